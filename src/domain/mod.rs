@@ -1,0 +1,24 @@
+//! What is an id, a rating, a title, an update, a scale?
+
+mod id;
+mod keys;
+mod packed;
+mod rating;
+mod table;
+mod time;
+mod title;
+mod update;
+
+pub use id::Id;
+pub(crate) use keys::{Dictionary, Key};
+pub(crate) use packed::{Op, PackedBatch, Row, Slot, pod_bytes};
+pub(crate) use rating::{Mean, Totals};
+pub use rating::{Rating, Scale};
+pub use table::{Change, Record, Table, Value};
+pub use time::Time;
+pub use title::Title;
+pub(crate) use title::{Keyword, Label, MAX_KEYWORDS, distinct_keywords, fold_case};
+pub use update::{Epoch, Update};
+pub(crate) use update::{History, Rated, TitleChange, UpdateKind};
+
+pub(crate) use foldhash::{HashMap, HashSet};

@@ -1,0 +1,125 @@
+//! Titles and their keywords.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{HashSet, Id, Value};
+
+/// A genre or a tag, as the data spells it.
+pub(crate) type Keyword = Arc<str>;
+
+/// The most keywords that one title or one query may have.
+pub(crate) const MAX_KEYWORDS: usize = 10_000;
+
+/// The form in which keywords are compared.
+pub(crate) fn fold_case(keyword: &str) -> Keyword {
+    keyword.trim().to_lowercase().into()
+}
+
+/// Trims keywords, drops the marks for "none", and keeps the first spelling of each.
+pub(crate) fn distinct_keywords<K: AsRef<str>>(keywords: impl IntoIterator<Item = K>) -> Vec<Keyword> {
+    let mut seen = HashSet::default();
+    let keep = |keyword: K| {
+        let keyword = keyword.as_ref().trim();
+        let folded = fold_case(keyword);
+        let means_none = matches!(&*folded, "" | "(no genres listed)") || keyword == "\\N";
+        (!means_none && seen.insert(folded)).then(|| keyword.into())
+    };
+    keywords.into_iter().filter_map(keep).collect()
+}
+
+/// What a row shows of a title. Orders by id.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct Label {
+    pub id: Id,
+    /// The id with its leading zeros, if it came with any.
+    pub padded_id: Option<Arc<str>>,
+    pub name: Arc<str>,
+}
+
+impl Label {
+    pub fn spelled_id(&self) -> Arc<str> {
+        self.padded_id.clone().unwrap_or_else(|| self.id.to_string().into())
+    }
+
+    pub fn id_cell(&self) -> Value {
+        Value::Id(self.spelled_id())
+    }
+
+    pub fn name_cell(&self) -> Value {
+        Value::Text(self.name.clone())
+    }
+}
+
+/// An entry of the catalogue.
+///
+/// ```
+/// let title = reelflow::Title::new(260, "Star Wars (1977)").with_genres(["Action", "Sci-Fi"]);
+/// assert_eq!(title.year(), Some(1977));
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Title {
+    pub(crate) label: Label,
+    pub(crate) year: Option<i16>,
+    pub(crate) genres: Vec<Keyword>,
+    /// Tags that are not also genres of this title.
+    pub(crate) tags: Vec<Keyword>,
+}
+
+impl Title {
+    /// A title with no genres. A name that ends like `(1995)` gives the year.
+    pub fn new(id: impl Into<Id>, name: &str) -> Self {
+        let name = name.trim();
+        let label = Label { id: id.into(), padded_id: None, name: name.into() };
+        Self { label, year: trailing_year(name), genres: Vec::new(), tags: Vec::new() }
+    }
+
+    /// Sets the release year.
+    #[must_use]
+    pub fn with_year(mut self, year: i16) -> Self {
+        self.year = Some(year);
+        self
+    }
+
+    /// Sets the genres.
+    #[must_use]
+    pub fn with_genres<K: AsRef<str>>(mut self, genres: impl IntoIterator<Item = K>) -> Self {
+        self.genres = distinct_keywords(genres);
+        self
+    }
+
+    /// The release year.
+    pub fn year(&self) -> Option<i16> {
+        self.year
+    }
+
+    /// Remembers how the file spelled the id.
+    pub(crate) fn with_spelling(mut self, spelled: &str) -> Self {
+        let padded = spelled.len() > 1 && spelled.starts_with('0') && Id::from(spelled).as_number().is_some();
+        self.label.padded_id = padded.then(|| spelled.into());
+        self
+    }
+
+    /// Stands in for a rated id when there is no titles file.
+    pub(crate) fn unnamed(id: Id) -> Self {
+        Self { year: None, ..Self::new(id.clone(), &id.to_string()) }
+    }
+
+    pub(crate) fn id(&self) -> &Id {
+        &self.label.id
+    }
+
+    pub(crate) fn keywords(&self) -> impl Iterator<Item = &Keyword> + Clone {
+        self.genres.iter().chain(&self.tags)
+    }
+
+    pub(crate) fn keywords_cell(&self) -> Value {
+        Value::List(self.keywords().cloned().collect())
+    }
+}
+
+fn trailing_year(name: &str) -> Option<i16> {
+    let (_, year) = name.strip_suffix(')')?.rsplit_once('(')?;
+    (year.len() == 4 && year.bytes().all(|byte| byte.is_ascii_digit())).then(|| year.parse().ok())?
+}

@@ -1,0 +1,105 @@
+//! Changes to the data, and a user's standing ratings.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Id, Keyword, Rating, Time, Title};
+
+/// How many update batches have been applied. The initial data is epoch 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Epoch(pub(crate) u64);
+
+impl Epoch {
+    /// The epoch as a number.
+    pub fn number(self) -> u64 {
+        self.0
+    }
+
+    pub(crate) fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
+impl fmt::Display for Epoch {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(out)
+    }
+}
+
+/// One change to the ratings or the catalogue. The updates of a batch apply in order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Update(pub(crate) UpdateKind);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum UpdateKind {
+    Rate { user: Id, title: Id, rating: Rating, time: Option<Time> },
+    Unrate { user: Id, title: Id },
+    EraseUser { user: Id },
+    Title(TitleChange),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum TitleChange {
+    Set(Title),
+    Remove(Id),
+    /// Tags belong to the id: they outlast a change of the title.
+    Tag(Id, Keyword),
+}
+
+impl TitleChange {
+    pub fn id(&self) -> &Id {
+        match self {
+            Self::Set(title) => title.id(),
+            Self::Remove(id) | Self::Tag(id, _) => id,
+        }
+    }
+}
+
+impl Update {
+    /// A rating action. It becomes the current rating unless the pair has one with a later time.
+    /// Only data without times takes `None` for the time.
+    pub fn rate(
+        user: impl Into<Id>,
+        title: impl Into<Id>,
+        rating: Rating,
+        time: impl Into<Option<Time>>,
+    ) -> Self {
+        Self(UpdateKind::Rate { user: user.into(), title: title.into(), rating, time: time.into() })
+    }
+
+    /// Drops the actions of this user for this title that arrived before.
+    pub fn unrate(user: impl Into<Id>, title: impl Into<Id>) -> Self {
+        Self(UpdateKind::Unrate { user: user.into(), title: title.into() })
+    }
+
+    /// Drops all actions of this user that arrived before.
+    pub fn erase_user(user: impl Into<Id>) -> Self {
+        Self(UpdateKind::EraseUser { user: user.into() })
+    }
+
+    /// Adds a title to the catalogue, or replaces the one with its id.
+    pub fn set_title(title: Title) -> Self {
+        Self(UpdateKind::Title(TitleChange::Set(title)))
+    }
+
+    /// Takes a title out of the catalogue. Its ratings stay.
+    pub fn remove_title(title: impl Into<Id>) -> Self {
+        Self(UpdateKind::Title(TitleChange::Remove(title.into())))
+    }
+}
+
+/// A user's rating of a title.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Rated {
+    pub time: Option<Time>,
+    pub title: Id,
+    pub rating: Rating,
+}
+
+/// One user's ratings, by time and then title id.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct History {
+    pub user: Id,
+    pub ratings: Vec<Rated>,
+}

@@ -1,0 +1,148 @@
+//! The compact form in which a store holds actions. Part of store format 1: its bytes must not change.
+//!
+//! All numbers are LEB128; signed ones are zigzag differences from the action before (from 0 at a new user).
+//!
+//! ```text
+//! block  = crc32(rest, little-endian) timed(0|1) count id* user*
+//! id     = 0 number | length+1 utf8          the ids that keys from 2^31 up stand for
+//! user   = key count action*
+//! action = title-key rating-hundredths [seconds]
+//! ```
+
+use super::intake::Intake;
+use crate::domain::{Dictionary, Id, Key, Rating, Row, Slot, Time};
+use crate::error::{InputError, Result};
+
+#[derive(Default)]
+pub(crate) struct BlockWriter {
+    dictionary: Dictionary,
+    body: Vec<u8>,
+    timed: bool,
+}
+
+impl BlockWriter {
+    /// Adds a user's actions, whose keys are those of `keys`.
+    pub fn push(&mut self, user: Key, actions: impl Iterator<Item = Slot> + Clone, keys: &Dictionary) {
+        let Self { dictionary, body, timed } = self;
+        let mut own =
+            |key: Key| if key.wide_index().is_some() { dictionary.intern(&keys.id(key)) } else { key };
+        put(body, own(user).0.into());
+        put(body, actions.clone().count() as u64);
+        let mut before = [0; 3];
+        for action in actions {
+            *timed = action.time().is_some();
+            let now =
+                [own(action.title()).0.into(), action.rating().0.into(), action.time().map_or(0, Time::unix)];
+            for (now, before) in now.iter().zip(before).take(if *timed { 3 } else { 2 }) {
+                let step: i64 = now - before;
+                put(body, (step << 1 ^ step >> 63) as u64);
+            }
+            before = now;
+        }
+    }
+
+    pub fn body_len(&self) -> usize {
+        self.body.len()
+    }
+
+    pub fn finish(self) -> Vec<u8> {
+        let mut block = vec![0, 0, 0, 0, u8::from(self.timed)];
+        put(&mut block, self.dictionary.wide_ids().len() as u64);
+        for id in self.dictionary.wide_ids() {
+            put(&mut block, id.as_text().map_or(0, |text| text.len() as u64 + 1));
+            match id.as_number() {
+                Some(number) => put(&mut block, number),
+                None => block.extend_from_slice(id.as_text().unwrap_or_default().as_bytes()),
+            }
+        }
+        block.extend_from_slice(&self.body);
+        let sum = checksum(&block[4..]);
+        block[..4].copy_from_slice(&sum);
+        block
+    }
+}
+
+fn checksum(bytes: &[u8]) -> [u8; 4] {
+    let mut crc = flate2::Crc::new();
+    crc.update(bytes);
+    crc.sum().to_le_bytes()
+}
+
+#[inline]
+fn put(bytes: &mut Vec<u8>, mut number: u64) {
+    while number >= 128 {
+        bytes.push(number as u8 | 128);
+        number >>= 7;
+    }
+    bytes.push(number as u8);
+}
+
+#[inline]
+fn take(bytes: &mut &[u8]) -> Option<u64> {
+    // Up to four bytes are decoded at once: their number is too irregular for a branch on each.
+    if let Some(word) = bytes.first_chunk().map(|word| u32::from_le_bytes(*word))
+        && let ends @ 1.. = !word & 0x8080_8080
+    {
+        let bits = word & (ends ^ (ends - 1));
+        *bytes = &bytes[ends.trailing_zeros() as usize / 8 + 1..];
+        return Some(
+            (bits & 0x7f | bits >> 1 & 0x3f80 | bits >> 2 & 0x1f_c000 | bits >> 3 & 0xfe0_0000).into(),
+        );
+    }
+    let length = bytes.iter().take(10).position(|&byte| byte < 128)? + 1;
+    Some(bytes.split_off(..length)?.iter().rfold(0, |number, &byte| number << 7 | u64::from(byte & 127)))
+}
+
+#[inline]
+fn step(bytes: &mut &[u8], value: &mut i64) -> Option<i64> {
+    let zigzag = take(bytes)?;
+    *value = value.wrapping_add((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64));
+    Some(*value)
+}
+
+pub(super) fn read(block: &[u8], intake: &mut Intake<'_>) -> Result<()> {
+    let file = intake.file;
+    let rows = decode(block, intake).ok_or_else(|| InputError::in_file(file, "the block is damaged"))?;
+    intake.parsed.facts.updates += rows;
+    Ok(())
+}
+
+fn decode(block: &[u8], intake: &mut Intake<'_>) -> Option<u64> {
+    let (_, mut rest) = block.split_first_chunk().filter(|(sum, rest)| **sum == checksum(rest))?;
+    let bytes = &mut rest;
+    let timed = take(bytes)? == 1;
+    let batch = &mut intake.parsed.batch;
+    let mut wide_keys = Vec::new();
+    for _ in 0..take(bytes)? {
+        let id = match take(bytes)?.checked_sub(1) {
+            None => Id::from(take(bytes)?),
+            Some(length) => std::str::from_utf8(bytes.split_off(..length as usize)?).ok()?.into(),
+        };
+        wide_keys.push(batch.dictionary.intern(&id));
+    }
+    let key = |number: i64| {
+        let key = Key(u32::try_from(number).ok()?);
+        key.wide_index().map_or(Some(key), |index| wide_keys.get(index).copied())
+    };
+    let mut rows = 0;
+    while !bytes.is_empty() {
+        let (user, count) = (key(take(bytes)? as i64)?, take(bytes)?);
+        let [mut title, mut rating, mut time] = [0; 3];
+        for _ in 0..count {
+            let (title, rating) = (key(step(bytes, &mut title)?)?, Rating(step(bytes, &mut rating)? as i16));
+            let time = if timed {
+                Some(Time(step(bytes, &mut time).filter(|at| Time::RANGE.contains(at))?))
+            } else {
+                None
+            };
+            batch.push_row(Row::rate(user, title, rating, time));
+        }
+        rows += count;
+    }
+    if timed {
+        intake.parsed.facts.timed = true;
+    } else if rows > 0 {
+        intake.parsed.facts.first_untimed = Some(InputError::in_file(intake.file, "the block has no times"));
+    }
+    Some(rows)
+}

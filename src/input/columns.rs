@@ -1,0 +1,285 @@
+//! Which column holds what, and so what kind of table a file is.
+
+use serde::{Deserialize, Serialize};
+
+use super::cells::Cause;
+use super::options::ColumnNames;
+use super::source::Role;
+use super::text::excerpt;
+use crate::domain::Keyword;
+
+/// A meaning that a column can have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Field {
+    User,
+    /// The title's id in a table of ratings or tags.
+    Title,
+    Rating,
+    Time,
+    Previous,
+    /// The title's id in a table of titles.
+    Id,
+    Name,
+    Year,
+    Genres,
+    Tag,
+}
+
+impl Field {
+    pub const ALL: [Self; 10] = {
+        use Field::*;
+        [User, Title, Rating, Time, Previous, Id, Name, Year, Genres, Tag]
+    };
+
+    pub fn flag_name(self) -> &'static str {
+        self.names().0
+    }
+
+    /// The name in `--columns`, and the usual header names (lower case, letters and digits only), best first.
+    fn names(self) -> (&'static str, &'static str) {
+        match self {
+            Self::User => (
+                "user",
+                "userid user customerid custid customer uid memberid accountid profileid reviewerid viewerid viewer",
+            ),
+            Self::Title => (
+                "title",
+                "movieid titleid itemid filmid tconst productid contentid videoid showid asin iid item movie film \
+                 title",
+            ),
+            Self::Rating => {
+                ("rating", "rating userrating newrating starrating stars score rate vote overall value new")
+            }
+            Self::Time => (
+                "time",
+                "timestamp time ratedat ts datetime unixtime eventtime ratingdate date createdat updatedat epoch when",
+            ),
+            Self::Previous => ("previous", "previousrating oldrating previous old"),
+            Self::Id => (
+                "id",
+                "movieid titleid itemid filmid tconst productid contentid videoid showid asin iid id item movie film \
+                 title",
+            ),
+            Self::Name => (
+                "name",
+                "primarytitle movietitle moviename titlename filmtitle itemname name title movie film",
+            ),
+            Self::Year => ("year", "year releaseyear startyear yearofrelease released releasedate"),
+            Self::Genres => ("genres", "genres genre keywords categories category"),
+            Self::Tag => ("tag", "tag keyword"),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct RatingColumns {
+    pub user: usize,
+    pub title: usize,
+    pub rating: usize,
+    pub time: Option<usize>,
+    pub previous: Option<usize>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct TitleColumns {
+    pub id: usize,
+    pub name: usize,
+    pub year: Option<usize>,
+    pub genres: Option<usize>,
+}
+
+/// What a row means.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Columns {
+    Ratings(RatingColumns),
+    Titles(TitleColumns),
+    /// `id|name|keyword|keyword…`
+    KeywordTitles,
+    /// `id,year,name`, where the name runs to the end of the line.
+    NetflixTitles,
+    /// MovieLens 100K: five cells, then a flag for each of these genres.
+    FlaggedTitles(Vec<Keyword>),
+    Tags {
+        user: Option<usize>,
+        title: usize,
+        tag: usize,
+    },
+    /// Tag genome scores; `names` is sorted by tag id.
+    Genome {
+        title: usize,
+        tag: usize,
+        relevance: usize,
+        names: Vec<(u64, Keyword)>,
+    },
+}
+
+impl Columns {
+    /// Refuses a table that is not what it was given as.
+    pub fn check_role(&self, role: Role) -> Result<(), Cause> {
+        let (found, fits) = match self {
+            Self::Ratings(_) => ("ratings", matches!(role, Role::Ratings | Role::Updates)),
+            Self::Tags { .. } | Self::Genome { .. } => ("tags", role == Role::Tags),
+            _ => ("titles", matches!(role, Role::Titles | Role::Updates)),
+        };
+        let given = match role {
+            _ if fits => return Ok(()),
+            Role::Ratings | Role::Block => "ratings",
+            Role::Titles => "titles",
+            Role::Tags => "tags",
+            Role::Updates => "updates",
+        };
+        Err(format!(
+            "this looks like a {found} file but was given as {given}; are the files swapped? (use --{found})"
+        ))
+    }
+
+    /// The columns that are read.
+    pub fn used(&self) -> Vec<usize> {
+        let used = match *self {
+            Self::Ratings(RatingColumns { user, title, rating, time, previous }) => {
+                vec![Some(user), Some(title), Some(rating), time, previous]
+            }
+            Self::Titles(TitleColumns { id, name, year, genres }) => vec![Some(id), Some(name), year, genres],
+            Self::Tags { user, title, tag } => vec![user, Some(title), Some(tag)],
+            Self::Genome { title, tag, relevance, .. } => vec![Some(title), Some(tag), Some(relevance)],
+            Self::KeywordTitles => (0..2).map(Some).collect(),
+            Self::NetflixTitles => (0..3).map(Some).collect(),
+            Self::FlaggedTitles(ref genres) => (0..5 + genres.len()).map(Some).collect(),
+        };
+        used.into_iter().flatten().collect()
+    }
+}
+
+fn normal(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// Column names, from a header row, the keys of a JSON object or a Parquet schema.
+pub(super) struct Header<'a> {
+    spelled: Vec<&'a str>,
+    names: Vec<String>,
+    stated: &'a ColumnNames,
+}
+
+impl<'a> Header<'a> {
+    pub fn new(names: impl Iterator<Item = &'a str>, stated: &'a ColumnNames) -> Self {
+        let spelled: Vec<&str> = names.collect();
+        Self { names: spelled.iter().map(|name| normal(name)).collect(), spelled, stated }
+    }
+
+    fn named(&self, name: &str) -> Option<usize> {
+        self.names.iter().position(|known| known == name && !name.is_empty())
+    }
+
+    /// The column that `--columns` names. Another file may call it something else, so a miss is no error yet.
+    fn stated(&self, field: Field) -> Option<usize> {
+        let name = self.stated.get(field)?;
+        let by_position =
+            || name.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < self.names.len());
+        self.named(&normal(name)).or_else(by_position)
+    }
+
+    fn usual(&self, field: Field, taken: Option<usize>) -> Option<usize> {
+        field.names().1.split(' ').filter_map(|name| self.named(name)).find(|&index| Some(index) != taken)
+    }
+
+    fn find(&self, field: Field) -> Option<usize> {
+        self.stated(field).or_else(|| self.usual(field, None))
+    }
+
+    /// How many columns have a usual name: what tells a header from a line of data or a heading.
+    pub fn known_names(&self) -> usize {
+        let is_known = |name: &&String| {
+            Field::ALL.into_iter().any(|field| {
+                let stated = self.stated.get(field).filter(|stated| stated.parse::<usize>().is_err());
+                stated.is_some_and(|stated| normal(stated) == **name)
+                    || field.names().1.split(' ').any(|usual| usual == *name)
+            })
+        };
+        self.names.iter().filter(is_known).count()
+    }
+
+    pub fn starts_with_title(&self) -> bool {
+        self.find(Field::Title) == Some(0) || self.find(Field::User) == Some(1)
+    }
+
+    pub fn is_imdb(&self) -> bool {
+        self.named("tconst").is_some() && self.named("titletype").is_some()
+    }
+
+    fn ratings(&self) -> Option<Columns> {
+        let (user, title, rating) =
+            (self.find(Field::User)?, self.find(Field::Title)?, self.find(Field::Rating)?);
+        let is_timelike = |name: &String| {
+            (name.contains("time") || name.contains("date"))
+                && !["release", "runtime", "watchtime", "times"].iter().any(|other| name.starts_with(other))
+                || name.starts_with("timestamp")
+        };
+        let time = self.find(Field::Time).or_else(|| self.names.iter().position(is_timelike));
+        if time.is_none() && self.stated.get(Field::Time).is_some() {
+            return None;
+        }
+        Some(Columns::Ratings(RatingColumns {
+            user,
+            title,
+            rating,
+            time,
+            previous: self.find(Field::Previous),
+        }))
+    }
+
+    fn titles(&self) -> Option<Columns> {
+        let name = self.find(Field::Name)?;
+        let as_in_ratings = self.stated.get(Field::Title).and_then(|stated| self.named(&normal(stated)));
+        let id = self.stated(Field::Id).or(as_in_ratings.filter(|&index| index != name));
+        let id = id.or_else(|| self.usual(Field::Id, Some(name)))?;
+        Some(Columns::Titles(TitleColumns {
+            id,
+            name,
+            year: self.find(Field::Year),
+            genres: self.find(Field::Genres),
+        }))
+    }
+
+    fn tags(&self) -> Option<Columns> {
+        let title = self.find(Field::Title)?;
+        if let (Some(tag), Some(relevance)) = (self.named("tagid"), self.named("relevance")) {
+            return Some(Columns::Genome { title, tag, relevance, names: Vec::new() });
+        }
+        Some(Columns::Tags { user: self.find(Field::User), title, tag: self.find(Field::Tag)? })
+    }
+
+    /// What the rows under this header mean, trying first what the file was given as.
+    pub fn resolve(&self, role: Role) -> Result<Columns, Cause> {
+        let has_users = self.usual(Field::User, None).is_some();
+        let titles = || self.titles().filter(|_| !has_users);
+        let found = match role {
+            Role::Titles => titles().or_else(|| self.ratings()).or_else(|| self.tags()),
+            Role::Tags => self.tags().or_else(|| self.ratings()).or_else(titles),
+            _ => self.ratings().or_else(titles).or_else(|| self.tags()),
+        };
+        let columns = found.ok_or_else(|| self.lacking(role))?;
+        let repeated =
+            |&index: &usize| self.names.iter().filter(|name| **name == self.names[index]).count() > 1;
+        let by_position = |index: &usize| Field::ALL.iter().any(|&field| self.stated(field) == Some(*index));
+        match columns.used().into_iter().find(|index| repeated(index) && !by_position(index)) {
+            Some(index) => Err(format!(
+                "two columns are named {}; pick one by position with --columns",
+                excerpt(self.spelled[index])
+            )),
+            None => Ok(columns),
+        }
+    }
+
+    fn lacking(&self, role: Role) -> Cause {
+        let needed: &[Field] = match role {
+            Role::Titles => &[Field::Name, Field::Id],
+            Role::Tags => &[Field::Title, Field::Tag],
+            _ => &[Field::User, Field::Title, Field::Rating, Field::Time],
+        };
+        let field =
+            needed.iter().find(|&&field| self.find(field).is_none()).unwrap_or(&needed[1]).flag_name();
+        let shown: Vec<String> = self.spelled.iter().take(12).map(|name| excerpt(name)).collect();
+        format!("found no {field} column among {}; name it with --columns {field}=NAME", shown.join(", "))
+    }
+}

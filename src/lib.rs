@@ -1,0 +1,4 @@
+mod domain;
+mod error;
+mod input;
+pub use error::*;
