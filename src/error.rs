@@ -43,6 +43,10 @@ impl Error {
         Self::Usage(message.into())
     }
 
+    pub(crate) fn stopped() -> Self {
+        Self::Failed("the engine has stopped".into())
+    }
+
     /// For `map_err`: names the file that an I/O error is about.
     pub(crate) fn io(path: impl AsRef<Path>) -> impl Fn(std::io::Error) -> Self {
         move |source| Self::Io { path: path.as_ref().to_owned(), source }

@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use super::{HashMap, Id};
+use super::{HashMap, Id, Slot};
 
 /// A number below 2^31 stands for itself; any other id is a place in a [`Dictionary`].
 ///
@@ -66,6 +66,21 @@ impl Dictionary {
             Some(index) => self.ids[index].clone(),
             None => u64::from(key.0).into(),
         }
+    }
+
+    /// Sorts by the ids that the items' keys stand for.
+    pub fn sort_by_id<T>(&self, items: &mut [T], key: impl Fn(&T) -> Key) {
+        if items.iter().any(|item| key(item).wide_index().is_some()) {
+            items.sort_by_cached_key(|item| self.id(key(item)));
+        } else {
+            items.sort_by_key(key);
+        }
+    }
+
+    /// Puts a user's ratings in the order of a history: by time, then by title id.
+    pub fn sort_by_time(&self, ratings: &mut [Slot]) {
+        self.sort_by_id(ratings, |slot| slot.title());
+        ratings.sort_by_key(|slot| slot.time_key());
     }
 
     pub fn find(&self, id: &Id) -> Option<Key> {

@@ -1,5 +1,6 @@
 //! What is an id, a rating, a title, an update, a scale?
 
+mod formula;
 mod id;
 mod keys;
 mod packed;
@@ -9,6 +10,7 @@ mod time;
 mod title;
 mod update;
 
+pub(crate) use formula::{guard_formula, unguard_formula};
 pub use id::Id;
 pub(crate) use keys::{Dictionary, Key};
 pub(crate) use packed::{Op, PackedBatch, Row, Slot, pod_bytes};

@@ -33,6 +33,12 @@ impl Slot {
         (biased != 0).then_some(Time(biased - TIME_BIAS))
     }
 
+    /// Orders as the time does.
+    #[inline]
+    pub fn time_key(self) -> u64 {
+        self.word >> 20
+    }
+
     #[inline]
     pub fn rating(self) -> Rating {
         Rating((self.word >> 4) as i16)

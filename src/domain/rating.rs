@@ -83,6 +83,10 @@ impl Scale {
         self.high.value()
     }
 
+    pub(crate) fn half_width(self) -> f64 {
+        (self.high() - self.low()) / 2.0
+    }
+
     #[inline]
     pub(crate) fn holds(self, rating: Rating) -> bool {
         self.low <= rating && rating <= self.high

@@ -138,6 +138,10 @@ pub struct Record<'a> {
 }
 
 impl<'a> Record<'a> {
+    pub(crate) fn new(columns: &'static [&'static str], values: &'a [Value]) -> Self {
+        Self { columns, values }
+    }
+
     /// The value in a column.
     pub fn get(&self, column: &str) -> Option<&'a Value> {
         self.values.get(self.columns.iter().position(|name| *name == column)?)

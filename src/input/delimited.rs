@@ -39,6 +39,9 @@ pub(super) fn read(
         }
         let next =
             next_record(scanner, layout.dialect, &mut cells).map_err(|error| intake.error(line, error))?;
+        if layout.guarded {
+            cells.unguard();
+        }
         if cells.saw_legacy_text && !is_latin1_family(layout) {
             intake.note_legacy_text();
         }

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::options::Delimiter;
 use super::scanner::line_length;
 use super::text::decode;
+use crate::domain::unguard_formula;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Dialect {
@@ -73,6 +74,15 @@ impl Cells {
     pub fn get(&self, index: usize) -> &str {
         // Also the end-of-file mark of DOS, and byte-order marks left by joining files.
         self.untrimmed(index).trim_matches(|c: char| c.is_whitespace() || c == '\x1a' || c == '\u{feff}')
+    }
+
+    /// Takes off the marks that keep a spreadsheet from running cells as formulas.
+    pub fn unguard(&mut self) {
+        if self.text.contains('\'') {
+            let cells: Vec<String> = self.iter().map(|cell| unguard_formula(cell).to_owned()).collect();
+            self.clear();
+            cells.iter().for_each(|cell| self.push(cell));
+        }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &str> + Clone {

@@ -36,6 +36,8 @@ pub(super) struct Delimited {
     pub header_lines: u64,
     /// Whether the first row has a plausible time, so that a last row without one was cut off.
     pub modern_times: bool,
+    /// Whether the header is one that reelflow writes, and so cells may be guarded against spreadsheets.
+    pub guarded: bool,
 }
 
 /// The layout, and whether the source's own bytes are that text, so that it can be read from any offset.
@@ -118,7 +120,9 @@ fn delimited(source: &Source, sample: &[u8], cut_short: bool, options: &ReadOpti
     let first_time = time.and_then(|time| dates::time(first_row.get(time), &mut |shown| shown).ok());
     let header_lines = header_index.map_or(0, |index| numbers[index]);
     let modern_times = first_time.is_some_and(dates::is_modern);
-    Ok(Layout::Delimited(Delimited { dialect, columns, width, header_lines, modern_times }))
+    let guarded =
+        [b"user_id,title_id,rating".as_slice(), b"title_id,title,"].iter().any(|own| sample.starts_with(own));
+    Ok(Layout::Delimited(Delimited { dialect, columns, width, header_lines, modern_times, guarded }))
 }
 
 /// The first line that reads as a header, with the layout under it or the reason why it will not do.

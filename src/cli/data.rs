@@ -1,0 +1,141 @@
+//! The flags that say where the data is and how to read it.
+
+use std::num::NonZeroU64;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::feed::{Feed, Initial};
+use crate::domain::Scale;
+use crate::error::{Error, Result};
+use crate::input::{ColumnNames, DataPaths, DateOrder, Delimiter, InputFormat, ReadOptions, TextEncoding};
+use crate::input::{Source, update_sources};
+use crate::store::{Contents, Store};
+
+#[derive(Args, Clone, Debug, Default)]
+pub(super) struct DataArgs {
+    /// A folder or zip whose ratings and titles files are found by name
+    #[arg(value_name = "DATA")]
+    pub data: Option<PathBuf>,
+    /// A ratings file or folder, or - for standard input; may be repeated
+    #[arg(long, value_name = "PATH", help_heading = "Data")]
+    pub ratings: Vec<PathBuf>,
+    /// The titles file
+    #[arg(long, value_name = "FILE", help_heading = "Data")]
+    pub titles: Option<PathBuf>,
+    /// A tags or genome-scores file, whose tags become keywords; may be repeated
+    #[arg(long, value_name = "FILE", help_heading = "Data")]
+    pub tags: Vec<PathBuf>,
+    /// A store that `serve` made
+    #[arg(long, value_name = "DIR", help_heading = "Data")]
+    pub store: Option<PathBuf>,
+    /// A file of updates, or a folder of them in name order; each file is one epoch; may be repeated
+    #[arg(long, value_name = "PATH", help_heading = "Data")]
+    pub updates: Vec<PathBuf>,
+    /// Cut update files into epochs of this many rows
+    #[arg(long, value_name = "N", help_heading = "Data")]
+    pub batch_size: Option<NonZeroU64>,
+    /// The lowest and highest rating [default: the narrowest usual scale that fits]
+    #[arg(long, value_name = "LOW..HIGH", allow_hyphen_values = true, help_heading = "Reading")]
+    pub scale: Option<Scale>,
+    /// Skip and count bad rows instead of refusing their batch
+    #[arg(long, help_heading = "Reading")]
+    skip_bad_rows: bool,
+    /// Columns by name or position, as in user=uid,title=film,rating=stars,time=4
+    #[arg(long, value_name = "FIELD=COLUMN,…", help_heading = "Reading")]
+    columns: Option<ColumnNames>,
+    /// The format, if the content does not tell
+    #[arg(long, value_name = "FORMAT", hide_possible_values = false, help_heading = "Reading")]
+    input_format: Option<InputFormat>,
+    /// What stands between cells: one character, `tab` or `::`
+    #[arg(long, value_name = "TEXT", help_heading = "Reading")]
+    delimiter: Option<Delimiter>,
+    /// The text encoding, if not UTF-8, UTF-16 or Windows-1252
+    #[arg(long, value_name = "NAME", help_heading = "Reading")]
+    encoding: Option<TextEncoding>,
+    /// How to read 03/04/2020, if no date in the file settles it
+    #[arg(long, value_name = "ORDER", help_heading = "Reading")]
+    date_order: Option<DateOrder>,
+    /// The relevance above which a genome score makes a tag [default: 0.5]
+    #[arg(long, value_name = "X", help_heading = "Reading")]
+    genome_threshold: Option<f64>,
+}
+
+impl DataArgs {
+    pub fn options(&self) -> ReadOptions {
+        ReadOptions {
+            scale: self.scale,
+            skip_bad_rows: self.skip_bad_rows,
+            columns: self.columns.clone().unwrap_or_default(),
+            format: self.input_format,
+            delimiter: self.delimiter,
+            encoding: self.encoding.clone(),
+            date_order: self.date_order,
+            genome_threshold: self.genome_threshold,
+            default_time: None,
+        }
+    }
+
+    fn initial_paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.data.iter().chain(&self.ratings).chain(&self.titles).chain(&self.tags)
+    }
+
+    pub fn names_files(&self) -> bool {
+        self.initial_paths().next().is_some()
+    }
+
+    /// Whether the other processes of a cluster can read a share. A stream or a store is process 0's alone.
+    pub fn is_shareable(&self) -> bool {
+        let is_stream = |path: &PathBuf| {
+            path == Path::new("-") || path.metadata().is_ok_and(|meta| !meta.is_file() && !meta.is_dir())
+        };
+        self.store.is_none() && !self.initial_paths().chain(&self.updates).any(is_stream)
+    }
+
+    /// The files named, or else the store.
+    pub fn feed(&self) -> Result<Feed> {
+        match &self.store {
+            Some(_) if self.names_files() => Err(Error::usage("give data files or --store, not both")),
+            Some(folder) => self.feed_from(&Store::open_to_read(folder)?),
+            None if self.names_files() => self.feed_from_files(),
+            None => {
+                Err(Error::usage("name the data: a folder or zip, or --ratings and --titles, or --store"))
+            }
+        }
+    }
+
+    pub fn feed_from_files(&self) -> Result<Feed> {
+        if self.initial_paths().chain(&self.updates).filter(|path| *path == Path::new("-")).count() > 1 {
+            return Err(Error::usage("standard input (-) can be read only once"));
+        }
+        let Self { data, ratings, titles, tags, .. } = self.clone();
+        let sources = DataPaths { data, ratings, titles, tags }.sources()?;
+        Ok(Feed {
+            initial: Initial::Files(sources),
+            updates: self.update_sources()?,
+            batch_size: self.batch_size,
+            options: self.options(),
+        })
+    }
+
+    pub fn feed_from(&self, store: &Store) -> Result<Feed> {
+        let contents: Contents = store.contents()?.ok_or_else(|| Error::Store("it holds no data".into()))?;
+        let scale = contents.facts.scale;
+        if let Some(stated) = self.scale.filter(|stated| *stated != scale) {
+            return Err(Error::usage(format!(
+                "the store's scale is {scale}, not {stated}; it was fixed when the store was made"
+            )));
+        }
+        let options = ReadOptions { scale: Some(scale), ..self.options() };
+        Ok(Feed {
+            initial: Initial::Stored(contents.into()),
+            updates: self.update_sources()?,
+            batch_size: self.batch_size,
+            options,
+        })
+    }
+
+    fn update_sources(&self) -> Result<Vec<Source>> {
+        Ok(self.updates.iter().map(|path| update_sources(path)).collect::<Result<Vec<_>>>()?.concat())
+    }
+}

@@ -1,0 +1,99 @@
+//! Turns changes of titles into differences of the titles input.
+
+use std::sync::Arc;
+
+use crate::domain::{
+    HashMap, HashSet, Id, Keyword, MAX_KEYWORDS, Title, TitleChange, distinct_keywords, fold_case,
+};
+use crate::error::{InputError, Result};
+use crate::views::Entry;
+
+/// What is known of an id. Its tags outlast any change of the title.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Record {
+    pub entry: Option<Entry>,
+    pub tags: Arc<[Keyword]>,
+}
+
+pub(super) struct Catalogue {
+    lists_rated_ids: bool,
+    records: HashMap<Id, Record>,
+}
+
+/// What a batch makes of one id.
+#[derive(Default)]
+struct Draft {
+    /// `Some(None)` is a removal.
+    title: Option<Option<Title>>,
+    tags: Vec<Keyword>,
+}
+
+impl Catalogue {
+    pub fn new(lists_rated_ids: bool) -> Self {
+        Self { lists_rated_ids, records: HashMap::default() }
+    }
+
+    pub fn records(&self) -> Vec<(Id, Record)> {
+        self.records.iter().map(|(id, record)| (id.clone(), record.clone())).collect()
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (&Id, &Entry)> {
+        self.records.iter().filter_map(|(id, record)| Some((id, record.entry.as_ref()?)))
+    }
+
+    /// Applies all the changes or none, and returns the entries that left (-1) and entered (1), by id.
+    pub fn apply(&mut self, changes: Vec<TitleChange>, source: &str) -> Result<Vec<(Id, Entry, isize)>> {
+        let mut drafts = HashMap::<Id, Draft>::default();
+        for change in changes {
+            let draft = drafts.entry(change.id().clone()).or_default();
+            match change {
+                TitleChange::Set(title) => draft.title = Some(Some(title)),
+                TitleChange::Remove(_) => draft.title = Some(None),
+                TitleChange::Tag(_, tag) => draft.tags.push(tag),
+            }
+        }
+        let mut drafts: Vec<_> = drafts.into_iter().collect();
+        drafts.sort_unstable_by(|left, right| left.0.cmp(&right.0));
+        let records =
+            drafts.into_iter().map(|(id, draft)| self.revised(&id, draft, source).map(|record| (id, record)));
+        let mut differences = Vec::new();
+        for (id, record) in records.collect::<Result<Vec<_>>>()? {
+            let new = record.entry.clone();
+            let is_blank = new.is_none() && record.tags.is_empty();
+            let old =
+                if is_blank { self.records.remove(&id) } else { self.records.insert(id.clone(), record) };
+            let entries = [(old.and_then(|old| old.entry), -1), (new, 1)];
+            differences
+                .extend(entries.into_iter().filter_map(|(entry, diff)| Some((id.clone(), entry?, diff))));
+        }
+        Ok(differences)
+    }
+
+    fn revised(&self, id: &Id, draft: Draft, source: &str) -> Result<Record> {
+        let Record { entry, mut tags } = self.records.get(id).cloned().unwrap_or_default();
+        if !draft.tags.is_empty() {
+            tags = distinct_keywords(tags.iter().chain(&draft.tags)).into();
+        }
+        if tags.len() > MAX_KEYWORDS {
+            let cause = format!("title {id} has more tags than the limit of {MAX_KEYWORDS}");
+            return Err(InputError::in_file(source, cause).into());
+        }
+        let listed = entry.as_ref().and_then(Entry::listing);
+        let entry = match draft.title.or_else(|| listed.map(|title| Some(Title::clone(title)))) {
+            Some(Some(mut title)) => {
+                // An update that gives the id as a number does not take away the titles file's leading zeros.
+                title.label.padded_id = title.label.padded_id.or_else(|| listed?.label.padded_id.clone());
+                if !tags.is_empty() {
+                    let genres: HashSet<Keyword> =
+                        title.genres.iter().map(|genre| fold_case(genre)).collect();
+                    title.tags =
+                        tags.iter().filter(|tag| !genres.contains(&fold_case(tag))).cloned().collect();
+                }
+                Some(Entry::Listed(title.into()))
+            }
+            Some(None) => self.lists_rated_ids.then_some(Entry::Removed),
+            None => entry,
+        };
+        Ok(Record { entry, tags })
+    }
+}

@@ -1,0 +1,191 @@
+//! Applies a batch, whole or not at all: every worker reads and checks its share first, and only then do all
+//! of them feed the dataflow.
+
+use std::sync::PoisonError;
+use std::time::Instant;
+
+use super::command::{Command, Commit};
+use super::{EpochReport, Leader, Warnings};
+use crate::domain::{Id, TitleChange};
+use crate::error::{Error, Result};
+use crate::input::{Facts, Parsed, Piece, PieceReport, ReadOptions, Seams, Source, plan, reconcile};
+use crate::mesh::LEADER;
+
+/// A batch whose rows wait on the workers.
+struct Staged {
+    facts: Facts,
+    titles: Vec<TitleChange>,
+    wide_ids: Vec<Id>,
+}
+
+impl Leader {
+    /// Makes one epoch of all these sources, read side by side.
+    pub fn apply_sources(&mut self, sources: &[Source], options: &ReadOptions) -> Result<EpochReport> {
+        self.load(Vec::new(), sources, options)
+    }
+
+    /// As [`Self::apply_sources`], with changes of titles that come before the sources.
+    pub fn load(
+        &mut self,
+        mut titles: Vec<TitleChange>,
+        sources: &[Source],
+        options: &ReadOptions,
+    ) -> Result<EpochReport> {
+        let started = Instant::now();
+        let staged = self.stage(sources, options).map(|mut staged| {
+            titles.append(&mut staged.titles);
+            Staged { titles, ..staged }
+        });
+        self.finish_batch(staged, sources.first().map_or("", |source| &source.name), started)
+    }
+
+    /// Makes one epoch of a batch that has been read already.
+    pub fn apply(&mut self, Parsed { mut batch, facts }: Parsed) -> Result<EpochReport> {
+        let started = Instant::now();
+        let (titles, wide_ids) = (std::mem::take(&mut batch.titles), batch.dictionary.wide_ids().to_vec());
+        self.site.staged.push((0, batch));
+        self.finish_batch(Ok(Staged { facts, titles, wide_ids }), "batch", started)
+    }
+
+    /// Makes one epoch of a store's checkpoint and log. They go in as two ticks, since a first load is fastest
+    /// when it holds nothing but ratings.
+    pub fn restore(
+        &mut self,
+        titles: Vec<TitleChange>,
+        blocks: &[Source],
+        log: Parsed,
+        options: &ReadOptions,
+    ) -> Result<EpochReport> {
+        let damaged = |error: Error| if error.is_callers() { Error::Store(error.to_string()) } else { error };
+        let first = self.load(titles, blocks, options).map_err(damaged)?;
+        self.next_epoch = first.epoch;
+        let second = self.apply(log).map_err(damaged)?;
+        Ok(EpochReport {
+            updates: first.updates + second.updates,
+            elapsed: first.elapsed + second.elapsed,
+            changed: first
+                .changed
+                .iter()
+                .zip(&second.changed)
+                .map(|(one, other)| (one.0, one.1 + other.1))
+                .collect(),
+            changes: [&*first.changes, &*second.changes].concat().into(),
+            ..first
+        })
+    }
+
+    fn finish_batch(
+        &mut self,
+        staged: Result<Staged>,
+        source: &str,
+        started: Instant,
+    ) -> Result<EpochReport> {
+        let report = staged.and_then(|staged| self.commit(staged, source, started));
+        if report.is_err() {
+            self.discard()?;
+        }
+        report
+    }
+
+    fn discard(&mut self) -> Result<()> {
+        self.site.staged.clear();
+        self.site.mesh.announce(&Command::Discard)
+    }
+
+    fn stage(&mut self, sources: &[Source], options: &ReadOptions) -> Result<Staged> {
+        let mut unsplittable = Vec::new();
+        loop {
+            let pieces =
+                plan(sources, options, self.site.mesh.peers(), |source| !unsplittable.contains(&source));
+            let reports = self.read_pieces(pieces, options)?;
+            match reconcile(&reports)? {
+                Seams::Miss(source) => unsplittable.push(source),
+                Seams::Meet(facts) => {
+                    let (titles, wide_ids): (Vec<_>, Vec<_>) =
+                        reports.into_iter().map(|report| (report.titles, report.wide_ids)).unzip();
+                    let (titles, wide_ids) = (titles.into_iter().flatten(), wide_ids.into_iter().flatten());
+                    return Ok(Staged { facts, titles: titles.collect(), wide_ids: wide_ids.collect() });
+                }
+            }
+            self.discard()?;
+        }
+    }
+
+    /// Gives each piece to the least loaded worker that can open it, and returns the reports in input order.
+    fn read_pieces(&mut self, pieces: Vec<Piece>, options: &ReadOptions) -> Result<Vec<PieceReport>> {
+        let (workers, local) = (self.site.mesh.peers(), self.threads());
+        let (mut shares, mut loads) = (vec![Vec::new(); workers], vec![0; workers]);
+        for (place, piece) in pieces.into_iter().enumerate() {
+            let readers =
+                if self.site.wiring.common.paths.all_can_read(&piece.source) { workers } else { local };
+            let reader = (0..readers).min_by_key(|&worker| loads[worker]).unwrap_or(LEADER);
+            loads[reader] += piece.weight;
+            shares[reader].push((place, piece));
+        }
+        let progress = self.progress();
+        let _stage = progress.begin("reading", loads[..local].iter().sum());
+        let own = std::mem::take(&mut shares[LEADER]);
+        let mut helpers = Vec::new();
+        for (worker, share) in shares.into_iter().enumerate().filter(|(_, share)| !share.is_empty()) {
+            self.site.mesh.send(worker, Command::Read(share, options.clone()))?;
+            helpers.push(worker);
+        }
+        let own = self.site.read(own, options);
+        let mut reports = Vec::new();
+        for worker in helpers {
+            reports.extend(self.site.mesh.receive::<Vec<(usize, PieceReport)>>(worker)?);
+        }
+        reports.extend(own?);
+        reports.sort_by_key(|(place, _)| *place);
+        Ok(reports.into_iter().map(|(_, report)| report).collect())
+    }
+
+    fn commit(
+        &mut self,
+        Staged { facts, titles, wide_ids }: Staged,
+        source: &str,
+        started: Instant,
+    ) -> Result<EpochReport> {
+        let timed = self.tables().timed;
+        let timed = timed.or((facts.timed || facts.first_untimed.is_some()).then_some(facts.timed));
+        if let Some(untimed) = facts.first_untimed.as_ref().filter(|_| timed == Some(true)) {
+            return Err(untimed.clone().into());
+        }
+        let differences = self.catalogue.apply(titles, source)?;
+
+        let mut dictionary = self.site.dictionary.borrow_mut();
+        let known = dictionary.wide_ids().len();
+        for id in &wide_ids {
+            dictionary.intern(id);
+        }
+        for (id, entry, diff) in differences {
+            self.site.entries.update((dictionary.intern(&id), entry), diff);
+        }
+        let new_ids = dictionary.wide_ids()[known..].to_vec();
+        drop(dictionary);
+        let forget_times = facts.timed && timed == Some(false);
+        let progress = self.progress();
+        let _stage = progress.begin("updating the views", 0);
+        self.tick(new_ids, forget_times)?;
+
+        let mut changes = (self.reports_changes || !self.watchers.is_empty()).then(Vec::new);
+        let mut tables = self.tables.write().unwrap_or_else(PoisonError::into_inner);
+        let (epoch, before) = (self.next_epoch, (tables.census, tables.scale()));
+        (tables.epoch, tables.timed, self.next_epoch) = (epoch, timed, epoch.next());
+        let changed = self.site.outlets.publish(&mut tables, changes.as_mut());
+        let (updates, warnings) = (facts.updates, Warnings::new(facts, before, &tables, forget_times));
+        drop(tables);
+        let changes = changes.unwrap_or_default().into();
+        let report = EpochReport { epoch, updates, elapsed: started.elapsed(), changed, changes, warnings };
+        self.watchers.retain(|watcher| watcher.send(report.clone()).is_ok());
+        Ok(report)
+    }
+
+    /// Has all workers take what is staged through the dataflow.
+    pub(super) fn tick(&mut self, new_ids: Vec<Id>, forget_times: bool) -> Result<()> {
+        let commit = Commit { tick: self.next_tick, new_ids, forget_times };
+        self.next_tick += 1;
+        self.site.mesh.announce(&Command::Commit(commit.clone()))?;
+        self.site.commit(&commit)
+    }
+}

@@ -1,0 +1,14 @@
+//! Hashing, least squares, set similarity, metrics, statistics and noise. Plain sequential code.
+
+pub(crate) mod kernel;
+pub(crate) mod metrics;
+pub(crate) mod minhash;
+pub(crate) mod noise;
+mod ragged;
+pub(crate) mod random;
+pub(crate) mod set_pairs;
+mod signature;
+pub(crate) mod stats;
+
+pub(crate) use ragged::Ragged;
+pub(crate) use signature::Signature;

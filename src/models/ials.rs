@@ -1,0 +1,110 @@
+//! Implicit-feedback alternating least squares (Hu, Koren and Volinsky 2008).
+//!
+//! Every pair of a user and a title is a 0 of weight 1, except that a rated one is a 1 of weight `1 + alpha`.
+//! A title that the user disliked stays a 0 when the user is folded in.
+
+use serde::{Deserialize, Serialize};
+
+use super::dataset::Dataset;
+use super::factors::Side;
+use super::fold_in::{FactorScorer, Folded};
+use super::{Job, Predictor, Profile, Scorer, Trained};
+use crate::error::Result;
+use crate::math::kernel::{Equations, Matrix, Term};
+use crate::mesh::{Mesh, Progress};
+
+const RANK: usize = 64;
+const REG: f64 = 30.0;
+const ALPHA: f64 = 3.0;
+const ITERATIONS: usize = 10;
+/// Rows are added to the shared Gram matrix in blocks of this many, between breaths.
+const GRAM_BLOCK: usize = 4096;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Ials {
+    titles: Matrix,
+    /// What all titles together, and the regularisation, add to every user's equations.
+    shared: Matrix,
+    alpha: f32,
+    loss: f64,
+}
+
+fn term(row: u32, alpha: f32) -> Term {
+    Term { row, weight: alpha, target: 1.0 + alpha }
+}
+
+fn shared_gram(factors: &Matrix, reg: f32, mesh: &mut Mesh<'_>) -> Result<Matrix> {
+    let mut equations = Equations::new(factors.columns(), factors.columns());
+    for start in (0..factors.len()).step_by(GRAM_BLOCK) {
+        let rows = start as u32..factors.len().min(start + GRAM_BLOCK) as u32;
+        equations.add_terms(factors, rows.map(|row| Term { row, weight: 1.0, target: 0.0 }));
+        mesh.breathe()?;
+    }
+    equations.add_to_diagonal(|_| reg.max(1e-3));
+    Ok(equations.gram)
+}
+
+/// Solves one side, and returns this worker's part of the objective, less the other side's regularisation.
+fn sweep(side: &mut Side<'_>, others: &Matrix, (reg, alpha): (f32, f32), mesh: &mut Mesh<'_>) -> Result<f64> {
+    let shared = shared_gram(others, reg, mesh)?;
+    let mut equations = Equations::new(others.columns(), others.columns());
+    let mut loss = 0.0;
+    side.sweep(0, mesh, |_, entries, _, row| {
+        equations.reset(Some(&shared));
+        equations.add_terms(others, entries.iter().map(|entry| term(entry.other, alpha)));
+        row.copy_from_slice(equations.side.row(0));
+        let solution = equations.solve(None);
+        let explained: f32 = row.iter().zip(solution).map(|(side, factor)| side * factor).sum();
+        loss += f64::from(1.0 + alpha) * entries.len() as f64 - f64::from(explained);
+        row.copy_from_slice(solution);
+    })?;
+    Ok(loss)
+}
+
+impl Predictor for Ials {
+    fn train(data: &Dataset, job: &Job, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Self> {
+        let training = &job.training;
+        let (rank, iterations) = (training.rank.unwrap_or(RANK), training.iterations.unwrap_or(ITERATIONS));
+        let (reg, alpha) = (training.reg.unwrap_or(REG) as f32, training.alpha.unwrap_or(ALPHA) as f32);
+        let _stage = progress.begin("training ials", iterations as u64);
+        let (mut users, mut titles) = Side::both(data, job, rank, mesh)?;
+        if !titles.resume(job) {
+            titles.randomise(rank, 0.5, mesh)?;
+        }
+        let mut loss = 0.0;
+        for _ in 0..iterations {
+            sweep(&mut users, &titles.factors, (reg, alpha), mesh)?;
+            loss = sweep(&mut titles, &users.factors, (reg, alpha), mesh)?;
+            progress.advance(1);
+        }
+        let squares: f64 = users.factors.values().iter().map(|value| f64::from(value * value)).sum();
+        let loss = mesh.all_gather(loss)?.iter().sum::<f64>() + f64::from(reg) * squares;
+        Ok(Self { shared: shared_gram(&titles.factors, reg, mesh)?, titles: titles.factors, alpha, loss })
+    }
+
+    fn fold_in<'a>(&'a self, trained: &'a Trained, user: &'a Profile) -> Box<dyn Scorer + 'a> {
+        let terms = user.known.iter().map(|known| {
+            let liked = known.rating >= trained.scale.liked();
+            if liked {
+                term(known.title, self.alpha)
+            } else {
+                Term { row: known.title, weight: 1e-6, target: 0.0 }
+            }
+        });
+        let folded =
+            Folded::new(&self.titles, self.titles.columns(), terms.collect(), |equations, terms, row| {
+                equations.reset(Some(&self.shared));
+                equations.add_terms(&self.titles, terms.iter().copied());
+                row.copy_from_slice(equations.solve(None));
+            });
+        Box::new(FactorScorer::from(folded))
+    }
+
+    fn factors(&self) -> Option<&Matrix> {
+        Some(&self.titles)
+    }
+
+    fn loss(&self) -> Option<f64> {
+        Some(self.loss)
+    }
+}

@@ -1,0 +1,92 @@
+//! Who may ask what.
+
+use std::net::IpAddr;
+
+use axum::extract::Request;
+use axum::http::{HeaderMap, Method, StatusCode, header};
+use base64::Engine;
+use sha2::{Digest, Sha256};
+
+use super::problem::Problem;
+
+/// Kept and compared as a digest, so the time a comparison takes says nothing about the token.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Token([u8; 32]);
+
+impl Token {
+    pub fn new(text: &str) -> Self {
+        Self(Sha256::digest(text.trim()).into())
+    }
+
+    /// A bearer token, or the password of basic authentication under any user name.
+    fn presented(headers: &HeaderMap) -> Option<Self> {
+        let (scheme, credentials) = text(headers, header::AUTHORIZATION.as_str())?.split_once(' ')?;
+        if scheme.eq_ignore_ascii_case("bearer") {
+            return Some(Self::new(credentials));
+        }
+        let decoded = base64::engine::general_purpose::STANDARD.decode(credentials.trim()).ok()?;
+        let (_, password) = std::str::from_utf8(&decoded).ok()?.split_once(':')?;
+        scheme.eq_ignore_ascii_case("basic").then(|| Self::new(password))
+    }
+}
+
+/// With neither token, the server must listen on loopback alone.
+#[derive(Clone, Copy)]
+pub(crate) struct Access {
+    pub write: Option<Token>,
+    pub read: Option<Token>,
+}
+
+fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    headers.get(name).map(|value| value.to_str().unwrap_or("?"))
+}
+
+fn is_local_name(host: &str) -> bool {
+    let name = match host.strip_prefix('[') {
+        Some(bracketed) => bracketed.split(']').next(),
+        None => host.split(':').next(),
+    };
+    name.is_some_and(|name| {
+        name.eq_ignore_ascii_case("localhost") || name.parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
+    })
+}
+
+impl Access {
+    pub fn is_open(self) -> bool {
+        self.write.is_none() && self.read.is_none()
+    }
+
+    pub(super) fn check(self, request: &Request) -> Result<(), Problem> {
+        let (headers, path) = (request.headers(), request.uri().path());
+        let forbidden = |detail| Err(Problem::new(StatusCode::FORBIDDEN, detail));
+        let host = text(headers, "host");
+        // A page on another site can point its own name at 127.0.0.1, but cannot choose the Host header.
+        if self.is_open() && !host.is_none_or(is_local_name) {
+            return forbidden("without a token this server answers only to localhost and loopback addresses");
+        }
+        let is_own_origin = |origin: &str| {
+            origin
+                .split_once("://")
+                .zip(host)
+                .is_some_and(|((_, name), host)| name.eq_ignore_ascii_case(host))
+        };
+        let is_link_to_dashboard = path == "/" && text(headers, "sec-fetch-dest") == Some("document");
+        let is_from_elsewhere = matches!(text(headers, "sec-fetch-site"), Some("cross-site" | "same-site"));
+        if !text(headers, "origin").is_none_or(is_own_origin) || (is_from_elsewhere && !is_link_to_dashboard)
+        {
+            return forbidden("requests from pages of other sites are refused");
+        }
+        if self.is_open() || matches!(path, "/healthz" | "/readyz") || path.starts_with("/v1/public/") {
+            return Ok(());
+        }
+        let only_reads = matches!(*request.method(), Method::GET | Method::HEAD) || path == "/v1/lookup";
+        match Token::presented(headers) {
+            token @ Some(_) if token == self.write || (token == self.read && only_reads) => Ok(()),
+            token @ Some(_) if token == self.read => forbidden("this token may only read"),
+            _ => Err(Problem::new(
+                StatusCode::UNAUTHORIZED,
+                "send a valid token as `Authorization: Bearer TOKEN`",
+            )),
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! Errors as `application/problem+json` (RFC 9457).
+
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::error::Error;
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub(super) struct Problem {
+    status: u16,
+    title: &'static str,
+    /// What is wrong.
+    detail: String,
+    /// For a refused batch: the line of the bad row, or its place in a JSON array, from 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    row: Option<u64>,
+}
+
+impl Problem {
+    pub fn new(status: StatusCode, detail: impl ToString) -> Self {
+        Self {
+            status: status.as_u16(),
+            title: status.canonical_reason().unwrap_or_default(),
+            detail: detail.to_string(),
+            row: None,
+        }
+    }
+
+    pub fn bad_request(detail: impl ToString) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, detail)
+    }
+
+    pub fn unavailable(detail: &str) -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, detail)
+    }
+}
+
+impl From<Error> for Problem {
+    fn from(error: Error) -> Self {
+        match &error {
+            Error::Input(input) => match input.line {
+                Some(row) => {
+                    Self { row: Some(row), ..Self::bad_request(format!("row {row}: {}", input.cause)) }
+                }
+                None => Self::bad_request(error),
+            },
+            Error::Usage(_) => Self::bad_request(error),
+            Error::NotFound(_) => Self::new(StatusCode::NOT_FOUND, error),
+            Error::Store(_) | Error::Io { .. } => Self::new(StatusCode::INSUFFICIENT_STORAGE, error),
+            Error::Failed(cause) => Self::unavailable(cause),
+        }
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let status = StatusCode::from_u16(self.status).unwrap_or_default();
+        let advice = match status {
+            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
+                Some([(header::RETRY_AFTER, "1")])
+            }
+            // Basic makes a browser ask for the token, which is how the dashboard is opened.
+            StatusCode::UNAUTHORIZED => {
+                Some([(header::WWW_AUTHENTICATE, "Basic realm=\"reelflow\", Bearer")])
+            }
+            _ => None,
+        };
+        let body = serde_json::to_vec(&self).unwrap_or_default();
+        (status, advice, [(header::CONTENT_TYPE, "application/problem+json")], body).into_response()
+    }
+}

@@ -1,0 +1,100 @@
+//! Named sets of byte strings, each replaced as a whole.
+
+use std::time::Duration;
+
+use rand::RngExt;
+use rusqlite::{Connection, OptionalExtension, Transaction, params};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Store, damaged};
+use crate::error::Result;
+
+/// Lets a waiting batch have the connection between two parts.
+const PAUSE: Duration = Duration::from_micros(200);
+const RECORDS_A_PART: usize = 5000;
+
+/// A set's name and its parts.
+pub(super) type Set<'a> = (&'a str, Vec<&'a [u8]>);
+
+impl Store {
+    /// Replaces these sets, in the same transaction as whatever `also` does.
+    pub(super) fn replace_sets(
+        &self,
+        sets: &[Set<'_>],
+        also: impl FnOnce(&Transaction<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let ids: Vec<i64> = sets.iter().map(|_| rand::rng().random()).collect();
+        match self.write_and_name(sets, &ids, also) {
+            Ok(replaced) => replaced.into_iter().try_for_each(|id| self.drop_set(id)),
+            Err(error) => {
+                // What cannot be dropped now is dropped at the next opening.
+                let _ = ids.into_iter().try_for_each(|id| self.drop_set(id));
+                Err(error)
+            }
+        }
+    }
+
+    /// Returns the ids that the names had before.
+    fn write_and_name(
+        &self,
+        sets: &[Set<'_>],
+        ids: &[i64],
+        also: impl FnOnce(&Transaction<'_>) -> Result<()>,
+    ) -> Result<Vec<i64>> {
+        for ((_, parts), id) in sets.iter().zip(ids) {
+            for (part, number) in parts.iter().zip(0_i64..) {
+                self.connection().execute("INSERT INTO parts VALUES (?, ?, ?)", params![id, number, part])?;
+                std::thread::sleep(PAUSE);
+            }
+        }
+        let mut connection = self.connection();
+        let (transaction, mut replaced) = (connection.transaction()?, Vec::new());
+        for ((name, _), id) in sets.iter().zip(ids) {
+            replaced.extend(id_of(&transaction, name)?);
+            transaction.execute("INSERT OR REPLACE INTO sets VALUES (?, ?)", params![name, id])?;
+        }
+        also(&transaction)?;
+        transaction.commit()?;
+        Ok(replaced)
+    }
+
+    fn drop_set(&self, id: i64) -> Result<()> {
+        let one_part = "DELETE FROM parts WHERE rowid = (SELECT rowid FROM parts WHERE set_id = ?1 LIMIT 1)
+                        AND ?1 NOT IN (SELECT id FROM sets)";
+        while self.connection().execute(one_part, [id])? > 0 {
+            std::thread::sleep(PAUSE);
+        }
+        Ok(())
+    }
+
+    /// Drops what a writer left behind when it was killed.
+    pub(super) fn drop_unnamed_sets(&self) -> Result<()> {
+        self.connection().execute("DELETE FROM parts WHERE set_id NOT IN (SELECT id FROM sets)", [])?;
+        Ok(())
+    }
+}
+
+fn id_of(connection: &Connection, name: &str) -> Result<Option<i64>> {
+    Ok(connection.query_row("SELECT id FROM sets WHERE name = ?", [name], |row| row.get(0)).optional()?)
+}
+
+/// No parts if there is no such set.
+pub(super) fn read(connection: &Connection, name: &str) -> Result<Vec<Vec<u8>>> {
+    let mut parts = connection
+        .prepare("SELECT bytes FROM parts JOIN sets ON set_id = id WHERE name = ? ORDER BY number")?;
+    Ok(parts.query_map([name], |row| row.get(0))?.collect::<Result<_, _>>()?)
+}
+
+/// Records as parts, each a JSON array.
+pub(super) fn to_json_parts<T: Serialize>(records: &[T]) -> Result<Vec<Vec<u8>>> {
+    records.chunks(RECORDS_A_PART).map(|records| serde_json::to_vec(records).map_err(damaged)).collect()
+}
+
+pub(super) fn read_json<T: DeserializeOwned>(connection: &Connection, name: &str) -> Result<Vec<T>> {
+    let mut records = Vec::new();
+    for part in read(connection, name)? {
+        records.extend(serde_json::from_slice::<Vec<T>>(&part).map_err(damaged)?);
+    }
+    Ok(records)
+}

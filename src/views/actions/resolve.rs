@@ -1,0 +1,191 @@
+//! Works out what a tick's updates change, given the actions so far.
+//!
+//! An update costs a few binary searches in each run, however many actions its user or its pair has.
+
+use super::run::{Diffs, Run, add_slots, of_title};
+use super::snapshot::sum_layers;
+use super::{Parcel, Snapshot};
+use crate::domain::{HashMap, Key, Op, Slot};
+use crate::math::Ragged;
+
+pub(super) fn resolve(parcels: Vec<Parcel>, before: &Snapshot) -> Run {
+    let (users, mut staged) = group_by_user(parcels);
+    if before.runs.is_empty() && staged.values.iter().all(|slot| slot.op() == Op::Rate) {
+        return first_run(users, staged);
+    }
+    let slots = Ragged::with_capacity(users.len(), staged.values.len());
+    let mut resolver = Resolver { run: Run { slots, ..Run::default() }, ..Resolver::default() };
+    for (place, user) in users.into_iter().enumerate() {
+        resolver.layers.clear();
+        resolver.layers.extend(before.layers(user));
+        resolver.resolve_user(user, staged.row_mut(place));
+    }
+    resolver.run
+}
+
+/// A counting sort, which keeps each user's updates in input order and frees the parcels as it goes.
+fn group_by_user(mut parcels: Vec<Parcel>) -> (Vec<Key>, Ragged<Slot>) {
+    parcels.sort_unstable_by_key(|parcel| parcel.order);
+    let mut numbers = HashMap::<Key, u32>::default();
+    let mut found: Vec<(Key, u64)> = Vec::new();
+    for parcel in &mut parcels {
+        for rows in parcel.rows.chunk_by_mut(|left, right| left.user == right.user) {
+            let number = *numbers.entry(rows[0].user).or_insert_with(|| {
+                found.push((rows[0].user, 0));
+                found.len() as u32 - 1
+            });
+            found[number as usize].1 += rows.len() as u64;
+            // The second pass then needs no hashing.
+            rows.iter_mut().for_each(|row| row.user = Key(number));
+        }
+    }
+    found.sort_unstable();
+    let mut places = vec![0; found.len()];
+    found.iter().zip(0_u32..).for_each(|((user, _), place)| places[numbers[user] as usize] = place);
+    let mut staged = Ragged::scatter(found.iter().map(|&(_, count)| count));
+    for parcel in parcels {
+        parcel.rows.iter().for_each(|row| staged.push(places[row.user.0 as usize] as usize, row.slot));
+    }
+    (found.into_iter().map(|(user, _)| user).collect(), staged.finish())
+}
+
+/// The first load, in place: nothing is there to look up or retract.
+fn first_run(users: Vec<Key>, mut staged: Ragged<Slot>) -> Run {
+    let mut ends = Vec::with_capacity(users.len());
+    let mut kept = 0;
+    for place in 0..users.len() {
+        let span = staged.span(place);
+        let slots = &mut staged.values[..span.end];
+        slots[span.clone()].sort_by_key(|slot| slot.action_key());
+        for at in span {
+            let (slot, next) = (slots[at], slots.get(at + 1));
+            let is_current = next.is_none_or(|next| next.title() != slot.title());
+            if is_current || next.is_some_and(|next| next.action_key() != slot.action_key()) {
+                slots[kept] = slot.with_diffs(1, is_current.into());
+                kept += 1;
+            }
+        }
+        ends.push(kept as u64);
+    }
+    staged.values.truncate(kept);
+    Run { users, slots: Ragged::from_parts(ends, staged.values), disagreements: 0 }
+}
+
+#[derive(Default)]
+struct Resolver<'a> {
+    run: Run,
+    /// The user's slots in each earlier run, oldest first.
+    layers: Vec<&'a [Slot]>,
+    /// The same for the title at hand.
+    pair_layers: Vec<&'a [Slot]>,
+    removed: Vec<Slot>,
+    added: Vec<Slot>,
+    scratch: Vec<Slot>,
+}
+
+impl Resolver<'_> {
+    fn resolve_user(&mut self, user: Key, mut updates: &mut [Slot]) {
+        self.removed.clear();
+        self.added.clear();
+        if let Some(last) = updates.iter().rposition(|update| update.op() == Op::EraseUser) {
+            retract_all(self.layers.drain(..), &mut self.scratch, &mut self.removed);
+            updates = &mut updates[last + 1..];
+        }
+        updates.sort_by_key(|update| update.title());
+        for updates in updates.chunk_by_mut(|left, right| left.title() == right.title()) {
+            self.resolve_pair(updates);
+        }
+        let start = self.run.slots.values.len();
+        add_slots(&self.removed, &self.added, &mut self.run.slots.values);
+        self.run.close_user(user, start);
+    }
+
+    fn resolve_pair(&mut self, mut updates: &mut [Slot]) {
+        let title = updates[0].title();
+        self.pair_layers.clear();
+        let layers = self.layers.iter().map(|layer| of_title(layer, title));
+        self.pair_layers.extend(layers.filter(|layer| !layer.is_empty()));
+        let mut old = current_among(&self.pair_layers);
+        let new = self.follow(old, updates);
+        if let Some(last) = updates.iter().rposition(|update| update.op() == Op::Unrate) {
+            retract_all(self.pair_layers.drain(..), &mut self.scratch, &mut self.removed);
+            (old, updates) = (None, &mut updates[last + 1..]);
+        }
+        // Claims and unratings sort last, so that the later of two ratings with one time is still found.
+        updates.sort_by_key(|update| (update.op() != Op::Rate, update.action_key()));
+        let ratings = &updates[..updates.partition_point(|update| update.op() == Op::Rate)];
+        let mut dethroned = old.filter(|old| Some(old.sort_key()) != new.map(Slot::sort_key));
+        for same in ratings.chunk_by(|left, right| left.action_key() == right.action_key()) {
+            let action = same[same.len() - 1];
+            let is_current = new.is_some_and(|new| new.action_key() == action.action_key());
+            let may_exist = old.is_some_and(|old| old.action_key() >= action.action_key());
+            let replaced = may_exist.then(|| action_at(&self.pair_layers, action.action_key())).flatten();
+            if let Some(old) = dethroned.take_if(|old| old.action_key() < action.action_key()) {
+                self.removed.push(old.with_diffs(0, -1));
+            }
+            if let Some(replaced) = replaced {
+                let was_current = old.is_some_and(|old| old.action_key() == action.action_key());
+                dethroned = dethroned.filter(|_| !was_current);
+                self.removed.push(replaced.with_diffs(-1, -i64::from(was_current)));
+            }
+            self.added.push(action.with_diffs(1, is_current.into()));
+        }
+    }
+
+    /// The pair's current rating after these updates, checking their claims on the way.
+    fn follow(&mut self, mut current: Option<Slot>, updates: &[Slot]) -> Option<Slot> {
+        for &update in updates {
+            match update.op() {
+                Op::Rate if current.is_some_and(|current| current.action_key() > update.action_key()) => {}
+                Op::Rate => current = Some(update),
+                Op::Unrate | Op::EraseUser => current = None,
+                claim => {
+                    let claimed = (claim == Op::ExpectRating).then(|| update.rating());
+                    self.run.disagreements += i64::from(claimed != current.map(Slot::rating));
+                }
+            }
+        }
+        current
+    }
+}
+
+fn retract_all<'a>(
+    layers: impl DoubleEndedIterator<Item = &'a [Slot]>,
+    scratch: &mut Vec<Slot>,
+    removed: &mut Vec<Slot>,
+) {
+    let layers: Vec<&[Slot]> = layers.collect();
+    let standing = sum_layers(layers.iter().map(|layer| &**layer), scratch);
+    removed.extend(standing.iter().map(|slot| slot.with_diffs(-1, -slot.current_diff())));
+}
+
+/// A pair's current rating: the newest layer that changes it decides.
+fn current_among(layers: &[&[Slot]]) -> Option<Slot> {
+    for layer in layers.iter().rev() {
+        let mut retracted = false;
+        for &slot in layer.iter().rev() {
+            if slot.current_diff() > 0 {
+                return Some(slot);
+            }
+            // An action that stands but is not current: a later one is, and came in an older layer.
+            if slot.action_diff() > 0 {
+                break;
+            }
+            retracted |= slot.current_diff() < 0;
+        }
+        if retracted {
+            return None;
+        }
+    }
+    None
+}
+
+/// The action with this title and time: the newest layer that adds or removes one decides.
+fn action_at(layers: &[&[Slot]], action_key: u128) -> Option<Slot> {
+    let decides = |layer: &&[Slot]| {
+        let from = &layer[layer.partition_point(|slot| slot.action_key() < action_key)..];
+        let same = from.iter().take_while(|slot| slot.action_key() == action_key);
+        same.filter(|slot| slot.action_diff() != 0).max_by_key(|slot| slot.action_diff()).copied()
+    };
+    layers.iter().rev().find_map(decides).filter(|slot| slot.action_diff() > 0)
+}

@@ -1,0 +1,145 @@
+//! A batch of the actions trace, and how two of them merge.
+//!
+//! A run needs no times of its own, because the trace is only ever read as of its last tick.
+
+use differential_dataflow::trace::implementations::spine_fueled::{Merger, SpineBatch};
+use timely::progress::frontier::AntichainRef;
+
+use crate::domain::{Key, Slot};
+use crate::math::Ragged;
+use crate::views::Tick;
+
+/// Two differences of -1, 0 or 1 in the flag bits of a slot.
+pub(crate) trait Diffs: Copy {
+    /// The change in whether the action exists.
+    fn action_diff(self) -> i64;
+    /// The change in whether it is its pair's current rating.
+    fn current_diff(self) -> i64;
+    fn with_diffs(self, action: i64, current: i64) -> Self;
+}
+
+impl Diffs for Slot {
+    #[inline]
+    fn action_diff(self) -> i64 {
+        i64::from((self.flags() << 6).cast_signed() >> 6)
+    }
+
+    #[inline]
+    fn current_diff(self) -> i64 {
+        i64::from((self.flags() << 4).cast_signed() >> 6)
+    }
+
+    #[inline]
+    fn with_diffs(self, action: i64, current: i64) -> Self {
+        self.with_flags((action & 3 | (current & 3) << 2) as u8)
+    }
+}
+
+/// Changes to actions, by user and then by title, time and rating.
+#[derive(Debug, Default)]
+pub(crate) struct Run {
+    pub(super) users: Vec<Key>,
+    pub(super) slots: Ragged<Slot>,
+    /// How many updates claimed an old rating that was not the current one.
+    pub disagreements: i64,
+}
+
+impl Run {
+    pub fn slots(&self) -> &[Slot] {
+        &self.slots.values
+    }
+
+    pub fn by_user(&self) -> impl Iterator<Item = (Key, &[Slot])> {
+        self.users.iter().copied().zip(self.slots.rows())
+    }
+
+    pub(super) fn of_user(&self, user: Key) -> Option<&[Slot]> {
+        self.users.binary_search(&user).ok().map(|place| self.slots.row(place))
+    }
+
+    /// Gives the slots pushed since `start` to this user, unless there are none.
+    pub(super) fn close_user(&mut self, user: Key, start: usize) {
+        if self.slots.values.len() > start {
+            self.users.push(user);
+            self.slots.end_row();
+        }
+    }
+}
+
+/// The slots of one title among a user's.
+pub(super) fn of_title(slots: &[Slot], title: Key) -> &[Slot] {
+    let rest = &slots[slots.partition_point(|slot| slot.title() < title)..];
+    // Nearly always there are none or one, and then the next slot settles it without a second search.
+    let near = rest.iter().take(2).take_while(|slot| slot.title() == title).count();
+    &rest[..if near < 2 { near } else { rest.partition_point(|slot| slot.title() == title) }]
+}
+
+/// Appends the sum of two sorted lists of changes, leaving out what cancels.
+pub(super) fn add_slots(mut left: &[Slot], mut right: &[Slot], sum: &mut Vec<Slot>) {
+    while let ([one, after_one @ ..], [other, after_other @ ..]) = (left, right) {
+        let order = one.sort_key().cmp(&other.sort_key());
+        let slot = match order {
+            std::cmp::Ordering::Less => *one,
+            std::cmp::Ordering::Greater => *other,
+            std::cmp::Ordering::Equal => one.with_diffs(
+                one.action_diff() + other.action_diff(),
+                one.current_diff() + other.current_diff(),
+            ),
+        };
+        if slot.flags() != 0 {
+            sum.push(slot);
+        }
+        (left, right) =
+            (if order.is_le() { after_one } else { left }, if order.is_ge() { after_other } else { right });
+    }
+    sum.extend_from_slice(left);
+    sum.extend_from_slice(right);
+}
+
+impl SpineBatch for Run {
+    type Time = Tick;
+    type Merger = RunMerger;
+
+    fn len(&self) -> usize {
+        self.slots().len()
+    }
+}
+
+/// Merges a user at a time, as far as its fuel goes.
+pub(crate) struct RunMerger {
+    merged: Run,
+    places: [usize; 2],
+}
+
+impl Merger<Run> for RunMerger {
+    fn new(older: &Run, newer: &Run, _: AntichainRef<'_, Tick>) -> Self {
+        let slots =
+            Ragged::with_capacity(older.users.len().max(newer.users.len()), older.len() + newer.len());
+        Self { merged: Run { slots, ..Run::default() }, places: [0; 2] }
+    }
+
+    fn work(&mut self, older: &Run, newer: &Run, fuel: &mut isize) {
+        let runs = [older, newer];
+        while let Some(&user) = (0..2).filter_map(|side| runs[side].users.get(self.places[side])).min() {
+            if *fuel <= 0 {
+                return;
+            }
+            let [left, right] = [0, 1].map(|side| {
+                let (run, place) = (runs[side], self.places[side]);
+                let has_user = run.users.get(place) == Some(&user);
+                self.places[side] += usize::from(has_user);
+                if has_user { run.slots.row(place) } else { &[] }
+            });
+            let start = self.merged.len();
+            add_slots(left, right, &mut self.merged.slots.values);
+            self.merged.close_user(user, start);
+            *fuel -= (left.len() + right.len()) as isize;
+        }
+        // Fuel left over is how the spine learns that the merge is complete.
+        *fuel = (*fuel).max(1);
+    }
+
+    fn done(self) -> Option<Run> {
+        (self.merged.len() > 0).then_some(self.merged)
+    }
+}

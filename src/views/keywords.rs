@@ -1,0 +1,102 @@
+//! The titles of each keyword, and the questions that start from keywords.
+
+use super::averages::Averages;
+use super::titles::Titles;
+use super::{Collection, Flow, Maintained, Tables};
+use crate::domain::{Id, Keyword, Table, Value, distinct_keywords, fold_case};
+use crate::error::{Error, Result};
+
+pub(crate) struct Keywords;
+
+impl Maintained for Keywords {
+    const NAME: &'static str = "keywords";
+    const COLUMNS: &'static [&'static str] = &["keyword", "title_id"];
+    /// The keyword in lower case, as spelled, and a title that has it.
+    type Key = (Keyword, Keyword, Id);
+    type Row = ();
+
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
+        flow.titles.clone().flat_map(|(_, title)| {
+            let entry = |keyword: &Keyword| ((fold_case(keyword), keyword.clone(), title.id().clone()), ());
+            title.keywords().map(entry).collect::<Vec<_>>()
+        })
+    }
+
+    fn cells((_, keyword, title): &Self::Key, (): &()) -> Vec<Value> {
+        vec![Value::Text(keyword.clone()), Value::id(title)]
+    }
+}
+
+/// Whether a title needs one of the keywords or all of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Match {
+    Any,
+    All,
+}
+
+/// The spellings and titles of a keyword, from the spelling `from` on.
+fn entries<'a>(
+    tables: &'a Tables,
+    keyword: &str,
+    from: Keyword,
+) -> Result<impl Iterator<Item = (&'a Keyword, &'a Id)> + use<'a>> {
+    let folded = fold_case(keyword);
+    let after = tables.get::<Keywords>()?.range((folded.clone(), from, Id::LEAST)..);
+    Ok(after.map_while(move |((key, spelled, title), ())| (*key == folded).then_some((spelled, title))))
+}
+
+/// The keywords as the catalogue spells them. Of several spellings, the query's own or else the first is taken.
+pub(crate) fn respell(tables: &Tables, keywords: &[Keyword]) -> Result<Vec<Keyword>> {
+    let respelled = keywords.iter().map(|keyword| {
+        let is_known =
+            entries(tables, keyword, keyword.clone())?.next().is_some_and(|(found, _)| found == keyword);
+        let first = if is_known { None } else { entries(tables, keyword, Keyword::default())?.next() };
+        Ok(first.map_or(keyword, |(spelled, _)| spelled).clone())
+    });
+    respelled.collect()
+}
+
+/// The ids of the matching titles, in order.
+pub(crate) fn matching<'a>(
+    tables: &'a Tables,
+    keywords: &[impl AsRef<str>],
+    rule: Match,
+) -> Result<Vec<&'a Id>> {
+    let keywords = distinct_keywords(keywords);
+    if keywords.is_empty() {
+        return Err(Error::usage("give at least one keyword"));
+    }
+    let mut found = Vec::new();
+    for keyword in &keywords {
+        found.extend(entries(tables, keyword, Keyword::default())?.map(|(_, title)| title));
+    }
+    found.sort();
+    let needed = if rule == Match::All { keywords.len() } else { 1 };
+    Ok(found
+        .chunk_by(|left, right| left == right)
+        .filter(|same| same.len() >= needed)
+        .map(|same| same[0])
+        .collect())
+}
+
+pub(crate) fn titles(tables: &Tables, keywords: &[impl AsRef<str>], rule: Match) -> Result<Table> {
+    let catalogue = tables.get::<Titles>()?;
+    let rows = matching(tables, keywords, rule)?
+        .into_iter()
+        .filter_map(|id| Some(Titles::cells(id, catalogue.get(id)?)));
+    Ok(Table::new(Titles::COLUMNS, rows))
+}
+
+/// The mean of the averages of the rated titles with all the keywords.
+pub(crate) fn rollup(tables: &Tables, keywords: &[impl AsRef<str>]) -> Result<Table> {
+    let (titles, averages) = (matching(tables, keywords, Match::All)?, tables.get::<Averages>()?);
+    let totals = titles.iter().filter_map(|id| averages.get(id)).map(|(totals, _)| totals);
+    let rated: Vec<f64> = totals.filter(|totals| totals.count > 0).map(|totals| totals.average()).collect();
+    let average = match rated.len() {
+        _ if titles.is_empty() => -1.0,
+        0 => 0.0,
+        count => rated.iter().sum::<f64>() / count as f64,
+    };
+    let row = vec![Value::Float(average), Value::count(titles.len()), Value::count(rated.len())];
+    Ok(Table::new(&["average", "titles", "rated_titles"], [row]))
+}

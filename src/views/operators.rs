@@ -1,0 +1,145 @@
+//! Operators that several views use.
+
+use std::collections::BTreeMap;
+use std::hash::Hash;
+
+use differential_dataflow::consolidation::consolidate;
+use differential_dataflow::difference::{IsZero, Monoid, Semigroup};
+use differential_dataflow::{AsCollection, Data, ExchangeData};
+use timely::dataflow::Stream;
+use timely::dataflow::channels::pact::{ParallelizationContract, Pipeline};
+use timely::dataflow::operators::Operator;
+
+use super::flow::to_leader;
+use super::{Collection, Tick};
+use crate::domain::{HashMap, Totals};
+
+impl IsZero for Totals {
+    fn is_zero(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+impl Semigroup for Totals {
+    fn plus_equals(&mut self, other: &Self) {
+        self.merge(*other);
+    }
+}
+
+impl Monoid for Totals {
+    fn zero() -> Self {
+        Self::default()
+    }
+}
+
+/// Turns all that has arrived at once into changes, without waiting for the tick to end.
+pub(super) fn eagerly<'s, I: 'static, D: Data, R: Data>(
+    stream: Stream<'s, Tick, Vec<I>>,
+    pact: impl ParallelizationContract<Tick, Vec<I>>,
+    name: &str,
+    mut changes_of: impl FnMut(Vec<I>) -> Vec<(D, R)> + 'static,
+) -> Collection<'s, D, R> {
+    let changes = stream.unary(pact, name, |_, _| {
+        move |input, output| {
+            input.for_each_stamp(|stamp, batches| {
+                let Some(&tick) = stamp.least() else { return };
+                let mut arrived = Vec::new();
+                batches.for_each(|batch| arrived.append(batch));
+                let changes = changes_of(arrived).into_iter().map(|(data, diff)| (data, tick, diff));
+                output.session(&stamp).give_iterator(changes);
+            });
+        }
+    });
+    changes.as_collection()
+}
+
+/// Adds up sums by key on this worker, so that each key is exchanged once. The sums travel in the difference.
+pub(super) fn tally<'s, I: 'static, K: Data + Hash, R: Data + IsZero>(
+    stream: Stream<'s, Tick, Vec<I>>,
+    name: &str,
+    mut add: impl FnMut(I, &mut HashMap<K, R>) + 'static,
+) -> Collection<'s, K, R> {
+    eagerly(stream, Pipeline, name, move |arrived| {
+        let mut sums = HashMap::default();
+        arrived.into_iter().for_each(|item| add(item, &mut sums));
+        sums.into_iter().filter(|(_, sum)| !sum.is_zero()).collect()
+    })
+}
+
+/// The `k` least values of each group, on the leader.
+///
+/// Each worker keeps its own values in order and passes on changes to its least `k`, so one update costs
+/// O(log n), plus O(k) if it reaches them. A value must leave on the worker where it came, which holds after
+/// any keyed operator.
+pub(super) fn top_k<'s, G: ExchangeData, V: ExchangeData>(
+    values: Collection<'s, (G, V)>,
+    k: usize,
+    name: &str,
+) -> Collection<'s, (G, V)> {
+    let local = eagerly(values.inner, Pipeline, name, keep_least(k));
+    eagerly(local.inner, to_leader(), name, keep_least(k))
+}
+
+type Update<G, V> = ((G, V), Tick, isize);
+
+fn keep_least<G: Data, V: Data>(k: usize) -> impl FnMut(Vec<Update<G, V>>) -> Vec<((G, V), isize)> {
+    let mut groups = BTreeMap::<G, Ranking<V>>::new();
+    move |arrived| {
+        let mut changes = Vec::new();
+        let mut by_group = BTreeMap::<G, Vec<(V, isize)>>::new();
+        for ((group, value), _, diff) in arrived {
+            by_group.entry(group).or_default().push((value, diff));
+        }
+        for (group, updates) in by_group {
+            let ranking = groups.entry(group.clone()).or_insert_with(Ranking::new);
+            changes.extend(ranking.update(updates, k).map(|(value, diff)| ((group.clone(), value), diff)));
+        }
+        changes
+    }
+}
+
+struct Ranking<V> {
+    /// A count can be negative for a moment, when a retraction overtakes what it retracts.
+    counts: BTreeMap<V, isize>,
+    least: Vec<V>,
+}
+
+impl<V: Data> Ranking<V> {
+    fn new() -> Self {
+        Self { counts: BTreeMap::new(), least: Vec::new() }
+    }
+
+    /// Applies updates, and returns the changes to the least `k`.
+    fn update(
+        &mut self,
+        mut updates: Vec<(V, isize)>,
+        k: usize,
+    ) -> impl Iterator<Item = (V, isize)> + use<V> {
+        consolidate(&mut updates);
+        let reaches = |(first, _): &(V, isize)| self.least.len() < k || Some(first) <= self.least.last();
+        let reached = updates.first().is_some_and(reaches);
+        if self.counts.is_empty() {
+            self.counts = updates.into_iter().collect();
+        } else {
+            updates.into_iter().for_each(|(value, diff)| add_count(&mut self.counts, value, diff));
+        }
+        let mut changes = Vec::new();
+        if reached {
+            changes.extend(self.least.drain(..).map(|value| (value, -1)));
+            let present = self.counts.iter().filter(|(_, count)| **count > 0);
+            self.least.extend(present.take(k).map(|(value, _)| value.clone()));
+            changes.extend(self.least.iter().map(|value| (value.clone(), 1)));
+            consolidate(&mut changes);
+        }
+        changes.into_iter()
+    }
+}
+
+/// Adds to a value's count, and forgets the value at zero.
+pub(super) fn add_count<V: Ord>(counts: &mut BTreeMap<V, isize>, value: V, diff: isize) {
+    use std::collections::btree_map::Entry;
+    match counts.entry(value) {
+        Entry::Occupied(entry) if *entry.get() + diff == 0 => drop(entry.remove()),
+        entry => *entry.or_default() += diff,
+    }
+}

@@ -1,0 +1,100 @@
+//! The list of views. A new one needs its file and one line here.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Flow, Maintained, Tables};
+use super::{averages, buckets, contrarians, genres, keywords, popular, similar, titles, users, years};
+use crate::domain::Table;
+use crate::error::{Error, Result};
+
+macro_rules! registry {
+    ($(#[$meta:meta])* $visibility:vis enum $list:ident { $($(#[$doc:meta])* $name:ident => $view:ty,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[non_exhaustive]
+        $visibility enum $list { $($(#[$doc])* $name,)* }
+
+        impl $list {
+            pub(crate) const ALL: &[Self] = &[$(Self::$name),*];
+
+            pub(super) fn install(self, flow: &mut Flow<'_>) {
+                match self { $(Self::$name => flow.maintain::<$view>(self.reported()),)* }
+            }
+        }
+    };
+}
+
+/// As `registry`, for views that users can name and read whole.
+macro_rules! public_registry {
+    ($(#[$meta:meta])* enum $list:ident { $($(#[$doc:meta])* $name:ident => $view:ty,)* }) => {
+        registry! { $(#[$meta])* pub enum $list { $($(#[$doc])* $name => $view,)* } }
+
+        impl $list {
+            /// The name in files, flags and changes.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$name => <$view>::NAME,)* }
+            }
+
+            pub(crate) fn table(self, tables: &Tables) -> Result<Table> {
+                match self { $(Self::$name => tables.table::<$view>(),)* }
+            }
+        }
+    };
+}
+
+public_registry! {
+    /// A table that is kept up to date, with the columns of the command of the same name.
+    enum View {
+        /// Every title with its number of ratings and their average.
+        Averages => averages::Averages,
+        /// Every user with their number of ratings and their average.
+        Users => users::Users,
+        /// Each year's counts and most rated title.
+        Years => years::Years,
+        /// Each genre's counts.
+        Genres => genres::Genres,
+        /// The titles with the highest averages.
+        Popular => popular::Popular,
+        /// The signature of each title's keywords.
+        Buckets => buckets::Buckets,
+        /// The favourites of those who dislike what everyone loves.
+        Contrarians => contrarians::ContrarianFavourites,
+    }
+}
+
+registry! {
+    /// A table that is kept only to answer questions.
+    pub(crate) enum Index {
+        Titles => titles::Titles,
+        Keywords => keywords::Keywords,
+        KeywordSets => similar::KeywordSets,
+        Bands => similar::Bands,
+        Loved => contrarians::LovedTitles,
+    }
+}
+
+impl View {
+    /// What `run` maintains.
+    pub(crate) const MAIN: &[Self] =
+        &[Self::Averages, Self::Users, Self::Years, Self::Genres, Self::Popular, Self::Buckets];
+
+    fn reported(self) -> bool {
+        true
+    }
+}
+
+impl std::str::FromStr for View {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let names = || Self::ALL.iter().map(|view| view.name()).collect::<Vec<_>>().join(", ");
+        let found = Self::ALL.iter().find(|view| view.name().eq_ignore_ascii_case(text.trim()));
+        found.copied().ok_or_else(|| Error::usage(format!("the views are {}", names())))
+    }
+}
+
+impl Index {
+    fn reported(self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,54 @@
+//! Each title id beside the sums of its ratings, which most views start from.
+//!
+//! Stores one record an id. A rating touches one.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use serde::{Deserialize, Serialize};
+use timely::dataflow::operators::vec::Map;
+
+use super::actions::{Actions, Diffs, Run};
+use super::operators::tally;
+use super::{Collection, Entry, Listing};
+use crate::domain::{Dictionary, HashMap, Key, Title, Totals};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) struct Standing {
+    /// `None` for a rated id outside the catalogue.
+    pub title: Option<Listing>,
+    /// Of current ratings.
+    pub totals: Totals,
+    pub actions: i64,
+}
+
+/// Current ratings and actions for the value `None`; for an entry, its multiplicity in place of the actions.
+type Sums = (Totals, i64);
+
+/// `unnamed` is given if rated ids list themselves.
+pub(super) fn of<'s>(
+    actions: &Actions<'s>,
+    entries: Collection<'s, (Key, Entry)>,
+    unnamed: Option<Rc<RefCell<Dictionary>>>,
+) -> Collection<'s, (Key, Standing)> {
+    let sums = tally(actions.runs.clone(), "TitleSums", |run: Rc<Run>, sums: &mut HashMap<Key, Sums>| {
+        for slot in run.slots() {
+            let (totals, actions) = sums.entry(slot.title()).or_default();
+            totals.add(slot.rating(), slot.current_diff());
+            *actions += slot.action_diff();
+        }
+    });
+    let entries = entries
+        .inner
+        .map(|((key, entry), tick, diff)| ((key, Some(entry)), tick, (Totals::default(), diff as i64)));
+    let both = sums.map(|key| (key, None)).concat(Collection::new(entries));
+    both.reduce_named("Standings", move |&key, values, output| {
+        let (totals, actions) =
+            values.iter().find(|(entry, _)| entry.is_none()).map(|(_, sums)| *sums).unwrap_or_default();
+        let title = match values.iter().find_map(|(entry, _)| entry.as_ref()) {
+            Some(entry) => entry.listing().cloned(),
+            None => unnamed.as_ref().map(|dictionary| Title::unnamed(dictionary.borrow().id(key)).into()),
+        };
+        output.push((Standing { title, totals, actions }, 1));
+    })
+}
