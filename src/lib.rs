@@ -50,14 +50,3 @@ pub use models::{Model, Recommend, Training};
 pub use views::View;
 pub use views::contrarians::Contrarians;
 pub use views::genres::GenreMeasure;
-pub(crate) fn knob(name: &'static str, default: f32) -> f32 {
-    thread_local!(static K: std::cell::RefCell<Vec<(&'static str, f32)>> = Default::default());
-    K.with_borrow_mut(|k| match k.iter().find(|e| e.0 == name) {
-        Some(e) => e.1,
-        None => {
-            let v = std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default);
-            k.push((name, v));
-            v
-        }
-    })
-}

@@ -30,7 +30,7 @@ impl Epochs {
         self.shown.push(vec![
             Value::count(report.epoch.number()),
             Value::text(Path::new(source).file_name().map_or(source.into(), |name| name.to_string_lossy())),
-            Value::text(format!("{:>7}", grouped(report.updates))),
+            Value::text(format!("{:>10}", grouped(report.updates))),
             Value::text(format!("{:>8}", duration(report.elapsed))),
             Value::text(if changed.is_empty() { "none".into() } else { changed.join(", ") }),
         ]);
@@ -38,7 +38,7 @@ impl Epochs {
 
     fn text(&self) -> String {
         let table = Table::new(
-            &["epoch", "source", "updates", "    time", "rows that left or entered"],
+            &["epoch", "source", "   updates", "    time", "rows that left or entered"],
             self.shown.clone(),
         );
         let mut times = self.times.get(1..).unwrap_or_default().to_vec();

@@ -133,12 +133,17 @@ pub(crate) struct PackedBatch {
 }
 
 impl PackedBatch {
-    #[inline]
+    #[inline(always)]
     pub fn push_row(&mut self, row: Row) {
         if self.filling.len() == CHUNK_ROWS {
-            self.full.push(std::mem::replace(&mut self.filling, Vec::with_capacity(CHUNK_ROWS)));
+            self.start_chunk();
         }
         self.filling.push(row);
+    }
+
+    #[cold]
+    fn start_chunk(&mut self) {
+        self.full.push(std::mem::replace(&mut self.filling, Vec::with_capacity(CHUNK_ROWS)));
     }
 
     pub fn push(&mut self, update: Update) {

@@ -11,16 +11,16 @@ use serde::{Deserialize, Serialize};
 use super::dataset::Dataset;
 use super::factors::Side;
 use super::fold_in::{FactorScorer, Folded};
-use super::{Job, Predictor, Profile, Scorer, Trained};
+use super::{Job, Known, Predictor, Profile, Scorer, Trained};
 use crate::domain::Rating;
 use crate::error::Result;
 use crate::math::kernel::{Equations, Matrix, Term};
 use crate::math::random::{Random, seeded};
 use crate::mesh::{Mesh, Progress};
 
-const RANK: usize = 10;
-const SWEEPS: usize = 200;
-const KEPT: usize = 10;
+const RANK: usize = 28;
+const SWEEPS: usize = 100;
+const KEPT: usize = 6;
 
 /// After a row's factors come a constant 1, which the other side's bias multiplies, its own bias, the log of
 /// its number of ratings, and its squared error.
@@ -60,6 +60,11 @@ struct Prior {
 
 fn activity(ratings: usize) -> f32 {
     (ratings.max(1) as f32).ln()
+}
+
+/// How much a rating counts when a user is folded in. Tastes drift, so the latest count most.
+fn weight(known: &Known, timed: bool) -> f32 {
+    if timed { 0.3 + 0.8 * 0.5_f32.powf(known.age as f32 / 20.0) } else { 0.8 }
 }
 
 fn gamma(shape: f64, rate: f64, random: &mut Random) -> f64 {
@@ -136,7 +141,11 @@ impl Sampler {
         mesh: &mut Mesh<'_>,
     ) -> Result<Vec<Prior>> {
         let (rank, standard, precision) = (others.columns() - EXTRA_COLUMNS, self.standard, self.precision);
-        let priors = Prior::sample_all(&side.factors, &mut self.random);
+        let mut priors = Prior::sample_all(&side.factors, &mut self.random);
+        if number == 0 {
+            // Biases start at zero, and a prior drawn from that would hold them there for many sweeps.
+            priors[rank].precision = priors[rank].precision.min(5.0);
+        }
         let mut equations = Equations::new(rank + 1, others.columns());
         let (mut data_alone, mut noise) = (equations.clone(), vec![0.0; rank + 1]);
         side.sweep(number, mesh, |_, entries, random, row| {
@@ -200,9 +209,7 @@ impl Predictor for Bayes {
         let parts = self.samples.iter().map(|Sample { titles, user_priors, precision }| {
             let rank = titles.columns() - EXTRA_COLUMNS;
             let terms = user.known.iter().map(|known| {
-                let recency = crate::knob("R0", 1.0)
-                    + crate::knob("R1", 0.0) * 0.5_f32.powf(known.age as f32 / crate::knob("RH", 10.0));
-                self.standard.term(titles, known.title, known.rating, *precision * recency)
+                self.standard.term(titles, known.title, known.rating, *precision * weight(known, user.timed))
             });
             Folded::new(titles, rank + 1, terms.collect(), |equations, terms, row| {
                 equations.add_terms(titles, terms.iter().copied());

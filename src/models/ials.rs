@@ -14,8 +14,8 @@ use crate::math::kernel::{Equations, Matrix, Term};
 use crate::mesh::{Mesh, Progress};
 
 const RANK: usize = 64;
-const REG: f64 = 30.0;
-const ALPHA: f64 = 3.0;
+const REG: f64 = 25.0;
+const ALPHA: f64 = 1.0;
 const ITERATIONS: usize = 10;
 /// Rows are added to the shared Gram matrix in blocks of this many, between breaths.
 const GRAM_BLOCK: usize = 4096;

@@ -147,6 +147,7 @@ struct Profile {
     known: Vec<Known>,
     /// Of all the user's ratings.
     totals: Totals,
+    timed: bool,
 }
 
 impl Profile {
@@ -154,6 +155,7 @@ impl Profile {
         let known = history.iter().zip((0..history.len() as u32).rev()).filter_map(|(rated, age)| {
             Some(Known { title: titles.place(&rated.title)? as u32, rating: rated.rating, age })
         });
-        Self { known: known.collect(), totals: history.iter().map(|rated| rated.rating).collect() }
+        let timed = history.first().is_some_and(|rated| rated.time.is_some());
+        Self { known: known.collect(), timed, totals: history.iter().map(|rated| rated.rating).collect() }
     }
 }

@@ -14,7 +14,7 @@ use crate::mesh::{Mesh, Progress};
 
 /// Titles up to this many places apart in a history count as a pair.
 const WINDOW: usize = 40;
-const NEIGHBOURS: usize = 300;
+const NEIGHBOURS: usize = 200;
 /// Added to a title's number of ratings before dividing by it, so that rare titles do not win by chance.
 const SHRINKAGE: f32 = 5.0;
 /// A liked title weighs half as much as the one this many later.
@@ -124,21 +124,17 @@ impl Counter {
             let order = |left: &Neighbour, right: &Neighbour| {
                 right.strength.total_cmp(&left.strength).then(left.title.cmp(&right.title))
             };
-            let weakest = found
-                .select_nth_unstable_by(crate::knob("NB", NEIGHBOURS as f32) as usize - 1, order)
-                .1
-                .strength;
-            found.truncate(crate::knob("NB", NEIGHBOURS as f32) as usize);
+            let weakest = found.select_nth_unstable_by(NEIGHBOURS - 1, order).1.strength;
+            found.truncate(NEIGHBOURS);
             weakest
         };
         let (mut bar, titles) = (f32::MIN_POSITIVE, counts.len());
-        let most = crate::knob("NB", NEIGHBOURS as f32) as usize;
         found.clear();
         let mut visit = |title: u32| {
             let strength = std::mem::take(&mut counts[title as usize]) as f32 * discounts[title as usize];
             if strength >= bar {
                 found.push(Neighbour { title, strength });
-                if found.len() == 3 * most {
+                if found.len() == 3 * NEIGHBOURS {
                     bar = keep(found);
                 }
             }
@@ -149,7 +145,7 @@ impl Counter {
         } else {
             (0..titles as u32).for_each(visit);
         }
-        if found.len() > most {
+        if found.len() > NEIGHBOURS {
             keep(found);
         }
         found.sort_unstable_by_key(|neighbour| neighbour.title);
@@ -166,8 +162,7 @@ impl Predictor for Sequence {
         let occurrences = occurrences(data, &histories, own, mesh)?;
         let _stage = progress.begin("training sequence", occurrences.values.len() as u64);
         let shrunk = |title: usize| data.titles.totals[title].count as f32 + SHRINKAGE;
-        let discounts =
-            (0..data.titles.len()).map(|title| shrunk(title).powf(-crate::knob("CE", 0.25))).collect();
+        let discounts = (0..data.titles.len()).map(|title| shrunk(title).powf(-0.25)).collect();
         let mut counter = Counter { counts: vec![0; data.titles.len()], discounts, found: Vec::new() };
         let (mut rows, mut pace) = (Ragged::default(), Pace::default());
         for (&title, occurrences) in own.iter().zip(occurrences.rows()) {
@@ -200,10 +195,7 @@ impl Predictor for Sequence {
         let sources = liked.zip(0..RECENT as u32).map(|((place, known), later)| Source {
             place,
             neighbours: self.neighbours.row(known.title as usize),
-            weight: 0.5_f64.powf(
-                f64::from(if crate::knob("AGE", 0.0) > 0.0 { known.age } else { later })
-                    / f64::from(crate::knob("HL", HALF_LIFE as f32)),
-            ),
+            weight: 0.5_f64.powf(f64::from(later) / HALF_LIFE),
         });
         Box::new(Recent { sources: sources.collect(), known: user.known.len() })
     }

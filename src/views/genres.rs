@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::operators::tally;
+use super::operators::{summarise, tally};
 use super::years::Years;
 use super::{Collection, Flow, Maintained, Tables};
 use crate::domain::{HashMap, Keyword, Table, Value, fold_case};
@@ -38,12 +38,11 @@ impl Maintained for Genres {
         });
         // Spellings that differ only in case are one genre, which goes by the first of them.
         let spellings = listed.concat(won).map(|genre| (fold_case(&genre), genre));
-        let genres = spellings.reduce_named("Genres", |_, spellings, output| {
-            let sum = |part: fn(&Counts) -> i64| spellings.iter().map(|(_, counts)| part(counts)).sum();
+        summarise(spellings, "Genres", |_, spellings| {
+            let sum = |part: fn(&Counts) -> i64| spellings.values().map(part).sum();
             let counts = (sum(|counts| counts.0), sum(|counts| counts.1), sum(|counts| counts.2));
-            output.push(((spellings[0].0.clone(), counts), 1));
-        });
-        genres.map(|(_, row)| row)
+            Some((spellings.keys().next()?.clone(), counts))
+        })
     }
 
     fn cells(genre: &Keyword, &(titles, actions, years_won): &Counts) -> Vec<Value> {

@@ -1,6 +1,7 @@
 //! Operators that several views use.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::hash::Hash;
 
 use differential_dataflow::consolidation::consolidate;
@@ -63,6 +64,29 @@ pub(super) fn tally<'s, I: 'static, K: Data + Hash, R: Data + IsZero>(
         let mut sums = HashMap::default();
         arrived.into_iter().for_each(|item| add(item, &mut sums));
         sums.into_iter().filter(|(_, sum)| !sum.is_zero()).collect()
+    })
+}
+
+/// Sums the differences of each key's values on the leader, and keeps one row a key up to date.
+///
+/// For a few dozen keys. Unlike `reduce` it does not wait for the tick to end, which spares a one-rating epoch
+/// a round between the workers. So `row_of` also sees sums that are not final, and its rows for those cancel.
+pub(super) fn summarise<'s, K: ExchangeData, V: ExchangeData, R: ExchangeData + Monoid, O: Data>(
+    values: Collection<'s, (K, V), R>,
+    name: &str,
+    row_of: impl Fn(&K, &BTreeMap<V, R>) -> Option<O> + 'static,
+) -> Collection<'s, O> {
+    let mut groups = BTreeMap::<K, BTreeMap<V, R>>::new();
+    eagerly(values.inner, to_leader(), name, move |arrived| {
+        let mut changes = Vec::new();
+        for ((key, value), _, diff) in arrived {
+            let sums = groups.entry(key.clone()).or_default();
+            changes.extend(row_of(&key, sums).map(|row| (row, -1)));
+            add_count(sums, value, diff);
+            changes.extend(row_of(&key, sums).map(|row| (row, 1)));
+        }
+        consolidate(&mut changes);
+        changes
     })
 }
 
@@ -136,10 +160,13 @@ impl<V: Data> Ranking<V> {
 }
 
 /// Adds to a value's count, and forgets the value at zero.
-pub(super) fn add_count<V: Ord>(counts: &mut BTreeMap<V, isize>, value: V, diff: isize) {
-    use std::collections::btree_map::Entry;
-    match counts.entry(value) {
-        Entry::Occupied(entry) if *entry.get() + diff == 0 => drop(entry.remove()),
-        entry => *entry.or_default() += diff,
+pub(super) fn add_count<V: Ord, R: Monoid>(counts: &mut BTreeMap<V, R>, value: V, diff: R) {
+    let mut entry = match counts.entry(value) {
+        Entry::Occupied(entry) => entry,
+        Entry::Vacant(entry) => entry.insert_entry(R::zero()),
+    };
+    entry.get_mut().plus_equals(&diff);
+    if entry.get().is_zero() {
+        entry.remove();
     }
 }

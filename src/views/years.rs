@@ -8,10 +8,11 @@ use std::rc::Rc;
 
 use differential_dataflow::operators::CountTotal;
 use serde::{Deserialize, Serialize};
+use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::vec::Map;
 
 use super::actions::{Diffs, Run};
-use super::operators::{tally, top_k};
+use super::operators::{eagerly, summarise, tally, top_k};
 use super::{Collection, Flow, Maintained};
 use crate::domain::{HashMap, Key, Keyword, Label, Time, Value};
 
@@ -57,12 +58,9 @@ impl Maintained for Years {
             let sum: &mut (i64, i64) = sums.entry((year, None)).or_default();
             *sum = (sum.0 + diff as i64, sum.1 + actions * diff as i64);
         });
-        let rows = sums.concat(Collection::new(tops)).reduce_named("Years", |_, values, output| {
-            let (titles_rated, actions) = values[0].1;
-            output.push((
-                YearRow { titles_rated, actions, top: values.get(1).and_then(|top| top.0.clone()) },
-                1,
-            ));
+        let rows = summarise(sums.concat(Collection::new(tops)), "Years", |&year, values| {
+            let &(titles_rated, actions) = values.get(&None)?;
+            Some((year, YearRow { titles_rated, actions, top: values.keys().next_back()?.clone() }))
         });
         flow.years.insert(rows).clone()
     }
@@ -86,12 +84,30 @@ impl Maintained for Years {
 
 fn actions_by_title_and_year<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i16), i64> {
     let mut calendar = Calendar::default();
-    tally(flow.actions.runs.clone(), "YearCounts", move |run: Rc<Run>, counts: &mut HashMap<_, i64>| {
-        for slot in run.slots() {
-            if let Some(time) = slot.time() {
-                *counts.entry((slot.title(), calendar.year(time))).or_default() += slot.action_diff();
+    eagerly(flow.actions.runs.clone(), Pipeline, "YearCounts", move |runs: Vec<Rc<Run>>| {
+        // One array a year over the titles met: a map by title and year would not stay in the cache.
+        let (mut numbers, mut years) = (HashMap::<Key, u32>::default(), HashMap::<i16, Vec<i32>>::default());
+        for run in &runs {
+            for slot in run.slots() {
+                let Some(time) = slot.time() else { continue };
+                let next = numbers.len() as u32;
+                let number = *numbers.entry(slot.title()).or_insert(next) as usize;
+                let counts = years.entry(calendar.year(time)).or_default();
+                if counts.len() <= number {
+                    counts.resize(number + 1, 0);
+                }
+                counts[number] += slot.action_diff() as i32;
             }
         }
+        let (mut titles, mut years) = (Vec::from_iter(numbers), Vec::from_iter(years));
+        titles.sort_unstable();
+        years.sort_unstable();
+        let counts = titles.into_iter().flat_map(|(title, number)| {
+            years.iter().filter_map(move |(year, counts)| {
+                Some(((title, *year), i64::from(*counts.get(number as usize)?)))
+            })
+        });
+        counts.filter(|(_, count)| *count != 0).collect()
     })
 }
 

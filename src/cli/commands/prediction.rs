@@ -21,16 +21,16 @@ use crate::views::{Index, Plan, View};
 
 #[derive(Args, Clone, Default)]
 pub(super) struct ModelArgs {
-    /// The number of factors [default: 10; 64 for ials]
+    /// The number of factors [default: 10 for als, 28 for bayes, 64 for ials]
     #[arg(long, value_name = "N", help_heading = "Model")]
     pub rank: Option<usize>,
-    /// The regularisation [default: 0.1 for als, 30 for ials]
+    /// The regularisation [default: 0.1 for als, 25 for ials]
     #[arg(long, value_name = "X", help_heading = "Model")]
     pub reg: Option<f64>,
-    /// Sweeps over the ratings [default: 20 for als, 200 for bayes, 10 for ials]
+    /// Sweeps over the ratings [default: 20 for als, 100 for bayes, 10 for ials]
     #[arg(long, value_name = "N", help_heading = "Model")]
     pub iterations: Option<usize>,
-    /// The extra weight of a rated title in ials [default: 3]
+    /// The extra weight of a rated title in ials [default: 1]
     #[arg(long, value_name = "X", help_heading = "Model")]
     pub alpha: Option<f64>,
 }

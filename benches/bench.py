@@ -1,0 +1,36 @@
+"""Runs reelflow beside its peers on synthetic data, and prints the figures of docs/performance.md.
+
+    python benches/bench.py NAME...
+
+Data is generated once under REELFLOW_BENCH_DIR (default: target/bench). REELFLOW names the binary.
+"""
+
+import sys
+
+import models
+import similarity
+import views
+
+BENCHMARKS = {
+    "load": views.load,
+    "spark": views.spark,
+    "epochs": views.epochs,
+    "inputs": views.inputs,
+    "workers": views.workers,
+    "scale": views.scale,
+    "skew": views.skew,
+    "contrarians": similarity.contrarians,
+    "twins": similarity.twins,
+    "als": models.als,
+    "ials": models.ials,
+    "sequence": models.sequence,
+    "quality": models.quality,
+    "privacy": models.privacy,
+}
+
+if __name__ == "__main__":
+    if not sys.argv[1:] or set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"{__doc__}\nNames: {' '.join(BENCHMARKS)}")
+    for name in sys.argv[1:]:
+        print(f"== {name}", flush=True)
+        BENCHMARKS[name]()
