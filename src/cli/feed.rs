@@ -24,6 +24,7 @@ pub(super) struct Feed {
     pub options: ReadOptions,
 }
 
+#[expect(clippy::large_enum_variant, reason = "only one exists at a time")]
 pub(super) enum Batch {
     Initial(Initial),
     File(Source),
@@ -108,7 +109,8 @@ impl Feed {
                 .map_or("data", |source| &source.name),
             Initial::Stored(_) => "store",
         };
-        take(&name.to_owned(), Batch::Initial(self.initial), &self.options)?;
+        let name = name.to_owned();
+        take(&name, Batch::Initial(self.initial), &self.options)?;
         let options = &self.options;
         self.updates.iter().try_for_each(|source| {
             cut(source, self.batch_size, options, |batch| take(&source.name, batch, options))
@@ -134,7 +136,7 @@ impl Feed {
             }
             after(leader, source, &report)
         });
-        warnings.as_of(leader.tables().census).lines().iter().for_each(|line| console::warn(line));
+        warnings.updated_to(leader.tables().census).lines().iter().for_each(|line| console::warn(line));
         outcome
     }
 

@@ -2,6 +2,7 @@
 
 mod formula;
 mod id;
+mod key_map;
 mod keys;
 mod packed;
 mod rating;
@@ -12,8 +13,9 @@ mod update;
 
 pub(crate) use formula::{guard_formula, unguard_formula};
 pub use id::Id;
+pub(crate) use key_map::KeyMap;
 pub(crate) use keys::{Dictionary, Key};
-pub(crate) use packed::{Op, PackedBatch, Row, Slot, pod_bytes};
+pub(crate) use packed::{CHUNK_ROWS, Op, PackedBatch, Row, Slot, pod_bytes};
 pub(crate) use rating::{Mean, Totals};
 pub use rating::{Rating, Scale};
 pub use table::{Change, Record, Table, Value};

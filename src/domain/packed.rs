@@ -121,7 +121,7 @@ impl Row {
 }
 
 /// Rows sit in chunks, so that growing never copies them and sending frees them as it goes.
-const CHUNK_ROWS: usize = 1 << 14;
+pub(crate) const CHUNK_ROWS: usize = 1 << 14;
 
 /// A batch of updates in input order, with keys from a dictionary of its own.
 #[derive(Clone, Debug, Default)]

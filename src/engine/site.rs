@@ -17,7 +17,7 @@ use crate::input::{Piece, PieceReport, ReadOptions};
 use crate::math::Signature;
 use crate::mesh::{Alarm, Lane, Mesh, Progress};
 use crate::models::Share;
-use crate::views::actions::{Actions, Parcel, Snapshot};
+use crate::views::actions::{Actions, Parcel, Snapshot, Sorter};
 use crate::views::shelves::Shelves;
 use crate::views::{Entry, Flow, Outlets, Plan, Tick};
 
@@ -125,19 +125,22 @@ impl Site {
         for (place, batch) in std::mem::take(&mut self.staged) {
             let intern = |id| self.dictionary.borrow_mut().intern(id);
             let wide_keys: Vec<Key> = batch.dictionary.wide_ids().iter().map(intern).collect();
-            for (number, mut rows) in batch.into_chunks().enumerate() {
+            let mut sorter = Sorter::new(place, self.mesh.peers());
+            for mut rows in batch.into_chunks() {
                 if !wide_keys.is_empty() {
                     rows.iter_mut().for_each(|row| row.rekey(&wide_keys));
                 }
                 if commit.forget_times {
                     rows.iter_mut().for_each(Row::forget_time);
                 }
-                if number > 0 {
+                for parcel in sorter.sort(rows) {
+                    self.parcels.send(parcel);
+                    self.parcels.flush();
                     // Taking in what has arrived keeps network buffers from piling up.
                     self.wiring.worker.step();
                 }
-                self.send((place, number), rows);
             }
+            sorter.finish().for_each(|parcel| self.parcels.send(parcel));
         }
         let next = commit.tick + 1;
         self.parcels.advance_to(next);
@@ -146,22 +149,5 @@ impl Site {
         self.hot.advance_to(next);
         self.hot.flush();
         self.mesh.wait(|| self.outlets.settled(commit.tick).then_some(()))
-    }
-
-    /// Sends each row to the worker that holds its user.
-    fn send(&mut self, order: (usize, usize), rows: Vec<Row>) {
-        let workers = self.mesh.peers();
-        let mut shares = vec![Vec::new(); workers];
-        if workers == 1 {
-            shares[0] = rows;
-        } else {
-            let mut counts = vec![0; workers];
-            rows.iter().for_each(|row| counts[row.user.owner(workers)] += 1);
-            shares.iter_mut().zip(counts).for_each(|(share, count)| share.reserve_exact(count));
-            rows.iter().for_each(|row| shares[row.user.owner(workers)].push(*row));
-        }
-        let shares = shares.into_iter().enumerate().filter(|(_, rows)| !rows.is_empty());
-        shares.for_each(|(to, rows)| self.parcels.send(Parcel { to, order, rows }));
-        self.parcels.flush();
     }
 }

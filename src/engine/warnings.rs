@@ -48,7 +48,7 @@ impl Warnings {
     }
 
     /// Brings the count of ratings outside the catalogue up to date, for warnings that are given late.
-    pub fn as_of(mut self, census: Census) -> Self {
+    pub fn updated_to(mut self, census: Census) -> Self {
         self.outside_catalogue =
             self.outside_catalogue.and(Some(census.outside_catalogue)).filter(|count| *count > 0);
         self

@@ -70,28 +70,31 @@ fn read_rows(
     intake: &mut Intake<'_>,
 ) -> (usize, u64) {
     let (room, scale) = (intake.room(), intake.scale);
-    let beyond = window.len().saturating_sub(usize::try_from(limit).unwrap_or(usize::MAX));
     let batch = &mut intake.parsed.batch;
-    let (mut rest, mut rows) = (window, 0);
-    while rest.len() > beyond && rows < room {
-        let Some((row, after)) = row(rest, shape, delimiter, title, scale, &mut batch.dictionary) else {
+    let (mut start, mut rows) = (0, 0);
+    // Finding the line ends apart lets the processor start on a row before it has finished the one before.
+    for end in memchr::memchr_iter(b'\n', window) {
+        if start as u64 >= limit || rows == room {
             break;
-        };
-        batch.push_row(row);
-        (rest, rows) = (after, rows + 1);
+        }
+        match row(&window[start..], shape, delimiter, title, scale, &mut batch.dictionary) {
+            Some(row) => batch.push_row(row),
+            None => break,
+        }
+        (start, rows) = (end + 1, rows + 1);
     }
-    (window.len() - rest.len(), rows)
+    (start, rows)
 }
 
 #[inline(always)]
-fn row<'a>(
-    mut rest: &'a [u8],
+fn row(
+    mut rest: &[u8],
     shape: &[Cell],
     delimiter: Delimiter,
     mut title: Key,
     scale: Scale,
     dictionary: &mut Dictionary,
-) -> Option<(Row, &'a [u8])> {
+) -> Option<Row> {
     let (mut user, mut stars, mut when) = (Key(0), Rating(0), None);
     for (index, cell) in shape.iter().enumerate() {
         if index > 0 {
@@ -105,12 +108,8 @@ fn row<'a>(
             Cell::Unused => rest = text(rest, delimiter)?.1,
         }
     }
-    match rest {
-        [b'\n', after @ ..] | [b'\r', b'\n', after @ ..] if scale.holds(stars) => {
-            Some((Row::rate(user, title, stars, when), after))
-        }
-        _ => None,
-    }
+    let is_whole = matches!(rest, [b'\n', ..] | [b'\r', b'\n', ..]);
+    (is_whole && scale.holds(stars)).then(|| Row::rate(user, title, stars, when))
 }
 
 /// The value and the number of the leading digits, up to eight, all read at once.

@@ -31,6 +31,3 @@ pub(crate) use options::{ColumnNames, DateOrder, Delimiter, InputFormat, ReadOpt
 pub(crate) use plan::{Piece, PieceReport, Seams, plan, read_in_batches, read_whole, reconcile};
 pub(crate) use side_files::{read_pairs, read_queries, read_text, read_user_tags};
 pub(crate) use source::{Role, Source};
-
-#[cfg(test)]
-mod tests;

@@ -46,7 +46,10 @@ mod tests {
         let found =
             welch(&[0.61, 0.35, 0.82, 0.47, 0.9, 0.15], &[0.1, -0.3, 0.42, 0.05, 0.2, -0.12, 0.33, 0.0]);
         let found = found.unwrap();
-        assert!((found.t - WELCH_T).abs() < 1e-9 && (found.p - WELCH_P).abs() < 1e-9, "{found:?}");
+        assert!(
+            (found.t - 3.257438562628).abs() < 1e-9 && (found.p - 0.009077098442).abs() < 1e-9,
+            "{found:?}"
+        );
         assert!(welch(&[1.0], &[0.1, 0.2]).is_none() && welch(&[1.0, 1.0], &[0.0, 0.0]).is_none());
     }
 

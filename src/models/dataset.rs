@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use super::{Holdout, Use};
-use crate::domain::{Dictionary, HashMap, Id, Key, Rating, Slot, Totals};
+use crate::domain::{Dictionary, Id, KeyMap, Rating, Slot, Totals};
 use crate::error::Result;
 use crate::math::Ragged;
 use crate::mesh::Mesh;
@@ -120,7 +120,7 @@ impl Dataset {
         let mut keys = actions.users();
         dictionary.sort_by_id(&mut keys, |key| *key);
         let mut rows = Ragged::with_capacity(keys.len(), actions.len());
-        let (mut users, mut titles, mut numbers) = (Vec::new(), Vec::new(), HashMap::<Key, u32>::default());
+        let (mut users, mut titles) = (Vec::new(), KeyMap::<Totals>::default());
         let (mut scratch, mut ratings, mut pace) = (Vec::new(), Vec::<Slot>::new(), Pace::default());
         for key in keys {
             let user = dictionary.id(key);
@@ -140,15 +140,14 @@ impl Dataset {
             }
             users.push(user);
             rows.push_row(ratings.iter().map(|slot| {
-                let other = *numbers.entry(slot.title()).or_insert_with(|| {
-                    titles.push((dictionary.id(slot.title()), Totals::default()));
-                    titles.len() as u32 - 1
-                });
-                titles[other as usize].1.add(slot.rating(), 1);
-                Entry { other, hundredths: slot.rating().0.into() }
+                let (number, totals) = titles.entry(slot.title());
+                totals.add(slot.rating(), 1);
+                Entry { other: number as u32, hundredths: slot.rating().0.into() }
             }));
         }
 
+        let titles: Vec<_> =
+            titles.take().into_iter().map(|(key, totals)| (dictionary.id(key), totals)).collect();
         let shares = mesh.all_gather(Arc::new((users, titles)))?;
         let mut all_titles: Vec<_> = shares.iter().flat_map(|share| share.1.iter().cloned()).collect();
         all_titles.sort_unstable();

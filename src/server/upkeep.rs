@@ -94,7 +94,10 @@ impl Service {
         }
         match self.store.model(model)?.filter(|stored| stored.training == training) {
             Some(stored) => {
-                self.engine.call(move |leader| Ok(leader.adopt(Arc::new(stored))))?;
+                self.engine.call(move |leader| {
+                    leader.adopt(Arc::new(stored));
+                    Ok(())
+                })?;
                 trained_at.insert(model, 0);
                 Ok(())
             }

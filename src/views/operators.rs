@@ -104,9 +104,10 @@ pub(super) fn top_k<'s, G: ExchangeData, V: ExchangeData>(
     eagerly(local.inner, to_leader(), name, keep_least(k))
 }
 
-type Update<G, V> = ((G, V), Tick, isize);
+type Updates<D> = Vec<(D, Tick, isize)>;
+type Changes<D> = Vec<(D, isize)>;
 
-fn keep_least<G: Data, V: Data>(k: usize) -> impl FnMut(Vec<Update<G, V>>) -> Vec<((G, V), isize)> {
+fn keep_least<G: Data, V: Data>(k: usize) -> impl FnMut(Updates<(G, V)>) -> Changes<(G, V)> {
     let mut groups = BTreeMap::<G, Ranking<V>>::new();
     move |arrived| {
         let mut changes = Vec::new();

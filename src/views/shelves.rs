@@ -8,13 +8,12 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use differential_dataflow::Hashable;
-use timely::dataflow::Stream;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::vec::Broadcast;
 
 use super::buckets::Buckets;
 use super::operators::add_count;
-use super::{Collection, Flow, Maintained, Tick};
+use super::{Collection, Flow, Maintained};
 use crate::domain::{HashMap, Label};
 use crate::math::Signature;
 
@@ -34,13 +33,10 @@ impl Shelf {
         signatures.iter().map(|signature| self.bucket(signature)).collect()
     }
 
-    fn stocked<'s>(
-        flow: &mut Flow<'s>,
-        changes: Stream<'s, Tick, Vec<((Signature, Label), Tick, isize)>>,
-    ) -> Self {
+    fn stocked<'s>(flow: &mut Flow<'s>, entries: Collection<'s, (Signature, Label)>) -> Self {
         let shelf = Self::default();
         let buckets = shelf.0.clone();
-        flow.sink(changes, Pipeline, "Shelf", move |changes| {
+        flow.sink(entries.inner, Pipeline, "Shelf", move |changes| {
             let mut buckets = buckets.borrow_mut();
             for ((signature, label), _, diff) in changes.drain(..) {
                 let bucket = buckets.entry(signature.clone()).or_default();
@@ -67,8 +63,8 @@ impl Shelves {
         let cached = buckets
             .clone()
             .join_core(hot.arrange_by_self(), move |signature, label, ()| Some(entry(signature, label)));
-        let owned = Shelf::stocked(flow, buckets.as_collection(entry).inner);
-        Self { owned, cache: Shelf::stocked(flow, cached.inner.broadcast()) }
+        let owned = Shelf::stocked(flow, buckets.as_collection(entry));
+        Self { owned, cache: Shelf::stocked(flow, Collection::new(cached.inner.broadcast())) }
     }
 
     /// The worker that an arrangement by signature puts this one on.

@@ -6,12 +6,13 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
+use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::vec::Map;
 
 use super::actions::{Actions, Diffs, Run};
-use super::operators::tally;
+use super::operators::eagerly;
 use super::{Collection, Entry, Listing};
-use crate::domain::{Dictionary, HashMap, Key, Title, Totals};
+use crate::domain::{Dictionary, Key, KeyMap, Title, Totals};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Standing {
@@ -31,17 +32,21 @@ pub(super) fn of<'s>(
     entries: Collection<'s, (Key, Entry)>,
     unnamed: Option<Rc<RefCell<Dictionary>>>,
 ) -> Collection<'s, (Key, Standing)> {
-    let sums = tally(actions.runs.clone(), "TitleSums", |run: Rc<Run>, sums: &mut HashMap<Key, Sums>| {
-        for slot in run.slots() {
-            let (totals, actions) = sums.entry(slot.title()).or_default();
-            totals.add(slot.rating(), slot.current_diff());
-            *actions += slot.action_diff();
+    let mut sums = KeyMap::<Sums>::default();
+    let sums = eagerly(actions.runs.clone(), Pipeline, "TitleSums", move |runs: Vec<Rc<Run>>| {
+        for run in runs {
+            for slot in run.slots() {
+                let (_, (totals, actions)) = sums.entry(slot.title());
+                totals.add(slot.rating(), slot.current_diff());
+                *actions += slot.action_diff();
+            }
         }
+        sums.take().into_iter().map(|(key, sums)| ((key, None), sums)).collect()
     });
     let entries = entries
         .inner
         .map(|((key, entry), tick, diff)| ((key, Some(entry)), tick, (Totals::default(), diff as i64)));
-    let both = sums.map(|key| (key, None)).concat(Collection::new(entries));
+    let both = sums.concat(Collection::new(entries));
     both.reduce_named("Standings", move |&key, values, output| {
         let (totals, actions) =
             values.iter().find(|(entry, _)| entry.is_none()).map(|(_, sums)| *sums).unwrap_or_default();

@@ -3,7 +3,6 @@
 //! Stores a count for each title and year. An action touches one count and one year.
 
 use std::cmp::Reverse;
-use std::ops::Range;
 use std::rc::Rc;
 
 use differential_dataflow::operators::CountTotal;
@@ -14,7 +13,10 @@ use timely::dataflow::operators::vec::Map;
 use super::actions::{Diffs, Run};
 use super::operators::{eagerly, summarise, tally, top_k};
 use super::{Collection, Flow, Maintained};
-use crate::domain::{HashMap, Key, Keyword, Label, Time, Value};
+use crate::domain::{Key, KeyMap, Keyword, Label, Time, Value};
+
+/// Times lie in the years 1 to 9998.
+const YEARS: usize = 10_000;
 
 pub(crate) struct Years;
 
@@ -83,53 +85,70 @@ impl Maintained for Years {
 }
 
 fn actions_by_title_and_year<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i16), i64> {
-    let mut calendar = Calendar::default();
+    let (mut calendar, mut titles) = (Calendar::default(), KeyMap::<()>::default());
+    // One array a year over the titles met: a map by title and year would not stay in the cache.
+    let mut counts = vec![Vec::<i32>::new(); YEARS];
     eagerly(flow.actions.runs.clone(), Pipeline, "YearCounts", move |runs: Vec<Rc<Run>>| {
-        // One array a year over the titles met: a map by title and year would not stay in the cache.
-        let (mut numbers, mut years) = (HashMap::<Key, u32>::default(), HashMap::<i16, Vec<i32>>::default());
-        for run in &runs {
+        let mut years = Vec::new();
+        for run in runs {
             for slot in run.slots() {
-                let Some(time) = slot.time() else { continue };
-                let next = numbers.len() as u32;
-                let number = *numbers.entry(slot.title()).or_insert(next) as usize;
-                let counts = years.entry(calendar.year(time)).or_default();
+                let Some(year) = slot.time().map(|time| calendar.year(time)) else { continue };
+                let (number, counts) = (titles.number(slot.title()), &mut counts[year as usize]);
                 if counts.len() <= number {
-                    counts.resize(number + 1, 0);
+                    years.extend(counts.is_empty().then_some(year));
+                    counts.resize((number + 1).next_multiple_of(64), 0);
                 }
                 counts[number] += slot.action_diff() as i32;
             }
         }
-        let (mut titles, mut years) = (Vec::from_iter(numbers), Vec::from_iter(years));
-        titles.sort_unstable();
+        let mut met: Vec<_> =
+            titles.take().into_iter().zip(0..).map(|((title, ()), number)| (title, number)).collect();
+        met.sort_unstable();
         years.sort_unstable();
-        let counts = titles.into_iter().flat_map(|(title, number)| {
-            years.iter().filter_map(move |(year, counts)| {
-                Some(((title, *year), i64::from(*counts.get(number as usize)?)))
-            })
+        let years: Vec<_> =
+            years.into_iter().map(|year| (year, std::mem::take(&mut counts[year as usize]))).collect();
+        let changes = met.into_iter().flat_map(|(title, number): (Key, usize)| {
+            years
+                .iter()
+                .filter_map(move |(year, counts)| Some(((title, *year), i64::from(*counts.get(number)?))))
         });
-        counts.filter(|(_, count)| *count != 0).collect()
+        changes.filter(|(_, count)| *count != 0).collect()
     })
 }
 
 /// Remembers the year of each stretch of 2^24 seconds met lately, since working one out is slow.
-struct Calendar([(Range<Time>, i16); 256]);
+struct Calendar([Stretch; 256]);
+
+/// Shorter than a year, so it meets at most one new one.
+#[derive(Clone, Copy)]
+struct Stretch {
+    number: i64,
+    first_year: i16,
+    new_year: Time,
+}
+
+impl Stretch {
+    #[cold]
+    fn numbered(number: i64) -> Self {
+        let (first_year, span) = Time((number << 24).max(*Time::RANGE.start())).year_and_span();
+        Self { number, first_year, new_year: span.end }
+    }
+}
 
 impl Default for Calendar {
     fn default() -> Self {
-        Self(std::array::from_fn(|_| (Time(0)..Time(0), 0)))
+        Self([Stretch::numbered(0); 256])
     }
 }
 
 impl Calendar {
     #[inline]
     fn year(&mut self, time: Time) -> i16 {
-        let stretch = time.unix() >> 24;
-        let (span, first_year) = &mut self.0[stretch as usize % 256];
-        let start = Time((stretch << 24).max(*Time::RANGE.start()));
-        if !span.contains(&start) {
-            (*first_year, *span) = start.year_and_span();
+        let number = time.unix() >> 24;
+        let stretch = &mut self.0[number as usize % 256];
+        if stretch.number != number {
+            *stretch = Stretch::numbered(number);
         }
-        // A stretch is shorter than a year, so it meets at most one new one.
-        *first_year + i16::from(time >= span.end)
+        stretch.first_year + i16::from(time >= stretch.new_year)
     }
 }

@@ -19,12 +19,12 @@ pub(crate) struct Fingerprint {
 impl Fingerprint {
     fn of(path: &Path) -> std::io::Result<Self> {
         let (mut file, mut buffer) = (std::fs::File::open(path)?, vec![0; 128 << 10]);
-        let (mut crc, mut bytes) = (flate2::Crc::new(), 0);
+        let (mut crc, mut bytes) = (crc32fast::Hasher::new(), 0);
         while let count @ 1.. = file.read(&mut buffer)? {
             crc.update(&buffer[..count]);
             bytes += count as u64;
         }
-        Ok(Self { path: path.to_string_lossy().into_owned(), bytes, crc32: crc.sum() })
+        Ok(Self { path: path.to_string_lossy().into_owned(), bytes, crc32: crc.finalize() })
     }
 }
 

@@ -3,6 +3,7 @@
 //! One operator takes a tick's updates in input order, works out beside the trace what they change, and emits
 //! that as a [`Run`], which also joins the trace. Views, histories, twins and training all read these runs.
 
+mod parcel;
 mod resolve;
 mod run;
 mod semijoin;
@@ -13,29 +14,19 @@ use std::rc::Rc;
 
 use differential_dataflow::trace::implementations::spine_fueled::Spine;
 use differential_dataflow::trace::{Description, Span, Trace, TraceReader};
-use serde::{Deserialize, Serialize};
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::channels::pact::Exchange;
 use timely::dataflow::operators::{Operator, ToStream};
 use timely::dataflow::{Scope, Stream};
 use timely::progress::Antichain;
 
+pub(crate) use parcel::{Parcel, Sorter};
 pub(crate) use run::{Diffs, Run};
 pub(super) use semijoin::Side;
 pub(crate) use snapshot::Snapshot;
 
 use super::Tick;
-use crate::domain::{Row, pod_bytes};
-
-/// Updates for the users of one worker. They cross the wire as plain bytes.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Parcel {
-    pub to: usize,
-    /// Where in the tick's input these rows stood.
-    pub order: (usize, usize),
-    #[serde(with = "pod_bytes")]
-    pub rows: Vec<Row>,
-}
+use crate::domain::KeyMap;
 
 pub(crate) struct Actions<'s> {
     /// What each tick changed, on the worker that holds the user.
@@ -52,7 +43,8 @@ impl<'s> Actions<'s> {
         let runs =
             parcels.unary_frontier::<CapacityContainerBuilder<_>, _, _, _>(pact, "Actions", |_, info| {
                 let mut trace = Spine::<Rc<Run>>::new(info, None, None);
-                let (mut held, mut arrived, mut lower) = (None, Vec::new(), 0);
+                let (mut held, mut arrived, mut lower, mut scratch) =
+                    (None, Vec::new(), 0, KeyMap::default());
                 move |(input, frontier), output| {
                     input.for_each(|stamp, parcels| {
                         held = held.take().or_else(|| stamp.retain_least(0));
@@ -61,7 +53,11 @@ impl<'s> Actions<'s> {
                     let Some(complete) = held.take_if(|held| !frontier.less_equal(held.time())) else {
                         return;
                     };
-                    let run = Rc::new(resolve::resolve(std::mem::take(&mut arrived), &shared.borrow()));
+                    let run = Rc::new(resolve::resolve(
+                        std::mem::take(&mut arrived),
+                        &shared.borrow(),
+                        &mut scratch,
+                    ));
                     let upper = complete.time() + 1;
                     let [from, to, since] = [lower, upper, 0].map(Antichain::from_elem);
                     trace.insert(Span::new(Description::new(from, to.clone(), since), Some(run.clone())));

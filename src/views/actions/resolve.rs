@@ -5,11 +5,12 @@
 use super::run::{Diffs, Run, add_slots, of_title};
 use super::snapshot::sum_layers;
 use super::{Parcel, Snapshot};
-use crate::domain::{HashMap, Key, Op, Slot};
+use crate::domain::{Key, KeyMap, Op, Slot};
 use crate::math::Ragged;
 
-pub(super) fn resolve(parcels: Vec<Parcel>, before: &Snapshot) -> Run {
-    let (users, mut staged) = group_by_user(parcels);
+/// `scratch` is empty before and after. It is kept between ticks because making one costs by the greatest key.
+pub(super) fn resolve(parcels: Vec<Parcel>, before: &Snapshot, scratch: &mut KeyMap<u64>) -> Run {
+    let (users, mut staged) = group_by_user(parcels, scratch);
     if before.runs.is_empty() && staged.values.iter().all(|slot| slot.op() == Op::Rate) {
         return first_run(users, staged);
     }
@@ -24,29 +25,23 @@ pub(super) fn resolve(parcels: Vec<Parcel>, before: &Snapshot) -> Run {
 }
 
 /// A counting sort, which keeps each user's updates in input order and frees the parcels as it goes.
-fn group_by_user(mut parcels: Vec<Parcel>) -> (Vec<Key>, Ragged<Slot>) {
+fn group_by_user(mut parcels: Vec<Parcel>, counts: &mut KeyMap<u64>) -> (Vec<Key>, Ragged<Slot>) {
     parcels.sort_unstable_by_key(|parcel| parcel.order);
-    let mut numbers = HashMap::<Key, u32>::default();
-    let mut found: Vec<(Key, u64)> = Vec::new();
-    for parcel in &mut parcels {
-        for rows in parcel.rows.chunk_by_mut(|left, right| left.user == right.user) {
-            let number = *numbers.entry(rows[0].user).or_insert_with(|| {
-                found.push((rows[0].user, 0));
-                found.len() as u32 - 1
-            });
-            found[number as usize].1 += rows.len() as u64;
-            // The second pass then needs no hashing.
-            rows.iter_mut().for_each(|row| row.user = Key(number));
-        }
+    for rows in parcels.iter().flat_map(|parcel| parcel.rows.chunk_by(|left, right| left.user == right.user))
+    {
+        *counts.entry(rows[0].user).1 += rows.len() as u64;
     }
+    let mut found = counts.take();
     found.sort_unstable();
-    let mut places = vec![0; found.len()];
-    found.iter().zip(0_u32..).for_each(|((user, _), place)| places[numbers[user] as usize] = place);
+    // Numbered again in order, each user's number is their row.
+    for (user, _) in &found {
+        counts.number(*user);
+    }
     let mut staged = Ragged::scatter(found.iter().map(|&(_, count)| count));
     for parcel in parcels {
-        parcel.rows.iter().for_each(|row| staged.push(places[row.user.0 as usize] as usize, row.slot));
+        parcel.rows.iter().for_each(|row| staged.push(counts.number(row.user), row.slot));
     }
-    (found.into_iter().map(|(user, _)| user).collect(), staged.finish())
+    (counts.take().into_iter().map(|(user, _)| user).collect(), staged.finish())
 }
 
 /// The first load, in place: nothing is there to look up or retract.

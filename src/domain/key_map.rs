@@ -1,0 +1,71 @@
+//! A map by key for passes over millions of ratings, where hashing would take most of the time.
+
+use super::{HashMap, Key};
+
+/// Keys below this, narrow or wide, are looked up in an array. That covers the ids of most real data.
+const DIRECT: usize = 1 << 22;
+const ABSENT: u32 = u32::MAX;
+
+/// Numbers keys in the order in which it meets them, and keeps a value for each.
+pub(crate) struct KeyMap<V> {
+    /// For narrow keys, and for wide ones.
+    direct: [Vec<u32>; 2],
+    hashed: HashMap<Key, u32>,
+    entries: Vec<(Key, V)>,
+}
+
+impl<V> Default for KeyMap<V> {
+    fn default() -> Self {
+        Self { direct: Default::default(), hashed: HashMap::default(), entries: Vec::new() }
+    }
+}
+
+#[inline]
+fn place(key: Key) -> (usize, usize) {
+    key.wide_index().map_or((0, key.0 as usize), |index| (1, index))
+}
+
+impl<V: Default> KeyMap<V> {
+    #[inline]
+    pub fn number(&mut self, key: Key) -> usize {
+        let (kind, index) = place(key);
+        match self.direct[kind].get(index) {
+            Some(&number) if number != ABSENT => number as usize,
+            _ => self.find_or_add(key),
+        }
+    }
+
+    #[inline]
+    pub fn entry(&mut self, key: Key) -> (usize, &mut V) {
+        let number = self.number(key);
+        (number, &mut self.entries[number].1)
+    }
+
+    #[inline(never)]
+    fn find_or_add(&mut self, key: Key) -> usize {
+        let ((kind, index), next) = (place(key), self.entries.len() as u32);
+        let number = if index < DIRECT {
+            let direct = &mut self.direct[kind];
+            direct.resize(direct.len().max(index + 1), ABSENT);
+            direct[index] = next;
+            next
+        } else {
+            *self.hashed.entry(key).or_insert(next)
+        };
+        if number == next {
+            self.entries.push((key, V::default()));
+        }
+        number as usize
+    }
+
+    /// Empties the map in time by its number of entries, and returns them by number.
+    pub fn take(&mut self) -> Vec<(Key, V)> {
+        for (kind, index) in
+            self.entries.iter().map(|(key, _)| place(*key)).filter(|(_, index)| *index < DIRECT)
+        {
+            self.direct[kind][index] = ABSENT;
+        }
+        self.hashed = HashMap::default();
+        std::mem::take(&mut self.entries)
+    }
+}

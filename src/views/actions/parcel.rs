@@ -1,0 +1,61 @@
+//! Updates on their way to the worker that holds their user.
+
+use serde::{Deserialize, Serialize};
+
+use crate::domain::{CHUNK_ROWS, Row, pod_bytes};
+
+/// The rows cross the wire as plain bytes.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Parcel {
+    pub to: usize,
+    /// Where in the tick's input these rows stood.
+    pub order: (usize, usize),
+    #[serde(with = "pod_bytes")]
+    pub rows: Vec<Row>,
+}
+
+/// Packs the chunks of one piece of input into parcels.
+///
+/// Each chunk that it empties holds a later parcel, so a load touches no new memory here. Fresh pages cost more
+/// than the copying does.
+pub(crate) struct Sorter {
+    piece: usize,
+    packed: usize,
+    /// By worker.
+    open: Vec<Vec<Row>>,
+    emptied: Vec<Vec<Row>>,
+}
+
+impl Sorter {
+    pub fn new(piece: usize, workers: usize) -> Self {
+        Self { piece, packed: 0, open: vec![Vec::new(); workers], emptied: Vec::new() }
+    }
+
+    fn pack(&mut self, to: usize, rows: Vec<Row>) -> Parcel {
+        self.packed += 1;
+        Parcel { to, order: (self.piece, self.packed), rows }
+    }
+
+    /// Returns the parcels that are now full.
+    pub fn sort(&mut self, mut chunk: Vec<Row>) -> Vec<Parcel> {
+        let (workers, mut full) = (self.open.len(), Vec::new());
+        if workers == 1 {
+            return vec![self.pack(0, chunk)];
+        }
+        for row in chunk.drain(..) {
+            let to = row.user.owner(workers);
+            self.open[to].push(row);
+            if self.open[to].len() == CHUNK_ROWS {
+                let rows = std::mem::replace(&mut self.open[to], self.emptied.pop().unwrap_or_default());
+                full.push(self.pack(to, rows));
+            }
+        }
+        self.emptied.push(chunk);
+        full
+    }
+
+    pub fn finish(mut self) -> impl Iterator<Item = Parcel> {
+        let open = std::mem::take(&mut self.open).into_iter().enumerate();
+        open.filter(|(_, rows)| !rows.is_empty()).map(move |(to, rows)| self.pack(to, rows))
+    }
+}
