@@ -42,20 +42,27 @@ impl Catalogue {
     }
 
     /// Applies all the changes or none, and returns the entries that left (-1) and entered (1), by id.
-    pub fn apply(&mut self, changes: Vec<TitleChange>, source: &str) -> Result<Vec<(Id, Entry, isize)>> {
+    pub fn apply(&mut self, changes: Vec<TitleChange>, tags_file: &str) -> Result<Vec<(Id, Entry, isize)>> {
         let mut drafts = HashMap::<Id, Draft>::default();
         for change in changes {
             let draft = drafts.entry(change.id().clone()).or_default();
             match change {
-                TitleChange::Set(title) => draft.title = Some(Some(title)),
+                TitleChange::Set(mut title) => {
+                    // An update that gives the id as a number does not take away the titles file's leading zeros.
+                    let before =
+                        draft.title.as_ref().map_or_else(|| self.listing(title.id()), Option::as_ref);
+                    title.label.padded_id = title.label.padded_id.or_else(|| before?.label.padded_id.clone());
+                    draft.title = Some(Some(title));
+                }
                 TitleChange::Remove(_) => draft.title = Some(None),
                 TitleChange::Tag(_, tag) => draft.tags.push(tag),
             }
         }
         let mut drafts: Vec<_> = drafts.into_iter().collect();
         drafts.sort_unstable_by(|left, right| left.0.cmp(&right.0));
-        let records =
-            drafts.into_iter().map(|(id, draft)| self.revised(&id, draft, source).map(|record| (id, record)));
+        let records = drafts
+            .into_iter()
+            .map(|(id, draft)| self.revised(&id, draft, tags_file).map(|record| (id, record)));
         let mut differences = Vec::new();
         for (id, record) in records.collect::<Result<Vec<_>>>()? {
             let new = record.entry.clone();
@@ -69,20 +76,21 @@ impl Catalogue {
         Ok(differences)
     }
 
-    fn revised(&self, id: &Id, draft: Draft, source: &str) -> Result<Record> {
+    fn listing(&self, id: &Id) -> Option<&Title> {
+        Some(self.records.get(id)?.entry.as_ref()?.listing()?)
+    }
+
+    fn revised(&self, id: &Id, draft: Draft, tags_file: &str) -> Result<Record> {
         let Record { entry, mut tags } = self.records.get(id).cloned().unwrap_or_default();
         if !draft.tags.is_empty() {
             tags = distinct_keywords(tags.iter().chain(&draft.tags)).into();
         }
         if tags.len() > MAX_KEYWORDS {
             let cause = format!("title {id} has more tags than the limit of {MAX_KEYWORDS}");
-            return Err(InputError::in_file(source, cause).into());
+            return Err(InputError::in_file(tags_file, cause).into());
         }
-        let listed = entry.as_ref().and_then(Entry::listing);
-        let entry = match draft.title.or_else(|| listed.map(|title| Some(Title::clone(title)))) {
+        let entry = match draft.title.or_else(|| self.listing(id).cloned().map(Some)) {
             Some(Some(mut title)) => {
-                // An update that gives the id as a number does not take away the titles file's leading zeros.
-                title.label.padded_id = title.label.padded_id.or_else(|| listed?.label.padded_id.clone());
                 if !tags.is_empty() {
                     let genres: HashSet<Keyword> =
                         title.genres.iter().map(|genre| fold_case(genre)).collect();

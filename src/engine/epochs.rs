@@ -8,7 +8,7 @@ use super::command::{Command, Commit};
 use super::{EpochReport, Leader, Warnings};
 use crate::domain::{Id, TitleChange};
 use crate::error::{Error, Result};
-use crate::input::{Facts, Parsed, Piece, PieceReport, ReadOptions, Seams, Source, plan, reconcile};
+use crate::input::{Facts, Parsed, Piece, PieceReport, ReadOptions, Role, Seams, Source, plan, reconcile};
 use crate::mesh::LEADER;
 
 /// A batch whose rows wait on the workers.
@@ -36,7 +36,8 @@ impl Leader {
             titles.append(&mut staged.titles);
             Staged { titles, ..staged }
         });
-        self.finish_batch(staged, sources.first().map_or("", |source| &source.name), started)
+        let tags = sources.iter().find(|source| source.role == Role::Tags);
+        self.finish_batch(staged, tags.map_or("batch", |source| &source.name), started)
     }
 
     /// Makes one epoch of a batch that has been read already.
@@ -77,10 +78,10 @@ impl Leader {
     fn finish_batch(
         &mut self,
         staged: Result<Staged>,
-        source: &str,
+        tags_file: &str,
         started: Instant,
     ) -> Result<EpochReport> {
-        let report = staged.and_then(|staged| self.commit(staged, source, started));
+        let report = staged.and_then(|staged| self.commit(staged, tags_file, started));
         if report.is_err() {
             self.discard()?;
         }
@@ -143,7 +144,7 @@ impl Leader {
     fn commit(
         &mut self,
         Staged { facts, titles, wide_ids }: Staged,
-        source: &str,
+        tags_file: &str,
         started: Instant,
     ) -> Result<EpochReport> {
         let timed = self.tables().timed;
@@ -151,7 +152,7 @@ impl Leader {
         if let Some(untimed) = facts.first_untimed.as_ref().filter(|_| timed == Some(true)) {
             return Err(untimed.clone().into());
         }
-        let differences = self.catalogue.apply(titles, source)?;
+        let differences = self.catalogue.apply(titles, tags_file)?;
 
         let mut dictionary = self.site.dictionary.borrow_mut();
         let known = dictionary.wide_ids().len();

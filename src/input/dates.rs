@@ -23,6 +23,19 @@ pub(super) fn is_modern(time: Time) -> bool {
     (631_152_000..4_102_444_800).contains(&time.unix())
 }
 
+/// Refuses a spreadsheet's count of days since 1900, which as Unix time would put every rating in 1970.
+pub(super) fn refuse_day_count(column: &str, text: &str) -> Result<(), Cause> {
+    const DAYS_TO_1990_AND_2100: std::ops::Range<f64> = 32_874.0..73_051.0;
+    let days = cells::decimal(text).filter(|days| DAYS_TO_1990_AND_2100.contains(days));
+    if days.is_some_and(|days| days.fract() != 0.0 || column.to_ascii_lowercase().contains("date")) {
+        return Err(format!(
+            "time {text} looks like a spreadsheet's count of days; format the column as dates and save it \
+             again, or name it with --columns time=NAME if it is Unix time"
+        ));
+    }
+    Ok(())
+}
+
 /// Reads a time. For a date like `01/02/2020`, `settle` is given the order that this date alone shows, if any,
 /// and answers with the order of the file.
 pub(super) fn time(

@@ -3,10 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::cells::Cause;
-use super::columns::{Columns, Header};
+use super::columns::{Columns, Field, Header};
 use super::fields::{Cells, Dialect, Quotes, Split, split};
 use super::headerless::{self, Guess};
 use super::options::{Delimiter, InputFormat, ReadOptions};
+use super::scanner::line_length;
 use super::source::{Role, Source, ZIP_MAGIC, read_head};
 use super::{dates, netflix, side_files, text};
 use crate::error::{InputError, Result};
@@ -94,13 +95,8 @@ fn is_json(content: &[u8]) -> bool {
 }
 
 fn delimited(source: &Source, sample: &[u8], cut_short: bool, options: &ReadOptions) -> Result<Layout> {
-    let mut lines: Vec<&[u8]> = sample.split_inclusive(|&byte| byte == b'\n').collect();
-    if cut_short && lines.len() > 1 {
-        lines.pop();
-    }
-    let is_blank = |line: &[u8]| line.iter().all(|byte| b" \t\r\n,;|".contains(byte));
-    let numbered = lines.into_iter().zip(1..).filter(|(line, _)| !is_blank(line));
-    let (lines, numbers): (Vec<&[u8]>, Vec<u64>) = numbered.take(SAMPLE_LINES).unzip();
+    let (lines, numbers): (Vec<&[u8]>, Vec<u64>) =
+        first_records(sample, cut_short, options).into_iter().unzip();
     if lines.is_empty() {
         return Err(source.error("the file is empty"));
     }
@@ -118,11 +114,39 @@ fn delimited(source: &Source, sample: &[u8], cut_short: bool, options: &ReadOpti
     split(lines.get(header_index.map_or(0, |index| index + 1)).unwrap_or(&&[][..]), dialect, &mut first_row);
     let time = if let Columns::Ratings(ratings) = &columns { ratings.time } else { None };
     let first_time = time.and_then(|time| dates::time(first_row.get(time), &mut |shown| shown).ok());
+    if let Some((index, time)) = header_index.zip(time).filter(|_| options.columns.get(Field::Time).is_none())
+    {
+        let mut names = Cells::default();
+        split(lines[index], dialect, &mut names);
+        dates::refuse_day_count(names.get(time), first_row.get(time))
+            .map_err(|cause| at(index + 1, cause))?;
+    }
     let header_lines = header_index.map_or(0, |index| numbers[index]);
     let modern_times = first_time.is_some_and(dates::is_modern);
     let guarded =
         [b"user_id,title_id,rating".as_slice(), b"title_id,title,"].iter().any(|own| sample.starts_with(own));
     Ok(Layout::Delimited(Delimited { dialect, columns, width, header_lines, modern_times, guarded }))
+}
+
+/// The first records that are not blank, each with the number of the line that it ends on.
+fn first_records<'a>(sample: &'a [u8], cut_short: bool, options: &ReadOptions) -> Vec<(&'a [u8], u64)> {
+    let last_whole = memchr::memrchr(b'\n', sample).filter(|_| cut_short);
+    let mut rest = last_whole.map_or(sample, |end| &sample[..=end]);
+    let (mut records, mut number, mut cells) = (Vec::new(), 0, Cells::default());
+    while !rest.is_empty() && records.len() < SAMPLE_LINES {
+        let line = &rest[..line_length(rest)];
+        let delimiter = options.delimiter.or_else(|| headerless::first_delimiter(line));
+        let record = match delimiter.map(|delimiter| split(rest, Dialect::usual(delimiter), &mut cells)) {
+            Some(Split::Record(length)) => &rest[..length],
+            _ => line,
+        };
+        number += record.split_inclusive(|&byte| byte == b'\n').count() as u64;
+        rest = &rest[record.len()..];
+        if !record.iter().all(|byte| b" \t\r\n,;|".contains(byte)) {
+            records.push((record, number));
+        }
+    }
+    records
 }
 
 /// The first line that reads as a header, with the layout under it or the reason why it will not do.

@@ -66,10 +66,18 @@ impl<R: Read> Read for ReturnsAsNewlines<R> {
 ///
 /// Deciding cell by cell gives the same text however the file is shared among workers.
 pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    match std::str::from_utf8(bytes) {
-        Ok(text) => Cow::Borrowed(text),
-        Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0,
+    if let Ok(text) = std::str::from_utf8(bytes) {
+        return Cow::Borrowed(text);
     }
+    let legacy = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let (wide, stray) = bytes.utf8_chunks().fold((0, 0), |(wide, stray), chunk| {
+        (wide + chunk.valid().chars().filter(|c| !c.is_ascii()).count(), stray + chunk.invalid().len())
+    });
+    if wide <= stray {
+        return legacy(bytes);
+    }
+    // UTF-8 with a few stray bytes, which must not garble the rest.
+    bytes.utf8_chunks().map(|chunk| chunk.valid().to_owned() + &legacy(chunk.invalid())).collect()
 }
 
 /// A short, escaped excerpt for a message.

@@ -14,7 +14,6 @@ use crate::math::kernel::{Equations, Matrix, Term};
 use crate::mesh::{Mesh, Progress};
 
 const RANK: usize = 64;
-const REG: f64 = 25.0;
 const ALPHA: f64 = 1.0;
 const ITERATIONS: usize = 10;
 /// Rows are added to the shared Gram matrix in blocks of this many, between breaths.
@@ -27,6 +26,11 @@ pub(super) struct Ials {
     shared: Matrix,
     alpha: f32,
     loss: f64,
+}
+
+/// The full 25 would shrink every factor of a small data set to nothing.
+fn default_reg(ratings: i64) -> f64 {
+    ((ratings as f64).sqrt() / 8.0).min(25.0)
 }
 
 fn term(row: u32, alpha: f32) -> Term {
@@ -65,7 +69,8 @@ impl Predictor for Ials {
     fn train(data: &Dataset, job: &Job, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Self> {
         let training = &job.training;
         let (rank, iterations) = (training.rank.unwrap_or(RANK), training.iterations.unwrap_or(ITERATIONS));
-        let (reg, alpha) = (training.reg.unwrap_or(REG) as f32, training.alpha.unwrap_or(ALPHA) as f32);
+        let reg = training.reg.unwrap_or_else(|| default_reg(data.titles.overall.count)) as f32;
+        let alpha = training.alpha.unwrap_or(ALPHA) as f32;
         let _stage = progress.begin("training ials", iterations as u64);
         let (mut users, mut titles) = Side::both(data, job, rank, mesh)?;
         if !titles.resume(job) {

@@ -52,9 +52,13 @@ impl Server {
         Ok(Self { serving: runtime.spawn(serving.into_future()), runtime, ready, stop })
     }
 
+    /// From now on the routes answer, and the server says that it is ready.
+    pub fn open(&self, service: &Arc<Service>) {
+        self.ready.send_replace(Some(service.clone()));
+    }
+
     /// Serves until `should_stop` says so or the engine fails, and then drains.
     pub fn run(self, service: &Arc<Service>, should_stop: impl Fn(Duration) -> bool) -> Result<()> {
-        self.ready.send_replace(Some(service.clone()));
         while service.health().is_ok() && !should_stop(PATIENCE) {}
         self.stop.send_replace(true);
         service.subscribers.close();

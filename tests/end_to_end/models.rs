@@ -222,3 +222,14 @@ fn split_carries_tags_without_repeating_rows() {
     );
     assert!(scratch.read("parts/validation.csv").ends_with("\n1,3,4.0,1000000008,\n"));
 }
+
+#[test]
+fn ials_learns_from_a_handful_of_ratings() {
+    let liked = |user| if user % 2 == 0 { 1..5 } else { 5..9 };
+    let rows = (0..10).flat_map(|user| liked(user).map(move |title| format!("{user},{title},5\n")));
+    let ratings = format!("user,title,rating\n{}new,5,5\nnew,6,5\nnew,7,5\n", rows.collect::<String>());
+    let scratch = Scratch::with(&[("ratings.csv", &ratings)]);
+    let best = scratch.lines("recommend . --model ials --user new -k 1").remove(0);
+    let cells: Vec<&str> = best.split(',').collect();
+    assert!(cells[2] == "8" && cells[4].parse::<f64>().unwrap() > 0.1, "{best}");
+}

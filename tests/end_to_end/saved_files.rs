@@ -79,3 +79,23 @@ fn every_way_of_writing_a_time_gives_the_same_second() {
         assert!(scratch.ok("convert --ratings r.csv --to csv --out -").ends_with(",1120000000\n"), "{time}");
     }
 }
+
+#[test]
+fn a_spreadsheets_day_counts_are_not_taken_for_1970() {
+    let scratch = Scratch::with(&[
+        ("days.csv", "user,item,rating,date\n1,1,4,43915\n"),
+        ("moments.csv", "user,item,rating,time\n1,1,4,43915.75\n"),
+    ]);
+    for file in ["days.csv", "moments.csv"] {
+        scratch.refuses(&format!("years --ratings {file}"), &format!("{file}:2: time 43915"));
+    }
+    assert!(scratch.lines("years --ratings days.csv --columns time=date")[0].starts_with("1970,"));
+}
+
+#[test]
+fn a_stray_byte_does_not_garble_the_rest_of_a_name() {
+    let scratch = Scratch::with(&[("ratings.csv", RATINGS)]);
+    let rows = ["id,title\n1,Léon été ".as_bytes(), b"\xa3\n2,\x93CAF\xc9\x94\n"];
+    scratch.write("movies.csv", rows.concat());
+    assert_eq!(scratch.lines("averages ."), ["1,Léon été £,2,3.75", "2,“CAFÉ”,1,0.5"]);
+}

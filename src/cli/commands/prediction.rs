@@ -24,7 +24,7 @@ pub(super) struct ModelArgs {
     /// The number of factors [default: 10 for als, 28 for bayes, 64 for ials]
     #[arg(long, value_name = "N", help_heading = "Model")]
     pub rank: Option<usize>,
-    /// The regularisation [default: 0.1 for als, 25 for ials]
+    /// The regularisation [default: 0.1 for als, 25 for ials, or less on under 40,000 ratings]
     #[arg(long, value_name = "X", help_heading = "Model")]
     pub reg: Option<f64>,
     /// Sweeps over the ratings [default: 20 for als, 100 for bayes, 10 for ials]

@@ -19,7 +19,7 @@ use crate::cli::summary::{self, Epochs, Spotlight};
 use crate::domain::{Id, Table, UpdateKind};
 use crate::engine::{EpochReport, Leader, Warnings};
 use crate::error::{Error, Result};
-use crate::input::{Source, read_in_batches, update_sources};
+use crate::input::{ReadOptions, Source, read_in_batches, update_sources};
 use crate::models::{Model, Recommend, Recommender, Training};
 use crate::output::text::duration;
 use crate::output::{Format, OutputFile, RowWriter, write_table};
@@ -119,20 +119,8 @@ impl Runner {
         }
         let mut outcome = feed.play(leader, |leader, source, report| {
             self.record(leader, source, report)?;
-            if let Some(request) = self.request().filter(|_| self.epochs.len() == 1) {
-                let user = shown.take().map_or_else(
-                    || leader.users(1).map(|users| users.into_iter().next()),
-                    |user| Ok(Some(user)),
-                )?;
-                self.spotlight = user
-                    .map(|user| {
-                        Ok::<_, Error>(Spotlight {
-                            before: leader.recommend(&user, &request)?,
-                            user,
-                            after: None,
-                        })
-                    })
-                    .transpose()?;
+            if self.epochs.len() == 1 {
+                self.spotlight = self.first_recommendations(leader, shown.take())?;
             }
             Ok(())
         });
@@ -177,6 +165,14 @@ impl Runner {
         self.trainings.first().map(|training| Recommend::default().model(training.model))
     }
 
+    /// What the summary's user, or else the first of all users, is recommended before any update.
+    fn first_recommendations(&self, leader: &mut Leader, user: Option<Id>) -> Result<Option<Spotlight>> {
+        let Some(request) = self.request() else { return Ok(None) };
+        let user = if user.is_some() { user } else { leader.users(1)?.into_iter().next() };
+        let Some(user) = user else { return Ok(None) };
+        Ok(Some(Spotlight { before: leader.recommend(&user, &request)?, user, after: None }))
+    }
+
     fn record(&mut self, leader: &mut Leader, source: &str, report: &EpochReport) -> Result<()> {
         self.epochs.rows.push(report.cells(source));
         self.headlines.add(source, report);
@@ -195,12 +191,7 @@ impl Runner {
         self.trainings.iter().try_for_each(|training| train_if_due(leader, training, every))
     }
 
-    fn take_arrivals(
-        &mut self,
-        leader: &mut Leader,
-        files: &[PathBuf],
-        options: &crate::input::ReadOptions,
-    ) -> Result<()> {
+    fn take_arrivals(&mut self, leader: &mut Leader, files: &[PathBuf], options: &ReadOptions) -> Result<()> {
         for file in files {
             let (mut warnings, mut took, size) =
                 (Warnings::default(), Duration::ZERO, self.flags.data.batch_size);

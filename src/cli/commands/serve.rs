@@ -93,6 +93,7 @@ impl Serve {
             };
             let signal = StopSignal::catch()?;
             let service = Service::start(engine.clone(), store, settings)?;
+            server.open(&service);
             console::stop_showing();
             console::say(&format!("listening on {url}"));
             server.run(&service, |wait| signal.arrives_within(wait)).map(|()| 0)
