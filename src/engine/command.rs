@@ -31,10 +31,12 @@ pub(super) enum Command {
 }
 
 /// Feed what was read into the dataflow, and see the tick through.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Commit {
     pub tick: Tick,
     /// In the order in which they get their keys.
     pub new_ids: Vec<Id>,
     pub forget_times: bool,
+    /// Whether the workers send their rows in step. Otherwise a large batch piles up in network buffers.
+    pub in_step: bool,
 }

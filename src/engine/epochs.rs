@@ -5,6 +5,7 @@ use std::sync::PoisonError;
 use std::time::Instant;
 
 use super::command::{Command, Commit};
+use super::site::ROWS_A_STEP;
 use super::{EpochReport, Leader, Warnings};
 use crate::domain::{Id, TitleChange};
 use crate::error::{Error, Result};
@@ -167,7 +168,8 @@ impl Leader {
         let forget_times = facts.timed && timed == Some(false);
         let progress = self.progress();
         let _stage = progress.begin("updating the views", 0);
-        self.tick(new_ids, forget_times)?;
+        let in_step = self.site.mesh.peers() > self.threads() && facts.updates > ROWS_A_STEP as u64;
+        self.tick(Commit { new_ids, forget_times, in_step, ..Commit::default() })?;
 
         let mut changes = (self.reports_changes || !self.watchers.is_empty()).then(Vec::new);
         let mut tables = self.tables.write().unwrap_or_else(PoisonError::into_inner);
@@ -183,8 +185,8 @@ impl Leader {
     }
 
     /// Has all workers take what is staged through the dataflow.
-    pub(super) fn tick(&mut self, new_ids: Vec<Id>, forget_times: bool) -> Result<()> {
-        let commit = Commit { tick: self.next_tick, new_ids, forget_times };
+    pub(super) fn tick(&mut self, commit: Commit) -> Result<()> {
+        let commit = Commit { tick: self.next_tick, ..commit };
         self.next_tick += 1;
         self.site.mesh.announce(&Command::Commit(commit.clone()))?;
         self.site.commit(&commit)

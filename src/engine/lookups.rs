@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Leader;
-use super::command::Command;
+use super::command::{Command, Commit};
 use crate::domain::{HashMap, Keyword, Table, Value};
 use crate::error::{Error, Result};
 use crate::math::Signature;
@@ -152,7 +152,7 @@ impl Leader {
         self.cache.hot.difference(&hot).for_each(|cold| self.site.hot.remove(cold.clone()));
         hot.difference(&self.cache.hot).for_each(|new| self.site.hot.insert(new.clone()));
         self.cache.hot = hot;
-        self.tick(Vec::new(), false).map(|()| self.cache.hot.len())
+        self.tick(Commit::default()).map(|()| self.cache.hot.len())
     }
 }
 

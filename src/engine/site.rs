@@ -5,6 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use differential_dataflow::input::{Input, InputSession};
+use serde::{Deserialize, Serialize};
 use timely::dataflow::operators::vec::Input as _;
 use timely::dataflow::operators::vec::input::Handle;
 use timely::worker::Worker;
@@ -20,6 +21,9 @@ use crate::models::Share;
 use crate::views::actions::{Actions, Parcel, Snapshot, Sorter};
 use crate::views::shelves::Shelves;
 use crate::views::{Entry, Flow, Outlets, Plan, Tick};
+
+/// How far, in rows, one worker's sending may run ahead of the others' receiving.
+pub(super) const ROWS_A_STEP: usize = 1 << 18;
 
 /// What the workers of one process have in common.
 #[derive(Clone, Default)]
@@ -122,11 +126,28 @@ impl Site {
         for id in &commit.new_ids {
             self.dictionary.borrow_mut().intern(id);
         }
+        self.send_staged(commit)?;
+        let next = commit.tick + 1;
+        self.parcels.advance_to(next);
+        self.entries.advance_to(next);
+        self.entries.flush();
+        self.hot.advance_to(next);
+        self.hot.flush();
+        self.mesh.wait(|| self.outlets.settled(commit.tick).then_some(()))
+    }
+
+    fn send_staged(&mut self, commit: &Commit) -> Result<()> {
+        let mut ahead = 0;
         for (place, batch) in std::mem::take(&mut self.staged) {
             let intern = |id| self.dictionary.borrow_mut().intern(id);
             let wide_keys: Vec<Key> = batch.dictionary.wide_ids().iter().map(intern).collect();
             let mut sorter = Sorter::new(place, self.mesh.peers());
             for mut rows in batch.into_chunks() {
+                if commit.in_step && ahead >= ROWS_A_STEP {
+                    self.mesh.all_gather(Sending::More)?;
+                    ahead = 0;
+                }
+                ahead += rows.len();
                 if !wide_keys.is_empty() {
                     rows.iter_mut().for_each(|row| row.rekey(&wide_keys));
                 }
@@ -136,18 +157,19 @@ impl Site {
                 for parcel in sorter.sort(rows) {
                     self.parcels.send(parcel);
                     self.parcels.flush();
-                    // Taking in what has arrived keeps network buffers from piling up.
+                    // Taking in what has arrived frees the network's buffers.
                     self.wiring.worker.step();
                 }
             }
             sorter.finish().for_each(|parcel| self.parcels.send(parcel));
         }
-        let next = commit.tick + 1;
-        self.parcels.advance_to(next);
-        self.entries.advance_to(next);
-        self.entries.flush();
-        self.hot.advance_to(next);
-        self.hot.flush();
-        self.mesh.wait(|| self.outlets.settled(commit.tick).then_some(()))
+        while commit.in_step && self.mesh.all_gather(Sending::Done)?.contains(&Sending::More) {}
+        Ok(())
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Sending {
+    More,
+    Done,
 }

@@ -50,6 +50,17 @@ fn every_command_gives_the_same_output_with_one_two_and_three_processes() {
 }
 
 #[test]
+fn a_load_that_is_sent_in_steps_arrives_whole_however_it_is_shared() {
+    let scratch = Scratch::new();
+    scratch.ok("generate --ratings 900000 --out big");
+    let alone = scratch.ok("averages big -w 1");
+    assert_eq!(scratch.ok("averages big -w 1 --local-processes 3"), alone);
+    // Process 0 reads all of standard input, so the others have nothing to send.
+    let piped = "averages --titles big/movies.csv --ratings - -w 2 --local-processes 2 < big/ratings.csv";
+    assert_eq!(scratch.ok(piped), alone);
+}
+
+#[test]
 fn processes_start_in_any_order_despite_strays_and_only_the_first_prints() {
     let scratch = Scratch::new();
     scratch.link("elsewhere", scratch.path("data/sample"));

@@ -15,7 +15,7 @@ use std::rc::Rc;
 use differential_dataflow::trace::implementations::spine_fueled::Spine;
 use differential_dataflow::trace::{Description, Span, Trace, TraceReader};
 use timely::container::CapacityContainerBuilder;
-use timely::dataflow::channels::pact::Exchange;
+use timely::dataflow::channels::pact::DistributorPact;
 use timely::dataflow::operators::{Operator, ToStream};
 use timely::dataflow::{Scope, Stream};
 use timely::progress::Antichain;
@@ -39,7 +39,7 @@ impl<'s> Actions<'s> {
     pub fn arrange(parcels: Stream<'s, Tick, Vec<Parcel>>) -> Self {
         let state = Rc::<RefCell<Snapshot>>::default();
         let shared = state.clone();
-        let pact = Exchange::new(|parcel: &Parcel| parcel.to as u64);
+        let pact = DistributorPact(|_| parcel::Courier);
         let runs =
             parcels.unary_frontier::<CapacityContainerBuilder<_>, _, _, _>(pact, "Actions", |_, info| {
                 let mut trace = Spine::<Rc<Run>>::new(info, None, None);

@@ -1,17 +1,42 @@
 //! Updates on their way to the worker that holds their user.
 
 use serde::{Deserialize, Serialize};
+use timely::communication::Push;
+use timely::dataflow::channels::Message;
+use timely::dataflow::channels::pushers::exchange::Distributor;
+use timely::progress::Stamp;
 
 use crate::domain::{CHUNK_ROWS, Row, pod_bytes};
 
 /// The rows cross the wire as plain bytes.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Parcel {
-    pub to: usize,
+    to: usize,
     /// Where in the tick's input these rows stood.
     pub order: (usize, usize),
     #[serde(with = "pod_bytes")]
     pub rows: Vec<Row>,
+}
+
+/// Sends each parcel as a message of its own.
+///
+/// timely's `Exchange` would put some 170 in one, and then keep network buffers of that size for good.
+pub(super) struct Courier;
+
+impl Distributor<Vec<Parcel>> for Courier {
+    fn partition<T: Clone, P: Push<Message<T, Vec<Parcel>>>>(
+        &mut self,
+        parcels: &mut Vec<Parcel>,
+        stamp: &Stamp<T>,
+        workers: &mut [P],
+    ) {
+        for parcel in parcels.drain(..) {
+            let worker = &mut workers[parcel.to];
+            Message::push_at(&mut vec![parcel], stamp.clone(), worker);
+        }
+    }
+
+    fn flush<T: Clone, P: Push<Message<T, Vec<Parcel>>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
 }
 
 /// Packs the chunks of one piece of input into parcels.
