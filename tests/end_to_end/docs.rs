@@ -32,11 +32,7 @@ fn console_blocks_are_true() {
             .flat_map(|block| block.split("\n$ ").skip(1))
             .map(|step| step.split_once('\n').unwrap_or((step, "")))
         {
-            let output =
-                Running::start(scratch.shell(&command.replace("cargo run --release --", "reelflow")))
-                    .wait()
-                    .ends(0, "")
-                    .out;
+            let output = Running::start(scratch.shell(command)).wait().ends(0, "").out;
             let mut printed = output.lines().map(words);
             for line in shown.lines().filter(|line| !matches!(line.trim(), "" | "...")) {
                 assert!(
@@ -49,6 +45,15 @@ fn console_blocks_are_true() {
         }
     }
     assert!(commands > 15);
+}
+
+#[test]
+fn the_readmes_first_command_prints_what_the_demo_does() {
+    let readme = std::fs::read_to_string(Path::new(ROOT).join("README.md")).unwrap();
+    let command = readme.lines().find_map(|line| line.strip_prefix("cargo run --release -- ")).unwrap();
+    let scratch = Scratch::new();
+    let [run, demo] = [command, "demo"].map(|arguments| scratch.ok(arguments));
+    assert_eq!(run.lines().map(words).collect::<Vec<_>>(), demo.lines().map(words).collect::<Vec<_>>());
 }
 
 #[test]
