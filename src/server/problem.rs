@@ -1,7 +1,7 @@
 //! Errors as `application/problem+json` (RFC 9457).
 
 use axum::http::{StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::response::{AppendHeaders, IntoResponse, Response};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -57,17 +57,18 @@ impl From<Error> for Problem {
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status).unwrap_or_default();
-        let advice = match status {
-            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
-                Some([(header::RETRY_AFTER, "1")])
-            }
+        let advice: &[_] = match status {
+            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => &[(header::RETRY_AFTER, "1")],
             // Basic makes a browser ask for the token, which is how the dashboard is opened.
-            StatusCode::UNAUTHORIZED => {
-                Some([(header::WWW_AUTHENTICATE, "Basic realm=\"reelflow\", Bearer")])
-            }
-            _ => None,
+            // Chromium reads only one challenge a header.
+            StatusCode::UNAUTHORIZED => &[
+                (header::WWW_AUTHENTICATE, "Basic realm=\"reelflow\""),
+                (header::WWW_AUTHENTICATE, "Bearer"),
+            ],
+            _ => &[],
         };
         let body = serde_json::to_vec(&self).unwrap_or_default();
-        (status, advice, [(header::CONTENT_TYPE, "application/problem+json")], body).into_response()
+        (status, AppendHeaders(advice.to_vec()), [(header::CONTENT_TYPE, "application/problem+json")], body)
+            .into_response()
     }
 }

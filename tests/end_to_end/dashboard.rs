@@ -28,6 +28,8 @@ impl Browser {
             "--disable-quic",
             "--disable-background-networking",
             "--disable-component-update",
+            "--no-proxy-server",
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
         ];
         // Chromium's sandbox cannot start as root.
         flags.extend((scratch.shell("id -u").output().unwrap().stdout == b"0\n").then_some("--no-sandbox"));
@@ -102,7 +104,8 @@ impl Browser {
 
 impl Drop for Browser {
     fn drop(&mut self) {
-        self.call("DELETE", "", Value::Null);
+        let _ = Connection::open(&self.address)
+            .and_then(|mut driver| driver.send(&format!("DELETE {}", self.path), &[], ""));
     }
 }
 

@@ -162,11 +162,12 @@ fn similar_titles_have_the_recall_of_brute_force() {
     let scratch = real();
     let folder = scratch.path("real/ml-latest-small");
     let engine = Engine::builder().data(&folder).tags(folder.join("tags.csv")).start().unwrap();
-    scratch.ok("convert real/ml-latest-small --to csv --out plain");
-    let words = scratch.read("plain/movies.csv") + &scratch.read("real/ml-latest-small/tags.csv");
-    let every_keyword: BTreeSet<&str> = words.split([',', '|', '\n', '\r']).collect();
+    let (genres, tags) =
+        (scratch.lines("genres real/ml-latest-small"), scratch.read("real/ml-latest-small/tags.csv"));
+    let genres = genres.iter().filter_map(|row| row.split(',').next());
+    let catalogue =
+        engine.titles_with_any(genres.chain(tags.lines().filter_map(|row| row.split(',').nth(2)))).unwrap();
     let mut numbered = BTreeMap::new();
-    let catalogue = engine.titles_with_any(every_keyword.iter().copied().take(9999)).unwrap();
     let sets = catalogue.rows().map(|row| {
         let Value::List(keywords) = &row["keywords"] else { panic!("not a list") };
         let number = |keyword: &std::sync::Arc<str>| {
@@ -176,7 +177,7 @@ fn similar_titles_have_the_recall_of_brute_force() {
         (row["title_id"].to_string(), keywords.iter().map(number).collect::<Vec<usize>>())
     });
     let sets: Vec<_> = sets.collect();
-    assert!(sets.len() > 9700);
+    assert_eq!(sets.len(), 9709);
     // Titles with many keywords are the hard ones, so all of those are asked.
     let asked: Vec<_> = sets
         .iter()

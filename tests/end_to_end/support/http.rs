@@ -47,7 +47,8 @@ impl Connection {
             }
         }
         let headers = head.to_ascii_lowercase();
-        let length = headers.lines().find_map(|header| header.strip_prefix("content-length: ")?.parse().ok());
+        let length =
+            headers.lines().find_map(|header| header.strip_prefix("content-length:")?.trim().parse().ok());
         let mut body = vec![0; length.unwrap_or(0)];
         self.stream.read_exact(&mut body)?;
         let status = head[9..12].parse().map_err(io::Error::other)?;
