@@ -15,7 +15,8 @@ use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use http::Connection;
 
-const LOAD_SECONDS: u64 = 120;
+/// Long enough to take in a whole compaction of 25 million ratings.
+const LOAD_SECONDS: u64 = 140;
 const READERS: u64 = 4;
 const READS_A_SECOND: u64 = 12_000;
 

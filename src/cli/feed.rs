@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::console;
 use crate::domain::{Epoch, Update, UpdateKind};
 use crate::engine::{EpochReport, Leader, Setup, Warnings};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::{Parsed, ReadOptions, Role, Source, read_in_batches, read_whole};
 use crate::output::text::{duration, grouped};
 use crate::store::Contents;
@@ -37,7 +37,9 @@ impl Batch {
             Self::Initial(Initial::Files(sources)) => leader.apply_sources(&sources, options),
             Self::Initial(Initial::Stored(contents)) => {
                 let Contents { titles, blocks, log, .. } = *contents;
-                leader.restore(titles, &blocks, log, options)
+                let damaged =
+                    |error: Error| if error.is_callers() { Error::Store(error.to_string()) } else { error };
+                leader.load(titles, &blocks, log, options).map_err(damaged)
             }
             Self::File(source) => leader.apply_sources(&[source], options),
             Self::Rows(parsed) => leader.apply(parsed),

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::{Engine, default_workers};
 use crate::domain::{Epoch, Scale, Title, TitleChange};
 use crate::error::{Error, Result};
-use crate::input::{DataPaths, ReadOptions, Role};
+use crate::input::{DataPaths, Parsed, ReadOptions, Role};
 use crate::views::contrarians::Contrarians;
 use crate::views::popular::PopularRule;
 use crate::views::{Plan, View};
@@ -129,7 +129,7 @@ impl EngineBuilder {
         let engine =
             Engine::launch(Setup { workers, plan, scale, timed: None, first_epoch: Epoch::default() }, None)?;
         engine.call(move |leader| {
-            leader.load(titles, &sources, &ReadOptions { scale, ..ReadOptions::default() })
+            leader.load(titles, &sources, Parsed::default(), &ReadOptions { scale, ..ReadOptions::default() })
         })?;
         Ok(engine)
     }

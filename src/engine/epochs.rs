@@ -8,11 +8,12 @@ use super::command::{Command, Commit};
 use super::site::ROWS_A_STEP;
 use super::{EpochReport, Leader, Warnings};
 use crate::domain::{Id, TitleChange};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::input::{Facts, Parsed, Piece, PieceReport, ReadOptions, Role, Seams, Source, plan, reconcile};
 use crate::mesh::LEADER;
 
 /// A batch whose rows wait on the workers.
+#[derive(Default)]
 struct Staged {
     facts: Facts,
     titles: Vec<TitleChange>,
@@ -22,58 +23,39 @@ struct Staged {
 impl Leader {
     /// Makes one epoch of all these sources, read side by side.
     pub fn apply_sources(&mut self, sources: &[Source], options: &ReadOptions) -> Result<EpochReport> {
-        self.load(Vec::new(), sources, options)
+        self.load(Vec::new(), sources, Parsed::default(), options)
     }
 
-    /// As [`Self::apply_sources`], with changes of titles that come before the sources.
+    /// Makes one epoch of changes of titles, then the sources, then a batch that has been read already.
     pub fn load(
         &mut self,
-        mut titles: Vec<TitleChange>,
+        titles: Vec<TitleChange>,
         sources: &[Source],
+        last: Parsed,
         options: &ReadOptions,
     ) -> Result<EpochReport> {
         let started = Instant::now();
         let staged = self.stage(sources, options).map(|mut staged| {
-            titles.append(&mut staged.titles);
-            Staged { titles, ..staged }
+            staged.titles.splice(..0, titles);
+            self.stage_last(staged, last)
         });
         let tags = sources.iter().find(|source| source.role == Role::Tags);
         self.finish_batch(staged, tags.map_or("batch", |source| &source.name), started)
     }
 
     /// Makes one epoch of a batch that has been read already.
-    pub fn apply(&mut self, Parsed { mut batch, facts }: Parsed) -> Result<EpochReport> {
+    pub fn apply(&mut self, parsed: Parsed) -> Result<EpochReport> {
         let started = Instant::now();
-        let (titles, wide_ids) = (std::mem::take(&mut batch.titles), batch.dictionary.wide_ids().to_vec());
-        self.site.staged.push((0, batch));
-        self.finish_batch(Ok(Staged { facts, titles, wide_ids }), "batch", started)
+        let staged = self.stage_last(Staged::default(), parsed);
+        self.finish_batch(Ok(staged), "batch", started)
     }
 
-    /// Makes one epoch of a store's checkpoint and log. They go in as two ticks, since a first load is fastest
-    /// when it holds nothing but ratings.
-    pub fn restore(
-        &mut self,
-        titles: Vec<TitleChange>,
-        blocks: &[Source],
-        log: Parsed,
-        options: &ReadOptions,
-    ) -> Result<EpochReport> {
-        let damaged = |error: Error| if error.is_callers() { Error::Store(error.to_string()) } else { error };
-        let first = self.load(titles, blocks, options).map_err(damaged)?;
-        self.next_epoch = first.epoch;
-        let second = self.apply(log).map_err(damaged)?;
-        Ok(EpochReport {
-            updates: first.updates + second.updates,
-            elapsed: first.elapsed + second.elapsed,
-            changed: first
-                .changed
-                .iter()
-                .zip(&second.changed)
-                .map(|(one, other)| (one.0, one.1 + other.1))
-                .collect(),
-            changes: [&*first.changes, &*second.changes].concat().into(),
-            ..first
-        })
+    fn stage_last(&mut self, mut staged: Staged, Parsed { mut batch, facts }: Parsed) -> Staged {
+        staged.facts.merge(facts);
+        staged.titles.append(&mut batch.titles);
+        staged.wide_ids.extend_from_slice(batch.dictionary.wide_ids());
+        self.site.staged.push((usize::MAX, batch));
+        staged
     }
 
     fn finish_batch(

@@ -22,15 +22,17 @@ pub(super) fn run(wiring: Wiring) -> Result<u8> {
             Command::LongTask(task) => {
                 let (share, mesh, progress) = (site.share(), site.wiring.slow_mesh(), Default::default());
                 let mut stopped = None;
-                let mut between = || loop {
-                    match site.mesh.poll(LEADER)? {
-                        None => return Ok(()),
-                        Some(Command::Stop(status)) => {
+                let mut between = || {
+                    let mut obeyed = false;
+                    while let Some(command) = site.mesh.poll(LEADER)? {
+                        if let Command::Stop(status) = command {
                             stopped = Some(status);
                             return Err(Error::stopped());
                         }
-                        Some(command) => obey(&mut site, command)?,
+                        obey(&mut site, command)?;
+                        obeyed = true;
                     }
+                    Ok(obeyed)
                 };
                 let outcome = task.assist(&share, &mut mesh.yielding_to(&mut between), &progress);
                 if let Some(status) = stopped {

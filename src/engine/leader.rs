@@ -127,10 +127,10 @@ impl Leader {
         task.run_and_meet(&share, &mut mesh.yielding_to(&mut between), &progress)
     }
 
-    /// In a long job, runs the short ones that wait. An order to stop ends the long job with an error.
-    pub(super) fn let_short_jobs_pass(&mut self) -> Result<()> {
+    /// In a long job, runs the short ones that wait and says if there were any. An order to stop is an error.
+    pub(super) fn let_short_jobs_pass(&mut self) -> Result<bool> {
         if !std::mem::take(&mut self.in_long_job) {
-            return Ok(());
+            return Ok(false);
         }
         let mut taken = 0;
         while let Ok(job) = self.jobs.try_recv() {
@@ -150,6 +150,6 @@ impl Leader {
             }
         }
         self.in_long_job = true;
-        Ok(())
+        Ok(taken > 0)
     }
 }

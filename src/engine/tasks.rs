@@ -13,7 +13,7 @@ use crate::models::twins::{TwinPair, Twins};
 use crate::models::{Job, Pace, Share, Trained};
 
 /// The size at which a store's block is closed.
-const BLOCK_BYTES: usize = 1 << 20;
+const BLOCK_BYTES: usize = 1 << 19;
 
 pub(super) trait Task: Clone + Into<AnyTask> {
     /// Only the leader's means anything.

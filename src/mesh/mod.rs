@@ -5,9 +5,10 @@
 mod alarm;
 mod lane;
 mod progress;
+mod tact;
 
 use std::rc::Rc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -16,6 +17,7 @@ use timely::worker::Worker;
 pub(crate) use alarm::Alarm;
 pub(crate) use lane::Lane;
 pub(crate) use progress::Progress;
+pub(crate) use tact::Tact;
 
 use crate::error::Result;
 
@@ -31,17 +33,28 @@ impl<T: Serialize + DeserializeOwned + Send + 'static> Message for T {}
 pub(crate) struct Mesh<'a> {
     worker: Worker,
     lane: Rc<Lane>,
-    /// Does the short work that has come up, so that a long task does not hold it back.
-    between: Option<&'a mut dyn FnMut() -> Result<()>>,
+    between: Option<ShortWork<'a>>,
+    tact: Tact,
+    /// When the long task last went on with its own work.
+    resumed: Instant,
 }
+
+/// Does the short work that has come up, so that a long task does not hold it back. Says if there was any.
+type ShortWork<'a> = &'a mut dyn FnMut() -> Result<bool>;
 
 impl Mesh<'_> {
     pub fn new(worker: &Worker, lane: &Rc<Lane>) -> Self {
-        Self { worker: worker.clone(), lane: lane.clone(), between: None }
+        Self {
+            worker: worker.clone(),
+            lane: lane.clone(),
+            between: None,
+            tact: Tact::default(),
+            resumed: Instant::now(),
+        }
     }
 
-    pub fn yielding_to(self, between: &mut dyn FnMut() -> Result<()>) -> Mesh<'_> {
-        Mesh { worker: self.worker, lane: self.lane, between: Some(between) }
+    pub fn yielding_to(self, between: ShortWork<'_>) -> Mesh<'_> {
+        Mesh { between: Some(between), ..Mesh::new(&self.worker, &self.lane) }
     }
 
     pub fn index(&self) -> usize {
@@ -54,8 +67,27 @@ impl Mesh<'_> {
 
     /// Long loops call this about every millisecond.
     pub fn breathe(&mut self) -> Result<()> {
+        if self.between.is_none() {
+            return self.lane.alarm.check();
+        }
+        let rested = Instant::now() + self.tact.rest_after(self.resumed.elapsed());
+        self.attend()?;
+        while let Some(left) = rested.checked_duration_since(Instant::now()) {
+            self.worker.step_or_park(Some(left));
+            self.attend()?;
+        }
+        Ok(())
+    }
+
+    fn attend(&mut self) -> Result<()> {
         self.lane.alarm.check()?;
-        self.between.as_mut().map_or(Ok(()), |between| between())
+        if let Some(between) = &mut self.between {
+            if between()? {
+                self.tact.note_demand();
+            }
+            self.resumed = Instant::now();
+        }
+        Ok(())
     }
 
     /// Runs the dataflow until `ready` gives something.
@@ -64,12 +96,14 @@ impl Mesh<'_> {
             if let Some(found) = ready() {
                 return Ok(found);
             }
-            self.breathe()?;
+            self.attend()?;
             // Short work steps the worker too, which may have used up the wake-up for what is awaited.
             if let Some(found) = self.between.as_ref().and_then(|_| ready()) {
                 return Ok(found);
             }
             self.worker.step_or_park(Some(PATIENCE));
+            // Time spent parked is no work to rest from.
+            self.resumed = Instant::now();
         }
     }
 

@@ -105,6 +105,7 @@ pub(crate) struct Backlog {
 impl Store {
     /// Writes the entries as the epochs after `last`, all or none, and returns once they are on disk.
     pub fn append<'a>(&self, last: Epoch, entries: impl Iterator<Item = &'a Entry>) -> Result<()> {
+        self.tact().note_demand();
         let mut connection = self.connection();
         let (transaction, now) = (connection.transaction()?, Time::now().unix());
         for (entry, epoch) in entries.zip(last.next().number() as i64..) {
@@ -130,6 +131,7 @@ impl Store {
 
     /// The digest and the epoch of the request that had this key.
     pub fn receipt(&self, key: &str) -> Result<Option<([u8; 32], Epoch)>> {
+        self.tact().note_demand();
         let connection = self.connection();
         let mut query = connection.prepare_cached("SELECT digest, epoch FROM receipts WHERE key = ?")?;
         Ok(query.query_row([key], |row| Ok((row.get(0)?, Epoch(row.get::<_, i64>(1)? as u64)))).optional()?)

@@ -21,6 +21,7 @@ pub(crate) use checkpoint::{Contents, Facts as StoreFacts};
 pub(crate) use log::{Backlog, Entry as LogEntry, Receipt};
 
 use crate::error::{Error, Result};
+use crate::mesh::Tact;
 
 /// Raised with every change to the schema or to an encoding, together with a migration from the one before.
 const FORMAT: i64 = 1;
@@ -60,9 +61,20 @@ pub(crate) struct Store {
     /// `None` for a store in memory, which keeps receipts and the ledger but no data.
     folder: Option<PathBuf>,
     _lock: Option<File>,
+    /// Batches make the demand, and the writing of sets gives way.
+    tact: Mutex<Tact>,
 }
 
 impl Store {
+    fn new(connection: Connection, folder: Option<&Path>, lock: Option<File>) -> Self {
+        Self {
+            connection: connection.into(),
+            folder: folder.map(Path::to_owned),
+            _lock: lock,
+            tact: Mutex::default(),
+        }
+    }
+
     /// Opens for writing, and makes the store if there is none. Only one writer can have it.
     pub fn create_or_open(folder: &Path) -> Result<Self> {
         std::fs::create_dir_all(folder).map_err(Error::io(folder))?;
@@ -84,8 +96,7 @@ impl Store {
             create_schema(&connection)?;
             sync_folder(folder)?;
         }
-        let store =
-            Self { connection: connection.into(), folder: Some(folder.to_owned()), _lock: Some(lock) };
+        let store = Self::new(connection, Some(folder), Some(lock));
         store.drop_unnamed_sets()?;
         Ok(store)
     }
@@ -109,14 +120,14 @@ impl Store {
         let connection =
             Connection::open_with_flags(folder.join(DATABASE), OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         let is_new = check_format(&connection, folder)?;
-        let store = Self { connection: connection.into(), folder: Some(folder.to_owned()), _lock: None };
+        let store = Self::new(connection, Some(folder), None);
         if is_new || store.facts()?.is_none() { Err(absent()) } else { Ok(store) }
     }
 
     pub fn in_memory() -> Result<Self> {
         let connection = Connection::open_in_memory()?;
         create_schema(&connection)?;
-        Ok(Self { connection: connection.into(), folder: None, _lock: None })
+        Ok(Self::new(connection, None, None))
     }
 
     pub fn is_durable(&self) -> bool {
@@ -125,6 +136,10 @@ impl Store {
 
     fn connection(&self) -> MutexGuard<'_, Connection> {
         self.connection.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn tact(&self) -> MutexGuard<'_, Tact> {
+        self.tact.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Writes a store that holds one moment of this one.

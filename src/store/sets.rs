@@ -1,17 +1,15 @@
 //! Named sets of byte strings, each replaced as a whole.
 
-use std::time::Duration;
+use std::time::Instant;
 
 use rand::RngExt;
-use rusqlite::{Connection, OptionalExtension, Transaction, params};
+use rusqlite::{Connection, OptionalExtension, Params, Transaction, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Store, damaged};
 use crate::error::Result;
 
-/// Lets a waiting batch have the connection between two parts.
-const PAUSE: Duration = Duration::from_micros(200);
 const RECORDS_A_PART: usize = 5000;
 
 /// A set's name and its parts.
@@ -44,8 +42,7 @@ impl Store {
     ) -> Result<Vec<i64>> {
         for ((_, parts), id) in sets.iter().zip(ids) {
             for (part, number) in parts.iter().zip(0_i64..) {
-                self.connection().execute("INSERT INTO parts VALUES (?, ?, ?)", params![id, number, part])?;
-                std::thread::sleep(PAUSE);
+                self.execute_and_rest("INSERT INTO parts VALUES (?, ?, ?)", params![id, number, part])?;
             }
         }
         let mut connection = self.connection();
@@ -62,10 +59,18 @@ impl Store {
     fn drop_set(&self, id: i64) -> Result<()> {
         let one_part = "DELETE FROM parts WHERE rowid = (SELECT rowid FROM parts WHERE set_id = ?1 LIMIT 1)
                         AND ?1 NOT IN (SELECT id FROM sets)";
-        while self.connection().execute(one_part, [id])? > 0 {
-            std::thread::sleep(PAUSE);
-        }
+        while self.execute_and_rest(one_part, [id])? > 0 {}
         Ok(())
+    }
+
+    /// Runs one statement, and then leaves the connection and the disk to the batches if any are coming.
+    fn execute_and_rest(&self, statement: &str, values: impl Params) -> Result<usize> {
+        let (connection, started) = (self.connection(), Instant::now());
+        let changed = connection.execute(statement, values)?;
+        drop(connection);
+        let rest = self.tact().rest_after(started.elapsed());
+        std::thread::sleep(rest);
+        Ok(changed)
     }
 
     /// Drops what a writer left behind when it was killed.

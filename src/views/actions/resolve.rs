@@ -11,17 +11,20 @@ use crate::math::Ragged;
 /// `scratch` is empty before and after. It is kept between ticks because making one costs by the greatest key.
 pub(super) fn resolve(parcels: Vec<Parcel>, before: &Snapshot, scratch: &mut KeyMap<u64>) -> Run {
     let (users, mut staged) = group_by_user(parcels, scratch);
-    if before.runs.is_empty() && staged.values.iter().all(|slot| slot.op() == Op::Rate) {
+    if before.runs.is_empty() {
         return first_run(users, staged);
     }
     let slots = Ragged::with_capacity(users.len(), staged.values.len());
-    let mut resolver = Resolver { run: Run { slots, ..Run::default() }, ..Resolver::default() };
+    let (mut run, mut resolver) = (Run { slots, ..Run::default() }, Resolver::default());
     for (place, user) in users.into_iter().enumerate() {
         resolver.layers.clear();
         resolver.layers.extend(before.layers(user));
-        resolver.resolve_user(user, staged.row_mut(place));
+        resolver.resolve_user(staged.row_mut(place));
+        let start = run.slots.values.len();
+        add_slots(&resolver.removed, &resolver.added, &mut run.slots.values);
+        run.close_user(user, start);
     }
-    resolver.run
+    Run { disagreements: resolver.disagreements, ..run }
 }
 
 /// A counting sort, which keeps each user's updates in input order and frees the parcels as it goes.
@@ -46,29 +49,46 @@ fn group_by_user(mut parcels: Vec<Parcel>, counts: &mut KeyMap<u64>) -> (Vec<Key
 
 /// The first load, in place: nothing is there to look up or retract.
 fn first_run(users: Vec<Key>, mut staged: Ragged<Slot>) -> Run {
-    let mut ends = Vec::with_capacity(users.len());
-    let mut kept = 0;
-    for place in 0..users.len() {
-        let span = staged.span(place);
+    let (mut kept_users, mut ends) = (Vec::with_capacity(users.len()), Vec::with_capacity(users.len()));
+    let (mut kept, mut resolver) = (0, Resolver::default());
+    for (place, user) in users.into_iter().enumerate() {
+        let (span, start) = (staged.span(place), kept);
         let slots = &mut staged.values[..span.end];
-        slots[span.clone()].sort_by_key(|slot| slot.action_key());
-        for at in span {
-            let (slot, next) = (slots[at], slots.get(at + 1));
-            let is_current = next.is_none_or(|next| next.title() != slot.title());
-            if is_current || next.is_some_and(|next| next.action_key() != slot.action_key()) {
-                slots[kept] = slot.with_diffs(1, is_current.into());
-                kept += 1;
-            }
+        if slots[span.clone()].iter().all(|slot| slot.op() == Op::Rate) {
+            kept += keep_ratings(&mut slots[start..], span.start - start);
+        } else {
+            resolver.resolve_user(&mut slots[span]);
+            kept += resolver.added.len();
+            slots[start..kept].copy_from_slice(&resolver.added);
         }
-        ends.push(kept as u64);
+        if kept > start {
+            kept_users.push(user);
+            ends.push(kept as u64);
+        }
     }
     staged.values.truncate(kept);
-    Run { users, slots: Ragged::from_parts(ends, staged.values), disagreements: 0 }
+    let slots = Ragged::from_parts(ends, staged.values);
+    Run { users: kept_users, slots, disagreements: resolver.disagreements }
+}
+
+/// Moves the actions that stand among a new user's ratings in `slots[from..]` to the front, and counts them.
+fn keep_ratings(slots: &mut [Slot], from: usize) -> usize {
+    slots[from..].sort_by_key(|slot| slot.action_key());
+    let mut kept = 0;
+    for at in from..slots.len() {
+        let (slot, next) = (slots[at], slots.get(at + 1));
+        let is_current = next.is_none_or(|next| next.title() != slot.title());
+        if is_current || next.is_some_and(|next| next.action_key() != slot.action_key()) {
+            slots[kept] = slot.with_diffs(1, is_current.into());
+            kept += 1;
+        }
+    }
+    kept
 }
 
 #[derive(Default)]
 struct Resolver<'a> {
-    run: Run,
+    disagreements: i64,
     /// The user's slots in each earlier run, oldest first.
     layers: Vec<&'a [Slot]>,
     /// The same for the title at hand.
@@ -79,7 +99,8 @@ struct Resolver<'a> {
 }
 
 impl Resolver<'_> {
-    fn resolve_user(&mut self, user: Key, mut updates: &mut [Slot]) {
+    /// Leaves the changes in `removed` and `added`.
+    fn resolve_user(&mut self, mut updates: &mut [Slot]) {
         self.removed.clear();
         self.added.clear();
         if let Some(last) = updates.iter().rposition(|update| update.op() == Op::EraseUser) {
@@ -90,9 +111,6 @@ impl Resolver<'_> {
         for updates in updates.chunk_by_mut(|left, right| left.title() == right.title()) {
             self.resolve_pair(updates);
         }
-        let start = self.run.slots.values.len();
-        add_slots(&self.removed, &self.added, &mut self.run.slots.values);
-        self.run.close_user(user, start);
     }
 
     fn resolve_pair(&mut self, mut updates: &mut [Slot]) {
@@ -136,7 +154,7 @@ impl Resolver<'_> {
                 Op::Unrate | Op::EraseUser => current = None,
                 claim => {
                     let claimed = (claim == Op::ExpectRating).then(|| update.rating());
-                    self.run.disagreements += i64::from(claimed != current.map(Slot::rating));
+                    self.disagreements += i64::from(claimed != current.map(Slot::rating));
                 }
             }
         }
