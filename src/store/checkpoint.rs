@@ -54,23 +54,20 @@ impl Store {
         let mut connection = self.connection();
         let moment = connection.transaction()?;
         let Some(facts) = facts(&moment)? else { return Ok(None) };
-        let titles =
-            sets::read_json::<Stored>(&moment, "titles")?.into_iter().filter_map(
-                |stored| match Update::from(stored).0 {
-                    UpdateKind::Title(change) => Some(change),
-                    _ => None,
-                },
-            );
+        let (titles, batches) = (sets::read(&moment, "titles")?, log::read(&moment)?);
+        // Reading the blocks takes about as long as parsing the rest.
+        let (blocks, parsed) = std::thread::scope(|scope| {
+            let parser = scope.spawn(|| (sets::from_json_parts(&titles), log::parse(&batches, facts.scale)));
+            (sets::read(&moment, "actions"), parser.join())
+        });
+        let (titles, log) = parsed.map_err(|_| damaged("the log cannot be read"))?;
+        let titles = titles?.into_iter().filter_map(|stored: Stored| match Update::from(stored).0 {
+            UpdateKind::Title(change) => Some(change),
+            _ => None,
+        });
         let name = self.folder.as_deref().map_or(String::new(), |folder| folder.display().to_string());
-        let blocks = sets::read(&moment, "actions")?
-            .into_iter()
-            .map(|block| Source::memory(&name, Role::Block, block));
-        Ok(Some(Contents {
-            facts,
-            titles: titles.collect(),
-            blocks: blocks.collect(),
-            log: log::read(&moment, facts.scale)?,
-        }))
+        let blocks = blocks?.into_iter().map(|block| Source::memory(&name, Role::Block, block));
+        Ok(Some(Contents { facts, titles: titles.collect(), blocks: blocks.collect(), log: log? }))
     }
 
     /// Replaces the checkpoint and drops the batches that it covers. A new store takes its facts from `facts`.

@@ -72,12 +72,12 @@ impl Store {
             titles_per_user,
             scale: scale.parse().map_err(damaged)?,
         };
-        let averages = sets::read_json::<StoredAverage>(&moment, "release")?.into_iter().map(
-            |(id, name, average, margin)| {
+        let averages = sets::from_json_parts::<StoredAverage>(&sets::read(&moment, "release")?)?
+            .into_iter()
+            .map(|(id, name, average, margin)| {
                 let title = Title::new(&*id, &name).with_spelling(&id).label;
                 PrivateAverage { title, average: f64::from_bits(average), margin: f64::from_bits(margin) }
-            },
-        );
+            });
         Ok(Some(Release { epoch: Epoch(epoch as u64), terms, averages: averages.collect() }))
     }
 }

@@ -145,14 +145,18 @@ impl Store {
     }
 }
 
-/// All logged batches as one.
-pub(super) fn read(connection: &Connection, scale: Scale) -> Result<Parsed> {
+/// The logged batches, oldest first.
+pub(super) fn read(connection: &Connection) -> Result<Vec<Vec<u8>>> {
     let mut bodies = connection.prepare("SELECT body FROM batches ORDER BY epoch")?;
-    let mut updates = Vec::new();
-    for body in bodies.query_map([], |row| row.get::<_, Vec<u8>>(0))? {
-        updates.extend(
-            serde_json::from_slice::<Vec<Stored>>(&body?).map_err(damaged)?.into_iter().map(Update::from),
-        );
-    }
-    Parsed::from_updates(updates, Some(scale)).map_err(damaged)
+    Ok(bodies.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?)
+}
+
+/// Logged batches as one.
+pub(super) fn parse(bodies: &[Vec<u8>], scale: Scale) -> Result<Parsed> {
+    let mut fault = None;
+    let batches = bodies.iter().map_while(|body| {
+        serde_json::from_slice::<Vec<Stored>>(body).map_err(|error| fault = Some(error)).ok()
+    });
+    let parsed = Parsed::from_updates(batches.flatten().map(Update::from), Some(scale));
+    fault.map_or(parsed.map_err(damaged), |fault| Err(damaged(fault)))
 }

@@ -96,10 +96,10 @@ pub(super) fn to_json_parts<T: Serialize>(records: &[T]) -> Result<Vec<Vec<u8>>>
     records.chunks(RECORDS_A_PART).map(|records| serde_json::to_vec(records).map_err(damaged)).collect()
 }
 
-pub(super) fn read_json<T: DeserializeOwned>(connection: &Connection, name: &str) -> Result<Vec<T>> {
+pub(super) fn from_json_parts<T: DeserializeOwned>(parts: &[Vec<u8>]) -> Result<Vec<T>> {
     let mut records = Vec::new();
-    for part in read(connection, name)? {
-        records.extend(serde_json::from_slice::<Vec<T>>(&part).map_err(damaged)?);
+    for part in parts {
+        records.extend(serde_json::from_slice::<Vec<T>>(part).map_err(damaged)?);
     }
     Ok(records)
 }
