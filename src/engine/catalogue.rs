@@ -42,10 +42,35 @@ impl Catalogue {
     }
 
     /// Applies all the changes or none, and returns the entries that left (-1) and entered (1), by id.
-    pub fn apply(&mut self, changes: Vec<TitleChange>, tags_file: &str) -> Result<Vec<(Id, Entry, isize)>> {
-        let mut drafts = HashMap::<Id, Draft>::default();
-        for change in changes {
-            let draft = drafts.entry(change.id().clone()).or_default();
+    pub fn apply(
+        &mut self,
+        mut changes: Vec<TitleChange>,
+        tags_file: &str,
+    ) -> Result<Vec<(Id, Entry, isize)>> {
+        changes.sort_by(|left, right| left.id().cmp(right.id()));
+        let (mut changes, mut records) = (changes.into_iter().peekable(), Vec::new());
+        while let Some(id) = changes.peek().map(|change| change.id().clone()) {
+            let draft = self.draft(std::iter::from_fn(|| changes.next_if(|change| *change.id() == id)));
+            let record = self.revised(&id, draft, tags_file)?;
+            records.push((id, record));
+        }
+        self.records.reserve(records.len().saturating_sub(self.records.len()));
+        let mut differences = Vec::with_capacity(records.len());
+        for (id, record) in records {
+            let new = record.entry.clone();
+            let is_blank = new.is_none() && record.tags.is_empty();
+            let old =
+                if is_blank { self.records.remove(&id) } else { self.records.insert(id.clone(), record) };
+            let entries = [(old.and_then(|old| old.entry), -1), (new, 1)];
+            differences
+                .extend(entries.into_iter().filter_map(|(entry, diff)| Some((id.clone(), entry?, diff))));
+        }
+        Ok(differences)
+    }
+
+    fn draft(&self, changes_of_one_id: impl Iterator<Item = TitleChange>) -> Draft {
+        let mut draft = Draft::default();
+        for change in changes_of_one_id {
             match change {
                 TitleChange::Set(mut title) => {
                     // An update that gives the id as a number does not take away the titles file's leading zeros.
@@ -58,22 +83,7 @@ impl Catalogue {
                 TitleChange::Tag(_, tag) => draft.tags.push(tag),
             }
         }
-        let mut drafts: Vec<_> = drafts.into_iter().collect();
-        drafts.sort_unstable_by(|left, right| left.0.cmp(&right.0));
-        let records = drafts
-            .into_iter()
-            .map(|(id, draft)| self.revised(&id, draft, tags_file).map(|record| (id, record)));
-        let mut differences = Vec::new();
-        for (id, record) in records.collect::<Result<Vec<_>>>()? {
-            let new = record.entry.clone();
-            let is_blank = new.is_none() && record.tags.is_empty();
-            let old =
-                if is_blank { self.records.remove(&id) } else { self.records.insert(id.clone(), record) };
-            let entries = [(old.and_then(|old| old.entry), -1), (new, 1)];
-            differences
-                .extend(entries.into_iter().filter_map(|(entry, diff)| Some((id.clone(), entry?, diff))));
-        }
-        Ok(differences)
+        draft
     }
 
     fn listing(&self, id: &Id) -> Option<&Title> {

@@ -11,6 +11,9 @@ use super::{Census, Maintained};
 use crate::domain::{Change, Epoch, HashMap, Scale, Table};
 use crate::error::{Error, Result};
 
+/// Searching a table for a row costs about as much as stepping over this many.
+const STEPS_A_SEARCH: usize = 12;
+
 pub(crate) type Rows<V> = BTreeMap<<V as Maintained>::Key, <V as Maintained>::Row>;
 
 #[derive(Default)]
@@ -107,6 +110,14 @@ fn apply<V: Maintained>(rows: &mut Rows<V>, mut changes: Buffer<V>) {
         }
         same_key
     });
+    if changes.len() * STEPS_A_SEARCH > rows.len() {
+        let mut standing = rows.iter_mut().peekable();
+        changes.retain_mut(|((key, row), diff)| {
+            while standing.next_if(|(passed, _)| *passed < key).is_some() {}
+            let replaced = standing.next_if(|(next, _)| *diff > 0 && *next == key);
+            replaced.map(|(_, old)| std::mem::swap(old, row)).is_none()
+        });
+    }
     for ((key, row), diff) in changes {
         if diff > 0 {
             rows.insert(key, row);

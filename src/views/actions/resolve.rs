@@ -2,11 +2,15 @@
 //!
 //! An update costs a few binary searches in each run, however many actions its user or its pair has.
 
-use super::run::{Diffs, Run, add_slots, of_title};
+use super::run::{Diffs, Run, add_slots, fetch_titles, of_title};
 use super::snapshot::sum_layers;
 use super::{Parcel, Snapshot};
 use crate::domain::{Key, KeyMap, Op, Slot};
 use crate::math::Ragged;
+
+/// How many users, and updates of each, are fetched ahead. More would not stay in the cache.
+const USERS_AHEAD: usize = 16;
+const UPDATES_AHEAD: usize = 16;
 
 /// `scratch` is empty before and after. It is kept between ticks because making one costs by the greatest key.
 pub(super) fn resolve(parcels: Vec<Parcel>, before: &Snapshot, scratch: &mut KeyMap<u64>) -> Run {
@@ -16,13 +20,25 @@ pub(super) fn resolve(parcels: Vec<Parcel>, before: &Snapshot, scratch: &mut Key
     }
     let slots = Ragged::with_capacity(users.len(), staged.values.len());
     let (mut run, mut resolver) = (Run { slots, ..Run::default() }, Resolver::default());
-    for (place, user) in users.into_iter().enumerate() {
-        resolver.layers.clear();
-        resolver.layers.extend(before.layers(user));
-        resolver.resolve_user(staged.row_mut(place));
-        let start = run.slots.values.len();
-        add_slots(&resolver.removed, &resolver.added, &mut run.slots.values);
-        run.close_user(user, start);
+    let (mut reached, mut searches) = (vec![0; before.runs.len()], Vec::new());
+    let mut layers: [Vec<&[Slot]>; USERS_AHEAD] = Default::default();
+    for (users, first) in users.chunks(USERS_AHEAD).zip((0..).step_by(USERS_AHEAD)) {
+        for ((&user, layers), place) in users.iter().zip(&mut layers).zip(first..) {
+            layers.clear();
+            let runs = before.runs.iter().zip(&mut reached);
+            layers.extend(runs.filter_map(|(run, reached)| run.of_next_user(user, reached)));
+            for update in staged.row(place).iter().take(UPDATES_AHEAD) {
+                searches.extend(layers.iter().map(|&layer| (layer, update.title())));
+            }
+        }
+        fetch_titles(&mut searches);
+        for ((&user, layers), place) in users.iter().zip(&mut layers).zip(first..) {
+            std::mem::swap(&mut resolver.layers, layers);
+            resolver.resolve_user(staged.row_mut(place));
+            let start = run.slots.values.len();
+            add_slots(&resolver.removed, &resolver.added, &mut run.slots.values);
+            run.close_user(user, start);
+        }
     }
     Run { disagreements: resolver.disagreements, ..run }
 }

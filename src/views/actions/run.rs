@@ -2,6 +2,8 @@
 //!
 //! A run needs no times of its own, because the trace is only ever read as of its last tick.
 
+use std::hint::{black_box, select_unpredictable};
+
 use differential_dataflow::trace::implementations::spine_fueled::{Merger, SpineBatch};
 use timely::progress::frontier::AntichainRef;
 
@@ -57,6 +59,16 @@ impl Run {
         self.users.binary_search(&user).ok().map(|place| self.slots.row(place))
     }
 
+    /// As [`Self::of_user`], for users who come in order. It searches outwards from `place`, and moves that on.
+    pub(super) fn of_next_user(&self, user: Key, place: &mut usize) -> Option<&[Slot]> {
+        let (rest, mut reach) = (&self.users[*place..], 4);
+        while rest.get(reach).is_some_and(|&ahead| ahead < user) {
+            reach *= 8;
+        }
+        *place += rest[..reach.min(rest.len())].partition_point(|&passed| passed < user);
+        (self.users.get(*place) == Some(&user)).then(|| self.slots.row(*place))
+    }
+
     /// Gives the slots pushed since `start` to this user, unless there are none.
     pub(super) fn close_user(&mut self, user: Key, start: usize) {
         if self.slots.values.len() > start {
@@ -72,6 +84,20 @@ pub(super) fn of_title(slots: &[Slot], title: Key) -> &[Slot] {
     // Nearly always there are none or one, and then the next slot settles it without a second search.
     let near = rest.iter().take(2).take_while(|slot| slot.title() == title).count();
     &rest[..if near < 2 { near } else { rest.partition_point(|slot| slot.title() == title) }]
+}
+
+/// Brings into the cache what [`of_title`] will read for each of these searches, and empties the list.
+///
+/// Each step of one search waits for the step before. Taking a step of every search in turn overlaps the waits.
+pub(super) fn fetch_titles(searches: &mut Vec<(&[Slot], Key)>) {
+    while !searches.is_empty() {
+        for (slots, title) in searches.iter_mut() {
+            let half = slots.len() / 2;
+            let is_later = slots.get(half).is_some_and(|slot| slot.title() < *title);
+            *slots = &slots[select_unpredictable(is_later, slots.len() - half, 0)..][..half];
+        }
+        black_box(&mut *searches).retain(|(slots, _)| !slots.is_empty());
+    }
 }
 
 /// Appends the sum of two sorted lists of changes, leaving out what cancels.

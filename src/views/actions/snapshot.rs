@@ -25,14 +25,9 @@ impl Snapshot {
         self.runs.iter().map(|run| run.slots().len()).sum()
     }
 
-    /// The user's slots in each run that has any, oldest first.
-    pub(super) fn layers(&self, user: Key) -> impl DoubleEndedIterator<Item = &[Slot]> {
-        self.runs.iter().filter_map(move |run| run.of_user(user))
-    }
-
     /// The user's actions by title key and time.
     pub fn actions<'a>(&'a self, user: Key, scratch: &'a mut Vec<Slot>) -> &'a [Slot] {
-        sum_layers(self.layers(user), scratch)
+        sum_layers(self.runs.iter().filter_map(|run| run.of_user(user)), scratch)
     }
 
     /// The user's current ratings by title key.
