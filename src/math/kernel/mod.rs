@@ -2,15 +2,17 @@
 //!
 //! The vector width is chosen at run time. Rows are padded with zeros to whole vectors of any width.
 
+mod cholesky;
+mod gram;
+
 use bytemuck::{Pod, Zeroable};
 use pulp::{Arch, Simd, WithSimd};
 use serde::{Deserialize, Serialize};
 
 use crate::domain::pod_bytes;
+use gram::TILE_ROWS;
 
 const LINE: usize = 16;
-/// Gathered rows are multiplied a tile at a time, which stays in the first-level cache.
-const TILE_ROWS: usize = 64;
 
 /// One cache line of factors.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
@@ -102,7 +104,7 @@ pub(crate) struct Equations {
     pub gram: Matrix,
     /// One row: the right-hand side, and after solving the solution.
     pub side: Matrix,
-    tile: Matrix,
+    copies: Matrix,
 }
 
 impl Equations {
@@ -110,7 +112,7 @@ impl Equations {
     pub fn new(size: usize, columns: usize) -> Self {
         let matrix = |rows| Matrix::zeros(rows, columns);
         let gram = matrix(columns.next_multiple_of(LINE));
-        Self { arch: Arch::new(), size, gram, side: matrix(1), tile: matrix(TILE_ROWS) }
+        Self { arch: Arch::new(), size, gram, side: matrix(1), copies: matrix(TILE_ROWS) }
     }
 
     /// Starts again from `start`, or from zero.
@@ -128,7 +130,7 @@ impl Equations {
             type Output = ();
             #[inline(always)]
             fn with_simd<S: Simd>(self, simd: S) {
-                gather(simd, self.0, self.1, self.2);
+                gram::gather(simd, self.0, self.1, self.2);
             }
         }
         self.arch.dispatch(Gather(self, factors, terms));
@@ -168,9 +170,9 @@ impl Equations {
             #[inline(always)]
             fn with_simd<S: Simd>(self, simd: S) {
                 if self.1 {
-                    cholesky(simd, &mut self.0.gram, self.0.size);
+                    cholesky::factorise(simd, &mut self.0.gram, self.0.size);
                 }
-                substitute(simd, &self.0.gram, self.0.size, self.0.side.values_mut(), self.2);
+                cholesky::substitute(simd, &self.0.gram, self.0.size, self.0.side.values_mut(), self.2);
             }
         }
         self.arch.dispatch(Solve(self, factorise, noise));
@@ -197,49 +199,6 @@ fn dot<S: Simd>(simd: S, left: &[f32], right: &[f32]) -> f32 {
     simd.reduce_sum_f32s(sum)
 }
 
-#[inline(always)]
-fn add_scaled<S: Simd>(simd: S, sums: &mut [f32], factor: f32, values: &[f32]) {
-    let factor = simd.splat_f32s(factor);
-    for (sum, &value) in vectors_mut::<S>(sums).iter_mut().zip(vectors::<S>(values)) {
-        *sum = simd.mul_add_e_f32s(factor, value, *sum);
-    }
-}
-
-#[inline(always)]
-fn gather<S: Simd>(
-    simd: S,
-    equations: &mut Equations,
-    factors: &Matrix,
-    mut terms: impl Iterator<Item = Term>,
-) {
-    let Equations { gram, side, tile, size, .. } = equations;
-    let (stride, source, side) = (factors.stride(), factors.values(), side.values_mut());
-    let mut targets = [0.0; TILE_ROWS];
-    loop {
-        let mut filled = 0;
-        // Nothing here waits for the row before, so the cache misses of a whole tile overlap.
-        for ((copy, target), term) in
-            tile.values_mut().chunks_exact_mut(stride).zip(&mut targets).zip(&mut terms)
-        {
-            let root = term.weight.sqrt();
-            let row = &source[term.row as usize * stride..][..stride];
-            for (copy, &value) in vectors_mut::<S>(copy).iter_mut().zip(vectors::<S>(row)) {
-                *copy = simd.mul_f32s(simd.splat_f32s(root), value);
-            }
-            *target = term.target / root;
-            filled += 1;
-        }
-        let rows = &tile.values()[..filled * stride];
-        for (column, sum) in vectors_mut::<S>(side).iter_mut().enumerate() {
-            *sum = weighted_sum(simd, *sum, rows, stride, column, |row, _| targets[row % TILE_ROWS]);
-        }
-        add_outer_products(simd, gram.values_mut(), rows, stride, *size);
-        if filled < TILE_ROWS {
-            return;
-        }
-    }
-}
-
 /// `start + Σ weight(index, row) · row` for one vector of columns, in two chains to hide the latency.
 #[inline(always)]
 fn weighted_sum<S: Simd>(
@@ -258,87 +217,6 @@ fn weighted_sum<S: Simd>(
     simd.add_f32s(one, other)
 }
 
-#[inline(always)]
-fn add_outer_products<S: Simd>(simd: S, gram: &mut [f32], rows: &[f32], stride: usize, size: usize) {
-    let width = stride / S::F32_LANES;
-    if width == 1 && size <= 12 {
-        return add_block::<S, 12, 1>(simd, gram, rows, stride, 0, 0);
-    }
-    for top in (0..size).step_by(8) {
-        let mut column = top / S::F32_LANES;
-        while column + 2 <= width {
-            add_block::<S, 4, 2>(simd, gram, rows, stride, top, column);
-            add_block::<S, 4, 2>(simd, gram, rows, stride, top + 4, column);
-            column += 2;
-        }
-        if column < width {
-            add_block::<S, 8, 1>(simd, gram, rows, stride, top, column);
-        }
-    }
-}
-
-/// Adds one block of the outer products, which is small enough to be summed in registers.
-#[inline(always)]
-fn add_block<S: Simd, const ROWS: usize, const VECTORS: usize>(
-    simd: S,
-    gram: &mut [f32],
-    rows: &[f32],
-    stride: usize,
-    top: usize,
-    column: usize,
-) {
-    let mut sums = [[simd.splat_f32s(0.0); VECTORS]; ROWS];
-    for row in rows.chunks_exact(stride) {
-        let (down, across) = (&row[top..top + ROWS], &vectors::<S>(row)[column..column + VECTORS]);
-        for (sums, &value) in sums.iter_mut().zip(down) {
-            for (sum, &across) in sums.iter_mut().zip(across) {
-                *sum = simd.mul_add_e_f32s(simd.splat_f32s(value), across, *sum);
-            }
-        }
-    }
-    for (offset, sums) in sums.into_iter().enumerate() {
-        let row = vectors_mut::<S>(&mut gram[(top + offset) * stride..][..stride]);
-        for (total, sum) in row[column..column + VECTORS].iter_mut().zip(sums) {
-            *total = simd.add_f32s(*total, sum);
-        }
-    }
-}
-
-/// Replaces the matrix by the upper triangular `U` with `UᵀU` equal to it, zero outside `size`.
-#[inline(always)]
-fn cholesky<S: Simd>(simd: S, gram: &mut Matrix, size: usize) {
-    let stride = gram.stride();
-    for pivot in 0..size {
-        let (above, rest) = gram.values_mut().split_at_mut(pivot * stride);
-        let row = &mut rest[..stride];
-        let floor = row[pivot] * 1e-6 + 1e-12;
-        for (column, value) in vectors_mut::<S>(row).iter_mut().enumerate().skip(pivot / S::F32_LANES) {
-            *value = weighted_sum(simd, *value, above, stride, column, |_, row| -row[pivot]);
-        }
-        // Rounding, or no regularisation, can leave nothing on the diagonal.
-        let diagonal = row[pivot].max(floor).sqrt();
-        for (place, value) in row.iter_mut().enumerate() {
-            *value = if place > pivot && place < size { *value * diagonal.recip() } else { 0.0 };
-        }
-        row[pivot] = diagonal;
-    }
-}
-
-#[inline(always)]
-fn substitute<S: Simd>(simd: S, upper: &Matrix, size: usize, side: &mut [f32], noise: Option<&[f32]>) {
-    side[size..].fill(0.0);
-    for pivot in 0..size {
-        let row = upper.padded(pivot);
-        let value = side[pivot] / row[pivot];
-        add_scaled(simd, side, -value, row);
-        side[pivot] = value + noise.map_or(0.0, |noise| noise[pivot]);
-    }
-    for pivot in (0..size).rev() {
-        let (row, value) = (upper.padded(pivot), std::mem::take(&mut side[pivot]));
-        side[pivot] = (value - dot(simd, row, side)) / row[pivot];
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use rand::RngExt;
@@ -349,7 +227,9 @@ mod tests {
     #[test]
     fn the_vector_kernel_agrees_with_the_plain_one_and_solves_the_equations() {
         let mut random = seeded([7]);
-        for (size, count) in [(1, 3), (10, 0), (10, 64), (13, 65), (16, 200), (33, 20), (64, 300)] {
+        for (size, count) in
+            [(1, 3), (8, 70), (10, 0), (10, 64), (13, 65), (16, 200), (24, 128), (33, 20), (64, 300)]
+        {
             let mut factors = Matrix::zeros(count, size);
             (0..count).for_each(|row| factors.row_mut(row).fill_with(|| random.random_range(-1.0..1.0)));
             let term = |row| Term { row, weight: 1.0 + (row % 3) as f32, target: (row % 5) as f32 };
