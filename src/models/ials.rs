@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::dataset::Dataset;
+use super::dataset::{Dataset, Pace};
 use super::factors::Side;
 use super::fold_in::{FactorScorer, Folded};
 use super::{Job, Predictor, Profile, Scorer, Trained};
@@ -48,13 +48,45 @@ fn shared_gram(factors: &Matrix, reg: f32, mesh: &mut Mesh<'_>) -> Result<Matrix
     Ok(equations.gram)
 }
 
+/// Moves the titles' factors towards the size of the users', in every direction.
+///
+/// The fit is the same whichever side carries the size, but the regularisation is least when the two Gram matrices
+/// `U` and `T` are equal, and sweeps alone get there slowly. This multiplies by `I + (U + T)⁻¹ (U - T) / 2`.
+fn balance(titles: &mut Matrix, of_users: &Matrix, reg: f32, mesh: &mut Mesh<'_>) -> Result<()> {
+    let (rank, of_titles) = (titles.columns(), shared_gram(titles, reg, mesh)?);
+    let mut sum = Equations::new(rank, rank);
+    sum.reset(Some(of_users));
+    sum.gram.values_mut().iter_mut().zip(of_titles.values()).for_each(|(sum, value)| *sum += value);
+    sum.solve(None);
+    let mut steps = Matrix::zeros(rank, rank);
+    for column in 0..rank {
+        let entry = |gram: &Matrix, row: usize| gram.row(row.min(column))[row.max(column)];
+        let half_gap: Vec<f32> =
+            (0..rank).map(|row| (entry(of_users, row) - entry(&of_titles, row)) / 2.0).collect();
+        steps.row_mut(column).copy_from_slice(sum.solve_again(&half_gap));
+    }
+    let (mut old, mut moves, mut pace) = (Matrix::zeros(1, rank), vec![0.0; rank], Pace::default());
+    for title in 0..titles.len() {
+        old.row_mut(0).copy_from_slice(titles.row(title));
+        moves.fill(0.0);
+        steps.add_products(0..rank, &old, &mut moves);
+        titles.row_mut(title).iter_mut().zip(&moves).for_each(|(factor, &by)| *factor += by as f32);
+        pace.after(rank, mesh)?;
+    }
+    Ok(())
+}
+
 /// Solves one side, and returns this worker's part of the objective, less the other side's regularisation.
-fn sweep(side: &mut Side<'_>, others: &Matrix, (reg, alpha): (f32, f32), mesh: &mut Mesh<'_>) -> Result<f64> {
-    let shared = shared_gram(others, reg, mesh)?;
+fn sweep(
+    side: &mut Side<'_>,
+    (others, shared): (&Matrix, &Matrix),
+    alpha: f32,
+    mesh: &mut Mesh<'_>,
+) -> Result<f64> {
     let mut equations = Equations::new(others.columns(), others.columns());
     let mut loss = 0.0;
     side.sweep(0, mesh, |_, entries, _, row| {
-        equations.reset(Some(&shared));
+        equations.reset(Some(shared));
         equations.add_terms(others, entries.iter().map(|entry| term(entry.other, alpha)));
         row.copy_from_slice(equations.side.row(0));
         let solution = equations.solve(None);
@@ -77,9 +109,14 @@ impl Predictor for Ials {
             titles.randomise(rank, 0.5, mesh)?;
         }
         let mut loss = 0.0;
-        for _ in 0..iterations {
-            sweep(&mut users, &titles.factors, (reg, alpha), mesh)?;
-            loss = sweep(&mut titles, &users.factors, (reg, alpha), mesh)?;
+        for iteration in 1..=iterations {
+            let of_titles = shared_gram(&titles.factors, reg, mesh)?;
+            sweep(&mut users, (&titles.factors, &of_titles), alpha, mesh)?;
+            let of_users = shared_gram(&users.factors, reg, mesh)?;
+            loss = sweep(&mut titles, (&users.factors, &of_users), alpha, mesh)?;
+            if iteration < iterations {
+                balance(&mut titles.factors, &of_users, reg, mesh)?;
+            }
             progress.advance(1);
         }
         let squares: f64 = users.factors.values().iter().map(|value| f64::from(value * value)).sum();
