@@ -1,4 +1,4 @@
-//! The service under load over loopback, on Linux: `cargo bench --bench service -- DATA`.
+//! The service under load over loopback, on Linux: `cargo bench --bench service -- DATA [READS_A_SECOND]`.
 
 #[path = "../tests/end_to_end/support/http.rs"]
 #[expect(dead_code, reason = "the tests use the rest")]
@@ -18,7 +18,7 @@ use http::Connection;
 /// Long enough to take in a whole compaction of 25 million ratings.
 const LOAD_SECONDS: u64 = 140;
 const READERS: u64 = 4;
-const READS_A_SECOND: u64 = 12_000;
+const READS_A_SECOND: u64 = 10_000;
 
 struct Server {
     process: Child,
@@ -94,13 +94,13 @@ fn report(name: &str, mut times: Vec<Duration>) {
     );
 }
 
-fn mixed_load(server: &Server, titles: &[String], users: u64) {
+fn mixed_load(server: &Server, titles: &[String], users: u64, reads_a_second: u64) {
     let pick = |random: &mut Random| &titles[random.random_range(0..titles.len())];
     let done = &AtomicBool::new(false);
     scope(|scope| {
         let read = |reader| {
             let (mut ask, mut random) = (server.client(), Random::seed_from_u64(reader));
-            let every = Duration::from_micros(1_000_000 * READERS / READS_A_SECOND);
+            let every = Duration::from_micros(1_000_000 * READERS / reads_a_second);
             paced(every, done, || drop(ask(&format!("GET /v1/titles/{}", pick(&mut random)), "")))
         };
         let readers: Vec<_> = (0..READERS).map(|reader| scope.spawn(move || read(reader))).collect();
@@ -150,8 +150,9 @@ fn re_ratings(server: &Server, titles: &[String]) {
 }
 
 fn main() {
-    let data =
-        std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_else(|| "data/sample".into());
+    let mut words = std::env::args().skip(1).filter(|word| !word.starts_with('-'));
+    let data = words.next().unwrap_or_else(|| "data/sample".into());
+    let reads_a_second = words.next().map_or(READS_A_SECOND, |word| word.parse().unwrap());
     let folder = tempfile::tempdir().unwrap();
     let store = folder.path().to_str().unwrap();
     let server = Server::start(&[&data, "--store", store]);
@@ -167,7 +168,7 @@ fn main() {
         .collect();
     server.settle();
     println!("idle: {:.2}% of a core, {:.0} MB", server.busyness(20), server.megabytes());
-    mixed_load(&server, &titles, users);
+    mixed_load(&server, &titles, users, reads_a_second);
     println!(
         "{}",
         ask("GET /metrics", "")
