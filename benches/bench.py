@@ -28,9 +28,20 @@ BENCHMARKS = {
     "privacy": models.privacy,
 }
 
+
+def processor_ticks():
+    """All ticks so far, and those that the host of this virtual machine gave to others."""
+    with open("/proc/stat") as stat:
+        ticks = [int(word) for word in stat.readline().split()[1:9]]
+    return sum(ticks), ticks[7]
+
+
 if __name__ == "__main__":
     if not sys.argv[1:] or set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"{__doc__}\nNames: {' '.join(BENCHMARKS)}")
     for name in sys.argv[1:]:
         print(f"== {name}", flush=True)
+        before = processor_ticks()
         BENCHMARKS[name]()
+        passed, stolen = (now - then for now, then in zip(processor_ticks(), before))
+        print(f"({stolen / passed:.1%} of the processor time was stolen)", flush=True)
