@@ -2,15 +2,11 @@
 //!
 //! An update costs a few binary searches in each run, however many actions its user or its pair has.
 
-use super::run::{Diffs, Run, add_slots, fetch_titles, of_title};
+use super::run::{Diffs, Run, TITLES_AHEAD, USERS_AHEAD, add_slots, fetch_titles, of_title};
 use super::snapshot::sum_layers;
 use super::{Parcel, Snapshot};
 use crate::domain::{Key, KeyMap, Op, Slot};
 use crate::math::Ragged;
-
-/// How many users, and updates of each, are fetched ahead. More would not stay in the cache.
-const USERS_AHEAD: usize = 16;
-const UPDATES_AHEAD: usize = 16;
 
 /// `scratch` is empty before and after. It is kept between ticks because making one costs by the greatest key.
 pub(super) fn resolve(parcels: Vec<Parcel>, before: &Snapshot, scratch: &mut KeyMap<u64>) -> Run {
@@ -27,7 +23,7 @@ pub(super) fn resolve(parcels: Vec<Parcel>, before: &Snapshot, scratch: &mut Key
             layers.clear();
             let runs = before.runs.iter().zip(&mut reached);
             layers.extend(runs.filter_map(|(run, reached)| run.of_next_user(user, reached)));
-            for update in staged.row(place).iter().take(UPDATES_AHEAD) {
+            for update in staged.row(place).iter().take(TITLES_AHEAD) {
                 searches.extend(layers.iter().map(|&layer| (layer, update.title())));
             }
         }

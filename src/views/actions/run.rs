@@ -86,6 +86,10 @@ pub(super) fn of_title(slots: &[Slot], title: Key) -> &[Slot] {
     &rest[..if near < 2 { near } else { rest.partition_point(|slot| slot.title() == title) }]
 }
 
+/// How many users, and titles of each, to fetch at once. More would not stay in the cache.
+pub(super) const USERS_AHEAD: usize = 16;
+pub(super) const TITLES_AHEAD: usize = 16;
+
 /// Brings into the cache what [`of_title`] will read for each of these searches, and empties the list.
 ///
 /// Each step of one search waits for the step before. Taking a step of every search in turn overlaps the waits.

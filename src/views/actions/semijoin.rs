@@ -12,7 +12,7 @@ use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Broadcast;
 
 use super::Actions;
-use super::run::{Diffs, Run, of_title};
+use super::run::{Diffs, Run, TITLES_AHEAD, USERS_AHEAD, fetch_titles, of_title};
 use crate::domain::{Key, Rating, Slot, Time};
 use crate::views::Collection;
 use crate::views::operators::add_count;
@@ -75,7 +75,14 @@ fn select(run: &Run, side: Side, keys: &[(Key, isize)], give: &mut impl FnMut(Ke
             keys.iter().for_each(|&(user, diff)| give_all(user, run.of_user(user).unwrap_or(&[]), diff))
         }
         Side::Titles => {
-            for (user, slots) in run.by_user() {
+            let (mut ahead, mut searches) = (run.by_user(), Vec::new());
+            for (place, (user, slots)) in run.by_user().enumerate() {
+                if place % USERS_AHEAD == 0 {
+                    for (_, slots) in ahead.by_ref().take(USERS_AHEAD) {
+                        searches.extend(keys.iter().take(TITLES_AHEAD).map(|&(title, _)| (slots, title)));
+                    }
+                    fetch_titles(&mut searches);
+                }
                 keys.iter().for_each(|&(title, diff)| give_all(user, of_title(slots, title), diff));
             }
         }
