@@ -4,10 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::private::BoundedTotals;
 use super::{CatalogueRecord, Leader};
-use crate::domain::{Epoch, Id, Key};
+use crate::domain::{Epoch, Id, Key, pod_bytes};
 use crate::error::Result;
 use crate::input::block::BlockWriter;
-use crate::math::Ragged;
 use crate::mesh::{Mesh, Progress};
 use crate::models::twins::{TwinPair, Twins};
 use crate::models::{Job, Pace, Share, Trained};
@@ -104,14 +103,18 @@ impl Task for ListUsers {
     }
 }
 
+/// Each has its own allocation, since growing a shared one would stall the worker.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Block(#[serde(with = "pod_bytes")] Vec<u8>);
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct EncodeBlocks;
 
 impl Task for EncodeBlocks {
-    type Output = Vec<Ragged<u8>>;
+    type Output = Vec<Vec<Block>>;
 
     fn run(&self, share: &Share, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Self::Output> {
-        let (mut blocks, mut writer) = (Ragged::default(), BlockWriter::default());
+        let (mut blocks, mut writer) = (Vec::new(), BlockWriter::default());
         let (mut scratch, mut pace) = (Vec::new(), Pace::default());
         for user in share.actions.users() {
             let actions = share.actions.actions(user, &mut scratch);
@@ -119,12 +122,12 @@ impl Task for EncodeBlocks {
                 writer.push(user, actions.iter().copied(), &share.dictionary);
             }
             if writer.body_len() >= BLOCK_BYTES {
-                blocks.push_row(std::mem::take(&mut writer).finish());
+                blocks.push(Block(std::mem::take(&mut writer).finish()));
             }
             pace.after(actions.len(), mesh)?;
         }
         if writer.body_len() > 0 {
-            blocks.push_row(writer.finish());
+            blocks.push(Block(writer.finish()));
         }
         mesh.gather(blocks)
     }
@@ -134,12 +137,12 @@ impl Task for EncodeBlocks {
 pub(crate) struct Checkpoint {
     pub epoch: Epoch,
     pub catalogue: Vec<(Id, CatalogueRecord)>,
-    blocks: Vec<Ragged<u8>>,
+    blocks: Vec<Vec<Block>>,
 }
 
 impl Checkpoint {
     pub fn blocks(&self) -> impl Iterator<Item = &[u8]> {
-        self.blocks.iter().flat_map(Ragged::rows)
+        self.blocks.iter().flatten().map(|block| block.0.as_slice())
     }
 }
 
