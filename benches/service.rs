@@ -114,7 +114,8 @@ fn mixed_load(server: &Server, titles: &[String], users: u64, reads_a_second: u6
         });
         let viewer = scope.spawn(|| {
             let (mut ask, mut random) = (server.client(), Random::seed_from_u64(101));
-            paced(Duration::from_millis(100), done, || {
+            // No multiple of the writer's period, so that the two meet in every phase.
+            paced(Duration::from_millis(97), done, || {
                 let user = random.random_range(1..=users);
                 let list = format!("GET /v1/users/{user}/recommendations");
                 let title = ask(&list, "").json()["rows"][0]["title_id"].clone();
