@@ -6,13 +6,17 @@
 use std::cmp::Reverse;
 use std::sync::Arc;
 
-use differential_dataflow::operators::CountTotal;
+use differential_dataflow::AsCollection;
+use differential_dataflow::consolidation::consolidate;
+use differential_dataflow::difference::IsZero;
 use serde::{Deserialize, Serialize};
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::vec::Broadcast;
 
 use super::actions::Side;
-use super::operators::{tally, top_k};
+use super::operators::{eagerly, top_k};
 use super::{Collection, Flow, Listing, Maintained};
-use crate::domain::{Id, Key, Mean, Time, Totals, Value};
+use crate::domain::{HashMap, Id, Key, Mean, Rating, Time, Totals, Value};
 
 /// The settings of the contrarians view.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -96,20 +100,60 @@ pub(crate) struct ContrarianFavourites;
 /// Users are compared over the same titles, so the lowest sum is the lowest mean.
 type Coldness = (i64, Id);
 
-/// Step 2: of the users who rated all the loved titles, those who liked them least.
-fn contrarians<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, Coldness)> {
+#[derive(Clone)]
+enum Change {
+    LovedTitle,
+    RatingOfOne(Key, Rating),
+}
+
+/// Each user who rated all the loved titles, with the sum of those ratings.
+///
+/// A user's ratings are all on one worker, so the many who rated only some are neither exchanged nor ranked.
+fn raters_of_all<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i64)> {
     let loved = loved(flow).map(|(_, key)| key).consolidate_stream();
     let ratings = flow.actions.ratings_of(Side::Titles, loved.clone());
-    let sums = tally(ratings.inner, "LovedSums", |((user, _, rating, _), _, diff), sums| {
-        Totals::add(sums.entry(user).or_default(), rating, diff as i64);
-    });
+    let titles = loved.map(|_| ()).consolidate_stream().inner.broadcast().as_collection();
+    let changes = ratings.map(|(user, _, rating, _)| Change::RatingOfOne(user, rating));
+    let changes = changes.concat(titles.map(|()| Change::LovedTitle));
+    let (mut by_user, mut loved_titles) = (HashMap::<Key, Totals>::default(), 0);
+    eagerly(changes.inner, Pipeline, "RatersOfAll", move |arrived| {
+        let mut sums = Vec::new();
+        let mut give = |user, totals: Totals, loved_titles, diff| {
+            sums.extend(
+                (loved_titles > 0 && totals.count == loved_titles).then_some(((user, totals.sum), diff)),
+            );
+        };
+        for (change, _, diff) in arrived {
+            match change {
+                Change::LovedTitle => {
+                    for (&user, &totals) in &by_user {
+                        give(user, totals, loved_titles, -1);
+                        give(user, totals, loved_titles + diff as i64, 1);
+                    }
+                    loved_titles += diff as i64;
+                }
+                Change::RatingOfOne(user, rating) => {
+                    let totals = by_user.entry(user).or_default();
+                    give(user, *totals, loved_titles, -1);
+                    totals.add(rating, diff as i64);
+                    give(user, *totals, loved_titles, 1);
+                    if totals.is_zero() {
+                        by_user.remove(&user);
+                    }
+                }
+            }
+        }
+        consolidate(&mut sums);
+        sums
+    })
+}
+
+/// Step 2: of the users who rated all the loved titles, those who liked them least.
+fn contrarians<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, Coldness)> {
     let dictionary = flow.dictionary.clone();
-    let by_count = sums
-        .count_total()
-        .map(move |(user, totals)| (totals.count, ((totals.sum, dictionary.borrow().id(user)), user)));
-    let how_many = loved.map(|_| ()).count_total().map(|((), count)| count as i64);
-    let coldest = top_k(by_count, flow.plan.contrarians.users, "Coldest");
-    coldest.semijoin(how_many).map(|(_, (coldness, user))| (user, coldness))
+    let ranked =
+        raters_of_all(flow).map(move |(user, sum)| ((), ((sum, dictionary.borrow().id(user)), user)));
+    top_k(ranked, flow.plan.contrarians.users, "Coldest").map(|((), (coldness, user))| (user, coldness))
 }
 
 impl Maintained for ContrarianFavourites {
