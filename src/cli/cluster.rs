@@ -10,6 +10,7 @@ use clap::parser::ValueSource;
 use clap::{ArgMatches, Args};
 use rand::RngExt;
 
+use super::positive;
 use crate::engine::cluster::{Address, Inputs, Membership};
 use crate::error::{Error, InputError, Result};
 use crate::input::{ReadOptions, Role, Source, read_text};
@@ -56,7 +57,7 @@ const MAY_DIFFER: &[&str] = &[
 #[command(next_help_heading = "Cluster")]
 pub(super) struct ClusterArgs {
     /// Number of processes; each is given the same command
-    #[arg(short = 'n', long, global = true, default_value = "1", value_name = "N")]
+    #[arg(short = 'n', long, global = true, default_value = "1", value_name = "N", value_parser = positive::<NonZeroUsize>)]
     processes: NonZeroUsize,
     /// This process's number, from 0; process 0 prints
     #[arg(short = 'p', long, global = true, default_value_t = 0, value_name = "I")]
@@ -66,6 +67,7 @@ pub(super) struct ClusterArgs {
     hostfile: Option<PathBuf>,
     /// Start this many processes on this machine, to try a cluster out
     #[arg(long, global = true, value_name = "N", conflicts_with_all = ["processes", "process", "hostfile"])]
+    #[arg(value_parser = positive::<NonZeroUsize>)]
     local_processes: Option<NonZeroUsize>,
     /// A file with the secret that all processes share [env: REELFLOW_CLUSTER_SECRET]
     #[arg(long, global = true, value_name = "FILE")]
@@ -91,7 +93,7 @@ pub(super) fn settings(matches: &ArgMatches) -> Vec<(String, String)> {
     let settings = ids.filter(|id| flags.value_source(id) != Some(ValueSource::EnvVariable)).map(|id| {
         let values: Vec<_> =
             flags.get_raw(id).into_iter().flatten().map(|value| value.to_string_lossy()).collect();
-        (format!("--{}", id.replace('_', "-")), values.join(","))
+        (format!("{}{}", if id.len() == 1 { "-" } else { "--" }, id.replace('_', "-")), values.join(","))
     });
     [("the command".to_owned(), command.to_owned())].into_iter().chain(settings).collect()
 }

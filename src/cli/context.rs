@@ -15,6 +15,7 @@ use crate::domain::Table;
 use crate::engine::cluster::Inputs;
 use crate::engine::{Engine, Leader, MAX_WORKERS, default_workers, follow};
 use crate::error::{Error, Result};
+use crate::input::Source;
 use crate::output::{Format, OutputFile, RowWriter, write_table};
 use crate::views::Plan;
 
@@ -53,7 +54,7 @@ pub(super) struct OutArgs {
     pub out: Option<PathBuf>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Printer {
     pub format: Format,
     path: Option<PathBuf>,
@@ -76,6 +77,7 @@ impl Printer {
 
 impl Context {
     pub fn printer(&self, path: Option<&Path>) -> Result<Printer> {
+        path.map_or(Ok(()), Format::check_name)?;
         let format = self.format.or(path.and_then(Format::of_path)).unwrap_or_default();
         if format == Format::Parquet && path.is_none() && std::io::IsTerminal::is_terminal(&std::io::stdout())
         {
@@ -141,6 +143,7 @@ impl Context {
         }
         let found = feed().and_then(|feed| Ok((fingerprints(&feed)?, feed)));
         let (inputs, feed) = found.map_err(|error| self.tell_the_others(error))?;
+        OutputFile::spare(feed.sources().filter_map(Source::shared_path));
         let (membership, _children) = self
             .cluster
             .is_cluster()
@@ -166,6 +169,9 @@ impl Context {
             std::thread::spawn(move || {
                 while !signal.arrives_within(Duration::from_secs(3600)) {}
                 std::thread::sleep(COURTESY);
+                console::error(&Error::Failed(
+                    "stopped alone; signal process 0 to end a cluster in order".into(),
+                ));
                 std::process::exit(1);
             });
         }

@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::feed::{Feed, Initial};
+use super::positive;
 use crate::domain::Scale;
 use crate::error::{Error, Result};
 use crate::input::{ColumnNames, DataPaths, DateOrder, Delimiter, InputFormat, ReadOptions, TextEncoding};
-use crate::input::{Source, update_sources};
+use crate::input::{Delivery, deliveries};
 use crate::store::{Contents, Store};
 
 #[derive(Args, Clone, Debug, Default)]
@@ -33,7 +34,7 @@ pub(super) struct DataArgs {
     #[arg(long, value_name = "PATH", help_heading = "Data")]
     pub updates: Vec<PathBuf>,
     /// Cut update files into epochs of this many rows
-    #[arg(long, value_name = "N", help_heading = "Data")]
+    #[arg(long, value_name = "N", value_parser = positive::<NonZeroU64>, help_heading = "Data")]
     pub batch_size: Option<NonZeroU64>,
     /// The lowest and highest rating [default: the narrowest usual scale that fits]
     #[arg(long, value_name = "LOW..HIGH", allow_hyphen_values = true, help_heading = "Reading")]
@@ -72,7 +73,7 @@ impl DataArgs {
             encoding: self.encoding.clone(),
             date_order: self.date_order,
             genome_threshold: self.genome_threshold,
-            default_time: None,
+            ..ReadOptions::default()
         }
     }
 
@@ -112,7 +113,7 @@ impl DataArgs {
         let sources = DataPaths { data, ratings, titles, tags }.sources()?;
         Ok(Feed {
             initial: Initial::Files(sources),
-            updates: self.update_sources()?,
+            updates: self.deliveries()?,
             batch_size: self.batch_size,
             options: self.options(),
         })
@@ -129,13 +130,13 @@ impl DataArgs {
         let options = ReadOptions { scale: Some(scale), ..self.options() };
         Ok(Feed {
             initial: Initial::Stored(contents.into()),
-            updates: self.update_sources()?,
+            updates: self.deliveries()?,
             batch_size: self.batch_size,
             options,
         })
     }
 
-    fn update_sources(&self) -> Result<Vec<Source>> {
-        Ok(self.updates.iter().map(|path| update_sources(path)).collect::<Result<Vec<_>>>()?.concat())
+    fn deliveries(&self) -> Result<Vec<Delivery>> {
+        Ok(self.updates.iter().map(|path| deliveries(path)).collect::<Result<Vec<_>>>()?.concat())
     }
 }

@@ -1,16 +1,16 @@
 //! A command's data, as the batches that make its epochs.
 
 use std::num::NonZeroU64;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::console;
 use crate::domain::{Epoch, Update, UpdateKind};
 use crate::engine::{EpochReport, Leader, Setup, Warnings};
 use crate::error::{Error, Result};
-use crate::input::{Parsed, ReadOptions, Role, Source, read_in_batches, read_whole};
+use crate::input::{Delivery, Parsed, ReadOptions, Role, Source, read_in_batches, read_whole};
 use crate::output::text::{duration, grouped};
 use crate::store::Contents;
-use crate::views::Plan;
+use crate::views::{Plan, Tables};
 
 pub(super) enum Initial {
     Files(Vec<Source>),
@@ -19,7 +19,7 @@ pub(super) enum Initial {
 
 pub(super) struct Feed {
     pub initial: Initial,
-    pub updates: Vec<Source>,
+    pub updates: Vec<Delivery>,
     pub batch_size: Option<NonZeroU64>,
     pub options: ReadOptions,
 }
@@ -27,21 +27,22 @@ pub(super) struct Feed {
 #[expect(clippy::large_enum_variant, reason = "only one exists at a time")]
 pub(super) enum Batch {
     Initial(Initial),
-    File(Source),
+    Files(Vec<Source>),
     Rows(Parsed),
 }
 
 impl Batch {
     pub fn apply(self, leader: &mut Leader, options: &ReadOptions) -> Result<EpochReport> {
         match self {
-            Self::Initial(Initial::Files(sources)) => leader.apply_sources(&sources, options),
+            Self::Initial(Initial::Files(sources)) | Self::Files(sources) => {
+                leader.apply_sources(&sources, options)
+            }
             Self::Initial(Initial::Stored(contents)) => {
                 let Contents { titles, blocks, log, .. } = *contents;
                 let damaged =
                     |error: Error| if error.is_callers() { Error::Store(error.to_string()) } else { error };
-                leader.load(titles, &blocks, log, options).map_err(damaged)
+                leader.load(titles, blocks, log, options).map_err(damaged)
             }
-            Self::File(source) => leader.apply_sources(&[source], options),
             Self::Rows(parsed) => leader.apply(parsed),
         }
     }
@@ -49,11 +50,12 @@ impl Batch {
     /// Reads the batch again, in one piece on this thread.
     pub fn for_each_update(&self, options: &ReadOptions, mut take: impl FnMut(Update)) -> Result<()> {
         let (titles, sources, rows) = match self {
-            Self::Initial(Initial::Files(sources)) => (&[][..], sources.as_slice(), None),
+            Self::Initial(Initial::Files(sources)) | Self::Files(sources) => {
+                (&[][..], sources.as_slice(), None)
+            }
             Self::Initial(Initial::Stored(contents)) => {
                 (contents.titles.as_slice(), contents.blocks.as_slice(), Some(&contents.log))
             }
-            Self::File(source) => (&[][..], std::slice::from_ref(source), None),
             Self::Rows(parsed) => (&[][..], &[][..], Some(parsed)),
         };
         titles.iter().for_each(|change| take(Update(UpdateKind::Title(change.clone()))));
@@ -65,23 +67,25 @@ impl Batch {
     }
 }
 
-/// Hands over a file of updates whole, or cut into batches.
+/// Hands over updates whole, or cut into batches.
 pub(super) fn cut(
-    source: &Source,
+    delivery: &Delivery,
     size: Option<NonZeroU64>,
     options: &ReadOptions,
     mut take: impl FnMut(Batch) -> Result<()>,
 ) -> Result<()> {
     match size {
-        Some(size) => read_in_batches(source, options, size.get(), &mut |parsed| take(Batch::Rows(parsed))),
-        None => take(Batch::File(source.clone())),
+        Some(size) => delivery.sources.iter().try_for_each(|source| {
+            read_in_batches(source, options, size.get(), &mut |parsed| take(Batch::Rows(parsed)))
+        }),
+        None => take(Batch::Files(delivery.sources.clone())),
     }
 }
 
 impl Feed {
     pub fn sources(&self) -> impl Iterator<Item = &Source> {
         let initial = if let Initial::Files(sources) = &self.initial { sources.as_slice() } else { &[] };
-        initial.iter().chain(&self.updates)
+        initial.iter().chain(self.updates.iter().flat_map(|delivery| &delivery.sources))
     }
 
     pub fn setup(&self, workers: usize, plan: Plan) -> Setup {
@@ -114,8 +118,8 @@ impl Feed {
         let name = name.to_owned();
         take(&name, Batch::Initial(self.initial), &self.options)?;
         let options = &self.options;
-        self.updates.iter().try_for_each(|source| {
-            cut(source, self.batch_size, options, |batch| take(&source.name, batch, options))
+        self.updates.iter().try_for_each(|delivery| {
+            cut(delivery, self.batch_size, options, |batch| take(&delivery.name, batch, options))
         })
     }
 
@@ -125,16 +129,13 @@ impl Feed {
         leader: &mut Leader,
         mut after: impl FnMut(&mut Leader, &str, &EpochReport) -> Result<()>,
     ) -> Result<()> {
+        self.note_several_files();
         let (mut warnings, mut started) = (Warnings::default(), Some(Instant::now()));
         let outcome = self.batches(|source, batch, options| {
             let report = batch.apply(leader, options)?;
             warnings.merge(&report.warnings);
             if let Some(started) = started.take() {
-                let tables = leader.tables();
-                let (ratings, scale, took) =
-                    (grouped(tables.census.ratings), tables.scale(), duration(started.elapsed()));
-                let inferred = if tables.fixed_scale.is_none() { " (inferred)" } else { "" };
-                console::note(&format!("loaded {ratings} ratings in {took}; scale {scale}{inferred}"));
+                note_load(&leader.tables(), started.elapsed());
             }
             after(leader, source, &report)
         });
@@ -142,7 +143,37 @@ impl Feed {
         outcome
     }
 
+    /// A stray copy beside the data is read too, which should not go unseen.
+    fn note_several_files(&self) {
+        for (role, kind) in [(Role::Ratings, "ratings"), (Role::Titles, "titles")] {
+            let names: Vec<&str> =
+                self.sources().filter(|source| source.role == role).map(|source| &*source.name).collect();
+            match names[..] {
+                [first, last] => console::note(&format!("reading 2 {kind} files: {first} and {last}")),
+                [first, .., last] => console::note(&format!(
+                    "reading {} {kind} files, from {first} to {last}",
+                    grouped(names.len())
+                )),
+                _ => {}
+            }
+        }
+    }
+
     pub fn load(self, leader: &mut Leader) -> Result<()> {
         self.play(leader, |_, _, _| Ok(()))
+    }
+}
+
+fn note_load(tables: &Tables, took: Duration) {
+    let (count, scale) = (tables.census.ratings, tables.scale());
+    let (ratings, took) = (if count == 1 { "rating" } else { "ratings" }, duration(took));
+    let inferred = if tables.fixed_scale.is_none() { " (inferred)" } else { "" };
+    let scale = if count == 0 { String::new() } else { format!("; scale {scale}{inferred}") };
+    console::note(&format!("loaded {} {ratings} in {took}{scale}", grouped(count)));
+    if tables.timed == Some(false) {
+        console::note(
+            "the ratings have no times, so input order decides and no year or date is known; \
+             if a column holds times, name it with --columns time=NAME",
+        );
     }
 }

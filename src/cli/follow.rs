@@ -1,6 +1,7 @@
 //! Finds the files that arrive in a folder, each only once it is whole.
 //!
 //! A file is taken when it has stopped changing and, where the system can tell, nobody has it open for writing.
+//! A folder of parts counts as one file, once Spark has marked it as complete.
 
 use std::collections::BTreeMap;
 use std::io::{Read, Seek, SeekFrom};
@@ -8,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
 use crate::error::{InputError, Result};
-use crate::input::is_data_file;
+use crate::input::{SUCCESS_MARK, is_data_file};
 
 const SETTLED: Duration = Duration::from_secs(1);
 /// For a file that does not end as whole files usually do.
@@ -29,7 +30,12 @@ pub(super) struct Arrivals {
 }
 
 fn stamp(path: &Path) -> Option<Stamp> {
-    path.metadata().ok().filter(|meta| meta.is_file()).map(|meta| (meta.len(), meta.modified().ok()))
+    let meta = path.metadata().ok()?;
+    if meta.is_dir() {
+        let mark = path.join(SUCCESS_MARK).metadata().ok()?;
+        return Some((1, meta.modified().ok().max(mark.modified().ok())));
+    }
+    meta.is_file().then(|| (meta.len(), meta.modified().ok()))
 }
 
 impl Arrivals {
@@ -39,13 +45,11 @@ impl Arrivals {
             .read_dir()
             .and_then(|_| folder.canonicalize())
             .map_err(|error| InputError::in_file(folder.display(), error))?;
-        let inside =
-            applied.filter(|path| path.canonicalize().is_ok_and(|path| path.parent() == Some(&real)));
-        let seen = inside.filter_map(|path| {
-            Some((
-                folder.join(path.file_name()?),
-                Seen { stamp: stamp(path)?, since: Instant::now(), is_taken: true },
-            ))
+        let seen = applied.filter_map(|path| {
+            let is_entry = |path: &&Path| path.canonicalize().is_ok_and(|path| path.parent() == Some(&real));
+            let entry = folder.join(path.ancestors().find(is_entry)?.file_name()?);
+            let stamp = stamp(&entry)?;
+            Some((entry, Seen { stamp, since: Instant::now(), is_taken: true }))
         });
         Ok(Self { folder: folder.to_owned(), seen: seen.collect() })
     }
@@ -104,7 +108,7 @@ fn is_open_for_writing(path: &Path) -> bool {
     let mut descriptors = list("/proc".into()).flat_map(|process| list(process.join("fd")));
     // The link's own permissions show the mode in which the file was opened.
     descriptors.any(|link| {
-        link.read_link().is_ok_and(|target| target == real)
+        link.read_link().is_ok_and(|target| target.starts_with(&real))
             && link.symlink_metadata().is_ok_and(|meta| !meta.permissions().readonly())
     })
 }

@@ -61,6 +61,10 @@ fn with_bare_h_as_help(mut args: Vec<OsString>) -> Vec<OsString> {
     args
 }
 
+fn positive<T: std::str::FromStr>(text: &str) -> Result<T, &'static str> {
+    text.parse().map_err(|_| "expected a whole number from 1 up")
+}
+
 fn status_of(outcome: &Result<u8>) -> u8 {
     match outcome {
         Ok(status) => *status,

@@ -129,7 +129,7 @@ impl EngineBuilder {
         let engine =
             Engine::launch(Setup { workers, plan, scale, timed: None, first_epoch: Epoch::default() }, None)?;
         engine.call(move |leader| {
-            leader.load(titles, &sources, Parsed::default(), &ReadOptions { scale, ..ReadOptions::default() })
+            leader.load(titles, sources, Parsed::default(), &ReadOptions { scale, ..ReadOptions::default() })
         })?;
         Ok(engine)
     }

@@ -86,7 +86,7 @@ impl Catalogue {
         draft
     }
 
-    fn listing(&self, id: &Id) -> Option<&Title> {
+    pub fn listing(&self, id: &Id) -> Option<&Title> {
         Some(self.records.get(id)?.entry.as_ref()?.listing()?)
     }
 

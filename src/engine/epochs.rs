@@ -23,24 +23,25 @@ struct Staged {
 impl Leader {
     /// Makes one epoch of all these sources, read side by side.
     pub fn apply_sources(&mut self, sources: &[Source], options: &ReadOptions) -> Result<EpochReport> {
-        self.load(Vec::new(), sources, Parsed::default(), options)
+        self.load(Vec::new(), sources.to_vec(), Parsed::default(), options)
     }
 
     /// Makes one epoch of changes of titles, then the sources, then a batch that has been read already.
     pub fn load(
         &mut self,
         titles: Vec<TitleChange>,
-        sources: &[Source],
+        sources: Vec<Source>,
         last: Parsed,
         options: &ReadOptions,
     ) -> Result<EpochReport> {
         let started = Instant::now();
-        let staged = self.stage(sources, options).map(|mut staged| {
+        let staged = self.stage(&sources, options).map(|mut staged| {
             staged.titles.splice(..0, titles);
             self.stage_last(staged, last)
         });
-        let tags = sources.iter().find(|source| source.role == Role::Tags);
-        self.finish_batch(staged, tags.map_or("batch", |source| &source.name), started)
+        // This frees a store's blocks before the load's peak.
+        let tags = sources.into_iter().find(|source| source.role == Role::Tags);
+        self.finish_batch(staged, tags.as_ref().map_or("batch", |source| &source.name), started)
     }
 
     /// Makes one epoch of a batch that has been read already.

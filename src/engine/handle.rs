@@ -11,7 +11,7 @@ use super::threads::Threads;
 use super::{EngineBuilder, EpochReport, Leader, Setup};
 use crate::domain::{Epoch, Scale, Update};
 use crate::error::{Error, Result};
-use crate::input::{Parsed, ReadOptions, update_sources};
+use crate::input::{Parsed, ReadOptions, deliveries};
 use crate::mesh::{PATIENCE, Progress};
 use crate::views::Tables;
 
@@ -58,7 +58,8 @@ impl Engine {
 
     /// Applies a file in any input format, or all the files of a folder, as the next epoch.
     pub fn apply_file(&self, path: impl AsRef<std::path::Path>) -> Result<EpochReport> {
-        let sources = update_sources(path.as_ref())?;
+        let sources: Vec<_> =
+            deliveries(path.as_ref())?.into_iter().flat_map(|found| found.sources).collect();
         let options = ReadOptions { scale: self.fixed_scale(), ..ReadOptions::default() };
         self.call(move |leader| leader.apply_sources(&sources, &options))
     }

@@ -112,18 +112,23 @@ impl Task for BoundedTotals {
 }
 
 impl Leader {
+    /// Whether the title was given as one, and is not listed only for being rated.
+    pub fn is_public(&self, title: &Id) -> bool {
+        self.catalogue.listing(title).is_some()
+    }
+
     /// Every call spends its epsilon anew.
     pub fn release(&mut self, terms: Terms) -> Result<Release> {
-        if self.plan.lists_rated_ids {
-            return Err(Error::usage(
-                "private averages need a titles file: a list of the rated ids would itself reveal ratings",
-            ));
-        }
         let mechanism = Mechanism::new(terms.epsilon, terms.titles_per_user, terms.scale)?;
         let listed = self.catalogue.entries().filter_map(|(id, entry)| {
             Some((entry.listing()?.label.clone(), self.site.dictionary.borrow().find(id)?))
         });
         let (mut listed, epoch) = (listed.collect::<Vec<_>>(), self.tables().epoch);
+        if listed.is_empty() {
+            return Err(Error::usage(
+                "private averages need a titles file or set_title updates: a list of the rated ids would itself reveal ratings",
+            ));
+        }
         listed.sort();
         let titles = Arc::new(listed.iter().map(|(_, key)| *key).collect());
         let totals = self.perform(&BoundedTotals {

@@ -6,7 +6,7 @@
 use jiff::civil::Date;
 
 use super::columns::RatingColumns;
-use super::dates::unix_seconds;
+use super::dates::{COMPACT_TIMES, unix_seconds};
 use super::intake::Intake;
 use super::options::Delimiter;
 use crate::domain::{Dictionary, Id, Key, Rating, Row, Scale, Time};
@@ -17,6 +17,8 @@ pub(super) enum Cell {
     Title,
     Rating,
     Time,
+    /// A time that may also be written `20200105`.
+    Date,
     Unused,
 }
 
@@ -30,7 +32,10 @@ pub(super) fn shape(columns: &RatingColumns, width: usize) -> Option<Vec<Cell>> 
     for (place, cell) in places.into_iter().zip(MOVIELENS).filter_map(|(place, cell)| Some((place?, cell))) {
         *shape.get_mut(place).filter(|taken| **taken == Cell::Unused)? = cell;
     }
-    columns.previous.is_none().then_some(shape)
+    if let Some(time) = columns.time.filter(|_| columns.holds_dates) {
+        shape[time] = Cell::Date;
+    }
+    columns.previous.or(columns.op).is_none().then_some(shape)
 }
 
 /// Reads the clean rows that start within the first `limit` bytes, and returns their bytes and their number.
@@ -42,7 +47,7 @@ pub(super) fn read(
     title: &Id,
     intake: &mut Intake<'_>,
 ) -> (usize, u64) {
-    let timed = shape.contains(&Cell::Time);
+    let timed = shape.contains(&Cell::Time) || shape.contains(&Cell::Date);
     // The general path notes where the first untimed rating is.
     if !timed && intake.parsed.facts.first_untimed.is_none() {
         return (0, 0);
@@ -105,6 +110,10 @@ fn row(
             Cell::Title => (title, rest) = id(rest, delimiter, dictionary)?,
             Cell::Rating => (stars, rest) = rating(rest)?,
             Cell::Time => (when, rest) = time(rest).map(|(time, rest)| (Some(time), rest))?,
+            Cell::Date => {
+                let (time, after) = time(rest).filter(|(_, after)| rest.len() - after.len() != 8)?;
+                (when, rest) = (Some(time), after);
+            }
             Cell::Unused => rest = text(rest, delimiter)?.1,
         }
     }
@@ -181,7 +190,8 @@ fn rating(bytes: &[u8]) -> Option<(Rating, &[u8])> {
 fn time(bytes: &[u8]) -> Option<(Time, &[u8])> {
     let (value, rest) = number(bytes)?;
     if rest.first() != Some(&b'-') {
-        return Some((Time(unix_seconds(i64::try_from(value).ok()?)), rest));
+        let number = i64::try_from(value).ok().filter(|number| !COMPACT_TIMES.contains(number))?;
+        return Some((Time(unix_seconds(number)), rest));
     }
     let two = |digits: [u8; 2]| {
         digits.iter().all(u8::is_ascii_digit).then(|| ((digits[0] - b'0') * 10 + digits[1] - b'0') as i8)

@@ -1,9 +1,14 @@
 //! Which column holds what, and so what kind of table a file is.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 use super::cells::Cause;
+use super::dates;
+use super::fields::Cells;
 use super::options::ColumnNames;
+use super::partition::Partition;
 use super::source::Role;
 use super::text::excerpt;
 use crate::domain::Keyword;
@@ -52,7 +57,8 @@ impl Field {
             }
             Self::Time => (
                 "time",
-                "timestamp time ratedat ts datetime unixtime eventtime ratingdate date createdat updatedat epoch when",
+                "timestamp time ratedat ts datetime unixtime eventtime ratingdate date createdat updatedat epoch when \
+                 dt ds",
             ),
             Self::Previous => ("previous", "previousrating oldrating previous old"),
             Self::Id => (
@@ -77,7 +83,18 @@ pub(super) struct RatingColumns {
     pub title: usize,
     pub rating: usize,
     pub time: Option<usize>,
+    /// Whether the time column is named as one of dates, so that `20200105` is not Unix time.
+    pub holds_dates: bool,
     pub previous: Option<usize>,
+    /// The column that says what to do with each row.
+    pub op: Option<usize>,
+}
+
+impl RatingColumns {
+    pub fn time_text<'a>(&self, cells: &'a Cells) -> Option<Cow<'a, str>> {
+        let text = cells.get(self.time?);
+        Some(if self.holds_dates { dates::with_dashes(text) } else { text.into() })
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -136,8 +153,8 @@ impl Columns {
     /// The columns that are read.
     pub fn used(&self) -> Vec<usize> {
         let used = match *self {
-            Self::Ratings(RatingColumns { user, title, rating, time, previous }) => {
-                vec![Some(user), Some(title), Some(rating), time, previous]
+            Self::Ratings(RatingColumns { user, title, rating, time, previous, op, .. }) => {
+                vec![Some(user), Some(title), Some(rating), time, previous, op]
             }
             Self::Titles(TitleColumns { id, name, year, genres }) => vec![Some(id), Some(name), year, genres],
             Self::Tags { user, title, tag } => vec![user, Some(title), Some(tag)],
@@ -158,13 +175,21 @@ fn normal(name: &str) -> String {
 pub(super) struct Header<'a> {
     spelled: Vec<&'a str>,
     names: Vec<String>,
+    /// How many are the file's own. The rest are its partition's.
+    own: usize,
     stated: &'a ColumnNames,
 }
 
 impl<'a> Header<'a> {
     pub fn new(names: impl Iterator<Item = &'a str>, stated: &'a ColumnNames) -> Self {
         let spelled: Vec<&str> = names.collect();
-        Self { names: spelled.iter().map(|name| normal(name)).collect(), spelled, stated }
+        Self { names: spelled.iter().map(|name| normal(name)).collect(), own: spelled.len(), spelled, stated }
+    }
+
+    pub fn in_partition(mut self, partition: &'a Partition) -> Self {
+        self.spelled.extend(partition.names());
+        self.names.extend(partition.names().map(normal));
+        self
     }
 
     fn named(&self, name: &str) -> Option<usize> {
@@ -179,8 +204,12 @@ impl<'a> Header<'a> {
         self.named(&normal(name)).or_else(by_position)
     }
 
+    fn all_usual(&self, field: Field) -> impl Iterator<Item = usize> {
+        field.names().1.split(' ').filter_map(|name| self.named(name))
+    }
+
     fn usual(&self, field: Field, taken: Option<usize>) -> Option<usize> {
-        field.names().1.split(' ').filter_map(|name| self.named(name)).find(|&index| Some(index) != taken)
+        self.all_usual(field).find(|&index| Some(index) != taken)
     }
 
     fn find(&self, field: Field) -> Option<usize> {
@@ -196,7 +225,7 @@ impl<'a> Header<'a> {
                     || field.names().1.split(' ').any(|usual| usual == *name)
             })
         };
-        self.names.iter().filter(is_known).count()
+        self.names[..self.own].iter().filter(is_known).count()
     }
 
     pub fn starts_with_title(&self) -> bool {
@@ -207,25 +236,44 @@ impl<'a> Header<'a> {
         self.named("tconst").is_some() && self.named("titletype").is_some()
     }
 
-    fn ratings(&self) -> Option<Columns> {
-        let (user, title, rating) =
-            (self.find(Field::User)?, self.find(Field::Title)?, self.find(Field::Rating)?);
-        let is_timelike = |name: &String| {
+    /// The file's own times are finer than its partition's.
+    fn time(&self) -> Option<usize> {
+        let is_timelike = |&index: &usize| {
+            let name = &self.names[index];
             (name.contains("time") || name.contains("date"))
                 && !["release", "runtime", "watchtime", "times"].iter().any(|other| name.starts_with(other))
                 || name.starts_with("timestamp")
         };
-        let time = self.find(Field::Time).or_else(|| self.names.iter().position(is_timelike));
+        let found = self.all_usual(Field::Time).chain((0..self.names.len()).filter(is_timelike));
+        self.stated(Field::Time).or_else(|| found.min_by_key(|&index| index >= self.own))
+    }
+
+    fn ratings(&self) -> Option<Columns> {
+        let (user, title, rating) =
+            (self.find(Field::User)?, self.find(Field::Title)?, self.find(Field::Rating)?);
+        let time = self.time();
         if time.is_none() && self.stated.get(Field::Time).is_some() {
             return None;
         }
+        let is_of_dates = |name: &str| name.contains("date") || ["dt", "ds", "day"].contains(&name);
         Some(Columns::Ratings(RatingColumns {
             user,
             title,
             rating,
             time,
+            holds_dates: time.is_some_and(|time| is_of_dates(&self.names[time])),
             previous: self.find(Field::Previous),
+            op: self.named("op"),
         }))
+    }
+
+    /// Whether these are ratings with a column unrecognised. Taken for titles, they would overwrite the catalogue.
+    fn resembles_ratings(&self, role: Role) -> bool {
+        let describes_titles = self.find(Field::Genres).or(self.find(Field::Year)).is_some();
+        let is_said_to_be_titles = role == Role::Titles || self.stated(Field::Name).is_some();
+        let is_rated =
+            self.usual(Field::Rating, None).is_some() && (self.time().is_some() || !describes_titles);
+        self.usual(Field::User, None).is_some() || (is_rated && !is_said_to_be_titles)
     }
 
     fn titles(&self) -> Option<Columns> {
@@ -251,16 +299,16 @@ impl<'a> Header<'a> {
 
     /// What the rows under this header mean, trying first what the file was given as.
     pub fn resolve(&self, role: Role) -> Result<Columns, Cause> {
-        let has_users = self.usual(Field::User, None).is_some();
-        let titles = || self.titles().filter(|_| !has_users);
+        let titles = || self.titles().filter(|_| !self.resembles_ratings(role));
         let found = match role {
             Role::Titles => titles().or_else(|| self.ratings()).or_else(|| self.tags()),
             Role::Tags => self.tags().or_else(|| self.ratings()).or_else(titles),
             _ => self.ratings().or_else(titles).or_else(|| self.tags()),
         };
         let columns = found.ok_or_else(|| self.lacking(role))?;
-        let repeated =
-            |&index: &usize| self.names.iter().filter(|name| **name == self.names[index]).count() > 1;
+        let repeated = |&index: &usize| {
+            self.names[..self.own].iter().filter(|name| **name == self.names[index]).count() > 1
+        };
         let by_position = |index: &usize| Field::ALL.iter().any(|&field| self.stated(field) == Some(*index));
         match columns.used().into_iter().find(|index| repeated(index) && !by_position(index)) {
             Some(index) => Err(format!(

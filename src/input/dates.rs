@@ -1,11 +1,26 @@
 //! Reads times: Unix times, ISO 8601, and dates as spreadsheets write them.
 
+use std::borrow::Cow;
+use std::ops::Range;
+
 use jiff::civil::{Date, DateTime};
 
 use super::cells::{self, Cause, is_digits};
 use super::options::DateOrder;
 use super::text::excerpt;
 use crate::domain::Time;
+
+/// Times like `20200105123000`. As milliseconds they would lie around the year 2600.
+pub(super) const COMPACT_TIMES: Range<i64> = 19_000_000_000_000..21_000_000_000_000;
+
+/// `20200105` as `2020-01-05`, and any other text as it is.
+pub(super) fn with_dashes(text: &str) -> Cow<'_, str> {
+    if text.len() == 8 && is_digits(text) && matches!(&text[..2], "19" | "20") {
+        format!("{}-{}-{}", &text[..4], &text[4..6], &text[6..]).into()
+    } else {
+        text.into()
+    }
+}
 
 /// Unix time in seconds, or in a finer unit if the number is too great for seconds (past the year 5138).
 #[inline]
@@ -25,7 +40,7 @@ pub(super) fn is_modern(time: Time) -> bool {
 
 /// Refuses a spreadsheet's count of days since 1900, which as Unix time would put every rating in 1970.
 pub(super) fn refuse_day_count(column: &str, text: &str) -> Result<(), Cause> {
-    const DAYS_TO_1990_AND_2100: std::ops::Range<f64> = 32_874.0..73_051.0;
+    const DAYS_TO_1990_AND_2100: Range<f64> = 32_874.0..73_051.0;
     let days = cells::decimal(text).filter(|days| DAYS_TO_1990_AND_2100.contains(days));
     if days.is_some_and(|days| days.fract() != 0.0 || column.to_ascii_lowercase().contains("date")) {
         return Err(format!(
@@ -44,7 +59,12 @@ pub(super) fn time(
 ) -> Result<Time, Cause> {
     let not_a_time = || format!("time {} is neither Unix time nor a date", excerpt(text));
     let seconds = if let Some(number) = number(text)? {
-        unix_seconds(number)
+        if COMPACT_TIMES.contains(&number) {
+            let iso = format!("{}T{:06}Z", number / 1_000_000, number % 1_000_000);
+            iso.parse::<jiff::Timestamp>().map_err(|_| not_a_time())?.as_second()
+        } else {
+            unix_seconds(number)
+        }
     } else if let Ok(instant) = text.parse::<jiff::Timestamp>() {
         instant.as_second()
     } else if let Ok(civil) = text.parse::<DateTime>() {

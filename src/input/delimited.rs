@@ -6,6 +6,7 @@ use super::cells::{Cause, is_digits};
 use super::columns::Columns;
 use super::fields::{Cells, Dialect, Split, split};
 use super::intake::Intake;
+use super::partition::Partition;
 use super::scanner::{MAX_LINE_BYTES, Scanner, line_length, line_too_long};
 use super::sniff::Delimited;
 use super::{clean_rows, dates, rows};
@@ -17,6 +18,7 @@ pub(super) fn read(
     scanner: &mut Scanner<'_>,
     end: u64,
     layout: &Delimited,
+    partition: &Partition,
     intake: &mut Intake<'_>,
 ) -> Result<()> {
     let shape = match &layout.columns {
@@ -54,6 +56,10 @@ pub(super) fn read(
                 if !terminated {
                     check_last_time(&cells, layout)?;
                 }
+                if partition.len() > 0 && layout.header_lines > 0 {
+                    cells.resize(layout.width);
+                    partition.values().for_each(|value| cells.push(value));
+                }
                 rows::read(&cells, &layout.columns, intake)
             })?,
         }
@@ -71,7 +77,13 @@ fn needed_cells(layout: &Delimited) -> usize {
     match layout.columns {
         // Headerless titles may leave out their genres.
         Columns::Titles(_) if layout.header_lines == 0 && !layout.dialect.delimiter.doubled => 2,
-        _ => layout.columns.used().into_iter().max().map_or(0, |last| last + 1),
+        _ => layout
+            .columns
+            .used()
+            .into_iter()
+            .filter(|&index| index < layout.width)
+            .max()
+            .map_or(0, |last| last + 1),
     }
 }
 
@@ -128,10 +140,12 @@ pub(super) fn check_width(cells: &Cells, needed: usize, most: usize, terminated:
 /// A file cut inside its last number still has every cell, but the time falls decades off.
 fn check_last_time(cells: &Cells, layout: &Delimited) -> Result<(), Cause> {
     let Columns::Ratings(columns) = &layout.columns else { return Ok(()) };
-    let Some(text) = columns.time.filter(|time| time + 1 == cells.len()).map(|time| cells.get(time)) else {
+    let Some(text) = columns.time_text(cells).filter(|_| columns.time == cells.len().checked_sub(1)) else {
         return Ok(());
     };
-    if layout.modern_times && is_digits(text) && !dates::time(text, &mut |_| None).is_ok_and(dates::is_modern)
+    if layout.modern_times
+        && is_digits(&text)
+        && !dates::time(&text, &mut |_| None).is_ok_and(dates::is_modern)
     {
         return Err(format!(
             "the file looks cut off inside the time {text}; if it is whole, end it with a newline"

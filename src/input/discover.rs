@@ -1,13 +1,17 @@
 //! Finds the ratings, titles and tags among the paths, folders and archives that the user gave.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
+use super::partition::Partition;
 use super::source::{Role, Source, ZIP_MAGIC, read_head};
 use crate::error::{Error, InputError, Result};
 
 /// How deep a folder is searched: enough for partitioned Parquet, and an end to loops of links.
 const MAX_DEPTH: usize = 6;
+/// The file with which Spark marks a folder of parts as complete.
+pub(crate) const SUCCESS_MARK: &str = "_SUCCESS";
 
 /// Where the initial data is.
 #[derive(Clone, Debug, Default)]
@@ -57,16 +61,53 @@ impl DataPaths {
         if !self.tags.is_empty() && !sources.iter().any(|source| source.role == Role::Titles) {
             return Err(Error::usage("--tags needs a titles file"));
         }
-        Ok(sources)
+        refuse_logged_tables(sources.iter()).map(|()| sources)
     }
 }
 
-/// The update files at a path, in name order.
-pub(crate) fn update_sources(path: &Path) -> Result<Vec<Source>> {
-    Ok(Listing::of(path, Role::Updates)?.entries.into_iter().map(|(_, source)| source).collect())
+/// The updates of one epoch: a file, or the parts that one Spark job wrote.
+#[derive(Clone, Debug)]
+pub(crate) struct Delivery {
+    pub name: String,
+    pub sources: Vec<Source>,
 }
 
-/// Not hidden, not a marker or a checksum, and not a file that is still being written or downloaded.
+impl From<Source> for Delivery {
+    fn from(source: Source) -> Self {
+        Self { name: source.name.clone(), sources: vec![source] }
+    }
+}
+
+/// The updates at a path, in name order.
+pub(crate) fn deliveries(path: &Path) -> Result<Vec<Delivery>> {
+    let (entries, mut found) = (Listing::of(path, Role::Updates)?.entries, Vec::<Delivery>::new());
+    refuse_logged_tables(entries.iter().map(|(_, source)| source))?;
+    for (below, source) in entries {
+        let folders =
+            (0..below.len()).map(|depth| path.iter().chain(below[..depth].iter().map(AsRef::as_ref)));
+        let job = folders.map(PathBuf::from_iter).find(|folder| folder.join(SUCCESS_MARK).is_file());
+        match (job.map(|folder| folder.display().to_string()), found.last_mut()) {
+            (Some(name), Some(last)) if last.name == name => last.sources.push(source),
+            (Some(name), _) => found.push(Delivery { name, sources: vec![source] }),
+            (None, _) => found.push(source.into()),
+        }
+    }
+    Ok(found)
+}
+
+/// Such a table keeps old parts beside the current ones, and only its log tells them apart.
+fn refuse_logged_tables<'a>(sources: impl Iterator<Item = &'a Source>) -> Result<()> {
+    let folders = sources.filter_map(|source| source.shared_path()?.parent());
+    let folders: BTreeSet<&Path> = folders.flat_map(|folder| folder.ancestors().take(MAX_DEPTH)).collect();
+    let has_log = |folder: &&Path| ["_delta_log", ".hoodie"].iter().any(|log| folder.join(log).is_dir());
+    let cause = "Delta Lake and Hudi tables are not read; export it as plain Parquet";
+    folders
+        .into_iter()
+        .find(has_log)
+        .map_or(Ok(()), |table| Err(InputError::in_file(table.display(), cause).into()))
+}
+
+/// Not hidden, not a marker, a checksum or a backup, and not a file that is still being written or downloaded.
 pub(crate) fn is_data_file(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     !name.starts_with(['.', '_', '~'])
@@ -74,6 +115,8 @@ pub(crate) fn is_data_file(name: &str) -> bool {
         && ![
             "~",
             ".tmp",
+            ".bak",
+            ".orig",
             ".part",
             ".partial",
             ".crdownload",
@@ -115,6 +158,9 @@ impl Listing {
             listing.add_file(Source::file(path, role)?)?;
         }
         listing.entries.sort_by(|left, right| left.0.cmp(&right.0));
+        for (below, source) in &mut listing.entries {
+            source.partition = Partition::of(below);
+        }
         Ok(listing)
     }
 

@@ -56,6 +56,12 @@ impl Cells {
         self.push(&text);
     }
 
+    /// Drops cells from the end, or adds empty ones.
+    pub fn resize(&mut self, length: usize) {
+        self.ends.resize(length, self.text.len());
+        self.text.truncate(self.ends.last().copied().unwrap_or(0));
+    }
+
     pub fn len(&self) -> usize {
         self.ends.len()
     }

@@ -86,8 +86,15 @@ fn rating_columns(cells: &Cells, role: Role) -> Option<RatingColumns> {
     let is_small = |index| cells::decimal(cells.get(index)).is_some_and(|number| number.abs() <= 300.0);
     let is_time =
         |index| dates::time(cells.get(index), &mut |shown| shown.or(Some(DateOrder::DayFirst))).is_ok();
-    let plain =
-        RatingColumns { user: 0, title: 1, rating: 2, time: (width > 3).then_some(3), previous: None };
+    let plain = RatingColumns {
+        user: 0,
+        title: 1,
+        rating: 2,
+        time: (width > 3).then_some(3),
+        holds_dates: false,
+        previous: None,
+        op: None,
+    };
     if width >= 4 && is_small(1) && !is_number(2) && is_time(2) {
         // The consolidated Netflix file.
         return Some(RatingColumns { rating: 1, time: Some(2), title: 3, ..plain });
@@ -99,7 +106,9 @@ fn rating_columns(cells: &Cells, role: Role) -> Option<RatingColumns> {
     let fits = match role {
         Role::Titles | Role::Tags => is_small(2) && (width == 3 || is_time(3)) && !cells.get(1).contains(' '),
         // Lenient, so that a bad rating is reported as one and not as the wrong kind of file.
-        _ => (is_number(2) && !cells.get(1).contains(' ')) || (two_ids && (width == 2 || is_time(width - 1))),
+        _ if is_number(2) && !cells.get(1).contains(' ') => true,
+        _ if width == 3 && (!is_netflix_title(cells) || cells::is_missing(cells.get(2))) => two_ids,
+        _ => two_ids && (width == 2 || is_time(width - 1)),
     };
     fits.then_some(plain)
 }

@@ -11,7 +11,7 @@ use super::fields::Cells;
 use super::intake::Intake;
 use super::rows;
 use super::scanner::{MAX_LINE_BYTES, Scanner, line_too_long};
-use super::source::{Role, read_head};
+use super::source::{Source, read_head};
 use super::text::{self, excerpt};
 use crate::domain::Update;
 use crate::error::Result;
@@ -23,10 +23,10 @@ const MAX_ARRAY_BYTES: usize = 256 << 20;
 pub(super) fn read_lines(
     scanner: &mut Scanner<'_>,
     end: u64,
-    role: Role,
+    source: &Source,
     intake: &mut Intake<'_>,
 ) -> Result<()> {
-    let mut objects = Objects::new(role);
+    let mut objects = Objects::new(source);
     while scanner.offset < end {
         let number = scanner.lines + 1;
         let line = scanner.peek_line().map_err(|error| intake.error(number, error))?;
@@ -42,16 +42,20 @@ pub(super) fn read_lines(
     Ok(())
 }
 
-pub(super) fn read_array(text: &mut dyn Read, role: Role, intake: &mut Intake<'_>) -> Result<()> {
+pub(super) fn read_array(text: &mut dyn Read, source: &Source, intake: &mut Intake<'_>) -> Result<()> {
     let mut bytes = read_head(text, 4096).map_err(|error| intake.error(1, error))?;
     text.take(MAX_ARRAY_BYTES as u64).read_to_end(&mut bytes).map_err(|error| intake.error(1, error))?;
     if bytes.len() > MAX_ARRAY_BYTES {
         return Err(intake.error(1, "a JSON array is limited to 256 MiB; write JSON Lines instead"));
     }
     let text = decode(bytes.strip_prefix(text::UTF8_MARK).unwrap_or(&bytes), intake);
-    let items: Vec<&RawValue> =
-        serde_json::from_str(&text).map_err(|error| intake.error(error.line() as u64, explain(&error)))?;
-    let mut objects = Objects::new(role);
+    let items: serde_json::Result<Vec<&RawValue>> = if text.trim_start().starts_with('[') {
+        serde_json::from_str(&text)
+    } else {
+        serde_json::Deserializer::from_str(&text).into_iter().collect()
+    };
+    let items = items.map_err(|error| intake.error(error.line() as u64, explain(&error)))?;
+    let mut objects = Objects::new(source);
     // An array often stands on one line, so errors give the place in the array.
     for (item, number) in items.into_iter().zip(1..) {
         if item.get().len() > MAX_LINE_BYTES {
@@ -96,15 +100,15 @@ fn cell_text(value: &Value) -> Result<String, Cause> {
 }
 
 /// Reads objects, remembering the columns of the last one since the next nearly always has the same.
-struct Objects {
-    role: Role,
+struct Objects<'a> {
+    source: &'a Source,
     known: Option<(Vec<String>, Columns, Vec<usize>)>,
     cells: Cells,
 }
 
-impl Objects {
-    fn new(role: Role) -> Self {
-        Self { role, known: None, cells: Cells::default() }
+impl<'a> Objects<'a> {
+    fn new(source: &'a Source) -> Self {
+        Self { source, known: None, cells: Cells::default() }
     }
 
     fn read(&mut self, text: &str, intake: &mut Intake<'_>) -> Result<(), Cause> {
@@ -122,8 +126,8 @@ impl Objects {
             Some(known) if known.0.iter().eq(object.keys()) => known,
             stale => {
                 let header = Header::new(object.keys().map(String::as_str), &intake.options.columns);
-                let columns = header.resolve(self.role)?;
-                columns.check_role(self.role)?;
+                let columns = header.in_partition(&self.source.partition).resolve(self.source.role)?;
+                columns.check_role(self.source.role)?;
                 let used = columns.used();
                 stale.insert((object.keys().cloned().collect(), columns, used))
             }
@@ -137,6 +141,7 @@ impl Objects {
                 _ => self.cells.push(&cell_text(value)?),
             }
         }
+        self.source.partition.values().for_each(|value| self.cells.push(value));
         rows::read(&self.cells, columns, intake)
     }
 }
@@ -144,9 +149,11 @@ impl Objects {
 struct Operation<'a>(&'a Map<String, Value>);
 
 impl Operation<'_> {
+    /// A later name wins: beside `title_id`, `title` is the name. Messages use the first.
     fn value(&self, names: &[&str]) -> Option<&Value> {
-        let has_name = |key: &str| names.iter().any(|name| key.eq_ignore_ascii_case(name));
-        self.0.iter().find(|(key, value)| has_name(key) && !value.is_null()).map(|(_, value)| value)
+        let named =
+            |name| self.0.iter().find(|(key, value)| key.eq_ignore_ascii_case(name) && !value.is_null());
+        names.iter().rev().find_map(|name| Some(named(name)?.1))
     }
 
     fn optional(&self, names: &[&str]) -> Result<Option<String>, Cause> {
@@ -184,11 +191,16 @@ impl Operation<'_> {
                 Update::rate(user()?, title()?, cells::rating(&self.required(&["rating"])?)?, time)
             }
             "unrate" => Update::unrate(user()?, title()?),
+            "erase_user" if title().is_ok() => return Err(rows::ERASURE_OF_ONE_TITLE.into()),
             "erase_user" => Update::erase_user(user()?),
+            "remove_title" if user().is_ok() => {
+                return Err("remove_title acts for everyone and takes no user; unrate drops a rating".into());
+            }
             "remove_title" => Update::remove_title(title()?),
             "set_title" => {
                 let year = cells::year(&self.optional(&["year"])?.unwrap_or_default())?;
-                let genres = self.value(&["genres"]).map_or(Ok(String::new()), cell_text)?;
+                let genres =
+                    self.value(&["keywords", "genre", "genres"]).map_or(Ok(String::new()), cell_text)?;
                 let title = rows::title(&title_text()?, &self.required(&["name"])?, year)?;
                 Update::set_title(title.with_genres(cells::genre_list(&genres)))
             }

@@ -17,6 +17,7 @@ mod json;
 mod netflix;
 mod options;
 mod parquet;
+mod partition;
 mod plan;
 mod rows;
 mod scanner;
@@ -25,7 +26,7 @@ mod sniff;
 mod source;
 mod text;
 
-pub(crate) use discover::{DataPaths, is_data_file, update_sources};
+pub(crate) use discover::{DataPaths, Delivery, SUCCESS_MARK, deliveries, is_data_file};
 pub(crate) use intake::{Facts, Parsed};
 pub(crate) use options::{ColumnNames, DateOrder, Delimiter, InputFormat, ReadOptions, TextEncoding};
 pub(crate) use plan::{Piece, PieceReport, Seams, plan, read_in_batches, read_whole, reconcile};

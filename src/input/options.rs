@@ -20,6 +20,8 @@ pub(crate) struct ReadOptions {
     pub genome_threshold: Option<f64>,
     /// The time of a rating that comes without one.
     pub default_time: Option<Time>,
+    /// Keeps a bad row of ratings from passing for a title, which it would overwrite.
+    pub titles_need_header: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
+use parquet::basic::{Compression, ConvertedType, LogicalType, TimeUnit};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result as ParquetResult};
@@ -53,7 +53,8 @@ pub(super) fn read(source: &Source, groups: Range<u64>, intake: &mut Intake<'_>)
         [list, ..] if leaf.max_rep_level() == 1 => list.as_str(),
         _ => "",
     });
-    let columns = Header::new(names, &intake.options.columns).resolve(source.role);
+    let columns =
+        Header::new(names, &intake.options.columns).in_partition(&source.partition).resolve(source.role);
     let columns = columns.and_then(|columns| columns.check_role(source.role).map(|()| columns));
     let columns = columns.map_err(|cause| source.error(cause))?;
     let used = columns.used();
@@ -64,8 +65,13 @@ pub(super) fn read(source: &Source, groups: Range<u64>, intake: &mut Intake<'_>)
         let mut readers = Vec::new();
         for (index, leaf) in leaves.iter().enumerate() {
             let reader = used.contains(&index).then(|| {
-                let expanded = guarded(source, || Ok(group.metadata().column(index).uncompressed_size()))?;
-                check_expansion(source.stored_size(), expanded as u64)
+                let chunk = guarded(source, || Ok(group.metadata().column(index)))?;
+                if matches!(chunk.compression(), Compression::BROTLI(_) | Compression::LZO) {
+                    return Err(
+                        source.error("Brotli and LZO are not read; write it with snappy, zstd, gzip or LZ4")
+                    );
+                }
+                check_expansion(source.stored_size(), chunk.uncompressed_size() as u64)
                     .map_err(|error| source.error(error))?;
                 let reader = guarded(source, || group.get_column_reader(index))?;
                 Ok::<_, crate::Error>(Column { reader, leaf: leaf.clone(), cells: Cells::default() })
@@ -78,6 +84,7 @@ pub(super) fn read(source: &Source, groups: Range<u64>, intake: &mut Intake<'_>)
                 for column in &readers {
                     cells.push(column.as_ref().map_or("", |column| column.cells.untrimmed(index)));
                 }
+                source.partition.values().for_each(|value| cells.push(value));
                 row += 1;
                 intake.row(row, |intake| rows::read(&cells, &columns, intake))?;
             }

@@ -223,10 +223,10 @@ fn read_layout(
 ) -> Result<()> {
     let options = intake.options;
     match (layout, &source.location) {
-        (Layout::Block, Location::Memory(bytes)) => block::read(&bytes.0, intake),
+        (_, Location::Blocks(blocks)) => blocks.iter().try_for_each(|block| block::read(&block.0, intake)),
         (Layout::Parquet, _) => parquet::read(source, range, intake).map(|rows| covered.lines = rows),
         (Layout::JsonArray, _) => {
-            text::read(source, options, |text, _| json::read_array(text, source.role, intake))
+            text::read(source, options, |text, _| json::read_array(text, source, intake))
         }
         _ if range.start == 0 => text::read(source, options, |text, _| {
             read_lines(source, layout, &mut Counted(text, progress), range, intake, covered)
@@ -262,9 +262,11 @@ fn read_lines(
     }
     covered.bytes.start = scanner.offset;
     match layout {
-        Layout::Delimited(layout) => delimited::read(&mut scanner, range.end, layout, intake)?,
+        Layout::Delimited(layout) => {
+            delimited::read(&mut scanner, range.end, layout, &source.partition, intake)?
+        }
         Layout::NetflixBlocks => netflix::read(&mut scanner, range.end, intake)?,
-        _ => json::read_lines(&mut scanner, range.end, source.role, intake)?,
+        _ => json::read_lines(&mut scanner, range.end, source, intake)?,
     }
     (covered.bytes.end, covered.lines) = (scanner.offset, scanner.lines);
     Ok(())

@@ -5,11 +5,13 @@ use super::columns::{Columns, RatingColumns, TitleColumns};
 use super::fields::Cells;
 use super::intake::Intake;
 use super::text::excerpt;
-use crate::domain::{Keyword, Op, Rating, Row, Title, TitleChange};
+use crate::domain::{Keyword, Op, Rating, Row, Title, TitleChange, Update};
 
 const DEFAULT_GENOME_THRESHOLD: f64 = 0.5;
 /// How five-column files say that there was no rating before.
 const NO_PREVIOUS: Rating = Rating(-100);
+pub(super) const ERASURE_OF_ONE_TITLE: &str =
+    "erase_user drops all of a user's ratings and takes no title; unrate drops those of one";
 
 pub(super) fn read(cells: &Cells, columns: &Columns, intake: &mut Intake<'_>) -> Result<(), Cause> {
     match columns {
@@ -43,10 +45,17 @@ pub(super) fn read(cells: &Cells, columns: &Columns, intake: &mut Intake<'_>) ->
 
 fn rating(cells: &Cells, columns: &RatingColumns, intake: &mut Intake<'_>) -> Result<(), Cause> {
     let user = cells::id(cells.get(columns.user), "user")?;
-    let title = cells::id(cells.get(columns.title), "title")?;
+    let title = || cells::id(cells.get(columns.title), "title");
+    let title = match columns.op.map(|op| cells.get(op).to_ascii_lowercase()).as_deref() {
+        None | Some("" | "rate") => title()?,
+        Some("unrate") => return intake.update(Update::unrate(user, title()?)),
+        Some("erase_user") if title().is_ok() => return Err(ERASURE_OF_ONE_TITLE.into()),
+        Some("erase_user") => return intake.update(Update::erase_user(user)),
+        Some(op) => return Err(format!("op {} is not one of rate, unrate or erase_user", excerpt(op))),
+    };
     let rating = cells::rating(cells.get(columns.rating))?;
     intake.check_scale(rating)?;
-    let time = columns.time.map(|time| intake.time(cells.get(time))).transpose()?;
+    let time = columns.time_text(cells).map(|time| intake.time(&time)).transpose()?;
     if let Some(previous) = columns.previous.map(|previous| cells.get(previous)) {
         let claimed = if cells::is_missing(previous) { None } else { Some(cells::rating(previous)?) };
         let claimed = claimed.filter(|&rating| rating != NO_PREVIOUS || intake.scale.holds(rating));

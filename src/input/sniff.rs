@@ -8,7 +8,7 @@ use super::fields::{Cells, Dialect, Quotes, Split, split};
 use super::headerless::{self, Guess};
 use super::options::{Delimiter, InputFormat, ReadOptions};
 use super::scanner::line_length;
-use super::source::{Role, Source, ZIP_MAGIC, read_head};
+use super::source::{Role, Source, ZIP_MAGIC, is_compressed, read_head};
 use super::{dates, netflix, side_files, text};
 use crate::error::{InputError, Result};
 
@@ -22,6 +22,7 @@ pub(super) enum Layout {
     Delimited(Delimited),
     NetflixBlocks,
     JsonLines,
+    /// One array, or objects that take several lines each.
     JsonArray,
     Parquet,
     Block,
@@ -61,6 +62,9 @@ pub(super) fn sniff(source: &Source, options: &ReadOptions) -> Result<(Layout, b
         None if sample.starts_with(ZIP_MAGIC) || sample.starts_with(b"\xd0\xcf\x11\xe0") => {
             return Err(source.error("this is a workbook or an archive, not a table; save it as CSV"));
         }
+        None if source.is_in_memory() && is_compressed(sample) => {
+            return Err(source.error("it must not be compressed"));
+        }
         None if sample[..sample.len().min(512)].contains(&0) => {
             return Err(source.error("this is not text, Parquet, gzip, zstd or a zip archive"));
         }
@@ -72,7 +76,7 @@ pub(super) fn sniff(source: &Source, options: &ReadOptions) -> Result<(Layout, b
     };
     let layout = match format {
         InputFormat::Parquet => Layout::Parquet,
-        InputFormat::Json if content.starts_with(b"[") => Layout::JsonArray,
+        InputFormat::Json if content.starts_with(b"[") || opens_indented_object(content) => Layout::JsonArray,
         InputFormat::Json => Layout::JsonLines,
         InputFormat::Netflix if matches!(source.role, Role::Ratings | Role::Updates) => Layout::NetflixBlocks,
         InputFormat::Netflix if options.format.is_none() => {
@@ -85,7 +89,11 @@ pub(super) fn sniff(source: &Source, options: &ReadOptions) -> Result<(Layout, b
     Ok((layout, as_stored))
 }
 
-fn is_json(content: &[u8]) -> bool {
+fn opens_indented_object(content: &[u8]) -> bool {
+    content[..line_length(content)].trim_ascii() == b"{"
+}
+
+pub(super) fn is_json(content: &[u8]) -> bool {
     match content.split_first() {
         Some((b'[', rest)) => matches!(rest.trim_ascii_start().first(), Some(b'{' | b'[' | b']') | None),
         // Not a braced UUID at the start of a row.
@@ -102,7 +110,7 @@ fn delimited(source: &Source, sample: &[u8], cut_short: bool, options: &ReadOpti
     }
     let at = |index: usize, cause: Cause| InputError::at_line(&source.name, numbers[index], cause);
 
-    let (header_index, mut guess) = match find_header(&lines, source.role, options) {
+    let (header_index, mut guess) = match find_header(&lines, source, options) {
         Some((index, found)) => (Some(index), found.map_err(|cause| at(index, cause))?),
         None => (None, without_header(&lines, source.role, options).map_err(|cause| at(0, cause))?),
     };
@@ -112,8 +120,10 @@ fn delimited(source: &Source, sample: &[u8], cut_short: bool, options: &ReadOpti
     let Guess { dialect, columns, width } = guess;
     let mut first_row = Cells::default();
     split(lines.get(header_index.map_or(0, |index| index + 1)).unwrap_or(&&[][..]), dialect, &mut first_row);
-    let time = if let Columns::Ratings(ratings) = &columns { ratings.time } else { None };
-    let first_time = time.and_then(|time| dates::time(first_row.get(time), &mut |shown| shown).ok());
+    let ratings = if let Columns::Ratings(ratings) = &columns { Some(ratings) } else { None };
+    let time = ratings.and_then(|ratings| ratings.time);
+    let first_time =
+        ratings.and_then(|ratings| dates::time(&ratings.time_text(&first_row)?, &mut |shown| shown).ok());
     if let Some((index, time)) = header_index.zip(time).filter(|_| options.columns.get(Field::Time).is_none())
     {
         let mut names = Cells::default();
@@ -150,20 +160,23 @@ fn first_records<'a>(sample: &'a [u8], cut_short: bool, options: &ReadOptions) -
 }
 
 /// The first line that reads as a header, with the layout under it or the reason why it will not do.
-fn find_header(lines: &[&[u8]], role: Role, options: &ReadOptions) -> Option<(usize, Result<Guess, Cause>)> {
+fn find_header(
+    lines: &[&[u8]],
+    source: &Source,
+    options: &ReadOptions,
+) -> Option<(usize, Result<Guess, Cause>)> {
     if options.format == Some(InputFormat::Headerless) {
         return None;
     }
     let delimiters = options.delimiter.map_or(Delimiter::USUAL.to_vec(), |stated| vec![stated]);
-    let mut cells = Cells::default();
-    let mut refused = None;
+    let (role, mut cells, mut refused) = (source.role, Cells::default(), None);
     for (index, line) in lines.iter().enumerate().take(HEADING_LINES + 1) {
         for &delimiter in &delimiters {
             let mut dialect = Dialect::usual(delimiter);
             if !matches!(split(line, dialect, &mut cells), Split::Record(_)) || cells.used_len() < 2 {
                 continue;
             }
-            let header = Header::new(cells.iter(), &options.columns);
+            let header = Header::new(cells.iter(), &options.columns).in_partition(&source.partition);
             let has_numbers = cells.iter().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
             let is_stated = index == 0 && options.format == Some(InputFormat::Csv);
             // A ratings row always has a number in it, so a line without one is its header, whatever it says.
@@ -208,5 +221,9 @@ fn without_header(lines: &[&[u8]], role: Role, options: &ReadOptions) -> Result<
             return Ok(Guess { dialect, columns, width: cells.len() });
         }
     }
-    headerless::vote(lines, options.delimiter, role).ok_or_else(|| unknown.to_owned())
+    let guess = headerless::vote(lines, options.delimiter, role).ok_or(unknown)?;
+    if options.titles_need_header && !matches!(guess.columns, Columns::Ratings(_)) {
+        return Err("expected a user, a title and a rating that is a number; titles need a header row".into());
+    }
+    Ok(guess)
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use tempfile::TempPath;
 
+use super::partition::Partition;
 use crate::domain::pod_bytes;
 use crate::error::{Error, InputError, Result};
 
@@ -15,6 +16,9 @@ use crate::error::{Error, InputError, Result};
 const MAX_EXPANSION: u64 = 200;
 /// Output up to this size is allowed at any ratio.
 const EXPANSION_ALLOWANCE: u64 = 16 << 20;
+
+/// Each piece leaves a chunk of rows partly empty, and one block fills only a few.
+const BLOCKS_A_SOURCE: usize = 16;
 
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 const ZSTD_MAGIC: &[u8] = b"\x28\xb5\x2f\xfd";
@@ -28,7 +32,7 @@ pub(crate) enum Role {
     Tags,
     /// Ratings, titles or JSON operations.
     Updates,
-    /// A block of a store.
+    /// Blocks of a store.
     Block,
 }
 
@@ -40,6 +44,7 @@ pub(super) enum Location {
     File(PathBuf),
     ZipMember(PathBuf, String),
     Memory(Arc<Bytes>),
+    Blocks(Arc<[Bytes]>),
 }
 
 /// One input, which can be read any number of times.
@@ -49,6 +54,7 @@ pub(crate) struct Source {
     pub name: String,
     pub role: Role,
     pub(super) location: Location,
+    pub(super) partition: Partition,
     /// Keeps the copy of a stream on disk for as long as it is needed.
     #[serde(skip)]
     spool: Option<Arc<TempPath>>,
@@ -56,7 +62,7 @@ pub(crate) struct Source {
 
 impl Source {
     fn new(name: impl ToString, role: Role, location: Location) -> Self {
-        Self { name: name.to_string(), role, location, spool: None }
+        Self { name: name.to_string(), role, location, partition: Partition::default(), spool: None }
     }
 
     /// A file, or `-` for standard input. A stream is copied to a temporary file first.
@@ -74,6 +80,12 @@ impl Source {
 
     pub fn memory(name: impl ToString, role: Role, bytes: Vec<u8>) -> Self {
         Self::new(name, role, Location::Memory(Arc::new(Bytes(bytes))))
+    }
+
+    pub fn of_blocks(name: &str, blocks: Vec<Vec<u8>>) -> Vec<Self> {
+        let (count, mut blocks) = (blocks.len().div_ceil(BLOCKS_A_SOURCE), blocks.into_iter().map(Bytes));
+        let next = |_| Location::Blocks(blocks.by_ref().take(BLOCKS_A_SOURCE).collect());
+        (0..count).map(next).map(|location| Self::new(name, Role::Block, location)).collect()
     }
 
     pub(super) fn spooled(name: &str, role: Role, stream: &mut dyn Read) -> Result<Self> {
@@ -101,7 +113,7 @@ impl Source {
         let location = match &self.location {
             Location::File(path) => Location::File(path.with_file_name(file_name)),
             Location::ZipMember(archive, member) => Location::ZipMember(archive.clone(), beside(member)),
-            Location::Memory(_) => return None,
+            Location::Memory(_) | Location::Blocks(_) => return None,
         };
         let sibling = Self { name: beside(&self.name), location, ..self.clone() };
         sibling.read(|_| Ok(())).is_ok().then_some(sibling)
@@ -110,7 +122,7 @@ impl Source {
     pub(super) fn disk_path(&self) -> Option<&Path> {
         match &self.location {
             Location::File(path) | Location::ZipMember(path, _) => Some(path),
-            Location::Memory(_) => None,
+            Location::Memory(_) | Location::Blocks(_) => None,
         }
     }
 
@@ -134,6 +146,7 @@ impl Source {
     pub fn stored_size(&self) -> u64 {
         match &self.location {
             Location::Memory(bytes) => bytes.0.len() as u64,
+            Location::Blocks(blocks) => blocks.iter().map(|block| block.0.len() as u64).sum(),
             Location::File(path) | Location::ZipMember(path, _) => {
                 path.metadata().map_or(0, |meta| meta.len())
             }
@@ -149,7 +162,7 @@ impl Source {
         let Location::File(path) = &self.location else { return Ok(None) };
         let open = || File::open(path).map_err(|error| self.error(error));
         let head = read_head(&mut open()?, 4).map_err(|error| self.error(error))?;
-        (!head.starts_with(GZIP_MAGIC) && !head.starts_with(ZSTD_MAGIC)).then(open).transpose()
+        (!is_compressed(&head)).then(open).transpose()
     }
 
     /// Hands the decompressed bytes to `consume`.
@@ -159,6 +172,7 @@ impl Source {
             Location::File(path) => self.decompress(&mut open(path)?, consume),
             // Request bodies are limited by their size, which compression would get around.
             Location::Memory(bytes) => consume(&mut bytes.0.as_slice()),
+            Location::Blocks(_) => Err(self.error("blocks are not one stream of bytes")),
             Location::ZipMember(path, member) => {
                 let mut archive = zip::ZipArchive::new(open(path)?).map_err(|error| self.error(error))?;
                 let member = archive.by_name(member).map_err(|error| self.error(error))?;
@@ -185,6 +199,10 @@ impl Source {
         };
         consume(&mut Expanding { inner, stored, produced: 0 })
     }
+}
+
+pub(super) fn is_compressed(head: &[u8]) -> bool {
+    head.starts_with(GZIP_MAGIC) || head.starts_with(ZSTD_MAGIC)
 }
 
 /// The first `length` bytes, or all if there are fewer.

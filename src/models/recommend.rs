@@ -217,10 +217,8 @@ impl<'a> Recommender<'a> {
     fn best_scored(&self, user: &Profile, scorer: &dyn Scorer) -> Vec<Pick<'a>> {
         let titles = &self.trained.titles;
         let mut scores = vec![0.0; titles.len()];
+        // Not clamped, or the best titles would tie at the top of the scale and come in the order of their ids.
         scorer.score_all(&mut scores);
-        if self.trained.training.model.gives_ratings() {
-            scores.iter_mut().for_each(|score| *score = score.clamp(self.scale.low(), self.scale.high()));
-        }
         user.known.iter().for_each(|known| scores[known.title as usize] = f64::NEG_INFINITY);
         let keep_best = |best: &mut Vec<(usize, &'a Label)>| {
             let ties = |title: usize| (Reverse(scorer.tie_break(title)), title);

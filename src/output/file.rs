@@ -3,12 +3,16 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use tempfile::TempPath;
 
 use crate::error::{Error, Result};
 
 const BUFFER_BYTES: usize = 128 << 10;
+
+/// The files that this process's command reads.
+static INPUTS: OnceLock<Vec<PathBuf>> = OnceLock::new();
 
 pub(crate) struct OutputFile {
     name: PathBuf,
@@ -26,6 +30,11 @@ impl OutputFile {
         }
     }
 
+    /// Keeps every output from replacing one of these files.
+    pub fn spare<'a>(inputs: impl Iterator<Item = &'a Path>) {
+        INPUTS.get_or_init(|| inputs.map(Path::to_owned).collect());
+    }
+
     pub fn stdout() -> Self {
         Self::new(Path::new("standard output"), io::stdout())
     }
@@ -38,6 +47,7 @@ impl OutputFile {
         {
             return Self::in_place(path);
         }
+        refuse_input(path)?;
         // A link stays a link.
         let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
         let mut builder = tempfile::Builder::new();
@@ -56,6 +66,7 @@ impl OutputFile {
         if path == Path::new("-") {
             return Ok(Self::stdout());
         }
+        refuse_input(path)?;
         make_folder_for(path)?;
         Ok(Self::new(path, File::create(path).map_err(Error::io(path))?))
     }
@@ -74,6 +85,15 @@ impl OutputFile {
         self.write_all(text.as_bytes()).map_err(Error::io(&self.name))?;
         self.finish()
     }
+}
+
+fn refuse_input(path: &Path) -> Result<()> {
+    let Ok(real) = path.canonicalize() else { return Ok(()) };
+    let mut inputs = INPUTS.get().into_iter().flatten();
+    if inputs.any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
+        return Err(Error::usage(format!("{} is an input, and would be overwritten", path.display())));
+    }
+    Ok(())
 }
 
 fn make_folder_for(path: &Path) -> Result<&Path> {

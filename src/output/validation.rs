@@ -42,5 +42,10 @@ pub(crate) fn svg(validation: &Validation) -> String {
         .collect();
     let middles: Vec<_> =
         (0..BINS).map(|bin| format!("{:.1}", (2 * bin + 1) as f64 / BINS as f64 - 1.0)).collect();
-    bars("Share of pairs by correlation", &series, &middles, "Pearson correlation on co-rated titles")
+    bars(
+        "Share of pairs by correlation",
+        &series,
+        &middles,
+        "Share of pairs, by Pearson correlation on co-rated titles",
+    )
 }

@@ -40,12 +40,14 @@ impl Problem {
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
         match &error {
-            Error::Input(input) => match input.line {
-                Some(row) => {
-                    Self { row: Some(row), ..Self::bad_request(format!("row {row}: {}", input.cause)) }
-                }
-                None => Self::bad_request(error),
-            },
+            Error::Input(input) => {
+                // A request has no flags to give.
+                let clauses: Vec<&str> = input.cause.split("; ").collect();
+                let is_advice = clauses.len() > 1 && clauses.last().is_some_and(|last| last.contains(" --"));
+                let cause = clauses[..clauses.len() - usize::from(is_advice)].join("; ");
+                let place = input.line.map_or_else(|| input.file.clone(), |row| format!("row {row}"));
+                Self { row: input.line, ..Self::bad_request(format!("{place}: {cause}")) }
+            }
             Error::Usage(_) => Self::bad_request(error),
             Error::NotFound(_) => Self::new(StatusCode::NOT_FOUND, error),
             Error::Store(_) | Error::Io { .. } => Self::new(StatusCode::INSUFFICIENT_STORAGE, error),

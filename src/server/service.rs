@@ -10,10 +10,10 @@ use super::metrics::Metrics;
 use super::problem::Problem;
 use super::upkeep::Upkeep;
 use super::writes::{self, Write};
+use crate::domain::Scale;
 use crate::engine::Engine;
 use crate::engine::private::Release;
 use crate::error::{Error, Result};
-use crate::input::ReadOptions;
 use crate::models::{Model, Training};
 use crate::store::Store;
 
@@ -21,8 +21,8 @@ use crate::store::Store;
 const QUESTIONS: usize = 128;
 
 pub(crate) struct Settings {
-    /// How request bodies are read.
-    pub options: ReadOptions,
+    /// The scale, if it was not inferred from the ratings.
+    pub stated_scale: Option<Scale>,
     /// Trained from the start. Other models are trained when they are first asked.
     pub models: Vec<Model>,
     /// The settings of every model; its own `model` means nothing.

@@ -9,7 +9,7 @@ use super::Service;
 use super::problem::Problem;
 use crate::domain::Epoch;
 use crate::engine::EpochReport;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::Parsed;
 use crate::store::LogEntry;
 
@@ -76,7 +76,12 @@ impl Service {
         }
         let (batches, replies): (Vec<_>, Vec<Reply>) =
             group.into_iter().map(|write| (write.parsed, write.reply)).unzip();
-        match stored.and_then(|()| self.apply(batches)) {
+        let unconfirmed = |error| {
+            Error::Failed(format!(
+                "{error}; the batch may have been kept, so retry it only with its Idempotency-Key"
+            ))
+        };
+        match stored.and_then(|()| self.apply(batches).map_err(unconfirmed)) {
             Ok(reports) => {
                 self.metrics.count_commit(&reports);
                 for (report, reply) in reports.iter().zip(replies) {
@@ -85,7 +90,7 @@ impl Service {
                 }
             }
             Err(error) => {
-                (self.settings.warn)(&format!("a batch could not be written: {error}"));
+                (self.settings.warn)(&format!("a batch failed: {error}"));
                 let problem = Problem::from(error);
                 replies.into_iter().for_each(|reply| drop(reply.send(Err(problem.clone()))));
             }

@@ -7,7 +7,7 @@ use super::{Store, damaged, sets};
 use crate::domain::{Epoch, Scale, Title, TitleChange, Update, UpdateKind};
 use crate::engine::Checkpoint;
 use crate::error::{Error, Result};
-use crate::input::{Parsed, Role, Source};
+use crate::input::{Parsed, Source};
 use crate::views::Entry;
 
 /// What is settled when a store is made, and its last epoch.
@@ -66,8 +66,8 @@ impl Store {
             _ => None,
         });
         let name = self.folder.as_deref().map_or(String::new(), |folder| folder.display().to_string());
-        let blocks = blocks?.into_iter().map(|block| Source::memory(&name, Role::Block, block));
-        Ok(Some(Contents { facts, titles: titles.collect(), blocks: blocks.collect(), log: log? }))
+        let blocks = Source::of_blocks(&name, blocks?);
+        Ok(Some(Contents { facts, titles: titles.collect(), blocks, log: log? }))
     }
 
     /// Replaces the checkpoint and drops the batches that it covers. A new store takes its facts from `facts`.
@@ -96,6 +96,18 @@ impl Store {
             transaction.execute("DELETE FROM batches WHERE epoch <= ?", [epoch])?;
             Ok(())
         })
+    }
+
+    /// Makes a store that has never held data new again, so that it can take an import.
+    pub fn forget_if_blank(&self) -> Result<()> {
+        let mut connection = self.connection();
+        let transaction = connection.transaction()?;
+        let if_blank = "DELETE FROM facts WHERE epoch = 0 AND NOT EXISTS
+                        (SELECT 1 FROM parts JOIN sets ON set_id = id WHERE name IN ('actions', 'titles'))";
+        if transaction.execute(if_blank, [])? > 0 {
+            transaction.execute_batch("DELETE FROM sets; DELETE FROM parts;")?;
+        }
+        Ok(transaction.commit()?)
     }
 
     /// Gives free pages back to the file system.

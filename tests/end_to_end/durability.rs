@@ -224,3 +224,16 @@ fn a_store_of_format_1_opens_whole_and_a_newer_one_is_refused() {
         .unwrap();
     scratch.run("averages --store store").ends(1, "format 99, from a newer reelflow");
 }
+
+#[test]
+fn without_a_titles_file_only_titles_that_were_set_are_public() {
+    let scratch = Scratch::new();
+    let server = Server::start(&scratch, "--store s --scale 1..5");
+    server
+        .post(r#"[{"op":"set_title","title":7,"name":"Seven"},{"op":"rate","user":1,"title":8,"rating":4}]"#);
+    let release = server.send("POST /v1/private-averages?epsilon=1", &[], "").json();
+    assert_eq!(column(release["rows"].as_array().unwrap(), "title_id"), ["7"]);
+    assert_eq!(server.rows("/v1/public/titles/7")[0]["average"], release["rows"][0]["average"]);
+    let [rated, unknown] = [8, 9].map(|id| server.send(&format!("GET /v1/public/titles/{id}"), &[], ""));
+    assert_eq!((rated.status, rated.body.replace('8', "9")), (404, unknown.body));
+}

@@ -162,9 +162,11 @@ fn own_exports() {
 fn parquet_from_other_tools() {
     let scratch = Scratch::new();
     scratch.link("p", format!("{ROOT}/tests/fixtures/parquet"));
-    for ratings in ["pandas.parquet", "duckdb.parquet", "spark"] {
+    for ratings in ["pandas.parquet", "duckdb.parquet", "lz4.parquet", "spark", "partitioned"] {
         check(&scratch, &format!("--ratings p/{ratings} --titles p/titles.parquet"));
     }
+    scratch.refuses("averages --ratings p/brotli.parquet", "Brotli and LZO are not read");
+    scratch.refuses("predict data/sample --pairs p/pandas.parquet", "pairs must be delimited text");
     assert_eq!(scratch.lines("genres --titles p/titles.parquet"), ["Drama,1,0,0", "War,1,0,0"]);
     scratch.ok("titles --titles p/titles.parquet --genres war --out result.parquet");
     assert_eq!(

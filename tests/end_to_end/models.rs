@@ -233,3 +233,11 @@ fn ials_learns_from_a_handful_of_ratings() {
     let cells: Vec<&str> = best.split(',').collect();
     assert!(cells[2] == "8" && cells[4].parse::<f64>().unwrap() > 0.1, "{best}");
 }
+
+#[test]
+fn titles_predicted_above_the_scale_keep_their_order() {
+    let scratch = Scratch::with(&[("r.csv", "1,1,2\n1,2,4\n1,3,5\n2,1,2\n2,2,4\n2,3,5\n3,1,4\n")]);
+    let rows = scratch.json("recommend --ratings r.csv --user 3 --model als --rank 1 --reg 0.001");
+    assert_eq!(column(&rows, "title_id"), ["3", "2"]);
+    assert!(numbers(&rows, "score")[1] > 5.0, "{rows:?}");
+}

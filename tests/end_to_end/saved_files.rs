@@ -67,6 +67,7 @@ fn every_way_of_writing_a_time_gives_the_same_second() {
         "1120000000",
         "1120000000000",
         "1120000000.0",
+        "20050628230640",
         "2005-06-28 23:06:40",
         "2005-06-29T01:06:40+02:00",
         "28.06.2005 23:06:40",
@@ -75,9 +76,21 @@ fn every_way_of_writing_a_time_gives_the_same_second() {
     ];
     let scratch = Scratch::new();
     for time in times {
-        scratch.write("r.csv", format!("user,item,rating,time\n1,1,4,{time}\n"));
-        assert!(scratch.ok("convert --ratings r.csv --to csv --out -").ends_with(",1120000000\n"), "{time}");
+        // The last row is too near the end for the fast path.
+        scratch.write("r.csv", format!("user,item,rating,time\n1,1,4,{time}\n1,2,4,{time}\n"));
+        let converted = scratch.ok("convert --ratings r.csv --to csv --out -");
+        assert_eq!(converted.matches(",1120000000\n").count(), 2, "{time}");
     }
+}
+
+#[test]
+fn eight_digits_in_a_column_of_dates_are_a_date() {
+    let scratch = Scratch::with(&[("bad.csv", "user,item,rating,date\n1,1,4,20201345\n")]);
+    for name in ["date", "dt", "rating_date"] {
+        scratch.write("r.csv", format!("user,item,rating,{name}\n1,1,4,20210105\n1,1,3,20200105"));
+        assert_eq!(scratch.lines("years --ratings r.csv"), ["2020,1,1,1,1,1,", "2021,1,1,1,1,1,"], "{name}");
+    }
+    scratch.refuses("years --ratings bad.csv", "bad.csv:2: \"2020-13-45\" is not a real date");
 }
 
 #[test]

@@ -81,7 +81,7 @@ fn twins_equal_brute_force() {
     assert_eq!(scratch.lines("twins g -k 60"), lines(60, None));
     assert_eq!(scratch.lines(&format!("twins g -k 7 --user {}", pairs[0].3)), lines(7, Some(pairs[0].3)));
     scratch.refuses("twins g --user nobody", "user nobody has no ratings");
-    scratch.run("twins g --min-ratings 999 --validate").ends(0, "found only 0 of the 100");
+    scratch.run("twins g --min-ratings 999 --validate").ends(0, "999 or more ratings each: found 0, of 100");
 }
 
 #[test]
@@ -129,7 +129,7 @@ final_Output_Location=out/result.csv\nconsolidated_MovieRatings_Path=out\nconsol
         ("set/mv_0000001.txt", "1:\n10,2,2005-01-01\n9,2,2005-01-02\n3,5,2005-01-03\n"),
         ("set/mv_0000002.txt", "2:\n10,3,2004-05-06\n"),
     ]);
-    scratch.run("contrarians --config job.properties").ends(0, "found only 3 of the 9 users");
+    scratch.run("contrarians --config job.properties").ends(0, "loved titles: found 3, of 9");
     assert_eq!(
         scratch.read("out/result.csv"),
         "9,Loved,2000,2005-01-02\n10,\"Odd, One\",,2004-05-06\n3,Loved,2000,2005-01-03\n"

@@ -2,13 +2,25 @@
 
 use clap::Args;
 
+use super::note_if_short;
+use crate::cli::console;
 use crate::cli::context::{Context, OutArgs};
 use crate::cli::data::DataArgs;
+use crate::domain::distinct_keywords;
 use crate::error::Result;
 use crate::views::genres::{self, GenreMeasure};
 use crate::views::keywords::{self, Match};
 use crate::views::popular::PopularRule;
-use crate::views::{Index, Plan, View};
+use crate::views::{Index, Plan, Tables, View};
+
+pub(super) fn note_unknown_keywords(tables: &Tables, asked: &[String]) -> Result<()> {
+    for keyword in distinct_keywords(asked) {
+        if keywords::matching(tables, &[&keyword], Match::Any)?.is_empty() {
+            console::note(&format!("no title has the keyword {keyword:?}"));
+        }
+    }
+    Ok(())
+}
 
 #[derive(Args)]
 pub(in crate::cli) struct Averages {
@@ -40,6 +52,7 @@ impl Rollup {
     pub fn run(self, context: &Context) -> Result<u8> {
         let plan = Plan::of(&[View::Averages], &[Index::Keywords]);
         context.query((&self.data, &self.out), plan, move |leader| {
+            note_unknown_keywords(&leader.tables(), &self.keywords)?;
             keywords::rollup(&leader.tables(), &self.keywords)
         })
     }
@@ -110,6 +123,7 @@ impl Titles {
             if self.all { Match::All } else { Match::Any },
         );
         context.query((&self.data, &self.out), plan, move |leader| {
+            note_unknown_keywords(&leader.tables(), &self.genres)?;
             keywords::titles(&leader.tables(), &self.genres, rule)
         })
     }
@@ -144,6 +158,14 @@ pub(in crate::cli) struct Popular {
 impl Popular {
     pub fn run(self, context: &Context) -> Result<u8> {
         let plan = self.rule.in_plan(Plan::of(&[View::Popular], &[]));
-        context.query((&self.data, &self.out), plan, |leader| View::Popular.table(&leader.tables()))
+        context.query((&self.data, &self.out), plan, move |leader| {
+            let table = View::Popular.table(&leader.tables())?;
+            note_if_short(
+                table.len(),
+                self.rule.k,
+                &format!("titles with {} or more ratings", self.rule.min_ratings),
+            );
+            Ok(table)
+        })
     }
 }

@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::convert;
-use super::similarity::note_if_short;
+use super::{convert, note_if_short};
 use crate::cli::cluster::text_of;
 use crate::cli::context::{Context, OutArgs};
 use crate::cli::data::DataArgs;
@@ -138,7 +137,7 @@ impl Contrarians {
                 asked.top_titles,
                 &format!("titles with {} or more ratings", asked.min_raters),
             );
-            note_if_short(table.len(), asked.users, "users who rated all those titles");
+            note_if_short(table.len(), asked.users, "users who rated all the loved titles");
             if let Some(path) = consolidated {
                 let export = convert::export(leader, Layout::Netflix, false)?;
                 convert::write_ratings(leader, export, &path)?;

@@ -9,6 +9,7 @@ use crate::cli::context::Context;
 use crate::cli::data::DataArgs;
 use crate::engine::{Extent, Leader};
 use crate::error::Result;
+use crate::output::Format;
 use crate::output::export::{Export, Layout};
 use crate::views::titles::Titles;
 use crate::views::{Index, Plan};
@@ -53,6 +54,7 @@ pub(super) fn write_ratings(leader: &mut Leader, export: Export, path: &Path) ->
 impl Convert {
     pub fn run(self, context: &Context) -> Result<u8> {
         let Self { data, to, out, with_previous } = self;
+        Format::check_name(&out)?;
         let has_tags = !data.tags.is_empty();
         context.execute(&data, Plan::of(&[], &[Index::Titles]), move |leader, feed| {
             feed.load(leader)?;

@@ -37,9 +37,9 @@ impl Demo {
             Ok(Feed {
                 initial: Initial::Files(vec![sample!("movies.csv", Titles), sample!("ratings.csv", Ratings)]),
                 updates: vec![
-                    sample!("updates/001.csv", Updates),
-                    sample!("updates/002.csv", Updates),
-                    sample!("updates/003.jsonl", Updates),
+                    sample!("updates/001.csv", Updates).into(),
+                    sample!("updates/002.csv", Updates).into(),
+                    sample!("updates/003.jsonl", Updates).into(),
                 ],
                 batch_size: None,
                 options: ReadOptions::default(),

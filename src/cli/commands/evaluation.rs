@@ -9,7 +9,7 @@ use clap::{Args, ValueEnum, value_parser};
 use super::convert;
 use super::prediction::ModelArgs;
 use crate::cli::console;
-use crate::cli::context::{Context, OutArgs};
+use crate::cli::context::{Context, OutArgs, Printer};
 use crate::cli::data::DataArgs;
 use crate::domain::{Id, Rated, Rating, UpdateKind, Value, distinct_keywords};
 use crate::engine::{Extent, Leader};
@@ -22,7 +22,7 @@ use crate::output::text::{duration, grouped};
 use crate::output::{Format, OutputFile, RowWriter, report};
 use crate::views::{Plan, View};
 
-const SPLITTING: &str = "a split by time (give --train and --test to evaluate without one)";
+const SPLITTING: &str = "a split by time";
 
 #[derive(Args)]
 pub(in crate::cli) struct Split {
@@ -35,7 +35,10 @@ pub(in crate::cli) struct Split {
 
 impl Split {
     pub fn run(self, context: &Context) -> Result<u8> {
-        let printer = context.printer(None)?;
+        let (format, layout, printer) = match context.format {
+            Some(Format::Parquet) => (Format::Parquet, Layout::Parquet, Printer::default()),
+            _ => (Format::Csv, Layout::Csv, context.printer(None)?),
+        };
         context.execute(&self.data, Plan::of(&[], &[]), move |leader, feed| {
             let tag_files: Vec<_> =
                 feed.sources().filter(|source| source.role == Role::Tags).cloned().collect();
@@ -43,12 +46,12 @@ impl Split {
                 (!tag_files.is_empty()).then(|| read_user_tags(&tag_files, &feed.options)).transpose()?;
             feed.load(leader)?;
             leader.tables().need_times(SPLITTING)?;
-            let (export, users) = (convert::export(leader, Layout::Csv, false)?, leader.users(1)?);
+            let (export, users) = (convert::export(leader, layout, false)?, leader.users(1)?);
             let columns =
                 &["user_id", "title_id", "rating", "time", "tags"][..4 + usize::from(tags.is_some())];
-            let paths = ["train.csv", "validation.csv", "test.csv"].map(|name| self.out.join(name));
-            let open =
-                |path: &PathBuf| Ok((RowWriter::new(Format::Csv, columns, OutputFile::create(path)?)?, 0));
+            let paths = ["train", "validation", "test"]
+                .map(|name| self.out.join(name).with_extension(format.extension()));
+            let open = |path: &PathBuf| Ok((RowWriter::new(format, columns, OutputFile::create(path)?)?, 0));
             let (mut parts, mut row) = (paths.iter().map(open).collect::<Result<Vec<_>>>()?, Vec::new());
             leader.page_through(&users, Extent::Current, "writing", |page| {
                 for (user, ratings) in page.iter().map(|history| (&history.user, &history.ratings)) {
@@ -156,13 +159,14 @@ impl Evaluate {
         let printer = context.printer(self.out.out.as_deref())?;
         let base =
             Training { min_ratings: self.min_ratings, ..self.settings.training(Model::Als, context.seed)? };
+        self.settings.warn_of_unused(if self.models.is_empty() { Model::ALL } else { &self.models });
         self.data.ratings.append(&mut self.train_file);
         context.execute(&self.data.clone(), Plan::of(&[View::Averages], &[]), move |leader, feed| {
             let given =
                 self.test_file.as_deref().map(|path| read_held_out(path, &feed.options)).transpose()?;
             feed.load(leader)?;
             if given.is_none() {
-                leader.tables().need_times(SPLITTING)?;
+                leader.tables().need_times("evaluating without --train and --test")?;
             }
             let held = given.unwrap_or(HeldOut::Part(if self.on == Part::Test {
                 Holdout::Test
@@ -277,9 +281,8 @@ impl Tune {
                 self.model
             )));
         }
-        if self.model == Model::Bayes && !self.reg.is_empty() {
-            console::warn("bayes samples its own regularisation, so --reg changes nothing");
-        }
+        let (reg, alpha) = (self.reg.first().copied(), self.alpha.first().copied());
+        ModelArgs { reg, alpha, ..ModelArgs::default() }.warn_of_unused(&[self.model]);
         let base = ModelArgs { iterations: self.iterations, ..ModelArgs::default() }
             .training(self.model, context.seed)?;
         let grid = Grid { base, ranks: self.rank, regs: self.reg, alphas: self.alpha, folds: self.folds };

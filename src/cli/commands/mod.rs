@@ -121,3 +121,10 @@ impl SeedsArgs {
         Plan { seeds: self.seeds.clone(), ..plan }
     }
 }
+
+/// Says why a list is shorter than was asked for.
+fn note_if_short(found: usize, asked: usize, what: &str) {
+    if found < asked {
+        super::console::note(&format!("{what}: found {found}, of {asked} asked for"));
+    }
+}

@@ -6,6 +6,7 @@ use std::time::Instant;
 use clap::{ArgGroup, Args};
 
 use super::SeedsArgs;
+use super::analytics::note_unknown_keywords;
 use crate::cli::console;
 use crate::cli::context::{Context, OutArgs};
 use crate::cli::data::DataArgs;
@@ -40,6 +41,22 @@ impl ModelArgs {
         let Self { rank, reg, iterations, alpha } = *self;
         let training = Training { rank, reg, iterations, alpha, seed, ..model.into() };
         training.check().map(|()| training)
+    }
+
+    /// Names the flags that none of these models has a use for.
+    pub fn warn_of_unused(&self, models: &[Model]) {
+        let factored = &[Model::Als, Model::Bayes, Model::Ials][..];
+        for (flag, is_given, users) in [
+            ("--rank", self.rank.is_some(), factored),
+            ("--iterations", self.iterations.is_some(), factored),
+            ("--reg", self.reg.is_some(), &[Model::Als, Model::Ials]),
+            ("--alpha", self.alpha.is_some(), &[Model::Ials]),
+        ] {
+            if is_given && !users.iter().any(|model| models.contains(model)) {
+                let users: Vec<String> = users.iter().map(Model::to_string).collect();
+                console::warn(&format!("{flag} changes nothing here; it is for {}", users.join(", ")));
+            }
+        }
     }
 }
 
@@ -115,6 +132,7 @@ pub(in crate::cli) struct Predict {
 impl Predict {
     pub fn run(self, context: &Context) -> Result<u8> {
         Forecaster::check(self.model)?;
+        self.settings.warn_of_unused(&[self.model]);
         let (printer, training) =
             (context.printer(self.out.out.as_deref())?, self.settings.training(self.model, context.seed)?);
         context.execute(&self.data, Plan::of(&[View::Averages], &[]), move |leader, feed| {
@@ -202,6 +220,10 @@ impl Recommend {
             })?;
             if request.model.is_none() && leader.list_model(&request) != Model::Sequence {
                 console::note("the ratings have no times, which sequence needs, so ials is used");
+            }
+            self.settings.warn_of_unused(&[leader.list_model(&request)]);
+            if let Some(genres) = &request.genres {
+                note_unknown_keywords(&leader.tables(), genres)?;
             }
             let users = self.user.map_or_else(|| leader.users(1), |user| Ok(vec![user]))?;
             write_recommendations(leader, &users, &request, printer.rows(Recommender::COLUMNS)?)

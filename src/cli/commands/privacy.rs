@@ -21,7 +21,7 @@ pub(in crate::cli) struct PrivateAverages {
     #[arg(long, value_name = "E", required_unless_present = "store")]
     epsilon: Option<Epsilon>,
     /// How many titles one user may count towards [default: 20]
-    #[arg(long, value_name = "L")]
+    #[arg(long, value_name = "L", value_parser = crate::cli::positive::<NonZeroU32>)]
     max_titles_per_user: Option<NonZeroU32>,
     /// The most epsilon that the store may ever spend; it is remembered
     #[arg(long, value_name = "E", requires = "store")]

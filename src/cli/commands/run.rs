@@ -19,7 +19,7 @@ use crate::cli::summary::{self, Epochs, Spotlight};
 use crate::domain::{Id, Table, UpdateKind};
 use crate::engine::{EpochReport, Leader, Warnings};
 use crate::error::{Error, Result};
-use crate::input::{ReadOptions, Source, read_in_batches, update_sources};
+use crate::input::{Delivery, ReadOptions, Source, deliveries, read_in_batches};
 use crate::models::{Model, Recommend, Recommender, Training};
 use crate::output::text::duration;
 use crate::output::{Format, OutputFile, RowWriter, write_table};
@@ -76,6 +76,10 @@ impl Run {
     pub fn run_on(self, context: &Context, feed: impl FnOnce() -> Result<Feed>) -> Result<u8> {
         let (data, plan) =
             (self.data.clone(), self.seeds.in_plan(self.popular.in_plan(Plan::of(View::MAIN, &[]))));
+        self.settings.warn_of_unused(&self.train);
+        if self.train.is_empty() && (self.retrain.retrain_every.is_some() || self.retrain.warm_start) {
+            console::warn("no model is trained without --train");
+        }
         let training =
             |&model| Ok(self.settings.training(model, context.seed)?.warm_start(self.retrain.warm_start));
         let trainings = self.train.iter().map(training).collect::<Result<_>>()?;
@@ -115,7 +119,7 @@ impl Runner {
         leader.reports_changes = self.changes.is_some();
         let (options, mut shown) = (feed.options.clone(), self.flags.user.take());
         if !self.trainings.is_empty() {
-            shown = shown.or_else(|| first_rater(feed.updates.first()?, &feed));
+            shown = shown.or_else(|| first_rater(feed.updates.first()?.sources.first()?, &feed));
         }
         let mut outcome = feed.play(leader, |leader, source, report| {
             self.record(leader, source, report)?;
@@ -195,15 +199,15 @@ impl Runner {
         for file in files {
             let (mut warnings, mut took, size) =
                 (Warnings::default(), Duration::ZERO, self.flags.data.batch_size);
-            let mut apply = |source: &Source| {
-                feed::cut(source, size, options, |batch| {
+            let mut apply = |delivery: &Delivery| {
+                feed::cut(delivery, size, options, |batch| {
                     let report = batch.apply(leader, options)?;
                     warnings.merge(&report.warnings);
                     took += report.elapsed;
-                    self.record(leader, &source.name, &report)
+                    self.record(leader, &delivery.name, &report)
                 })
             };
-            match update_sources(file).and_then(|sources| sources.iter().try_for_each(&mut apply)) {
+            match deliveries(file).and_then(|found| found.iter().try_for_each(&mut apply)) {
                 Ok(()) => console::note(&format!(
                     "epoch {}: {} in {}",
                     leader.tables().epoch,

@@ -18,7 +18,6 @@ use crate::cli::signals::StopSignal;
 use crate::domain::Scale;
 use crate::engine::{Engine, Leader};
 use crate::error::{Error, Result};
-use crate::input::ReadOptions;
 use crate::math::noise::Epsilon;
 use crate::models::Model;
 use crate::server::{Access, Server, Service, Settings, Token};
@@ -74,13 +73,7 @@ impl Serve {
             let (timed, lists_rated_ids) =
                 engine.call(|leader| Ok((leader.tables().timed, leader.plan().lists_rated_ids)))?;
             let settings = Settings {
-                options: ReadOptions {
-                    scale: stated,
-                    format: None,
-                    delimiter: None,
-                    encoding: None,
-                    ..self.data.options()
-                },
+                stated_scale: stated,
                 models: if self.train.is_empty() {
                     vec![Model::for_lists(timed)]
                 } else {
@@ -131,7 +124,13 @@ impl Serve {
             return Ok((Store::in_memory()?, self.data.feed_from_files()?));
         };
         let store = Store::create_or_open(folder)?;
+        if self.data.names_files() {
+            store.forget_if_blank()?;
+        }
         if store.facts()?.is_none() {
+            if !self.data.names_files() {
+                console::warn(&format!("{} is a new, empty store", folder.display()));
+            }
             return Ok((store, self.data.feed_from_files()?));
         }
         if self.data.names_files() || !self.data.updates.is_empty() {

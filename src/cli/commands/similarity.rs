@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use clap::{ArgGroup, Args, ValueEnum};
 
-use super::SeedsArgs;
+use super::{SeedsArgs, note_if_short};
 use crate::cli::console;
 use crate::cli::context::{Context, OutArgs};
 use crate::cli::data::DataArgs;
@@ -100,13 +100,6 @@ pub(in crate::cli) struct Similar {
     out: OutArgs,
 }
 
-/// Says why a list is shorter than was asked for.
-pub(super) fn note_if_short(found: usize, asked: usize, what: &str) {
-    if found < asked {
-        console::note(&format!("found only {found} of the {asked} {what} asked for"));
-    }
-}
-
 impl Similar {
     pub fn run(self, context: &Context) -> Result<u8> {
         let plan = Plan::of(&[View::Averages], &[Index::Titles, Index::KeywordSets, Index::Bands]);
@@ -169,7 +162,9 @@ impl Twins {
         context.execute(&self.data, Plan::of(&[], &[]), move |leader, feed| {
             feed.load(leader)?;
             let pairs = leader.twins(&request)?;
-            note_if_short(pairs.len(), request.limit, "pairs with a title in common");
+            let what =
+                format!("pairs with a title in common and {} or more ratings each", request.min_ratings);
+            note_if_short(pairs.len(), request.limit, &what);
             if !self.validate {
                 return printer.print(&twins::table(&pairs));
             }

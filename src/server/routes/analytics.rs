@@ -32,6 +32,7 @@ pub(super) async fn status(ready: Ready) -> Reply {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Keywords {
     /// With commas between.
     keywords: String,
@@ -51,6 +52,7 @@ pub(super) async fn years(ready: Ready) -> Reply {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Extremes {
     /// Only the least and the most.
     extremes: Option<bool>,
@@ -72,6 +74,7 @@ pub(super) async fn genres(ready: Ready, Params(asked): Params<Extremes>) -> Rep
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Rule {
     /// The default is 100.
     min_ratings: Option<u64>,
@@ -97,6 +100,7 @@ pub(super) async fn popular(ready: Ready, Params(asked): Params<Rule>) -> Reply 
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Sizes {
     /// The default is 5.
     top_titles: Option<usize>,

@@ -100,13 +100,20 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Params<T> {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Problem> {
-        let pairs =
-            parts.uri.query().unwrap_or_default().split('&').filter(|pair| !pair.is_empty()).map(|pair| {
-                let (name, value) = pair.split_once('=').unwrap_or((pair, "true"));
-                format!("{}={value}", name.replace('-', "_"))
-            });
-        let uri =
-            format!("/?{}", pairs.collect::<Vec<_>>().join("&")).parse().map_err(Problem::bad_request)?;
+        let pairs = parts.uri.query().unwrap_or_default().split('&');
+        let pairs = pairs.map(|pair| pair.split_once('=').unwrap_or((pair, "true")));
+        // `_` is how scripts get past caches.
+        let pairs = pairs.filter(|(name, _)| !matches!(*name, "" | "_"));
+        // A form sends its empty fields too.
+        Self::parse(pairs.clone()).or_else(|_| Self::parse(pairs.filter(|(_, value)| !value.is_empty())))
+    }
+}
+
+impl<T: DeserializeOwned> Params<T> {
+    fn parse<'a>(pairs: impl Iterator<Item = (&'a str, &'a str)>) -> Result<Self, Problem> {
+        let pairs: Vec<_> =
+            pairs.map(|(name, value)| format!("{}={value}", name.replace('-', "_"))).collect();
+        let uri = format!("/?{}", pairs.join("&")).parse().map_err(Problem::bad_request)?;
         Query::try_from_uri(&uri)
             .map(|Query(params)| Self(params))
             .map_err(|refusal| Problem::bad_request(refusal.body_text()))

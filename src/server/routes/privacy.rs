@@ -22,6 +22,7 @@ const NEIGHBOURS: usize = 10;
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Asked {
     /// The privacy cost of the release.
     #[param(value_type = f64)]
@@ -39,7 +40,7 @@ pub(super) async fn release(Ready(service): Ready, Params(asked): Params<Asked>)
     let epsilon = asked.epsilon.parse().map_err(|cause| Problem::bad_request(format!("epsilon: {cause}")))?;
     let answer = service.ask(move |service| {
         let _turn = service.releasing.lock().unwrap_or_else(PoisonError::into_inner);
-        let terms = Terms::new(epsilon, asked.max_titles_per_user, service.settings.options.scale)?;
+        let terms = Terms::new(epsilon, asked.max_titles_per_user, service.settings.stated_scale)?;
         let last = service.last_release().filter(|last| last.repeats(terms, service.engine.epoch()));
         if let Some(refusal) = service.store.account()?.refusal(epsilon).filter(|_| last.is_none()) {
             return Err(Problem::new(StatusCode::CONFLICT, refusal));
@@ -64,10 +65,8 @@ pub(super) async fn release(Ready(service): Ready, Params(asked): Params<Asked>)
 #[utoipa::path(get, path = "/v1/public/titles/{id}", params(("id" = String, Path)), responses(Rows), security(()))]
 pub(super) async fn public_title(Ready(service): Ready, PathId(id): PathId) -> Result<Response, Problem> {
     let (release, lists_rated_ids) = (service.last_release(), service.settings.lists_rated_ids);
+    let asked = id.clone();
     let describe = move |tables: &Tables| {
-        if lists_rated_ids {
-            return Err(Error::NotFound("there is no public catalogue without a titles file".into()));
-        }
         let title = titles::find(tables, &id)?;
         let neighbours = Query::around(title, NEIGHBOURS, Ties::LowestId).table(tables)?;
         let private = release.as_ref().and_then(|release| release.of(&id));
@@ -84,5 +83,17 @@ pub(super) async fn public_title(Ready(service): Ready, PathId(id): PathId) -> R
             &json!({"epoch": release.as_ref().map_or(0, |release| release.epoch.number()), "rows": [row]}),
         ))
     };
-    service.ask(|service| Ok(service.engine.read(describe)?)).await
+    let answer = service.ask(move |service| {
+        if !lists_rated_ids {
+            return Ok(service.engine.read(describe)?);
+        }
+        // The tables list rated ids too, and only the leader can tell those from titles.
+        Ok(service.engine.call(move |leader| {
+            if !leader.is_public(&asked) {
+                return Err(Error::NotFound(format!("title {asked} is not in the public catalogue")));
+            }
+            describe(&leader.tables())
+        })?)
+    });
+    answer.await
 }

@@ -39,6 +39,7 @@ enum Sort {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Search {
     /// Words that the name must hold, in any letter case.
     q: Option<String>,
@@ -50,6 +51,7 @@ pub(super) struct Search {
     #[param(inline)]
     sort: Option<Sort>,
     /// The default is 50.
+    #[serde(alias = "k")]
     limit: Option<usize>,
     offset: Option<usize>,
 }
@@ -100,6 +102,7 @@ pub(super) async fn title(ready: Ready, PathId(id): PathId) -> Reply {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Length {
     /// The most rows. The default is 10.
     #[serde(alias = "limit")]
@@ -126,6 +129,7 @@ pub(super) async fn similar_titles(
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct OneQuery {
     /// One query, with commas between its keywords, in place of a body.
     keywords: Option<String>,

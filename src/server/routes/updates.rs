@@ -39,7 +39,7 @@ struct Applied {
     request_body(content((Vec<Object> = "application/json"), (String = "application/x-ndjson"), (String = "text/csv"))),
     responses(
         (status = 200, description = "The batch's epoch.", body = Applied),
-        (status = "default", description = "Nothing was applied.", body = Problem, content_type = "application/problem+json"),
+        (status = "default", description = "Nothing was applied, except that after a 503 the batch may have been kept.", body = Problem, content_type = "application/problem+json"),
     )
 )]
 pub(super) async fn post_updates(ready: Ready, headers: HeaderMap, body: Body) -> Result<Response, Problem> {
@@ -55,8 +55,8 @@ pub(super) async fn post_updates(ready: Ready, headers: HeaderMap, body: Body) -
         let default_time = (timed != Some(false)).then(Time::now);
         let receipt = key.map(|key| Receipt { key, digest: Sha256::digest(&body).into() });
         let source = Source::memory("the request body", Role::Updates, body.into());
-        let parsed =
-            read_whole(&source, &ReadOptions { scale, default_time, ..service.settings.options.clone() })?;
+        let options = ReadOptions { scale, default_time, titles_need_header: true, ..ReadOptions::default() };
+        let parsed = read_whole(&source, &options)?;
         let entry = LogEntry::new(&parsed, timed, receipt)?;
         service.writes.try_send(Write { parsed, entry, reply }).map_err(|_| overloaded())
     });
@@ -67,6 +67,7 @@ pub(super) async fn post_updates(ready: Ready, headers: HeaderMap, body: Body) -
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Watched {
     /// Names of views, with commas between. The default is all; an empty list gives epochs without rows.
     views: Option<String>,

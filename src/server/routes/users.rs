@@ -31,6 +31,7 @@ pub(super) async fn ratings(ready: Ready, PathId(user): PathId) -> Reply {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Pair {
     user: String,
     title: String,
@@ -55,6 +56,7 @@ pub(super) async fn predict(Ready(service): Ready, Params(asked): Params<Pair>) 
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Wishes {
     /// The default is `sequence`.
     #[param(value_type = Option<String>)]
@@ -94,12 +96,16 @@ pub(super) async fn recommendations(
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Closeness {
     /// The most rows. The default is 100.
     #[serde(alias = "limit")]
     k: Option<usize>,
     /// The default is 5.
     min_ratings: Option<usize>,
+    /// Makes no difference: one user's twins are always exact.
+    #[serde(rename = "method")]
+    _method: Option<String>,
 }
 
 /// The users who rated most nearly the same titles as this one.
