@@ -51,6 +51,12 @@ impl Store {
     }
 
     pub fn contents(&self) -> Result<Option<Contents>> {
+        // The allocator lets the workers reuse the blocks' memory only if the thread that took it has ended.
+        let read = std::thread::scope(|scope| scope.spawn(|| self.read_contents()).join());
+        read.map_err(|_| damaged("it cannot be read"))?
+    }
+
+    fn read_contents(&self) -> Result<Option<Contents>> {
         let mut connection = self.connection();
         let moment = connection.transaction()?;
         let Some(facts) = facts(&moment)? else { return Ok(None) };
