@@ -85,6 +85,13 @@ fn paced(every: Duration, done: &AtomicBool, mut request: impl FnMut()) -> Vec<D
     times
 }
 
+/// All processor ticks so far, and those that the host of this virtual machine gave to others.
+fn processor_ticks() -> (f64, f64) {
+    let stat = std::fs::read_to_string("/proc/stat").unwrap();
+    let ticks: Vec<f64> = stat.split_whitespace().skip(1).take(8).map(|word| word.parse().unwrap()).collect();
+    (ticks.iter().sum(), ticks[7])
+}
+
 fn report(name: &str, mut times: Vec<Duration>) {
     times.sort();
     let [median, p99, worst] = [50, 99, 100].map(|percent| times[(times.len() - 1) * percent / 100]);
@@ -169,7 +176,13 @@ fn main() {
         .collect();
     server.settle();
     println!("idle: {:.2}% of a core, {:.0} MB", server.busyness(20), server.megabytes());
+    let before = processor_ticks();
     mixed_load(&server, &titles, users, reads_a_second);
+    let after = processor_ticks();
+    println!(
+        "({:.1}% of the processor time was stolen)",
+        100.0 * (after.1 - before.1) / (after.0 - before.0)
+    );
     println!(
         "{}",
         ask("GET /metrics", "")
