@@ -15,11 +15,9 @@ pub(super) const COMPACT_TIMES: Range<i64> = 19_000_000_000_000..21_000_000_000_
 
 /// `20200105` as `2020-01-05`, and any other text as it is.
 pub(super) fn with_dashes(text: &str) -> Cow<'_, str> {
-    if text.len() == 8 && is_digits(text) && matches!(&text[..2], "19" | "20") {
-        format!("{}-{}-{}", &text[..4], &text[4..6], &text[6..]).into()
-    } else {
-        text.into()
-    }
+    let digits =
+        cells::whole_number(text).filter(|digits| digits.len() == 8 && matches!(&digits[..2], "19" | "20"));
+    digits.map_or(text.into(), |digits| format!("{}-{}-{}", &digits[..4], &digits[4..6], &digits[6..]).into())
 }
 
 /// Unix time in seconds, or in a finer unit if the number is too great for seconds (past the year 5138).

@@ -6,8 +6,9 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 use super::cells::{self, Cause};
-use super::columns::{Columns, Header};
+use super::columns::Columns;
 use super::fields::Cells;
+use super::header::Header;
 use super::intake::Intake;
 use super::rows;
 use super::scanner::{MAX_LINE_BYTES, Scanner, line_too_long};

@@ -11,6 +11,7 @@ mod dates;
 mod delimited;
 mod discover;
 mod fields;
+mod header;
 mod headerless;
 mod intake;
 mod json;

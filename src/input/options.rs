@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::columns::Field;
+use super::header::Field;
 use crate::domain::{Scale, Time};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -11,8 +11,8 @@ use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
-use super::columns::Header;
 use super::fields::Cells;
+use super::header::Header;
 use super::intake::Intake;
 use super::rows;
 use super::source::{Source, check_expansion};

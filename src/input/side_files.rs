@@ -1,9 +1,10 @@
 //! Small files that go with the data or with a question: genre and tag names, pairs, queries, settings.
 
 use super::cells::{self, Cause};
-use super::columns::{Columns, Header};
+use super::columns::Columns;
 use super::delimited::{Next, next_record};
 use super::fields::{Cells, Dialect};
+use super::header::Header;
 use super::headerless::first_delimiter;
 use super::options::{Delimiter, ReadOptions};
 use super::scanner::Scanner;

@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::cells::Cause;
-use super::columns::{Columns, Field, Header};
+use super::columns::Columns;
 use super::fields::{Cells, Dialect, Quotes, Split, split};
+use super::header::{Field, Header};
 use super::headerless::{self, Guess};
 use super::options::{Delimiter, InputFormat, ReadOptions};
 use super::scanner::line_length;

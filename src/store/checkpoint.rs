@@ -99,9 +99,9 @@ impl Store {
                 "INSERT INTO facts VALUES (1, ?1, ?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET checkpoint_epoch = ?1",
                 params![epoch, scale.to_string(), scale_is_stated, lists_rated_ids, timed],
             )?;
-            transaction.execute("DELETE FROM batches WHERE epoch <= ?", [epoch])?;
             Ok(())
-        })
+        })?;
+        self.drop_covered_batches()
     }
 
     /// Makes a store that has never held data new again, so that it can take an import.

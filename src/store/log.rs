@@ -137,6 +137,17 @@ impl Store {
         Ok(query.query_row([key], |row| Ok((row.get(0)?, Epoch(row.get::<_, i64>(1)? as u64)))).optional()?)
     }
 
+    /// Drops the batches that the checkpoint covers, a few at a time so that no new one waits long.
+    ///
+    /// The oldest go first: if this is cut short, an erasure outlasts the rows it erased and is seen as due again.
+    pub(super) fn drop_covered_batches(&self) -> Result<()> {
+        let a_few = "DELETE FROM batches WHERE epoch IN (
+                         SELECT epoch FROM batches WHERE epoch <= (SELECT checkpoint_epoch FROM facts)
+                         ORDER BY epoch LIMIT 128)";
+        while self.execute_and_rest(a_few, [])? > 0 {}
+        Ok(())
+    }
+
     pub fn backlog(&self) -> Result<Backlog> {
         let sums = "SELECT count(*), coalesce(sum(updates), 0), coalesce(max(erases), 0) FROM batches";
         let (batches, updates, erases): (i64, i64, bool) =
@@ -145,9 +156,11 @@ impl Store {
     }
 }
 
-/// The logged batches, oldest first.
+/// The batches since the checkpoint, oldest first.
 pub(super) fn read(connection: &Connection) -> Result<Vec<Vec<u8>>> {
-    let mut bodies = connection.prepare("SELECT body FROM batches ORDER BY epoch")?;
+    let mut bodies = connection.prepare(
+        "SELECT body FROM batches WHERE epoch > (SELECT checkpoint_epoch FROM facts) ORDER BY epoch",
+    )?;
     Ok(bodies.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?)
 }
 

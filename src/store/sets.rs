@@ -64,7 +64,7 @@ impl Store {
     }
 
     /// Runs one statement, and then leaves the connection and the disk to the batches if any are coming.
-    fn execute_and_rest(&self, statement: &str, values: impl Params) -> Result<usize> {
+    pub(super) fn execute_and_rest(&self, statement: &str, values: impl Params) -> Result<usize> {
         let (connection, started) = (self.connection(), Instant::now());
         let changed = connection.execute(statement, values)?;
         drop(connection);

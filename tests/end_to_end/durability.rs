@@ -237,3 +237,18 @@ fn without_a_titles_file_only_titles_that_were_set_are_public() {
     let [rated, unknown] = [8, 9].map(|id| server.send(&format!("GET /v1/public/titles/{id}"), &[], ""));
     assert_eq!((rated.status, rated.body.replace('8', "9")), (404, unknown.body));
 }
+
+#[test]
+fn batches_that_a_killed_compaction_left_behind_are_not_applied_again() {
+    let scratch = Scratch::with(&[("ratings.csv", "1,1,5,1000000000\n")]);
+    let server = Server::start(&scratch, "--ratings ratings.csv --store s");
+    server.post("2,1,1,1000000000");
+    server.post(r#"{"op":"unrate","user":2,"title":1}"#);
+    server.stop();
+    let database = || rusqlite::Connection::open(scratch.path("s/reelflow.db")).unwrap();
+    let first: Vec<u8> =
+        database().query_row("SELECT body FROM batches WHERE epoch = 1", [], |row| row.get(0)).unwrap();
+    scratch.ok("compact --store s");
+    database().execute("INSERT INTO batches VALUES (1, 1, 0, ?)", [first]).unwrap();
+    assert_eq!(scratch.lines("averages --store s"), ["1,1,1,5.0"]);
+}

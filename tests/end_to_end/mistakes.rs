@@ -16,6 +16,7 @@ fn bad_updates_are_never_taken_for_something_else() {
     for (batch, saying) in [
         ("id,subscriber,title,rating,timestamp\n1,7,2,4,1300000000", "found no user column"),
         ("movieId,title,email,rating\n1,One,a@example.com,4", "found no user column"),
+        ("title_id,year,genres\n1,1995,Drama", "found no name column"),
         ("1,2,null", "the rating is missing"),
         ("1,2000,None", "the rating is missing"),
         ("1|2|four", "is not a number"),

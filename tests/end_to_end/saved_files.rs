@@ -87,7 +87,10 @@ fn every_way_of_writing_a_time_gives_the_same_second() {
 fn eight_digits_in_a_column_of_dates_are_a_date() {
     let scratch = Scratch::with(&[("bad.csv", "user,item,rating,date\n1,1,4,20201345\n")]);
     for name in ["date", "dt", "rating_date"] {
-        scratch.write("r.csv", format!("user,item,rating,{name}\n1,1,4,20210105\n1,1,3,20200105"));
+        scratch.write(
+            "r.csv",
+            format!("user,item,rating,{name}\n1,1,4,20210105.0\n1,1,5,20210105\n1,1,3,20200105"),
+        );
         assert_eq!(scratch.lines("years --ratings r.csv"), ["2020,1,1,1,1,1,", "2021,1,1,1,1,1,"], "{name}");
     }
     scratch.refuses("years --ratings bad.csv", "bad.csv:2: \"2020-13-45\" is not a real date");
