@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::console;
 use crate::domain::{Epoch, Update, UpdateKind};
-use crate::engine::{EpochReport, Leader, Setup, Warnings};
+use crate::engine::{EpochReport, Leader, Setup, Warnings, counted};
 use crate::error::{Error, Result};
 use crate::input::{Delivery, Parsed, ReadOptions, Role, Source, read_in_batches, read_whole};
 use crate::output::text::{duration, grouped};
@@ -35,7 +35,7 @@ impl Batch {
     pub fn apply(self, leader: &mut Leader, options: &ReadOptions) -> Result<EpochReport> {
         match self {
             Self::Initial(Initial::Files(sources)) | Self::Files(sources) => {
-                leader.apply_sources(&sources, options)
+                leader.apply_sources(sources, options)
             }
             Self::Initial(Initial::Stored(contents)) => {
                 let Contents { titles, blocks, log, .. } = *contents;
@@ -166,10 +166,10 @@ impl Feed {
 
 fn note_load(tables: &Tables, took: Duration) {
     let (count, scale) = (tables.census.ratings, tables.scale());
-    let (ratings, took) = (if count == 1 { "rating" } else { "ratings" }, duration(took));
+    let (ratings, took) = (counted(grouped(count), "rating", "ratings"), duration(took));
     let inferred = if tables.fixed_scale.is_none() { " (inferred)" } else { "" };
     let scale = if count == 0 { String::new() } else { format!("; scale {scale}{inferred}") };
-    console::note(&format!("loaded {} {ratings} in {took}{scale}", grouped(count)));
+    console::note(&format!("loaded {ratings} in {took}{scale}"));
     if tables.timed == Some(false) {
         console::note(
             "the ratings have no times, so input order decides and no year or date is known; \

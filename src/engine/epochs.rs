@@ -22,8 +22,8 @@ struct Staged {
 
 impl Leader {
     /// Makes one epoch of all these sources, read side by side.
-    pub fn apply_sources(&mut self, sources: &[Source], options: &ReadOptions) -> Result<EpochReport> {
-        self.load(Vec::new(), sources.to_vec(), Parsed::default(), options)
+    pub fn apply_sources(&mut self, sources: Vec<Source>, options: &ReadOptions) -> Result<EpochReport> {
+        self.load(Vec::new(), sources, Parsed::default(), options)
     }
 
     /// Makes one epoch of changes of titles, then the sources, then a batch that has been read already.

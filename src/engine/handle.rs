@@ -61,7 +61,7 @@ impl Engine {
         let sources: Vec<_> =
             deliveries(path.as_ref())?.into_iter().flat_map(|found| found.sources).collect();
         let options = ReadOptions { scale: self.fixed_scale(), ..ReadOptions::default() };
-        self.call(move |leader| leader.apply_sources(&sources, &options))
+        self.call(move |leader| leader.apply_sources(sources, &options))
     }
 
     /// Reports every later epoch with its changed rows. Reports queue until they are taken, so drop the

@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::private::BoundedTotals;
 use super::{CatalogueRecord, Leader};
-use crate::domain::{Epoch, Id, Key, pod_bytes};
+use crate::domain::{Epoch, Id, Key};
 use crate::error::Result;
+use crate::input::Bytes;
 use crate::input::block::BlockWriter;
 use crate::mesh::{Mesh, Progress};
 use crate::models::twins::{TwinPair, Twins};
@@ -103,15 +104,12 @@ impl Task for ListUsers {
     }
 }
 
-/// Each has its own allocation, since growing a shared one would stall the worker.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Block(#[serde(with = "pod_bytes")] Vec<u8>);
-
+/// Each block has its own allocation, since growing a shared one would stall the worker.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct EncodeBlocks;
 
 impl Task for EncodeBlocks {
-    type Output = Vec<Vec<Block>>;
+    type Output = Vec<Vec<Bytes>>;
 
     fn run(&self, share: &Share, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Self::Output> {
         let (mut blocks, mut writer) = (Vec::new(), BlockWriter::default());
@@ -122,12 +120,12 @@ impl Task for EncodeBlocks {
                 writer.push(user, actions.iter().copied(), &share.dictionary);
             }
             if writer.body_len() >= BLOCK_BYTES {
-                blocks.push(Block(std::mem::take(&mut writer).finish()));
+                blocks.push(Bytes(std::mem::take(&mut writer).finish()));
             }
             pace.after(actions.len(), mesh)?;
         }
         if writer.body_len() > 0 {
-            blocks.push(Block(writer.finish()));
+            blocks.push(Bytes(writer.finish()));
         }
         mesh.gather(blocks)
     }
@@ -137,7 +135,7 @@ impl Task for EncodeBlocks {
 pub(crate) struct Checkpoint {
     pub epoch: Epoch,
     pub catalogue: Vec<(Id, CatalogueRecord)>,
-    blocks: Vec<Vec<Block>>,
+    blocks: Vec<Vec<Bytes>>,
 }
 
 impl Checkpoint {

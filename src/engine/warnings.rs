@@ -15,7 +15,7 @@ pub(crate) struct Warnings {
     dropped_times: bool,
 }
 
-fn counted(count: impl ToString, one: &str, many: &str) -> String {
+pub(crate) fn counted(count: impl ToString, one: &str, many: &str) -> String {
     let count = count.to_string();
     format!("{count} {}", if count == "1" { one } else { many })
 }

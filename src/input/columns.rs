@@ -73,7 +73,7 @@ impl Columns {
         };
         let given = match role {
             _ if fits => return Ok(()),
-            Role::Ratings | Role::Block => "ratings",
+            Role::Ratings => "ratings",
             Role::Titles => "titles",
             Role::Tags => "tags",
             Role::Updates => "updates",

@@ -135,7 +135,7 @@ fn is_named_for(name: &str, role: Role) -> bool {
         Role::Ratings => &["ratings", "rating.", "u.data", "training_set", "combined_data_", "mv_"],
         Role::Titles => &["movies", "movie.", "titles", "movie_titles", "u.item", "title.basics"],
         Role::Tags => &["tags", "tag."],
-        Role::Updates | Role::Block => &[],
+        Role::Updates => &[],
     };
     let name = name.to_ascii_lowercase();
     !name.ends_with(".tar") && starts.iter().any(|start| name.starts_with(start))

@@ -32,4 +32,4 @@ pub(crate) use intake::{Facts, Parsed};
 pub(crate) use options::{ColumnNames, DateOrder, Delimiter, InputFormat, ReadOptions, TextEncoding};
 pub(crate) use plan::{Piece, PieceReport, Seams, plan, read_in_batches, read_whole, reconcile};
 pub(crate) use side_files::{read_pairs, read_queries, read_text, read_user_tags};
-pub(crate) use source::{Role, Source};
+pub(crate) use source::{Bytes, Role, Source};

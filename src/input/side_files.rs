@@ -8,7 +8,7 @@ use super::header::Header;
 use super::headerless::first_delimiter;
 use super::options::{Delimiter, ReadOptions};
 use super::scanner::Scanner;
-use super::sniff::{Layout, is_json, sniff};
+use super::sniff::{Layout, is_json, is_parquet, sniff};
 use super::source::Source;
 use super::text;
 use crate::domain::{HashMap, Id, Keyword, MAX_KEYWORDS, distinct_keywords};
@@ -74,7 +74,7 @@ pub(crate) fn read_text(source: &Source, options: &ReadOptions) -> Result<String
 /// The user and the title in the first two columns of each row, under a header or not.
 pub(crate) fn read_pairs(source: &Source, options: &ReadOptions) -> Result<Vec<(Id, Id)>> {
     let text = read_text(source, options)?;
-    if text.starts_with("PAR1") && text.ends_with("PAR1") || is_json(text.trim_start().as_bytes()) {
+    if is_parquet(text.as_bytes()) || is_json(text.trim_start().as_bytes()) {
         return Err(source.error("pairs must be delimited text, such as CSV"));
     }
     let delimiter = text.lines().rev().find_map(|line| first_delimiter(line.as_bytes()));

@@ -9,7 +9,7 @@ use super::header::{Field, Header};
 use super::headerless::{self, Guess};
 use super::options::{Delimiter, InputFormat, ReadOptions};
 use super::scanner::line_length;
-use super::source::{Role, Source, ZIP_MAGIC, is_compressed, read_head};
+use super::source::{Location, Role, Source, ZIP_MAGIC, is_compressed, read_head};
 use super::{dates, netflix, side_files, text};
 use crate::error::{InputError, Result};
 
@@ -45,7 +45,7 @@ pub(super) struct Delimited {
 
 /// The layout, and whether the source's own bytes are that text, so that it can be read from any offset.
 pub(super) fn sniff(source: &Source, options: &ReadOptions) -> Result<(Layout, bool)> {
-    if source.role == Role::Block {
+    if matches!(source.location, Location::Blocks(_)) {
         return Ok((Layout::Block, false));
     }
     let (sample, as_stored) = text::read(source, options, |text, as_stored| {
@@ -56,9 +56,7 @@ pub(super) fn sniff(source: &Source, options: &ReadOptions) -> Result<(Layout, b
     let content = sample.trim_ascii_start();
     let format = match options.format.filter(|_| source.role != Role::Tags) {
         _ if content.is_empty() && !cut_short => return Err(source.error("the file is empty")),
-        _ if sample.starts_with(b"PAR1") && sample.get(4).is_none_or(u8::is_ascii_control) => {
-            InputFormat::Parquet
-        }
+        _ if is_parquet(sample) => InputFormat::Parquet,
         Some(stated) => stated,
         None if sample.starts_with(ZIP_MAGIC) || sample.starts_with(b"\xd0\xcf\x11\xe0") => {
             return Err(source.error("this is a workbook or an archive, not a table; save it as CSV"));
@@ -88,6 +86,10 @@ pub(super) fn sniff(source: &Source, options: &ReadOptions) -> Result<(Layout, b
         _ => delimited(source, sample, cut_short, options)?,
     };
     Ok((layout, as_stored))
+}
+
+pub(super) fn is_parquet(head: &[u8]) -> bool {
+    head.starts_with(b"PAR1") && head.get(4).is_none_or(u8::is_ascii_control)
 }
 
 fn opens_indented_object(content: &[u8]) -> bool {

@@ -32,18 +32,18 @@ pub(crate) enum Role {
     Tags,
     /// Ratings, titles or JSON operations.
     Updates,
-    /// Blocks of a store.
-    Block,
 }
 
+/// Crosses the wire in one piece.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Bytes(#[serde(with = "pod_bytes")] pub Vec<u8>);
+pub(crate) struct Bytes(#[serde(with = "pod_bytes")] pub Vec<u8>);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Location {
     File(PathBuf),
     ZipMember(PathBuf, String),
     Memory(Arc<Bytes>),
+    /// Of a store.
     Blocks(Arc<[Bytes]>),
 }
 
@@ -85,7 +85,7 @@ impl Source {
     pub fn of_blocks(name: &str, blocks: Vec<Vec<u8>>) -> Vec<Self> {
         let (count, mut blocks) = (blocks.len().div_ceil(BLOCKS_A_SOURCE), blocks.into_iter().map(Bytes));
         let next = |_| Location::Blocks(blocks.by_ref().take(BLOCKS_A_SOURCE).collect());
-        (0..count).map(next).map(|location| Self::new(name, Role::Block, location)).collect()
+        (0..count).map(next).map(|location| Self::new(name, Role::Ratings, location)).collect()
     }
 
     pub(super) fn spooled(name: &str, role: Role, stream: &mut dyn Read) -> Result<Self> {

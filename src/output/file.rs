@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 
 use tempfile::TempPath;
 
+use crate::domain::HashSet;
 use crate::error::{Error, Result};
 
 const BUFFER_BYTES: usize = 128 << 10;
@@ -88,9 +89,11 @@ impl OutputFile {
 }
 
 fn refuse_input(path: &Path) -> Result<()> {
-    let Ok(real) = path.canonicalize() else { return Ok(()) };
-    let mut inputs = INPUTS.get().into_iter().flatten();
-    if inputs.any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
+    // Thousands of inputs are slow to resolve, so that is done once, and only when a file would be replaced.
+    static RESOLVED: OnceLock<HashSet<PathBuf>> = OnceLock::new();
+    let (Some(inputs), Ok(real)) = (INPUTS.get(), path.canonicalize()) else { return Ok(()) };
+    if RESOLVED.get_or_init(|| inputs.iter().flat_map(|input| input.canonicalize()).collect()).contains(&real)
+    {
         return Err(Error::usage(format!("{} is an input, and would be overwritten", path.display())));
     }
     Ok(())

@@ -42,9 +42,10 @@ impl From<Error> for Problem {
         match &error {
             Error::Input(input) => {
                 // A request has no flags to give.
-                let clauses: Vec<&str> = input.cause.split("; ").collect();
-                let is_advice = clauses.len() > 1 && clauses.last().is_some_and(|last| last.contains(" --"));
-                let cause = clauses[..clauses.len() - usize::from(is_advice)].join("; ");
+                let cause = match input.cause.rsplit_once("; ") {
+                    Some((fault, advice)) if advice.contains(" --") => fault,
+                    _ => &input.cause,
+                };
                 let place = input.line.map_or_else(|| input.file.clone(), |row| format!("row {row}"));
                 Self { row: input.line, ..Self::bad_request(format!("{place}: {cause}")) }
             }
