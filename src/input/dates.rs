@@ -37,10 +37,10 @@ pub(super) fn is_modern(time: Time) -> bool {
 }
 
 /// Refuses a spreadsheet's count of days since 1900, which as Unix time would put every rating in 1970.
-pub(super) fn refuse_day_count(column: &str, text: &str) -> Result<(), Cause> {
+pub(super) fn refuse_day_count(text: &str, among_dates: bool) -> Result<(), Cause> {
     const DAYS_TO_1990_AND_2100: Range<f64> = 32_874.0..73_051.0;
     let days = cells::decimal(text).filter(|days| DAYS_TO_1990_AND_2100.contains(days));
-    if days.is_some_and(|days| days.fract() != 0.0 || column.to_ascii_lowercase().contains("date")) {
+    if days.is_some_and(|days| days.fract() != 0.0 || among_dates) {
         return Err(format!(
             "time {text} looks like a spreadsheet's count of days; format the column as dates and save it \
              again, or name it with --columns time=NAME if it is Unix time"

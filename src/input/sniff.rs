@@ -124,18 +124,14 @@ fn delimited(source: &Source, sample: &[u8], cut_short: bool, options: &ReadOpti
     let mut first_row = Cells::default();
     split(lines.get(header_index.map_or(0, |index| index + 1)).unwrap_or(&&[][..]), dialect, &mut first_row);
     let ratings = if let Columns::Ratings(ratings) = &columns { Some(ratings) } else { None };
-    let time = ratings.and_then(|ratings| ratings.time);
-    let first_time =
-        ratings.and_then(|ratings| dates::time(&ratings.time_text(&first_row)?, &mut |shown| shown).ok());
-    if let Some((index, time)) = header_index.zip(time).filter(|_| options.columns.get(Field::Time).is_none())
-    {
-        let mut names = Cells::default();
-        split(lines[index], dialect, &mut names);
-        dates::refuse_day_count(names.get(time), first_row.get(time))
-            .map_err(|cause| at(index + 1, cause))?;
+    let first_time = ratings.and_then(|ratings| ratings.time_text(&first_row));
+    let is_stated = options.columns.get(Field::Time).is_some();
+    if let (Some(index), Some(ratings), Some(text), false) = (header_index, ratings, &first_time, is_stated) {
+        dates::refuse_day_count(text, ratings.holds_dates).map_err(|cause| at(index + 1, cause))?;
     }
     let header_lines = header_index.map_or(0, |index| numbers[index]);
-    let modern_times = first_time.is_some_and(dates::is_modern);
+    let modern_times =
+        first_time.is_some_and(|text| dates::time(&text, &mut |shown| shown).is_ok_and(dates::is_modern));
     let guarded =
         [b"user_id,title_id,rating".as_slice(), b"title_id,title,"].iter().any(|own| sample.starts_with(own));
     Ok(Layout::Delimited(Delimited { dialect, columns, width, header_lines, modern_times, guarded }))

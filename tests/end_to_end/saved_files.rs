@@ -100,9 +100,10 @@ fn eight_digits_in_a_column_of_dates_are_a_date() {
 fn a_spreadsheets_day_counts_are_not_taken_for_1970() {
     let scratch = Scratch::with(&[
         ("days.csv", "user,item,rating,date\n1,1,4,43915\n"),
+        ("dt.csv", "user,item,rating,dt\n1,1,4,43915\n"),
         ("moments.csv", "user,item,rating,time\n1,1,4,43915.75\n"),
     ]);
-    for file in ["days.csv", "moments.csv"] {
+    for file in ["days.csv", "dt.csv", "moments.csv"] {
         scratch.refuses(&format!("years --ratings {file}"), &format!("{file}:2: time 43915"));
     }
     assert!(scratch.lines("years --ratings days.csv --columns time=date")[0].starts_with("1970,"));
