@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use crate::advice::{Advice, Diagnostic};
+
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -18,6 +20,9 @@ pub enum Error {
     /// A setting or a question makes no sense, or none for this data.
     #[error("{0}")]
     Usage(String),
+    /// One named option is missing, or has a value that will not do.
+    #[error(transparent)]
+    Option(#[from] OptionError),
     /// A question names a title or a user that does not exist.
     #[error("{0}")]
     NotFound(String),
@@ -39,6 +44,19 @@ pub enum Error {
 }
 
 impl Error {
+    /// The options that would mend this, if any would. The error's message ends with them.
+    pub fn advice(&self) -> Option<&Advice> {
+        match self {
+            Self::Input(InputError { advice, .. }) | Self::Option(OptionError { advice, .. }) => {
+                advice.as_ref()
+            }
+            _ => None,
+        }
+    }
+
+    pub(crate) fn option(option: &'static str, cause: impl Into<String>, advice: Advice) -> Self {
+        Self::Option(OptionError { option, cause: cause.into(), advice: Some(advice) })
+    }
     pub(crate) fn usage(message: impl Into<String>) -> Self {
         Self::Usage(message.into())
     }
@@ -54,11 +72,30 @@ impl Error {
 
     /// Whether the caller can mend this by changing the input or the request.
     pub(crate) fn is_callers(&self) -> bool {
-        matches!(self, Self::Input(_) | Self::Usage(_) | Self::NotFound(_))
+        matches!(self, Self::Input(_) | Self::Usage(_) | Self::Option(_) | Self::NotFound(_))
     }
 }
 
-/// Where input is wrong and why. Prints as `file:line: cause`.
+/// Which option is at fault and why. Prints as `cause; advice`.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub struct OptionError {
+    /// The option's name as the command line has it, without the dashes.
+    pub option: &'static str,
+    /// What is wrong.
+    pub cause: String,
+    /// The options that would mend it.
+    pub advice: Option<Advice>,
+}
+
+impl fmt::Display for OptionError {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.cause)?;
+        self.advice.iter().try_for_each(|advice| write!(out, "; {advice}"))
+    }
+}
+
+/// Where input is wrong and why. Prints as `file:line: cause; advice`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[non_exhaustive]
 pub struct InputError {
@@ -68,24 +105,33 @@ pub struct InputError {
     pub line: Option<u64>,
     /// What is wrong.
     pub cause: String,
+    /// The reading options that would mend it.
+    pub advice: Option<Advice>,
 }
 
 impl InputError {
-    pub(crate) fn in_file(file: impl fmt::Display, cause: impl fmt::Display) -> Self {
-        Self { file: file.to_string(), line: None, cause: cause.to_string() }
+    pub(crate) fn in_file(file: impl fmt::Display, cause: impl Into<Diagnostic>) -> Self {
+        let Diagnostic { text, advice } = cause.into();
+        Self { file: file.to_string(), line: None, cause: text, advice }
     }
 
-    pub(crate) fn at_line(file: impl fmt::Display, line: u64, cause: impl fmt::Display) -> Self {
+    pub(crate) fn at_line(file: impl fmt::Display, line: u64, cause: impl Into<Diagnostic>) -> Self {
         Self { line: Some(line), ..Self::in_file(file, cause) }
+    }
+
+    /// The same, with its place at the start of the text.
+    pub(crate) fn diagnostic(&self) -> Diagnostic {
+        let text = match self.line {
+            Some(line) => format!("{}:{line}: {}", self.file, self.cause),
+            None => format!("{}: {}", self.file, self.cause),
+        };
+        Diagnostic { text, advice: self.advice.clone() }
     }
 }
 
 impl fmt::Display for InputError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.line {
-            Some(line) => write!(out, "{}:{line}: {}", self.file, self.cause),
-            None => write!(out, "{}: {}", self.file, self.cause),
-        }
+        self.diagnostic().fmt(out)
     }
 }
 

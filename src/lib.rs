@@ -24,6 +24,7 @@
 #![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
+mod advice;
 mod batch;
 mod cli;
 mod domain;
@@ -40,11 +41,15 @@ mod store;
 mod synthetic;
 mod views;
 
+pub use advice::{Advice, Diagnostic};
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use domain::{Change, Epoch, Id, Rating, Record, Scale, Table, Time, Title, Update, Value};
 pub use engine::{Engine, EngineBuilder, EpochReport, Lookups};
-pub use error::{Error, InputError, Result};
+pub use error::{Error, InputError, OptionError, Result};
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use input::fuzzing;
 pub use models::twins::Twins;
 pub use models::{Model, Recommend, Training};
 pub use views::View;

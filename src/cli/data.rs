@@ -7,10 +7,10 @@ use clap::Args;
 
 use super::feed::{Feed, Initial};
 use super::positive;
-use crate::domain::Scale;
+use crate::domain::{IdStyle, Scale};
 use crate::error::{Error, Result};
 use crate::input::{ColumnNames, DataPaths, DateOrder, Delimiter, InputFormat, ReadOptions, TextEncoding};
-use crate::input::{Delivery, deliveries};
+use crate::input::{Delivery, TableNames, check_options, deliveries};
 use crate::store::{Contents, Store};
 
 #[derive(Args, Clone, Debug, Default)]
@@ -57,6 +57,15 @@ pub(super) struct DataArgs {
     /// How to read 03/04/2020, if no date in the file settles it
     #[arg(long, value_name = "ORDER", help_heading = "Reading")]
     date_order: Option<DateOrder>,
+    /// The sheet or database table to read: NAME, or ratings=NAME,titles=NAME
+    #[arg(long, value_name = "NAME", help_heading = "Reading")]
+    table: Option<TableNames>,
+    /// Whose ratings these are, if no column says
+    #[arg(long, value_name = "NAME", help_heading = "Reading")]
+    as_user: Option<String>,
+    /// Whether ids that look like numbers are numbers; a store remembers it [default: auto]
+    #[arg(long, value_name = "STYLE", help_heading = "Reading")]
+    ids: Option<IdStyle>,
     /// The relevance above which a genome score makes a tag [default: 0.5]
     #[arg(long, value_name = "X", help_heading = "Reading")]
     genome_threshold: Option<f64>,
@@ -73,6 +82,9 @@ impl DataArgs {
             encoding: self.encoding.clone(),
             date_order: self.date_order,
             genome_threshold: self.genome_threshold,
+            tables: self.table.clone().unwrap_or_default(),
+            as_user: self.as_user.clone(),
+            ids: self.ids.unwrap_or_default(),
             ..ReadOptions::default()
         }
     }
@@ -110,13 +122,12 @@ impl DataArgs {
             return Err(Error::usage("standard input (-) can be read only once"));
         }
         let Self { data, ratings, titles, tags, .. } = self.clone();
-        let sources = DataPaths { data, ratings, titles, tags }.sources()?;
-        Ok(Feed {
-            initial: Initial::Files(sources),
-            updates: self.deliveries()?,
-            batch_size: self.batch_size,
-            options: self.options(),
-        })
+        let options = self.options();
+        let mut found = DataPaths { data, ratings, titles, tags }.find(&options.tables)?;
+        let updates = self.deliveries(&mut found.passed_over)?;
+        let (initial, passed_over) = (Initial::Files(found.inputs), found.passed_over);
+        let feed = Feed { initial, updates, batch_size: self.batch_size, options, passed_over };
+        check_options(feed.sources(), &feed.options).map(|()| feed)
     }
 
     pub fn feed_from(&self, store: &Store) -> Result<Feed> {
@@ -130,13 +141,20 @@ impl DataArgs {
         let options = ReadOptions { scale: Some(scale), ..self.options() };
         Ok(Feed {
             initial: Initial::Stored(contents.into()),
-            updates: self.deliveries()?,
+            updates: self.deliveries(&mut Vec::new())?,
+            passed_over: Vec::new(),
             batch_size: self.batch_size,
             options,
         })
     }
 
-    fn deliveries(&self) -> Result<Vec<Delivery>> {
-        Ok(self.updates.iter().map(|path| deliveries(path)).collect::<Result<Vec<_>>>()?.concat())
+    fn deliveries(&self, passed_over: &mut Vec<String>) -> Result<Vec<Delivery>> {
+        let mut all = Vec::new();
+        for path in &self.updates {
+            let found = deliveries(path, &self.options().tables)?;
+            all.extend(found.inputs);
+            passed_over.extend(found.passed_over);
+        }
+        Ok(all)
     }
 }

@@ -4,10 +4,10 @@ use std::num::NonZeroU64;
 use std::time::{Duration, Instant};
 
 use super::console;
-use crate::domain::{Epoch, Update, UpdateKind};
-use crate::engine::{EpochReport, Leader, Setup, Warnings, counted};
+use crate::domain::{Epoch, Update, UpdateKind, counted, listed};
+use crate::engine::{EpochReport, Leader, Setup, Warnings, nothing_liked};
 use crate::error::{Error, Result};
-use crate::input::{Delivery, Parsed, ReadOptions, Role, Source, read_in_batches, read_whole};
+use crate::input::{CheckedBatch, Delivery, ReadOptions, Role, Source, read_in_batches, read_whole};
 use crate::output::text::{duration, grouped};
 use crate::store::Contents;
 use crate::views::{Plan, Tables};
@@ -22,13 +22,14 @@ pub(super) struct Feed {
     pub updates: Vec<Delivery>,
     pub batch_size: Option<NonZeroU64>,
     pub options: ReadOptions,
+    pub passed_over: Vec<String>,
 }
 
 #[expect(clippy::large_enum_variant, reason = "only one exists at a time")]
 pub(super) enum Batch {
     Initial(Initial),
     Files(Vec<Source>),
-    Rows(Parsed),
+    Rows(CheckedBatch),
 }
 
 impl Batch {
@@ -130,16 +131,27 @@ impl Feed {
         mut after: impl FnMut(&mut Leader, &str, &EpochReport) -> Result<()>,
     ) -> Result<()> {
         self.note_several_files();
+        if !self.passed_over.is_empty() {
+            console::note(&format!("not read: {}", listed(&self.passed_over)));
+        }
         let (mut warnings, mut started) = (Warnings::default(), Some(Instant::now()));
         let outcome = self.batches(|source, batch, options| {
             let report = batch.apply(leader, options)?;
             warnings.merge(&report.warnings);
+            for source in report.warnings.sources() {
+                console::note(&format!("{}: {}", source.file, source.description));
+            }
             if let Some(started) = started.take() {
                 note_load(&leader.tables(), started.elapsed());
             }
             after(leader, source, &report)
         });
-        warnings.updated_to(leader.tables().census).lines().iter().for_each(|line| console::warn(line));
+        warnings.notes().for_each(|note| console::note(&note.to_string()));
+        let warnings = warnings.updated_to(leader.tables().census).lines();
+        warnings
+            .into_iter()
+            .chain(nothing_liked(&leader.tables()))
+            .for_each(|line| console::warn(&line.to_string()));
         outcome
     }
 

@@ -108,6 +108,11 @@ impl Dictionary {
         self.find_number(number).unwrap_or_else(|| self.add(number.into()))
     }
 
+    /// The text must not be a number as [`Id`] prints one.
+    pub fn intern_text(&mut self, text: &str) -> Key {
+        self.find_text(text.as_bytes()).unwrap_or_else(|| self.add(Id::verbatim(text)))
+    }
+
     pub fn intern(&mut self, id: &Id) -> Key {
         self.find(id).unwrap_or_else(|| self.add(id.clone()))
     }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Id, Keyword, Rating, Time, Title};
+use super::{Id, IdStyle, Keyword, Rating, Time, Title};
 
 /// How many update batches have been applied. The initial data is epoch 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -57,6 +57,27 @@ impl TitleChange {
 }
 
 impl Update {
+    /// The same update, with its ids as an engine of this style takes them.
+    pub(crate) fn resolved(self, style: IdStyle) -> Self {
+        let id = |id| style.resolve(id);
+        Self(match self.0 {
+            UpdateKind::Rate { user, title, rating, time } => {
+                UpdateKind::Rate { user: id(user), title: id(title), rating, time }
+            }
+            UpdateKind::Unrate { user, title } => UpdateKind::Unrate { user: id(user), title: id(title) },
+            UpdateKind::EraseUser { user } => UpdateKind::EraseUser { user: id(user) },
+            UpdateKind::Title(TitleChange::Set(mut title)) => {
+                title.label.id = id(title.label.id);
+                UpdateKind::Title(TitleChange::Set(title))
+            }
+            UpdateKind::Title(TitleChange::Remove(title)) => {
+                UpdateKind::Title(TitleChange::Remove(id(title)))
+            }
+            UpdateKind::Title(TitleChange::Tag(title, tag)) => {
+                UpdateKind::Title(TitleChange::Tag(id(title), tag))
+            }
+        })
+    }
     /// A rating action. It becomes the current rating unless the pair has one with a later time.
     /// Only data without times takes `None` for the time.
     pub fn rate(

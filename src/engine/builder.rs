@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::{Engine, default_workers};
 use crate::domain::{Epoch, Scale, Title, TitleChange};
 use crate::error::{Error, Result};
-use crate::input::{DataPaths, Parsed, ReadOptions, Role};
+use crate::input::{CheckedBatch, DataPaths, ReadOptions, Role};
 use crate::views::contrarians::Contrarians;
 use crate::views::popular::PopularRule;
 use crate::views::{Plan, View};
@@ -122,14 +122,19 @@ impl EngineBuilder {
         if plan.seeds.is_empty() {
             return Err(Error::usage("a signature needs at least one seed"));
         }
-        let sources = paths.sources()?;
+        let sources = paths.find(&Default::default())?.inputs;
         plan.lists_rated_ids =
             catalogue.is_none() && sources.iter().all(|source| source.role != Role::Titles);
         let titles = catalogue.into_iter().flatten().map(TitleChange::Set).collect();
         let engine =
             Engine::launch(Setup { workers, plan, scale, timed: None, first_epoch: Epoch::default() }, None)?;
         engine.call(move |leader| {
-            leader.load(titles, sources, Parsed::default(), &ReadOptions { scale, ..ReadOptions::default() })
+            leader.load(
+                titles,
+                sources,
+                CheckedBatch::default(),
+                &ReadOptions { scale, ..ReadOptions::default() },
+            )
         })?;
         Ok(engine)
     }

@@ -9,13 +9,15 @@ use super::site::ROWS_A_STEP;
 use super::{EpochReport, Leader, Warnings};
 use crate::domain::{Id, TitleChange};
 use crate::error::Result;
-use crate::input::{Facts, Parsed, Piece, PieceReport, ReadOptions, Role, Seams, Source, plan, reconcile};
+use crate::input::{
+    CheckedBatch, Findings, Joined, Piece, PieceReport, Precautions, ReadOptions, Role, Source, join, plan,
+};
 use crate::mesh::LEADER;
 
 /// A batch whose rows wait on the workers.
 #[derive(Default)]
 struct Staged {
-    facts: Facts,
+    findings: Findings,
     titles: Vec<TitleChange>,
     wide_ids: Vec<Id>,
 }
@@ -23,7 +25,7 @@ struct Staged {
 impl Leader {
     /// Makes one epoch of all these sources, read side by side.
     pub fn apply_sources(&mut self, sources: Vec<Source>, options: &ReadOptions) -> Result<EpochReport> {
-        self.load(Vec::new(), sources, Parsed::default(), options)
+        self.load(Vec::new(), sources, CheckedBatch::default(), options)
     }
 
     /// Makes one epoch of changes of titles, then the sources, then a batch that has been read already.
@@ -31,7 +33,7 @@ impl Leader {
         &mut self,
         titles: Vec<TitleChange>,
         sources: Vec<Source>,
-        last: Parsed,
+        last: CheckedBatch,
         options: &ReadOptions,
     ) -> Result<EpochReport> {
         let started = Instant::now();
@@ -45,14 +47,18 @@ impl Leader {
     }
 
     /// Makes one epoch of a batch that has been read already.
-    pub fn apply(&mut self, parsed: Parsed) -> Result<EpochReport> {
+    pub fn apply(&mut self, parsed: CheckedBatch) -> Result<EpochReport> {
         let started = Instant::now();
         let staged = self.stage_last(Staged::default(), parsed);
         self.finish_batch(Ok(staged), "batch", started)
     }
 
-    fn stage_last(&mut self, mut staged: Staged, Parsed { mut batch, facts }: Parsed) -> Staged {
-        staged.facts.merge(facts);
+    fn stage_last(
+        &mut self,
+        mut staged: Staged,
+        CheckedBatch { mut batch, findings }: CheckedBatch,
+    ) -> Staged {
+        staged.findings.merge(findings);
         staged.titles.append(&mut batch.titles);
         staged.wide_ids.extend_from_slice(batch.dictionary.wide_ids());
         self.site.staged.push((usize::MAX, batch));
@@ -78,18 +84,17 @@ impl Leader {
     }
 
     fn stage(&mut self, sources: &[Source], options: &ReadOptions) -> Result<Staged> {
-        let mut unsplittable = Vec::new();
+        let mut precautions = vec![Precautions::default(); sources.len()];
         loop {
-            let pieces =
-                plan(sources, options, self.site.mesh.peers(), |source| !unsplittable.contains(&source));
-            let reports = self.read_pieces(pieces, options)?;
-            match reconcile(&reports)? {
-                Seams::Miss(source) => unsplittable.push(source),
-                Seams::Meet(facts) => {
+            let pieces = plan(sources, &precautions, options, self.site.mesh.peers());
+            let mut reports = self.read_pieces(pieces, options)?;
+            match join(sources, &mut precautions, &mut reports)? {
+                Joined::TryAgain => {}
+                Joined::Whole(findings) => {
                     let (titles, wide_ids): (Vec<_>, Vec<_>) =
                         reports.into_iter().map(|report| (report.titles, report.wide_ids)).unzip();
                     let (titles, wide_ids) = (titles.into_iter().flatten(), wide_ids.into_iter().flatten());
-                    return Ok(Staged { facts, titles: titles.collect(), wide_ids: wide_ids.collect() });
+                    return Ok(Staged { findings, titles: titles.collect(), wide_ids: wide_ids.collect() });
                 }
             }
             self.discard()?;
@@ -127,13 +132,13 @@ impl Leader {
 
     fn commit(
         &mut self,
-        Staged { facts, titles, wide_ids }: Staged,
+        Staged { findings, titles, wide_ids }: Staged,
         tags_file: &str,
         started: Instant,
     ) -> Result<EpochReport> {
         let timed = self.tables().timed;
-        let timed = timed.or((facts.timed || facts.first_untimed.is_some()).then_some(facts.timed));
-        if let Some(untimed) = facts.first_untimed.as_ref().filter(|_| timed == Some(true)) {
+        let timed = timed.or((findings.timed || findings.first_untimed.is_some()).then_some(findings.timed));
+        if let Some(untimed) = findings.first_untimed.as_ref().filter(|_| timed == Some(true)) {
             return Err(untimed.clone().into());
         }
         let differences = self.catalogue.apply(titles, tags_file)?;
@@ -148,10 +153,10 @@ impl Leader {
         }
         let new_ids = dictionary.wide_ids()[known..].to_vec();
         drop(dictionary);
-        let forget_times = facts.timed && timed == Some(false);
+        let forget_times = findings.timed && timed == Some(false);
         let progress = self.progress();
         let _stage = progress.begin("updating the views", 0);
-        let in_step = self.site.mesh.peers() > self.threads() && facts.updates > ROWS_A_STEP as u64;
+        let in_step = self.site.mesh.peers() > self.threads() && findings.updates > ROWS_A_STEP as u64;
         self.tick(Commit { new_ids, forget_times, in_step, ..Commit::default() })?;
 
         let mut changes = (self.reports_changes || !self.watchers.is_empty()).then(Vec::new);
@@ -159,7 +164,7 @@ impl Leader {
         let (epoch, before) = (self.next_epoch, (tables.census, tables.scale()));
         (tables.epoch, tables.timed, self.next_epoch) = (epoch, timed, epoch.next());
         let changed = self.site.outlets.publish(&mut tables, changes.as_mut());
-        let (updates, warnings) = (facts.updates, Warnings::new(facts, before, &tables, forget_times));
+        let (updates, warnings) = (findings.updates, Warnings::new(findings, before, &tables, forget_times));
         drop(tables);
         let changes = changes.unwrap_or_default().into();
         let report = EpochReport { epoch, updates, elapsed: started.elapsed(), changed, changes, warnings };

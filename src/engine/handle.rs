@@ -11,7 +11,7 @@ use super::threads::Threads;
 use super::{EngineBuilder, EpochReport, Leader, Setup};
 use crate::domain::{Epoch, Scale, Update};
 use crate::error::{Error, Result};
-use crate::input::{Parsed, ReadOptions, deliveries};
+use crate::input::{CheckedBatch, ReadOptions, deliveries};
 use crate::mesh::{PATIENCE, Progress};
 use crate::views::Tables;
 
@@ -52,14 +52,20 @@ impl Engine {
 
     /// Applies the updates in order as the next epoch, and returns once every view shows it.
     pub fn apply(&self, updates: impl IntoIterator<Item = Update>) -> Result<EpochReport> {
-        let parsed = Parsed::from_updates(updates, self.fixed_scale())?;
+        let parsed = CheckedBatch::from_updates(
+            updates,
+            &ReadOptions { scale: self.fixed_scale(), ..ReadOptions::default() },
+        )?;
         self.call(move |leader| leader.apply(parsed))
     }
 
     /// Applies a file in any input format, or all the files of a folder, as the next epoch.
     pub fn apply_file(&self, path: impl AsRef<std::path::Path>) -> Result<EpochReport> {
-        let sources: Vec<_> =
-            deliveries(path.as_ref())?.into_iter().flat_map(|found| found.sources).collect();
+        let sources: Vec<_> = deliveries(path.as_ref(), &Default::default())?
+            .inputs
+            .into_iter()
+            .flat_map(|found| found.sources)
+            .collect();
         let options = ReadOptions { scale: self.fixed_scale(), ..ReadOptions::default() };
         self.call(move |leader| leader.apply_sources(sources, &options))
     }

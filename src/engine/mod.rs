@@ -35,4 +35,4 @@ pub use lookups::Lookups;
 pub use report::EpochReport;
 pub(crate) use tasks::Checkpoint;
 pub(crate) use threads::{MAX_WORKERS, default_workers};
-pub(crate) use warnings::{Warnings, counted};
+pub(crate) use warnings::{Warnings, nothing_liked};

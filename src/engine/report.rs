@@ -59,6 +59,6 @@ impl EpochReport {
 
     /// What was odd about the batch, though not wrong. The wording may change.
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.lines()
+        self.warnings.lines().iter().map(ToString::to_string).collect()
     }
 }

@@ -1,12 +1,13 @@
-//! What was odd about a batch, though not wrong.
+//! What was odd about a batch, though not wrong, and how its sources were read.
 
-use crate::domain::Scale;
-use crate::input::Facts;
+use crate::advice::{Advice, Diagnostic};
+use crate::domain::{Scale, counted};
+use crate::input::{Findings, SourceSummary};
 use crate::views::{Census, Tables};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Warnings {
-    facts: Facts,
+    findings: Findings,
     /// How many ratings are now for titles outside the catalogue, if the batch added to them.
     outside_catalogue: Option<i64>,
     disagreements: i64,
@@ -15,21 +16,16 @@ pub(crate) struct Warnings {
     dropped_times: bool,
 }
 
-pub(crate) fn counted(count: impl ToString, one: &str, many: &str) -> String {
-    let count = count.to_string();
-    format!("{count} {}", if count == "1" { one } else { many })
-}
-
 impl Warnings {
     pub(super) fn new(
-        facts: Facts,
+        findings: Findings,
         (before, scale): (Census, Scale),
         after: &Tables,
         dropped_times: bool,
     ) -> Self {
         let outside = after.census.outside_catalogue;
         Self {
-            facts,
+            findings,
             outside_catalogue: (outside > before.outside_catalogue).then_some(outside),
             disagreements: after.census.disagreements - before.disagreements,
             scales: (before.actions > 0 && after.scale() != scale).then(|| (scale, after.scale())),
@@ -39,7 +35,7 @@ impl Warnings {
 
     /// Adds a later batch's, so that many epochs give each warning once.
     pub fn merge(&mut self, later: &Self) {
-        self.facts.merge(later.facts.clone());
+        self.findings.merge(later.findings.without_sources());
         self.outside_catalogue = later.outside_catalogue.or(self.outside_catalogue);
         self.disagreements += later.disagreements;
         let first = self.scales.or(later.scales).map(|(before, _)| before);
@@ -54,19 +50,16 @@ impl Warnings {
         self
     }
 
-    pub fn lines(&self) -> Vec<String> {
-        let mut lines = Vec::new();
-        if let Some(first) = &self.facts.first_skipped {
-            lines.push(format!(
-                "skipped {}; the first is {first}",
-                counted(self.facts.skipped, "bad row", "bad rows")
-            ));
-        }
-        if let Some(file) = &self.facts.legacy_text {
-            lines.push(format!(
-                "{file} is not UTF-8 and was read as Windows-1252; for another give --encoding"
-            ));
-        }
+    pub fn sources(&self) -> &[SourceSummary] {
+        &self.findings.sources
+    }
+
+    pub fn notes(&self) -> impl Iterator<Item = Diagnostic> {
+        self.findings.notes()
+    }
+
+    pub fn lines(&self) -> Vec<Diagnostic> {
+        let mut lines = Vec::<String>::new();
         if let Some(count) = self.outside_catalogue {
             let ratings = counted(count, "rating is for a title", "ratings are for titles");
             lines.push(format!("{ratings} outside the catalogue: kept and counted, but not listed"));
@@ -85,6 +78,20 @@ impl Warnings {
                 "the data has no times, so those of the updates are ignored and input order decides".into(),
             );
         }
-        lines
+        self.findings.warnings().chain(lines.into_iter().map(Diagnostic::from)).collect()
     }
+}
+
+/// Ratings of 0 and 1, or counts of a few plays, fit a scale to 5 on which every one of them is a dislike.
+pub(crate) fn nothing_liked(tables: &Tables) -> Option<Diagnostic> {
+    let scale = tables.scale();
+    let text = format!(
+        "on the inferred scale {scale} no rating counts as liked, which takes {}, so no list is personal",
+        scale.liked()
+    );
+    let advice = Advice::new("give the true scale with").option("scale", "LOW..HIGH");
+    let advice = advice.words("or, if these are clicks or plays, give the file as").switch("events");
+
+    let is_so = tables.fixed_scale.is_none() && tables.census.actions > 0 && tables.census.three_or_more == 0;
+    is_so.then(|| Diagnostic::advised(text, advice))
 }

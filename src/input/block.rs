@@ -9,8 +9,8 @@
 //! action = title-key rating-hundredths [seconds]
 //! ```
 
-use super::intake::Intake;
-use crate::domain::{Dictionary, Id, Key, Rating, Row, Slot, Time};
+use super::batch::CheckedBatch;
+use crate::domain::{Dictionary, Id, Key, PackedBatch, Rating, Row, Slot, Time};
 use crate::error::{InputError, Result};
 
 #[derive(Default)]
@@ -62,7 +62,7 @@ impl BlockWriter {
     }
 }
 
-fn checksum(bytes: &[u8]) -> [u8; 4] {
+pub(super) fn checksum(bytes: &[u8]) -> [u8; 4] {
     crc32fast::hash(bytes).to_le_bytes()
 }
 
@@ -98,23 +98,31 @@ fn step(bytes: &mut &[u8], value: &mut i64) -> Option<i64> {
     Some(*value)
 }
 
-pub(super) fn read(block: &[u8], intake: &mut Intake<'_>) -> Result<()> {
-    let file = intake.file;
-    let rows = decode(block, intake).ok_or_else(|| InputError::in_file(file, "the block is damaged"))?;
-    intake.parsed.facts.updates += rows;
+/// Adds the block's actions to `checked`. `name` is that of its store.
+pub(super) fn read(block: &[u8], name: &str, checked: &mut CheckedBatch) -> Result<()> {
+    let (rows, timed) =
+        decode(block, &mut checked.batch).ok_or_else(|| InputError::in_file(name, "the block is damaged"))?;
+
+    checked.findings.updates += rows;
+    if timed {
+        checked.findings.timed = true;
+    } else if rows > 0 {
+        checked.findings.first_untimed = Some(InputError::in_file(name, "the block has no times"));
+    }
     Ok(())
 }
 
-fn decode(block: &[u8], intake: &mut Intake<'_>) -> Option<u64> {
+/// Returns the number of actions, and whether they have times.
+fn decode(block: &[u8], batch: &mut PackedBatch) -> Option<(u64, bool)> {
     let (_, mut rest) = block.split_first_chunk().filter(|(sum, rest)| **sum == checksum(rest))?;
     let bytes = &mut rest;
     let timed = take(bytes)? == 1;
-    let batch = &mut intake.parsed.batch;
+
     let mut wide_keys = Vec::new();
     for _ in 0..take(bytes)? {
         let id = match take(bytes)?.checked_sub(1) {
             None => Id::from(take(bytes)?),
-            Some(length) => std::str::from_utf8(bytes.split_off(..length as usize)?).ok()?.into(),
+            Some(length) => Id::verbatim(std::str::from_utf8(bytes.split_off(..length as usize)?).ok()?),
         };
         wide_keys.push(batch.dictionary.intern(&id));
     }
@@ -137,10 +145,5 @@ fn decode(block: &[u8], intake: &mut Intake<'_>) -> Option<u64> {
         }
         rows += count;
     }
-    if timed {
-        intake.parsed.facts.timed = true;
-    } else if rows > 0 {
-        intake.parsed.facts.first_untimed = Some(InputError::in_file(intake.file, "the block has no times"));
-    }
-    Some(rows)
+    Some((rows, timed))
 }

@@ -1,35 +1,33 @@
-//! How do bytes become updates?
+//! Turns files into checked batches of updates, in three stages.
 //!
-//! [`discover`] turns paths into [`Source`]s, [`sniff`] tells each one's layout, [`plan`] cuts them into
-//! [`Piece`]s that workers read side by side, and one file a format reads a piece into an [`intake::Intake`].
+//! 1. [`bytes`] finds the files, unpacks them and decodes their text.
+//! 2. [`formats`] decodes each format into rows of typed cells.
+//! 3. [`layout`] settles once a source which column is which field, checks that against the values, and makes
+//!    updates of the rows.
+//!
+//! [`pieces`] runs the stages, on byte ranges that workers read side by side.
 
+mod batch;
 pub(crate) mod block;
-mod cells;
-mod clean_rows;
-mod columns;
-mod dates;
-mod delimited;
-mod discover;
-mod fields;
-mod header;
-mod headerless;
-mod intake;
-mod json;
-mod netflix;
+mod bytes;
+mod field;
+mod findings;
+mod formats;
+#[cfg(any(fuzzing, test))]
+pub mod fuzzing;
+mod inspect;
+mod layout;
 mod options;
-mod parquet;
-mod partition;
-mod plan;
-mod rows;
-mod scanner;
+mod pieces;
 mod side_files;
-mod sniff;
-mod source;
-mod text;
 
-pub(crate) use discover::{DataPaths, Delivery, SUCCESS_MARK, deliveries, is_data_file};
-pub(crate) use intake::{Facts, Parsed};
-pub(crate) use options::{ColumnNames, DateOrder, Delimiter, InputFormat, ReadOptions, TextEncoding};
-pub(crate) use plan::{Piece, PieceReport, Seams, plan, read_in_batches, read_whole, reconcile};
+pub(crate) use batch::CheckedBatch;
+pub(crate) use bytes::discover::{DataPaths, Delivery, deliveries};
+pub(crate) use bytes::listing::{SUCCESS_MARK, is_data_file};
+pub(crate) use bytes::source::{Bytes, Role, Source};
+pub(crate) use findings::{Findings, SourceSummary};
+pub(crate) use inspect::{check_options, inspect};
+pub(crate) use options::{ColumnNames, Delimiter, TableNames, TextEncoding};
+pub use options::{DateOrder, InputFormat, ReadOptions};
+pub(crate) use pieces::{Joined, Piece, PieceReport, Precautions, join, plan, read_in_batches, read_whole};
 pub(crate) use side_files::{read_pairs, read_queries, read_text, read_user_tags};
-pub(crate) use source::{Bytes, Role, Source};

@@ -4,33 +4,42 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::header::Field;
-use crate::domain::{Scale, Time};
+use super::field::Field;
+use crate::domain::{IdStyle, Scale, Time};
 
+/// How files are read, where their content does not tell.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct ReadOptions {
-    pub scale: Option<Scale>,
-    pub skip_bad_rows: bool,
-    pub columns: ColumnNames,
-    pub format: Option<InputFormat>,
-    pub delimiter: Option<Delimiter>,
-    pub encoding: Option<TextEncoding>,
-    pub date_order: Option<DateOrder>,
+pub struct ReadOptions {
+    pub(crate) scale: Option<Scale>,
+    pub(crate) ids: IdStyle,
+    pub(crate) skip_bad_rows: bool,
+    pub(crate) columns: ColumnNames,
+    pub(crate) format: Option<InputFormat>,
+    pub(crate) delimiter: Option<Delimiter>,
+    pub(crate) encoding: Option<TextEncoding>,
+    pub(crate) date_order: Option<DateOrder>,
+    pub(crate) tables: TableNames,
+    /// The user of a table of ratings that has no user column.
+    pub(crate) as_user: Option<String>,
     /// The relevance above which a genome score makes a tag, if not the default.
-    pub genome_threshold: Option<f64>,
+    pub(crate) genome_threshold: Option<f64>,
     /// The time of a rating that comes without one.
-    pub default_time: Option<Time>,
-    /// Keeps a bad row of ratings from passing for a title, which it would overwrite.
-    pub titles_need_header: bool,
+    pub(crate) default_time: Option<Time>,
+    /// A request cannot give options or look at what was read, so less is guessed for it.
+    pub(crate) is_request: bool,
+    /// Lets a test compare the two ways of reading a row.
+    pub(crate) avoids_fast_path: bool,
 }
 
+/// The format of a file whose content does not tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-pub(crate) enum InputFormat {
+#[non_exhaustive]
+pub enum InputFormat {
     /// Delimited text with a header row
     Csv,
     /// Delimited text without a header row
     Headerless,
-    /// JSON Lines, or one JSON array
+    /// JSON Lines, or one JSON document
     Json,
     /// Netflix Prize blocks of one title each
     Netflix,
@@ -38,8 +47,10 @@ pub(crate) enum InputFormat {
     Parquet,
 }
 
+/// How a date such as 03/04/2020 is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-pub(crate) enum DateOrder {
+#[non_exhaustive]
+pub enum DateOrder {
     /// 31/12/2020
     #[value(alias = "dmy")]
     DayFirst,
@@ -48,36 +59,50 @@ pub(crate) enum DateOrder {
     MonthFirst,
 }
 
-/// What stands between cells: one ASCII character, or that character twice.
+/// What stands between cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Delimiter {
-    pub(super) byte: u8,
-    pub(super) doubled: bool,
+pub(crate) enum Delimiter {
+    Byte(u8),
+    /// `::`
+    Colons,
+    /// Any run of spaces and tabs.
+    Blanks,
 }
 
 impl Delimiter {
-    pub(super) const COMMA: Self = Self::single(b',');
-    pub(super) const PIPE: Self = Self::single(b'|');
-    pub(super) const COLONS: Self = Self { byte: b':', doubled: true };
-    pub(super) const USUAL: [Self; 5] =
-        [Self::COMMA, Self::single(b'\t'), Self::single(b';'), Self::PIPE, Self::COLONS];
+    pub(super) const COMMA: Self = Self::Byte(b',');
+    pub(super) const TAB: Self = Self::Byte(b'\t');
+    pub(super) const PIPE: Self = Self::Byte(b'|');
+    pub(super) const USUAL: [Self; 5] = [Self::COMMA, Self::TAB, Self::Byte(b';'), Self::PIPE, Self::Colons];
 
-    pub(super) const fn single(byte: u8) -> Self {
-        Self { byte, doubled: false }
+    #[inline(always)]
+    pub(super) fn may_start_with(self, byte: u8) -> bool {
+        match self {
+            Self::Byte(own) => byte == own,
+            Self::Colons => byte == b':',
+            Self::Blanks => matches!(byte, b' ' | b'\t'),
+        }
     }
 
     /// What follows the delimiter, if `bytes` starts with it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn strip(self, bytes: &[u8]) -> Option<&[u8]> {
-        match bytes {
-            [first, rest @ ..] if *first == self.byte && !self.doubled => Some(rest),
-            [first, second, rest @ ..] if *first == self.byte && *second == self.byte => Some(rest),
-            _ => None,
+        match self {
+            Self::Byte(own) => bytes.strip_prefix(&[own]),
+            Self::Colons => bytes.strip_prefix(b"::"),
+            Self::Blanks => {
+                let blanks = bytes.iter().take_while(|&&byte| self.may_start_with(byte)).count();
+                (blanks > 0).then(|| &bytes[blanks..])
+            }
         }
     }
 
     pub(super) fn find(self, bytes: &[u8]) -> Option<usize> {
-        memchr::memchr_iter(self.byte, bytes).find(|&at| self.strip(&bytes[at..]).is_some())
+        match self {
+            Self::Byte(own) => memchr::memchr(own, bytes),
+            Self::Colons => memchr::memchr_iter(b':', bytes).find(|&at| bytes.get(at + 1) == Some(&b':')),
+            Self::Blanks => memchr::memchr2(b' ', b'\t', bytes),
+        }
     }
 }
 
@@ -86,18 +111,17 @@ impl FromStr for Delimiter {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         match text.as_bytes() {
-            b"tab" | b"\\t" | b"\t" => Ok(Self::single(b'\t')),
-            b"::" => Ok(Self::COLONS),
-            &[byte] if byte == b' ' || (byte.is_ascii_punctuation() && byte != b'"') => {
-                Ok(Self::single(byte))
-            }
-            _ => Err("a delimiter is one punctuation character, a space, `tab` or `::`"),
+            b"tab" | b"\\t" | b"\t" => Ok(Self::TAB),
+            b"::" => Ok(Self::Colons),
+            b"whitespace" => Ok(Self::Blanks),
+            &[byte] if byte == b' ' || (byte.is_ascii_punctuation() && byte != b'"') => Ok(Self::Byte(byte)),
+            _ => Err("a delimiter is one punctuation character, a space, `tab`, `whitespace` or `::`"),
         }
     }
 }
 
 /// A label of the WHATWG Encoding Standard that is known to be valid.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct TextEncoding(String);
 
 impl TextEncoding {
@@ -105,8 +129,14 @@ impl TextEncoding {
         encoding_rs::Encoding::for_label_no_replacement(label.as_bytes())
     }
 
-    pub(super) fn get(&self) -> Option<&'static encoding_rs::Encoding> {
-        Self::named(&self.0)
+    pub(super) fn get(&self) -> &'static encoding_rs::Encoding {
+        Self::named(&self.0).unwrap_or(encoding_rs::UTF_8)
+    }
+}
+
+impl From<&'static encoding_rs::Encoding> for TextEncoding {
+    fn from(encoding: &'static encoding_rs::Encoding) -> Self {
+        Self(encoding.name().to_owned())
     }
 }
 
@@ -114,7 +144,7 @@ impl FromStr for TextEncoding {
     type Err = &'static str;
 
     fn from_str(label: &str) -> Result<Self, Self::Err> {
-        let known = Self::named(label).map(|_| Self(label.to_owned()));
+        let known = Self::named(label).map(Self::from);
         known.ok_or("not a known encoding; try windows-1252, windows-1251, shift_jis or utf-16le")
     }
 }
@@ -125,7 +155,16 @@ pub(crate) struct ColumnNames(Vec<(Field, String)>);
 
 impl ColumnNames {
     pub(super) fn get(&self, field: Field) -> Option<&str> {
-        self.0.iter().find(|(named, _)| *named == field).map(|(_, name)| name.as_str())
+        self.iter().find(|(named, _)| *named == field).map(|(_, name)| name)
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = (Field, &str)> {
+        self.0.iter().map(|(field, name)| (*field, name.as_str()))
+    }
+
+    /// Whether the user said that no column holds this field.
+    pub(super) fn rules_out(&self, field: Field) -> bool {
+        field.is_optional() && self.get(field).is_some_and(|name| name.eq_ignore_ascii_case("none"))
     }
 }
 
@@ -133,12 +172,48 @@ impl FromStr for ColumnNames {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let entry = |entry: &str| {
-            let (field, name) = entry.split_once('=').ok_or(format!("{entry:?} is not FIELD=COLUMN"))?;
-            let known = Field::ALL.into_iter().find(|known| known.flag_name() == field.trim());
-            let hint = || Field::ALL.map(Field::flag_name).join(", ");
-            Ok((known.ok_or_else(|| format!("{field:?} is none of {}", hint()))?, name.trim().to_owned()))
-        };
-        text.split(',').map(entry).collect::<Result<_, String>>().map(Self)
+        let mut names = Self::default();
+        for entry in text.split(',') {
+            let (field, column) = entry.split_once('=').ok_or(format!("{entry:?} is not FIELD=COLUMN"))?;
+            let Some(field) = Field::all().find(|known| known.name() == field.trim()) else {
+                let known: Vec<_> = Field::all().map(Field::name).collect();
+                return Err(format!("{field:?} is none of {}", known.join(", ")));
+            };
+            if names.get(field).is_some() {
+                return Err(format!("{} is named twice", field.name()));
+            }
+            names.0.push((field, column.trim().to_owned()));
+        }
+        Ok(names)
+    }
+}
+
+/// The sheets or database tables that the user chose: `NAME`, or `ratings=NAME,titles=NAME`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct TableNames {
+    pub(super) unqualified: Option<String>,
+    pub(super) ratings: Option<String>,
+    pub(super) titles: Option<String>,
+    pub(super) tags: Option<String>,
+}
+
+impl TableNames {
+    pub(super) fn all(&self) -> impl Iterator<Item = &String> {
+        [&self.unqualified, &self.ratings, &self.titles, &self.tags].into_iter().flatten()
+    }
+}
+
+impl From<&str> for TableNames {
+    fn from(text: &str) -> Self {
+        let mut names = Self::default();
+        for entry in text.split(',') {
+            match entry.split_once('=') {
+                Some(("ratings", name)) => names.ratings = Some(name.into()),
+                Some(("titles", name)) => names.titles = Some(name.into()),
+                Some(("tags", name)) => names.tags = Some(name.into()),
+                _ => return Self { unqualified: Some(text.into()), ..Self::default() },
+            }
+        }
+        names
     }
 }

@@ -41,15 +41,12 @@ impl From<Error> for Problem {
     fn from(error: Error) -> Self {
         match &error {
             Error::Input(input) => {
-                // A request has no flags to give.
-                let cause = match input.cause.rsplit_once("; ") {
-                    Some((fault, advice)) if advice.contains(" --") => fault,
-                    _ => &input.cause,
-                };
+                // The advice names reading options, which a request cannot give.
+                let cause = &input.cause;
                 let place = input.line.map_or_else(|| input.file.clone(), |row| format!("row {row}"));
                 Self { row: input.line, ..Self::bad_request(format!("{place}: {cause}")) }
             }
-            Error::Usage(_) => Self::bad_request(error),
+            Error::Usage(_) | Error::Option(_) => Self::bad_request(error),
             Error::NotFound(_) => Self::new(StatusCode::NOT_FOUND, error),
             Error::Store(_) | Error::Io { .. } => Self::new(StatusCode::INSUFFICIENT_STORAGE, error),
             Error::Failed(cause) => Self::unavailable(cause),

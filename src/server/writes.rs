@@ -10,7 +10,7 @@ use super::problem::Problem;
 use crate::domain::Epoch;
 use crate::engine::EpochReport;
 use crate::error::{Error, Result};
-use crate::input::Parsed;
+use crate::input::CheckedBatch;
 use crate::store::LogEntry;
 
 /// The most batches that may wait, and the most bytes of request bodies that may be held at once.
@@ -25,7 +25,7 @@ pub(super) struct Accepted {
 type Reply = oneshot::Sender<Result<Accepted, Problem>>;
 
 pub(super) struct Write {
-    pub parsed: Parsed,
+    pub parsed: CheckedBatch,
     pub entry: LogEntry,
     pub reply: Reply,
 }
@@ -97,7 +97,7 @@ impl Service {
         }
     }
 
-    fn apply(&self, batches: Vec<Parsed>) -> Result<Vec<EpochReport>> {
+    fn apply(&self, batches: Vec<CheckedBatch>) -> Result<Vec<EpochReport>> {
         let reports_changes = self.subscribers.want_changes();
         self.engine.call(move |leader| {
             leader.reports_changes = reports_changes;

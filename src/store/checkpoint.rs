@@ -7,7 +7,7 @@ use super::{Store, damaged, sets};
 use crate::domain::{Epoch, Scale, Title, TitleChange, Update, UpdateKind};
 use crate::engine::Checkpoint;
 use crate::error::{Error, Result};
-use crate::input::{Parsed, Source};
+use crate::input::{CheckedBatch, Source};
 use crate::views::Entry;
 
 /// What is settled when a store is made, and its last epoch.
@@ -32,7 +32,7 @@ pub(crate) struct Contents {
     pub titles: Vec<TitleChange>,
     pub blocks: Vec<Source>,
     /// The batches since the checkpoint, as one.
-    pub log: Parsed,
+    pub log: CheckedBatch,
 }
 
 fn facts(connection: &Connection) -> Result<Option<Facts>> {

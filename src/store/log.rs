@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{Store, damaged};
 use crate::domain::{Epoch, Id, Keyword, Rating, Scale, Time, Title, TitleChange, Update, UpdateKind};
 use crate::error::Result;
-use crate::input::Parsed;
+use crate::input::CheckedBatch;
 
 const RECEIPT_SECONDS: i64 = 7 * 86_400;
 
@@ -77,7 +77,7 @@ pub(crate) struct Entry {
 
 impl Entry {
     /// `timed` says whether the data so far has times; if it has none, those of the batch are not kept.
-    pub fn new(parsed: &Parsed, timed: Option<bool>, receipt: Option<Receipt>) -> Result<Self> {
+    pub fn new(parsed: &CheckedBatch, timed: Option<bool>, receipt: Option<Receipt>) -> Result<Self> {
         let mut updates: Vec<Stored> = parsed.batch.updates().map(Stored::from).collect();
         for update in updates.iter_mut().filter(|_| timed == Some(false)) {
             if let Stored::Rate(.., time) = update {
@@ -85,9 +85,9 @@ impl Entry {
             }
         }
         Ok(Self {
-            updates: parsed.facts.updates,
+            updates: parsed.findings.updates,
             erases: updates.iter().any(|update| matches!(update, Stored::EraseUser(_))),
-            timed: timed.or(parsed.facts.timed.then_some(true)),
+            timed: timed.or(parsed.findings.timed.then_some(true)),
             body: serde_json::to_vec(&updates).map_err(damaged)?,
             receipt,
         })
@@ -165,11 +165,14 @@ pub(super) fn read(connection: &Connection) -> Result<Vec<Vec<u8>>> {
 }
 
 /// Logged batches as one.
-pub(super) fn parse(bodies: &[Vec<u8>], scale: Scale) -> Result<Parsed> {
+pub(super) fn parse(bodies: &[Vec<u8>], scale: Scale) -> Result<CheckedBatch> {
     let mut fault = None;
     let batches = bodies.iter().map_while(|body| {
         serde_json::from_slice::<Vec<Stored>>(body).map_err(|error| fault = Some(error)).ok()
     });
-    let parsed = Parsed::from_updates(batches.flatten().map(Update::from), Some(scale));
+    let parsed = CheckedBatch::from_updates(
+        batches.flatten().map(Update::from),
+        &crate::input::ReadOptions { scale: Some(scale), ..Default::default() },
+    );
     fault.map_or(parsed.map_err(damaged), |fault| Err(damaged(fault)))
 }

@@ -19,6 +19,8 @@ pub(crate) struct Census {
     pub outside_catalogue: i64,
     /// Updates so far that claimed an old rating which was not the current one.
     pub disagreements: i64,
+    /// Actions that count as liked on a scale to 5.
+    pub three_or_more: i64,
     /// Actions below 0.5, below 1 and above 5.
     extremes: [i64; 3],
 }
@@ -30,6 +32,7 @@ impl Census {
             let (rating, diff) = (slot.rating().0, slot.action_diff());
             census.actions += diff;
             census.ratings += slot.current_diff();
+            census.three_or_more += i64::from(rating >= 300) * diff;
             for (count, is_extreme) in
                 census.extremes.iter_mut().zip([rating < 50, rating < 100, rating > 500])
             {
@@ -63,6 +66,7 @@ impl Add for Census {
             ratings: self.ratings + other.ratings,
             outside_catalogue: self.outside_catalogue + other.outside_catalogue,
             disagreements: self.disagreements + other.disagreements,
+            three_or_more: self.three_or_more + other.three_or_more,
             extremes: std::array::from_fn(|place| self.extremes[place] + other.extremes[place]),
         }
     }

@@ -68,7 +68,7 @@ impl Properties {
             lines.read_into(|key, value| drop(values.insert(key.to_lowercase(), value.trim().to_owned())));
         read.map_err(|error| InputError {
             line: error.line_number().map(|line| line as u64),
-            ..InputError::in_file(file.display(), error)
+            ..InputError::in_file(file.display(), error.to_string())
         })?;
         Ok(Self { file: file.to_owned(), values })
     }

@@ -42,6 +42,7 @@ impl Demo {
                     sample!("updates/003.jsonl", Updates).into(),
                 ],
                 batch_size: None,
+                passed_over: Vec::new(),
                 options: ReadOptions::default(),
             })
         })

@@ -139,7 +139,9 @@ pub(in crate::cli) struct Evaluate {
 /// The current ratings of a file, by user.
 fn read_held_out(path: &Path, options: &ReadOptions) -> Result<HeldOut> {
     let mut latest = BTreeMap::<Id, BTreeMap<Id, Rated>>::new();
-    for source in (DataPaths { ratings: vec![path.to_owned()], ..DataPaths::default() }).sources()? {
+    for source in
+        (DataPaths { ratings: vec![path.to_owned()], ..DataPaths::default() }).find(&options.tables)?.inputs
+    {
         for update in read_whole(&source, options)?.batch.updates() {
             if let UpdateKind::Rate { user, title, rating, time } = update.0 {
                 let ratings = latest.entry(user).or_default();

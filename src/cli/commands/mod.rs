@@ -6,6 +6,7 @@ mod convert;
 mod demo;
 mod evaluation;
 mod generate;
+mod inspect;
 mod prediction;
 mod privacy;
 mod run;
@@ -78,6 +79,8 @@ commands! {
     PrivateAverages(privacy::PrivateAverages), "private-averages data/sample --scale 0.5..5 --epsilon 1";
     /// Check every view at every epoch against a computation from scratch
     Verify(verify::Verify), "verify data/sample --updates data/sample/updates";
+    /// Show how each file would be read, without loading it
+    Inspect(inspect::Inspect), "inspect data/sample";
     /// Rewrite any input in another format
     Convert(convert::Convert), "convert data/sample --to parquet --out converted";
     /// Write seeded synthetic data in the shape of MovieLens

@@ -207,7 +207,9 @@ impl Runner {
                     self.record(leader, &delivery.name, &report)
                 })
             };
-            match deliveries(file).and_then(|found| found.iter().try_for_each(&mut apply)) {
+            match deliveries(file, &options.tables)
+                .and_then(|found| found.inputs.iter().try_for_each(&mut apply))
+            {
                 Ok(()) => console::note(&format!(
                     "epoch {}: {} in {}",
                     leader.tables().epoch,
@@ -217,7 +219,7 @@ impl Runner {
                 Err(error @ Error::Input(_)) => console::error(&error),
                 Err(error) => return Err(error),
             }
-            warnings.lines().iter().for_each(|line| console::warn(line));
+            warnings.lines().iter().for_each(|line| console::warn(&line.to_string()));
         }
         if files.is_empty() { Ok(()) } else { self.write_views(leader) }
     }

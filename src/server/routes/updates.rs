@@ -55,7 +55,7 @@ pub(super) async fn post_updates(ready: Ready, headers: HeaderMap, body: Body) -
         let default_time = (timed != Some(false)).then(Time::now);
         let receipt = key.map(|key| Receipt { key, digest: Sha256::digest(&body).into() });
         let source = Source::memory("the request body", Role::Updates, body.into());
-        let options = ReadOptions { scale, default_time, titles_need_header: true, ..ReadOptions::default() };
+        let options = ReadOptions { scale, default_time, is_request: true, ..ReadOptions::default() };
         let parsed = read_whole(&source, &options)?;
         let entry = LogEntry::new(&parsed, timed, receipt)?;
         service.writes.try_send(Write { parsed, entry, reply }).map_err(|_| overloaded())

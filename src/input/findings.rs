@@ -1,0 +1,121 @@
+//! What reading a batch found out: counts, what was read as what, and whatever was odd.
+
+use serde::{Deserialize, Serialize};
+
+use crate::advice::Diagnostic;
+use crate::domain::counted;
+use crate::error::InputError;
+
+/// Something that did not stop the reading, but that the user should hear of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Oddity {
+    SkippedRow,
+    LegacyText,
+    MergedIds,
+    BadOptionalCell,
+    UnknownField,
+    FutureTime,
+    EarlyTimes,
+    RoundedRating,
+    DroppedFraction,
+}
+
+impl Oddity {
+    /// A note tells of what always happens to such input; a warning, of what may be a mistake.
+    fn is_note(self) -> bool {
+        matches!(self, Self::RoundedRating | Self::DroppedFraction)
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Occurrences {
+    oddity: Oddity,
+    count: u64,
+    first: InputError,
+}
+
+impl Occurrences {
+    fn diagnostic(&self) -> Diagnostic {
+        let first = self.first.diagnostic();
+        let so_many = |one, many| counted(self.count, one, many);
+        let summary = match self.oddity {
+            Oddity::SkippedRow => format!("skipped {}", so_many("bad row", "bad rows")),
+            Oddity::BadOptionalCell => format!("left {} empty", so_many("bad cell", "bad cells")),
+            Oddity::RoundedRating => format!("rounded {} to hundredths", so_many("rating", "ratings")),
+            _ => return first,
+        };
+        Diagnostic { text: format!("{summary}; the first is {}", first.text), ..first }
+    }
+}
+
+/// How one source was read.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct SourceSummary {
+    pub file: String,
+    /// The format, and which column became which field.
+    pub description: String,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Findings {
+    pub updates: u64,
+    /// Whether any rating has a time.
+    pub timed: bool,
+    /// The first rating without a time.
+    pub first_untimed: Option<InputError>,
+    pub sources: Vec<SourceSummary>,
+    oddities: Vec<Occurrences>,
+}
+
+impl Findings {
+    /// The same, less how each source was read.
+    pub fn without_sources(&self) -> Self {
+        let (first_untimed, oddities) = (self.first_untimed.clone(), self.oddities.clone());
+        Self { first_untimed, oddities, sources: Vec::new(), ..*self }
+    }
+    /// Counts an oddity. `describe` is called for the first of its kind alone.
+    pub(super) fn note(&mut self, oddity: Oddity, describe: impl FnOnce() -> InputError) {
+        match self.oddities.iter_mut().find(|known| known.oddity == oddity) {
+            Some(known) => known.count += 1,
+            None => self.oddities.push(Occurrences { oddity, count: 1, first: describe() }),
+        }
+    }
+
+    pub(super) fn has(&self, oddity: Oddity) -> bool {
+        self.oddities.iter().any(|known| known.oddity == oddity)
+    }
+
+    /// Adds the findings of input that came after.
+    pub fn merge(&mut self, mut later: Self) {
+        self.updates += later.updates;
+        self.timed |= later.timed;
+        self.first_untimed = self.first_untimed.take().or(later.first_untimed);
+        self.sources.append(&mut later.sources);
+
+        for occurrences in later.oddities {
+            // Files can be in different code pages, and each guess must be seen.
+            let is_same = |known: &&mut Occurrences| {
+                known.oddity == occurrences.oddity
+                    && (known.oddity != Oddity::LegacyText || known.first.cause == occurrences.first.cause)
+            };
+            match self.oddities.iter_mut().find(is_same) {
+                Some(known) => known.count += occurrences.count,
+                None => self.oddities.push(occurrences),
+            }
+        }
+    }
+
+    /// Makes lines that were counted from the start of a piece count from the start of its file.
+    pub(super) fn shift_lines(&mut self, lines_before: u64) {
+        let places = self.oddities.iter_mut().map(|known| &mut known.first).chain(&mut self.first_untimed);
+        places.filter_map(|place| place.line.as_mut()).for_each(|line| *line += lines_before);
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = Diagnostic> {
+        self.oddities.iter().filter(|known| !known.oddity.is_note()).map(Occurrences::diagnostic)
+    }
+
+    pub fn notes(&self) -> impl Iterator<Item = Diagnostic> {
+        self.oddities.iter().filter(|known| known.oddity.is_note()).map(Occurrences::diagnostic)
+    }
+}

@@ -1,0 +1,83 @@
+//! Where a format's decoder puts its rows.
+
+use super::cell::Cells;
+use crate::advice::Diagnostic;
+use crate::error::Error;
+use crate::input::options::Delimiter;
+
+/// Why decoding ends before the input does.
+#[derive(Debug)]
+pub(in crate::input) enum Stop {
+    Error(Error),
+    /// The sink has seen all that it needs.
+    Enough,
+    /// The first rows were no guide to the rest, so the source must be read again after a survey of the whole.
+    SurveyWhole,
+    /// An id is not spelled as it prints, so the source must be read again with all spellings compared.
+    WatchSpellings,
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Error(error)
+    }
+}
+
+/// Something that a survey of the first rows may have missed.
+#[derive(Clone, Copy)]
+pub(in crate::input) enum Surprise<'a> {
+    NotUtf8,
+    Backslash,
+    /// A JSON key that has no column.
+    NewKey(&'a str),
+    /// A key that no operation has.
+    UnknownOperationKey(&'a str),
+}
+
+/// Whole lines of delimited text that have not been split.
+pub(in crate::input) struct RawLines<'a> {
+    pub bytes: &'a [u8],
+    /// Only lines that start before this offset may be taken.
+    pub limit: u64,
+    pub delimiter: Delimiter,
+    /// The cells that a line has.
+    pub width: usize,
+    /// A last cell that every line has without spelling it out, as under a Netflix title line.
+    pub implied_id: Option<u64>,
+}
+
+/// How much of some [`RawLines`] a sink took.
+#[derive(Clone, Copy, Default)]
+pub(in crate::input) struct Taken {
+    pub bytes: usize,
+    pub lines: u64,
+}
+
+pub(in crate::input) trait RowSink {
+    /// Takes a row, or the reason why the row at this line could not be decoded.
+    fn row(&mut self, line: u64, row: Result<&mut Cells, Diagnostic>) -> Result<(), Stop>;
+
+    /// Whether the column is read. A decoder may leave the others null.
+    fn wants(&self, _column: usize) -> bool {
+        true
+    }
+
+    /// Offers the sink lines to read in place, which is several times faster than making cells of them.
+    fn raw_lines(&mut self, _lines: RawLines<'_>) -> Result<Taken, Stop> {
+        Ok(Taken::default())
+    }
+
+    /// Comes before the row that it is about. An inner error makes that a bad row.
+    fn surprise(&mut self, _line: u64, _surprise: Surprise<'_>) -> Result<Result<(), Diagnostic>, Stop> {
+        Ok(Ok(()))
+    }
+}
+
+/// A sink that looks at each good row until `visit` returns false.
+pub(in crate::input) struct Visit<F>(pub F);
+
+impl<F: FnMut(u64, &mut Cells) -> bool> RowSink for Visit<F> {
+    fn row(&mut self, line: u64, row: Result<&mut Cells, Diagnostic>) -> Result<(), Stop> {
+        if row.map_or(true, |cells| self.0(line, cells)) { Ok(()) } else { Err(Stop::Enough) }
+    }
+}

@@ -1,0 +1,101 @@
+//! What the targets in `fuzz/` run. Each panics if its parser does, or breaks a rule that must hold for any bytes.
+
+use super::batch::CheckedBatch;
+use super::block::{self, BlockWriter};
+use super::bytes::source::{Role, Source};
+use super::formats::cell::Cell;
+use super::layout::values::times::{self, TimeStyle};
+use super::layout::values::{lists, years};
+use super::options::{DateOrder, ReadOptions};
+use super::pieces::read_whole;
+use crate::domain::{IdStyle, Update};
+use crate::error::Error;
+
+fn updates(bytes: Vec<u8>, role: Role, options: &ReadOptions) -> Option<Vec<Update>> {
+    match read_whole(&Source::memory("fuzz", role, bytes), options) {
+        Ok(checked) => Some(checked.batch.updates().collect()),
+        Err(Error::Input(_)) => None,
+        Err(other) => panic!("bad input must be refused as such: {other}"),
+    }
+}
+
+/// Any text is read or refused, and the fast path agrees with the general one.
+pub fn rows(data: &[u8]) {
+    let Some((&choice, text)) = data.split_first() else { return };
+    if text.starts_with(b"PAR1") || text.starts_with(b"PK") || text.starts_with(b"SQLite") {
+        return;
+    }
+    let role = [Role::Ratings, Role::Titles, Role::Tags, Role::Updates][usize::from(choice & 3)];
+    let options = ReadOptions {
+        skip_bad_rows: choice & 4 != 0,
+        is_request: choice & 8 != 0,
+        ids: if choice & 16 != 0 { IdStyle::Text } else { IdStyle::Auto },
+        ..ReadOptions::default()
+    };
+
+    let fast = updates(text.to_vec(), role, &options);
+    let general = updates(text.to_vec(), role, &ReadOptions { avoids_fast_path: true, ..options });
+    assert_eq!(fast, general);
+}
+
+/// A time that is read prints as a date, and that date reads as the same day.
+pub fn dates(data: &[u8]) {
+    let text = String::from_utf8_lossy(data);
+    let cell = Cell::Text(&*text);
+    let _ = (years::read(cell), times::order_shown(cell), times::time_of_day(cell));
+
+    for (is_compact, order) in
+        [(false, None), (true, Some(DateOrder::DayFirst)), (true, Some(DateOrder::MonthFirst))]
+    {
+        if let Ok(moment) = times::read(cell, TimeStyle { is_compact, order }) {
+            let again = times::read(Cell::Text(&moment.time.date().to_string()), TimeStyle::default());
+            assert_eq!(again.map(|again| again.time.date()), Ok(moment.time.date()));
+        }
+    }
+}
+
+/// Names that are read come back from their own JSON.
+pub fn lists(data: &[u8]) {
+    let text = String::from_utf8_lossy(data);
+    let Ok(names) = lists::read(Cell::Text(&text)) else { return };
+    let json = serde_json::to_string(&names).unwrap_or_default();
+    assert_eq!(lists::read(Cell::Json(&json)), Ok(names));
+}
+
+/// A block that is read comes back from its own encoding. The checksum is made right, so that it hides nothing.
+pub fn blocks(data: &[u8]) {
+    let read = |block: &[u8]| {
+        let mut checked = CheckedBatch::default();
+        block::read(block, "fuzz", &mut checked).ok().map(|()| checked.batch)
+    };
+    let Some(batch) = read(&[&block::checksum(data), data].concat()) else { return };
+
+    let mut writer = BlockWriter::default();
+    batch.rows().for_each(|row| writer.push(row.user, std::iter::once(row.slot), &batch.dictionary));
+    assert_eq!(
+        read(&writer.finish()).map(|again| again.updates().collect()),
+        Some(batch.updates().collect::<Vec<_>>())
+    );
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    /// The seeds, and every input with which a target has found a fault.
+    #[test]
+    fn the_kept_inputs_pass() {
+        let targets: [(&str, fn(&[u8])); 4] = [
+            ("rows", super::rows),
+            ("dates", super::dates),
+            ("lists", super::lists),
+            ("blocks", super::blocks),
+        ];
+        for (name, target) in targets {
+            let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/fuzz").join(name);
+            let inputs: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+            assert!(!inputs.is_empty(), "{name}");
+            inputs.iter().for_each(|input| target(&std::fs::read(input).unwrap()));
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! Which column holds which field, and so what kind of table a source is.
+
+use serde::{Deserialize, Serialize};
+
+use super::values::times::TimeStyle;
+use crate::advice::{Advice, Diagnostic};
+use crate::domain::{Keyword, Scale};
+use crate::input::bytes::source::Role;
+use crate::input::field::Field;
+use crate::input::formats::cell::{Cell, Cells};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(in crate::input) enum Kind {
+    Ratings,
+    /// Each row's `op` says what it is, and so which fields it needs.
+    Operations,
+    Titles(TitleShape),
+    Tags,
+    /// Tag genome scores, with the tags' names by id.
+    Genome(Vec<(u64, Keyword)>),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(in crate::input) enum TitleShape {
+    Columns,
+    /// The genres are words with spaces between, as in RecBole.
+    GenreWords,
+    /// The genres take every cell from theirs on, as in `id|name|keyword|keyword…`.
+    GenresRunOn,
+    /// The name takes every cell from its own on, as in the Netflix Prize.
+    NameRunsOn,
+    /// From the genres' column on there is a flag for each of these, as in MovieLens 100K.
+    GenreFlags(Vec<Keyword>),
+}
+
+/// What the rows of one source mean.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(in crate::input) struct Layout {
+    pub kind: Kind,
+    columns: [Option<usize>; Field::COUNT],
+    /// Columns that could also have been a field.
+    pub rivals: Vec<(Field, usize)>,
+    /// The fields that are where `--columns` put them.
+    pub stated: Vec<Field>,
+    pub time_style: TimeStyle,
+    /// Whether the first rows have plausible times, so that a last row without one was cut off.
+    pub has_modern_times: bool,
+    /// The scale of the first rows, leaving out negative ratings.
+    pub apparent_scale: Scale,
+}
+
+impl Layout {
+    pub fn new(kind: Kind, columns: impl IntoIterator<Item = (Field, usize)>) -> Self {
+        let mut layout = Self {
+            kind,
+            columns: [None; Field::COUNT],
+            rivals: Vec::new(),
+            stated: Vec::new(),
+            time_style: TimeStyle::default(),
+            has_modern_times: false,
+            apparent_scale: Scale::WIDEST_USUAL,
+        };
+        columns.into_iter().for_each(|(field, column)| layout.set(field, column));
+        layout
+    }
+
+    /// Of JSON objects with an `op`, in the order of their keys' definition.
+    pub fn of_operations() -> Self {
+        use Field::*;
+        Self::new(Kind::Operations, [Op, User, Title, Rating, Time, Name, Year, Genres].into_iter().zip(0..))
+    }
+
+    pub fn set(&mut self, field: Field, column: usize) {
+        self.columns[field as usize] = Some(column);
+    }
+
+    #[inline]
+    pub fn column(&self, field: Field) -> Option<usize> {
+        self.columns[field as usize]
+    }
+
+    #[inline]
+    pub fn has(&self, field: Field) -> bool {
+        self.column(field).is_some()
+    }
+
+    pub fn is_timed(&self) -> bool {
+        self.has(Field::Time) || self.has(Field::TimeYear)
+    }
+
+    /// Null if no column holds the field.
+    #[inline]
+    pub fn cell<'a>(&self, cells: &'a Cells, field: Field) -> Cell<&'a str> {
+        self.column(field).map_or(Cell::Null, |column| cells.get(column))
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = (Field, usize)> + Clone {
+        Field::all().filter_map(|field| Some((field, self.column(field)?)))
+    }
+
+    /// The column from which on all are read, if the last field takes the rest of the row.
+    pub fn open_end(&self) -> Option<usize> {
+        match self.kind {
+            Kind::Titles(TitleShape::GenresRunOn | TitleShape::GenreFlags(_)) => self.column(Field::Genres),
+            Kind::Titles(TitleShape::NameRunsOn) => self.column(Field::Name),
+            _ => None,
+        }
+    }
+
+    pub fn reads(&self, column: usize) -> bool {
+        self.columns.contains(&Some(column)) || self.open_end().is_some_and(|first| column >= first)
+    }
+
+    pub fn fits_role(&self, role: Role) -> bool {
+        role == self.role() || (role == Role::Updates && self.role() != Role::Tags)
+    }
+
+    fn role(&self) -> Role {
+        match self.kind {
+            Kind::Ratings | Kind::Operations => Role::Ratings,
+            Kind::Titles(_) => Role::Titles,
+            Kind::Tags | Kind::Genome(_) => Role::Tags,
+        }
+    }
+
+    /// Refuses a table that is not what it was given as.
+    pub fn check_role(self, role: Role) -> Result<Self, Diagnostic> {
+        if self.fits_role(role) {
+            return Ok(self);
+        }
+        let (found, given) = (self.role().name(), role.name());
+        let cause = format!("this looks like a {found} file but was given as {given}");
+        Err(Diagnostic::advised(cause, Advice::new("if the files are swapped, give it as").switch(found)))
+    }
+}

@@ -1,0 +1,20 @@
+//! Stage 3: settles which column is which field, checks that against the values, and makes updates of the rows.
+//!
+//! [`settle`] decides once for a source, from a [`sample`] of its rows: by the [`header`]'s [`names`], or for a
+//! [`headerless`] table by the values alone. [`rows`] then turns every row into an update by that decision.
+
+mod clean_rows;
+pub(super) mod columns;
+mod header;
+mod header_search;
+mod headerless;
+mod movielens;
+pub(super) mod names;
+mod rows;
+mod sample;
+pub(super) mod settle;
+pub(super) mod sink;
+pub(super) mod spellings;
+pub(super) mod text_table;
+mod time_check;
+pub(super) mod values;
