@@ -27,6 +27,11 @@ impl Advice {
         Self(vec![Part::Words(words.into())])
     }
 
+    /// Advice that starts with an option's name.
+    pub(crate) fn about(option: &str) -> Self {
+        Self(Vec::new()).switch(option)
+    }
+
     pub(crate) fn words(mut self, words: impl Into<String>) -> Self {
         self.0.push(Part::Words(words.into()));
         self

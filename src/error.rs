@@ -54,6 +54,53 @@ impl Error {
         }
     }
 
+    /// The status with which a process should end: 2 if the caller can mend this, 0 if a reader has merely stopped
+    /// reading, and otherwise 1.
+    pub fn exit_status(&self) -> u8 {
+        match self {
+            Self::Io { source, .. } if source.kind() == std::io::ErrorKind::BrokenPipe => 0,
+            error if error.is_callers() => 2,
+            _ => 1,
+        }
+    }
+
+    /// An I/O error with the file that it is about.
+    pub fn of_file(path: impl Into<PathBuf>, source: std::io::Error) -> Self {
+        Self::Io { path: path.into(), source }
+    }
+
+    /// A file, or a line of one, that is refused.
+    pub fn in_input(file: impl fmt::Display, line: Option<u64>, cause: impl Into<String>) -> Self {
+        InputError { line, ..InputError::in_file(file, cause.into()) }.into()
+    }
+
+    pub(crate) fn bad_option(option: &'static str, cause: impl Into<String>) -> Self {
+        Self::Option(OptionError { option, cause: cause.into(), advice: None })
+    }
+
+    /// For the methods that are documented to refuse a setting with [`Self::Usage`].
+    pub(crate) fn into_usage(self) -> Self {
+        match self {
+            Self::Option(error) => Self::Usage(error.to_string()),
+            other => other,
+        }
+    }
+
+    /// For a failure that several callers must hear of.
+    pub(crate) fn duplicate(&self) -> Self {
+        match self {
+            Self::Input(error) => Self::Input(error.clone()),
+            Self::Usage(cause) => Self::Usage(cause.clone()),
+            Self::Option(error) => Self::Option(error.clone()),
+            Self::NotFound(cause) => Self::NotFound(cause.clone()),
+            Self::Io { path, source } => {
+                Self::of_file(path, std::io::Error::new(source.kind(), source.to_string()))
+            }
+            Self::Store(cause) => Self::Store(cause.clone()),
+            Self::Failed(cause) => Self::Failed(cause.clone()),
+        }
+    }
+
     pub(crate) fn option(option: &'static str, cause: impl Into<String>, advice: Advice) -> Self {
         Self::Option(OptionError { option, cause: cause.into(), advice: Some(advice) })
     }
@@ -133,10 +180,4 @@ impl fmt::Display for InputError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.diagnostic().fmt(out)
     }
-}
-
-/// The text that a caught panic carried.
-pub(crate) fn panic_text(payload: &(dyn std::any::Any + Send)) -> &str {
-    let owned = payload.downcast_ref::<String>().map(String::as_str);
-    owned.or_else(|| payload.downcast_ref::<&str>().copied()).unwrap_or("unknown cause")
 }

@@ -24,6 +24,9 @@
 #![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
+// The doors name the library as any other program would.
+extern crate self as reelflow;
+
 mod advice;
 mod batch;
 mod cli;
@@ -31,27 +34,42 @@ mod domain;
 mod engine;
 mod error;
 mod evaluate;
+mod export;
 mod input;
 mod math;
 mod mesh;
 mod models;
 mod output;
+pub mod questions;
+mod runtime;
 mod server;
 mod store;
-mod synthetic;
+mod sync;
+#[doc(hidden)]
+pub mod synthetic;
+mod text;
 mod views;
 
 pub use advice::{Advice, Diagnostic};
 #[doc(hidden)]
 pub use cli::run_command_line;
-pub use domain::{Change, Epoch, Id, Rating, Record, Scale, Table, Time, Title, Update, Value};
-pub use engine::{Engine, EngineBuilder, EpochReport, Lookups};
+pub use domain::{Change, Epoch, Id, IdStyle, Rating, Record, Scale, Table, Time, Title, Update, Value};
+pub use engine::{
+    Applied, CatalogueRule, Cluster, Counters, Engine, EngineBuilder, Notice, Notification, PreparedEngine,
+    StoreAccess, Upkeep, back_up,
+};
 pub use error::{Error, InputError, OptionError, Result};
+pub use evaluate::{Cold, Evaluate, Evaluation, HeldOutPart, Tune};
+pub use export::ExportFormat;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub use input::fuzzing;
+pub use input::{Arrivals, DateOrder, InputFormat, ReadOptions};
+pub use math::noise::Epsilon;
+pub use mesh::Progress;
 pub use models::twins::Twins;
-pub use models::{Model, Recommend, Training};
-pub use views::View;
-pub use views::contrarians::Contrarians;
+pub use models::{Model, Training};
+pub use questions::{Answer, Question, Recommend};
+pub use runtime::{EpochReport, Lookups};
 pub use views::genres::GenreMeasure;
+pub use views::{Contrarians, View};

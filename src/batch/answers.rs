@@ -3,15 +3,15 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use super::Data;
+use super::data::Data;
 use crate::domain::{Id, Keyword, Rated, Title, Totals, Value, distinct_keywords, fold_case};
 use crate::math::Signature;
-use crate::views::{Plan, View};
+use crate::views::{View, ViewSettings};
 
 type Rows = Vec<Vec<Value>>;
 
 pub(crate) struct Answers<'a> {
-    plan: &'a Plan,
+    settings: &'a ViewSettings,
     catalogue: BTreeMap<Id, Title>,
     /// Each user's current rating of each title.
     current: BTreeMap<&'a Id, Vec<&'a Rated>>,
@@ -21,7 +21,7 @@ pub(crate) struct Answers<'a> {
 }
 
 impl<'a> Answers<'a> {
-    pub fn new(data: &'a Data, plan: &'a Plan) -> Self {
+    pub fn new(data: &'a Data, settings: &'a ViewSettings) -> Self {
         let (mut current, mut totals) = (BTreeMap::new(), BTreeMap::<_, Totals>::new());
         let mut actions = BTreeMap::<_, BTreeMap<_, _>>::new();
         for (user, arrived) in data.actions.iter().filter(|(_, arrived)| !arrived.is_empty()) {
@@ -44,9 +44,9 @@ impl<'a> Answers<'a> {
             title.tags = keywords[title.genres.len()..].to_vec();
             Some((id.clone(), title))
         });
-        let unnamed = totals.keys().filter(|id| plan.lists_rated_ids && !data.titles.contains_key(id));
+        let unnamed = totals.keys().filter(|id| settings.lists_rated_ids && !data.titles.contains_key(id));
         let catalogue = listed.chain(unnamed.map(|&id| (id.clone(), Title::unnamed(id.clone())))).collect();
-        Self { plan, catalogue, current, totals, actions }
+        Self { settings, catalogue, current, totals, actions }
     }
 
     pub fn rows(&self, view: View) -> Rows {
@@ -127,7 +127,7 @@ impl<'a> Answers<'a> {
     }
 
     fn popular(&self) -> Rows {
-        let rule = self.plan.popular;
+        let rule = self.settings.popular;
         let mut titles: Vec<_> =
             self.titles_with_totals().filter(|(_, totals)| totals.count as u64 >= rule.min_ratings).collect();
         titles.sort_by_key(|(title, totals)| (Reverse(totals.mean()), Reverse(totals.count), title.id()));
@@ -146,7 +146,7 @@ impl<'a> Answers<'a> {
         let signed = self
             .catalogue
             .values()
-            .filter_map(|title| Some((Signature::of(title.keywords(), &self.plan.seeds)?, title)));
+            .filter_map(|title| Some((Signature::of(title.keywords(), &self.settings.seeds)?, title)));
         let mut signed: Vec<_> = signed.collect();
         signed.sort();
         signed
@@ -161,7 +161,7 @@ impl<'a> Answers<'a> {
         fn ties(title: &Title) -> impl Ord {
             (Reverse(title.year), &title.label.name, title.id())
         }
-        let rule = self.plan.contrarians;
+        let rule = self.settings.contrarians;
         let has_enough =
             |(_, totals): &(&Title, Totals)| totals.count > 0 && totals.count as u64 >= rule.min_raters;
         let mut loved: Vec<_> = self.titles_with_totals().filter(has_enough).collect();

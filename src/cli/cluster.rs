@@ -9,11 +9,9 @@ use std::time::Duration;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args};
 use rand::RngExt;
+use reelflow::{Cluster, Error, ReadOptions, Result};
 
-use super::positive;
-use crate::engine::cluster::{Address, Inputs, Membership};
-use crate::error::{Error, InputError, Result};
-use crate::input::{ReadOptions, Role, Source, read_text};
+use super::flags::positive;
 
 const SECRET_VARIABLE: &str = "REELFLOW_CLUSTER_SECRET";
 /// Tells a process that `--local-processes` started its number and everybody's address.
@@ -106,16 +104,12 @@ pub(super) fn secret(file: Option<&Path>, variable: &str) -> Result<Option<Strin
             .map(|text| text.trim().to_owned())
             .filter(|text| !text.is_empty()));
     };
-    let text = text_of(file)?.trim().to_owned();
+    let text = ReadOptions::default().read_text(file)?.trim().to_owned();
     if text.is_empty() {
-        Err(InputError::in_file(file.display(), "the file is empty").into())
+        Err(Error::in_input(file.display(), None, "the file is empty"))
     } else {
         Ok(Some(text))
     }
-}
-
-pub(super) fn text_of(file: &Path) -> Result<String> {
-    read_text(&Source::file(file, Role::Updates)?, &ReadOptions::default())
 }
 
 /// The processes that this one started. They end by themselves once it is gone.
@@ -131,10 +125,10 @@ impl Drop for Children {
 }
 
 impl ClusterArgs {
-    fn local_place(&self) -> Option<(usize, Vec<Address>)> {
+    fn local_place(&self) -> Option<(usize, Vec<String>)> {
         let place = std::env::var(PLACE_VARIABLE).ok().filter(|_| self.local_processes.is_some())?;
         let mut words = place.split(' ');
-        Some((words.next()?.parse().ok()?, words.map(|text| Address { text: text.into() }).collect()))
+        Some((words.next()?.parse().ok()?, words.map(str::to_owned).collect()))
     }
 
     pub fn is_cluster(&self) -> bool {
@@ -152,10 +146,10 @@ impl ClusterArgs {
 
     pub fn check(&self) -> Result<()> {
         if self.local_processes.unwrap_or(self.processes).get() > MAX_PROCESSES {
-            return Err(Error::usage(format!("a cluster is limited to {MAX_PROCESSES} processes")));
+            return Err(Error::Usage(format!("a cluster is limited to {MAX_PROCESSES} processes")));
         }
         if self.process >= self.processes.get() {
-            return Err(Error::usage(format!(
+            return Err(Error::Usage(format!(
                 "-p {} needs -n {} or more",
                 self.process,
                 self.process.saturating_add(1)
@@ -164,11 +158,12 @@ impl ClusterArgs {
         Ok(())
     }
 
-    pub fn membership(
-        &self,
-        settings: &[(String, String)],
-        inputs: Inputs,
-    ) -> Result<(Membership, Children)> {
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.hostfile.iter().chain(&self.secret_file).map(PathBuf::as_path)
+    }
+
+    /// This process's place, and the processes that it had to start.
+    pub fn join(&self, settings: &[(String, String)]) -> Result<(Cluster, Children)> {
         let mut secret = secret(self.secret_file.as_deref(), SECRET_VARIABLE)?;
         let mut children = Children::default();
         let (process, addresses) = match (self.local_place(), self.local_processes) {
@@ -181,48 +176,36 @@ impl ClusterArgs {
             }
             (None, None) => (self.process, self.addresses()?),
         };
-        Ok((
-            Membership {
-                process,
-                addresses,
-                secret,
-                timeout: self.connect_timeout,
-                settings: settings.to_vec(),
-                inputs,
-            },
-            children,
-        ))
+
+        let cluster = Cluster::new(process, addresses).secret(secret).connect_timeout(self.connect_timeout);
+        Ok((cluster.agreeing_on(settings.to_vec()), children))
     }
 
-    fn addresses(&self) -> Result<Vec<Address>> {
+    fn addresses(&self) -> Result<Vec<String>> {
         let count = self.processes.get();
         let Some(file) = &self.hostfile else {
-            return Ok((0..count)
-                .map(|process| Address { text: format!("127.0.0.1:{}", FIRST_PORT + process) })
-                .collect());
+            return Ok((0..count).map(|process| format!("127.0.0.1:{}", FIRST_PORT + process)).collect());
         };
-        let text = text_of(file)?;
+
+        let text = ReadOptions::default().read_text(file)?;
         let lines = text.lines().map(|line| line.split('#').next().unwrap_or_default().trim()).zip(1..);
         let addresses = lines.filter(|(line, _)| !line.is_empty()).take(count).map(|(line, number)| {
             let is_valid = line
                 .rsplit_once(':')
                 .is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok());
-            let address = is_valid.then(|| Address { text: line.into() });
-            address.ok_or_else(|| InputError::at_line(file.display(), number, "expected HOST:PORT"))
+            let address = is_valid.then(|| line.to_owned());
+            address.ok_or_else(|| Error::in_input(file.display(), Some(number), "expected HOST:PORT"))
         });
         let addresses = addresses.collect::<Result<Vec<_>, _>>()?;
         if addresses.len() < count {
-            return Err(InputError::in_file(
-                file.display(),
-                format!("-n {count} needs {count} addresses, not {}", addresses.len()),
-            )
-            .into());
+            let cause = format!("-n {count} needs {count} addresses, not {}", addresses.len());
+            return Err(Error::in_input(file.display(), None, cause));
         }
         Ok(addresses)
     }
 }
 
-fn start_local(count: usize, secret: &str, children: &mut Children) -> std::io::Result<Vec<Address>> {
+fn start_local(count: usize, secret: &str, children: &mut Children) -> std::io::Result<Vec<String>> {
     let listeners =
         (0..count).map(|_| TcpListener::bind("127.0.0.1:0")).collect::<std::io::Result<Vec<_>>>()?;
     let addresses = listeners
@@ -239,5 +222,5 @@ fn start_local(count: usize, secret: &str, children: &mut Children) -> std::io::
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         children.0.push(command.spawn()?);
     }
-    Ok(addresses.into_iter().map(|text| Address { text }).collect())
+    Ok(addresses)
 }

@@ -1,93 +1,122 @@
 //! Standard error: notes, warnings, errors and the progress bar.
 
+use std::fmt::Display;
 use std::io::{IsTerminal, Write};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
+use reelflow::{Error, Notice, Progress};
 
-use crate::error::{Error, panic_text};
-use crate::mesh::Progress;
 use crate::output::text::harmless;
+use crate::sync::{Mutex, MutexGuard};
+use crate::text::panic_text;
 
 const REFRESH: Duration = Duration::from_millis(100);
 /// Work that ends within this many refreshes shows no bar.
 const QUIET_REFRESHES: u32 = 3;
 
-static QUIET: AtomicBool = AtomicBool::new(false);
-static SHOWS_BARS: AtomicBool = AtomicBool::new(true);
-static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
+/// Its clones share one bar.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Console {
+    is_quiet: bool,
+    hides_bars: Arc<AtomicBool>,
+    bar: Arc<Mutex<Option<ProgressBar>>>,
+}
 
-pub(super) fn set_up(quiet: bool) {
-    QUIET.store(quiet, Relaxed);
-    // A worker's panic comes back as an error, with its text.
-    std::panic::set_hook(Box::new(|panic| {
-        if !std::thread::current().name().is_some_and(|name| name.starts_with("timely:")) {
-            say(&format!("error: internal failure: {}", panic_text(panic.payload())));
+impl Console {
+    pub fn new(is_quiet: bool) -> Self {
+        Self { is_quiet, ..Self::default() }
+    }
+
+    /// A worker's panic is left out, since it comes back as an error with its text.
+    pub fn report_panics(&self) {
+        let console = self.clone();
+        std::panic::set_hook(Box::new(move |panic| {
+            if !std::thread::current().name().is_some_and(|name| name.starts_with("timely:")) {
+                console.say(format!("error: internal failure: {}", panic_text(panic.payload())));
+            }
+        }));
+    }
+
+    /// Takes the bar off the screen, and keeps it off while the guard lives.
+    pub fn clear_bar(&self) -> MutexGuard<'_, Option<ProgressBar>> {
+        let mut bar = self.bar.lock();
+        bar.take().inspect(|bar| bar.finish_and_clear());
+        bar
+    }
+
+    pub fn say(&self, line: impl Display) {
+        let _clear = self.clear_bar();
+        // There is nowhere to report that standard error is closed.
+        let _ = std::io::stderr().write_all(format!("{}\n", harmless(&line.to_string())).as_bytes());
+    }
+
+    pub fn note(&self, text: impl Display) {
+        if !self.is_quiet {
+            self.say(text);
         }
-    }));
-}
-
-/// Takes the bar off the screen, and keeps it off while the guard lives.
-pub(super) fn clear_bar() -> MutexGuard<'static, Option<ProgressBar>> {
-    let mut bar = BAR.lock().unwrap_or_else(PoisonError::into_inner);
-    bar.take().inspect(|bar| bar.finish_and_clear());
-    bar
-}
-
-pub(super) fn say(line: &str) {
-    let _clear = clear_bar();
-    // There is nowhere to report that standard error is closed.
-    let _ = std::io::stderr().write_all(format!("{}\n", harmless(line)).as_bytes());
-}
-
-pub(super) fn note(text: &str) {
-    if !QUIET.load(Relaxed) {
-        say(text);
     }
-}
 
-pub(super) fn warn(text: &str) {
-    say(&format!("warning: {text}"));
-}
-
-pub(super) fn error(error: &Error) {
-    say(&format!("error: {error}"));
-}
-
-/// A server's work in the background is not worth a bar.
-pub(super) fn stop_showing() {
-    SHOWS_BARS.store(false, Relaxed);
-}
-
-/// On a terminal, shows each long stage as a bar from now on.
-pub(super) fn show(progress: Arc<Progress>) {
-    if !std::io::stderr().is_terminal() || QUIET.load(Relaxed) {
-        return;
+    pub fn warn(&self, text: impl Display) {
+        self.say(format!("warning: {text}"));
     }
-    let mut refreshes = 0;
-    std::thread::spawn(move || {
-        while SHOWS_BARS.load(Relaxed) {
+
+    pub fn error(&self, error: &Error) {
+        self.say(format!("error: {error}"));
+    }
+
+    pub fn notice(&self, notice: &Notice) {
+        if let Notice::Note(note) = notice {
+            self.note(note);
+        } else if let Notice::Warning(warning) = notice {
+            self.warn(warning);
+        }
+    }
+
+    /// A server's work in the background is not worth a bar.
+    pub fn stop_showing_progress(&self) {
+        self.hides_bars.store(true, Relaxed);
+    }
+
+    /// A progress whose long stages are shown as bars, on a terminal.
+    pub fn progress(&self) -> Arc<Progress> {
+        let progress = Arc::<Progress>::default();
+        if std::io::stderr().is_terminal() && !self.is_quiet {
+            let (console, shown) = (self.clone(), progress.clone());
+            std::thread::spawn(move || console.keep_showing(&shown));
+        }
+        progress
+    }
+
+    fn keep_showing(&self, progress: &Progress) {
+        let mut refreshes = 0;
+        while !self.hides_bars.load(Relaxed) {
             std::thread::sleep(REFRESH);
             let Some((name, done, total)) = progress.read() else {
                 refreshes = 0;
-                drop(clear_bar());
+                drop(self.clear_bar());
                 continue;
             };
+
             refreshes += 1;
             if refreshes > QUIET_REFRESHES {
-                let template =
-                    if total == 0 { "{spinner} {msg}" } else { "{spinner} {msg} {bar:30} {percent}%" };
-                let mut shown = BAR.lock().unwrap_or_else(PoisonError::into_inner);
-                let bar = shown.get_or_insert_with(ProgressBar::no_length);
-                bar.set_style(
-                    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
-                );
-                bar.set_length(total);
-                bar.set_position(done);
-                bar.set_message(name);
+                self.draw(name, done, total);
             }
         }
-    });
+    }
+
+    fn draw(&self, name: String, done: u64, total: u64) {
+        let template = if total == 0 { "{spinner} {msg}" } else { "{spinner} {msg} {bar:30} {percent}%" };
+        let mut shown = self.bar.lock();
+        let bar = shown.get_or_insert_with(ProgressBar::no_length);
+
+        bar.set_style(
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
+        );
+        bar.set_length(total);
+        bar.set_position(done);
+        bar.set_message(name);
+    }
 }

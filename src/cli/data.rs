@@ -1,17 +1,31 @@
 //! The flags that say where the data is and how to read it.
 
 use std::num::NonZeroU64;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
+use reelflow::{
+    CatalogueRule, DateOrder, EngineBuilder, Error, IdStyle, InputFormat, ReadOptions, Result, Scale,
+    StoreAccess,
+};
 
-use super::feed::{Feed, Initial};
-use super::positive;
-use crate::domain::{IdStyle, Scale};
-use crate::error::{Error, Result};
-use crate::input::{ColumnNames, DataPaths, DateOrder, Delimiter, InputFormat, ReadOptions, TextEncoding};
-use crate::input::{Delivery, TableNames, check_options, deliveries};
-use crate::store::{Contents, Store};
+use super::context::Context;
+use super::flags::positive;
+
+type SetFromText = fn(ReadOptions, &str) -> Result<ReadOptions>;
+
+/// Parses a flag whose text a reading option must take.
+fn checked_by(set: SetFromText) -> impl Fn(&str) -> Result<String> + Clone {
+    move |text| set(ReadOptions::default(), text).map(|_| text.to_owned())
+}
+
+/// Applies a setting only if it is given.
+pub(super) fn if_given<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T) -> B) -> B {
+    match value {
+        Some(value) => set(builder, value),
+        None => builder,
+    }
+}
 
 #[derive(Args, Clone, Debug, Default)]
 pub(super) struct DataArgs {
@@ -36,6 +50,9 @@ pub(super) struct DataArgs {
     /// Cut update files into epochs of this many rows
     #[arg(long, value_name = "N", value_parser = positive::<NonZeroU64>, help_heading = "Data")]
     pub batch_size: Option<NonZeroU64>,
+    /// Which ids are titles; a store remembers it [default: auto]
+    #[arg(long, value_name = "RULE", help_heading = "Data")]
+    catalogue: Option<CatalogueRule>,
     /// The lowest and highest rating [default: the narrowest usual scale that fits]
     #[arg(long, value_name = "LOW..HIGH", allow_hyphen_values = true, help_heading = "Reading")]
     pub scale: Option<Scale>,
@@ -43,23 +60,23 @@ pub(super) struct DataArgs {
     #[arg(long, help_heading = "Reading")]
     skip_bad_rows: bool,
     /// Columns by name or position, as in user=uid,title=film,rating=stars,time=4
-    #[arg(long, value_name = "FIELD=COLUMN,…", help_heading = "Reading")]
-    columns: Option<ColumnNames>,
+    #[arg(long, value_name = "FIELD=COLUMN,…", value_parser = checked_by(ReadOptions::columns), help_heading = "Reading")]
+    columns: Option<String>,
     /// The format, if the content does not tell
     #[arg(long, value_name = "FORMAT", hide_possible_values = false, help_heading = "Reading")]
     input_format: Option<InputFormat>,
     /// What stands between cells: one character, `tab` or `::`
-    #[arg(long, value_name = "TEXT", help_heading = "Reading")]
-    delimiter: Option<Delimiter>,
+    #[arg(long, value_name = "TEXT", value_parser = checked_by(ReadOptions::delimiter), help_heading = "Reading")]
+    delimiter: Option<String>,
     /// The text encoding, if not UTF-8, UTF-16 or Windows-1252
-    #[arg(long, value_name = "NAME", help_heading = "Reading")]
-    encoding: Option<TextEncoding>,
+    #[arg(long, value_name = "NAME", value_parser = checked_by(ReadOptions::encoding), help_heading = "Reading")]
+    encoding: Option<String>,
     /// How to read 03/04/2020, if no date in the file settles it
     #[arg(long, value_name = "ORDER", help_heading = "Reading")]
     date_order: Option<DateOrder>,
     /// The sheet or database table to read: NAME, or ratings=NAME,titles=NAME
     #[arg(long, value_name = "NAME", help_heading = "Reading")]
-    table: Option<TableNames>,
+    table: Option<String>,
     /// Whose ratings these are, if no column says
     #[arg(long, value_name = "NAME", help_heading = "Reading")]
     as_user: Option<String>,
@@ -72,89 +89,52 @@ pub(super) struct DataArgs {
 }
 
 impl DataArgs {
-    pub fn options(&self) -> ReadOptions {
-        ReadOptions {
-            scale: self.scale,
-            skip_bad_rows: self.skip_bad_rows,
-            columns: self.columns.clone().unwrap_or_default(),
-            format: self.input_format,
-            delimiter: self.delimiter,
-            encoding: self.encoding.clone(),
-            date_order: self.date_order,
-            genome_threshold: self.genome_threshold,
-            tables: self.table.clone().unwrap_or_default(),
-            as_user: self.as_user.clone(),
-            ids: self.ids.unwrap_or_default(),
-            ..ReadOptions::default()
-        }
-    }
+    pub fn options(&self) -> Result<ReadOptions> {
+        let mut options = ReadOptions::default().skip_bad_rows(self.skip_bad_rows);
+        options = if_given(options, self.input_format, ReadOptions::format);
+        options = if_given(options, self.date_order, ReadOptions::date_order);
+        options = if_given(options, self.table.as_deref(), ReadOptions::table);
+        options = if_given(options, self.as_user.as_deref(), ReadOptions::as_user);
+        options = if_given(options, self.genome_threshold, ReadOptions::genome_threshold);
 
-    fn initial_paths(&self) -> impl Iterator<Item = &PathBuf> {
-        self.data.iter().chain(&self.ratings).chain(&self.titles).chain(&self.tags)
-    }
-
-    pub fn names_files(&self) -> bool {
-        self.initial_paths().next().is_some()
-    }
-
-    /// Whether the other processes of a cluster can read a share. A stream or a store is process 0's alone.
-    pub fn is_shareable(&self) -> bool {
-        let is_stream = |path: &PathBuf| {
-            path == Path::new("-") || path.metadata().is_ok_and(|meta| !meta.is_file() && !meta.is_dir())
-        };
-        self.store.is_none() && !self.initial_paths().chain(&self.updates).any(is_stream)
-    }
-
-    /// The files named, or else the store.
-    pub fn feed(&self) -> Result<Feed> {
-        match &self.store {
-            Some(_) if self.names_files() => Err(Error::usage("give data files or --store, not both")),
-            Some(folder) => self.feed_from(&Store::open_to_read(folder)?),
-            None if self.names_files() => self.feed_from_files(),
-            None => {
-                Err(Error::usage("name the data: a folder or zip, or --ratings and --titles, or --store"))
-            }
-        }
-    }
-
-    pub fn feed_from_files(&self) -> Result<Feed> {
-        if self.initial_paths().chain(&self.updates).filter(|path| *path == Path::new("-")).count() > 1 {
-            return Err(Error::usage("standard input (-) can be read only once"));
-        }
-        let Self { data, ratings, titles, tags, .. } = self.clone();
-        let options = self.options();
-        let mut found = DataPaths { data, ratings, titles, tags }.find(&options.tables)?;
-        let updates = self.deliveries(&mut found.passed_over)?;
-        let (initial, passed_over) = (Initial::Files(found.inputs), found.passed_over);
-        let feed = Feed { initial, updates, batch_size: self.batch_size, options, passed_over };
-        check_options(feed.sources(), &feed.options).map(|()| feed)
-    }
-
-    pub fn feed_from(&self, store: &Store) -> Result<Feed> {
-        let contents: Contents = store.contents()?.ok_or_else(|| Error::Store("it holds no data".into()))?;
-        let scale = contents.facts.scale;
-        if let Some(stated) = self.scale.filter(|stated| *stated != scale) {
-            return Err(Error::usage(format!(
-                "the store's scale is {scale}, not {stated}; it was fixed when the store was made"
-            )));
-        }
-        let options = ReadOptions { scale: Some(scale), ..self.options() };
-        Ok(Feed {
-            initial: Initial::Stored(contents.into()),
-            updates: self.deliveries(&mut Vec::new())?,
-            passed_over: Vec::new(),
-            batch_size: self.batch_size,
-            options,
+        let from_text: [(_, SetFromText); 3] = [
+            (&self.columns, ReadOptions::columns),
+            (&self.delimiter, ReadOptions::delimiter),
+            (&self.encoding, ReadOptions::encoding),
+        ];
+        from_text.into_iter().try_fold(options, |options, (text, set)| {
+            text.iter().try_fold(options, |options, text| set(options, text))
         })
     }
 
-    fn deliveries(&self, passed_over: &mut Vec<String>) -> Result<Vec<Delivery>> {
-        let mut all = Vec::new();
-        for path in &self.updates {
-            let found = deliveries(path, &self.options().tables)?;
-            all.extend(found.inputs);
-            passed_over.extend(found.passed_over);
+    pub fn names_files(&self) -> bool {
+        self.data.is_some() || self.titles.is_some() || !self.ratings.is_empty() || !self.tags.is_empty()
+    }
+
+    /// An engine on the files named, or else on one moment of the store.
+    pub fn builder(&self, context: &Context) -> Result<EngineBuilder> {
+        if !self.names_files() && self.store.is_none() {
+            return Err(Error::Usage(
+                "name the data: a folder or zip, or --ratings and --titles, or --store".into(),
+            ));
         }
-        Ok(all)
+        Ok(self.builder_of_any_data(context)?.store_access(StoreAccess::Read))
+    }
+
+    /// As [`Self::builder`], for a command that can start with nothing.
+    pub fn builder_of_any_data(&self, context: &Context) -> Result<EngineBuilder> {
+        let mut builder = context.builder().reading(self.options()?);
+
+        builder = self.data.iter().fold(builder, EngineBuilder::data);
+        builder = self.ratings.iter().fold(builder, EngineBuilder::ratings);
+        builder = self.titles.iter().fold(builder, EngineBuilder::titles);
+        builder = self.tags.iter().fold(builder, EngineBuilder::tags);
+        builder = self.updates.iter().fold(builder, EngineBuilder::updates);
+        builder = self.store.iter().fold(builder, EngineBuilder::store);
+
+        builder = if_given(builder, self.batch_size, EngineBuilder::batch_size);
+        builder = if_given(builder, self.catalogue, EngineBuilder::catalogue_rule);
+        builder = if_given(builder, self.scale, EngineBuilder::scale);
+        Ok(if_given(builder, self.ids, EngineBuilder::ids))
     }
 }

@@ -1,22 +1,24 @@
-//! The command line: parse, call the engine, render.
+//! The command line: parse, ask the engine, render. It uses the public API alone.
 
 mod cluster;
 mod commands;
 mod console;
 mod context;
 mod data;
-mod feed;
-mod follow;
+mod flags;
+mod help;
+mod launch;
+mod own_files;
+mod result_folder;
 mod signals;
 mod summary;
 
-use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser};
 
-use crate::error::{Error, Result};
 use commands::Command;
+use console::Console;
 use context::Context;
 
 const EXAMPLES: &str = "\
@@ -38,40 +40,27 @@ struct Cli {
 
 /// Runs the command that this process was started with. Not part of the stable API.
 pub fn run_command_line() -> ExitCode {
-    let matches = Cli::command().get_matches_from(with_bare_h_as_help(std::env::args_os().collect()));
+    let arguments = help::with_bare_h_as_help(std::env::args_os().collect());
+    let cli = if help::is_asked(&arguments) {
+        help::with_only_bearing_flags(Cli::command())
+    } else {
+        Cli::command()
+    };
+    let matches = cli.get_matches_from(arguments);
+
     let Cli { command, mut context } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     context.settings = cluster::settings(&matches);
-    console::set_up(context.quiet);
-    let outcome = command.run(&context);
-    if let Some(error) = outcome.as_ref().err().filter(|_| status_of(&outcome) != 0) {
-        console::error(error);
-    }
-    status_of(&outcome).into()
-}
+    context.console = Console::new(context.quiet);
+    context.console.report_panics();
 
-/// `-h` names a host file, as in timely, unless nothing follows it.
-fn with_bare_h_as_help(mut args: Vec<OsString>) -> Vec<OsString> {
-    for place in 0..args.len() {
-        if args[place] == "-h"
-            && args.get(place + 1).is_none_or(|next| next.as_encoded_bytes().starts_with(b"-"))
-        {
-            args[place] = "--help".into();
+    let outcome = command.run(&context, Cli::command);
+    let status = outcome.unwrap_or_else(|error| {
+        if error.exit_status() != 0 {
+            context.console.error(&error);
         }
-    }
-    args
-}
-
-fn positive<T: std::str::FromStr>(text: &str) -> Result<T, &'static str> {
-    text.parse().map_err(|_| "expected a whole number from 1 up")
-}
-
-fn status_of(outcome: &Result<u8>) -> u8 {
-    match outcome {
-        Ok(status) => *status,
-        Err(Error::Io { source, .. }) if source.kind() == std::io::ErrorKind::BrokenPipe => 0,
-        Err(error) if error.is_callers() => 2,
-        Err(_) => 1,
-    }
+        error.exit_status()
+    });
+    status.into()
 }
 
 #[cfg(test)]

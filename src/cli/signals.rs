@@ -3,7 +3,7 @@
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
-use crate::error::{Error, Result};
+use reelflow::{Error, Result};
 
 /// While one exists, the first SIGTERM or SIGINT is noted and does not end the process. A second one does.
 pub(super) struct StopSignal(Receiver<()>);

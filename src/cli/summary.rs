@@ -1,18 +1,21 @@
 //! What `run` tells a person when it ends.
 
+use std::cmp::Reverse;
 use std::path::Path;
 use std::time::Duration;
 
-use crate::domain::{Id, Table, Value};
-use crate::engine::EpochReport;
-use crate::error::Result;
-use crate::output::text::{aligned, duration, grouped, harmless};
-use crate::views::averages::Averages;
-use crate::views::users::Users;
-use crate::views::{Tables, View};
+use reelflow::questions::Status;
+use reelflow::{Engine, EpochReport, Id, Record, Result, Table, Value, View};
+
+use crate::output::text::{aligned, harmless};
+use crate::text::{duration, grouped};
 
 const SHOWN_ROWS: usize = 5;
 const SHOWN_EPOCHS: usize = 8;
+
+fn text_cell(text: impl AsRef<str>) -> Value {
+    Value::Text(text.as_ref().into())
+}
 
 /// The first few epochs and the last in full, and the time of all.
 #[derive(Default)]
@@ -22,17 +25,21 @@ pub(super) struct Epochs {
 }
 
 impl Epochs {
-    pub fn add(&mut self, source: &str, report: &EpochReport) {
-        self.times.push(report.elapsed);
-        self.shown.truncate(SHOWN_EPOCHS - 1);
-        let changed = report.changed.iter().filter(|(_, rows)| *rows > 0);
+    pub fn add(&mut self, report: &EpochReport) {
+        let changed = report.changed_rows_by_view().filter(|(_, rows)| *rows > 0);
         let changed: Vec<_> = changed.map(|(view, rows)| format!("{view} {}", grouped(rows))).collect();
+        let source = Path::new(report.source())
+            .file_name()
+            .map_or(report.source().into(), |name| name.to_string_lossy());
+
+        self.times.push(report.elapsed());
+        self.shown.truncate(SHOWN_EPOCHS - 1);
         self.shown.push(vec![
-            Value::count(report.epoch.number()),
-            Value::text(Path::new(source).file_name().map_or(source.into(), |name| name.to_string_lossy())),
-            Value::text(format!("{:>10}", grouped(report.updates))),
-            Value::text(format!("{:>8}", duration(report.elapsed))),
-            Value::text(if changed.is_empty() { "none".into() } else { changed.join(", ") }),
+            Value::Int(report.epoch().number() as i64),
+            text_cell(source),
+            text_cell(format!("{:>10}", grouped(report.updates()))),
+            text_cell(format!("{:>8}", duration(report.elapsed()))),
+            text_cell(if changed.is_empty() { "none".into() } else { changed.join(", ") }),
         ]);
     }
 
@@ -41,18 +48,20 @@ impl Epochs {
             &["epoch", "source", "   updates", "    time", "rows that left or entered"],
             self.shown.clone(),
         );
-        let mut times = self.times.get(1..).unwrap_or_default().to_vec();
+        let shown = section("Epochs", &table);
+        if self.times.len() <= SHOWN_EPOCHS {
+            return shown;
+        }
+
+        let mut times = self.times[1..].to_vec();
         times.sort();
         let at = |percent: usize| duration(times[(times.len() - 1) * percent / 100]);
-        let rest = (self.times.len() > SHOWN_EPOCHS).then(|| {
-            format!(
-                "  {} epochs of updates in all: median {}, 99th percentile {}\n",
-                grouped(times.len()),
-                at(50),
-                at(99)
-            )
-        });
-        section("Epochs", &table) + &rest.unwrap_or_default()
+        format!(
+            "{shown}  {} epochs of updates in all: median {}, 99th percentile {}\n",
+            grouped(times.len()),
+            at(50),
+            at(99)
+        )
     }
 }
 
@@ -64,30 +73,30 @@ fn section(heading: &str, table: &Table) -> String {
 }
 
 /// These columns of the first few rows.
-fn excerpt(table: &Table, columns: &'static [&'static str]) -> Table {
-    Table::new(
-        columns,
-        table.rows().take(SHOWN_ROWS).map(|row| columns.iter().map(|&name| row[name].clone()).collect()),
-    )
+fn excerpt<'a>(rows: impl IntoIterator<Item = Record<'a>>, columns: &'static [&'static str]) -> Table {
+    let cells = |row: Record<'_>| columns.iter().map(|&name| row[name].clone()).collect();
+    Table::new(columns, rows.into_iter().take(SHOWN_ROWS).map(cells))
 }
 
-/// One user's recommendations before and after the updates.
-pub(super) struct Spotlight {
+/// The user whose recommendations the summary shows, before and after the updates.
+pub(super) struct FeaturedUser {
     pub user: Id,
     pub before: Table,
     pub after: Option<Table>,
 }
 
-impl Spotlight {
+impl FeaturedUser {
     fn text(&self) -> String {
-        let user = self.user.to_string();
-        let list = |when: &str, table: &Table| {
-            let mut table = excerpt(table, &["title", "because"]);
-            for row in &mut table.rows {
-                row[1] = Value::text(row[1].to_string().split("; ").next().unwrap_or_default());
-            }
-            section(&format!("Recommended for user {}{when}", harmless(&user)), &table)
+        let with_first_reason = |row: Record<'_>| {
+            let reasons = row["because"].to_string();
+            vec![row["title"].clone(), text_cell(reasons.split("; ").next().unwrap_or_default())]
         };
+        let list = |when: &str, table: &Table| {
+            let table =
+                Table::new(&["title", "because"], table.rows().take(SHOWN_ROWS).map(with_first_reason));
+            section(&format!("Recommended for user {}{when}", harmless(&self.user.to_string())), &table)
+        };
+
         match &self.after {
             Some(after) => list(", before the updates", &self.before) + &list(", after the updates", after),
             None => list("", &self.before),
@@ -96,30 +105,35 @@ impl Spotlight {
 }
 
 pub(super) fn text(
-    tables: &Tables,
+    engine: &Engine,
     epochs: &Epochs,
-    min_ratings: u64,
-    spotlight: Option<&Spotlight>,
+    min_ratings: &str,
+    featured: Option<&FeaturedUser>,
 ) -> Result<String> {
-    let [ratings, titles, users] =
-        [tables.census.ratings as usize, tables.get::<Averages>()?.len(), tables.get::<Users>()?.len()]
-            .map(grouped);
-    let (mut years, mut genres) = (View::Years.table(tables)?, View::Genres.table(tables)?);
-    years.rows.reverse();
-    genres.rows.sort_by_key(|row| std::cmp::Reverse(row[2].as_i64()));
-    let no_times = (tables.timed == Some(false))
+    let status = engine.ask(&Status::default())?;
+    let count =
+        |column: &str| grouped(status.table().rows().find_map(|row| row[column].as_i64()).unwrap_or(0));
+    let [ratings, titles, users] = ["ratings", "titles", "users"].map(count);
+
+    let (popular, years, genres) =
+        (engine.view(View::Popular)?, engine.view(View::Years)?, engine.view(View::Genres)?);
+    let (mut years, mut genres): (Vec<_>, Vec<_>) = (years.rows().collect(), genres.rows().collect());
+    years.reverse();
+    genres.sort_by_key(|row| Reverse(row["ratings"].as_i64()));
+    let no_times = (engine.has_times() == Some(false))
         .then_some("\nThe ratings have no times, so there are no yearly figures.\n");
+
     Ok([
-        format!("{ratings} ratings of {titles} titles by {users} users, on the scale {}\n", tables.scale()),
+        format!("{ratings} ratings of {titles} titles by {users} users, on the scale {}\n", engine.scale()),
         epochs.text(),
         section(
             &format!("Best rated, with {min_ratings} or more ratings"),
-            &excerpt(&View::Popular.table(tables)?, &["title", "average", "ratings"]),
+            &excerpt(popular.rows(), &["title", "average", "ratings"]),
         ),
-        section("Latest years", &excerpt(&years, &["year", "ratings", "titles_rated", "top_title"])),
+        section("Latest years", &excerpt(years, &["year", "ratings", "titles_rated", "top_title"])),
         no_times.unwrap_or_default().into(),
-        section("Most rated genres", &excerpt(&genres, &["genre", "titles", "ratings", "years_won"])),
-        spotlight.map(Spotlight::text).unwrap_or_default(),
+        section("Most rated genres", &excerpt(genres, &["genre", "titles", "ratings", "years_won"])),
+        featured.map(FeaturedUser::text).unwrap_or_default(),
     ]
     .concat())
 }

@@ -1,6 +1,7 @@
 //! A map by key for passes over millions of ratings, where hashing would take most of the time.
 
-use super::{HashMap, Key};
+use super::keys::Key;
+use foldhash::HashMap;
 
 /// Keys below this, narrow or wide, are looked up in an array. That covers the ids of most real data.
 const DIRECT: usize = 1 << 22;

@@ -3,7 +3,8 @@
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use super::{HashMap, Id, Slot};
+use super::id::Id;
+use foldhash::HashMap;
 
 /// A number below 2^31 stands for itself; any other id is a place in a [`Dictionary`].
 ///
@@ -75,12 +76,6 @@ impl Dictionary {
         } else {
             items.sort_by_key(key);
         }
-    }
-
-    /// Puts a user's ratings in the order of a history: by time, then by title id.
-    pub fn sort_by_time(&self, ratings: &mut [Slot]) {
-        self.sort_by_id(ratings, |slot| slot.title());
-        ratings.sort_by_key(|slot| slot.time_key());
     }
 
     pub fn find(&self, id: &Id) -> Option<Key> {

@@ -1,30 +1,30 @@
 //! What is an id, a rating, a title, an update, a scale?
 
-mod formula;
+mod epoch;
 mod id;
 mod key_map;
 mod keys;
 mod packed;
 mod rating;
 mod table;
-mod text;
 mod time;
 mod title;
 mod update;
+mod value;
 
-pub(crate) use formula::{guard_formula, unguard_formula};
+pub use epoch::Epoch;
 pub use id::{Id, IdStyle};
 pub(crate) use key_map::KeyMap;
 pub(crate) use keys::{Dictionary, Key};
 pub(crate) use packed::{CHUNK_ROWS, Op, PackedBatch, Row, Slot, pod_bytes};
 pub(crate) use rating::{Mean, Totals};
 pub use rating::{Rating, Scale};
-pub use table::{Change, Record, Table, Value};
-pub(crate) use text::{counted, excerpt, is_digits, listed};
+pub use table::{Change, Record, Table};
 pub use time::Time;
 pub use title::Title;
 pub(crate) use title::{Keyword, Label, MAX_KEYWORDS, distinct_keywords, fold_case};
-pub use update::{Epoch, Update};
+pub use update::Update;
 pub(crate) use update::{History, Rated, TitleChange, UpdateKind};
+pub use value::Value;
 
 pub(crate) use foldhash::{HashMap, HashSet};

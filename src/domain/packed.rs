@@ -2,7 +2,10 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Dictionary, Key, Rating, Time, TitleChange, Update, UpdateKind};
+use super::keys::{Dictionary, Key};
+use super::rating::Rating;
+use super::time::Time;
+use super::update::{TitleChange, Update, UpdateKind};
 
 /// A title, a time, a rating and four bits for whoever holds it, in 12 bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
@@ -120,6 +123,14 @@ impl Row {
     }
 }
 
+impl Dictionary {
+    /// Puts a user's ratings in the order of a history: by time, then by title id.
+    pub fn sort_by_time(&self, ratings: &mut [Slot]) {
+        self.sort_by_id(ratings, |slot| slot.title());
+        ratings.sort_by_key(|slot| slot.time_key());
+    }
+}
+
 /// Rows sit in chunks, so that growing never copies them and sending frees them as it goes.
 pub(crate) const CHUNK_ROWS: usize = 1 << 14;
 
@@ -155,6 +166,17 @@ impl PackedBatch {
             UpdateKind::Title(change) => return self.titles.push(change),
         };
         self.push_row(row);
+    }
+
+    /// Adds a batch that came after.
+    pub fn append(&mut self, mut later: Self) {
+        self.titles.append(&mut later.titles);
+        let wide_keys: Vec<Key> =
+            later.dictionary.wide_ids().iter().map(|id| self.dictionary.intern(id)).collect();
+        for mut row in later.into_chunks().flatten() {
+            row.rekey(&wide_keys);
+            self.push_row(row);
+        }
     }
 
     pub fn rows(&self) -> impl Iterator<Item = &Row> {

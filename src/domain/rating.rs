@@ -57,6 +57,9 @@ impl Scale {
         [Self::of(100, 500), Self::of(50, 500), Self::of(0, 500), Self::of(100, 1000), Self::of(0, 1000)];
     pub(crate) const WIDEST_USUAL: Self = Self::USUAL[4];
 
+    /// Every rating there can be.
+    pub(crate) const UNLIMITED: Self = Self::of(-30_000, 30_000);
+
     const fn of(low: i16, high: i16) -> Self {
         Self { low: Rating(low), high: Rating(high) }
     }

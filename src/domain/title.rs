@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{HashSet, Id, Value};
+use super::id::Id;
+use super::value::Value;
+use foldhash::HashSet;
 
 /// A genre or a tag, as the data spells it.
 pub(crate) type Keyword = Arc<str>;

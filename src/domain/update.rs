@@ -1,31 +1,11 @@
 //! Changes to the data, and a user's standing ratings.
 
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
 
-use super::{Id, IdStyle, Keyword, Rating, Time, Title};
-
-/// How many update batches have been applied. The initial data is epoch 0.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Epoch(pub(crate) u64);
-
-impl Epoch {
-    /// The epoch as a number.
-    pub fn number(self) -> u64 {
-        self.0
-    }
-
-    pub(crate) fn next(self) -> Self {
-        Self(self.0 + 1)
-    }
-}
-
-impl fmt::Display for Epoch {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(out)
-    }
-}
+use super::id::{Id, IdStyle};
+use super::rating::Rating;
+use super::time::Time;
+use super::title::{Keyword, Title};
 
 /// One change to the ratings or the catalogue. The updates of a batch apply in order.
 #[derive(Clone, Debug, PartialEq, Eq)]

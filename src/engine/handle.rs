@@ -1,21 +1,17 @@
-//! The handle through which any thread gives the leader jobs.
+//! The handle that callers hold, and the end of its engine.
 
-use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel, sync_channel};
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
-use std::thread::Thread;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{Sender, channel};
+use std::thread::JoinHandle;
 
-use super::cluster::Membership;
-use super::leader::{Job, Work};
-use super::site::Common;
-use super::threads::Threads;
-use super::{EngineBuilder, EpochReport, Leader, Setup};
-use crate::domain::{Epoch, Scale, Update};
+use super::shared::state::State;
+use crate::domain::{Epoch, Scale};
 use crate::error::{Error, Result};
-use crate::input::{CheckedBatch, ReadOptions, deliveries};
-use crate::mesh::{PATIENCE, Progress};
-use crate::views::Tables;
+use crate::sync::Mutex;
 
-/// A running engine. All threads can share one; dropping it stops its workers.
+/// A running engine. All threads can share one, or hold clones; dropping the last [closes](Self::close) it.
 ///
 /// ```
 /// use reelflow::{Engine, Rating, Time, Title, Update, View};
@@ -28,14 +24,40 @@ use crate::views::Tables;
 /// ```
 ///
 /// # Errors
-/// A refused batch or question changes nothing, and the engine carries on. After [`Error::Failed`], every call
-/// returns that error.
-pub struct Engine {
-    jobs: Sender<Job>,
-    leader: Thread,
-    common: Common,
-    tables: Arc<RwLock<Tables>>,
-    threads: Mutex<Option<Threads>>,
+///
+/// A refused batch or question changes nothing, and the engine carries on. After [`Error::Failed`], every call returns
+/// that error.
+#[derive(Clone)]
+pub struct Engine(Arc<Owner>);
+
+// A panic on a worker fails the engine, and one on a caller's thread leaves nothing half done.
+impl UnwindSafe for Engine {}
+impl RefUnwindSafe for Engine {}
+
+/// The upkeep thread holds the state and not this, so it keeps no engine alive.
+struct Owner {
+    state: Arc<State>,
+    /// Dropping the sender tells the thread to end.
+    upkeep: Mutex<Option<(Sender<()>, JoinHandle<()>)>>,
+    is_closed: Mutex<bool>,
+}
+
+/// How much an engine holds, and how much it has done since it started.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Current ratings.
+    pub ratings: u64,
+    /// Rating actions, including those that a later one replaced.
+    pub actions: u64,
+    /// Erased users who may still be in a file or a model.
+    pub erasures_pending: u64,
+    /// Groups of batches that were written together.
+    pub commits: u64,
+    /// Models trained.
+    pub trainings: u64,
+    /// Compactions of the store.
+    pub compactions: u64,
 }
 
 impl std::fmt::Debug for Engine {
@@ -45,150 +67,92 @@ impl std::fmt::Debug for Engine {
 }
 
 impl Engine {
-    /// Settings with which to start an engine.
-    pub fn builder() -> EngineBuilder {
-        EngineBuilder::default()
+    pub(super) fn new(state: State) -> Self {
+        Self(Arc::new(Owner { state: state.into(), upkeep: Mutex::default(), is_closed: Mutex::default() }))
     }
 
-    /// Applies the updates in order as the next epoch, and returns once every view shows it.
-    pub fn apply(&self, updates: impl IntoIterator<Item = Update>) -> Result<EpochReport> {
-        let parsed = CheckedBatch::from_updates(
-            updates,
-            &ReadOptions { scale: self.fixed_scale(), ..ReadOptions::default() },
-        )?;
-        self.call(move |leader| leader.apply(parsed))
+    pub(crate) fn state(&self) -> &State {
+        &self.0.state
     }
 
-    /// Applies a file in any input format, or all the files of a folder, as the next epoch.
-    pub fn apply_file(&self, path: impl AsRef<std::path::Path>) -> Result<EpochReport> {
-        let sources: Vec<_> = deliveries(path.as_ref(), &Default::default())?
-            .inputs
-            .into_iter()
-            .flat_map(|found| found.sources)
-            .collect();
-        let options = ReadOptions { scale: self.fixed_scale(), ..ReadOptions::default() };
-        self.call(move |leader| leader.apply_sources(sources, &options))
-    }
+    pub(super) fn start_upkeep(&self) -> Result<()> {
+        let (state, (stop, stopped)) = (self.0.state.clone(), channel());
+        let thread = std::thread::Builder::new()
+            .name("reelflow-upkeep".into())
+            .spawn(move || state.run_upkeep(&stopped));
+        let thread = thread.map_err(|error| Error::Failed(format!("upkeep could not start: {error}")))?;
 
-    /// Reports every later epoch with its changed rows. Reports queue until they are taken, so drop the
-    /// receiver when you are done with it.
-    pub fn watch(&self) -> Result<Receiver<EpochReport>> {
-        let (watcher, reports) = channel();
-        self.call(move |leader| {
-            leader.watchers.push(watcher);
-            Ok(reports)
-        })
+        *self.0.upkeep.lock() = Some((stop, thread));
+        Ok(())
     }
 
     /// The last epoch.
     pub fn epoch(&self) -> Epoch {
-        self.tables.read().unwrap_or_else(PoisonError::into_inner).epoch
+        self.state().runtime.last_tables().epoch
     }
 
     /// The stated scale, or else the narrowest usual one that holds every rating.
     pub fn scale(&self) -> Scale {
-        self.tables.read().unwrap_or_else(PoisonError::into_inner).scale()
+        self.state().runtime.last_tables().scale()
     }
 
-    fn fixed_scale(&self) -> Option<Scale> {
-        self.tables.read().unwrap_or_else(PoisonError::into_inner).fixed_scale
+    /// Whether the ratings have times. That is unknown until the first arrives.
+    pub fn has_times(&self) -> Option<bool> {
+        self.state().runtime.last_tables().timed
     }
 
-    /// Starts the workers with no epoch yet: the first batch is the initial data.
-    pub(crate) fn launch(setup: Setup, membership: Option<Membership>) -> Result<Self> {
-        let (jobs, queue) = channel();
-        let tables = Arc::new(RwLock::new(Tables::new(setup.scale, setup.timed)));
-        let (workers, shared) = (setup.workers, tables.clone());
-        let lead = Box::new(move |wiring| Leader::run(wiring, setup, shared, queue));
-        let threads = Threads::start(workers, membership, Some(lead))?;
-        Ok(Self {
-            jobs,
-            leader: threads.first.clone(),
-            common: threads.common.clone(),
-            tables,
-            threads: Some(threads).into(),
+    /// The counts as they stand. It costs next to nothing, and fails only if the engine has.
+    pub fn counters(&self) -> Result<Counters> {
+        let (counts, chores) = (self.state().runtime.tables()?.counts, &self.state().chores);
+        Ok(Counters {
+            ratings: counts.ratings as u64,
+            actions: counts.actions as u64,
+            erasures_pending: chores.erased_users_pending(),
+            commits: chores.commits.load(Relaxed),
+            trainings: chores.trainings.load(Relaxed),
+            compactions: chores.compactions.load(Relaxed),
         })
     }
 
-    /// Reads the views of one epoch on this thread, without a job.
-    pub(crate) fn read<T>(&self, read: impl FnOnce(&Tables) -> Result<T>) -> Result<T> {
-        self.common.alarm.check()?;
-        read(&self.tables.read().unwrap_or_else(PoisonError::into_inner))
+    /// Stops the workers, for every clone. A store is left whole in its one file, and free for another writer.
+    pub fn close(&self) -> Result<()> {
+        self.0.close()
     }
 
-    pub(crate) fn progress(&self) -> Arc<Progress> {
-        self.common.progress.clone()
+    /// As [`Self::close`], but the other processes of a cluster end with this error's exit status.
+    pub fn close_after(&self, error: &Error) -> Result<()> {
+        self.state().exit_status.store(error.exit_status(), Relaxed);
+        self.close()
     }
+}
 
-    /// Runs a job on the leader and waits for it.
-    pub(crate) fn call<T: Send + 'static>(
-        &self,
-        job: impl FnOnce(&mut Leader) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        self.submit(Job::Short, job)
-    }
-
-    /// As [`Self::call`], but other jobs and epochs may run while this one's tasks do.
-    pub(crate) fn call_long<T: Send + 'static>(
-        &self,
-        job: impl FnOnce(&mut Leader) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        self.submit(Job::Long, job)
-    }
-
-    fn submit<T: Send + 'static>(
-        &self,
-        kind: fn(Work) -> Job,
-        job: impl FnOnce(&mut Leader) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let (reply, answer) = sync_channel(1);
-        self.send(kind(Box::new(move |leader| drop(reply.send(job(leader))))));
-        loop {
-            match answer.recv_timeout(PATIENCE) {
-                Ok(outcome) => return outcome,
-                Err(RecvTimeoutError::Timeout) => self.common.alarm.check()?,
-                Err(RecvTimeoutError::Disconnected) => {
-                    // The leader drops the job as it unwinds, a moment before it can say why.
-                    std::thread::sleep(PATIENCE);
-                    self.common.alarm.check()?;
-                    return Err(Error::stopped());
-                }
-            }
-        }
-    }
-
-    fn send(&self, job: Job) {
-        // If the leader is gone, the job is dropped and whoever waits for it notices.
-        let _ = self.jobs.send(job);
-        self.leader.unpark();
-    }
-
-    /// Stops the workers of all processes, which then exit with this status.
-    pub(crate) fn stop(&self, status: u8) -> Result<()> {
-        let Some(threads) = self.threads.lock().unwrap_or_else(PoisonError::into_inner).take() else {
+impl Owner {
+    fn close(&self) -> Result<()> {
+        let mut is_closed = self.is_closed.lock();
+        if std::mem::replace(&mut is_closed, true) {
             return Ok(());
-        };
-        self.send(Job::Stop(status));
-        threads.join().map(drop)
+        }
+        let (state, upkeep) = (&self.state, self.upkeep.lock().take().map(|(_stop, thread)| thread));
+
+        let paused = state.pause_writes();
+        if upkeep.is_some() {
+            state.scrub_before_closing();
+        }
+        // Stopping the workers ends a training that upkeep is waiting for.
+        let stopped = state.runtime.stop(state.exit_status.load(Relaxed));
+        drop(paused);
+
+        // A listener to notices may close the engine from the upkeep thread itself.
+        if let Some(thread) = upkeep.filter(|thread| thread.thread().id() != std::thread::current().id()) {
+            let _ = thread.join();
+        }
+        *state.subscribers.lock() = Default::default();
+        state.store.close().and(stopped)
     }
 }
 
-impl Drop for Engine {
+impl Drop for Owner {
     fn drop(&mut self) {
-        let _ = self.stop(0);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_failing_worker_ends_every_call_with_an_error() {
-        let engine = Engine::builder().workers(3).start().unwrap();
-        let failed = engine.call::<()>(|_| panic!("on purpose")).unwrap_err();
-        assert_eq!(failed.to_string(), "worker 0 failed: on purpose");
-        assert!(matches!(engine.apply([Update::erase_user(1)]), Err(Error::Failed(_))));
-        assert!(matches!(engine.view(crate::View::Users), Err(Error::Failed(_))));
+        let _ = self.close();
     }
 }

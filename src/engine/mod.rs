@@ -1,38 +1,23 @@
-//! Who owns workers, epochs, queries and the cluster? The library's front door.
+//! The one front door: every source writes through an [`Engine`], and every question is asked of one.
 //!
-//! Worker 0 is the [`Leader`]: it takes jobs from the [`Engine`] handle and sends commands to the other workers,
-//! which only follow. Every worker has a [`site::Site`], its part of the dataflow.
+//! It owns the write path (check, log, apply, publish), the store, the trained models and upkeep. [`start`] makes one,
+//! [`shared`] holds what its threads share, and the files here are what it does.
 
-mod builder;
-mod catalogue;
-pub(crate) mod cluster;
-mod command;
-mod epochs;
-mod follower;
+mod backup;
 mod handle;
-mod histories;
-mod leader;
-mod lookups;
-mod one_off;
-mod predictions;
-pub(crate) mod private;
-mod questions;
-mod report;
-mod site;
-mod tasks;
-mod threads;
-pub(crate) mod twins;
-mod warnings;
+mod shared;
+mod start;
+mod subscriptions;
+mod training;
+mod upkeep;
+mod writes;
 
-pub use builder::EngineBuilder;
-pub(crate) use builder::Setup;
-pub(crate) use catalogue::Record as CatalogueRecord;
-pub(crate) use follower::follow;
-pub use handle::Engine;
-pub(crate) use histories::Extent;
-pub(crate) use leader::Leader;
-pub use lookups::Lookups;
-pub use report::EpochReport;
-pub(crate) use tasks::Checkpoint;
-pub(crate) use threads::{MAX_WORKERS, default_workers};
-pub(crate) use warnings::{Warnings, nothing_liked};
+pub use backup::back_up;
+pub use handle::{Counters, Engine};
+pub use shared::settings::{Notice, Upkeep};
+pub(crate) use shared::state::State;
+pub use shared::subscribers::Notification;
+pub use start::builder::{CatalogueRule, EngineBuilder, StoreAccess};
+pub use start::cluster::Cluster;
+pub use start::prepared::PreparedEngine;
+pub use writes::Applied;

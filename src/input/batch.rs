@@ -157,7 +157,10 @@ impl<'a> BatchBuilder<'a> {
                 self.rate(user, title, rating, time);
             }
             UpdateKind::Title(TitleChange::Set(title)) => self.set_title(title)?,
-            other => self.checked.batch.push(Update(other)),
+            other => {
+                self.checked.findings.erasures += u64::from(matches!(other, UpdateKind::EraseUser { .. }));
+                self.checked.batch.push(Update(other));
+            }
         }
         Ok(())
     }

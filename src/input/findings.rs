@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::advice::Diagnostic;
-use crate::domain::counted;
 use crate::error::InputError;
+use crate::text::counted;
 
 /// Something that did not stop the reading, but that the user should hear of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -59,6 +59,8 @@ pub(crate) struct SourceSummary {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Findings {
     pub updates: u64,
+    /// How many of them erase a user.
+    pub erasures: u64,
     /// Whether any rating has a time.
     pub timed: bool,
     /// The first rating without a time.
@@ -73,6 +75,17 @@ impl Findings {
         let (first_untimed, oddities) = (self.first_untimed.clone(), self.oddities.clone());
         Self { first_untimed, oddities, sources: Vec::new(), ..*self }
     }
+    /// Whether the data has times once this batch is in it. Data that has them takes no rating without one.
+    pub fn timed_after(&self, before: Option<bool>) -> Result<Option<bool>, InputError> {
+        let has_ratings = self.timed || self.first_untimed.is_some();
+        let timed = before.or(has_ratings.then_some(self.timed));
+
+        match &self.first_untimed {
+            Some(untimed) if timed == Some(true) => Err(untimed.clone()),
+            _ => Ok(timed),
+        }
+    }
+
     /// Counts an oddity. `describe` is called for the first of its kind alone.
     pub(super) fn note(&mut self, oddity: Oddity, describe: impl FnOnce() -> InputError) {
         match self.oddities.iter_mut().find(|known| known.oddity == oddity) {
@@ -88,6 +101,7 @@ impl Findings {
     /// Adds the findings of input that came after.
     pub fn merge(&mut self, mut later: Self) {
         self.updates += later.updates;
+        self.erasures += later.erasures;
         self.timed |= later.timed;
         self.first_untimed = self.first_untimed.take().or(later.first_untimed);
         self.sources.append(&mut later.sources);
@@ -117,5 +131,11 @@ impl Findings {
 
     pub fn notes(&self) -> impl Iterator<Item = Diagnostic> {
         self.oddities.iter().filter(|known| known.oddity.is_note()).map(Occurrences::diagnostic)
+    }
+}
+
+impl std::fmt::Display for SourceSummary {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}: {}", self.file, self.description)
     }
 }

@@ -85,7 +85,8 @@ mod tests {
     /// The seeds, and every input with which a target has found a fault.
     #[test]
     fn the_kept_inputs_pass() {
-        let targets: [(&str, fn(&[u8])); 4] = [
+        type Target = fn(&[u8]);
+        let targets: [(&str, Target); 4] = [
             ("rows", super::rows),
             ("dates", super::dates),
             ("lists", super::lists),

@@ -10,8 +10,9 @@ use super::layout::columns::{Kind, Layout};
 use super::layout::settle::{Reading, settle};
 use super::options::{InputFormat, ReadOptions};
 use crate::advice::Advice;
-use crate::domain::{Table, Value, excerpt};
+use crate::domain::{Table, Value};
 use crate::error::{Error, Result};
+use crate::text::excerpt;
 
 /// A row for each field of each source, and each source's line.
 pub(crate) fn inspect<'a>(

@@ -22,12 +22,11 @@ mod pieces;
 mod side_files;
 
 pub(crate) use batch::CheckedBatch;
+pub use bytes::arrivals::Arrivals;
 pub(crate) use bytes::discover::{DataPaths, Delivery, deliveries};
-pub(crate) use bytes::listing::{SUCCESS_MARK, is_data_file};
 pub(crate) use bytes::source::{Bytes, Role, Source};
 pub(crate) use findings::{Findings, SourceSummary};
 pub(crate) use inspect::{check_options, inspect};
-pub(crate) use options::{ColumnNames, Delimiter, TableNames, TextEncoding};
 pub use options::{DateOrder, InputFormat, ReadOptions};
 pub(crate) use pieces::{Joined, Piece, PieceReport, Precautions, join, plan, read_in_batches, read_whole};
-pub(crate) use side_files::{read_pairs, read_queries, read_text, read_user_tags};
+pub(crate) use side_files::{read_pairs, read_user_tags};

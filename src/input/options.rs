@@ -6,8 +6,15 @@ use serde::{Deserialize, Serialize};
 
 use super::field::Field;
 use crate::domain::{IdStyle, Scale, Time};
+use crate::error::Error;
 
 /// How files are read, where their content does not tell.
+///
+/// ```
+/// let options = reelflow::ReadOptions::default().columns("user=uid,title=film")?.skip_bad_rows(true);
+/// # Ok::<(), reelflow::Error>(())
+/// ```
+#[must_use]
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ReadOptions {
     pub(crate) scale: Option<Scale>,
@@ -29,6 +36,56 @@ pub struct ReadOptions {
     pub(crate) is_request: bool,
     /// Lets a test compare the two ways of reading a row.
     pub(crate) avoids_fast_path: bool,
+}
+
+impl ReadOptions {
+    /// Whether bad rows are skipped and counted. Otherwise one refuses its whole batch.
+    pub fn skip_bad_rows(self, skip_bad_rows: bool) -> Self {
+        Self { skip_bad_rows, ..self }
+    }
+
+    /// Columns by name or position, as in `user=uid,title=film,rating=stars,time=4`.
+    pub fn columns(self, names: &str) -> Result<Self, Error> {
+        let columns = names.parse().map_err(|cause| Error::bad_option("columns", cause))?;
+        Ok(Self { columns, ..self })
+    }
+
+    /// The format of the files.
+    pub fn format(self, format: InputFormat) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    /// What stands between cells: one character, `tab`, `whitespace` or `::`.
+    pub fn delimiter(self, delimiter: &str) -> Result<Self, Error> {
+        let delimiter = delimiter.parse().map_err(|cause| Error::bad_option("delimiter", cause))?;
+        Ok(Self { delimiter: Some(delimiter), ..self })
+    }
+
+    /// The text encoding, by a label of the WHATWG Encoding Standard.
+    pub fn encoding(self, label: &str) -> Result<Self, Error> {
+        let encoding = label.parse().map_err(|cause| Error::bad_option("encoding", cause))?;
+        Ok(Self { encoding: Some(encoding), ..self })
+    }
+
+    /// How to read 03/04/2020, if no date in the file settles it.
+    pub fn date_order(self, order: DateOrder) -> Self {
+        Self { date_order: Some(order), ..self }
+    }
+
+    /// The sheet or database table to read: `NAME`, or `ratings=NAME,titles=NAME`.
+    pub fn table(self, names: &str) -> Self {
+        Self { tables: names.into(), ..self }
+    }
+
+    /// Whose ratings these are, if no column says.
+    pub fn as_user(self, user: impl Into<String>) -> Self {
+        Self { as_user: Some(user.into()), ..self }
+    }
+
+    /// The relevance above which a genome score makes a tag. The default is 0.5.
+    pub fn genome_threshold(self, threshold: f64) -> Self {
+        Self { genome_threshold: Some(threshold), ..self }
+    }
 }
 
 /// The format of a file whose content does not tell.

@@ -1,7 +1,10 @@
 //! Small files that go with the data or with a question: pairs, queries, users' tags, settings.
 
+use std::path::Path;
+use std::sync::Arc;
+
 use super::bytes::scanner::UTF8_MARK;
-use super::bytes::source::Source;
+use super::bytes::source::{Role, Source};
 use super::bytes::text::{Survey, TextSample, decode};
 use super::field::Field;
 use super::formats::cell::{Cell, Cells};
@@ -20,8 +23,24 @@ use crate::advice::Diagnostic;
 use crate::domain::{HashMap, Id, Keyword, MAX_KEYWORDS, distinct_keywords};
 use crate::error::Result;
 
-/// A whole text file, decoded.
-pub(crate) fn read_text(source: &Source, options: &ReadOptions) -> Result<String> {
+impl ReadOptions {
+    /// A whole text file, in whichever encoding it was saved. `-` is standard input.
+    pub fn read_text(&self, path: impl AsRef<Path>) -> Result<String> {
+        read_text(&Source::file(path.as_ref(), Role::Updates)?, self)
+    }
+
+    /// The queries of a file for [`Engine::lookup`](crate::Engine::lookup): one a line, with `|` between keywords.
+    pub fn read_queries(&self, path: impl AsRef<Path>) -> Result<Vec<Vec<Arc<str>>>> {
+        read_queries(&Source::file(path.as_ref(), Role::Updates)?, self)
+    }
+
+    /// As [`Self::read_queries`], from memory. Errors go by `name`.
+    pub fn parse_queries(&self, name: &str, bytes: Vec<u8>) -> Result<Vec<Vec<Arc<str>>>> {
+        read_queries(&Source::memory(name, Role::Updates, bytes), self)
+    }
+}
+
+fn read_text(source: &Source, options: &ReadOptions) -> Result<String> {
     TextSample::take(source, options.encoding.as_ref(), Survey::Whole)?.coding.read(source, |text| {
         let mut bytes = Vec::new();
         text.read_to_end(&mut bytes).map_err(|error| source.error(error))?;
@@ -73,8 +92,7 @@ pub(crate) fn read_pairs(source: &Source, options: &ReadOptions) -> Result<Vec<(
     heading.map_or(Ok(pairs), |line| Err(source.error_at(line, "expected a user and a title")))
 }
 
-/// A query a line, with `|` between its keywords.
-pub(crate) fn read_queries(source: &Source, options: &ReadOptions) -> Result<Vec<Vec<Keyword>>> {
+fn read_queries(source: &Source, options: &ReadOptions) -> Result<Vec<Vec<Keyword>>> {
     let mut queries = Vec::new();
     for_each_row(source, options.encoding.as_ref(), Dialect::usual(Delimiter::PIPE), |cells, _| {
         if cells.len() > MAX_KEYWORDS {

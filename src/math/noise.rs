@@ -19,9 +19,10 @@ const MILLION: u64 = 1_000_000;
 
 /// A privacy cost in millionths, so that costs add up exactly.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct Epsilon(pub u64);
+pub struct Epsilon(pub(crate) u64);
 
 impl Epsilon {
+    /// The cost as a number.
     pub fn value(self) -> f64 {
         self.0 as f64 / MILLION as f64
     }

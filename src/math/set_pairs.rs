@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::Ragged;
 use super::minhash::Banding;
+use super::ragged::Ragged;
 
 pub(crate) const SKETCH_LENGTH: usize = 256;
 pub(crate) type Sketch = [u32; SKETCH_LENGTH];

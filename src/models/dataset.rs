@@ -5,35 +5,35 @@ use std::sync::Arc;
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use super::{Holdout, Use};
+use super::holdout::{Holdout, Use};
 use crate::domain::{Dictionary, Id, KeyMap, Rating, Slot, Totals};
 use crate::error::Result;
 use crate::math::Ragged;
 use crate::mesh::Mesh;
 use crate::views::actions::Snapshot;
 
-/// How many ratings a loop handles between two breaths.
-const RATINGS_A_BREATH: usize = 20_000;
+/// How many ratings a loop handles between two yields.
+const RATINGS_A_YIELD: usize = 20_000;
 
 /// One worker's part of the data at one epoch.
-pub(crate) struct Share {
+pub(crate) struct WorkerData {
     pub actions: Snapshot,
     pub dictionary: Dictionary,
 }
 
-/// Calls [`Mesh::breathe`] after every so much work.
+/// Calls [`Mesh::yield_to_requests`] after every so much work.
 #[derive(Default)]
-pub(crate) struct Pace(usize);
+pub(crate) struct YieldCounter(usize);
 
-impl Pace {
+impl YieldCounter {
     #[inline]
     pub fn after(&mut self, ratings: usize, mesh: &mut Mesh<'_>) -> Result<()> {
         self.0 += ratings + 1;
-        if self.0 < RATINGS_A_BREATH {
+        if self.0 < RATINGS_A_YIELD {
             return Ok(());
         }
         self.0 = 0;
-        mesh.breathe()
+        mesh.yield_to_requests()
     }
 }
 
@@ -110,23 +110,24 @@ pub(super) struct Dataset {
 impl Dataset {
     /// Leaves out what is held out, and then the users with fewer than `min_ratings`.
     pub fn gather(
-        share: &Share,
+        share: &WorkerData,
         holdout: Holdout,
         order: Order,
         min_ratings: usize,
         mesh: &mut Mesh<'_>,
     ) -> Result<Self> {
-        let Share { actions, dictionary } = share;
+        let WorkerData { actions, dictionary } = share;
         let mut keys = actions.users();
         dictionary.sort_by_id(&mut keys, |key| *key);
         let mut rows = Ragged::with_capacity(keys.len(), actions.len());
         let (mut users, mut titles) = (Vec::new(), KeyMap::<Totals>::default());
-        let (mut scratch, mut ratings, mut pace) = (Vec::new(), Vec::<Slot>::new(), Pace::default());
+        let (mut scratch, mut ratings, mut yields) =
+            (Vec::new(), Vec::<Slot>::new(), YieldCounter::default());
         for key in keys {
             let user = dictionary.id(key);
             ratings.clear();
             ratings.extend(actions.current(key, &mut scratch));
-            pace.after(ratings.len(), mesh)?;
+            yields.after(ratings.len(), mesh)?;
             if order == Order::ByTime || holdout != Holdout::Nothing {
                 dictionary.sort_by_time(&mut ratings);
                 let (count, mut positions) = (ratings.len(), 0..);
@@ -152,7 +153,7 @@ impl Dataset {
         let mut all_titles: Vec<_> = shares.iter().flat_map(|share| share.1.iter().cloned()).collect();
         all_titles.sort_unstable();
         let titles = TitleIndex::from_sorted(all_titles);
-        mesh.breathe()?;
+        mesh.yield_to_requests()?;
         let own_titles = &shares[mesh.index()].1;
         let renumbered: Vec<u32> =
             own_titles.iter().map(|(id, _)| titles.place(id).unwrap_or(0) as u32).collect();
@@ -162,7 +163,7 @@ impl Dataset {
             if order == Order::ByTitle {
                 entries.sort_unstable_by_key(|entry| entry.other);
             }
-            pace.after(entries.len(), mesh)?;
+            yields.after(entries.len(), mesh)?;
         }
 
         let owned =
@@ -177,10 +178,10 @@ impl Dataset {
     /// The titles of every worker's rows, without the ratings, shared within a process.
     pub fn title_lists(&self, mesh: &mut Mesh<'_>) -> Result<Vec<Arc<Ragged<u32>>>> {
         let mut lists = Ragged::with_capacity(self.rows.len(), self.rows.values.len());
-        let mut pace = Pace::default();
+        let mut yields = YieldCounter::default();
         for row in self.rows.rows() {
             lists.push_row(row.iter().map(|entry| entry.other));
-            pace.after(row.len() / 8, mesh)?;
+            yields.after(row.len() / 8, mesh)?;
         }
         mesh.all_gather(Arc::new(lists))
     }

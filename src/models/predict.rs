@@ -1,7 +1,9 @@
 //! Predicted ratings, with a fallback for whatever the model does not know.
 
+use super::model::Model;
+use super::predictor::Profile;
 use super::registry::Fitted;
-use super::{Model, Profile, Trained};
+use super::trained::Trained;
 use crate::domain::{Id, Rated, Scale, Value};
 use crate::error::{Error, Result};
 
@@ -35,12 +37,12 @@ impl Prediction {
     }
 }
 
-pub(crate) struct Forecaster<'a> {
+pub(crate) struct RatingPredictor<'a> {
     trained: &'a Trained,
     scale: Scale,
 }
 
-impl<'a> Forecaster<'a> {
+impl<'a> RatingPredictor<'a> {
     pub fn check(model: Model) -> Result<()> {
         let refusal =
             || Error::usage(format!("{model} gives lists, not ratings; predict with baseline, als or bayes"));

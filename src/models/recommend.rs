@@ -3,7 +3,10 @@
 use std::cmp::Reverse;
 use std::sync::OnceLock;
 
-use super::{Basis, Model, Profile, Scorer, Trained};
+use super::model::Model;
+use super::predict::Basis;
+use super::predictor::{Profile, Scorer};
+use super::trained::Trained;
 use crate::domain::{HashSet, Id, Label, Rated, Scale, Value};
 use crate::error::Result;
 use crate::math::Signature;
@@ -15,56 +18,14 @@ use crate::views::keywords::{self, Match};
 /// How many of the user's titles a reason names.
 const REASONS: usize = 3;
 
-/// What to recommend: by default ten titles from the whole catalogue, by the default model for lists.
-///
-/// ```
-/// let request = reelflow::Recommend::default().limit(5).genres(["Comedy"]).exclude([260]);
-/// ```
-#[derive(Clone, Debug)]
-pub struct Recommend {
-    pub(crate) model: Option<Model>,
-    pub(crate) limit: usize,
-    pub(crate) like: Option<Vec<String>>,
-    pub(crate) genres: Option<Vec<String>>,
-    pub(crate) exclude: Vec<Id>,
-}
-
-impl Default for Recommend {
-    fn default() -> Self {
-        Self { model: None, limit: 10, like: None, genres: None, exclude: Vec::new() }
-    }
-}
-
-impl Recommend {
-    /// The model to ask.
-    #[must_use]
-    pub fn model(self, model: Model) -> Self {
-        Self { model: Some(model), ..self }
-    }
-
-    /// The most titles to list.
-    #[must_use]
-    pub fn limit(self, limit: usize) -> Self {
-        Self { limit, ..self }
-    }
-
-    /// Only titles in the bucket of these keywords.
-    #[must_use]
-    pub fn like(self, keywords: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { like: Some(keywords.into_iter().map(Into::into).collect()), ..self }
-    }
-
-    /// Only titles with any of these genres.
-    #[must_use]
-    pub fn genres(self, genres: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { genres: Some(genres.into_iter().map(Into::into).collect()), ..self }
-    }
-
-    /// Never these titles.
-    #[must_use]
-    pub fn exclude(self, titles: impl IntoIterator<Item = impl Into<Id>>) -> Self {
-        Self { exclude: titles.into_iter().map(Into::into).collect(), ..self }
-    }
+/// Which titles a list may hold, and how many.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Selection {
+    pub limit: usize,
+    /// Only the bucket of these keywords.
+    pub like: Option<Vec<String>>,
+    pub genres: Option<Vec<String>>,
+    pub exclude: Vec<Id>,
 }
 
 /// A recommended title.
@@ -108,7 +69,7 @@ impl<'a> Recommender<'a> {
     pub fn new(
         trained: &'a Trained,
         tables: &'a Tables,
-        request: &'a Recommend,
+        request: &'a Selection,
         seeds: &[i64],
     ) -> Result<Self> {
         let mut only = Vec::new();

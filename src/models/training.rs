@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Model;
+use super::model::Model;
+use crate::advice::{Advice, Diagnostic};
 use crate::error::{Error, Result};
 
 const MAX_RANK: usize = 512;
@@ -47,6 +48,12 @@ impl Training {
         }
     }
 
+    /// The same settings for another model.
+    #[must_use]
+    pub fn model(self, model: Model) -> Self {
+        Self { model, ..self }
+    }
+
     /// The number of factors, from 1 to 512.
     #[must_use]
     pub fn rank(self, rank: usize) -> Self {
@@ -89,7 +96,30 @@ impl Training {
         Self { warm_start, ..self }
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    /// A warning for each setting that is given, but that none of these models has a use for.
+    pub fn unused_by(&self, models: &[Model]) -> Vec<Diagnostic> {
+        let factored = &[Model::Als, Model::Bayes, Model::Ials][..];
+        let settings = [
+            ("rank", self.rank.is_some(), factored),
+            ("iterations", self.iterations.is_some(), factored),
+            ("reg", self.reg.is_some(), &[Model::Als, Model::Ials]),
+            ("alpha", self.alpha.is_some(), &[Model::Ials]),
+        ];
+
+        let unused = settings
+            .into_iter()
+            .filter(|(_, is_given, users)| *is_given && !users.iter().any(|model| models.contains(model)));
+        let warnings = unused.map(|(name, _, users)| {
+            let users: Vec<&str> = users.iter().map(|model| model.name()).collect();
+            let advice =
+                Advice::about(name).words(format!("changes nothing here; it is for {}", users.join(", ")));
+            Diagnostic::advised("a setting is not used", advice)
+        });
+        warnings.collect()
+    }
+
+    /// Refuses a setting that is out of range, as training would.
+    pub fn check(&self) -> Result<()> {
         let refuse = |name, range: String| Err(Error::usage(format!("{name} must be from {range}")));
         if self.rank.is_some_and(|rank| !(1..=MAX_RANK).contains(&rank)) {
             refuse("rank", format!("1 to {MAX_RANK}"))

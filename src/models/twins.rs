@@ -5,8 +5,8 @@ use std::sync::Arc;
 use pulp::Arch;
 use serde::{Deserialize, Serialize};
 
-use super::dataset::{Dataset, Order, Pace};
-use super::{Holdout, Share};
+use super::dataset::{Dataset, Order, WorkerData, YieldCounter};
+use super::holdout::Holdout;
 use crate::domain::{HashSet, Id, Key, Table, Value};
 use crate::error::Result;
 use crate::math::Ragged;
@@ -22,19 +22,25 @@ const TOLERATED_MISS: f64 = 0.002;
 /// Rarer titles are hashed each time they are met, so that the table of hashes stays small.
 const TABULATED_FROM: i64 = 8;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+pub(crate) enum TwinSearch {
+    Minhash,
+    Exact,
+}
+
 /// Which twins to find: by default the 100 closest pairs of users with at least 5 ratings, by MinHash.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Twins {
     pub(crate) limit: usize,
     pub(crate) min_ratings: usize,
-    pub(crate) exact: bool,
+    pub(crate) method: TwinSearch,
     pub(crate) user: Option<Id>,
     pub(crate) seed: u64,
 }
 
 impl Default for Twins {
     fn default() -> Self {
-        Self { limit: 100, min_ratings: 5, exact: false, user: None, seed: 0 }
+        Self { limit: 100, min_ratings: 5, method: TwinSearch::Minhash, user: None, seed: 0 }
     }
 }
 
@@ -51,10 +57,16 @@ impl Twins {
         Self { min_ratings, ..self }
     }
 
+    /// The seed of the hash functions.
+    #[must_use]
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
     /// Misses no pair, which takes longer.
     #[must_use]
     pub fn exact(self) -> Self {
-        Self { exact: true, ..self }
+        Self { method: TwinSearch::Exact, ..self }
     }
 
     /// Only pairs with this user, which are always exact.
@@ -83,7 +95,7 @@ impl Twins {
     /// The closest pairs among all users.
     pub(crate) fn search(
         &self,
-        share: &Share,
+        share: &WorkerData,
         mesh: &mut Mesh<'_>,
         progress: &Progress,
     ) -> Result<Vec<TwinPair>> {
@@ -111,7 +123,7 @@ impl Twins {
                     || search.search_band(&sketches, banding, band),
                 );
                 progress.advance(mesh.peers() as u64);
-                mesh.breathe()?;
+                mesh.yield_to_requests()?;
             }
             pool(&mut search, mesh)?;
             is_settled = banding.miss_chance(search.threshold()) < TOLERATED_MISS;
@@ -119,13 +131,13 @@ impl Twins {
                 break;
             }
         }
-        if self.exact || !is_settled {
+        if self.method == TwinSearch::Exact || !is_settled {
             let _stage = progress.begin("searching prefixes", sets.len() as u64);
             let mut prefixes = search.prefixes(|title| data.titles.totals[title as usize].count);
             for user in (mesh.index()..sets.len()).step_by(mesh.peers()) {
                 search.search_prefix(&mut prefixes, user as u32);
                 progress.advance(mesh.peers() as u64);
-                mesh.breathe()?;
+                mesh.yield_to_requests()?;
             }
             pool(&mut search, mesh)?;
         }
@@ -142,8 +154,8 @@ impl Twins {
         let is_common = |title: usize| data.titles.totals[title].count >= TABULATED_FROM;
         let table: Vec<_> =
             (0..data.titles.len()).map(|title| is_common(title).then(|| Box::new(hashes(title)))).collect();
-        let (mut sketches, mut pace) =
-            (Ragged::with_capacity(lists.len(), lists.len() * SKETCH_LENGTH), Pace::default());
+        let (mut sketches, mut yields) =
+            (Ragged::with_capacity(lists.len(), lists.len() * SKETCH_LENGTH), YieldCounter::default());
         for titles in lists.rows() {
             let mut least = [u32::MAX; SKETCH_LENGTH];
             Arch::new().dispatch(
@@ -158,7 +170,7 @@ impl Twins {
                 },
             );
             sketches.push_row(least);
-            pace.after(titles.len(), mesh)?;
+            yields.after(titles.len(), mesh)?;
         }
         Ok(sketches)
     }
@@ -168,11 +180,11 @@ impl Twins {
         &self,
         user: &Id,
         titles: &[Key],
-        share: &Share,
+        share: &WorkerData,
         mesh: &mut Mesh<'_>,
     ) -> Result<Vec<TwinPair>> {
         let marked: HashSet<Key> = titles.iter().copied().collect();
-        let (mut found, mut scratch, mut pace) = (Vec::new(), Vec::new(), Pace::default());
+        let (mut found, mut scratch, mut yields) = (Vec::new(), Vec::new(), YieldCounter::default());
         for key in share.actions.users() {
             let ratings = share.actions.current(key, &mut scratch);
             let count = |(size, shared), title| (size + 1, shared + usize::from(marked.contains(&title)));
@@ -183,7 +195,7 @@ impl Twins {
                 users.sort();
                 found.push(TwinPair { users, overlap: Pair::new((0, titles.len()), (0, size), shared) });
             }
-            pace.after(size, mesh)?;
+            yields.after(size, mesh)?;
         }
         let best = |mut pairs: Vec<TwinPair>| {
             pairs.sort_unstable_by(|left, right| {

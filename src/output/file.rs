@@ -3,17 +3,17 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
 
 use tempfile::TempPath;
 
-use crate::domain::HashSet;
-use crate::error::{Error, Result};
+use reelflow::{Error, Result};
 
 const BUFFER_BYTES: usize = 128 << 10;
 
-/// The files that this process's command reads.
-static INPUTS: OnceLock<Vec<PathBuf>> = OnceLock::new();
+/// For `map_err`: names the file that an I/O error is about.
+pub(crate) fn io_error(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |source| Error::of_file(path, source)
+}
 
 pub(crate) struct OutputFile {
     name: PathBuf,
@@ -31,11 +31,6 @@ impl OutputFile {
         }
     }
 
-    /// Keeps every output from replacing one of these files.
-    pub fn spare<'a>(inputs: impl Iterator<Item = &'a Path>) {
-        INPUTS.get_or_init(|| inputs.map(Path::to_owned).collect());
-    }
-
     pub fn stdout() -> Self {
         Self::new(Path::new("standard output"), io::stdout())
     }
@@ -48,7 +43,6 @@ impl OutputFile {
         {
             return Self::in_place(path);
         }
-        refuse_input(path)?;
         // A link stays a link.
         let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
         let mut builder = tempfile::Builder::new();
@@ -58,7 +52,7 @@ impl OutputFile {
                 .map_or(std::os::unix::fs::PermissionsExt::from_mode(0o666), |meta| meta.permissions()),
         );
         let draft = builder.prefix(".reelflow-").suffix(".tmp").tempfile_in(make_folder_for(&target)?);
-        let (file, draft) = draft.map_err(|error| Error::io(path)(error.kind().into()))?.into_parts();
+        let (file, draft) = draft.map_err(|error| io_error(path)(error.kind().into()))?.into_parts();
         Ok(Self { pending: Some((draft, target)), ..Self::new(path, file) })
     }
 
@@ -67,9 +61,8 @@ impl OutputFile {
         if path == Path::new("-") {
             return Ok(Self::stdout());
         }
-        refuse_input(path)?;
         make_folder_for(path)?;
-        Ok(Self::new(path, File::create(path).map_err(Error::io(path))?))
+        Ok(Self::new(path, File::create(path).map_err(io_error(path))?))
     }
 
     pub fn name(&self) -> &Path {
@@ -77,31 +70,20 @@ impl OutputFile {
     }
 
     pub fn finish(mut self) -> Result<()> {
-        self.writer.flush().map_err(Error::io(&self.name))?;
+        self.writer.flush().map_err(io_error(&self.name))?;
         let Some((draft, target)) = self.pending else { return Ok(()) };
-        draft.persist(target).map_err(|failure| Error::io(&self.name)(failure.error))
+        draft.persist(target).map_err(|failure| io_error(&self.name)(failure.error))
     }
 
     pub fn finish_with(mut self, text: &str) -> Result<()> {
-        self.write_all(text.as_bytes()).map_err(Error::io(&self.name))?;
+        self.write_all(text.as_bytes()).map_err(io_error(&self.name))?;
         self.finish()
     }
 }
 
-fn refuse_input(path: &Path) -> Result<()> {
-    // Thousands of inputs are slow to resolve, so that is done once, and only when a file would be replaced.
-    static RESOLVED: OnceLock<HashSet<PathBuf>> = OnceLock::new();
-    let (Some(inputs), Ok(real)) = (INPUTS.get(), path.canonicalize()) else { return Ok(()) };
-    if RESOLVED.get_or_init(|| inputs.iter().flat_map(|input| input.canonicalize()).collect()).contains(&real)
-    {
-        return Err(Error::usage(format!("{} is an input, and would be overwritten", path.display())));
-    }
-    Ok(())
-}
-
 fn make_folder_for(path: &Path) -> Result<&Path> {
     let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    std::fs::create_dir_all(folder).map_err(Error::io(folder)).map(|()| folder)
+    std::fs::create_dir_all(folder).map_err(io_error(folder)).map(|()| folder)
 }
 
 impl Write for OutputFile {

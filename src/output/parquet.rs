@@ -11,13 +11,14 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
 
-use super::OutputFile;
-use crate::domain::Value;
+use reelflow::Value;
+
+use super::file::OutputFile;
 
 const GROUP_ROWS: usize = 1 << 18;
 
 pub(super) struct Encoder {
-    names: &'static [&'static str],
+    names: Vec<String>,
     columns: Vec<Vec<Value>>,
     unopened: Option<OutputFile>,
     writer: Option<SerializedFileWriter<OutputFile>>,
@@ -83,8 +84,8 @@ fn as_io(error: ParquetError) -> io::Error {
 }
 
 impl Encoder {
-    pub fn new(names: &'static [&'static str], file: OutputFile) -> Self {
-        Self { names, columns: vec![Vec::new(); names.len()], unopened: Some(file), writer: None }
+    pub fn new(names: Vec<String>, file: OutputFile) -> Self {
+        Self { columns: vec![Vec::new(); names.len()], names, unopened: Some(file), writer: None }
     }
 
     pub fn push(&mut self, row: &[Value]) -> io::Result<()> {

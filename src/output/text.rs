@@ -1,11 +1,10 @@
 //! Text for a terminal.
 
 use std::borrow::Cow;
-use std::time::Duration;
 
 use unicode_width::UnicodeWidthStr;
 
-use crate::domain::{Table, Value};
+use reelflow::{Table, Value};
 
 pub(crate) const DECIMALS: usize = 6;
 /// A cell wider than this does not widen its column for the other rows.
@@ -21,21 +20,6 @@ pub(crate) fn harmless(text: &str) -> Cow<'_, str> {
     text.chars().map(|c| if is_harmful(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
 }
 
-/// `1234567` as `1,234,567`.
-pub(crate) fn grouped(number: impl ToString) -> String {
-    let mut digits = number.to_string();
-    (1..digits.len()).rev().skip(2).step_by(3).for_each(|at| digits.insert(at, ','));
-    digits
-}
-
-pub(crate) fn duration(elapsed: Duration) -> String {
-    match elapsed.as_secs_f64() {
-        seconds @ 1.0.. => format!("{seconds:.2} s"),
-        seconds @ 0.01.. => format!("{:.0} ms", seconds * 1e3),
-        seconds => format!("{:.2} ms", seconds * 1e3),
-    }
-}
-
 fn cell(value: &Value, decimals: usize) -> String {
     match value {
         Value::Float(number) if *number != 0.0 && number.abs() < 1e-4 => format!("{number:.2e}"),
@@ -46,12 +30,21 @@ fn cell(value: &Value, decimals: usize) -> String {
 
 /// The header and the rows in columns, with numbers to the right.
 pub(crate) fn aligned(table: &Table, decimals: usize) -> String {
-    let header = table.columns.iter().map(|&name| name.to_owned()).collect();
-    let rows = table.rows.iter().map(|row| row.iter().map(|value| cell(value, decimals)).collect());
-    let lines: Vec<Vec<String>> = std::iter::once(header).chain(rows).collect();
-    let layout = (0..table.columns.len()).map(|column| {
+    let columns: Vec<String> = table.columns().iter().map(|&name| name.to_owned()).collect();
+    let rows: Vec<&[Value]> = table.rows().map(|row| row.values()).collect();
+    aligned_rows(&columns, rows.into_iter(), decimals)
+}
+
+pub(super) fn aligned_rows<'a>(
+    columns: &[String],
+    rows: impl Iterator<Item = &'a [Value]> + Clone,
+    decimals: usize,
+) -> String {
+    let shown = rows.clone().map(|row| row.iter().map(|value| cell(value, decimals)).collect());
+    let lines: Vec<Vec<String>> = std::iter::once(columns.to_vec()).chain(shown).collect();
+    let layout = (0..columns.len()).map(|column| {
         let width = lines.iter().map(|line| line[column].width()).max().unwrap_or(0).min(WIDEST_COLUMN);
-        (width, table.rows.iter().any(|row| row[column].as_f64().is_some()))
+        (width, rows.clone().any(|row| row[column].as_f64().is_some()))
     });
     let layout: Vec<_> = layout.collect();
     let mut text = String::new();

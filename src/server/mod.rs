@@ -1,4 +1,4 @@
-//! The HTTP service: parse, call the engine, render.
+//! The HTTP service: parse, ask the engine, render. It uses the public API alone.
 
 mod access;
 mod events;
@@ -6,29 +6,24 @@ mod metrics;
 mod problem;
 mod routes;
 mod service;
-mod upkeep;
-mod writes;
 
 use std::net::TcpListener;
 use std::sync::Arc;
 use std::time::Duration;
 
+use reelflow::{Engine, Error, Result};
 use tokio::runtime::Runtime;
 use tokio::sync::watch;
 
 pub(crate) use access::{Access, Token};
-pub(crate) use service::{Service, Settings};
+use service::Service;
 
-use crate::error::{Error, Result};
-use crate::mesh::PATIENCE;
-
+/// How often the engine's health is looked at.
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// How long requests in flight get to finish after a signal to stop.
 const DRAIN: Duration = Duration::from_secs(10);
 
-/// The service, once its data is loaded.
-type Readiness = watch::Receiver<Option<Arc<Service>>>;
-
-/// Answers the probes from the start, and everything else once it is given a service.
+/// Answers the probes from the start, and everything else once it is given an engine.
 pub(crate) struct Server {
     runtime: Runtime,
     ready: watch::Sender<Option<Arc<Service>>>,
@@ -52,19 +47,26 @@ impl Server {
         Ok(Self { serving: runtime.spawn(serving.into_future()), runtime, ready, stop })
     }
 
-    /// From now on the routes answer, and the server says that it is ready.
-    pub fn open(&self, service: &Arc<Service>) {
+    /// Answers from this engine until `should_stop` says so or the engine fails, and then drains.
+    ///
+    /// `on_ready` is called once the routes answer.
+    pub fn run(
+        self,
+        engine: &Engine,
+        on_ready: impl FnOnce(),
+        should_stop: impl Fn(Duration) -> bool,
+    ) -> Result<()> {
+        let service = Service::new(engine.clone())?;
         self.ready.send_replace(Some(service.clone()));
-    }
+        on_ready();
 
-    /// Serves until `should_stop` says so or the engine fails, and then drains.
-    pub fn run(self, service: &Arc<Service>, should_stop: impl Fn(Duration) -> bool) -> Result<()> {
-        while service.health().is_ok() && !should_stop(PATIENCE) {}
+        while service.health().is_ok() && !should_stop(POLL_INTERVAL) {}
+
         self.stop.send_replace(true);
-        service.subscribers.close();
-        let patience = if service.health().is_ok() { DRAIN } else { PATIENCE };
-        self.runtime.block_on(async { drop(tokio::time::timeout(patience, self.serving).await) });
+        service.streams.close();
+        let drain = if service.health().is_ok() { DRAIN } else { POLL_INTERVAL };
+        self.runtime.block_on(async { drop(tokio::time::timeout(drain, self.serving).await) });
         self.runtime.shutdown_background();
-        service.health().map(|()| service.wind_down())
+        service.health()
     }
 }

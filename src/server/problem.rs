@@ -2,12 +2,10 @@
 
 use axum::http::{StatusCode, header};
 use axum::response::{AppendHeaders, IntoResponse, Response};
+use reelflow::Error;
 use serde::Serialize;
-use utoipa::ToSchema;
 
-use crate::error::Error;
-
-#[derive(Clone, Debug, Serialize, ToSchema)]
+#[derive(Clone, Debug, Serialize)]
 pub(super) struct Problem {
     status: u16,
     title: &'static str,
@@ -46,10 +44,15 @@ impl From<Error> for Problem {
                 let place = input.line.map_or_else(|| input.file.clone(), |row| format!("row {row}"));
                 Self { row: input.line, ..Self::bad_request(format!("{place}: {cause}")) }
             }
-            Error::Usage(_) | Error::Option(_) => Self::bad_request(error),
+            Error::Option(refusal) => match refusal.option {
+                "budget" => Self::new(StatusCode::CONFLICT, error),
+                "idempotency-key" => Self::new(StatusCode::UNPROCESSABLE_ENTITY, error),
+                _ => Self::bad_request(error),
+            },
             Error::NotFound(_) => Self::new(StatusCode::NOT_FOUND, error),
             Error::Store(_) | Error::Io { .. } => Self::new(StatusCode::INSUFFICIENT_STORAGE, error),
             Error::Failed(cause) => Self::unavailable(cause),
+            _ => Self::bad_request(error),
         }
     }
 }

@@ -1,100 +1,91 @@
 //! What the routes share.
 
-use std::sync::mpsc::{SyncSender, sync_channel};
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::sync::Arc;
 
-use tokio::sync::Semaphore;
+use axum::http::StatusCode;
+use reelflow::{Engine, Notification, Result};
+use tokio::sync::{Semaphore, watch};
 
-use super::events::Subscribers;
+use super::events::EventStreams;
 use super::metrics::Metrics;
 use super::problem::Problem;
-use super::upkeep::Upkeep;
-use super::writes::{self, Write};
-use crate::domain::Scale;
-use crate::engine::Engine;
-use crate::engine::private::Release;
-use crate::error::{Error, Result};
-use crate::models::{Model, Training};
-use crate::store::Store;
 
-/// How many questions may be worked on or waiting at once.
-const QUESTIONS: usize = 128;
+/// How many questions, and how many batches, may be worked on or waiting at once.
+const MAX_QUESTIONS: usize = 128;
+const MAX_BATCHES: usize = 256;
+/// The most bytes of request bodies that may be held at once.
+const MAX_BODY_BYTES: usize = 64 << 20;
 
-pub(crate) struct Settings {
-    /// The scale, if it was not inferred from the ratings.
-    pub stated_scale: Option<Scale>,
-    /// Trained from the start. Other models are trained when they are first asked.
-    pub models: Vec<Model>,
-    /// The settings of every model; its own `model` means nothing.
-    pub training: Training,
-    /// In epochs; 0 is never. Without it, models are retrained as the data grows.
-    pub retrain_every: Option<u64>,
-    pub lists_rated_ids: bool,
-    /// Where trouble that no request hears of is reported.
-    pub warn: fn(&str),
+/// The service, once its data is loaded.
+pub(super) type Readiness = watch::Receiver<Option<Arc<Service>>>;
+
+pub(super) struct Service {
+    pub engine: Engine,
+    pub streams: EventStreams,
+    pub metrics: Arc<Metrics>,
+    pub body_bytes: Semaphore,
+    questions: Arc<Semaphore>,
+    batches: Arc<Semaphore>,
 }
 
-pub(crate) struct Service {
-    pub(super) engine: Arc<Engine>,
-    pub(super) store: Store,
-    pub(super) settings: Settings,
-    pub(super) writes: SyncSender<Write>,
-    pub(super) write_room: Semaphore,
-    pub(super) subscribers: Subscribers,
-    pub(super) metrics: Metrics,
-    pub(super) upkeep: Upkeep,
-    pub(super) release: RwLock<Option<Arc<Release>>>,
-    /// Held from checking the budget until the cost is recorded.
-    pub(super) releasing: Mutex<()>,
-    questions: Arc<Semaphore>,
+pub(super) fn overloaded() -> Problem {
+    Problem::new(
+        StatusCode::TOO_MANY_REQUESTS,
+        "too many batches are waiting; nothing of this one was applied",
+    )
 }
 
 impl Service {
-    /// The engine must hold exactly what the store does.
-    pub fn start(engine: Arc<Engine>, store: Store, settings: Settings) -> Result<Arc<Self>> {
-        let (writes, queue) = sync_channel(writes::QUEUE);
-        let service = Arc::new(Self {
-            release: store.last_release()?.map(Arc::new).into(),
-            upkeep: Upkeep::new(store.backlog()?),
+    pub fn new(engine: Engine) -> Result<Arc<Self>> {
+        let metrics = Arc::<Metrics>::default();
+        let counted = metrics.clone();
+        engine.subscribe(&[], None, move |notification| {
+            if let Notification::Epoch(report) = notification {
+                counted.count_epoch(report);
+            }
+            true
+        })?;
+
+        Ok(Arc::new(Self {
             engine,
-            store,
-            settings,
-            writes,
-            write_room: Semaphore::new(writes::ROOM_BYTES),
-            subscribers: Subscribers::default(),
-            metrics: Metrics::default(),
-            releasing: Mutex::default(),
-            questions: Semaphore::new(QUESTIONS).into(),
-        });
-        let (committer, keeper) = (service.clone(), service.clone());
-        let spawn = |name: &str, work: Box<dyn FnOnce() + Send>| {
-            let started = std::thread::Builder::new().name(name.into()).spawn(work);
-            started.map(drop).map_err(|error| Error::Failed(format!("the server could not start: {error}")))
-        };
-        spawn("reelflow-commit", Box::new(move || committer.commit_forever(&queue)))?;
-        spawn("reelflow-upkeep", Box::new(move || keeper.keep_up_forever()))?;
-        Ok(service)
+            streams: EventStreams::default(),
+            metrics,
+            body_bytes: Semaphore::new(MAX_BODY_BYTES),
+            questions: Semaphore::new(MAX_QUESTIONS).into(),
+            batches: Semaphore::new(MAX_BATCHES).into(),
+        }))
     }
 
-    pub(super) fn health(&self) -> Result<()> {
-        self.engine.read(|_| Ok(()))
-    }
-
-    pub(super) fn last_release(&self) -> Option<Arc<Release>> {
-        self.release.read().unwrap_or_else(PoisonError::into_inner).clone()
+    pub fn health(&self) -> Result<()> {
+        self.engine.counters().map(drop)
     }
 
     /// Runs work that may take a while, off the threads that serve connections.
-    pub(super) async fn ask<T: Send + 'static>(
-        self: Arc<Self>,
-        work: impl FnOnce(&Self) -> Result<T, Problem> + Send + 'static,
+    pub async fn ask<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Engine) -> Result<T> + Send + 'static,
     ) -> Result<T, Problem> {
-        let place = self
-            .questions
-            .clone()
-            .try_acquire_owned()
-            .map_err(|_| Problem::unavailable("too many questions are waiting"))?;
-        let answer = tokio::task::spawn_blocking(move || (work(&self), place).0).await;
-        answer.map_err(|_| Problem::unavailable("the question could not be answered"))?
+        self.run_blocking(&self.questions, || Problem::unavailable("too many questions are waiting"), work)
+            .await
+    }
+
+    /// As [`Self::ask`], under a limit of its own, so that questions cannot crowd writes out.
+    pub async fn write<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Engine) -> Result<T> + Send + 'static,
+    ) -> Result<T, Problem> {
+        self.run_blocking(&self.batches, overloaded, work).await
+    }
+
+    async fn run_blocking<T: Send + 'static>(
+        &self,
+        limit: &Arc<Semaphore>,
+        refusal: fn() -> Problem,
+        work: impl FnOnce(&Engine) -> Result<T> + Send + 'static,
+    ) -> Result<T, Problem> {
+        let (permit, engine) =
+            (limit.clone().try_acquire_owned().map_err(|_| refusal())?, self.engine.clone());
+        let outcome = tokio::task::spawn_blocking(move || (work(&engine), permit).0).await;
+        Ok(outcome.map_err(|_| Problem::unavailable("the request could not be answered"))??)
     }
 }

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use rusqlite::{OptionalExtension, params};
 
-use super::{Store, damaged, sets};
-use crate::domain::{Epoch, Title};
-use crate::engine::private::{PrivateAverage, Release, Terms};
+use super::database::{Store, damaged};
+use super::sets;
+use crate::domain::{Epoch, IdStyle, Title};
 use crate::error::Result;
 use crate::math::noise::Epsilon;
+use crate::runtime::{PrivateAverage, Release, Terms};
 
 /// Id, name, and the bits of the average and of the margin, which decimal text might not bring back exactly.
 type StoredAverage = (Arc<str>, Arc<str>, u64, u64);
@@ -29,7 +30,7 @@ impl Account {
 
 impl Store {
     pub fn set_budget(&self, budget: Epsilon) -> Result<()> {
-        self.connection().execute("INSERT OR REPLACE INTO budget VALUES (1, ?)", [budget.0 as i64])?;
+        self.connection()?.execute("INSERT OR REPLACE INTO budget VALUES (1, ?)", [budget.0 as i64])?;
         Ok(())
     }
 
@@ -37,7 +38,7 @@ impl Store {
         let query =
             "SELECT (SELECT coalesce(sum(millionths), 0) FROM releases), (SELECT millionths FROM budget)";
         let (spent, budget): (i64, Option<i64>) =
-            self.connection().query_row(query, [], |row| row.try_into())?;
+            self.connection()?.query_row(query, [], |row| row.try_into())?;
         Ok(Account { spent: Epsilon(spent as u64), budget: budget.map(|budget| Epsilon(budget as u64)) })
     }
 
@@ -59,8 +60,8 @@ impl Store {
         })
     }
 
-    pub fn last_release(&self) -> Result<Option<Release>> {
-        let mut connection = self.connection();
+    pub fn last_release(&self, ids: IdStyle) -> Result<Option<Release>> {
+        let mut connection = self.connection()?;
         let moment = connection.transaction()?;
         let query =
             "SELECT epoch, millionths, titles_per_user, scale FROM releases ORDER BY number DESC LIMIT 1";
@@ -75,7 +76,7 @@ impl Store {
         let averages = sets::from_json_parts::<StoredAverage>(&sets::read(&moment, "release")?)?
             .into_iter()
             .map(|(id, name, average, margin)| {
-                let title = Title::new(&*id, &name).with_spelling(&id).label;
+                let title = Title::new(ids.resolve((*id).into()), &name).with_spelling(&id).label;
                 PrivateAverage { title, average: f64::from_bits(average), margin: f64::from_bits(margin) }
             });
         Ok(Some(Release { epoch: Epoch(epoch as u64), terms, averages: averages.collect() }))

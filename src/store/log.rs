@@ -1,158 +1,148 @@
 //! The batches since the checkpoint, and the receipts of those that came with an idempotency key.
 
-use std::sync::Arc;
-
 use rusqlite::{Connection, OptionalExtension, params};
-use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
-use super::{Store, damaged};
-use crate::domain::{Epoch, Id, Keyword, Rating, Scale, Time, Title, TitleChange, Update, UpdateKind};
+use super::database::{Store, damaged};
+use super::encoding::Stored;
+use super::schema::hashed_key;
+use crate::advice::Diagnostic;
+use crate::domain::{Epoch, IdStyle, Scale, Time, Update};
 use crate::error::Result;
-use crate::input::CheckedBatch;
+use crate::input::{CheckedBatch, ReadOptions};
 
 const RECEIPT_SECONDS: i64 = 7 * 86_400;
 
-/// An update in store format 1, as JSON. Ids are text, and ratings are hundredths.
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Stored {
-    Rate(String, String, i16, Option<i64>),
-    Unrate(String, String),
-    EraseUser(String),
-    SetTitle(Arc<str>, Arc<str>, Option<i16>, Vec<Keyword>),
-    RemoveTitle(String),
-    Tag(String, Keyword),
+/// What tells a retry of a request from a new one: the hashes of its idempotency key and of its body.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RequestKey {
+    pub key: [u8; 32],
+    pub digest: [u8; 32],
 }
 
-impl From<Update> for Stored {
-    fn from(update: Update) -> Self {
-        match update.0 {
-            UpdateKind::Rate { user, title, rating, time } => {
-                Self::Rate(user.to_string(), title.to_string(), rating.0, time.map(Time::unix))
-            }
-            UpdateKind::Unrate { user, title } => Self::Unrate(user.to_string(), title.to_string()),
-            UpdateKind::EraseUser { user } => Self::EraseUser(user.to_string()),
-            UpdateKind::Title(TitleChange::Set(title)) => {
-                Self::SetTitle(title.label.spelled_id(), title.label.name, title.year, title.genres)
-            }
-            UpdateKind::Title(TitleChange::Remove(id)) => Self::RemoveTitle(id.to_string()),
-            UpdateKind::Title(TitleChange::Tag(id, tag)) => Self::Tag(id.to_string(), tag),
-        }
-    }
-}
-
-impl From<Stored> for Update {
-    fn from(stored: Stored) -> Self {
-        match stored {
-            Stored::Rate(user, title, rating, time) => {
-                Self::rate(user, title, Rating(rating), time.map(Time))
-            }
-            Stored::Unrate(user, title) => Self::unrate(user, title),
-            Stored::EraseUser(user) => Self::erase_user(user),
-            Stored::SetTitle(id, name, year, genres) => {
-                Self::set_title(Title { year, genres, ..Title::new(&*id, &name).with_spelling(&id) })
-            }
-            Stored::RemoveTitle(id) => Self::remove_title(id),
-            Stored::Tag(id, tag) => Self(UpdateKind::Title(TitleChange::Tag(Id::from(id), tag))),
-        }
+impl RequestKey {
+    pub fn new(key: &str, body: &[u8]) -> Self {
+        Self { key: hashed_key(key), digest: Sha256::digest(body).into() }
     }
 }
 
 /// Proof that a request was applied.
-#[derive(Clone, Debug)]
 pub(crate) struct Receipt {
-    pub key: String,
-    /// Of the request's body.
     pub digest: [u8; 32],
+    pub epoch: Epoch,
+    /// Those that reading the body again would not give.
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// A batch, ready to be written.
-pub(crate) struct Entry {
+pub(crate) struct LogEntry {
     pub updates: u64,
-    pub erases: bool,
-    timed: Option<bool>,
+    pub erased_users: u64,
+    pub request: Option<RequestKey>,
     body: Vec<u8>,
-    pub receipt: Option<Receipt>,
-}
-
-impl Entry {
-    /// `timed` says whether the data so far has times; if it has none, those of the batch are not kept.
-    pub fn new(parsed: &CheckedBatch, timed: Option<bool>, receipt: Option<Receipt>) -> Result<Self> {
-        let mut updates: Vec<Stored> = parsed.batch.updates().map(Stored::from).collect();
-        for update in updates.iter_mut().filter(|_| timed == Some(false)) {
-            if let Stored::Rate(.., time) = update {
-                *time = None;
-            }
-        }
-        Ok(Self {
-            updates: parsed.findings.updates,
-            erases: updates.iter().any(|update| matches!(update, Stored::EraseUser(_))),
-            timed: timed.or(parsed.findings.timed.then_some(true)),
-            body: serde_json::to_vec(&updates).map_err(damaged)?,
-            receipt,
-        })
-    }
-}
-
-/// What a compaction would fold in.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Backlog {
-    pub batches: u64,
-    pub updates: u64,
-    pub erases: bool,
 }
 
 impl Store {
-    /// Writes the entries as the epochs after `last`, all or none, and returns once they are on disk.
-    pub fn append<'a>(&self, last: Epoch, entries: impl Iterator<Item = &'a Entry>) -> Result<()> {
-        self.tact().note_demand();
-        let mut connection = self.connection();
+    /// Encodes a batch, which any thread can do ahead of its turn to write.
+    pub fn log_entry(&self, checked: &CheckedBatch, request: Option<RequestKey>) -> Result<LogEntry> {
+        let mut body = Vec::new();
+        if self.is_durable() {
+            let updates = checked.batch.updates().map(Stored::from);
+            serde::Serializer::collect_seq(&mut serde_json::Serializer::new(&mut body), updates)
+                .map_err(damaged)?;
+        }
+        Ok(LogEntry {
+            updates: checked.findings.updates,
+            erased_users: checked.findings.erasures,
+            request,
+            body,
+        })
+    }
+
+    /// Writes the entries as the epochs after `last`, all or none, and returns once they are on disk. `timed` is
+    /// whether the data has times once they are applied.
+    pub fn append<'a>(
+        &self,
+        last: Epoch,
+        entries: impl Iterator<Item = &'a LogEntry> + Clone,
+        timed: Option<bool>,
+    ) -> Result<()> {
+        if !self.is_durable() && entries.clone().all(|entry| entry.request.is_none()) {
+            return Ok(());
+        }
+
+        self.throttle.lock().note_demand();
+        let mut connection = self.connection()?;
         let (transaction, now) = (connection.transaction()?, Time::now().unix());
-        for (entry, epoch) in entries.zip(last.next().number() as i64..) {
+        let execute = |statement, values: &[&dyn rusqlite::ToSql]| {
+            transaction.prepare_cached(statement)?.execute(values)
+        };
+
+        let mut epoch = last.number() as i64;
+        for entry in entries {
+            epoch += 1;
             if self.is_durable() {
-                let batch = params![epoch, entry.updates as i64, entry.erases, entry.body];
-                transaction.prepare_cached("INSERT INTO batches VALUES (?, ?, ?, ?)")?.execute(batch)?;
-                let facts = params![epoch, entry.timed];
-                transaction
-                    .prepare_cached("UPDATE facts SET epoch = ?, timed = coalesce(timed, ?)")?
-                    .execute(facts)?;
+                execute(
+                    "INSERT INTO batches VALUES (?, ?, ?, ?)",
+                    params![epoch, entry.updates as i64, entry.erased_users > 0, entry.body],
+                )?;
             }
-            if let Some(Receipt { key, digest }) = &entry.receipt {
-                transaction
-                    .prepare_cached("DELETE FROM receipts WHERE time < ?")?
-                    .execute([now - RECEIPT_SECONDS])?;
-                transaction
-                    .prepare_cached("INSERT INTO receipts VALUES (?, ?, ?, ?)")?
-                    .execute(params![key, digest, epoch, now])?;
+            if self.is_durable() && entry.erased_users > 0 {
+                execute("INSERT INTO erasures VALUES (?, ?)", params![epoch, entry.erased_users as i64])?;
             }
+            if let Some(RequestKey { key, digest }) = &entry.request {
+                execute("DELETE FROM receipts WHERE time < ?", params![now - RECEIPT_SECONDS])?;
+                execute("INSERT INTO receipts VALUES (?, ?, ?, ?, NULL)", params![key, digest, epoch, now])?;
+            }
+        }
+
+        execute("UPDATE facts SET epoch = ?, timed = coalesce(timed, ?)", params![epoch, timed])?;
+        Ok(transaction.commit()?)
+    }
+
+    pub fn receipt(&self, request: &RequestKey) -> Result<Option<Receipt>> {
+        self.throttle.lock().note_demand();
+        let connection = self.connection()?;
+        let mut query =
+            connection.prepare_cached("SELECT digest, epoch, warnings FROM receipts WHERE key = ?")?;
+        let found: Option<(_, i64, Option<String>)> =
+            query.query_row([request.key], |row| row.try_into()).optional()?;
+
+        Ok(found.map(|(digest, epoch, warnings)| {
+            let warnings: Vec<String> =
+                warnings.and_then(|text| serde_json::from_str(&text).ok()).unwrap_or_default();
+            Receipt {
+                digest,
+                epoch: Epoch(epoch as u64),
+                warnings: warnings.into_iter().map(Diagnostic::from).collect(),
+            }
+        }))
+    }
+
+    /// Adds to receipts the warnings that applying their batches brought.
+    pub fn add_warnings(&self, warnings: &[(RequestKey, Vec<Diagnostic>)]) -> Result<()> {
+        let mut connection = self.connection()?;
+        let transaction = connection.transaction()?;
+        for (request, warnings) in warnings {
+            let texts: Vec<String> = warnings.iter().map(ToString::to_string).collect();
+            let values = params![serde_json::to_string(&texts).map_err(damaged)?, request.key];
+            transaction.prepare_cached("UPDATE receipts SET warnings = ? WHERE key = ?")?.execute(values)?;
         }
         Ok(transaction.commit()?)
     }
 
-    /// The digest and the epoch of the request that had this key.
-    pub fn receipt(&self, key: &str) -> Result<Option<([u8; 32], Epoch)>> {
-        self.tact().note_demand();
-        let connection = self.connection();
-        let mut query = connection.prepare_cached("SELECT digest, epoch FROM receipts WHERE key = ?")?;
-        Ok(query.query_row([key], |row| Ok((row.get(0)?, Epoch(row.get::<_, i64>(1)? as u64)))).optional()?)
-    }
-
     /// Drops the batches that the checkpoint covers, a few at a time so that no new one waits long.
-    ///
-    /// The oldest go first: if this is cut short, an erasure outlasts the rows it erased and is seen as due again.
     pub(super) fn drop_covered_batches(&self) -> Result<()> {
         let a_few = "DELETE FROM batches WHERE epoch IN (
-                         SELECT epoch FROM batches WHERE epoch <= (SELECT checkpoint_epoch FROM facts)
-                         ORDER BY epoch LIMIT 128)";
+            SELECT epoch FROM batches WHERE epoch <= (SELECT checkpoint_epoch FROM facts) ORDER BY epoch LIMIT 128)";
         while self.execute_and_rest(a_few, [])? > 0 {}
         Ok(())
     }
 
-    pub fn backlog(&self) -> Result<Backlog> {
-        let sums = "SELECT count(*), coalesce(sum(updates), 0), coalesce(max(erases), 0) FROM batches";
-        let (batches, updates, erases): (i64, i64, bool) =
-            self.connection().query_row(sums, [], |row| row.try_into())?;
-        Ok(Backlog { batches: batches as u64, updates: updates as u64, erases })
+    /// How many updates a compaction would fold in. A batch with none counts as one.
+    pub fn logged_updates(&self) -> Result<u64> {
+        let sum = "SELECT coalesce(sum(max(updates, 1)), 0) FROM batches";
+        Ok(self.connection()?.query_row(sum, [], |row| row.get::<_, i64>(0))? as u64)
     }
 }
 
@@ -164,15 +154,14 @@ pub(super) fn read(connection: &Connection) -> Result<Vec<Vec<u8>>> {
     Ok(bodies.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?)
 }
 
-/// Logged batches as one.
-pub(super) fn parse(bodies: &[Vec<u8>], scale: Scale) -> Result<CheckedBatch> {
+/// Logged batches as one. They may hold ratings, since dropped, from before a change of the scale.
+pub(super) fn parse(bodies: &[Vec<u8>], ids: IdStyle) -> Result<CheckedBatch> {
     let mut fault = None;
     let batches = bodies.iter().map_while(|body| {
         serde_json::from_slice::<Vec<Stored>>(body).map_err(|error| fault = Some(error)).ok()
     });
-    let parsed = CheckedBatch::from_updates(
-        batches.flatten().map(Update::from),
-        &crate::input::ReadOptions { scale: Some(scale), ..Default::default() },
-    );
-    fault.map_or(parsed.map_err(damaged), |fault| Err(damaged(fault)))
+
+    let options = ReadOptions { scale: Some(Scale::UNLIMITED), ids, ..ReadOptions::default() };
+    let checked = CheckedBatch::from_updates(batches.flatten().map(Update::from), &options);
+    fault.map_or(checked.map_err(damaged), |fault| Err(damaged(fault)))
 }

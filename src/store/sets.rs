@@ -7,7 +7,7 @@ use rusqlite::{Connection, OptionalExtension, Params, Transaction, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Store, damaged};
+use super::database::{Store, damaged};
 use crate::error::Result;
 
 const RECORDS_A_PART: usize = 5000;
@@ -45,7 +45,7 @@ impl Store {
                 self.execute_and_rest("INSERT INTO parts VALUES (?, ?, ?)", params![id, number, part])?;
             }
         }
-        let mut connection = self.connection();
+        let mut connection = self.connection()?;
         let (transaction, mut replaced) = (connection.transaction()?, Vec::new());
         for ((name, _), id) in sets.iter().zip(ids) {
             replaced.extend(id_of(&transaction, name)?);
@@ -56,7 +56,7 @@ impl Store {
         Ok(replaced)
     }
 
-    fn drop_set(&self, id: i64) -> Result<()> {
+    pub(super) fn drop_set(&self, id: i64) -> Result<()> {
         let one_part = "DELETE FROM parts WHERE rowid = (SELECT rowid FROM parts WHERE set_id = ?1 LIMIT 1)
                         AND ?1 NOT IN (SELECT id FROM sets)";
         while self.execute_and_rest(one_part, [id])? > 0 {}
@@ -65,22 +65,22 @@ impl Store {
 
     /// Runs one statement, and then leaves the connection and the disk to the batches if any are coming.
     pub(super) fn execute_and_rest(&self, statement: &str, values: impl Params) -> Result<usize> {
-        let (connection, started) = (self.connection(), Instant::now());
+        let (connection, started) = (self.connection()?, Instant::now());
         let changed = connection.execute(statement, values)?;
         drop(connection);
-        let rest = self.tact().rest_after(started.elapsed());
+        let rest = self.throttle.lock().rest_after(started.elapsed());
         std::thread::sleep(rest);
         Ok(changed)
     }
 
     /// Drops what a writer left behind when it was killed.
     pub(super) fn drop_unnamed_sets(&self) -> Result<()> {
-        self.connection().execute("DELETE FROM parts WHERE set_id NOT IN (SELECT id FROM sets)", [])?;
+        self.connection()?.execute("DELETE FROM parts WHERE set_id NOT IN (SELECT id FROM sets)", [])?;
         Ok(())
     }
 }
 
-fn id_of(connection: &Connection, name: &str) -> Result<Option<i64>> {
+pub(super) fn id_of(connection: &Connection, name: &str) -> Result<Option<i64>> {
     Ok(connection.query_row("SELECT id FROM sets WHERE name = ?", [name], |row| row.get(0)).optional()?)
 }
 

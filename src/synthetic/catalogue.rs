@@ -56,13 +56,13 @@ pub(super) fn made_up(count: u64, seed: u64) -> Vec<Title> {
 pub(super) struct Traits {
     pub quality: f32,
     pub taste: Taste,
-    /// A bit for each shelf that the title is on.
-    pub shelves: u64,
+    /// A bit for each index that the title is on.
+    pub bucket_indexes: u64,
     pub released: i64,
 }
 
 /// Titles to draw from by popularity.
-struct Shelf {
+struct BucketIndex {
     titles: Vec<u32>,
     popularity: WeightedAliasIndex<f32>,
 }
@@ -71,7 +71,7 @@ pub(super) struct Catalogue {
     titles: Vec<Title>,
     pub traits: Vec<Traits>,
     /// All titles, and then those of each genre.
-    shelves: Vec<Shelf>,
+    bucket_indexes: Vec<BucketIndex>,
 }
 
 impl Catalogue {
@@ -88,7 +88,7 @@ impl Catalogue {
             Traits {
                 quality,
                 taste: taste(&mut random),
-                shelves: 0,
+                bucket_indexes: 0,
                 released: new_year.map_or(0, |day| Time::start_of(day).unix()),
             }
         });
@@ -99,16 +99,16 @@ impl Catalogue {
         }
         let lists =
             std::iter::once((0..titles.len() as u32).collect()).chain(by_genre.into_values()).take(64);
-        let shelves = lists.enumerate().map(|(number, titles): (usize, Vec<u32>)| {
-            titles.iter().for_each(|&title| traits[title as usize].shelves |= 1 << number);
+        let bucket_indexes = lists.enumerate().map(|(number, titles): (usize, Vec<u32>)| {
+            titles.iter().for_each(|&title| traits[title as usize].bucket_indexes |= 1 << number);
             let popularity =
                 WeightedAliasIndex::new(titles.iter().map(|&title| weight(title as usize)).collect());
-            Ok(Shelf {
+            Ok(BucketIndex {
                 popularity: popularity.map_err(|_| Error::usage("there are no titles to rate"))?,
                 titles,
             })
         });
-        Ok(Self { shelves: shelves.collect::<Result<_>>()?, titles, traits })
+        Ok(Self { bucket_indexes: bucket_indexes.collect::<Result<_>>()?, titles, traits })
     }
 
     pub fn len(&self) -> usize {
@@ -123,16 +123,16 @@ impl Catalogue {
         &self.titles[place]
     }
 
-    /// Shelf 0 has every title.
-    pub fn draw(&self, shelf: usize, random: &mut Random) -> usize {
-        let shelf = &self.shelves[shelf];
-        shelf.titles[random.sample(&shelf.popularity)] as usize
+    /// BucketIndex 0 has every title.
+    pub fn draw(&self, index: usize, random: &mut Random) -> usize {
+        let index = &self.bucket_indexes[index];
+        index.titles[random.sample(&index.popularity)] as usize
     }
 
     /// One of the genres of a popular title, so that large genres have more fans.
     pub fn draw_shelf(&self, random: &mut Random) -> usize {
-        let shelves = self.traits[self.draw(0, random)].shelves;
-        let genres: Vec<usize> = (1..64).filter(|shelf| shelves >> shelf & 1 == 1).collect();
+        let bucket_indexes = self.traits[self.draw(0, random)].bucket_indexes;
+        let genres: Vec<usize> = (1..64).filter(|index| bucket_indexes >> index & 1 == 1).collect();
         genres.get(random.random_range(0..genres.len().max(1))).copied().unwrap_or(0)
     }
 }

@@ -3,10 +3,19 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::Shape;
 use super::catalogue::{Catalogue, Taste, taste};
 use crate::domain::Rating;
 use crate::math::random::{Random, hash_words, seeded};
+
+/// The files and the stars of a family of data sets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Shape {
+    /// ratings.csv and movies.csv, half stars
+    #[default]
+    Movielens,
+    /// training_set/mv_*.txt and movie_titles.txt, whole stars and dates
+    Netflix,
+}
 
 const DAY: i64 = 86_400;
 /// The start of 1996 and of 2024.
@@ -28,7 +37,7 @@ pub(super) struct Viewer<'a> {
     user: u64,
     catalogue: &'a Catalogue,
     favourites: [usize; 3],
-    /// The shelf of the current run of titles.
+    /// The index of the current run of titles.
     mood: usize,
     leniency: f32,
     taste: Taste,
@@ -54,7 +63,8 @@ impl<'a> Viewer<'a> {
 
     pub fn rate(&self, title: usize, time: i64, random: &mut Random) -> Action {
         let traits = &self.catalogue.traits[title];
-        let favoured = self.favourites.iter().filter(|&&shelf| traits.shelves >> shelf & 1 == 1).count();
+        let favoured =
+            self.favourites.iter().filter(|&&index| traits.bucket_indexes >> index & 1 == 1).count();
         let fit: f32 = self.taste.iter().zip(traits.taste).map(|(own, its)| own * its).sum();
         let noise = 0.6 * random.sample::<f32, _>(StandardNormal);
         let stars = traits.quality + self.leniency + 0.35 * (favoured as f32 - 1.0) + 0.22 * fit + noise;

@@ -9,49 +9,13 @@ use std::sync::Arc;
 use differential_dataflow::AsCollection;
 use differential_dataflow::consolidation::consolidate;
 use differential_dataflow::difference::IsZero;
-use serde::{Deserialize, Serialize};
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::vec::Broadcast;
 
 use super::actions::Side;
-use super::operators::{eagerly, top_k};
-use super::{Collection, Flow, Listing, Maintained};
+use super::dataflow::operators::{eagerly, top_k};
+use super::dataflow::{Collection, Flow, Listing, Maintained, ViewTable};
 use crate::domain::{HashMap, Id, Key, Mean, Rating, Time, Totals, Value};
-
-/// The settings of the contrarians view.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Contrarians {
-    pub(crate) top_titles: usize,
-    pub(crate) min_raters: u64,
-    pub(crate) users: usize,
-}
-
-/// 5 titles with at least 50 raters, and 25 users.
-impl Default for Contrarians {
-    fn default() -> Self {
-        Self { top_titles: 5, min_raters: 50, users: 25 }
-    }
-}
-
-impl Contrarians {
-    /// How many of the best-rated titles count as loved by everyone.
-    #[must_use]
-    pub fn top_titles(self, top_titles: usize) -> Self {
-        Self { top_titles, ..self }
-    }
-
-    /// How many ratings such a title needs.
-    #[must_use]
-    pub fn min_raters(self, min_raters: u64) -> Self {
-        Self { min_raters, ..self }
-    }
-
-    /// How many users to list.
-    #[must_use]
-    pub fn users(self, users: usize) -> Self {
-        Self { users, ..self }
-    }
-}
 
 /// The newest title first, and one with no year last; then by name; then by id.
 type TieBreak = (Reverse<Option<i16>>, Arc<str>, Id);
@@ -66,24 +30,20 @@ pub(crate) struct LovedTitles;
 type Loved = (Reverse<Mean>, TieBreak, Totals);
 
 fn loved<'s>(flow: &Flow<'s>) -> Collection<'s, (Loved, Key)> {
-    let rule = flow.plan.contrarians;
-    let ranked = flow.standings.clone().flat_map(move |(key, standing)| {
-        let totals = standing.totals;
-        let title = standing.title.filter(|_| totals.count as u64 >= rule.min_raters.max(1))?;
+    let rule = flow.settings.contrarians;
+    let ranked = flow.title_totals.clone().flat_map(move |(key, summed)| {
+        let totals = summed.totals;
+        let title = summed.title.filter(|_| totals.count as u64 >= rule.min_raters.max(1))?;
         Some(((), ((Reverse(totals.mean()), tie_break(&title), totals), key)))
     });
     top_k(ranked, rule.top_titles, "Loved").map(|((), loved)| loved)
 }
 
-impl Maintained for LovedTitles {
+impl ViewTable for LovedTitles {
     const NAME: &'static str = "loved titles";
     const COLUMNS: &'static [&'static str] = &["title_id", "title", "average", "ratings"];
     type Key = Loved;
     type Row = Key;
-
-    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Loved, Key)> {
-        loved(flow)
-    }
 
     fn cells((_, (_, name, id), totals): &Loved, _: &Key) -> Vec<Value> {
         vec![
@@ -95,10 +55,16 @@ impl Maintained for LovedTitles {
     }
 }
 
+impl Maintained for LovedTitles {
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Loved, Key)> {
+        loved(flow)
+    }
+}
+
 pub(crate) struct ContrarianFavourites;
 
 /// Users are compared over the same titles, so the lowest sum is the lowest mean.
-type Coldness = (i64, Id);
+type LovedSum = (i64, Id);
 
 #[derive(Clone)]
 enum Change {
@@ -149,34 +115,37 @@ fn raters_of_all<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i64)> {
 }
 
 /// Step 2: of the users who rated all the loved titles, those who liked them least.
-fn contrarians<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, Coldness)> {
+fn contrarians<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, LovedSum)> {
     let dictionary = flow.dictionary.clone();
     let ranked =
         raters_of_all(flow).map(move |(user, sum)| ((), ((sum, dictionary.borrow().id(user)), user)));
-    top_k(ranked, flow.plan.contrarians.users, "Coldest").map(|((), (coldness, user))| (user, coldness))
+    top_k(ranked, flow.settings.contrarians.users, "Contrarians")
+        .map(|((), (loved_sum, user))| (user, loved_sum))
+}
+
+impl ViewTable for ContrarianFavourites {
+    const NAME: &'static str = "contrarians";
+    const COLUMNS: &'static [&'static str] = &["user_id", "title", "year", "date"];
+    type Key = LovedSum;
+    type Row = (Arc<str>, Option<i16>, Option<Time>);
+
+    fn cells((_, user): &LovedSum, (name, year, day): &Self::Row) -> Vec<Value> {
+        let date = day.map_or(Value::Null, |day| Value::text(day.date()));
+        vec![Value::id(user), Value::Text(name.clone()), Value::year(*year), date]
+    }
 }
 
 impl Maintained for ContrarianFavourites {
-    const NAME: &'static str = "contrarians";
-    const COLUMNS: &'static [&'static str] = &["user_id", "title", "year", "date"];
-    type Key = Coldness;
-    type Row = (Arc<str>, Option<i16>, Option<Time>);
-
     /// Step 3: each one's favourite.
-    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Coldness, Self::Row)> {
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (LovedSum, Self::Row)> {
         let users = contrarians(flow);
         let ratings = flow.actions.ratings_of(Side::Users, users.clone().map(|(user, _)| user));
         let by_title = ratings.map(|(user, title, rating, time)| (title, (user, rating, time)));
         let ranked = by_title.join_core(flow.arranged_titles(), |_, &(user, rating, time), title| {
             Some((user, (Reverse(rating), tie_break(title), time)))
         });
-        top_k(ranked, 1, "Favourite").join_map(users, |_, (_, (Reverse(year), name, _), time), coldness| {
-            (coldness.clone(), (name.clone(), *year, time.map(|time| Time::start_of(time.date()))))
+        top_k(ranked, 1, "Favourite").join_map(users, |_, (_, (Reverse(year), name, _), time), loved_sum| {
+            (loved_sum.clone(), (name.clone(), *year, time.map(|time| Time::start_of(time.date()))))
         })
-    }
-
-    fn cells((_, user): &Coldness, (name, year, day): &Self::Row) -> Vec<Value> {
-        let date = day.map_or(Value::Null, |day| Value::text(day.date()));
-        vec![Value::id(user), Value::Text(name.clone()), Value::year(*year), date]
     }
 }

@@ -4,9 +4,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::operators::{summarise, tally};
+use super::dataflow::operators::{summarise, tally};
+use super::dataflow::{Collection, Flow, Maintained, Tables, ViewTable};
 use super::years::Years;
-use super::{Collection, Flow, Maintained, Tables};
 use crate::domain::{HashMap, Keyword, Table, Value, fold_case};
 use crate::error::Result;
 
@@ -23,15 +23,21 @@ fn add(sums: &mut HashMap<Keyword, Counts>, genres: &[Keyword], counts: Counts, 
     }
 }
 
-impl Maintained for Genres {
+impl ViewTable for Genres {
     const NAME: &'static str = "genres";
     const COLUMNS: &'static [&'static str] = &["genre", "titles", "ratings", "years_won"];
     type Key = Keyword;
     type Row = Counts;
 
+    fn cells(genre: &Keyword, &(titles, actions, years_won): &Counts) -> Vec<Value> {
+        vec![Value::Text(genre.clone()), Value::Int(titles), Value::Int(actions), Value::Int(years_won)]
+    }
+}
+
+impl Maintained for Genres {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Keyword, Counts)> {
-        let listed = tally(flow.standings.clone().inner, "GenreSums", |((_, standing), _, diff), sums| {
-            standing.title.iter().for_each(|title| add(sums, &title.genres, (1, standing.actions, 0), diff));
+        let listed = tally(flow.title_totals.clone().inner, "GenreSums", |((_, summed), _, diff), sums| {
+            summed.title.iter().for_each(|title| add(sums, &title.genres, (1, summed.actions, 0), diff));
         });
         let won = tally(Years::build(flow).inner, "GenreWins", |((_, year), _, diff), sums| {
             year.top.iter().for_each(|top| add(sums, &top.genres, (0, 0, 1), diff));
@@ -43,10 +49,6 @@ impl Maintained for Genres {
             let counts = (sum(|counts| counts.0), sum(|counts| counts.1), sum(|counts| counts.2));
             Some((spellings.keys().next()?.clone(), counts))
         })
-    }
-
-    fn cells(genre: &Keyword, &(titles, actions, years_won): &Counts) -> Vec<Value> {
-        vec![Value::Text(genre.clone()), Value::Int(titles), Value::Int(actions), Value::Int(years_won)]
     }
 }
 

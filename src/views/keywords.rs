@@ -1,29 +1,32 @@
 //! The titles of each keyword, and the questions that start from keywords.
 
 use super::averages::Averages;
+use super::dataflow::{Collection, Flow, Maintained, Tables, ViewTable};
 use super::titles::Titles;
-use super::{Collection, Flow, Maintained, Tables};
+use crate::advice::Diagnostic;
 use crate::domain::{Id, Keyword, Table, Value, distinct_keywords, fold_case};
 use crate::error::{Error, Result};
 
 pub(crate) struct Keywords;
 
-impl Maintained for Keywords {
+impl ViewTable for Keywords {
     const NAME: &'static str = "keywords";
     const COLUMNS: &'static [&'static str] = &["keyword", "title_id"];
     /// The keyword in lower case, as spelled, and a title that has it.
     type Key = (Keyword, Keyword, Id);
     type Row = ();
 
+    fn cells((_, keyword, title): &Self::Key, (): &()) -> Vec<Value> {
+        vec![Value::Text(keyword.clone()), Value::id(title)]
+    }
+}
+
+impl Maintained for Keywords {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
         flow.titles.clone().flat_map(|(_, title)| {
             let entry = |keyword: &Keyword| ((fold_case(keyword), keyword.clone(), title.id().clone()), ());
             title.keywords().map(entry).collect::<Vec<_>>()
         })
-    }
-
-    fn cells((_, keyword, title): &Self::Key, (): &()) -> Vec<Value> {
-        vec![Value::Text(keyword.clone()), Value::id(title)]
     }
 }
 
@@ -54,6 +57,17 @@ pub(crate) fn respell(tables: &Tables, keywords: &[Keyword]) -> Result<Vec<Keywo
         Ok(first.map_or(keyword, |(spelled, _)| spelled).clone())
     });
     respelled.collect()
+}
+
+/// A note for each of the keywords that no title has.
+pub(crate) fn note_unknown(tables: &Tables, keywords: &[String]) -> Result<Vec<Diagnostic>> {
+    let mut notes = Vec::new();
+    for keyword in distinct_keywords(keywords) {
+        if entries(tables, &keyword, Keyword::default())?.next().is_none() {
+            notes.push(format!("no title has the keyword {keyword:?}").into());
+        }
+    }
+    Ok(notes)
 }
 
 /// The ids of the matching titles, in order.

@@ -2,27 +2,14 @@
 
 use std::cmp::Reverse;
 
-use serde::{Deserialize, Serialize};
-
 use super::averages::Averages;
-use super::operators::top_k;
-use super::{Collection, Flow, Maintained, Tables};
+use super::dataflow::operators::top_k;
+use super::dataflow::settings::PopularRule;
+use super::dataflow::{Collection, Flow, Maintained, Tables, ViewTable};
 use crate::domain::{Label, Mean, Table, Totals, Value};
 use crate::error::Result;
 
 pub(crate) struct Popular;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct PopularRule {
-    pub min_ratings: u64,
-    pub length: usize,
-}
-
-impl Default for PopularRule {
-    fn default() -> Self {
-        Self { min_ratings: 100, length: 30 }
-    }
-}
 
 /// Highest average first, then most ratings, then lowest id.
 type Rank = (Reverse<(Mean, Totals)>, Label);
@@ -41,22 +28,24 @@ impl PopularRule {
     }
 }
 
-impl Maintained for Popular {
+impl ViewTable for Popular {
     const NAME: &'static str = "popular";
     const COLUMNS: &'static [&'static str] = &["title_id", "title", "average", "ratings"];
     type Key = Rank;
     type Row = ();
 
-    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Rank, ())> {
-        let rule = flow.plan.popular;
-        let ranks = flow
-            .standings
-            .clone()
-            .flat_map(move |(_, standing)| Some(((), rule.rank(standing.totals, &standing.title?.label)?)));
-        top_k(ranks, rule.length, "Popular").map(|((), rank)| (rank, ()))
-    }
-
     fn cells((Reverse((_, totals)), label): &Rank, (): &()) -> Vec<Value> {
         vec![label.id_cell(), label.name_cell(), Value::Float(totals.average()), Value::Int(totals.count)]
+    }
+}
+
+impl Maintained for Popular {
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Rank, ())> {
+        let rule = flow.settings.popular;
+        let ranks = flow
+            .title_totals
+            .clone()
+            .flat_map(move |(_, summed)| Some(((), rule.rank(summed.totals, &summed.title?.label)?)));
+        top_k(ranks, rule.length, "Popular").map(|((), rank)| (rank, ()))
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Flow, Maintained, Tables};
+use super::dataflow::{Flow, Tables, ViewTable};
 use super::{averages, buckets, contrarians, genres, keywords, popular, similar, titles, users, years};
 use crate::domain::Table;
 use crate::error::{Error, Result};
@@ -15,7 +15,8 @@ macro_rules! registry {
         $visibility enum $list { $($(#[$doc])* $name,)* }
 
         impl $list {
-            pub(crate) const ALL: &[Self] = &[$(Self::$name),*];
+            /// Every one there is.
+            pub const ALL: &[Self] = &[$(Self::$name),*];
 
             pub(super) fn install(self, flow: &mut Flow<'_>) {
                 match self { $(Self::$name => flow.maintain::<$view>(self.reported()),)* }
@@ -33,6 +34,11 @@ macro_rules! public_registry {
             /// The name in files, flags and changes.
             pub fn name(self) -> &'static str {
                 match self { $(Self::$name => <$view>::NAME,)* }
+            }
+
+            /// The names of the view's columns.
+            pub fn columns(self) -> &'static [&'static str] {
+                match self { $(Self::$name => <$view>::COLUMNS,)* }
             }
 
             pub(crate) fn table(self, tables: &Tables) -> Result<Table> {
@@ -74,10 +80,6 @@ registry! {
 }
 
 impl View {
-    /// What `run` maintains.
-    pub(crate) const MAIN: &[Self] =
-        &[Self::Averages, Self::Users, Self::Years, Self::Genres, Self::Popular, Self::Buckets];
-
     fn reported(self) -> bool {
         true
     }

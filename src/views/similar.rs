@@ -8,7 +8,8 @@ use std::sync::Arc;
 use differential_dataflow::operators::ThresholdTotal;
 
 use super::averages::Averages;
-use super::{Collection, Flow, Maintained, Tables, titles};
+use super::dataflow::{Collection, Flow, Maintained, Tables, ViewTable};
+
 use crate::domain::{HashMap, Id, Label, Table, Title, Value, distinct_keywords, fold_case};
 use crate::error::Result;
 use crate::math::minhash::{Banding, absorb, hashes_of};
@@ -38,41 +39,45 @@ fn band_keys(set: &[u64], banding: Banding) -> impl Iterator<Item = u64> + use<>
 /// The titles of each keyword set.
 pub(crate) struct KeywordSets;
 
-impl Maintained for KeywordSets {
+impl ViewTable for KeywordSets {
     const NAME: &'static str = "keyword sets";
     const COLUMNS: &'static [&'static str] = &["keywords", "title_id"];
     type Key = (KeywordSet, Id);
     type Row = ();
-
-    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
-        let entries =
-            flow.titles.clone().map(|(_, title)| ((set_of(title.keywords()), title.id().clone()), ()));
-        entries.filter(|((set, _), ())| !set.is_empty())
-    }
 
     fn cells((set, title): &Self::Key, (): &()) -> Vec<Value> {
         vec![Value::count(set.len()), Value::id(title)]
     }
 }
 
+impl Maintained for KeywordSets {
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
+        let entries =
+            flow.titles.clone().map(|(_, title)| ((set_of(title.keywords()), title.id().clone()), ()));
+        entries.filter(|((set, _), ())| !set.is_empty())
+    }
+}
+
 /// The keyword sets of each band key.
 pub(crate) struct Bands;
 
-impl Maintained for Bands {
+impl ViewTable for Bands {
     const NAME: &'static str = "bands";
     const COLUMNS: &'static [&'static str] = &["band", "keywords"];
     type Key = (u64, KeywordSet);
     type Row = ();
 
+    fn cells((band, set): &Self::Key, (): &()) -> Vec<Value> {
+        vec![Value::text(band), Value::count(set.len())]
+    }
+}
+
+impl Maintained for Bands {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
         KeywordSets::build(flow).map(|((set, _), ())| set).distinct_total().flat_map(|set| {
             let keys: Vec<u64> = BANDINGS.into_iter().flat_map(|banding| band_keys(&set, banding)).collect();
             keys.into_iter().map(move |key| ((key, set.clone()), ()))
         })
-    }
-
-    fn cells((band, set): &Self::Key, (): &()) -> Vec<Value> {
-        vec![Value::text(band), Value::count(set.len())]
     }
 }
 
@@ -103,6 +108,15 @@ pub(crate) struct Query<'a> {
 impl<'a> Query<'a> {
     pub fn around(title: &'a Title, length: usize, ties: Ties) -> Self {
         Self { keywords: set_of(title.keywords()), except: Some(title.id()), length, ties }
+    }
+
+    pub fn of_keywords(keywords: &[String], length: usize) -> Self {
+        Self {
+            keywords: set_of(distinct_keywords(keywords).iter()),
+            except: None,
+            length,
+            ties: Ties::MostRated,
+        }
     }
 
     pub fn neighbours<'t>(&self, tables: &'t Tables) -> Result<Vec<(&'t Label, f64)>> {
@@ -164,13 +178,4 @@ impl<'a> Query<'a> {
         };
         Ok(Table::new(&["title_id", "title", "similarity"], self.neighbours(tables)?.into_iter().map(row)))
     }
-}
-
-pub(crate) fn to_title(tables: &Tables, id: &Id, length: usize) -> Result<Table> {
-    Query::around(titles::find(tables, id)?, length, Ties::MostRated).table(tables)
-}
-
-pub(crate) fn to_keywords(tables: &Tables, keywords: &[impl AsRef<str>], length: usize) -> Result<Table> {
-    let keywords = set_of(distinct_keywords(keywords).iter());
-    Query { keywords, except: None, length, ties: Ties::MostRated }.table(tables)
 }

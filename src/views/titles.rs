@@ -1,23 +1,25 @@
 //! The catalogue, by id.
 
-use super::{Collection, Flow, Listing, Maintained, Tables};
+use super::dataflow::{Collection, Flow, Listing, Maintained, Tables, ViewTable};
 use crate::domain::{Id, Value};
 use crate::error::{Error, Result};
 
 pub(crate) struct Titles;
 
-impl Maintained for Titles {
+impl ViewTable for Titles {
     const NAME: &'static str = "titles";
     const COLUMNS: &'static [&'static str] = &["title_id", "title", "year", "keywords"];
     type Key = Id;
     type Row = Listing;
 
-    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Id, Listing)> {
-        flow.titles.clone().map(|(_, title)| (title.id().clone(), title))
-    }
-
     fn cells(_: &Id, title: &Listing) -> Vec<Value> {
         vec![title.label.id_cell(), title.label.name_cell(), Value::year(title.year), title.keywords_cell()]
+    }
+}
+
+impl Maintained for Titles {
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Id, Listing)> {
+        flow.titles.clone().map(|(_, title)| (title.id().clone(), title))
     }
 }
 

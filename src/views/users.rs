@@ -6,18 +6,24 @@ use differential_dataflow::operators::CountTotal;
 use timely::dataflow::channels::pact::Pipeline;
 
 use super::actions::{Diffs, Run};
-use super::operators::eagerly;
-use super::{Collection, Flow, Maintained};
+use super::dataflow::operators::eagerly;
+use super::dataflow::{Collection, Flow, Maintained, ViewTable};
 use crate::domain::{Id, Totals, Value};
 
 pub(crate) struct Users;
 
-impl Maintained for Users {
+impl ViewTable for Users {
     const NAME: &'static str = "users";
     const COLUMNS: &'static [&'static str] = &["user_id", "ratings", "average"];
     type Key = Id;
     type Row = Totals;
 
+    fn cells(user: &Id, totals: &Totals) -> Vec<Value> {
+        vec![Value::id(user), Value::Int(totals.count), Value::Float(totals.average())]
+    }
+}
+
+impl Maintained for Users {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Id, Totals)> {
         let sums = eagerly(flow.actions.runs.clone(), Pipeline, "UserSums", |runs: Vec<Rc<Run>>| {
             let sums = runs.iter().flat_map(|run| run.by_user()).map(|(user, slots)| {
@@ -29,9 +35,5 @@ impl Maintained for Users {
         });
         let dictionary = flow.dictionary.clone();
         sums.count_total().map(move |(user, totals)| (dictionary.borrow().id(user), totals))
-    }
-
-    fn cells(user: &Id, totals: &Totals) -> Vec<Value> {
-        vec![Value::id(user), Value::Int(totals.count), Value::Float(totals.average())]
     }
 }

@@ -6,42 +6,45 @@ use std::cmp::Reverse;
 use std::rc::Rc;
 
 use differential_dataflow::operators::CountTotal;
-use serde::{Deserialize, Serialize};
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::vec::Map;
 
 use super::actions::{Diffs, Run};
-use super::operators::{eagerly, summarise, tally, top_k};
-use super::{Collection, Flow, Maintained};
-use crate::domain::{Key, KeyMap, Keyword, Label, Time, Value};
+use super::dataflow::operators::{eagerly, summarise, tally, top_k};
+use super::dataflow::year_row::{Top, YearRow};
+use super::dataflow::{Collection, Flow, Maintained, ViewTable};
+use crate::domain::{Key, KeyMap, Time, Value};
 
 /// Times lie in the years 1 to 9998.
 const YEARS: usize = 10_000;
 
 pub(crate) struct Years;
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct YearRow {
-    titles_rated: i64,
-    actions: i64,
-    /// `None` if no title rated that year is in the catalogue.
-    pub(super) top: Option<Top>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(super) struct Top {
-    label: Label,
-    actions: i64,
-    pub genres: Vec<Keyword>,
-}
-
-impl Maintained for Years {
+impl ViewTable for Years {
     const NAME: &'static str = "years";
     const COLUMNS: &'static [&'static str] =
         &["year", "titles_rated", "ratings", "top_title_id", "top_title", "top_ratings", "top_genres"];
     type Key = i16;
     type Row = YearRow;
 
+    fn cells(year: &i16, row: &YearRow) -> Vec<Value> {
+        let top = match &row.top {
+            Some(top) => [
+                top.label.id_cell(),
+                top.label.name_cell(),
+                Value::Int(top.actions),
+                Value::List(top.genres.clone()),
+            ],
+            None => [Value::Null, Value::Null, Value::Null, Value::List(Vec::new())],
+        };
+        [Value::count(*year), Value::Int(row.titles_rated), Value::Int(row.actions)]
+            .into_iter()
+            .chain(top)
+            .collect()
+    }
+}
+
+impl Maintained for Years {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (i16, YearRow)> {
         if let Some(built) = &flow.years {
             return built.clone();
@@ -65,22 +68,6 @@ impl Maintained for Years {
             Some((year, YearRow { titles_rated, actions, top: values.keys().next_back()?.clone() }))
         });
         flow.years.insert(rows).clone()
-    }
-
-    fn cells(year: &i16, row: &YearRow) -> Vec<Value> {
-        let top = match &row.top {
-            Some(top) => [
-                top.label.id_cell(),
-                top.label.name_cell(),
-                Value::Int(top.actions),
-                Value::List(top.genres.clone()),
-            ],
-            None => [Value::Null, Value::Null, Value::Null, Value::List(Vec::new())],
-        };
-        [Value::count(*year), Value::Int(row.titles_rated), Value::Int(row.actions)]
-            .into_iter()
-            .chain(top)
-            .collect()
     }
 }
 

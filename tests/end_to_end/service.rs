@@ -125,7 +125,7 @@ fn every_documented_route_exists() {
     let server = Server::start(&Scratch::new(), &format!("data/sample {QUICK}"));
     let document = server.get("/openapi.json");
     let paths = document["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 22);
+    assert_eq!(paths.len(), 23);
     for (path, methods) in paths {
         let method = methods.as_object().unwrap().keys().next().unwrap().to_uppercase();
         let status = server.send(&format!("{method} {}", path.replace("{id}", "1")), &[], "").status;

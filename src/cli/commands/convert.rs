@@ -3,16 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use reelflow::questions::TitlesWith;
+use reelflow::{Engine, ExportFormat, Result};
 
-use crate::cli::console;
 use crate::cli::context::Context;
 use crate::cli::data::DataArgs;
-use crate::engine::{Extent, Leader};
-use crate::error::Result;
+use crate::cli::launch::Launch;
+use crate::cli::own_files::DataFiles;
 use crate::output::Format;
-use crate::output::export::{Export, Layout};
-use crate::views::titles::Titles;
-use crate::views::{Index, Plan};
 
 #[derive(Args)]
 pub(in crate::cli) struct Convert {
@@ -20,7 +18,7 @@ pub(in crate::cli) struct Convert {
     data: DataArgs,
     /// The format to write
     #[arg(long, value_name = "FORMAT")]
-    to: Layout,
+    to: ExportFormat,
     /// A file for the ratings alone, or a folder (no extension) for ratings and titles
     #[arg(long, value_name = "PATH")]
     out: PathBuf,
@@ -29,62 +27,55 @@ pub(in crate::cli) struct Convert {
     with_previous: bool,
 }
 
-pub(super) fn export(leader: &Leader, layout: Layout, with_previous: bool) -> Result<Export> {
-    let tables = leader.tables();
-    if layout == Layout::Netflix || (layout == Layout::Pipe && with_previous) {
-        tables.need_times("that format")?;
-    }
-    Ok(Export {
-        layout,
-        timed: tables.timed != Some(false),
-        with_previous,
-        numeric_ids: leader.has_numeric_ids(),
-    })
-}
-
-/// Every action, by user, title and time.
-pub(super) fn write_ratings(leader: &mut Leader, export: Export, path: &Path) -> Result<()> {
-    let (users, mut writer) = (leader.users(1)?, export.ratings_writer(path)?);
-    leader.page_through(&users, Extent::AllActions, "writing", |page| {
-        page.iter().try_for_each(|history| export.write_actions(history, &mut writer))
-    })?;
-    writer.finish()
+fn names_folder(path: &Path) -> bool {
+    let is_special = path == Path::new("-") || path.exists();
+    path.is_dir()
+        || path.as_os_str().as_encoded_bytes().ends_with(b"/")
+        || (path.extension().is_none() && !is_special)
 }
 
 impl Convert {
     pub fn run(self, context: &Context) -> Result<u8> {
-        let Self { data, to, out, with_previous } = self;
-        Format::check_name(&out)?;
-        let has_tags = !data.tags.is_empty();
-        context.execute(&data, Plan::of(&[], &[Index::Titles]), move |leader, feed| {
-            feed.load(leader)?;
-            let export = export(leader, to, with_previous)?;
-            let is_special = out == Path::new("-") || out.exists();
-            let is_folder = out.is_dir()
-                || out.as_os_str().as_encoded_bytes().ends_with(b"/")
-                || (out.extension().is_none() && !is_special);
-            let (has_ratings, has_titles) =
-                (leader.tables().census.actions > 0, !leader.plan().lists_rated_ids);
-            let [ratings, titles] = match to.file_names() {
-                names if is_folder => names.map(|name| Some(out.join(name))),
-                _ if has_titles && !has_ratings => [None, Some(out)],
-                _ => [Some(out), None],
-            };
-            if let Some(path) = ratings {
-                write_ratings(leader, export, &path)?;
+        Format::check_name(&self.out)?;
+
+        context.with_engine(self.data.builder(context)?.for_question(&TitlesWith::default()), |launch| {
+            let has_titles = launch.prepared()?.has_titles();
+            if names_folder(&self.out) {
+                self.write_folder(launch, has_titles)?;
+            } else {
+                launch.will_write([&self.out])?;
+                self.write_file(context, &launch.start()?, has_titles)?;
             }
-            match titles.filter(|_| has_titles) {
-                Some(path) => export
-                    .write_titles(leader.tables().get::<Titles>()?.values().map(|title| &**title), &path)?,
-                None if has_titles => {
-                    console::note("the titles were not written; give --out a folder to get them too")
-                }
-                None => {}
-            }
-            if has_tags {
-                console::note("tags are not converted; the same --tags file works with the result");
+
+            if !self.data.tags.is_empty() {
+                context.console.note("tags are not converted; the same --tags file works with the result");
             }
             Ok(())
         })
+    }
+
+    fn write_folder(&self, launch: &mut Launch<'_>, has_titles: bool) -> Result<()> {
+        let [ratings, titles] = self.to.file_names();
+        let files = DataFiles::new(&self.out, [ratings].into_iter().chain(has_titles.then_some(titles)));
+        launch.will_write(&files.paths())?;
+        files.refuse_others()?;
+
+        let engine = launch.start()?;
+        files.write(|| {
+            engine.export_ratings(self.out.join(ratings), self.to, self.with_previous)?;
+            if has_titles { engine.export_titles(self.out.join(titles), self.to) } else { Ok(()) }
+        })
+    }
+
+    fn write_file(&self, context: &Context, engine: &Engine, has_titles: bool) -> Result<()> {
+        if has_titles && engine.counters()?.actions == 0 {
+            return engine.export_titles(&self.out, self.to);
+        }
+
+        engine.export_ratings(&self.out, self.to, self.with_previous)?;
+        if has_titles {
+            context.console.note("the titles were not written; give --out a folder to get them too");
+        }
+        Ok(())
     }
 }

@@ -1,18 +1,14 @@
 //! The `generate` command.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use clap::{Args, value_parser};
+use reelflow::Result;
+use reelflow::synthetic::{Recipe, Shape};
 
-use crate::cli::console;
 use crate::cli::context::Context;
-use crate::domain::TitleChange;
-use crate::error::Result;
-use crate::input::{ReadOptions, Role, Source, read_whole};
-use crate::mesh::Progress;
-use crate::output::text::grouped;
-use crate::synthetic::{Recipe, Shape};
+use crate::cli::own_files::{DataFiles, refuse_input};
+use crate::text::grouped;
 
 #[derive(Args)]
 pub(in crate::cli) struct Generate {
@@ -47,18 +43,25 @@ impl Generate {
         if context.cluster.is_follower() {
             return Ok(0);
         }
-        let listed = self
-            .titles
-            .map(|path| read_whole(&Source::file(&path, Role::Titles)?, &ReadOptions::default()))
-            .transpose()?;
-        let set = |change| if let TitleChange::Set(title) = change { Some(title) } else { None };
-        let titles = listed.map(|parsed| parsed.batch.titles.into_iter().filter_map(set).collect());
-        let Self { ratings, users, title_count, update_files, update_rows, layout: shape, .. } = self;
-        let progress = Arc::<Progress>::default();
-        console::show(progress.clone());
-        Recipe { ratings, users, title_count, titles, update_files, update_rows, shape, seed: context.seed }
-            .write(&self.out, &progress)?;
-        console::note(&format!("wrote {} synthetic ratings to {}", grouped(ratings), self.out.display()));
+
+        let Self { ratings, out, users, title_count, titles, update_files, update_rows, layout: shape } =
+            self;
+        let recipe = Recipe {
+            ratings,
+            users,
+            title_count,
+            titles,
+            update_files,
+            update_rows,
+            shape,
+            seed: context.seed,
+        };
+        let files = DataFiles::new(&out, recipe.file_names()?);
+        files.paths().iter().try_for_each(|path| refuse_input(path, recipe.titles.as_slice()))?;
+        files.refuse_others()?;
+
+        files.write(|| recipe.write(&out, &context.console.progress()))?;
+        context.console.note(format!("wrote {} synthetic ratings to {}", grouped(ratings), out.display()));
         Ok(0)
     }
 }

@@ -1,12 +1,11 @@
 //! The `inspect` command.
 
 use clap::Args;
+use reelflow::Result;
 
-use crate::cli::console;
 use crate::cli::context::{Context, OutArgs};
 use crate::cli::data::DataArgs;
-use crate::error::Result;
-use crate::input::inspect;
+use crate::cli::own_files::refuse_input;
 
 #[derive(Args)]
 pub(in crate::cli) struct Inspect {
@@ -19,9 +18,9 @@ pub(in crate::cli) struct Inspect {
 impl Inspect {
     pub fn run(self, context: &Context) -> Result<u8> {
         let printer = context.printer(self.out.out.as_deref())?;
-        let feed = self.data.feed()?;
-        let (table, sources) = inspect(feed.sources(), &feed.options)?;
-        sources.iter().for_each(|source| console::note(&format!("{}: {}", source.file, source.description)));
-        printer.print(&table).map(|()| 0)
+        let prepared = self.data.builder(context)?.prepare()?;
+        self.out.out.iter().try_for_each(|path| refuse_input(path, &prepared.input_paths()))?;
+
+        printer.print(&prepared.inspect()?).map(|()| 0)
     }
 }

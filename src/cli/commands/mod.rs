@@ -1,6 +1,6 @@
 //! The commands. Each is its flags and one `run`, which returns the exit status.
 
-mod analytics;
+mod ask;
 mod contrarians;
 mod convert;
 mod demo;
@@ -12,25 +12,45 @@ mod privacy;
 mod run;
 mod serve;
 mod similarity;
+mod store;
+mod training;
 mod verify;
 
-use clap::{Args, CommandFactory, Subcommand};
+use clap::Subcommand;
+use reelflow::Result;
+use reelflow::questions::{Genres, Popular, Rollup, Similar, TitlesWith, Years};
 
 use super::context::Context;
-use crate::error::Result;
 use crate::output::OutputFile;
-use crate::views::Plan;
+use ask::Ask;
 
+/// Help starts with the purpose and the first example, and ends with the second.
 macro_rules! commands {
-    ($($(#[$doc:meta])* $name:ident($args:ty), $example:literal;)*) => {
+    ($($(#[doc = $purpose:literal])* $name:ident($args:ty), $first:literal, $second:literal;)*) => {
         #[derive(Subcommand)]
         pub(super) enum Command {
-            $($(#[$doc])* #[command(after_help = concat!("Example:\n  reelflow ", $example))] $name($args),)*
+            $(
+                $(#[doc = $purpose])*
+                #[command(help_template = concat!(
+                    "{about}\n\nExample:\n  reelflow ", $first,
+                    "\n\n{usage-heading} {usage}\n\n{all-args}\n\nAnother example:\n  reelflow ", $second
+                ))]
+                $name($args),
+            )*
+            /// Print completions for a shell
+            #[command(help_template = "{about}\n\n{usage-heading} {usage}\n\n{all-args}\n\nExample:\n  reelflow completions bash")]
+            Completions {
+                /// The shell
+                shell: clap_complete::Shell,
+            },
         }
 
         impl Command {
-            pub fn run(self, context: &Context) -> Result<u8> {
-                match self { $(Self::$name(args) => args.run(context),)* }
+            pub fn run(self, context: &Context, cli: fn() -> clap::Command) -> Result<u8> {
+                match self {
+                    $(Self::$name(args) => args.run(context),)*
+                    Self::Completions { shell } => print_completions(shell, cli()),
+                }
             }
         }
     };
@@ -38,96 +58,61 @@ macro_rules! commands {
 
 commands! {
     /// Run the main job on a built-in sample
-    Demo(demo::Demo), "demo --out results";
+    Demo(demo::Demo), "demo", "demo --out results";
     /// Keep every view up to date through the updates
-    Run(run::Run), "run data/sample --updates data/sample/updates --train sequence --out results";
+    Run(run::Run), "run data/sample --updates data/sample/updates", "run data/sample --train sequence --out results";
     /// Serve every view over HTTP, with a dashboard
-    Serve(serve::Serve), "serve data/sample --store ratings.store";
+    Serve(serve::Serve), "serve data/sample --store ratings.store", "serve --store ratings.store --listen 127.0.0.1:8080";
     /// Every title's number of ratings and average
-    Averages(analytics::Averages), "averages data/sample --format csv";
+    Averages(ask::Averages), "averages data/sample", "averages data/sample --out averages.csv";
     /// The mean of the averages of the titles with all these keywords
-    Rollup(analytics::Rollup), "rollup data/sample --keywords Animation,Comedy";
+    Rollup(Ask<Rollup>), "rollup data/sample --keywords Animation,Comedy", "rollup data/sample --keywords war --format json";
     /// Each year's counts and most rated title
-    Years(analytics::Years), "years data/sample";
+    Years(Ask<Years>), "years data/sample", "years data/sample --updates data/sample/updates";
     /// Each genre's counts
-    Genres(analytics::Genres), "genres data/sample --extremes --by ratings";
+    Genres(Ask<Genres>), "genres data/sample", "genres data/sample --extremes --by ratings";
     /// The titles with these genres
-    Titles(analytics::Titles), "titles data/sample --genres Horror,Sci-Fi --all";
+    Titles(Ask<TitlesWith>), "titles data/sample --genres Horror", "titles data/sample --genres Horror,Sci-Fi --all";
     /// The titles with the highest averages
-    Popular(analytics::Popular), "popular data/sample --min-ratings 50 -k 10";
+    Popular(Ask<Popular>), "popular data/sample", "popular data/sample --min-ratings 50 -k 10";
     /// The signature of each title's keywords
-    Buckets(similarity::Buckets), "buckets data/sample";
+    Buckets(similarity::Buckets), "buckets data/sample", "buckets data/sample --seeds 1,2,3";
     /// The titles in the bucket of each query
-    Lookup(similarity::Lookup), "lookup data/sample --keywords Action,Adventure,Sci-Fi";
+    Lookup(similarity::Lookup), "lookup data/sample --keywords Action,Adventure,Sci-Fi", "lookup data/sample --keywords horror --seeds 7";
     /// The titles with the most similar keywords
-    Similar(similarity::Similar), "similar data/sample --title 1";
+    Similar(Ask<Similar>), "similar data/sample --title 1", "similar data/sample --keywords Crime,Comedy -k 5";
     /// The pairs of users who rated most nearly the same titles
-    Twins(similarity::Twins), "twins data/sample -k 10 --validate";
+    Twins(similarity::Twins), "twins data/sample -k 10", "twins data/sample -k 10 --validate";
     /// The favourites of those who dislike what everyone loves
-    Contrarians(contrarians::Contrarians), "contrarians data/sample --top-titles 2 --users 10";
+    Contrarians(contrarians::Contrarians), "contrarians data/sample", "contrarians data/sample --top-titles 2 --users 10";
     /// The rating that a user would give a title
-    Predict(prediction::Predict), "predict data/sample --user 1 --title 2";
+    Predict(prediction::Predict), "predict data/sample --user 1 --title 2", "predict data/sample --user 1 --title 2 --model baseline";
     /// Titles for a user, with reasons
-    Recommend(prediction::Recommend), "recommend data/sample --user 1 --genres Comedy";
+    Recommend(prediction::Recommend), "recommend data/sample --user 1 --genres Comedy", "recommend data/sample --all-users --out lists.csv";
     /// Write each user's ratings as training, validation and test files
-    Split(evaluation::Split), "split data/sample --out parts";
+    Split(evaluation::Split), "split data/sample --out parts", "split data/sample --out parts --format parquet";
     /// Score models on held-out ratings
-    Evaluate(evaluation::Evaluate), "evaluate data/sample --models als,sequence --report report.html";
+    Evaluate(evaluation::Evaluate), "evaluate data/sample --models als,sequence", "evaluate data/sample --models ials --report report.html";
     /// Search for a model's best settings
-    Tune(evaluation::Tune), "tune data/sample --model als --rank 5,10 --reg 0.05,0.1";
+    Tune(evaluation::Tune), "tune data/sample --model als --rank 5,10 --reg 0.05,0.1", "tune data/sample --model ials --rank 8 --alpha 1,4";
     /// Every title's average, with differential privacy
-    PrivateAverages(privacy::PrivateAverages), "private-averages data/sample --scale 0.5..5 --epsilon 1";
+    PrivateAverages(privacy::PrivateAverages), "private-averages data/sample --scale 0.5..5 --epsilon 1", "private-averages --store ratings.store --scale 0.5..5 --epsilon 1 --budget 3";
     /// Check every view at every epoch against a computation from scratch
-    Verify(verify::Verify), "verify data/sample --updates data/sample/updates";
+    Verify(verify::Verify), "verify data/sample --updates data/sample/updates", "verify --store ratings.store";
     /// Show how each file would be read, without loading it
-    Inspect(inspect::Inspect), "inspect data/sample";
+    Inspect(inspect::Inspect), "inspect data/sample", "inspect --ratings data/sample/ratings.csv --columns time=none";
     /// Rewrite any input in another format
-    Convert(convert::Convert), "convert data/sample --to parquet --out converted";
+    Convert(convert::Convert), "convert data/sample --to parquet --out converted", "convert data/sample --to csv --with-previous --out actions.csv";
     /// Write seeded synthetic data in the shape of MovieLens
-    Generate(generate::Generate), "generate --ratings 100000 --out synthetic --update-files 3";
+    Generate(generate::Generate), "generate --ratings 100000 --out synthetic", "generate --ratings 100000 --out synthetic --update-files 3 --seed 2";
     /// Copy a store, even while it is being served
-    Backup(serve::Backup), "backup --store ratings.store --out ratings.backup";
+    Backup(store::Backup), "backup --store ratings.store --out ratings.backup", "backup --store ratings.store --out backups/monday";
     /// Fold a store's log into its blocks, and take erased users off the disk
-    Compact(serve::Compact), "compact --store ratings.store";
-    /// Print completions for a shell
-    Completions(Completions), "completions bash";
+    Compact(store::Compact), "compact --store ratings.store", "compact --store ratings.store --workers 1";
 }
 
-#[derive(Args)]
-pub(super) struct Completions {
-    shell: clap_complete::Shell,
-}
-
-impl Completions {
-    fn run(self, _: &Context) -> Result<u8> {
-        let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut super::Cli::command(), "reelflow", &mut script);
-        OutputFile::stdout().finish_with(&String::from_utf8_lossy(&script)).map(|()| 0)
-    }
-}
-
-#[derive(Args, Clone)]
-struct SeedsArgs {
-    /// The seeds of bucket signatures
-    #[arg(
-        long,
-        value_name = "N,…",
-        value_delimiter = ',',
-        default_value = "5,16",
-        allow_hyphen_values = true
-    )]
-    seeds: Vec<i64>,
-}
-
-impl SeedsArgs {
-    fn in_plan(&self, plan: Plan) -> Plan {
-        Plan { seeds: self.seeds.clone(), ..plan }
-    }
-}
-
-/// Says why a list is shorter than was asked for.
-fn note_if_short(found: usize, asked: usize, what: &str) {
-    if found < asked {
-        super::console::note(&format!("{what}: found {found}, of {asked} asked for"));
-    }
+fn print_completions(shell: clap_complete::Shell, mut cli: clap::Command) -> Result<u8> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut cli, "reelflow", &mut script);
+    OutputFile::stdout().finish_with(&String::from_utf8_lossy(&script)).map(|()| 0)
 }

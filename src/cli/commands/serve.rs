@@ -1,28 +1,18 @@
-//! The `serve` command, and those that look after its store.
+//! The `serve` command.
 
-use std::cell::Cell;
 use std::net::{TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use clap::Args;
+use reelflow::{EngineBuilder, Epsilon, Error, Model, Result, Upkeep};
 
-use super::SeedsArgs;
-use super::prediction::{ModelArgs, RetrainArgs};
+use super::ask::SeedsArgs;
+use super::training::{ModelArgs, RetrainArgs};
 use crate::cli::cluster::secret;
-use crate::cli::console;
 use crate::cli::context::Context;
-use crate::cli::data::DataArgs;
-use crate::cli::feed::Feed;
+use crate::cli::data::{DataArgs, if_given};
 use crate::cli::signals::StopSignal;
-use crate::domain::Scale;
-use crate::engine::{Engine, Leader};
-use crate::error::{Error, Result};
-use crate::math::noise::Epsilon;
-use crate::models::Model;
-use crate::server::{Access, Server, Service, Settings, Token};
-use crate::store::{Store, StoreFacts};
-use crate::views::Plan;
+use crate::server::{Access, Server, Token};
 
 #[derive(Args)]
 pub(in crate::cli) struct Serve {
@@ -53,43 +43,28 @@ pub(in crate::cli) struct Serve {
 
 impl Serve {
     pub fn run(self, context: &Context) -> Result<u8> {
-        let training =
-            self.settings.training(Model::Sequence, context.seed)?.warm_start(self.retrain.warm_start);
-        let opened = Cell::new(None);
-        let open = || {
+        let settings = self.settings.training(context, None)?.warm_start(self.retrain.warm_start);
+        let upkeep =
+            Upkeep::default().train_at_start(self.train.clone()).retrain_every(self.retrain.retrain_every);
+        let builder = self.data.builder_of_any_data(context)?.signature_seeds(self.seeds.seeds.clone());
+        let builder = if_given(
+            builder.model_settings(settings).upkeep(upkeep),
+            self.budget,
+            EngineBuilder::privacy_budget,
+        );
+
+        context.with_engine(builder, |launch| {
             let (server, url) = self.start_server()?;
-            let (store, feed) = self.open_store()?;
-            opened.set(Some((server, url, store)));
-            Ok(feed)
-        };
-        context.with_engine(&self.data, self.seeds.in_plan(Plan::everything()), open, |engine, feed| {
-            let (server, url, store) = opened.take().ok_or_else(Error::stopped)?;
-            engine.call(|leader| feed.load(leader))?;
-            let stated = match store.facts()? {
-                None if store.is_durable() => self.import(engine, &store).map(|()| self.data.scale)?,
-                facts => self.data.scale.or(facts.and_then(StoreFacts::stated_scale)),
-            };
-            self.budget.map(|budget| store.set_budget(budget)).transpose()?;
-            let (timed, lists_rated_ids) =
-                engine.call(|leader| Ok((leader.tables().timed, leader.plan().lists_rated_ids)))?;
-            let settings = Settings {
-                stated_scale: stated,
-                models: if self.train.is_empty() {
-                    vec![Model::for_lists(timed)]
-                } else {
-                    self.train.clone()
-                },
-                training,
-                retrain_every: self.retrain.retrain_every,
-                lists_rated_ids,
-                warn: console::warn,
-            };
-            let signal = StopSignal::catch()?;
-            let service = Service::start(engine.clone(), store, settings)?;
-            server.open(&service);
-            console::stop_showing();
-            console::say(&format!("listening on {url}"));
-            server.run(&service, |wait| signal.arrives_within(wait)).map(|()| 0)
+            if self.data.store.is_none() {
+                context.console.warn("there is no --store, so nothing will be kept when the server stops");
+            }
+
+            let (engine, signal) = (launch.start()?, StopSignal::catch()?);
+            context.console.stop_showing_progress();
+            let say_ready = || context.console.say(format!("listening on {url}"));
+            server.run(&engine, say_ready, |wait| signal.arrives_within(wait))?;
+
+            if self.data.store.is_some() { engine.close() } else { Ok(()) }
         })
     }
 
@@ -104,10 +79,10 @@ impl Serve {
         let addresses = self
             .listen
             .to_socket_addrs()
-            .map_err(|error| Error::usage(format!("--listen {}: {error}", self.listen)))?;
+            .map_err(|error| Error::Usage(format!("--listen {}: {error}", self.listen)))?;
         let addresses: Vec<_> = addresses.collect();
         if access.is_open() && !addresses.iter().all(|address| address.ip().is_loopback()) {
-            return Err(Error::usage(format!(
+            return Err(Error::Usage(format!(
                 "listening on {} needs a token: set REELFLOW_TOKEN or give --token-file",
                 self.listen
             )));
@@ -116,102 +91,5 @@ impl Serve {
         let listener = TcpListener::bind(addresses.as_slice()).map_err(failed)?;
         let url = format!("http://{}", listener.local_addr().map_err(failed)?);
         Ok((Server::start(listener, access)?, url))
-    }
-
-    fn open_store(&self) -> Result<(Store, Feed)> {
-        let Some(folder) = &self.data.store else {
-            console::warn("there is no --store, so nothing will be kept when the server stops");
-            return Ok((Store::in_memory()?, self.data.feed_from_files()?));
-        };
-        let store = Store::create_or_open(folder)?;
-        if self.data.names_files() {
-            store.forget_if_blank()?;
-        }
-        if store.facts()?.is_none() {
-            if !self.data.names_files() {
-                console::warn(&format!("{} is a new, empty store", folder.display()));
-            }
-            return Ok((store, self.data.feed_from_files()?));
-        }
-        if self.data.names_files() || !self.data.updates.is_empty() {
-            console::warn(&format!(
-                "{} holds data already and is served as it is; the files given are not read",
-                folder.display()
-            ));
-        }
-        let mut stored = self.data.clone();
-        stored.updates.clear();
-        stored.feed_from(&store).map(|feed| (store, feed))
-    }
-
-    /// Writes what has been loaded as a new store's first checkpoint, and fixes the scale.
-    fn import(&self, engine: &Arc<Engine>, store: &Store) -> Result<()> {
-        let stated = self.data.scale;
-        let (checkpoint, facts) = engine.call(move |leader| {
-            let (tables, lists_rated_ids) = (leader.tables(), leader.plan().lists_rated_ids);
-            let scale = stated.unwrap_or(if tables.census.actions == 0 {
-                Scale::WIDEST_USUAL
-            } else {
-                tables.scale()
-            });
-            let facts = StoreFacts {
-                epoch: tables.epoch,
-                scale,
-                scale_is_stated: stated.is_some(),
-                lists_rated_ids,
-                timed: tables.timed,
-            };
-            drop(tables);
-            leader.fix_scale(scale);
-            Ok((leader.checkpoint()?, facts))
-        })?;
-        store.write_checkpoint(&checkpoint, facts)?;
-        console::note(&format!("made the store, with the scale fixed at {}", facts.scale));
-        Ok(())
-    }
-}
-
-#[derive(Args)]
-pub(in crate::cli) struct Backup {
-    /// The store to copy
-    #[arg(long, value_name = "DIR")]
-    store: PathBuf,
-    /// A new folder, which becomes a store
-    #[arg(long, value_name = "DIR")]
-    out: PathBuf,
-}
-
-impl Backup {
-    pub fn run(self, context: &Context) -> Result<u8> {
-        if !context.cluster.is_follower() {
-            Store::open_to_read(&self.store)?.back_up(&self.out)?;
-            console::note(&format!("{} is a copy of the store", self.out.display()));
-        }
-        Ok(0)
-    }
-}
-
-#[derive(Args)]
-pub(in crate::cli) struct Compact {
-    /// A store that is not being served; a server compacts its own
-    #[arg(long, value_name = "DIR")]
-    store: PathBuf,
-}
-
-impl Compact {
-    pub fn run(self, context: &Context) -> Result<u8> {
-        let store = (!context.cluster.is_follower()).then(|| Store::open(&self.store)).transpose()?;
-        let mut data = DataArgs::default();
-        data.store = Some(self.store);
-        context.execute(&data, Plan::of(&[], &[]), move |leader: &mut Leader, feed| {
-            feed.load(leader)?;
-            let Some((store, facts)) =
-                store.as_ref().zip(store.as_ref().map(Store::facts).transpose()?.flatten())
-            else {
-                return Ok(());
-            };
-            store.write_checkpoint(&leader.checkpoint()?, facts)?;
-            store.shrink().and_then(|()| store.scrub())
-        })
     }
 }

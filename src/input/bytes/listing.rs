@@ -9,7 +9,7 @@ use super::source::{Role, Source};
 use crate::error::{Error, InputError, Result};
 
 /// The file with which Spark marks a folder of parts as complete.
-pub(crate) const SUCCESS_MARK: &str = "_SUCCESS";
+pub(super) const SUCCESS_MARK: &str = "_SUCCESS";
 /// How many folders above a path are searched for the log of a table that it belongs to.
 const LOG_DEPTH: usize = 6;
 
@@ -54,7 +54,7 @@ fn is_marker(name: &str) -> bool {
 }
 
 /// Not a marker, a note or a backup, and not a file that is still being written or downloaded.
-pub(crate) fn is_data_file(name: &str) -> bool {
+pub(super) fn is_data_file(name: &str) -> bool {
     const ENDINGS: [&str; 9] =
         ["~", ".tmp", ".bak", ".orig", ".part", ".partial", ".crdownload", ".md5", ".swp"];
     let name = name.to_ascii_lowercase();

@@ -13,8 +13,9 @@ use super::archive::{Archive, ZIP_MAGIC};
 use super::scanner::MAX_LINE_BYTES;
 use super::source::Source;
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{excerpt, listed};
-use crate::error::{Result, panic_text};
+use crate::error::Result;
+use crate::text::panic_text;
+use crate::text::{excerpt, listed};
 
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
 /// Sheets are streamed, but a workbook's shared strings and styles are held in memory.

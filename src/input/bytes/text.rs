@@ -192,7 +192,7 @@ fn detect_charset(wide_lines: &[u8], is_marked_utf8: bool) -> Charset {
 
     // Double-byte code pages are valid UTF-8 by chance for about one character in four.
     let is_patched_utf8 =
-        is_marked_utf8 || if guess.is_single_byte() { 3 * wide > stray } else { wide > stray / 2 };
+        is_marked_utf8 || if guess.is_single_byte() { 3 * wide > stray } else { wide > 2 * stray };
     if is_patched_utf8 || guess == WINDOWS_1252 { Charset::Western } else { Charset::Detected(guess.into()) }
 }
 

@@ -10,10 +10,10 @@ use super::delimited::reader::Delimited;
 use super::json::Objects;
 use super::sink::{RowSink, Stop};
 use super::{netflix, parquet, sqlite, workbook};
-use crate::domain::excerpt;
 use crate::input::bytes::scanner::Scanner;
 use crate::input::bytes::source::Source;
 use crate::input::bytes::text::Coding;
+use crate::text::excerpt;
 
 pub(in crate::input) const EVERYTHING: Range<u64> = 0..u64::MAX;
 

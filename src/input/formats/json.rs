@@ -9,10 +9,11 @@ use super::cell::{Cell, Cells};
 use super::json_document::{self, Members, explain};
 use super::sink::{RowSink, Stop, Surprise};
 use crate::advice::Diagnostic;
-use crate::domain::{HashMap, excerpt};
+use crate::domain::HashMap;
 use crate::input::bytes::scanner::{MAX_LINE_BYTES, Scanner, UTF8_MARK, line_length, line_too_long};
 use crate::input::bytes::source::{Source, read_head};
 use crate::input::bytes::text::decode;
+use crate::text::excerpt;
 
 /// A document is held in memory whole; JSON Lines has no such limit.
 const MAX_DOCUMENT_BYTES: usize = 256 << 20;

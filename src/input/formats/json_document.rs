@@ -8,8 +8,9 @@ use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use crate::advice::Diagnostic;
-use crate::domain::{HashMap, is_digits};
+use crate::domain::HashMap;
 use crate::input::bytes::scanner::STRIPPED_NEWLINES;
+use crate::text::is_digits;
 
 /// The keys and the unparsed values of an object, in its own order.
 #[derive(Default)]

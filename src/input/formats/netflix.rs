@@ -6,10 +6,10 @@ use super::delimited::reader::Delimited;
 use super::delimited::split::split;
 use super::sink::{RawLines, RowSink, Stop};
 use crate::advice::Diagnostic;
-use crate::domain::is_digits;
 use crate::input::bytes::scanner::Scanner;
 use crate::input::bytes::source::Source;
 use crate::input::options::Delimiter;
+use crate::text::is_digits;
 
 /// What the cells of a row are. The last comes from the title line.
 pub(in crate::input) const COLUMNS: [&str; 4] = ["user", "rating", "date", "title"];

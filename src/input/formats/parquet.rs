@@ -14,8 +14,9 @@ use super::cell::Cells;
 use super::parquet_limits::{CountedPages, LimitedFile, Limits};
 use super::parquet_values::{ByteOrder, ColumnValues};
 use super::sink::{RowSink, Stop};
-use crate::error::{Result, panic_text};
+use crate::error::Result;
 use crate::input::bytes::source::Source;
+use crate::text::panic_text;
 
 pub(in crate::input) fn is_parquet(head: &[u8]) -> bool {
     head.starts_with(b"PAR1") && head.get(4).is_none_or(u8::is_ascii_control)

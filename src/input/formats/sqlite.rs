@@ -16,7 +16,7 @@ fn quoted(name: &str) -> String {
 
 fn names(database: &Connection, table: &str) -> rusqlite::Result<Vec<String>> {
     let statement = database.prepare(&format!("SELECT * FROM {}", quoted(table)))?;
-    Ok(statement.column_names().into_iter().map(str::to_owned).collect())
+    Ok(statement.column_names().map(str::to_owned).collect())
 }
 
 pub(in crate::input) fn column_names(source: &Source, table: &str) -> Result<Vec<String>> {

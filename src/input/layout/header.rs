@@ -5,10 +5,10 @@ use super::names::{Name, Rank};
 use super::sample::Sample;
 use super::values::times;
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{excerpt, listed};
 use crate::input::bytes::source::Role;
 use crate::input::field::Field;
 use crate::input::options::ReadOptions;
+use crate::text::{excerpt, listed};
 
 const RATING_FIELDS: [Field; 3] = [Field::User, Field::Title, Field::Rating];
 const TITLE_FIELDS: [Field; 2] = [Field::Name, Field::Id];

@@ -6,13 +6,13 @@ use super::movielens::ML_100K_GENRES;
 use super::sample::Sample;
 use super::values::{lists, ratings, times};
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::is_digits;
 use crate::input::bytes::source::Role;
 use crate::input::field::Field::{
     self, Genres, Id, Name, Previous, Rating, Tag, Time, TimeOfDay, Title, User, Year,
 };
 use crate::input::formats::cell::Cell;
 use crate::input::options::{Delimiter, ReadOptions};
+use crate::text::is_digits;
 
 /// The time is in whichever later column holds times.
 const PLAIN: &[Field] = &[User, Title, Rating];

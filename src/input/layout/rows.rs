@@ -10,13 +10,12 @@ use super::values::ids::{self, CellId, Side};
 use super::values::times::{self, Moment};
 use super::values::{lists, ratings, years};
 use crate::advice::Diagnostic;
-use crate::domain::{
-    IdStyle, Keyword, Op, Rating, Row, Time, Title, TitleChange, Update, excerpt, is_digits,
-};
+use crate::domain::{IdStyle, Keyword, Op, Rating, Row, Time, Title, TitleChange, Update};
 use crate::input::batch::BatchBuilder;
 use crate::input::field::Field;
 use crate::input::findings::Oddity;
 use crate::input::formats::cell::{Cell, Cells};
+use crate::text::{excerpt, is_digits};
 
 const DEFAULT_GENOME_THRESHOLD: f64 = 0.5;
 /// How five-column files say that there was no rating before.

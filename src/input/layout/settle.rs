@@ -12,7 +12,7 @@ use super::time_check::TimeCheck;
 use super::values::{ids, ratings};
 use super::{header, movielens};
 use crate::advice::Diagnostic;
-use crate::domain::{IdStyle, Scale, listed};
+use crate::domain::{IdStyle, Scale};
 use crate::error::{InputError, Result};
 use crate::input::bytes::source::{Role, Source, is_compressed};
 use crate::input::bytes::tables::{Container, NOT_XLSX};
@@ -23,6 +23,7 @@ use crate::input::formats::format::{Format, TextFormat};
 use crate::input::formats::sink::{RowSink, Stop, Surprise, Visit};
 use crate::input::formats::{json, netflix, parquet, sqlite};
 use crate::input::options::{InputFormat, ReadOptions};
+use crate::text::listed;
 
 /// Past this many, a JSON key is a column only if its name could be a field's.
 const MAX_KEYS: usize = 256;

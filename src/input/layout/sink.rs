@@ -7,7 +7,7 @@ use super::sample::add_partition;
 use super::settle::{Reading, could_be_field};
 use super::spellings::Spellings;
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{HashSet, excerpt, listed};
+use crate::domain::HashSet;
 use crate::error::InputError;
 use crate::input::batch::{BatchBuilder, CheckedBatch};
 use crate::input::bytes::source::Source;
@@ -17,6 +17,7 @@ use crate::input::formats::cell::Cells;
 use crate::input::formats::format::{Format, TextFormat};
 use crate::input::formats::sink::{RawLines, RowSink, Stop, Surprise, Taken};
 use crate::input::options::Delimiter;
+use crate::text::{excerpt, listed};
 
 /// How many JSON keys are remembered as being of no use.
 const MAX_IDLE_KEYS: usize = 1024;

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::values::ids::Side;
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{HashMap, excerpt, is_digits};
+use crate::domain::HashMap;
+use crate::text::{excerpt, is_digits};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 enum Spelling {

@@ -2,7 +2,8 @@
 
 use pulp::Simd;
 
-use super::{Matrix, dot, vectors, vectors_mut, weighted_sum};
+use super::matrix::Matrix;
+use super::vector::{dot, vectors, vectors_mut, weighted_sum};
 
 /// Replaces the matrix by the upper triangular `U` with `UᵀU` equal to it, zero outside `size`.
 #[inline(always)]

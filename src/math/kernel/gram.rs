@@ -2,7 +2,16 @@
 
 use pulp::Simd;
 
-use super::{Equations, LINE, Line, Matrix, Term, vectors, vectors_mut, weighted_sum};
+use super::matrix::{LINE, Line, Matrix, Term};
+use super::vector::{vectors, vectors_mut, weighted_sum};
+
+/// The parts of the equations that terms are added to.
+pub(super) struct Sums<'a> {
+    pub size: usize,
+    pub gram: &'a mut Matrix,
+    pub side: &'a mut Matrix,
+    pub copies: &'a mut Matrix,
+}
 
 /// Gathered rows are multiplied a tile at a time, which stays in the first-level cache.
 pub(super) const TILE_ROWS: usize = 64;
@@ -72,12 +81,12 @@ fn prefetch(_line: *const Line) {
 #[inline(always)]
 pub(super) fn gather<S: Simd>(
     simd: S,
-    equations: &mut Equations,
+    sums: Sums<'_>,
     factors: &Matrix,
     mut terms: impl Iterator<Item = Term>,
 ) {
-    let Equations { gram, side, copies, size, .. } = equations;
-    let (size, stride, side) = (*size, factors.stride(), side.values_mut());
+    let Sums { gram, side, copies, size } = sums;
+    let (stride, side) = (factors.stride(), side.values_mut());
     let mut tile = Tile { terms: [Term { row: 0, weight: 0.0, target: 0.0 }; TILE_ROWS], len: 0 };
     let mut targets = [0.0; TILE_ROWS];
     tile.refill(&mut terms);

@@ -1,114 +1,114 @@
-//! The routes, and the OpenAPI document that is generated from them.
+//! The routes. One list makes both the router and the OpenAPI document, so neither can miss one.
 
-mod analytics;
+mod asking;
 mod extract;
+mod lookup;
+mod openapi;
 mod pages;
 mod privacy;
-mod titles;
+mod reply;
+mod route;
+mod training;
 mod updates;
-mod users;
 
 use axum::Router;
 use axum::extract::Request;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::{Next, from_fn};
-use axum::response::{IntoResponse, Response};
-use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
-use utoipa::{OpenApi, ToSchema};
+use axum::response::IntoResponse;
+use reelflow::questions::{
+    Genres, Popular, Predict, PrivateAverages, Rollup, SearchTitles, Similar, Status, TitleDetails,
+    UserRatings, Years,
+};
+use reelflow::{Contrarians, Recommend, Twins};
 
+use super::access::Access;
 use super::problem::Problem;
-use super::{Access, Readiness};
-use crate::domain::{Epoch, Table};
+use super::service::Readiness;
+use asking::Asking;
+use route::Route;
 
 const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
-                              img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+    img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
-/// The rows of one epoch, with the columns of the matching command.
-#[derive(serde::Serialize, ToSchema)]
-struct Answer {
-    #[schema(value_type = u64)]
-    epoch: Epoch,
-    /// For a paged list, how many rows there are in all.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    total: Option<usize>,
-    #[schema(value_type = Vec<Object>)]
-    rows: Table,
-}
-
-impl Answer {
-    fn new(epoch: Epoch, rows: Table) -> Self {
-        Self { epoch, total: None, rows }
-    }
-}
-
-fn json(value: &impl serde::Serialize) -> Response {
-    ([(header::CONTENT_TYPE, "application/json")], serde_json::to_vec(value).unwrap_or_default())
-        .into_response()
-}
-
-impl IntoResponse for Answer {
-    fn into_response(self) -> Response {
-        json(&self)
-    }
-}
-
-/// What a route that answers with rows can give.
-#[derive(utoipa::IntoResponses)]
-#[expect(dead_code, reason = "it only describes responses")]
-enum Rows {
-    /// The rows.
-    #[response(status = 200)]
-    Found(Answer),
-    /// What is wrong.
-    #[response(status = "default", content_type = "application/problem+json")]
-    Refused(Problem),
-}
-
-type Reply = Result<Answer, Problem>;
-
-/// One list makes both the router and the document, so neither can miss a route.
-macro_rules! routes {
-    ($($method:ident $path:literal => $module:ident::$handler:ident,)*) => {
-        #[derive(OpenApi)]
-        #[openapi(paths($($module::$handler),*), components(schemas(Answer, Problem)), security(("token" = [])))]
-        struct Api;
-
-        fn api_routes() -> Router<Readiness> {
-            Router::new()$(.route($path, axum::routing::$method($module::$handler)))*
-        }
-    };
-}
-
-routes! {
-    post "/v1/updates" => updates::post_updates,
-    get "/v1/changes" => updates::changes,
-    get "/v1/epochs" => updates::epochs,
-    get "/v1/titles" => titles::list_titles,
-    get "/v1/titles/{id}" => titles::title,
-    get "/v1/titles/{id}/similar" => titles::similar_titles,
-    post "/v1/lookup" => titles::lookup,
-    get "/v1/status" => analytics::status,
-    get "/v1/rollup" => analytics::rollup,
-    get "/v1/years" => analytics::years,
-    get "/v1/genres" => analytics::genres,
-    get "/v1/popular" => analytics::popular,
-    get "/v1/contrarians" => analytics::contrarians,
-    get "/v1/predict" => users::predict,
-    get "/v1/users/{id}/ratings" => users::ratings,
-    get "/v1/users/{id}/recommendations" => users::recommendations,
-    get "/v1/users/{id}/twins" => users::user_twins,
-    post "/v1/private-averages" => privacy::release,
-    get "/v1/public/titles/{id}" => privacy::public_title,
-    get "/healthz" => pages::healthz,
-    get "/readyz" => pages::readyz,
-    get "/metrics" => pages::metrics,
-}
-
-async fn openapi() -> Response {
-    let mut document = Api::openapi();
-    let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
-    document.components.get_or_insert_default().add_security_scheme("token", bearer);
-    json(&document)
+fn routes() -> Vec<Route> {
+    vec![
+        updates::post_updates(),
+        updates::changes(),
+        updates::epochs(),
+        Asking::new(SearchTitles::default()).get("/v1/titles").named(
+            "titles",
+            "list_titles",
+            "Search the catalogue.",
+        ),
+        Asking::new(TitleDetails::default()).id_is("title").get("/v1/titles/{id}").named(
+            "titles",
+            "title",
+            "One title with its average.",
+        ),
+        Asking::new(Similar::default().with_details())
+            .id_is("title")
+            .without("keywords")
+            .get("/v1/titles/{id}/similar")
+            .named("titles", "similar_titles", "The titles with the most similar keywords."),
+        lookup::lookup(),
+        Asking::new(Status::default()).get("/v1/status").named(
+            "analytics",
+            "status",
+            "How much data there is, its scale, and whether it is kept on disk.",
+        ),
+        Asking::new(Rollup::default()).get("/v1/rollup").named(
+            "analytics",
+            "rollup",
+            "The mean of the averages of the rated titles with all the keywords.",
+        ),
+        Asking::new(Years::default()).get("/v1/years").named(
+            "analytics",
+            "years",
+            "Each year's counts and most rated title.",
+        ),
+        Asking::new(Genres::default()).get("/v1/genres").named("analytics", "genres", "Each genre's counts."),
+        Asking::new(Popular::default()).get("/v1/popular").named(
+            "analytics",
+            "popular",
+            "The titles with the highest averages.",
+        ),
+        Asking::new(Contrarians::default()).get("/v1/contrarians").named(
+            "analytics",
+            "contrarians",
+            "The favourites of those who dislike what everyone loves.",
+        ),
+        Asking::new(Predict::default()).requiring(&["user", "title"]).get("/v1/predict").named(
+            "users",
+            "predict",
+            "The rating that a user would give a title.",
+        ),
+        Asking::new(UserRatings::default()).id_is("user").get("/v1/users/{id}/ratings").named(
+            "users",
+            "ratings",
+            "The user's current ratings, by time and then title id.",
+        ),
+        Asking::new(Recommend::default()).id_is("user").get("/v1/users/{id}/recommendations").named(
+            "users",
+            "recommendations",
+            "Titles for the user, from their ratings as they are now.",
+        ),
+        Asking::new(Twins::default()).id_is("user").get("/v1/users/{id}/twins").named(
+            "users",
+            "user_twins",
+            "The users who rated most nearly the same titles.",
+        ),
+        training::train(),
+        Asking::new(PrivateAverages::default()).requiring(&["epsilon"]).post("/v1/private-averages").named(
+            "privacy",
+            "release",
+            "Release every title's average with differential privacy.",
+        ),
+        privacy::public_title(),
+        pages::healthz(),
+        pages::readyz(),
+        pages::metrics(),
+    ]
 }
 
 pub(super) fn router(readiness: Readiness, access: Access) -> Router {
@@ -120,18 +120,24 @@ pub(super) fn router(readiness: Readiness, access: Access) -> Router {
                 Ok(()) => next.run(request).await,
                 Err(problem) => problem.into_response(),
             };
+
             let headers = response.headers_mut();
             headers.insert(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static(CONTENT_POLICY));
             headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
             headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
             headers.insert("cross-origin-resource-policy", HeaderValue::from_static("same-origin"));
+
             counted.borrow().iter().for_each(|service| service.metrics.count_response(response.status()));
             response
         }
     };
-    api_routes()
-        .merge(pages::dashboard())
-        .route("/openapi.json", axum::routing::get(openapi))
+
+    let routes = routes();
+    let document = std::sync::Arc::new(openapi::document(&routes));
+    let api = routes.into_iter().fold(Router::new(), |router, route| router.route(route.path, route.handler));
+
+    api.merge(pages::dashboard())
+        .route("/openapi.json", axum::routing::get(async move || reply::json(&document)))
         .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "there is no such route; /openapi.json lists them")
         })

@@ -3,14 +3,16 @@
 use axum::Router;
 use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
-use axum::response::{IntoResponse, Response};
+use axum::response::IntoResponse;
 use axum::routing::get;
+use reelflow::questions::Status;
+use serde_json::json;
 
 use super::extract::Ready;
-use crate::server::Readiness;
+use super::reply::Reply;
+use super::route::Route;
 use crate::server::problem::Problem;
-use crate::views::averages::Averages;
-use crate::views::users::Users;
+use crate::server::service::Readiness;
 
 pub(super) fn dashboard() -> Router<Readiness> {
     const SCRIPT: &str = "text/javascript; charset=utf-8";
@@ -27,37 +29,48 @@ pub(super) fn dashboard() -> Router<Readiness> {
     files.into_iter().fold(Router::new(), add)
 }
 
-/// Whether the process is alive.
-#[utoipa::path(get, path = "/healthz", responses((status = 200, description = "It is.")), security(()))]
-pub(super) async fn healthz() -> &'static str {
-    "ok\n"
+pub(super) fn healthz() -> Route {
+    Route::get("/healthz", async || "ok\n")
+        .named("pages", "healthz", "Whether the process is alive.")
+        .with("responses", json!({"200": {"description": "It is."}}))
+        .needing_no_token()
 }
 
-/// Whether the data is loaded and the engine is well.
-#[utoipa::path(
-    get,
-    path = "/readyz",
-    responses((status = 200, description = "It is."), (status = 503, description = "It is not.")),
-    security(())
-)]
-pub(super) async fn readyz(State(readiness): State<Readiness>) -> Result<&'static str, Problem> {
-    let is_ready = readiness.borrow().as_ref().is_some_and(|service| service.health().is_ok());
-    is_ready.then_some("ready\n").ok_or_else(|| Problem::unavailable("not ready"))
+pub(super) fn readyz() -> Route {
+    let answer = async |State(readiness): State<Readiness>| {
+        let is_ready = readiness.borrow().as_ref().is_some_and(|service| service.health().is_ok());
+        is_ready.then_some("ready\n").ok_or_else(|| Problem::unavailable("not ready"))
+    };
+
+    Route::get("/readyz", answer)
+        .named("pages", "readyz", "Whether the data is loaded and the engine is well.")
+        .with("responses", json!({"200": {"description": "It is."}, "503": {"description": "It is not."}}))
+        .needing_no_token()
 }
 
-/// Counters and gauges for Prometheus.
-#[utoipa::path(get, path = "/metrics", responses((status = 200, description = "The text exposition format.")))]
-pub(super) async fn metrics(Ready(service): Ready) -> Result<Response, Problem> {
-    let gauges = service.engine.read(|tables| {
-        Ok([
-            ("epoch", "The last epoch.", tables.epoch.number() as i64),
-            ("ratings", "Current ratings.", tables.census.ratings),
-            ("actions", "Rating actions.", tables.census.actions),
-            ("titles", "Titles in the catalogue.", tables.get::<Averages>()?.len() as i64),
-            ("users", "Users with a rating.", tables.get::<Users>()?.len() as i64),
-            ("subscribers", "Subscribers to changes.", service.subscribers.len() as i64),
-        ])
-    })?;
-    Ok(([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], service.metrics.render(&gauges))
-        .into_response())
+pub(super) fn metrics() -> Route {
+    Route::get("/metrics", render_metrics)
+        .named("pages", "metrics", "Counters and gauges for Prometheus.")
+        .with("responses", json!({"200": {"description": "The text exposition format."}}))
+}
+
+async fn render_metrics(Ready(service): Ready) -> Reply {
+    let (status, counters) = (service.engine.ask(&Status::default())?, service.engine.counters()?);
+    let count = |column: &str| status.table().rows().find_map(|row| row[column].as_i64()).unwrap_or(0) as u64;
+
+    let gauges = [
+        ("epoch", "The last epoch.", status.epoch().number()),
+        ("ratings", "Current ratings.", counters.ratings),
+        ("actions", "Rating actions.", counters.actions),
+        ("titles", "Titles in the catalogue.", count("titles")),
+        ("users", "Users with a rating.", count("users")),
+        ("subscribers", "Subscribers to changes.", service.streams.subscribers() as u64),
+        (
+            "erasures_pending",
+            "Erased users who may still be in a file or a model.",
+            counters.erasures_pending,
+        ),
+    ];
+    let text = service.metrics.render(&gauges, counters);
+    Ok(([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response())
 }

@@ -2,97 +2,94 @@
 
 use axum::body::Body;
 use axum::http::HeaderMap;
+use axum::response::IntoResponse;
 use axum::response::sse::{Event, KeepAlive, Sse};
-use axum::response::{IntoResponse, Response};
 use futures_util::StreamExt;
-use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
-use tokio::sync::oneshot;
-use utoipa::{IntoParams, ToSchema};
+use reelflow::{Epoch, View};
+use serde_json::json;
 
-use super::extract::{Params, Ready, items, overloaded};
-use super::{Reply, Rows, json};
-use crate::domain::Time;
-use crate::input::{ReadOptions, Role, Source, read_whole};
+use super::extract::{Parameters, Ready};
+use super::reply::{self, Reply};
+use super::route::{Route, problem_response, response};
 use crate::server::problem::Problem;
-use crate::server::writes::Write;
-use crate::store::{LogEntry, Receipt};
-use crate::views::View;
+use crate::text::comma_separated;
 
 const MAX_KEY_BYTES: usize = 255;
 
-#[derive(Serialize, ToSchema)]
-struct Applied {
-    epoch: u64,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schema(required = false)]
-    warnings: Vec<String>,
+pub(super) fn post_updates() -> Route {
+    let text = json!({"schema": {"type": "string"}});
+    let bodies = json!({"application/json": {"schema": {"type": "array", "items": {"type": "object"}}}, "application/x-ndjson": text, "text/csv": text});
+    let responses = json!({
+        "200": response("The batch's epoch.", "application/json", "Applied"),
+        "default": problem_response("Nothing was applied, except that after a 503 the batch may have been kept."),
+    });
+
+    Route::post("/v1/updates", apply)
+        .named("updates", "post_updates", "Apply one batch as the next epoch.")
+        .with("description", json!("The answer comes once the batch is on disk and visible. A rating without a time gets the present one."))
+        .text_parameter("header", "Idempotency-Key", "A retry with the same key and body is not applied again.")
+        .with("requestBody", json!({"content": bodies, "required": true}))
+        .with("responses", responses)
 }
 
-/// Apply one batch as the next epoch.
-///
-/// The answer comes once the batch is on disk and visible. A rating without a time gets the present one.
-#[utoipa::path(
-    post,
-    path = "/v1/updates",
-    params(("Idempotency-Key" = Option<String>, Header, description = "A retry with the same key and body is not applied again.")),
-    request_body(content((Vec<Object> = "application/json"), (String = "application/x-ndjson"), (String = "text/csv"))),
-    responses(
-        (status = 200, description = "The batch's epoch.", body = Applied),
-        (status = "default", description = "Nothing was applied, except that after a 503 the batch may have been kept.", body = Problem, content_type = "application/problem+json"),
-    )
-)]
-pub(super) async fn post_updates(ready: Ready, headers: HeaderMap, body: Body) -> Result<Response, Problem> {
+async fn apply(ready: Ready, headers: HeaderMap, body: Body) -> Reply {
     let key = headers.get("idempotency-key").map(|key| {
         let key = key.to_str().ok().filter(|key| (1..=MAX_KEY_BYTES).contains(&key.len()));
         key.map(str::to_owned)
             .ok_or_else(|| Problem::bad_request("an Idempotency-Key is 1 to 255 ASCII characters"))
     });
     let (key, (body, _room)) = (key.transpose()?, ready.body(body).await?);
-    let (reply, answer) = oneshot::channel();
-    let enqueue = ready.0.clone().ask(move |service| {
-        let (scale, timed) = service.engine.read(|tables| Ok((tables.fixed_scale, tables.timed)))?;
-        let default_time = (timed != Some(false)).then(Time::now);
-        let receipt = key.map(|key| Receipt { key, digest: Sha256::digest(&body).into() });
-        let source = Source::memory("the request body", Role::Updates, body.into());
-        let options = ReadOptions { scale, default_time, is_request: true, ..ReadOptions::default() };
-        let parsed = read_whole(&source, &options)?;
-        let entry = LogEntry::new(&parsed, timed, receipt)?;
-        service.writes.try_send(Write { parsed, entry, reply }).map_err(|_| overloaded())
-    });
-    enqueue.await?;
-    let accepted = answer.await.map_err(|_| Problem::unavailable("the server is stopping"))??;
-    Ok(json(&Applied { epoch: accepted.epoch.number(), warnings: accepted.warnings }))
+
+    let applied =
+        ready.0.write(move |engine| engine.apply_bytes("http", body.into(), key.as_deref())).await?;
+
+    let mut answer = json!({"epoch": applied.epoch});
+    if !applied.warnings.is_empty() {
+        // The advice names reading options, which a request cannot give.
+        answer["warnings"] = applied.warnings.into_iter().map(|warning| warning.text).collect();
+    }
+    Ok(reply::json(&answer))
 }
 
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Watched {
-    /// Names of views, with commas between. The default is all; an empty list gives epochs without rows.
-    views: Option<String>,
+pub(super) fn changes() -> Route {
+    let description = "Each event holds epoch, updates, milliseconds and changes. One named reset says that epochs were missed.";
+    Route::get("/v1/changes", subscribe)
+        .named("updates", "changes", "Follow the changes as server-sent events, one an epoch.")
+        .text_parameter("query", "views", "Names of views, with commas between. The default is all; an empty list gives epochs without rows.")
+        .text_parameter("header", "Last-Event-ID", "The last epoch that was received. Those since are sent first.")
+        .with("responses", json!({"200": {"description": description, "content": {"text/event-stream": {}}}}))
 }
 
-/// Follow the changes as server-sent events, one an epoch.
-#[utoipa::path(
-    get,
-    path = "/v1/changes",
-    params(Watched),
-    responses((status = 200, description = "Each event holds epoch, updates, milliseconds and changes.", content_type = "text/event-stream"))
-)]
-pub(super) async fn changes(
-    Ready(service): Ready,
-    Params(watched): Params<Watched>,
-) -> Result<Response, Problem> {
-    let named = |names: String| items(&names).iter().map(|name| name.parse::<View>()).collect();
-    let events = service.subscribers.add(watched.views.map_or_else(|| Ok(View::ALL.to_vec()), named)?)?;
+async fn subscribe(Ready(service): Ready, parameters: Parameters, headers: HeaderMap) -> Reply {
+    let views: Vec<View> = match parameters.only("views")? {
+        Some(names) => comma_separated(&names).map(str::parse).collect::<Result<_, _>>()?,
+        None => View::ALL.to_vec(),
+    };
+    // An id that this server never gave is one that it cannot go on from.
+    let last_received = headers.get("last-event-id").filter(|id| !id.is_empty());
+    let last_received =
+        last_received.map(|id| id.to_str().ok().and_then(|id| id.trim().parse().ok()).unwrap_or(u64::MAX));
+
+    let (sender, events) = service.streams.open(views.clone())?;
+    service
+        .ask(move |engine| {
+            engine.subscribe(&views, last_received.map(Epoch::from), move |notification| {
+                sender.send(notification)
+            })
+        })
+        .await?;
+
     // A first line tells the client that it is subscribed.
     let greeting = futures_util::stream::iter([Ok(Event::default().comment("subscribed"))]);
     Ok(Sse::new(greeting.chain(events)).keep_alive(KeepAlive::default()).into_response())
 }
 
-/// The last 200 epochs since the server started, with the time each took.
-#[utoipa::path(get, path = "/v1/epochs", responses(Rows))]
-pub(super) async fn epochs(ready: Ready) -> Reply {
-    ready.glance(|_| Ok(ready.0.metrics.recent_epochs()))
+pub(super) fn epochs() -> Route {
+    let answer =
+        async |Ready(service): Ready| reply::rows(service.engine.epoch(), &service.metrics.recent_epochs());
+    Route::get("/v1/epochs", answer).named(
+        "updates",
+        "epochs",
+        "The last 200 epochs since the server started, with the time each took.",
+    )
 }

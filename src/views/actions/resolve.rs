@@ -2,15 +2,15 @@
 //!
 //! An update costs a few binary searches in each run, however many actions its user or its pair has.
 
+use super::packet::RowPacket;
 use super::run::{Diffs, Run, TITLES_AHEAD, USERS_AHEAD, add_slots, fetch_titles, of_title};
-use super::snapshot::sum_layers;
-use super::{Parcel, Snapshot};
+use super::snapshot::{Snapshot, sum_layers};
 use crate::domain::{Key, KeyMap, Op, Slot};
 use crate::math::Ragged;
 
 /// `scratch` is empty before and after. It is kept between ticks because making one costs by the greatest key.
-pub(super) fn resolve(parcels: Vec<Parcel>, before: &Snapshot, scratch: &mut KeyMap<u64>) -> Run {
-    let (users, mut staged) = group_by_user(parcels, scratch);
+pub(super) fn resolve(packets: Vec<RowPacket>, before: &Snapshot, scratch: &mut KeyMap<u64>) -> Run {
+    let (users, mut staged) = group_by_user(packets, scratch);
     if before.runs.is_empty() {
         return first_run(users, staged);
     }
@@ -39,10 +39,10 @@ pub(super) fn resolve(parcels: Vec<Parcel>, before: &Snapshot, scratch: &mut Key
     Run { disagreements: resolver.disagreements, ..run }
 }
 
-/// A counting sort, which keeps each user's updates in input order and frees the parcels as it goes.
-fn group_by_user(mut parcels: Vec<Parcel>, counts: &mut KeyMap<u64>) -> (Vec<Key>, Ragged<Slot>) {
-    parcels.sort_unstable_by_key(|parcel| parcel.order);
-    for rows in parcels.iter().flat_map(|parcel| parcel.rows.chunk_by(|left, right| left.user == right.user))
+/// A counting sort, which keeps each user's updates in input order and frees the packets as it goes.
+fn group_by_user(mut packets: Vec<RowPacket>, counts: &mut KeyMap<u64>) -> (Vec<Key>, Ragged<Slot>) {
+    packets.sort_unstable_by_key(|packet| packet.order);
+    for rows in packets.iter().flat_map(|packet| packet.rows.chunk_by(|left, right| left.user == right.user))
     {
         *counts.entry(rows[0].user).1 += rows.len() as u64;
     }
@@ -53,8 +53,8 @@ fn group_by_user(mut parcels: Vec<Parcel>, counts: &mut KeyMap<u64>) -> (Vec<Key
         counts.number(*user);
     }
     let mut staged = Ragged::scatter(found.iter().map(|&(_, count)| count));
-    for parcel in parcels {
-        parcel.rows.iter().for_each(|row| staged.push(counts.number(row.user), row.slot));
+    for packet in packets {
+        packet.rows.iter().for_each(|row| staged.push(counts.number(row.user), row.slot));
     }
     (counts.take().into_iter().map(|(user, _)| user).collect(), staged.finish())
 }
@@ -139,18 +139,18 @@ impl Resolver<'_> {
         // Claims and unratings sort last, so that the later of two ratings with one time is still found.
         updates.sort_by_key(|update| (update.op() != Op::Rate, update.action_key()));
         let ratings = &updates[..updates.partition_point(|update| update.op() == Op::Rate)];
-        let mut dethroned = old.filter(|old| Some(old.sort_key()) != new.map(Slot::sort_key));
+        let mut superseded = old.filter(|old| Some(old.sort_key()) != new.map(Slot::sort_key));
         for same in ratings.chunk_by(|left, right| left.action_key() == right.action_key()) {
             let action = same[same.len() - 1];
             let is_current = new.is_some_and(|new| new.action_key() == action.action_key());
             let may_exist = old.is_some_and(|old| old.action_key() >= action.action_key());
             let replaced = may_exist.then(|| action_at(&self.pair_layers, action.action_key())).flatten();
-            if let Some(old) = dethroned.take_if(|old| old.action_key() < action.action_key()) {
+            if let Some(old) = superseded.take_if(|old| old.action_key() < action.action_key()) {
                 self.removed.push(old.with_diffs(0, -1));
             }
             if let Some(replaced) = replaced {
                 let was_current = old.is_some_and(|old| old.action_key() == action.action_key());
-                dethroned = dethroned.filter(|_| !was_current);
+                superseded = superseded.filter(|_| !was_current);
                 self.removed.push(replaced.with_diffs(-1, -i64::from(was_current)));
             }
             self.added.push(action.with_diffs(1, is_current.into()));

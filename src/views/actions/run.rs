@@ -9,7 +9,7 @@ use timely::progress::frontier::AntichainRef;
 
 use crate::domain::{Key, Slot};
 use crate::math::Ragged;
-use crate::views::Tick;
+use crate::views::dataflow::collection::Tick;
 
 /// Two differences of -1, 0 or 1 in the flag bits of a slot.
 pub(crate) trait Diffs: Copy {

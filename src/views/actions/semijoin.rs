@@ -11,11 +11,11 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Broadcast;
 
-use super::Actions;
+use super::arrangement::Actions;
 use super::run::{Diffs, Run, TITLES_AHEAD, USERS_AHEAD, fetch_titles, of_title};
 use crate::domain::{Key, Rating, Slot, Time};
-use crate::views::Collection;
-use crate::views::operators::add_count;
+use crate::views::dataflow::collection::Collection;
+use crate::views::dataflow::operators::add_count;
 
 /// A user, a title, the rating and its time.
 pub(in crate::views) type Current = (Key, Key, Rating, Option<Time>);

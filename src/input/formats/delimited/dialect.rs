@@ -86,7 +86,7 @@ impl BackslashEvidence {
         {
             let found = match lines.get(at + 1).copied().unwrap_or(b'\n') {
                 b'N' if ends_cell(at + 2) => &mut evidence.has_null_mark,
-                b'"' if !ends_cell(at + 2) && !(lines.get(at + 2) == Some(&b'"') && !ends_cell(at + 3)) => {
+                b'"' if !ends_cell(at + 2) && (lines.get(at + 2) != Some(&b'"') || ends_cell(at + 3)) => {
                     &mut evidence.has_inner_quote
                 }
                 b'\\' => &mut evidence.has_doubled,

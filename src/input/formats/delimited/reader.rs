@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use super::dialect::{Backslashes, Dialect};
 use super::split::{Split, split};
 use crate::advice::Diagnostic;
-use crate::domain::{is_digits, unguard_formula};
 use crate::error::Error;
 use crate::input::bytes::scanner::{MAX_LINE_BYTES, Scanner, line_length, line_too_long};
 use crate::input::bytes::source::Source;
@@ -15,6 +14,7 @@ use crate::input::bytes::text::{Survey, TextSample};
 use crate::input::formats::cell::{Cell, Cells};
 use crate::input::formats::sink::{RawLines, RowSink, Stop, Surprise};
 use crate::input::options::TextEncoding;
+use crate::text::{is_digits, unguard_formula};
 
 const UNCLOSED: &str = "a quote is opened and never closed";
 

@@ -4,8 +4,9 @@ use std::borrow::Cow;
 
 use super::numbers::{is_scientific, whole_number};
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{Dictionary, Id, IdStyle, Key, excerpt, is_digits};
+use crate::domain::{Dictionary, Id, IdStyle, Key};
 use crate::input::formats::cell::Cell;
+use crate::text::{excerpt, is_digits};
 
 const MAX_ID_BYTES: usize = 256;
 

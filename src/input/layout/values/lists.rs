@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use crate::advice::Diagnostic;
-use crate::domain::excerpt;
 use crate::input::formats::cell::{Cell, ITEM_SEPARATOR};
+use crate::text::excerpt;
 
 const MAX_DEPTH: usize = 16;
 

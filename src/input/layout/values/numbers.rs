@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::domain::is_digits;
+use crate::text::is_digits;
 
 /// The digits of a whole number that may be written `12.0`, `1,234`, `1 234`, `="12"` or `1.200e+01`.
 pub(super) fn whole_number(text: &str) -> Option<Cow<'_, str>> {

@@ -2,8 +2,9 @@
 
 use super::numbers::decimal;
 use crate::advice::Diagnostic;
-use crate::domain::{Rating, excerpt};
+use crate::domain::Rating;
 use crate::input::formats::cell::Cell;
+use crate::text::excerpt;
 
 pub(in crate::input) struct CellRating {
     pub rating: Rating,

@@ -8,9 +8,10 @@ use serde::{Deserialize, Serialize};
 use super::numbers::{decimal, is_scientific, whole_number};
 use super::written_dates::{self, WrittenDate};
 use crate::advice::Diagnostic;
-use crate::domain::{Time, excerpt};
+use crate::domain::Time;
 use crate::input::formats::cell::{Cell, Seconds};
 use crate::input::options::DateOrder;
+use crate::text::excerpt;
 
 /// Times like `20200105123000`. As milliseconds they would lie around the year 2600.
 pub(in crate::input) const COMPACT_TIMES: Range<i64> = 19_000_000_000_000..21_000_000_000_000;

@@ -3,9 +3,10 @@
 use jiff::civil::Date;
 
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{Time, excerpt, is_digits};
+use crate::domain::Time;
 use crate::input::formats::cell::Seconds;
 use crate::input::options::DateOrder;
+use crate::text::{excerpt, is_digits};
 
 const MONTHS: [&str; 12] = [
     "january",

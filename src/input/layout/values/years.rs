@@ -4,8 +4,9 @@ use super::numbers::whole_number;
 use super::ratings::number;
 use super::times::{self, TimeStyle};
 use crate::advice::Diagnostic;
-use crate::domain::{Time, excerpt};
+use crate::domain::Time;
 use crate::input::formats::cell::Cell;
+use crate::text::excerpt;
 
 /// Smaller numbers are not taken for Unix times.
 const LEAST_UNIX_TIME: f64 = 1e7;

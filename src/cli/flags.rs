@@ -1,0 +1,91 @@
+//! Makes flags of a question's options, and parses the values of other flags.
+
+use clap::parser::ValueSource;
+use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
+use reelflow::questions::{OptionKind, QuestionOption};
+use reelflow::{Question, Result};
+
+pub(super) fn positive<T: std::str::FromStr>(text: &str) -> Result<T, &'static str> {
+    text.parse().map_err(|_| "expected a whole number from 1 up")
+}
+
+/// A question as the command line gives it.
+#[derive(Clone)]
+pub(super) struct Flags<Q> {
+    pub question: Q,
+    /// The options that were given, and their values.
+    given: Vec<(&'static str, String)>,
+}
+
+impl<Q: Question> Flags<Q> {
+    /// The flags that were given, over other values than the defaults.
+    pub fn over(&self, mut question: Q) -> Result<Q> {
+        self.given.iter().try_for_each(|(name, value)| question.set(name, value))?;
+        Ok(question)
+    }
+
+    pub fn is_given(&self, option: &str) -> bool {
+        self.given.iter().any(|(name, _)| *name == option)
+    }
+}
+
+fn id_of(option: &QuestionOption<'_>) -> String {
+    option.name.replace('-', "_")
+}
+
+fn flag<Q: Question + Default + 'static>(option: &QuestionOption<'_>) -> Arg {
+    let name = option.name;
+    let flag = Arg::new(id_of(option)).help(option.help).required(option.is_required).alias(option.alias);
+    let flag = if name == "k" { flag.short('k') } else { flag.long(name) };
+
+    let (value_name, choices) = match &option.kind {
+        OptionKind::Switch => return flag.action(ArgAction::SetTrue),
+        OptionKind::Count => ("N", None),
+        OptionKind::Number => ("X", None),
+        OptionKind::Id => ("ID", None),
+        OptionKind::Choice(names) => ("NAME", Some(names.join(", "))),
+        _ => ("NAME", None),
+    };
+    let unlisted = choices.filter(|_| !option.value().is_some_and(|default| option.help.contains(&default)));
+
+    flag.help(unlisted.map_or(option.help.into(), |names| format!("{} [one of: {names}]", option.help)))
+        .value_name(if option.is_list { format!("{value_name},…") } else { value_name.into() })
+        .action(if option.is_list { ArgAction::Append } else { ArgAction::Set })
+        .allow_negative_numbers(true)
+        .default_values(option.value().filter(|_| !option.is_required))
+        .value_parser(move |text: &str| Q::default().set(name, text).map(|()| text.to_owned()))
+}
+
+impl<Q: Question + Default + 'static> Args for Flags<Q> {
+    fn augment_args(command: Command) -> Command {
+        command.args(Q::default().options().iter().map(flag::<Q>))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl<Q: Question + Default> FromArgMatches for Flags<Q> {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let (mut question, mut given) = (Q::default(), Vec::new());
+
+        for mut option in question.options() {
+            let id = id_of(&option);
+            if matches.value_source(&id) == Some(ValueSource::CommandLine) {
+                let values: Vec<_> =
+                    matches.get_raw(&id).into_iter().flatten().map(|value| value.to_string_lossy()).collect();
+                let value = values.join(",");
+                option
+                    .set(&value)
+                    .map_err(|error| clap::Error::raw(clap::error::ErrorKind::InvalidValue, error))?;
+                given.push((option.name, value));
+            }
+        }
+        Ok(Self { question, given })
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|flags| *self = flags)
+    }
+}

@@ -1,0 +1,34 @@
+//! The trained models that an engine answers from.
+
+use crate::domain::HashMap;
+use crate::models::{Model, Training};
+use crate::store::TrainedModel;
+use crate::sync::{Mutex, RwLock};
+
+#[derive(Clone)]
+pub(in crate::engine) struct ModelInUse {
+    pub model: TrainedModel,
+    /// The engine's count of updates when the training began.
+    pub updates_before: u64,
+}
+
+#[derive(Default)]
+pub(in crate::engine) struct Models {
+    /// What the last explicit training of each model asked for.
+    pub settings: RwLock<HashMap<Model, Training>>,
+    pub in_use: RwLock<HashMap<Model, ModelInUse>>,
+    /// Held while a model is trained and stored. Its holder never pauses writes.
+    pub training_turn: Mutex<()>,
+}
+
+impl Models {
+    pub fn get(&self, model: Model) -> Option<ModelInUse> {
+        self.in_use.read().get(&model).cloned()
+    }
+
+    /// Those that change only when they are trained, in a fixed order.
+    pub fn retrainable(&self) -> Vec<(Model, ModelInUse)> {
+        let all = Model::ALL.iter().filter(|model| !model.follows_every_epoch());
+        all.filter_map(|&model| Some((model, self.get(model)?))).collect()
+    }
+}

@@ -1,0 +1,312 @@
+//! The settings with which an engine starts.
+
+use std::num::NonZeroU64;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::feed::{Feed, Initial};
+use crate::domain::{IdStyle, Scale, Title, TitleChange};
+use crate::engine::handle::Engine;
+use crate::engine::shared::settings::{Notice, Notifier, Upkeep};
+use crate::error::{Error, Result};
+use crate::input::{DataPaths, ReadOptions, deliveries};
+use crate::math::noise::Epsilon;
+use crate::mesh::Progress;
+use crate::models::Training;
+use crate::runtime::default_workers;
+use crate::views::{Contrarians, Plan, PopularRule, View};
+
+/// What an engine may do with its store.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StoreAccess {
+    /// Writes it, and makes it from the data given if there is none. Only one engine can write a store.
+    #[default]
+    Create,
+    /// Writes one that exists.
+    Write,
+    /// Reads one moment of it, even while another engine writes it. Later epochs are in memory alone.
+    Read,
+}
+
+/// Which ids are titles of the catalogue.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum CatalogueRule {
+    /// The titles given, and every rated id if the data starts with no titles
+    Auto,
+    /// Only the titles given
+    Titles,
+}
+
+/// Settings for an [`Engine`]. The data named here is epoch 0.
+///
+/// With neither a titles file nor a [`catalogue`](Self::catalogue), every rated id counts as a title.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct EngineBuilder {
+    pub(super) workers: usize,
+    paths: DataPaths,
+    pub(super) updates: Vec<PathBuf>,
+    is_sample: bool,
+    pub(super) catalogue: Option<Vec<Title>>,
+    pub(super) catalogue_rule: Option<CatalogueRule>,
+    pub(super) reading: ReadOptions,
+    pub(super) batch_size: Option<NonZeroU64>,
+    pub(super) scale: Option<Scale>,
+    pub(super) ids: Option<IdStyle>,
+    pub(super) store: Option<PathBuf>,
+    pub(super) store_access: StoreAccess,
+    /// `None` leaves it to whether a store is written.
+    pub(super) upkeep: Option<Option<Upkeep>>,
+    pub(super) training: Option<Training>,
+    pub(super) privacy_budget: Option<Epsilon>,
+    pub(crate) plan: Plan,
+    maintains_everything: bool,
+    pub(super) records_changes: bool,
+    pub(super) notifier: Notifier,
+    pub(super) progress: Option<Arc<Progress>>,
+}
+
+// It is plain data, beside a listener and a progress that it never touches.
+impl UnwindSafe for EngineBuilder {}
+impl RefUnwindSafe for EngineBuilder {}
+
+impl Default for EngineBuilder {
+    fn default() -> Self {
+        Self {
+            workers: default_workers(),
+            paths: DataPaths::default(),
+            updates: Vec::new(),
+            is_sample: false,
+            catalogue: None,
+            catalogue_rule: None,
+            reading: ReadOptions::default(),
+            batch_size: None,
+            scale: None,
+            ids: None,
+            store: None,
+            store_access: StoreAccess::default(),
+            upkeep: None,
+            training: None,
+            privacy_budget: None,
+            plan: Plan::everything(),
+            maintains_everything: true,
+            records_changes: false,
+            notifier: Notifier::default(),
+            progress: None,
+        }
+    }
+}
+
+impl Engine {
+    /// Settings with which to start an engine.
+    pub fn builder() -> EngineBuilder {
+        EngineBuilder::default()
+    }
+}
+
+/// The data.
+impl EngineBuilder {
+    /// A folder, a zip archive, a workbook or a database whose ratings and titles are found by name.
+    pub fn data(mut self, path: impl Into<PathBuf>) -> Self {
+        self.paths.data = Some(path.into());
+        self
+    }
+
+    /// Adds a ratings file, or a folder of them.
+    pub fn ratings(mut self, path: impl Into<PathBuf>) -> Self {
+        self.paths.ratings.push(path.into());
+        self
+    }
+
+    /// The titles file.
+    pub fn titles(mut self, path: impl Into<PathBuf>) -> Self {
+        self.paths.titles = Some(path.into());
+        self
+    }
+
+    /// Adds a file of tags, which become keywords.
+    pub fn tags(mut self, path: impl Into<PathBuf>) -> Self {
+        self.paths.tags.push(path.into());
+        self
+    }
+
+    /// Adds a file of updates, or a folder of them in name order. Each file is one epoch after the first.
+    pub fn updates(mut self, path: impl Into<PathBuf>) -> Self {
+        self.updates.push(path.into());
+        self
+    }
+
+    /// Cuts files of updates into epochs of this many rows.
+    pub fn batch_size(self, rows: NonZeroU64) -> Self {
+        Self { batch_size: Some(rows), ..self }
+    }
+
+    /// In place of files, a built-in sample of real titles and synthetic ratings, with three epochs of updates.
+    pub fn sample(self) -> Self {
+        Self { is_sample: true, ..self }
+    }
+
+    /// Titles from memory, beside those of any titles file.
+    pub fn catalogue(self, titles: impl IntoIterator<Item = Title>) -> Self {
+        Self { catalogue: Some(titles.into_iter().collect()), ..self }
+    }
+
+    /// Which ids are titles. A store remembers it.
+    pub fn catalogue_rule(self, rule: CatalogueRule) -> Self {
+        Self { catalogue_rule: Some(rule), ..self }
+    }
+
+    /// How files are read, at the start and later.
+    pub fn reading(self, reading: ReadOptions) -> Self {
+        Self { reading, ..self }
+    }
+
+    /// Refuses ratings outside this scale. Without one, ratings from 0 to 10 are taken.
+    ///
+    /// A store remembers it, and takes a new one if every rating fits.
+    pub fn scale(self, scale: Scale) -> Self {
+        Self { scale: Some(scale), ..self }
+    }
+
+    /// Whether ids that look like numbers are numbers. A store remembers it.
+    pub fn ids(self, style: IdStyle) -> Self {
+        Self { ids: Some(style), ..self }
+    }
+}
+
+/// The store and the models.
+impl EngineBuilder {
+    /// Keeps every epoch in this folder. A store that holds data is opened as it is, and no files are read.
+    pub fn store(self, folder: impl Into<PathBuf>) -> Self {
+        Self { store: Some(folder.into()), ..self }
+    }
+
+    /// What the engine may do with its store.
+    pub fn store_access(self, store_access: StoreAccess) -> Self {
+        Self { store_access, ..self }
+    }
+
+    /// What is done in the background, if anything. By default an engine has upkeep if it writes a store.
+    pub fn upkeep(self, upkeep: impl Into<Option<Upkeep>>) -> Self {
+        Self { upkeep: Some(upkeep.into()), ..self }
+    }
+
+    /// The settings of every model that is trained without [`Engine::train`]. The model that they name is ignored.
+    pub fn model_settings(self, training: Training) -> Self {
+        Self { training: Some(training), ..self }
+    }
+
+    /// The most epsilon that private averages may ever spend. A store remembers it.
+    pub fn privacy_budget(self, budget: Epsilon) -> Self {
+        Self { privacy_budget: Some(budget), ..self }
+    }
+}
+
+/// The dataflow.
+impl EngineBuilder {
+    /// The number of worker threads. The default is one a core.
+    pub fn workers(self, workers: usize) -> Self {
+        Self { workers, ..self }
+    }
+
+    /// Maintains only these views, which makes epochs cheaper. The default is all of them.
+    ///
+    /// Roll-ups, similar titles, predictions and recommendations need [`View::Averages`]; lookups need
+    /// [`View::Buckets`].
+    pub fn views(mut self, views: impl IntoIterator<Item = View>) -> Self {
+        self.plan.views = views.into_iter().collect();
+        self.plan.lookups = self.plan.views.contains(&View::Buckets);
+        Self { maintains_everything: false, ..self }
+    }
+
+    /// Maintains nothing but what is asked for by name. Twins, private averages and exports of ratings need no view.
+    pub fn without_views(self) -> Self {
+        if !self.maintains_everything {
+            return self;
+        }
+        Self {
+            plan: Plan { settings: self.plan.settings, ..Plan::default() },
+            maintains_everything: false,
+            ..self
+        }
+    }
+
+    /// How many ratings a title needs for [`View::Popular`] (100), and how many titles it lists (30).
+    pub fn popular(mut self, min_ratings: u64, length: usize) -> Self {
+        self.plan.settings.popular = PopularRule { min_ratings, length };
+        self
+    }
+
+    /// The settings of [`View::Contrarians`].
+    pub fn contrarians(mut self, contrarians: Contrarians) -> Self {
+        self.plan.settings.contrarians = contrarians;
+        self
+    }
+
+    /// The seeds of bucket signatures. The default is 5 and 16.
+    pub fn signature_seeds(mut self, seeds: impl IntoIterator<Item = i64>) -> Self {
+        self.plan.settings.seeds = seeds.into_iter().collect();
+        self
+    }
+
+    /// Whether every report, from epoch 0 on, holds its [changed rows](crate::EpochReport::changes).
+    pub fn record_changes(self, records_changes: bool) -> Self {
+        Self { records_changes, ..self }
+    }
+
+    /// Gets the engine's notes and warnings, on whichever thread they arise. It must not call the engine.
+    pub fn on_notice(self, listener: impl Fn(&Notice) + Send + Sync + 'static) -> Self {
+        Self { notifier: Notifier(Some(Arc::new(listener))), ..self }
+    }
+
+    /// Where the engine shows how far its long work has come.
+    pub fn progress(self, progress: Arc<Progress>) -> Self {
+        Self { progress: Some(progress), ..self }
+    }
+}
+
+impl EngineBuilder {
+    pub(super) fn names_data(&self) -> bool {
+        self.paths.all().next().is_some() || self.catalogue.is_some() || self.is_sample
+    }
+
+    /// Whether the other processes of a cluster can read a share. A stream or a store is process 0's alone.
+    pub(super) fn is_shareable(&self) -> bool {
+        let is_stream = |path: &PathBuf| {
+            path == Path::new("-") || path.metadata().is_ok_and(|meta| !meta.is_file() && !meta.is_dir())
+        };
+        self.store.is_none() && !self.paths.all().chain(&self.updates).any(is_stream)
+    }
+
+    pub(super) fn find_files(&self, ids: IdStyle) -> Result<Feed> {
+        if self.is_sample {
+            return Ok(Feed::sample());
+        }
+        if self.paths.all().chain(&self.updates).filter(|path| *path == Path::new("-")).count() > 1 {
+            return Err(Error::usage("standard input (-) can be read only once"));
+        }
+
+        let found = self.paths.find(&self.reading.tables)?;
+        let set = |title: &Title| {
+            let mut title = title.clone();
+            title.label.id = ids.resolve(title.label.id);
+            TitleChange::Set(title)
+        };
+        let initial = Initial {
+            titles: self.catalogue.iter().flatten().map(set).collect(),
+            sources: found.inputs,
+            ..Initial::default()
+        };
+        let mut feed = Feed { initial, updates: Vec::new(), passed_over: found.passed_over };
+
+        for path in &self.updates {
+            let found = deliveries(path, &self.reading.tables)?;
+            feed.updates.extend(found.inputs);
+            feed.passed_over.extend(found.passed_over);
+        }
+        Ok(feed)
+    }
+}

@@ -1,0 +1,305 @@
+//! Starts the workers, loads the first epoch and the files of updates, and brings the store in line.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use super::builder::{EngineBuilder, StoreAccess};
+use super::feed::{Feed, Initial};
+use super::prepared::PreparedEngine;
+use crate::advice::{Advice, Diagnostic};
+use crate::domain::{HashSet, Scale};
+use crate::engine::handle::Engine;
+use crate::engine::shared::settings::{Settings, Upkeep};
+use crate::engine::shared::state::State;
+use crate::engine::writes::Batch;
+use crate::error::{Error, Result};
+use crate::input::{Role, SourceSummary};
+use crate::runtime::{EpochReport, Inputs, Runtime, Scheduling, Setup, Warnings, nothing_liked};
+use crate::store::{StoreFacts, StoredScale};
+use crate::text::{counted, duration, grouped, listed};
+
+/// How many files are described before those that are read alike are left out.
+const DESCRIBED_FILES: usize = 8;
+
+/// Follows a load. Each batch is shown to it before it is applied.
+pub(super) trait LoadObserver {
+    fn before_first_epoch(&mut self, _engine: &Engine, _initial: &Initial) -> Result<()> {
+        Ok(())
+    }
+
+    fn before_epoch(&mut self, _engine: &Engine, _batch: &Batch) -> Result<()> {
+        Ok(())
+    }
+
+    fn after_epoch(&mut self, engine: &Engine, report: &EpochReport) -> Result<()>;
+}
+
+impl<F: FnMut(&Engine, &EpochReport) -> Result<()>> LoadObserver for F {
+    fn after_epoch(&mut self, engine: &Engine, report: &EpochReport) -> Result<()> {
+        self(engine, report)
+    }
+}
+
+impl EngineBuilder {
+    /// Starts the workers and loads the data.
+    ///
+    /// # Errors
+    ///
+    /// If a setting makes no sense, or a file cannot be read or has a bad row.
+    pub fn start(self) -> Result<Engine> {
+        self.prepare()?.start()
+    }
+}
+
+impl PreparedEngine {
+    /// Starts the workers and loads the data.
+    pub fn start(self) -> Result<Engine> {
+        self.start_with(|_, _| Ok(()))
+    }
+
+    /// As [`Self::start`], calling `after_epoch` once each epoch is visible.
+    ///
+    /// A refused file changes nothing, so a clone of the engine that `after_epoch` keeps still answers after the error.
+    pub fn start_with(
+        self,
+        mut after_epoch: impl FnMut(&Engine, &EpochReport) -> Result<()>,
+    ) -> Result<Engine> {
+        self.start_observed(&mut after_epoch)
+    }
+
+    pub(super) fn start_observed(mut self, observer: &mut dyn LoadObserver) -> Result<Engine> {
+        self.note_several_files();
+        self.note_files_not_read();
+
+        let settings = self.settings();
+        let runtime = self.start_runtime(&settings)?;
+        let starts_without_titles = self.starts_without_titles();
+        let Self { builder, feed, store, facts, remembered, last_release, .. } = self;
+        let engine = Engine::new(State::new(runtime, store, settings));
+        let state = engine.state();
+        *state.last_release.write() = last_release.map(Into::into);
+
+        let finish = || {
+            engine.load(feed, facts, observer)?;
+
+            state.store.remember(&remembered)?;
+            match facts {
+                Some(facts) => state.resume_store(facts)?,
+                None if state.store.is_durable() => state.import(starts_without_titles)?,
+                None => {}
+            }
+            builder.privacy_budget.map_or(Ok(()), |budget| state.store.set_budget(budget))?;
+
+            if state.settings.upkeep.is_some() { engine.start_upkeep() } else { Ok(()) }
+        };
+        finish().inspect_err(|error| state.exit_status.store(error.exit_status(), Relaxed))?;
+        Ok(engine)
+    }
+
+    fn settings(&self) -> Settings {
+        let builder = &self.builder;
+        let mut plan = builder.plan.clone();
+        plan.settings.lists_rated_ids = !self.has_titles();
+
+        Settings {
+            plan,
+            reading: self.options.clone(),
+            batch_size: builder.batch_size,
+            stated_scale: builder.scale.or(self.facts.and_then(|facts| facts.scale.stated())),
+            training: builder.training.clone(),
+            upkeep: builder.upkeep.clone().unwrap_or_else(|| self.store.is_durable().then(Upkeep::default)),
+            is_copy_of_store: builder.store.is_some() && builder.store_access == StoreAccess::Read,
+            records_changes: builder.records_changes,
+            tag_sources: self.feed.sources_of(Role::Tags).cloned().collect(),
+            notifier: builder.notifier.clone(),
+        }
+    }
+
+    fn start_runtime(&mut self, settings: &Settings) -> Result<Runtime> {
+        let membership = match self.cluster.take() {
+            Some(cluster) if !cluster.is_first() => {
+                return Err(Error::bad_option(
+                    "process",
+                    "only process 0 starts an engine; the others follow",
+                ));
+            }
+            Some(cluster) => {
+                let is_shareable = self.builder.is_shareable();
+                let inputs = Inputs::of(self.feed.sources().filter(|_| is_shareable));
+                let inputs = inputs.inspect_err(|error| self.builder.withdraw(cluster.clone(), error))?;
+                Some(cluster.membership(inputs)?)
+            }
+            None => None,
+        };
+
+        let setup = Setup {
+            workers: self.builder.workers,
+            plan: settings.plan.clone(),
+            scale: self.options.scale,
+            timed: self.facts.and_then(|facts| facts.timed),
+            first_epoch: self.facts.map(|facts| facts.epoch).unwrap_or_default(),
+        };
+        Runtime::start(setup, membership, self.builder.progress.clone().unwrap_or_default())
+    }
+
+    /// A stray copy beside the data is read too, which should not go unseen.
+    fn note_several_files(&self) {
+        for (role, kind) in [(Role::Ratings, "ratings"), (Role::Titles, "titles")]
+            .into_iter()
+            .filter(|_| self.facts.is_none())
+        {
+            let names: Vec<&str> = self.feed.sources_of(role).map(|source| &*source.name).collect();
+            let note = match names[..] {
+                [first, last] => format!("reading 2 {kind} files: {first} and {last}"),
+                [first, .., last] => {
+                    format!("reading {} {kind} files, from {first} to {last}", grouped(names.len()))
+                }
+                _ => continue,
+            };
+            self.builder.notifier.note(note);
+        }
+    }
+
+    pub(super) fn note_files_not_read(&self) {
+        if !self.feed.passed_over.is_empty() {
+            self.builder.notifier.note(format!("not read: {}", listed(&self.feed.passed_over)));
+        }
+    }
+}
+
+/// Says how each file was read. Of many files, one that is read like an earlier one goes unsaid.
+#[derive(Default)]
+struct Descriptions {
+    said: HashSet<String>,
+    files: usize,
+}
+
+impl Descriptions {
+    fn note(&mut self, state: &State, sources: &[SourceSummary]) {
+        for source in sources {
+            self.files += 1;
+            if self.said.insert(source.description.clone()) || self.files <= DESCRIBED_FILES {
+                state.settings.notifier.note(source.to_string());
+            }
+        }
+    }
+}
+
+impl Engine {
+    /// Each kind of warning is given once, at the end.
+    fn load(&self, feed: Feed, facts: Option<StoreFacts>, observer: &mut dyn LoadObserver) -> Result<()> {
+        let (state, started) = (self.state(), Instant::now());
+        let mut descriptions = Descriptions::default();
+
+        observer.before_first_epoch(self, &feed.initial)?;
+        let first = state.load_first_epoch(feed.initial, facts)?;
+        descriptions.note(state, first.warnings.sources());
+        state.note_load(started.elapsed());
+
+        let mut warnings = Warnings::default();
+        warnings.merge(&first.warnings);
+        let outcome = observer.after_epoch(self, &first).and_then(|()| {
+            feed.updates.iter().try_for_each(|delivery| {
+                state.cut_into_batches(delivery, |batch| {
+                    observer.before_epoch(self, &batch)?;
+                    let report = state.apply_unlogged(&delivery.name, batch)?;
+                    descriptions.note(state, report.warnings.sources());
+                    warnings.merge(&report.warnings);
+                    observer.after_epoch(self, &report)
+                })
+            })
+        });
+
+        state.notify_of(warnings);
+        let nothing_liked = nothing_liked(&state.runtime.last_tables());
+        nothing_liked.into_iter().for_each(|warning| state.settings.notifier.warn(warning));
+        outcome
+    }
+}
+
+impl State {
+    fn load_first_epoch(
+        &self,
+        Initial { titles, sources, log }: Initial,
+        facts: Option<StoreFacts>,
+    ) -> Result<EpochReport> {
+        let ratings = sources.iter().find(|source| source.role == Role::Ratings);
+        let source =
+            if facts.is_some() { "store" } else { ratings.map_or("data", |source| &source.name) }.into();
+
+        let loaded = self.runtime.load(titles, sources, log, self.reading(), self.settings.records_changes);
+        let Some(facts) = facts else { return Ok(EpochReport { source, ..loaded? }) };
+
+        let report = loaded
+            .map_err(|error| if error.is_callers() { Error::Store(error.to_string()) } else { error })?;
+        if let Some(scale) = self.settings.stated_scale.filter(|scale| facts.scale.fixed() != Some(*scale)) {
+            self.check_ratings_fit(scale)?;
+        }
+        Ok(EpochReport { source, ..report })
+    }
+
+    fn check_ratings_fit(&self, scale: Scale) -> Result<()> {
+        match self.runtime.rating_range()? {
+            Some((low, high)) if !scale.holds(low) || !scale.holds(high) => {
+                let cause =
+                    format!("the store has ratings from {low} to {high}, which do not fit the scale {scale}");
+                Err(Error::option("scale", cause, Advice::new("widen or leave out").switch("scale")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn note_load(&self, took: Duration) {
+        let tables = self.runtime.last_tables();
+        let (count, scale, timed) = (tables.counts.ratings, tables.scale(), tables.timed);
+        let inferred = if tables.fixed_scale.is_none() { " (inferred)" } else { "" };
+        drop(tables);
+
+        let ratings = counted(grouped(count), "rating", "ratings");
+        let scale = if count == 0 { String::new() } else { format!("; scale {scale}{inferred}") };
+        self.settings.notifier.note(format!("loaded {ratings} in {}{scale}", duration(took)));
+
+        if timed == Some(false) {
+            let advice = Advice::new("if a column holds times, name it with").option("columns", "time=NAME");
+            let text = "the ratings have no times, so input order decides and no year or date is known";
+            self.settings.notifier.note(Diagnostic::advised(text, advice));
+        }
+    }
+
+    /// Takes up the work that the store's last writer left.
+    fn resume_store(&self, facts: StoreFacts) -> Result<()> {
+        if !self.store.is_durable() {
+            return Ok(());
+        }
+
+        if let Some(scale) = self.settings.stated_scale.filter(|scale| facts.scale.stated() != Some(*scale)) {
+            self.store.set_scale(StoredScale::Stated(scale))?;
+        }
+        self.chores.updates.store(self.store.logged_updates()?, Relaxed);
+        self.store.pending_erasures()?.into_iter().for_each(|erasure| self.chores.add_erasure(erasure));
+        Ok(())
+    }
+
+    /// Writes what has been loaded as a new store's first checkpoint. Ratings that came with it fix the scale.
+    fn import(&self, lists_rated_ids: bool) -> Result<()> {
+        let tables = self.runtime.tables()?;
+        let scale = match self.settings.stated_scale {
+            Some(scale) => StoredScale::Stated(scale),
+            None if tables.counts.actions == 0 => StoredScale::FollowsData,
+            None => StoredScale::Imported(tables.scale()),
+        };
+        let facts = StoreFacts { epoch: tables.epoch, scale, lists_rated_ids, timed: tables.timed };
+        drop(tables);
+
+        scale.fixed().map_or(Ok(()), |scale| self.runtime.fix_scale(scale))?;
+        self.store.write_checkpoint(self.runtime.checkpoint(Scheduling::Exclusive)?, facts)?;
+
+        // The store never held whom the files of updates erased.
+        self.chores.updates.store(0, Relaxed);
+        self.chores.forget_erasures_up_to(facts.epoch);
+
+        let fixed = scale.fixed().map_or(String::new(), |scale| format!(", with the scale fixed at {scale}"));
+        self.settings.notifier.note(format!("made the store{fixed}"));
+        Ok(())
+    }
+}

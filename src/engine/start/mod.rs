@@ -1,0 +1,8 @@
+//! The start of an engine: settings, then files found and the store opened, then the load.
+
+pub(super) mod builder;
+pub(super) mod cluster;
+mod feed;
+mod load;
+pub(super) mod prepared;
+mod verify;

@@ -1,0 +1,188 @@
+//! Finds the files and opens the store, so that a caller can look before anything is loaded.
+
+use std::path::{Path, PathBuf};
+
+use super::builder::{CatalogueRule, EngineBuilder, StoreAccess};
+use super::cluster::Cluster;
+use super::feed::{Feed, Initial};
+use crate::advice::Advice;
+use crate::domain::{Id, Table, UpdateKind};
+use crate::error::{Error, Result};
+use crate::input::{ReadOptions, Role, Source, check_options, inspect, read_in_batches, read_pairs};
+use crate::runtime::Release;
+use crate::store::{Contents, Remembered, Store, StoreFacts, files_of_store};
+
+/// An engine whose files are found and whose store is open, with nothing loaded yet.
+#[must_use]
+pub struct PreparedEngine {
+    pub(super) builder: EngineBuilder,
+    pub(super) feed: Feed,
+    pub(super) options: ReadOptions,
+    /// In memory, unless a store is written.
+    pub(super) store: Store,
+    /// `None` unless the data is a store's.
+    pub(super) facts: Option<StoreFacts>,
+    pub(super) remembered: Remembered,
+    pub(super) last_release: Option<Release>,
+    pub(super) cluster: Option<Cluster>,
+}
+
+impl std::fmt::Debug for PreparedEngine {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("PreparedEngine").field("builder", &self.builder).finish_non_exhaustive()
+    }
+}
+
+impl EngineBuilder {
+    /// The first half of [`start`](Self::start): finds the files and opens the store.
+    pub fn prepare(mut self) -> Result<PreparedEngine> {
+        if self.plan.settings.seeds.is_empty() {
+            return Err(Error::usage("a signature needs at least one seed"));
+        }
+        self.training.iter().try_for_each(|training| training.check())?;
+
+        let store = self.open_store()?;
+        let remembered = self.settle_with(&store)?;
+        let (contents, last_release) = (store.contents(remembered.ids)?, store.last_release(remembered.ids)?);
+        let store = if self.store_access == StoreAccess::Read { Store::in_memory()? } else { store };
+
+        self.warn_of_store(&store, contents.is_some());
+        let facts = contents.as_ref().map(|contents| contents.facts);
+        let scale = self.scale.or(facts.and_then(|facts| facts.scale.fixed()));
+        let options = ReadOptions { scale, ids: remembered.ids, ..self.reading.clone() };
+
+        let feed = match contents {
+            Some(contents) => self.feed_from(contents, &remembered)?,
+            None => {
+                let feed = self.find_files(remembered.ids)?;
+                check_options(feed.sources(), &options)?;
+                feed
+            }
+        };
+        Ok(PreparedEngine {
+            builder: self,
+            feed,
+            options,
+            store,
+            facts,
+            remembered,
+            last_release,
+            cluster: None,
+        })
+    }
+
+    fn open_store(&self) -> Result<Store> {
+        match (&self.store, self.store_access) {
+            (None, _) => Store::in_memory(),
+            (Some(folder), StoreAccess::Create) => {
+                let store = Store::create_or_open(folder)?;
+                if self.names_data() {
+                    store.forget_if_blank()?;
+                }
+                Ok(store)
+            }
+            (Some(_), _) if self.names_data() => {
+                let advice = Advice::new("give data files or").switch("store").words("but not both");
+                Err(Error::option("store", "the store holds the data", advice))
+            }
+            (Some(folder), StoreAccess::Write) => Store::open(folder),
+            (Some(folder), StoreAccess::Read) => Store::open_to_read(folder),
+        }
+    }
+
+    /// What the store remembers, changed by what is given now.
+    fn settle_with(&self, store: &Store) -> Result<Remembered> {
+        let stored = store.remembered()?;
+        let ids = self.ids.unwrap_or(stored.ids);
+
+        let holds_ids =
+            |facts: StoreFacts| facts.epoch.number() > 0 || facts.timed.is_some() || !facts.lists_rated_ids;
+        if ids != stored.ids && store.facts()?.is_some_and(holds_ids) {
+            let advice = Advice::new("make a new store, or leave out").switch("ids");
+            return Err(Error::option("ids", "the store's ids were read in another style", advice));
+        }
+
+        let lists_given_titles_only =
+            self.catalogue_rule.map_or(stored.lists_given_titles_only, |rule| rule == CatalogueRule::Titles);
+        Ok(Remembered { ids, lists_given_titles_only })
+    }
+
+    fn warn_of_store(&self, store: &Store, holds_data: bool) {
+        let Some(folder) = self.store.as_ref().filter(|_| store.is_durable()).map(|folder| folder.display())
+        else {
+            return;
+        };
+
+        if holds_data && (self.names_data() || !self.updates.is_empty()) {
+            self.notifier.warn(format!(
+                "{folder} holds data already and is served as it is; the files given are not read"
+            ));
+        } else if !holds_data && !self.names_data() {
+            self.notifier.warn(format!("{folder} is a new, empty store"));
+        }
+    }
+
+    /// Updates follow a store that is only read. One that is written would take them again at every start.
+    fn feed_from(&mut self, contents: Contents, remembered: &Remembered) -> Result<Feed> {
+        let is_read = self.store_access == StoreAccess::Read;
+        let updates = if is_read { self.find_files(remembered.ids)? } else { Feed::default() };
+
+        let Contents { titles, blocks, log, .. } = contents;
+        Ok(Feed { initial: Initial { titles, sources: blocks, log }, ..updates })
+    }
+}
+
+impl PreparedEngine {
+    /// Makes the engine process 0 of a cluster. The others [follow](EngineBuilder::follow).
+    pub fn cluster(self, cluster: Cluster) -> Self {
+        Self { cluster: Some(cluster), ..self }
+    }
+
+    /// The files that the engine reads, its store's among them.
+    pub fn input_paths(&self) -> Vec<PathBuf> {
+        let files = self.feed.sources().filter_map(Source::shared_path).map(Path::to_owned);
+        files.chain(self.builder.store.iter().flat_map(|folder| files_of_store(folder))).collect()
+    }
+
+    /// Whether the catalogue is of titles that were given, and not of the rated ids.
+    pub fn has_titles(&self) -> bool {
+        !self.starts_without_titles() || self.remembered.lists_given_titles_only
+    }
+
+    pub(super) fn starts_without_titles(&self) -> bool {
+        match self.facts {
+            Some(facts) => facts.lists_rated_ids,
+            None => self.builder.catalogue.is_none() && self.feed.sources_of(Role::Titles).next().is_none(),
+        }
+    }
+
+    /// How each file would be read: `file`, `format`, `field`, `column` and `example`.
+    pub fn inspect(&self) -> Result<Table> {
+        let stored = if self.facts.is_some() { self.feed.initial.sources.len() } else { 0 };
+        let (table, sources) = inspect(self.feed.sources().skip(stored), &self.options)?;
+
+        sources.iter().for_each(|source| self.builder.notifier.note(source.to_string()));
+        self.note_files_not_read();
+        Ok(table)
+    }
+
+    /// The user and the title in the first two columns of each row of a file, with ids as this engine takes them.
+    pub fn read_pairs(&self, path: impl AsRef<Path>) -> Result<Vec<(Id, Id)>> {
+        read_pairs(&Source::file(path.as_ref(), Role::Ratings)?, &self.options)
+    }
+
+    /// The user of the first rating in the first file of updates.
+    pub fn first_rater(&self) -> Option<Id> {
+        let (source, mut found) = (self.feed.updates.first()?.sources.first()?, None);
+
+        // The error only ends the reading. A real one comes again when the file is applied.
+        let _ = read_in_batches(source, &self.options, 1, &mut |rows| {
+            found = rows.batch.updates().find_map(|update| match update.0 {
+                UpdateKind::Rate { user, .. } => Some(user),
+                _ => None,
+            });
+            if found.is_some() { Err(Error::stopped()) } else { Ok(()) }
+        });
+        found
+    }
+}

@@ -1,0 +1,44 @@
+//! Hearing of each epoch.
+
+use std::sync::mpsc::{Receiver, channel};
+
+use super::handle::Engine;
+use super::shared::subscribers::{Notification, Subscriber};
+use crate::domain::Epoch;
+use crate::error::Result;
+use crate::runtime::EpochReport;
+use crate::views::View;
+
+impl Engine {
+    /// Reports every later epoch with its changed rows.
+    ///
+    /// Reports queue until they are taken, so drop the receiver when you are done with it.
+    pub fn watch(&self) -> Result<Receiver<EpochReport>> {
+        let (watcher, reports) = channel();
+        self.subscribe(View::ALL, None, move |notification| match notification {
+            Notification::Epoch(report) => watcher.send(report.clone()).is_ok(),
+            Notification::Reset(_) => true,
+        })?;
+        Ok(reports)
+    }
+
+    /// Calls `notify` for each epoch after `after` (by default the last), until it returns false.
+    ///
+    /// A report's [changes](EpochReport::changes) hold at least the rows of these views. Epochs that have passed are
+    /// told first, if they are among the last 512 and under two minutes old; otherwise [`Notification::Reset`] is.
+    /// `notify` runs while writes wait, so it must be quick and must not call the engine.
+    pub fn subscribe(
+        &self,
+        views: &[View],
+        after: Option<Epoch>,
+        notify: impl FnMut(Notification<'_>) -> bool + Send + 'static,
+    ) -> Result<()> {
+        let state = self.state();
+        let subscriber = Subscriber { wants_rows: !views.is_empty(), notify: Box::new(notify) };
+
+        let _paused = state.pause_writes();
+        let last = state.runtime.tables()?.epoch;
+        state.subscribers.lock().add(subscriber, after.unwrap_or(last), last);
+        Ok(())
+    }
+}

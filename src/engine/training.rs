@@ -1,0 +1,173 @@
+//! Trains the models that an engine answers from, and keeps them in its store.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use super::handle::Engine;
+use super::shared::models::ModelInUse;
+use super::shared::state::State;
+use super::shared::write_queue::Turn;
+use crate::domain::{Epoch, Table, Time, Value};
+use crate::error::{Error, Result};
+use crate::models::{Holdout, Model, Trained, Training};
+use crate::runtime::Scheduling;
+use crate::store::TrainedModel;
+use crate::text::duration;
+
+impl Engine {
+    /// Trains a model on the last epoch. Other threads can apply batches and ask questions meanwhile.
+    ///
+    /// A model that is asked before it is trained trains itself with its defaults.
+    pub fn train(&self, training: impl Into<Training>) -> Result<()> {
+        let (state, training) = (self.state(), training.into());
+        let model = training.model;
+        training.check()?;
+
+        let _turn = state.models.training_turn.lock();
+        state.models.settings.write().insert(model, training);
+        if model.follows_every_epoch() {
+            state.models.in_use.write().remove(&model);
+            return state.runtime.tables().map(drop);
+        }
+
+        let (started, trained) = (Instant::now(), state.train(model)?.trained);
+        let loss = trained.loss().map_or(String::new(), |loss| format!("; loss {loss:.1}"));
+        let took = duration(started.elapsed());
+        state.settings.notifier.note(format!("trained {model} on epoch {} in {took}{loss}", trained.epoch));
+        Ok(())
+    }
+
+    /// Trains one model again with its settings, or all that are in use, and finishes every pending erasure.
+    ///
+    /// The columns are `model`, `epoch`, `trained_at` and `seconds`, with a row for each model that was trained.
+    pub fn retrain(&self, model: Option<Model>) -> Result<Table> {
+        let state = self.state();
+        let mut models: Vec<Model> = match model {
+            Some(model) => vec![model],
+            None => state.models.retrainable().into_iter().map(|(model, _)| model).collect(),
+        };
+        if models.is_empty() {
+            models.push(self.default_list_model());
+        }
+
+        let turn = state.models.training_turn.lock();
+        let trained = models.into_iter().map(|model| state.train(model)).collect::<Result<Vec<_>>>()?;
+        drop(turn);
+        state.finish_erasures()?;
+
+        let row = |TrainedModel { trained, timing }: TrainedModel| {
+            let timing = timing.map_or([Value::Null, Value::Null], |(time, took)| {
+                [Value::Int(time.unix()), Value::Float(took.as_secs_f64())]
+            });
+            [[Value::text(trained.training.model), Value::count(trained.epoch.number())], timing].concat()
+        };
+        Ok(Table::new(&["model", "epoch", "trained_at", "seconds"], trained.into_iter().map(row)))
+    }
+
+    /// The epoch whose data the model learned from, if it has been trained.
+    pub fn trained_on(&self, model: Model) -> Option<Epoch> {
+        self.state().models.get(model).map(|in_use| in_use.model.trained.epoch)
+    }
+
+    /// The model that makes a list when none is named: `sequence`, or `ials` for ratings without times.
+    pub fn default_list_model(&self) -> Model {
+        Model::for_lists(self.has_times())
+    }
+}
+
+impl State {
+    /// The model to answer from, trained now if need be.
+    ///
+    /// Writes are paused if the caller needs one epoch to last, or if the model is exact at every epoch.
+    pub fn model(&self, model: Model, pauses: bool) -> Result<(Arc<Trained>, Option<Turn<'_>>)> {
+        if !model.follows_every_epoch() {
+            let trained = self.model_in_use(model)?;
+            return Ok((trained, pauses.then(|| self.pause_writes())));
+        }
+
+        let paused = self.pause_writes();
+        let epoch = self.runtime.tables()?.epoch;
+        let current =
+            self.models.get(model).map(|in_use| in_use.model).filter(|model| model.trained.epoch == epoch);
+        Ok((current.map_or_else(|| self.train(model), Ok)?.trained, Some(paused)))
+    }
+
+    /// From memory, or else from the store, or else from a training.
+    pub(super) fn model_in_use(&self, model: Model) -> Result<Arc<Trained>> {
+        let in_memory = || self.models.get(model).map(|in_use| in_use.model);
+        if let Some(found) = in_memory() {
+            return Ok(found.trained);
+        }
+
+        let _turn = self.models.training_turn.lock();
+        let found = in_memory().or_else(|| self.adopt_stored(model));
+        Ok(found.map_or_else(|| self.train(model), Ok)?.trained)
+    }
+
+    /// `None` if nobody has said how the model is trained.
+    fn settings_of(&self, model: Model) -> Option<Training> {
+        let own = self.models.settings.read().get(&model).cloned();
+        own.or_else(|| Some(self.settings.training.clone()?.model(model)))
+    }
+
+    fn adopt_stored(&self, model: Model) -> Option<TrainedModel> {
+        let complain = |error: &Error| {
+            self.settings.notifier.warn(format!("the stored {model} model is trained again: {error}"))
+        };
+        let stored = self.store.model(model).inspect_err(complain).ok()??;
+
+        let has_settings = self.settings_of(model).is_none_or(|wanted| wanted == stored.trained.training);
+        if !has_settings || stored.trained.scale != self.runtime.last_tables().scale() {
+            return None;
+        }
+
+        self.models.settings.write().insert(model, stored.trained.training.clone());
+        self.models.in_use.write().insert(model, ModelInUse { model: stored.clone(), updates_before: 0 });
+        Some(stored)
+    }
+
+    /// Trains on the data as it stands, and answers from the result from now on.
+    ///
+    /// The caller holds the training turn, or for a model that follows every epoch has paused writes.
+    pub(super) fn train(&self, model: Model) -> Result<TrainedModel> {
+        let training = self.settings_of(model).unwrap_or_else(|| model.into());
+        let scheduling =
+            if model.follows_every_epoch() { Scheduling::Exclusive } else { Scheduling::Background };
+        let (updates_before, started) = (self.chores.updates.load(Relaxed), Instant::now());
+
+        let trained = self.fit(&training, Holdout::Nothing, scheduling)?;
+        let trained =
+            TrainedModel { trained: trained.into(), timing: Some((Time::now(), started.elapsed())) };
+        self.models.in_use.write().insert(model, ModelInUse { model: trained.clone(), updates_before });
+
+        if !model.follows_every_epoch() {
+            self.chores.trainings.fetch_add(1, Relaxed);
+            // The model answers whether or not it could be kept.
+            self.store.save_model(&trained).unwrap_or_else(|error| self.complain("storing a model", &error));
+        }
+        Ok(trained)
+    }
+
+    /// Trains a model that is not kept.
+    pub fn fit(&self, training: &Training, holdout: Holdout, scheduling: Scheduling) -> Result<Trained> {
+        training.check()?;
+        let is_live = holdout == Holdout::Nothing;
+
+        let tables = self.runtime.tables()?;
+        if training.model.needs_times() {
+            tables.need_times(&format!("the {} model", training.model))?;
+        }
+        if is_live && let Some(trained) = Trained::from_tables(training, &tables)? {
+            return Ok(trained);
+        }
+        drop(tables);
+
+        // Old factors would carry held-out ratings, or an erased user's, into the new ones.
+        let previous = self.models.get(training.model).map(|in_use| in_use.model.trained);
+        let previous = previous.filter(|previous| {
+            training.warm_start && is_live && Some(previous.epoch) >= self.chores.last_erasure()
+        });
+        self.runtime.train(training.clone(), holdout, previous, scheduling)
+    }
+}

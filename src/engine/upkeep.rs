@@ -1,0 +1,207 @@
+//! The work that no caller waits for: compaction, retraining and the end of erasures.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use super::handle::Engine;
+use super::shared::chores::LastCompaction;
+use super::shared::models::ModelInUse;
+use super::shared::state::State;
+use crate::domain::Epoch;
+use crate::error::{Error, Result};
+use crate::models::Model;
+use crate::runtime::Scheduling;
+
+const INTERVAL: Duration = Duration::from_millis(500);
+const AFTER_FAILURE: Duration = Duration::from_secs(30);
+/// After a chore, this many times its duration passes before the next of its kind.
+const REST: u32 = 4;
+/// The log is compacted once it holds this many updates, or one for every so many actions if that is more.
+const LEAST_BACKLOG: u64 = 20_000;
+const ACTIONS_PER_BACKLOG: u64 = 50;
+/// By default a model is retrained after one update for every so many ratings.
+const RATINGS_PER_RETRAINING: u64 = 20;
+/// An erasure waits this many times as long as the models take to train, so that erasures share a retraining.
+const ERASURE_WAIT_PER_TRAINING: u32 = 20;
+const LONGEST_ERASURE_WAIT: Duration = Duration::from_secs(300);
+/// How long closing waits for a compaction that is under way.
+const CLOSING_WAIT: Duration = Duration::from_secs(10);
+
+type Chore = fn(&State) -> Result<()>;
+
+impl Engine {
+    /// Folds the store's log into its blocks, finishes every pending erasure, and gives free space back.
+    ///
+    /// Writes wait while the file is rewritten. An engine with [`Upkeep`](crate::Upkeep) needs no such call.
+    pub fn compact(&self) -> Result<()> {
+        let state = self.state();
+        state.compact(&mut state.chores.last_compaction.lock(), Scheduling::Background)?;
+        state.finish_erasures()?;
+
+        state.store.shrink()?;
+        state.store.scrub()
+    }
+}
+
+impl State {
+    /// Returns once the sender of `stop` is dropped.
+    pub(super) fn run_upkeep(&self, stop: &Receiver<()>) {
+        for model in self.models_to_train_at_start() {
+            self.model_in_use(model).map(drop).unwrap_or_else(|error| self.complain("training", &error));
+        }
+
+        let chores: [(&str, Chore); 3] = [
+            ("compaction", Self::compact_if_due),
+            ("retraining", Self::retrain_if_due),
+            ("erasure", Self::finish_erasures_if_due),
+        ];
+        let mut next_tries = [Instant::now(); 3];
+        while stop.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
+            for ((name, chore), next_try) in chores.iter().zip(&mut next_tries) {
+                let started = Instant::now();
+                if started >= *next_try {
+                    let outcome = chore(self).inspect_err(|error| self.complain(name, error));
+                    *next_try = Instant::now()
+                        + if outcome.is_ok() { started.elapsed() * REST } else { AFTER_FAILURE };
+                }
+            }
+        }
+    }
+
+    fn models_to_train_at_start(&self) -> Vec<Model> {
+        match self.settings.upkeep.as_ref().and_then(|upkeep| upkeep.train_at_start.as_deref()) {
+            Some([]) => vec![Model::for_lists(self.runtime.last_tables().timed)],
+            named => {
+                named.into_iter().flatten().copied().filter(|model| !model.follows_every_epoch()).collect()
+            }
+        }
+    }
+
+    pub(super) fn complain(&self, chore: &str, error: &Error) {
+        // Every caller hears of a failed engine.
+        if !matches!(error, Error::Failed(_)) {
+            self.settings.notifier.warn(format!("{chore} failed: {error}"));
+        }
+    }
+
+    fn retrain_every(&self) -> Option<u64> {
+        self.settings.upkeep.as_ref()?.retrain_every
+    }
+
+    fn retrain_if_due(&self) -> Result<()> {
+        let _turn = self.models.training_turn.lock();
+        for (model, in_use) in self.models.retrainable() {
+            if self.is_retraining_due(&in_use)? {
+                self.train_again(model)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A model from before the first rating may need the times that the ratings turned out to lack.
+    fn train_again(&self, model: Model) -> Result<()> {
+        if model.needs_times() && self.runtime.last_tables().timed == Some(false) {
+            self.models.in_use.write().remove(&model);
+            return Ok(());
+        }
+        self.train(model).map(drop)
+    }
+
+    fn is_retraining_due(&self, in_use: &ModelInUse) -> Result<bool> {
+        let (tables, trained) = (self.runtime.tables()?, &in_use.model.trained);
+        let age = tables.epoch.number().saturating_sub(trained.epoch.number());
+        if let Some(every) = self.retrain_every() {
+            return Ok(every > 0 && age >= every);
+        }
+
+        let updates = self.chores.updates.load(Relaxed) - in_use.updates_before;
+        // After a restart, the growth is all that shows of the updates before it.
+        let growth = tables.counts.ratings.abs_diff(trained.titles.overall.count);
+        let has_changed_much = updates.max(growth) * RATINGS_PER_RETRAINING > tables.counts.ratings as u64;
+        Ok(age > 0 && (has_changed_much || trained.scale != tables.scale()))
+    }
+
+    fn compact_if_due(&self) -> Result<()> {
+        let mut last = self.chores.last_compaction.lock();
+        let backlog = self.chores.updates.load(Relaxed) - last.updates;
+        let actions = self.runtime.tables()?.counts.actions as u64;
+
+        if backlog >= LEAST_BACKLOG.max(actions / ACTIONS_PER_BACKLOG)
+            || last.scrubbed_up_to < self.chores.last_erasure()
+        {
+            self.compact(&mut last, Scheduling::Background)?;
+        }
+        Ok(())
+    }
+
+    fn compact(&self, last: &mut LastCompaction, scheduling: Scheduling) -> Result<()> {
+        let Some(facts) = self.store.facts()?.filter(|_| self.store.is_durable()) else { return Ok(()) };
+        let (updates, last_erasure) = (self.chores.updates.load(Relaxed), self.chores.last_erasure());
+
+        self.store.write_checkpoint(self.runtime.checkpoint(scheduling)?, facts)?;
+        last.updates = updates;
+        self.chores.compactions.fetch_add(1, Relaxed);
+
+        if last.scrubbed_up_to < last_erasure {
+            self.store.scrub()?;
+            last.scrubbed_up_to = last_erasure;
+        }
+        Ok(())
+    }
+
+    /// Takes erased users' rows off the disk. The models follow after the next start.
+    pub(super) fn scrub_before_closing(&self) {
+        let Some(mut last) = self.chores.last_compaction.try_lock_for(CLOSING_WAIT) else { return };
+        if last.scrubbed_up_to < self.chores.last_erasure() {
+            self.compact(&mut last, Scheduling::Exclusive)
+                .unwrap_or_else(|error| self.complain("compaction", &error));
+        }
+    }
+
+    fn models_from_before(&self, epoch: Epoch) -> Vec<(Model, ModelInUse)> {
+        let mut models = self.models.retrainable();
+        models.retain(|(_, in_use)| in_use.model.trained.epoch < epoch);
+        models
+    }
+
+    fn finish_erasures_if_due(&self) -> Result<()> {
+        let (Some(oldest), Some(last)) = (self.chores.oldest_erasure(), self.chores.last_erasure()) else {
+            return Ok(());
+        };
+
+        let stale = self.models_from_before(last);
+        let training: Duration = stale.iter().filter_map(|(_, in_use)| Some(in_use.model.timing?.1)).sum();
+        let wait = if self.retrain_every().is_some() && !stale.is_empty() {
+            LONGEST_ERASURE_WAIT
+        } else {
+            LONGEST_ERASURE_WAIT.min(training * ERASURE_WAIT_PER_TRAINING)
+        };
+
+        if oldest.since.elapsed() >= wait { self.finish_erasures() } else { Ok(()) }
+    }
+
+    /// Frees the files and every model of the users erased so far.
+    pub(super) fn finish_erasures(&self) -> Result<()> {
+        let Some(epoch) = self.chores.last_erasure() else { return Ok(()) };
+
+        let mut last = self.chores.last_compaction.lock();
+        if last.scrubbed_up_to < Some(epoch) {
+            self.compact(&mut last, Scheduling::Background)?;
+        }
+        drop(last);
+
+        // With the turn held, no training that began before the erasure can still store its model.
+        let _turn = self.models.training_turn.lock();
+        self.models_from_before(epoch).into_iter().try_for_each(|(model, _)| self.train_again(model))?;
+        self.models.in_use.write().retain(|_, in_use| in_use.model.trained.epoch >= epoch);
+
+        if self.store.is_durable() {
+            self.store.drop_models_before(epoch)?;
+            self.store.scrub()?;
+            self.store.forget_erasures_up_to(epoch)?;
+        }
+        self.chores.forget_erasures_up_to(epoch);
+        Ok(())
+    }
+}

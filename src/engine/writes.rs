@@ -1,0 +1,273 @@
+//! The one write path: check, log, apply, publish.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::handle::Engine;
+use super::shared::state::State;
+use super::shared::write_queue::{Write, Written};
+use crate::advice::Diagnostic;
+use crate::domain::{Epoch, Time, Update};
+use crate::error::{Error, Result};
+use crate::input::{
+    CheckedBatch, Delivery, ReadOptions, Role, Source, deliveries, read_in_batches, read_whole,
+};
+use crate::runtime::{EpochReport, Warnings};
+use crate::store::{Erasure, RequestKey};
+
+/// The answer to [`Engine::apply_bytes`], which a retry gets again.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Applied {
+    /// The epoch that the batch made.
+    pub epoch: Epoch,
+    /// What was odd about the batch, though not wrong.
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// The updates of one epoch, read or not.
+#[expect(clippy::large_enum_variant, reason = "only one exists at a time")]
+pub(super) enum Batch {
+    Files(Vec<Source>),
+    Rows(CheckedBatch),
+}
+
+impl Engine {
+    /// Applies the updates in order as the next epoch, and returns once every view shows it and any store holds it.
+    pub fn apply(&self, updates: impl IntoIterator<Item = Update>) -> Result<EpochReport> {
+        let state = self.state();
+        let mut batch = CheckedBatch::from_updates(updates, &state.rules_of_the_data())?;
+        batch.check_clock("batch");
+        state.apply("batch", Batch::Rows(batch))
+    }
+
+    /// Applies a file in any input format, or all the files of a folder, as the next epoch.
+    pub fn apply_file(&self, path: impl AsRef<Path>) -> Result<EpochReport> {
+        let (state, path) = (self.state(), path.as_ref());
+        let found = deliveries(path, &state.settings.reading.tables)?;
+        let sources = found.inputs.into_iter().flat_map(|delivery| delivery.sources).collect();
+        state.apply(&path.display().to_string(), Batch::Files(sources))
+    }
+
+    /// Applies each file at a path as [updates](crate::EngineBuilder::updates) are applied at the start, and calls
+    /// `after_epoch` once each epoch is visible. Each kind of warning is one notice.
+    pub fn apply_files(
+        &self,
+        path: impl AsRef<Path>,
+        mut after_epoch: impl FnMut(&EpochReport) -> Result<()>,
+    ) -> Result<()> {
+        let (state, mut warnings) = (self.state(), Warnings::default());
+        let found = deliveries(path.as_ref(), &state.settings.reading.tables)?;
+
+        let outcome = found.inputs.iter().try_for_each(|delivery| {
+            state.cut_into_batches(delivery, |batch| {
+                let report = state.apply(&delivery.name, batch)?;
+                warnings.merge(&report.warnings);
+                after_epoch(&report)
+            })
+        });
+        state.notify_of(warnings);
+        outcome
+    }
+
+    /// Applies a request's body, as CSV or JSON, as the next epoch. A rating without a time gets the present one.
+    ///
+    /// `source` names the epoch's origin in reports. A retry with the same idempotency key and body, within a week, is
+    /// not applied again; the same key with another body is an error of the option `idempotency-key`.
+    pub fn apply_bytes(&self, source: &str, body: Vec<u8>, idempotency_key: Option<&str>) -> Result<Applied> {
+        const NAME: &str = "the request body";
+        let state = self.state();
+        let request = idempotency_key.map(|key| RequestKey::new(key, &body));
+
+        let default_time = (self.has_times() != Some(false)).then(Time::now);
+        let options = ReadOptions { default_time, is_request: true, ..state.rules_of_the_data() };
+        let mut batch = read_whole(&Source::memory(NAME, Role::Updates, body), &options)?;
+        batch.check_clock(NAME);
+
+        let mut warnings: Vec<Diagnostic> = batch.findings.warnings().collect();
+        let (epoch, of_the_data) = match state.write(source, batch, request)? {
+            Written::Applied(report) => (report.epoch, report.warnings.of_the_data()),
+            Written::Before { epoch, warnings } => (epoch, warnings),
+        };
+        warnings.extend(of_the_data);
+        Ok(Applied { epoch, warnings })
+    }
+}
+
+impl State {
+    /// The options that hold for every source, and not only for files.
+    fn rules_of_the_data(&self) -> ReadOptions {
+        ReadOptions {
+            scale: self.runtime.last_tables().fixed_scale,
+            ids: self.settings.reading.ids,
+            ..ReadOptions::default()
+        }
+    }
+
+    /// Hands over a delivery whole, or in batches of the engine's batch size.
+    pub(super) fn cut_into_batches(
+        &self,
+        delivery: &Delivery,
+        mut take: impl FnMut(Batch) -> Result<()>,
+    ) -> Result<()> {
+        let Some(size) = self.settings.batch_size else {
+            return take(Batch::Files(delivery.sources.clone()));
+        };
+
+        let options = self.reading();
+        let mut take_rows = |rows| take(Batch::Rows(rows));
+        delivery
+            .sources
+            .iter()
+            .try_for_each(|source| read_in_batches(source, &options, size.get(), &mut take_rows))
+    }
+
+    pub(super) fn notify_of(&self, warnings: Warnings) {
+        let (notifier, counts) = (&self.settings.notifier, self.runtime.last_tables().counts);
+        warnings.notes().for_each(|note| notifier.note(note));
+        warnings.updated_to(counts).all().into_iter().for_each(|warning| notifier.warn(warning));
+    }
+
+    fn apply(&self, source: &str, batch: Batch) -> Result<EpochReport> {
+        let rows = match batch {
+            Batch::Rows(rows) => rows,
+            // The log needs every row before any is applied, so the workers cannot read their own shares.
+            Batch::Files(sources) if self.store.is_durable() => self.read_on_this_thread(&sources)?,
+            files => return self.apply_unlogged(source, files),
+        };
+
+        match self.write(source, rows, None)? {
+            Written::Applied(report) => Ok(report),
+            Written::Before { .. } => Err(Error::Failed("a batch with no key was taken for a retry".into())),
+        }
+    }
+
+    fn read_on_this_thread(&self, sources: &[Source]) -> Result<CheckedBatch> {
+        let (options, mut all) = (self.reading(), CheckedBatch::default());
+        for source in sources {
+            let mut read = read_whole(source, &options)?;
+            read.check_clock(&source.name);
+            all.batch.append(read.batch);
+            all.findings.merge(read.findings);
+        }
+        Ok(all)
+    }
+
+    /// For an engine with no store to write, and for an import, which the store gets as a checkpoint.
+    pub(super) fn apply_unlogged(&self, source: &str, batch: Batch) -> Result<EpochReport> {
+        let (sources, rows) = match batch {
+            Batch::Files(sources) => (sources, CheckedBatch::default()),
+            Batch::Rows(rows) => (Vec::new(), rows),
+        };
+
+        let _turn = self.pause_writes();
+        let report = self.runtime.load(Vec::new(), sources, rows, self.reading(), self.records_changes())?;
+        Ok(self.publish(source.into(), report))
+    }
+
+    fn write(&self, source: &str, batch: CheckedBatch, request: Option<RequestKey>) -> Result<Written> {
+        let entry = self.store.log_entry(&batch, request)?;
+        self.writes.submit(Write { source: source.into(), batch, entry }, |group| self.commit(group))
+    }
+
+    fn records_changes(&self) -> bool {
+        self.settings.records_changes || self.subscribers.lock().want_rows()
+    }
+
+    /// Gives an outcome for each write, in order.
+    fn commit(&self, group: Vec<Write>) -> Vec<Result<Written>> {
+        let mut timed = self.runtime.last_tables().timed;
+        let mut accepted = Vec::new();
+        let mut check = |write: Write| {
+            let settled = self.check(&write, &mut timed).transpose();
+            accepted.extend(settled.is_none().then_some(write));
+            settled
+        };
+        let settled: Vec<Option<Result<Written>>> = group.into_iter().map(&mut check).collect();
+
+        let mut reports = self.log_and_apply(accepted, timed).map(Vec::into_iter);
+        let mut next_report = || match &mut reports {
+            Ok(reports) => reports.next().map(Written::Applied).ok_or_else(Error::stopped),
+            Err(error) => Err(error.duplicate()),
+        };
+        settled.into_iter().map(|outcome| outcome.unwrap_or_else(&mut next_report)).collect()
+    }
+
+    /// Refuses whatever the dataflow would, since a logged batch must apply. Gives the earlier answer to a retry.
+    fn check(&self, write: &Write, timed: &mut Option<bool>) -> Result<Option<Written>> {
+        if let Some(request) = &write.entry.request
+            && let Some(receipt) = self.store.receipt(request)?
+        {
+            if receipt.digest != request.digest {
+                return Err(Error::bad_option(
+                    "idempotency-key",
+                    "this Idempotency-Key was used for another batch",
+                ));
+            }
+            return Ok(Some(Written::Before { epoch: receipt.epoch, warnings: receipt.warnings }));
+        }
+
+        *timed = write.batch.findings.timed_after(*timed)?;
+        Ok(None)
+    }
+
+    fn log_and_apply(&self, group: Vec<Write>, timed: Option<bool>) -> Result<Vec<EpochReport>> {
+        if group.is_empty() {
+            return Ok(Vec::new());
+        }
+
+        let last = self.runtime.tables()?.epoch;
+        let logged = self.store.append(last, group.iter().map(|write| &write.entry), timed);
+        logged.inspect_err(|error| self.settings.notifier.warn(format!("a batch failed: {error}")))?;
+        self.chores.commits.fetch_add(1, Relaxed);
+
+        let (batches, origins): (Vec<_>, Vec<_>) =
+            group.into_iter().map(|write| (write.batch, (write.source, write.entry.request))).unzip();
+        let reports = self.runtime.apply(batches, self.records_changes());
+        let reports = reports.and_then(|reports| reports.into_iter().collect::<Result<Vec<_>>>());
+        let reports = reports.map_err(|error| self.unconfirmed(error))?;
+
+        let requests = origins
+            .iter()
+            .zip(&reports)
+            .filter_map(|((_, request), report)| Some(((*request)?, report.warnings.of_the_data())));
+        self.keep_warnings(&requests.filter(|(_, warnings)| !warnings.is_empty()).collect::<Vec<_>>());
+
+        Ok(origins
+            .into_iter()
+            .zip(reports)
+            .map(|((source, _), report)| self.publish(source, report))
+            .collect())
+    }
+
+    fn unconfirmed(&self, error: Error) -> Error {
+        if !self.store.is_durable() {
+            return error;
+        }
+        Error::Failed(format!(
+            "{error}; the batch may have been kept, so retry it only with its Idempotency-Key"
+        ))
+    }
+
+    /// The batches stand whether or not a retry will get their warnings again.
+    fn keep_warnings(&self, warnings: &[(RequestKey, Vec<Diagnostic>)]) {
+        if !warnings.is_empty()
+            && let Err(error) = self.store.add_warnings(warnings)
+        {
+            self.settings.notifier.warn(format!("storing a batch's warnings failed: {error}"));
+        }
+    }
+
+    fn publish(&self, source: Arc<str>, report: EpochReport) -> EpochReport {
+        let report = EpochReport { source, ..report };
+
+        self.chores.updates.fetch_add(report.updates.max(1), Relaxed);
+        if let users @ 1.. = report.warnings.erased_users() {
+            self.chores.add_erasure(Erasure { epoch: report.epoch, users });
+        }
+
+        self.subscribers.lock().publish(&report);
+        report
+    }
+}

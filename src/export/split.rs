@@ -1,0 +1,68 @@
+//! Writes each user's ratings as training, validation and test files.
+
+use std::path::PathBuf;
+
+use super::convert::data_writer;
+use super::layout::ExportFormat;
+use crate::domain::{History, Id, Table, Value, distinct_keywords};
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::input::read_user_tags;
+use crate::models::{Holdout, Use};
+use crate::output::{Format, OutputFile, RowWriter};
+use crate::runtime::Extent;
+
+impl Engine {
+    /// Writes the first 60%, the next 20% and the last 20% of each user's ratings, by time, to these three files.
+    ///
+    /// They are Parquet if the first name ends in `.parquet`, and otherwise CSV. Writes wait meanwhile. The answer has
+    /// `file` and `rows`.
+    pub fn export_split(&self, paths: &[PathBuf; 3]) -> Result<Table> {
+        let (state, _paused) = (self.state(), self.state().pause_writes());
+        state.runtime.tables()?.need_times("a split by time")?;
+
+        let is_parquet = Format::of_path(&paths[0]) == Some(Format::Parquet);
+        let (format, layout) = if is_parquet {
+            (Format::Parquet, ExportFormat::Parquet)
+        } else {
+            (Format::Csv, ExportFormat::Csv)
+        };
+        let writer = data_writer(state, layout, false)?;
+
+        let tag_sources = &state.settings.tag_sources;
+        let tags =
+            (!tag_sources.is_empty()).then(|| read_user_tags(tag_sources, &state.reading())).transpose()?;
+        let columns = &["user_id", "title_id", "rating", "time", "tags"][..4 + usize::from(tags.is_some())];
+        let open = |path: &PathBuf| Ok((RowWriter::new(format, columns, OutputFile::create(path)?)?, 0));
+        let mut parts = paths.iter().map(open).collect::<Result<Vec<_>>>()?;
+
+        let mut row = Vec::new();
+        let mut write = |History { user, ratings }: &History| {
+            for (position, rated) in ratings.iter().enumerate() {
+                writer.fill_row(&mut row, user, rated, None);
+                let given = tags.as_ref().map(|tags| tags.get(&(user.clone(), rated.title.clone())));
+                row.extend(given.map(|given| Value::List(distinct_keywords(given.into_iter().flatten()))));
+
+                let (rows, count) =
+                    match Holdout::Validation.use_of(position, ratings.len(), user, || Id::LEAST) {
+                        Use::Train => &mut parts[0],
+                        Use::Held => &mut parts[1],
+                        Use::Unused => &mut parts[2],
+                    };
+                rows.push(&row)?;
+                *count += 1;
+            }
+            Ok(())
+        };
+        state.runtime.page_through(&state.runtime.users(1)?, Extent::Current, "writing", |page| {
+            page.iter().try_for_each(&mut write)
+        })?;
+
+        let mut counts = Vec::new();
+        for (path, (rows, count)) in paths.iter().zip(parts) {
+            rows.finish()?;
+            counts.push(vec![Value::text(path.display()), Value::Int(count)]);
+        }
+        Ok(Table::new(&["file", "rows"], counts))
+    }
+}

@@ -1,0 +1,125 @@
+//! Writes rows in any format.
+
+use std::io::{self, Write};
+
+use reelflow::{Result, Table, Value};
+use serde::Serializer;
+
+use super::file::{OutputFile, io_error};
+use super::format::Format;
+use super::{parquet, text};
+use crate::text::guard_formula;
+
+enum Encoder {
+    /// Holds every row, since the widest decides.
+    Table(Vec<Vec<Value>>, OutputFile),
+    Delimited {
+        writer: Box<csv::Writer<OutputFile>>,
+        guarded: bool,
+        cell: String,
+    },
+    Json {
+        any: bool,
+        file: OutputFile,
+    },
+    Parquet(Box<parquet::Encoder>),
+}
+
+/// Writes rows as they come. Nothing is at the destination until [`Self::finish`].
+pub(crate) struct RowWriter {
+    columns: Vec<String>,
+    encoder: Encoder,
+    name: std::path::PathBuf,
+}
+
+impl RowWriter {
+    pub fn new(format: Format, columns: &[&str], file: OutputFile) -> Result<Self> {
+        let name = file.name().to_owned();
+        let columns: Vec<String> = columns.iter().map(|&name| name.to_owned()).collect();
+        let encoder = match format {
+            Format::Table => Encoder::Table(Vec::new(), file),
+            Format::Json => Encoder::Json { any: false, file },
+            Format::Parquet => Encoder::Parquet(parquet::Encoder::new(columns.clone(), file).into()),
+            Format::Csv => {
+                let header: Vec<Value> =
+                    columns.iter().map(|name| Value::Text(name.as_str().into())).collect();
+                let mut writer = Self::headerless(b',', true, file);
+                return writer.push(&header).map(|()| writer);
+            }
+        };
+        Ok(Self { columns, encoder, name })
+    }
+
+    /// `guarded` keeps spreadsheets from taking text for a formula.
+    pub fn headerless(delimiter: u8, guarded: bool, file: OutputFile) -> Self {
+        let name = file.name().to_owned();
+        let writer = csv::WriterBuilder::new().delimiter(delimiter).flexible(true).from_writer(file).into();
+        Self {
+            columns: Vec::new(),
+            encoder: Encoder::Delimited { writer, guarded, cell: String::new() },
+            name,
+        }
+    }
+
+    pub fn push(&mut self, row: &[Value]) -> Result<()> {
+        let written = match &mut self.encoder {
+            Encoder::Table(rows, _) => {
+                rows.push(row.to_vec());
+                Ok(())
+            }
+            Encoder::Delimited { writer, guarded, cell } => write_delimited(writer, row, *guarded, cell),
+            Encoder::Json { any, file } => {
+                file.write_all(if std::mem::replace(any, true) { b",\n" } else { b"[\n" }).and_then(|()| {
+                    Ok(serde_json::Serializer::new(file).collect_map(self.columns.iter().zip(row))?)
+                })
+            }
+            Encoder::Parquet(encoder) => encoder.push(row),
+        };
+        written.map_err(io_error(&self.name))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let file = match self.encoder {
+            Encoder::Table(rows, mut file) => file
+                .write_all(
+                    text::aligned_rows(&self.columns, rows.iter().map(Vec::as_slice), text::DECIMALS)
+                        .as_bytes(),
+                )
+                .map(|()| file),
+            Encoder::Delimited { writer, .. } => writer.into_inner().map_err(csv::IntoInnerError::into_error),
+            Encoder::Json { any, mut file } => {
+                file.write_all(if any { b"\n]\n" } else { b"[]\n" }).map(|()| file)
+            }
+            Encoder::Parquet(encoder) => encoder.finish(),
+        };
+        file.map_err(io_error(&self.name))?.finish()
+    }
+}
+
+fn write_delimited(
+    writer: &mut csv::Writer<OutputFile>,
+    row: &[Value],
+    guarded: bool,
+    cell: &mut String,
+) -> io::Result<()> {
+    use std::fmt::Write;
+    let unwrapped = |error: csv::Error| match error.into_kind() {
+        csv::ErrorKind::Io(error) => error,
+        other => io::Error::other(format!("{other:?}")),
+    };
+    for value in row {
+        cell.clear();
+        write!(cell, "{value}").map_err(io::Error::other)?;
+        if guarded && value.as_f64().is_none() {
+            guard_formula(cell);
+        }
+        writer.write_field(&cell).map_err(unwrapped)?;
+    }
+    writer.write_record(None::<&[u8]>).map_err(unwrapped)
+}
+
+pub(crate) fn write_table(table: &Table, format: Format, file: OutputFile) -> Result<()> {
+    let mut writer = RowWriter::new(format, table.columns(), file)?;
+    table.rows().try_for_each(|row| writer.push(row.values()))?;
+    writer.finish()
+}

@@ -1,0 +1,39 @@
+//! What an engine can be [asked](crate::Engine::ask).
+//!
+//! Each question is one value that holds its options, their defaults and limits, and the views that it needs. The
+//! command line's flags and the service's parameters are made from [`Question::options`].
+//!
+//! ```
+//! use reelflow::questions::Popular;
+//!
+//! let question = Popular::default().min_ratings(20).limit(3);
+//! let engine = reelflow::Engine::builder().sample().for_question(&question).start()?;
+//! assert_eq!(engine.ask(&question)?.table().len(), 3);
+//! # Ok::<(), reelflow::Error>(())
+//! ```
+
+mod analytics;
+mod catalogue;
+mod lookups;
+mod options;
+mod predict;
+mod privacy;
+mod question;
+mod recommend;
+mod similar;
+mod twin_validation;
+mod users;
+
+pub use analytics::{Genres, Popular, Rollup, Status, Years};
+pub use catalogue::{SearchTitles, TitleDetails, TitleOrder, TitlesWith};
+pub use lookups::Lookup;
+pub use options::{OptionKind, QuestionOption};
+pub(crate) use options::{OptionValue, choice, option};
+pub use predict::Predict;
+pub use privacy::{PrivateAverages, PublicTitle};
+pub(crate) use question::Answerable;
+pub use question::{Answer, Question};
+pub use recommend::Recommend;
+pub use similar::Similar;
+pub use twin_validation::TwinValidation;
+pub use users::UserRatings;

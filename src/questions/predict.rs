@@ -1,0 +1,123 @@
+//! The ratings that users would give titles.
+
+use super::options::{QuestionOption, given, option};
+use super::question::{Answer, Answerable, Question};
+use crate::domain::{HashMap, History, Id, Table, Value};
+use crate::engine::{Engine, State};
+use crate::error::Result;
+use crate::models::{Model, RatingPredictor};
+use crate::runtime::Extent;
+use crate::views::averages::Averages;
+use crate::views::{Plan, Tables, View};
+
+impl Engine {
+    /// The rating that each user would give each title, from the user's ratings as they are now.
+    pub fn predict(
+        &self,
+        model: Model,
+        pairs: impl IntoIterator<Item = (impl Into<Id>, impl Into<Id>)>,
+    ) -> Result<Table> {
+        self.ask_for_table(&Predict::default().model(model).pairs(pairs))
+    }
+}
+
+/// The rating that a user would give a title, from the user's ratings as they are now.
+///
+/// The columns are `user_id`, `title_id`, `prediction` and `basis`, and for `baseline` also `deviation`.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Predict {
+    user: Option<Id>,
+    title: Option<Id>,
+    pairs: Option<Vec<(Id, Id)>>,
+    model: Model,
+}
+
+impl Default for Predict {
+    fn default() -> Self {
+        Self { user: None, title: None, pairs: None, model: Model::Bayes }
+    }
+}
+
+impl Predict {
+    /// Users and titles, which get a row each, in order.
+    pub fn pairs(self, pairs: impl IntoIterator<Item = (impl Into<Id>, impl Into<Id>)>) -> Self {
+        let pairs = pairs.into_iter().map(|(user, title)| (user.into(), title.into()));
+        Self { pairs: Some(pairs.collect()), ..self }
+    }
+
+    /// `baseline`, `als` or `bayes` (the default).
+    pub fn model(self, model: Model) -> Self {
+        Self { model, ..self }
+    }
+
+    /// The model that answers.
+    pub fn asked_model(&self) -> Model {
+        self.model
+    }
+
+    fn resolved_pairs(&self, state: &State) -> Result<Vec<(Id, Id)>> {
+        let resolve = |user, title| (state.resolve(user), state.resolve(title));
+        Ok(match &self.pairs {
+            Some(pairs) => pairs.iter().map(|(user, title)| resolve(user, title)).collect(),
+            None => vec![resolve(given("user", self.user.as_ref())?, given("title", self.title.as_ref())?)],
+        })
+    }
+}
+
+impl Question for Predict {
+    fn options(&mut self) -> Vec<QuestionOption<'_>> {
+        vec![
+            option("user", "The user", &mut self.user),
+            option("title", "The title", &mut self.title),
+            option("model", "baseline, als or bayes", &mut self.model),
+        ]
+    }
+
+    fn check(&self) -> Result<()> {
+        RatingPredictor::check(self.model)
+    }
+}
+
+impl Answerable for Predict {
+    fn needs(&self, plan: &mut Plan) {
+        plan.add(&[View::Averages], &[]);
+    }
+
+    fn answer(&self, state: &State) -> Result<Answer> {
+        let pairs = self.resolved_pairs(state)?;
+        let mut places = HashMap::<&Id, Vec<usize>>::default();
+        pairs.iter().enumerate().for_each(|(place, (user, _))| places.entry(user).or_default().push(place));
+        let users: Vec<Id> = places.keys().copied().cloned().collect();
+
+        let (trained, _paused) = state.model(self.model, users.len() > 1)?;
+        let rows_of = |History { user, ratings }: &History, tables: &Tables| {
+            let (catalogue, places) = (tables.get::<Averages>()?, &places[user]);
+            let titles = places.iter().map(|&place| &pairs[place].1);
+            let predictions = RatingPredictor::new(&trained, tables.scale()).predict(ratings, titles.clone());
+
+            let spelled = titles.map(|title| {
+                catalogue.get(title).map_or_else(|| Value::id(title), |(_, label)| label.id_cell())
+            });
+            let cells =
+                predictions.into_iter().zip(spelled).map(|(prediction, title)| prediction.cells(user, title));
+            Ok(places.iter().copied().zip(cells).collect::<Vec<_>>())
+        };
+
+        let mut rows = vec![Vec::new(); pairs.len()];
+        let mut put = |found: Result<Vec<(usize, Vec<Value>)>>| {
+            found.map(|found| found.into_iter().for_each(|(place, row)| rows[place] = row))
+        };
+        let (epoch, scale) = if users.len() > 1 {
+            let tables = state.runtime.tables()?;
+            state.runtime.map_histories(&users, "predicting", |history| rows_of(history, &tables), put)?;
+            (tables.epoch, tables.scale())
+        } else {
+            let (histories, tables) = state.runtime.histories(users, Extent::Current)?;
+            histories.iter().try_for_each(|history| put(rows_of(history, &tables)))?;
+            (tables.epoch, tables.scale())
+        };
+
+        Ok(Answer::new(epoch, Table::new(RatingPredictor::new(&trained, scale).columns(), rows)))
+    }
+}

@@ -1,0 +1,161 @@
+//! Averages with differential privacy, and what an outsider may see of a title.
+
+use std::num::NonZeroU32;
+use std::sync::Arc;
+
+use super::options::{QuestionOption, option};
+use super::question::{Answer, Answerable, Question};
+use crate::advice::Advice;
+use crate::domain::{Epoch, Id, Table, Value};
+use crate::engine::{Engine, State};
+use crate::error::{Error, Result};
+use crate::math::noise::Epsilon;
+use crate::runtime::{Release, Terms};
+use crate::views::similar::{Query, Ties};
+use crate::views::{Plan, Tables, ViewTable, titles};
+
+const TITLES_PER_USER: NonZeroU32 = NonZeroU32::new(20).unwrap();
+const PUBLIC_NEIGHBOURS: usize = 10;
+
+/// Every title's average with differential privacy: `title_id`, `title`, `average` and `margin`.
+///
+/// Asking spends the epsilon, unless the last release had the same terms and epoch; then it is repeated at no cost. A
+/// cost beyond the budget is an error of the option `budget`. The default asks for the last release, whatever it was.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct PrivateAverages {
+    epsilon: Option<Epsilon>,
+    titles_per_user: NonZeroU32,
+}
+
+impl Default for PrivateAverages {
+    fn default() -> Self {
+        Self { epsilon: None, titles_per_user: TITLES_PER_USER }
+    }
+}
+
+impl PrivateAverages {
+    /// A release at this cost.
+    pub fn epsilon(self, epsilon: Epsilon) -> Self {
+        Self { epsilon: Some(epsilon), ..self }
+    }
+
+    /// How many titles one user may count towards. The default is 20.
+    pub fn max_titles_per_user(self, titles_per_user: NonZeroU32) -> Self {
+        Self { titles_per_user, ..self }
+    }
+
+    fn terms(self, state: &State, epsilon: Epsilon) -> Result<Terms> {
+        let scale = state.settings.stated_scale.ok_or_else(|| {
+            let advice = Advice::new("private averages need").option("scale", "LOW..HIGH");
+            Error::option("scale", "a scale inferred from the ratings would reveal them", advice)
+        })?;
+        Ok(Terms { epsilon, titles_per_user: self.titles_per_user.get(), scale })
+    }
+}
+
+impl Question for PrivateAverages {
+    fn options(&mut self) -> Vec<QuestionOption<'_>> {
+        vec![
+            option("epsilon", "The privacy cost of the release", &mut self.epsilon),
+            option(
+                "max-titles-per-user",
+                "How many titles one user may count towards",
+                &mut self.titles_per_user,
+            ),
+        ]
+    }
+}
+
+fn answer_of(release: &Release) -> Answer {
+    Answer::new(release.epoch, release.table())
+}
+
+impl Answerable for PrivateAverages {
+    fn needs(&self, _: &mut Plan) {}
+
+    fn answer(&self, state: &State) -> Result<Answer> {
+        let _turn = state.release_turn.lock();
+        let last = state.last_release.read().clone();
+        let Some(epsilon) = self.epsilon else {
+            let nothing = || {
+                Error::option(
+                    "epsilon",
+                    "nothing has been released yet",
+                    Advice::new("give").switch("epsilon"),
+                )
+            };
+            return last.as_deref().map(answer_of).ok_or_else(nothing);
+        };
+
+        let (terms, epoch) = (self.terms(state, epsilon)?, state.runtime.tables()?.epoch);
+        if let Some(last) = last.filter(|last| last.repeats(terms, epoch)) {
+            return Ok(answer_of(&last).with_notes([
+                "nothing has changed since the last release, which is repeated at no cost".into(),
+            ]));
+        }
+        if state.settings.is_copy_of_store {
+            return Err(Error::usage(
+                "a release must be recorded in the store, which is open only to be read",
+            ));
+        }
+        if let Some(refusal) = state.store.account()?.refusal(epsilon) {
+            return Err(Error::bad_option("budget", refusal));
+        }
+
+        let release = Arc::new(state.runtime.release(terms)?);
+        state.store.record_release(&release)?;
+        *state.last_release.write() = Some(release.clone());
+
+        let account = state.store.account()?;
+        let budget = account
+            .budget
+            .map_or(", and has no budget".into(), |budget| format!(" of the budget of {budget}"));
+        let spent = format!("this store has now spent epsilon {}{budget}", account.spent);
+        Ok(answer_of(&release).with_notes(state.store.is_durable().then(|| spent.into())))
+    }
+}
+
+/// A title as an outsider may see it. Nothing but the last private release is drawn from ratings.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PublicTitle {
+    /// The epoch of the release, or 0 if there has been none.
+    pub epoch: Epoch,
+    /// One row: `title_id`, `title`, `year`, `keywords`, `average` and `margin`.
+    pub facts: Table,
+    /// Its neighbours by keywords: `title_id`, `title` and `similarity`.
+    pub similar: Table,
+}
+
+impl Engine {
+    /// What may be shown of a title to anybody. An id that is listed only for being rated is not found.
+    pub fn public_title(&self, title: impl Into<Id>) -> Result<PublicTitle> {
+        let state = self.state();
+        let (id, release) = (state.resolve(&title.into()), state.last_release.read().clone());
+
+        let describe = |tables: &Tables| {
+            let title = titles::find(tables, &id)?;
+            let private = release.as_ref().and_then(|release| release.of(&id));
+            let mut row = titles::Titles::cells(&id, title);
+            row.extend(
+                private.into_iter().flat_map(|private| [private.average, private.margin]).map(Value::Float),
+            );
+
+            Ok(PublicTitle {
+                epoch: release.as_ref().map(|release| release.epoch).unwrap_or_default(),
+                facts: Table::new(&["title_id", "title", "year", "keywords", "average", "margin"], [row]),
+                similar: Query::around(title, PUBLIC_NEIGHBOURS, Ties::LowestId).table(tables)?,
+            })
+        };
+
+        if !state.settings.plan.settings.lists_rated_ids {
+            return describe(&*state.runtime.tables()?);
+        }
+        // The tables list rated ids too, and only the runtime can tell those from titles.
+        let tables = state.runtime.tables_if_public(id.clone())?;
+        describe(
+            &*tables.ok_or_else(|| Error::NotFound(format!("title {id} is not in the public catalogue")))?,
+        )
+    }
+}

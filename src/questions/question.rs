@@ -1,0 +1,132 @@
+//! What every question is, and what it gets back.
+
+use super::options::QuestionOption;
+use crate::advice::Diagnostic;
+use crate::domain::{Epoch, Table};
+use crate::engine::{Engine, EngineBuilder, State};
+use crate::error::{Error, Result};
+use crate::views::{Plan, Tables};
+
+/// The engine's side of a question.
+pub(crate) trait Answerable {
+    /// Adds what must be maintained for it.
+    fn needs(&self, plan: &mut Plan);
+
+    fn answer(&self, state: &State) -> Result<Answer>;
+
+    /// Whether it only reads a few rows that are maintained under this plan.
+    fn is_quick(&self, _plan: &Plan) -> bool {
+        false
+    }
+}
+
+/// Something that an engine can be [asked](Engine::ask). Only this crate implements it.
+#[expect(private_bounds, reason = "the private trait seals this one")]
+pub trait Question: Answerable {
+    /// Its options, with the values that they have now.
+    fn options(&mut self) -> Vec<QuestionOption<'_>> {
+        Vec::new()
+    }
+
+    /// Sets one option from text.
+    fn set(&mut self, name: &str, text: &str) -> Result<()> {
+        let found = self.options().into_iter().find(|option| option.is_named(name));
+        found.ok_or_else(|| Error::usage(format!("there is no option {name:?}")))?.set(text)
+    }
+
+    /// Refuses options that make no sense for any data. Asking does so too.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// The rows that answer a question, all of one epoch.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Answer {
+    epoch: Epoch,
+    table: Table,
+    total: Option<usize>,
+    notes: Vec<Diagnostic>,
+}
+
+impl Answer {
+    pub(crate) fn new(epoch: Epoch, table: Table) -> Self {
+        Self { epoch, table, total: None, notes: Vec::new() }
+    }
+
+    pub(super) fn of_tables(state: &State, read: impl FnOnce(&Tables) -> Result<Table>) -> Result<Self> {
+        let tables = state.runtime.tables()?;
+        Ok(Self::new(tables.epoch, read(&tables)?))
+    }
+
+    pub(super) fn with_total(self, total: usize) -> Self {
+        Self { total: Some(total), ..self }
+    }
+
+    pub(super) fn with_notes(mut self, notes: impl IntoIterator<Item = Diagnostic>) -> Self {
+        self.notes.extend(notes);
+        self
+    }
+
+    /// Says why the list is shorter than was asked for, if it is.
+    pub(super) fn noting_if_short(self, asked: usize, what: &str) -> Self {
+        let note = note_if_short(self.table.len(), asked, what);
+        self.with_notes(note)
+    }
+
+    /// The epoch that the rows are of.
+    pub fn epoch(&self) -> Epoch {
+        self.epoch
+    }
+
+    /// The rows.
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    /// The rows, to keep.
+    pub fn into_table(self) -> Table {
+        self.table
+    }
+
+    /// For a page of a longer list, how many rows there are in all.
+    pub fn total(&self) -> Option<usize> {
+        self.total
+    }
+
+    /// What may explain a surprise, such as a keyword that no title has.
+    pub fn notes(&self) -> &[Diagnostic] {
+        &self.notes
+    }
+}
+
+pub(super) fn note_if_short(found: usize, asked: usize, what: &str) -> Option<Diagnostic> {
+    (found < asked).then(|| format!("{what}: found {found}, of {asked} asked for").into())
+}
+
+impl Engine {
+    /// Answers a question as of the last epoch.
+    pub fn ask(&self, question: &impl Question) -> Result<Answer> {
+        question.check()?;
+        question.answer(self.state())
+    }
+
+    /// Whether the answer takes only a look at a few rows, so that a thread which must not block can ask.
+    pub fn answers_at_once(&self, question: &impl Question) -> bool {
+        question.is_quick(&self.state().settings.plan)
+    }
+
+    /// For the methods that give a bare table, and refuse a bad setting with [`Error::Usage`].
+    pub(super) fn ask_for_table(&self, question: &impl Question) -> Result<Table> {
+        self.ask(question).map(Answer::into_table).map_err(Error::into_usage)
+    }
+}
+
+impl EngineBuilder {
+    /// Maintains what this question needs, under its settings, in place of everything. Each call adds to the last.
+    pub fn for_question(self, question: &impl Question) -> Self {
+        let mut builder = self.without_views();
+        question.needs(&mut builder.plan);
+        builder
+    }
+}

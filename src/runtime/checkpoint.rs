@@ -1,0 +1,11 @@
+//! All the data at one epoch, ready to be stored.
+
+use crate::domain::{Epoch, TitleChange};
+use crate::input::Bytes;
+
+pub(crate) struct Checkpoint {
+    pub epoch: Epoch,
+    pub titles: Vec<TitleChange>,
+    /// Every action, in the encoding of [`crate::input::block`].
+    pub blocks: Vec<Bytes>,
+}

@@ -1,0 +1,137 @@
+//! The handle through which any thread gives the leader jobs.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel, sync_channel};
+use std::thread::Thread;
+
+use parking_lot::RwLockReadGuard;
+
+use super::cluster::membership::Membership;
+use super::leader::state::{Job, Leader, Setup, Work};
+use super::workers::state::ProcessState;
+use super::workers::threads::Threads;
+use crate::error::{Error, Result};
+use crate::mesh::{POLL_INTERVAL, Progress};
+use crate::sync::{Mutex, RwLock};
+use crate::views::Tables;
+
+/// Whether epochs and short questions can pass while a job runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scheduling {
+    /// They wait for it.
+    Exclusive,
+    /// They go first, and it works on a snapshot.
+    Background,
+}
+
+pub(crate) struct Runtime {
+    jobs: Sender<Job>,
+    leader: Thread,
+    pub(super) process: ProcessState,
+    tables: Arc<RwLock<Tables>>,
+    threads: Mutex<Option<Threads>>,
+    is_stopped: AtomicBool,
+}
+
+/// Runs the workers of any process but the first, and returns the exit status that the first gives.
+pub(crate) fn follow(workers: usize, membership: Membership) -> Result<u8> {
+    Threads::start(workers, Some(membership), None, Arc::default())?.join()
+}
+
+impl Runtime {
+    /// Starts the workers with no epoch yet: the first batch is the initial data.
+    pub fn start(setup: Setup, membership: Option<Membership>, progress: Arc<Progress>) -> Result<Self> {
+        let (jobs, queue) = channel();
+        let tables = Arc::new(RwLock::new(Tables::new(setup.scale, setup.timed)));
+
+        let (workers, shared) = (setup.workers, tables.clone());
+        let lead = Box::new(move |context| Leader::run(context, setup, shared, queue));
+        let threads = Threads::start(workers, membership, Some(lead), progress)?;
+
+        Ok(Self {
+            jobs,
+            leader: threads.first.clone(),
+            process: threads.process.clone(),
+            tables,
+            threads: Some(threads).into(),
+            is_stopped: false.into(),
+        })
+    }
+
+    /// The views of the last epoch, read on this thread.
+    ///
+    /// The next epoch waits for the guard. So its holder must neither take a second one nor give the leader a job,
+    /// unless writes are paused.
+    pub fn tables(&self) -> Result<RwLockReadGuard<'_, Tables>> {
+        self.process.failure.check()?;
+        if self.is_stopped.load(Relaxed) { Err(Error::stopped()) } else { Ok(self.last_tables()) }
+    }
+
+    /// As [`Self::tables`], even after a failure.
+    pub fn last_tables(&self) -> RwLockReadGuard<'_, Tables> {
+        self.tables.read()
+    }
+
+    /// Runs a job on the leader and waits for it.
+    pub(super) fn call<T: Send + 'static>(
+        &self,
+        scheduling: Scheduling,
+        job: impl FnOnce(&mut Leader) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (reply, answer) = sync_channel(1);
+        let work: Work = Box::new(move |leader| drop(reply.send(job(leader))));
+        self.send(match scheduling {
+            Scheduling::Exclusive => Job::Short(work),
+            Scheduling::Background => Job::Long(work),
+        });
+
+        loop {
+            match answer.recv_timeout(POLL_INTERVAL) {
+                Ok(outcome) => return outcome,
+                Err(RecvTimeoutError::Timeout) => self.process.failure.check()?,
+                Err(RecvTimeoutError::Disconnected) => {
+                    // The leader drops the job as it unwinds, a moment before it can say why.
+                    std::thread::sleep(POLL_INTERVAL);
+                    self.process.failure.check()?;
+                    return Err(Error::stopped());
+                }
+            }
+        }
+    }
+
+    fn send(&self, job: Job) {
+        // If the leader is gone, the job is dropped and whoever waits for it notices.
+        let _ = self.jobs.send(job);
+        self.leader.unpark();
+    }
+
+    /// Stops the workers of all processes, which then exit with this status.
+    pub fn stop(&self, status: u8) -> Result<()> {
+        let Some(threads) = self.threads.lock().take() else { return Ok(()) };
+        self.send(Job::Stop(status));
+        let joined = threads.join();
+
+        self.is_stopped.store(true, Relaxed);
+        joined.map(drop)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::views::Plan;
+
+    #[test]
+    fn a_failing_worker_ends_every_call_with_an_error() {
+        let setup =
+            Setup { workers: 3, plan: Plan::everything(), scale: None, timed: None, first_epoch: 0.into() };
+        let runtime = Runtime::start(setup, None, Arc::default()).unwrap();
+
+        let failed = runtime.call::<()>(Scheduling::Exclusive, |_| panic!("on purpose")).unwrap_err();
+
+        assert_eq!(failed.to_string(), "worker 0 failed: on purpose");
+        assert!(matches!(runtime.apply(vec![Default::default()], false), Err(Error::Failed(_))));
+        assert!(matches!(runtime.tables(), Err(Error::Failed(_))));
+    }
+}

@@ -1,0 +1,194 @@
+//! Every job that the leader can be given.
+
+use std::sync::Arc;
+
+use parking_lot::{ArcRwLockReadGuard, RawRwLock};
+
+use super::checkpoint::Checkpoint;
+use super::handle::Scheduling::{Background, Exclusive};
+use super::handle::{Runtime, Scheduling};
+use super::lookups::Lookups;
+use super::release::{Release, Terms};
+use super::report::EpochReport;
+use super::workers::command::Extent;
+use super::workers::tasks::{EncodeBlocks, ListUsers, RatingRange};
+use crate::domain::{Epoch, History, Id, Keyword, Rating, Scale, Table, TitleChange};
+use crate::error::Result;
+use crate::input::{CheckedBatch, ReadOptions, Source};
+use crate::models::twins::{TwinPair, Twins};
+use crate::models::{Holdout, Trained, Training, TrainingJob};
+use crate::views::{Contrarians, Tables};
+
+/// How many users' histories are fetched at a time.
+const PAGE: usize = 1024;
+
+/// The views of the epoch at which a job ran. The rule of [`Runtime::tables`] holds for it too.
+pub(crate) type PinnedTables = ArcRwLockReadGuard<RawRwLock, Tables>;
+
+impl Runtime {
+    /// Makes one epoch of changes of titles, then the sources (read side by side), then a batch that has been read.
+    pub fn load(
+        &self,
+        titles: Vec<TitleChange>,
+        sources: Vec<Source>,
+        last: CheckedBatch,
+        options: ReadOptions,
+        records_changes: bool,
+    ) -> Result<EpochReport> {
+        self.call(Exclusive, move |leader| {
+            leader.records_changes = records_changes;
+            leader.load(titles, sources, last, &options)
+        })
+    }
+
+    /// Makes an epoch of each batch. A refused batch does not stop those after it.
+    pub fn apply(
+        &self,
+        batches: Vec<CheckedBatch>,
+        records_changes: bool,
+    ) -> Result<Vec<Result<EpochReport>>> {
+        self.call(Exclusive, move |leader| {
+            leader.records_changes = records_changes;
+            Ok(batches.into_iter().map(|batch| leader.apply(batch)).collect())
+        })
+    }
+
+    pub fn fix_scale(&self, scale: Scale) -> Result<()> {
+        self.call(Exclusive, move |leader| {
+            leader.tables.write().fixed_scale = Some(scale);
+            Ok(())
+        })
+    }
+
+    /// These users' histories, and the views of the same epoch.
+    pub fn histories(&self, users: Vec<Id>, extent: Extent) -> Result<(Vec<History>, PinnedTables)> {
+        self.call(Exclusive, move |leader| Ok((leader.histories(&users, extent)?, leader.tables.read_arc())))
+    }
+
+    /// The users with at least so many current ratings, by id.
+    pub fn users(&self, min_ratings: usize) -> Result<Vec<Id>> {
+        self.call(Exclusive, move |leader| leader.perform(&ListUsers(min_ratings)))
+    }
+
+    /// Hands over these users' histories a page at a time, showing progress under the name `stage`. The pages are
+    /// of one epoch if writes are paused.
+    pub fn page_through(
+        &self,
+        users: &[Id],
+        extent: Extent,
+        stage: &str,
+        mut take: impl FnMut(&[History]) -> Result<()>,
+    ) -> Result<()> {
+        let progress = &self.process.progress;
+        let _stage = progress.begin(stage, users.len() as u64);
+
+        users.chunks(PAGE).try_for_each(|page| {
+            let histories = self.histories(page.to_vec(), extent)?.0;
+            take(&histories)?;
+            progress.advance(page.len() as u64);
+            Ok(())
+        })
+    }
+
+    /// Maps these users' current ratings on as many threads as there are workers, and hands over the results in order.
+    pub fn map_histories<T: Send>(
+        &self,
+        users: &[Id],
+        stage: &str,
+        map: impl Fn(&History) -> T + Sync,
+        mut take: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        self.page_through(users, Extent::Current, stage, |page| {
+            let parts = page.chunks(page.len().div_ceil(self.process.workers_per_process));
+            let mapped: Vec<Vec<T>> = std::thread::scope(|scope| {
+                let threads: Vec<_> =
+                    parts.map(|part| scope.spawn(|| part.iter().map(&map).collect())).collect();
+                let outcomes = threads.into_iter().map(|thread| thread.join());
+                outcomes
+                    .map(|outcome| outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+                    .collect()
+            });
+            mapped.into_iter().flatten().try_for_each(&mut take)
+        })
+    }
+
+    /// Whether every id ever met fits a signed 64-bit number.
+    pub fn has_numeric_ids(&self) -> Result<bool> {
+        self.call(Exclusive, |leader| Ok(leader.has_numeric_ids()))
+    }
+
+    /// The lowest and the highest rating of any action. Costs a pass over them.
+    pub fn rating_range(&self) -> Result<Option<(Rating, Rating)>> {
+        self.call(Exclusive, |leader| leader.perform(&RatingRange))
+    }
+
+    /// Trains on the last epoch, from the factors of `previous` if it is given.
+    pub fn train(
+        &self,
+        training: Training,
+        holdout: Holdout,
+        previous: Option<Arc<Trained>>,
+        scheduling: Scheduling,
+    ) -> Result<Trained> {
+        self.call(scheduling, move |leader| {
+            let tables = leader.tables();
+            let job = TrainingJob { training, holdout, epoch: tables.epoch, scale: tables.scale(), previous };
+            drop(tables);
+            leader.perform(&job)
+        })
+    }
+
+    pub fn twins(&self, request: Twins) -> Result<(Epoch, Vec<TwinPair>)> {
+        // One user's twins cost one pass, and should not wait for a training to end.
+        let scheduling = if request.user.is_some() { Exclusive } else { Background };
+        self.call(scheduling, move |leader| {
+            let epoch = leader.tables().epoch;
+            Ok((epoch, leader.twins(&request)?))
+        })
+    }
+
+    /// Costs a pass over the ratings.
+    pub fn contrarians(&self, settings: Contrarians) -> Result<(Epoch, Table)> {
+        self.call(Exclusive, move |leader| {
+            let table = leader.contrarians(settings)?;
+            Ok((leader.tables().epoch, table))
+        })
+    }
+
+    /// Rebuilds the cache afterwards if that many queries have been counted since it last was.
+    pub fn lookup(&self, queries: Vec<Vec<Keyword>>, rebuild_after: Option<u64>) -> Result<Lookups> {
+        self.call(Exclusive, move |leader| {
+            let found = leader.lookup(queries)?;
+            if rebuild_after.is_some_and(|queries| leader.queries_counted() >= queries) {
+                leader.rebuild_cache()?;
+            }
+            Ok(found)
+        })
+    }
+
+    pub fn rebuild_cache(&self) -> Result<usize> {
+        self.call(Exclusive, |leader| leader.rebuild_cache())
+    }
+
+    pub fn preload_cache(&self, queries: Vec<Vec<Keyword>>) -> Result<usize> {
+        self.call(Exclusive, move |leader| leader.preload_cache(&queries))
+    }
+
+    pub fn checkpoint(&self, scheduling: Scheduling) -> Result<Checkpoint> {
+        let (epoch, titles, blocks) = self.call(scheduling, |leader| {
+            let (epoch, titles) = (leader.tables().epoch, leader.catalogue.snapshot());
+            Ok((epoch, titles, leader.perform(&EncodeBlocks)?))
+        })?;
+        Ok(Checkpoint { epoch, titles: titles.collect(), blocks: blocks.into_iter().flatten().collect() })
+    }
+
+    /// Every call spends its epsilon anew.
+    pub fn release(&self, terms: Terms) -> Result<Release> {
+        self.call(Background, move |leader| leader.release(terms))
+    }
+
+    /// The views, if the title was given as one and is not listed only for being rated.
+    pub fn tables_if_public(&self, title: Id) -> Result<Option<PinnedTables>> {
+        self.call(Exclusive, move |leader| Ok(leader.is_public(&title).then(|| leader.tables.read_arc())))
+    }
+}

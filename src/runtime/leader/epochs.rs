@@ -1,0 +1,175 @@
+//! Applies a batch, whole or not at all: every worker reads and checks its share first, and only then do all
+//! of them feed the dataflow.
+
+use std::time::Instant;
+
+use super::state::Leader;
+use crate::domain::{Id, TitleChange};
+use crate::error::Result;
+use crate::input::{
+    CheckedBatch, Findings, Joined, Piece, PieceReport, Precautions, ReadOptions, Role, Source, join, plan,
+};
+use crate::mesh::LEADER;
+use crate::runtime::report::EpochReport;
+use crate::runtime::warnings::Warnings;
+use crate::runtime::workers::command::{Command, Commit};
+use crate::runtime::workers::state::ROWS_A_STEP;
+
+/// A batch whose rows wait on the workers.
+#[derive(Default)]
+struct Staged {
+    findings: Findings,
+    titles: Vec<TitleChange>,
+    wide_ids: Vec<Id>,
+}
+
+impl Leader {
+    /// Makes one epoch of changes of titles, then the sources, then a batch that has been read already.
+    pub fn load(
+        &mut self,
+        titles: Vec<TitleChange>,
+        sources: Vec<Source>,
+        last: CheckedBatch,
+        options: &ReadOptions,
+    ) -> Result<EpochReport> {
+        let started = Instant::now();
+        let staged = self.stage(&sources, options).map(|mut staged| {
+            staged.titles.splice(..0, titles);
+            self.stage_last(staged, last)
+        });
+        // This frees a store's blocks before the load's peak.
+        let tags = sources.into_iter().find(|source| source.role == Role::Tags);
+        self.finish_batch(staged, tags.as_ref().map_or("batch", |source| &source.name), started)
+    }
+
+    /// Makes one epoch of a batch that has been read already.
+    pub fn apply(&mut self, parsed: CheckedBatch) -> Result<EpochReport> {
+        let started = Instant::now();
+        let staged = self.stage_last(Staged::default(), parsed);
+        self.finish_batch(Ok(staged), "batch", started)
+    }
+
+    fn stage_last(
+        &mut self,
+        mut staged: Staged,
+        CheckedBatch { mut batch, findings }: CheckedBatch,
+    ) -> Staged {
+        staged.findings.merge(findings);
+        staged.titles.append(&mut batch.titles);
+        staged.wide_ids.extend_from_slice(batch.dictionary.wide_ids());
+        self.worker.staged.push((usize::MAX, batch));
+        staged
+    }
+
+    fn finish_batch(
+        &mut self,
+        staged: Result<Staged>,
+        tags_file: &str,
+        started: Instant,
+    ) -> Result<EpochReport> {
+        let report = staged.and_then(|staged| self.commit(staged, tags_file, started));
+        if report.is_err() {
+            self.discard()?;
+        }
+        report
+    }
+
+    fn discard(&mut self) -> Result<()> {
+        self.worker.staged.clear();
+        self.worker.mesh.announce(&Command::Discard)
+    }
+
+    fn stage(&mut self, sources: &[Source], options: &ReadOptions) -> Result<Staged> {
+        let mut precautions = vec![Precautions::default(); sources.len()];
+        loop {
+            let pieces = plan(sources, &precautions, options, self.worker.mesh.peers());
+            let mut reports = self.read_pieces(pieces, options)?;
+            match join(sources, &mut precautions, &mut reports)? {
+                Joined::TryAgain => {}
+                Joined::Whole(findings) => {
+                    let (titles, wide_ids): (Vec<_>, Vec<_>) =
+                        reports.into_iter().map(|report| (report.titles, report.wide_ids)).unzip();
+                    let (titles, wide_ids) = (titles.into_iter().flatten(), wide_ids.into_iter().flatten());
+                    return Ok(Staged { findings, titles: titles.collect(), wide_ids: wide_ids.collect() });
+                }
+            }
+            self.discard()?;
+        }
+    }
+
+    /// Gives each piece to the least loaded worker that can open it, and returns the reports in input order.
+    fn read_pieces(&mut self, pieces: Vec<Piece>, options: &ReadOptions) -> Result<Vec<PieceReport>> {
+        let (workers, local) = (self.worker.mesh.peers(), self.workers_per_process());
+        let (mut shares, mut loads) = (vec![Vec::new(); workers], vec![0; workers]);
+        for (place, piece) in pieces.into_iter().enumerate() {
+            let readers =
+                if self.worker.context.process.paths.all_can_read(&piece.source) { workers } else { local };
+            let reader = (0..readers).min_by_key(|&worker| loads[worker]).unwrap_or(LEADER);
+            loads[reader] += piece.weight;
+            shares[reader].push((place, piece));
+        }
+        let progress = self.progress();
+        let _stage = progress.begin("reading", loads[..local].iter().sum());
+        let own = std::mem::take(&mut shares[LEADER]);
+        let mut helpers = Vec::new();
+        for (worker, share) in shares.into_iter().enumerate().filter(|(_, share)| !share.is_empty()) {
+            self.worker.mesh.send(worker, Command::Read(share, options.clone()))?;
+            helpers.push(worker);
+        }
+        let own = self.worker.read(own, options);
+        let mut reports = Vec::new();
+        for worker in helpers {
+            reports.extend(self.worker.mesh.receive::<Vec<(usize, PieceReport)>>(worker)?);
+        }
+        reports.extend(own?);
+        reports.sort_by_key(|(place, _)| *place);
+        Ok(reports.into_iter().map(|(_, report)| report).collect())
+    }
+
+    fn commit(
+        &mut self,
+        Staged { findings, titles, wide_ids }: Staged,
+        tags_file: &str,
+        started: Instant,
+    ) -> Result<EpochReport> {
+        let timed = findings.timed_after(self.tables().timed)?;
+        let differences = self.catalogue.apply(titles, tags_file)?;
+
+        let mut dictionary = self.worker.dictionary.borrow_mut();
+        let known = dictionary.wide_ids().len();
+        for id in &wide_ids {
+            dictionary.intern(id);
+        }
+        for (id, entry, diff) in differences {
+            self.worker.entries.update((dictionary.intern(&id), entry), diff);
+        }
+        let new_ids = dictionary.wide_ids()[known..].to_vec();
+        drop(dictionary);
+        let forget_times = findings.timed && timed == Some(false);
+        let progress = self.progress();
+        let _stage = progress.begin("updating the views", 0);
+        let in_step =
+            self.worker.mesh.peers() > self.workers_per_process() && findings.updates > ROWS_A_STEP as u64;
+        self.tick(Commit { new_ids, forget_times, in_step, ..Commit::default() })?;
+
+        let mut changes = self.records_changes.then(Vec::new);
+        let mut tables = self.tables.write();
+        let (epoch, before) = (self.next_epoch, (tables.counts, tables.scale()));
+        (tables.epoch, tables.timed, self.next_epoch) = (epoch, timed, epoch.next());
+        let changed = self.worker.sinks.publish(&mut tables, changes.as_mut());
+        let (updates, warnings) = (findings.updates, Warnings::new(findings, before, &tables, forget_times));
+        drop(tables);
+        let (changes, source) = (changes.map(Into::into), "batch".into());
+        let report =
+            EpochReport { epoch, source, updates, elapsed: started.elapsed(), changed, changes, warnings };
+        Ok(report)
+    }
+
+    /// Has all workers take what is staged through the dataflow.
+    pub(super) fn tick(&mut self, commit: Commit) -> Result<()> {
+        let commit = Commit { tick: self.next_tick, ..commit };
+        self.next_tick += 1;
+        self.worker.mesh.announce(&Command::Commit(commit.clone()))?;
+        self.worker.commit(&commit)
+    }
+}

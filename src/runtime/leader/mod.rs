@@ -1,0 +1,11 @@
+//! What worker 0 does beside its share: takes jobs, gives the commands and holds the answers.
+
+pub(super) mod catalogue;
+pub(super) mod epochs;
+pub(super) mod histories;
+pub(super) mod lookup_cache;
+pub(super) mod lookups;
+pub(super) mod one_off;
+pub(super) mod release;
+pub(super) mod state;
+pub(super) mod twins;

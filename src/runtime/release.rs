@@ -1,0 +1,48 @@
+//! A differentially private release of every catalogue title's average.
+
+use crate::domain::{Epoch, Id, Label, Scale, Table, Value};
+use crate::math::noise::Epsilon;
+
+/// The terms of a release.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Terms {
+    pub epsilon: Epsilon,
+    pub titles_per_user: u32,
+    pub scale: Scale,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Release {
+    pub epoch: Epoch,
+    pub terms: Terms,
+    /// By id.
+    pub averages: Vec<PrivateAverage>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PrivateAverage {
+    pub title: Label,
+    pub average: f64,
+    pub margin: f64,
+}
+
+impl Release {
+    /// Whether a release on these terms at this epoch would only say the same again.
+    pub fn repeats(&self, terms: Terms, epoch: Epoch) -> bool {
+        self.terms == terms && self.epoch == epoch
+    }
+
+    pub fn of(&self, title: &Id) -> Option<&PrivateAverage> {
+        self.averages
+            .binary_search_by(|private| private.title.id.cmp(title))
+            .ok()
+            .map(|place| &self.averages[place])
+    }
+
+    pub fn table(&self) -> Table {
+        let rows = self.averages.iter().map(|PrivateAverage { title, average, margin }| {
+            vec![title.id_cell(), title.name_cell(), Value::Float(*average), Value::Float(*margin)]
+        });
+        Table::new(&["title_id", "title", "average", "margin"], rows)
+    }
+}

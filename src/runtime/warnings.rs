@@ -1,0 +1,107 @@
+//! What was odd about a batch, though not wrong, and how its sources were read.
+
+use crate::advice::{Advice, Diagnostic};
+use crate::domain::Scale;
+use crate::input::{Findings, SourceSummary};
+use crate::text::counted;
+use crate::views::{RatingCounts, Tables};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Warnings {
+    findings: Findings,
+    /// How many ratings are now for titles outside the catalogue, if the batch added to them.
+    outside_catalogue: Option<i64>,
+    disagreements: i64,
+    /// Before and after.
+    scales: Option<(Scale, Scale)>,
+    dropped_times: bool,
+}
+
+impl Warnings {
+    pub(super) fn new(
+        findings: Findings,
+        (before, scale): (RatingCounts, Scale),
+        after: &Tables,
+        dropped_times: bool,
+    ) -> Self {
+        let outside = after.counts.outside_catalogue;
+        Self {
+            findings,
+            outside_catalogue: (outside > before.outside_catalogue).then_some(outside),
+            disagreements: after.counts.disagreements - before.disagreements,
+            scales: (before.actions > 0 && after.scale() != scale).then(|| (scale, after.scale())),
+            dropped_times,
+        }
+    }
+
+    /// Adds a later batch's, so that many epochs give each warning once.
+    pub fn merge(&mut self, later: &Self) {
+        self.findings.merge(later.findings.without_sources());
+        self.outside_catalogue = later.outside_catalogue.or(self.outside_catalogue);
+        self.disagreements += later.disagreements;
+        let first = self.scales.or(later.scales).map(|(before, _)| before);
+        self.scales = first.zip(later.scales.or(self.scales).map(|(_, after)| after));
+        self.dropped_times |= later.dropped_times;
+    }
+
+    /// Brings the count of ratings outside the catalogue up to date, for warnings that are given late.
+    pub fn updated_to(mut self, counts: RatingCounts) -> Self {
+        self.outside_catalogue =
+            self.outside_catalogue.and(Some(counts.outside_catalogue)).filter(|count| *count > 0);
+        self
+    }
+
+    pub fn erased_users(&self) -> u64 {
+        self.findings.erasures
+    }
+
+    pub fn sources(&self) -> &[SourceSummary] {
+        &self.findings.sources
+    }
+
+    pub fn notes(&self) -> impl Iterator<Item = Diagnostic> {
+        self.findings.notes()
+    }
+
+    pub fn all(&self) -> Vec<Diagnostic> {
+        self.findings.warnings().chain(self.of_the_data()).collect()
+    }
+
+    /// Those that depend on the data before the batch, and not on the batch alone. They name no user.
+    pub fn of_the_data(&self) -> Vec<Diagnostic> {
+        let mut lines = Vec::<String>::new();
+        if let Some(count) = self.outside_catalogue {
+            let ratings = counted(count, "rating is for a title", "ratings are for titles");
+            lines.push(format!("{ratings} outside the catalogue: kept and counted, but not listed"));
+        }
+        if self.disagreements > 0 {
+            let rows = counted(self.disagreements, "row disagrees", "rows disagree");
+            lines.push(format!("{rows} with the known old rating; that column is not used"));
+        }
+        if let Some((before, after)) = self.scales.filter(|(before, after)| before != after) {
+            let verb =
+                if after.low <= before.low && after.high >= before.high { "widens" } else { "changes" };
+            lines.push(format!("an update {verb} the scale from {before} to {after}"));
+        }
+        if self.dropped_times {
+            lines.push(
+                "the data has no times, so those of the updates are ignored and input order decides".into(),
+            );
+        }
+        lines.into_iter().map(Diagnostic::from).collect()
+    }
+}
+
+/// Ratings of 0 and 1, or counts of a few plays, fit a scale to 5 on which every one of them is a dislike.
+pub(crate) fn nothing_liked(tables: &Tables) -> Option<Diagnostic> {
+    let scale = tables.scale();
+    let text = format!(
+        "on the inferred scale {scale} no rating counts as liked, which takes {}, so no list is personal",
+        scale.liked()
+    );
+    let advice = Advice::new("give the true scale with").option("scale", "LOW..HIGH");
+    let advice = advice.words("or, if these are clicks or plays, give the file as").switch("events");
+
+    let is_so = tables.fixed_scale.is_none() && tables.counts.actions > 0 && tables.counts.three_or_more == 0;
+    is_so.then(|| Diagnostic::advised(text, advice))
+}

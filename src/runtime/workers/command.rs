@@ -1,0 +1,50 @@
+//! What the leader tells the other workers.
+
+use serde::{Deserialize, Serialize};
+
+use super::tasks::AnyTask;
+use crate::domain::{Id, Key};
+use crate::input::{Piece, ReadOptions};
+use crate::math::Signature;
+use crate::views::{Plan, Tick};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::runtime) enum Command {
+    /// Read these pieces, each with its place in the batch, keep their rows and report on them.
+    Read(Vec<(usize, Piece)>, ReadOptions),
+    /// Forget what was read: the batch is refused.
+    Discard,
+    Commit(Commit),
+    /// Answer with these users' actions.
+    Histories(Vec<Key>, Extent),
+    /// Answer with the buckets of these signatures.
+    Buckets(Vec<Signature>),
+    /// Take part in a dataflow that computes this plan once.
+    Once(Plan),
+    /// Take part in a task, and do nothing else meanwhile.
+    Task(AnyTask),
+    /// Take part in a task, and obey other commands meanwhile.
+    LongTask(AnyTask),
+    /// End, and give the process this exit status.
+    Stop(u8),
+}
+
+/// Feed what was read into the dataflow, and see the tick through.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(in crate::runtime) struct Commit {
+    pub tick: Tick,
+    /// In the order in which they get their keys.
+    pub new_ids: Vec<Id>,
+    pub forget_times: bool,
+    /// Whether the workers send their rows in step. Otherwise a large batch piles up in network buffers.
+    pub in_step: bool,
+}
+
+/// Which of a user's actions a history holds.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) enum Extent {
+    /// Current ratings, by time and then title id.
+    Current,
+    /// Every action, by title id and then time.
+    AllActions,
+}

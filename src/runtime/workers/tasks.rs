@@ -1,0 +1,202 @@
+//! Work that all workers do together over a snapshot of their actions.
+
+use std::sync::Arc;
+
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use serde::{Deserialize, Serialize};
+
+use crate::domain::{HashMap, HashSet, Id, Key, Rating, Scale, Totals};
+use crate::error::Result;
+use crate::input::Bytes;
+use crate::input::block::BlockWriter;
+use crate::math::random::seeded;
+use crate::mesh::{Mesh, Progress};
+use crate::models::twins::{TwinPair, Twins};
+use crate::models::{Trained, TrainingJob, WorkerData, YieldCounter};
+
+/// The size at which a store's block is closed.
+const BLOCK_BYTES: usize = 1 << 19;
+
+pub(in crate::runtime) trait Task: Clone + Into<AnyTask> {
+    /// Only the leader's means anything.
+    type Output;
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Self::Output>;
+
+    /// The leader goes on only once every worker is done, so no two tasks ever share a channel.
+    fn run_and_meet(
+        &self,
+        share: &WorkerData,
+        mesh: &mut Mesh<'_>,
+        progress: &Progress,
+    ) -> Result<Self::Output> {
+        let output = self.run(share, mesh, progress)?;
+        mesh.gather(()).map(|_| output)
+    }
+}
+
+macro_rules! tasks {
+    ($($task:ident),*) => {
+        #[derive(Clone, Serialize, Deserialize)]
+        pub(in crate::runtime) enum AnyTask { $($task($task),)* }
+
+        $(impl From<$task> for AnyTask {
+            fn from(task: $task) -> Self {
+                Self::$task(task)
+            }
+        })*
+
+        impl AnyTask {
+            pub fn assist(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<()> {
+                match self { $(Self::$task(task) => task.run_and_meet(share, mesh, progress).map(drop),)* }
+            }
+        }
+    };
+}
+
+tasks!(TrainingJob, Twins, TwinsAround, ListUsers, EncodeBlocks, BoundedTotals, RatingRange);
+
+impl Task for TrainingJob {
+    type Output = Trained;
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Trained> {
+        self.train(share, mesh, progress)
+    }
+}
+
+impl Task for Twins {
+    type Output = Vec<TwinPair>;
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Vec<TwinPair>> {
+        self.search(share, mesh, progress)
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::runtime) struct TwinsAround {
+    pub request: Twins,
+    pub user: Id,
+    pub titles: Vec<Key>,
+}
+
+impl Task for TwinsAround {
+    type Output = Vec<TwinPair>;
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Vec<TwinPair>> {
+        self.request.around(&self.user, &self.titles, share, mesh)
+    }
+}
+
+/// The users with at least this many current ratings, by id.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::runtime) struct ListUsers(pub usize);
+
+impl Task for ListUsers {
+    type Output = Vec<Id>;
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Vec<Id>> {
+        let mut scratch = Vec::new();
+        let has_enough =
+            |user: &Key| share.actions.current(*user, &mut scratch).nth(self.0.max(1) - 1).is_some();
+        let own: Vec<Id> = share
+            .actions
+            .users()
+            .into_iter()
+            .filter(has_enough)
+            .map(|user| share.dictionary.id(user))
+            .collect();
+        let mut users = mesh.gather(own)?.concat();
+        users.sort();
+        Ok(users)
+    }
+}
+
+/// Each block has its own allocation, since growing a shared one would stall the worker.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::runtime) struct EncodeBlocks;
+
+impl Task for EncodeBlocks {
+    type Output = Vec<Vec<Bytes>>;
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Self::Output> {
+        let (mut blocks, mut writer) = (Vec::new(), BlockWriter::default());
+        let (mut scratch, mut yields) = (Vec::new(), YieldCounter::default());
+        for user in share.actions.users() {
+            let actions = share.actions.actions(user, &mut scratch);
+            if !actions.is_empty() {
+                writer.push(user, actions.iter().copied(), &share.dictionary);
+            }
+            if writer.body_len() >= BLOCK_BYTES {
+                blocks.push(Bytes(std::mem::take(&mut writer).finish()));
+            }
+            yields.after(actions.len(), mesh)?;
+        }
+        if writer.body_len() > 0 {
+            blocks.push(Bytes(writer.finish()));
+        }
+        mesh.gather(blocks)
+    }
+}
+
+/// The totals of each listed title, with each user cut down to a random few of their own.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::runtime) struct BoundedTotals {
+    pub titles: Arc<HashSet<Key>>,
+    pub titles_per_user: usize,
+    pub scale: Scale,
+}
+
+impl Task for BoundedTotals {
+    type Output = HashMap<Key, Totals>;
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Self::Output> {
+        let (mut totals, mut random) = (HashMap::<Key, Totals>::default(), seeded([rand::rng().random()]));
+        let (mut scratch, mut ratings, mut yields) = (Vec::new(), Vec::new(), YieldCounter::default());
+        for user in share.actions.users() {
+            ratings.clear();
+            ratings.extend(
+                share.actions.current(user, &mut scratch).filter(|slot| self.titles.contains(&slot.title())),
+            );
+            for slot in ratings.partial_shuffle(&mut random, self.titles_per_user).0 {
+                totals
+                    .entry(slot.title())
+                    .or_default()
+                    .add(slot.rating().clamp(self.scale.low, self.scale.high), 1);
+            }
+            yields.after(ratings.len(), mesh)?;
+        }
+        let mut all = HashMap::<Key, Totals>::default();
+        mesh.gather(totals)?
+            .into_iter()
+            .flatten()
+            .for_each(|(title, totals)| all.entry(title).or_default().merge(totals));
+        Ok(all)
+    }
+}
+
+/// The lowest and the highest rating of any action.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::runtime) struct RatingRange;
+
+impl Task for RatingRange {
+    type Output = Option<(Rating, Rating)>;
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Self::Output> {
+        let join = |(low, high): (Rating, Rating), (lower, higher): (Rating, Rating)| {
+            (low.min(lower), high.max(higher))
+        };
+        let mut scratch = Vec::new();
+        let of_user = |user| {
+            share
+                .actions
+                .actions(user, &mut scratch)
+                .iter()
+                .map(|slot| (slot.rating(), slot.rating()))
+                .reduce(join)
+        };
+
+        let own = share.actions.users().into_iter().filter_map(of_user).reduce(join);
+        Ok(mesh.gather(own)?.into_iter().flatten().reduce(join))
+    }
+}

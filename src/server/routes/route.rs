@@ -1,0 +1,72 @@
+//! A handler, with what the OpenAPI document says of it.
+
+use axum::handler::Handler;
+use axum::routing::{self, MethodRouter};
+use serde_json::{Value as Json, json};
+
+use crate::server::service::Readiness;
+
+pub(super) struct Route {
+    pub method: &'static str,
+    pub path: &'static str,
+    pub handler: MethodRouter<Readiness>,
+    /// An OpenAPI operation object.
+    pub operation: Json,
+}
+
+/// An OpenAPI response whose body has one of the document's own schemas.
+pub(super) fn response(description: &str, media_type: &str, schema: &str) -> Json {
+    json!({"description": description, "content": {media_type: {"schema": {"$ref": format!("#/components/schemas/{schema}")}}}})
+}
+
+pub(super) fn problem_response(description: &str) -> Json {
+    response(description, "application/problem+json", "Problem")
+}
+
+impl Route {
+    pub fn get<T: 'static>(path: &'static str, handler: impl Handler<T, Readiness>) -> Self {
+        Self::new("get", path, routing::get(handler))
+    }
+
+    pub fn post<T: 'static>(path: &'static str, handler: impl Handler<T, Readiness>) -> Self {
+        Self::new("post", path, routing::post(handler))
+    }
+
+    /// It answers with rows, unless [`Self::with`] gives other responses.
+    fn new(method: &'static str, path: &'static str, handler: MethodRouter<Readiness>) -> Self {
+        let responses = json!({"200": response("The rows.", "application/json", "Answer"), "default": problem_response("What is wrong.")});
+        let route =
+            Self { method, path, handler, operation: json!({"parameters": [], "responses": responses}) };
+
+        if !path.contains("{id}") {
+            return route;
+        }
+        route.parameter(json!({"name": "id", "in": "path", "required": true, "schema": {"type": "string"}}))
+    }
+
+    /// Generated clients take their modules from the tag, and their methods from the name.
+    pub fn named(self, tag: &str, name: &str, summary: &str) -> Self {
+        self.with("tags", json!([tag])).with("operationId", json!(name)).with("summary", json!(summary))
+    }
+
+    pub fn with(mut self, field: &str, value: Json) -> Self {
+        self.operation[field] = value;
+        self
+    }
+
+    pub fn parameter(mut self, parameter: Json) -> Self {
+        if let Some(parameters) = self.operation["parameters"].as_array_mut() {
+            parameters.push(parameter);
+        }
+        self
+    }
+
+    /// An optional parameter of text, in the `query` or a `header`.
+    pub fn text_parameter(self, place: &str, name: &str, description: &str) -> Self {
+        self.parameter(json!({"name": name, "in": place, "required": false, "description": description, "schema": {"type": "string"}}))
+    }
+
+    pub fn needing_no_token(self) -> Self {
+        self.with("security", json!([{}]))
+    }
+}

@@ -1,0 +1,134 @@
+//! The files of a store: their names, their permissions and the lock.
+
+use std::fs::{DirBuilder, File, OpenOptions, TryLockError};
+use std::path::{Path, PathBuf};
+
+use tempfile::TempDir;
+
+use crate::error::{Error, Result};
+
+pub(super) const DATABASE: &str = "reelflow.db";
+pub(super) const WRITE_AHEAD_LOG: &str = "reelflow.db-wal";
+const LOCK: &str = "reelflow.lock";
+/// SQLite would apply these to whichever database it finds beside them.
+const SIDE_FILES: [&str; 3] = [WRITE_AHEAD_LOG, "reelflow.db-shm", "reelflow.db-journal"];
+
+pub(crate) fn files_of_store(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    [DATABASE, LOCK].into_iter().chain(SIDE_FILES).map(|name| folder.join(name))
+}
+
+/// A folder that is there already keeps its permissions, since it may hold more than the store.
+pub(super) fn create_private(folder: &Path) -> Result<()> {
+    if let Some(parent) = folder.parent() {
+        std::fs::create_dir_all(parent).map_err(Error::io(folder))?;
+    }
+
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(folder).map_err(Error::io(folder))
+}
+
+/// Windows locks no file that is opened for appending alone.
+fn private_file() -> OpenOptions {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.read(true).write(true).create(true).truncate(false).clone()
+}
+
+/// SQLite gives its side files the database's permissions.
+pub(super) fn create_database_file(folder: &Path) -> Result<()> {
+    let path = folder.join(DATABASE);
+    // Closing any descriptor of a database would drop the locks that SQLite holds on it in this process.
+    if !path.exists() {
+        private_file().open(&path).map_err(Error::io(&path))?;
+    }
+    Ok(())
+}
+
+/// For the files of an earlier format. One that belongs to somebody else stays as it is.
+pub(super) fn make_files_private(folder: &Path) {
+    #[cfg(unix)]
+    for file in files_of_store(folder) {
+        let _ = std::fs::set_permissions(file, std::os::unix::fs::PermissionsExt::from_mode(0o600));
+    }
+}
+
+pub(super) fn lock_for_writing(folder: &Path) -> Result<File> {
+    let lock = private_file().open(folder.join(LOCK)).map_err(Error::io(folder))?;
+    match lock.try_lock() {
+        Ok(()) => Ok(lock),
+        Err(TryLockError::WouldBlock) => {
+            Err(Error::Store(format!("{} is locked: another reelflow is writing to it", folder.display())))
+        }
+        Err(TryLockError::Error(error)) => Err(Error::io(folder)(error)),
+    }
+}
+
+/// Keeps writers out while a database is read without SQLite's own locks.
+pub(super) fn lock_for_reading(folder: &Path) -> Option<File> {
+    File::open(folder.join(LOCK)).ok().filter(|lock| lock.try_lock_shared().is_ok())
+}
+
+pub(super) fn is_locked(folder: &Path) -> bool {
+    File::open(folder.join(LOCK))
+        .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
+}
+
+/// Makes the names in a folder last.
+pub(super) fn sync(folder: &Path) -> Result<()> {
+    if cfg!(unix) {
+        File::open(folder).and_then(|folder| folder.sync_all()).map_err(Error::io(folder))?;
+    }
+    Ok(())
+}
+
+/// A store that is put together out of sight, and then becomes the store of its destination.
+pub(crate) struct BackupDraft {
+    draft: TempDir,
+    destination: PathBuf,
+    _lock: File,
+}
+
+impl BackupDraft {
+    pub fn new(destination: &Path) -> Result<Self> {
+        let refuse_leftovers = || {
+            let shown = destination.display();
+            if destination.join(DATABASE).exists() {
+                return Err(Error::usage(format!("{shown} holds a store already; back up to a new folder")));
+            }
+            match SIDE_FILES.iter().find(|name| destination.join(name).exists()) {
+                Some(name) => Err(Error::usage(format!(
+                    "{shown} holds {name} of another store, which would damage the copy; back up to a new folder"
+                ))),
+                None => Ok(()),
+            }
+        };
+
+        refuse_leftovers()?;
+        create_private(destination)?;
+        let lock = lock_for_writing(destination)?;
+        refuse_leftovers()?;
+
+        let draft = TempDir::with_prefix_in(".backup-", destination).map_err(Error::io(destination))?;
+        create_database_file(draft.path())?;
+        Ok(Self { draft, destination: destination.to_owned(), _lock: lock })
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.draft.path()
+    }
+
+    pub fn database(&self) -> PathBuf {
+        self.folder().join(DATABASE)
+    }
+
+    /// The draft's store must be closed.
+    pub fn finish(self) -> Result<()> {
+        let failed = Error::io(&self.destination);
+        private_file().open(self.database()).and_then(|file| file.sync_all()).map_err(&failed)?;
+        std::fs::rename(self.database(), self.destination.join(DATABASE)).map_err(&failed)?;
+        sync(&self.destination)
+    }
+}

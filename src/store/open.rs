@@ -1,0 +1,115 @@
+//! Opens a store to write it or to read it.
+
+use std::path::Path;
+
+use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
+use rusqlite::{Connection, OpenFlags};
+
+use super::database::{BUSY_TIMEOUT, Store};
+use super::folder::{self, DATABASE, WRITE_AHEAD_LOG};
+use super::schema::{self, EMPTY, FORMAT};
+use crate::error::{Error, Result};
+
+/// `secure_delete` overwrites deleted content, so that an erased user leaves no trace in free pages. On macOS only
+/// `fullfsync` empties the drive's own cache.
+const WRITING: &str = "PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON; PRAGMA journal_mode = WAL;
+    PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;";
+
+fn connect(path: &Path, flags: OpenFlags) -> Result<Connection> {
+    let connection = Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+    connection.busy_timeout(BUSY_TIMEOUT)?;
+    Ok(connection)
+}
+
+/// A relative name that starts with `file:` would be taken for a URI.
+fn database_path(folder: &Path) -> Result<std::path::PathBuf> {
+    std::path::absolute(folder.join(DATABASE)).map_err(Error::io(folder))
+}
+
+impl Store {
+    /// Opens for writing, and makes or migrates the store if need be. Only one writer can have it.
+    pub fn create_or_open(folder: &Path) -> Result<Self> {
+        folder::create_private(folder)?;
+        let lock = folder::lock_for_writing(folder)?;
+        folder::create_database_file(folder)?;
+
+        let mut connection = connect(&database_path(folder)?, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        let format = schema::format_of(&connection, folder)?;
+        connection.execute_batch(WRITING)?;
+        if format < FORMAT {
+            folder::make_files_private(folder);
+            schema::migrate(&mut connection, format)?;
+            folder::sync(folder)?;
+        }
+
+        let store = Self::new(connection, FORMAT, Some(folder), Some(lock));
+        store.drop_unnamed_sets()?;
+        store.drop_covered_batches()?;
+        Ok(store)
+    }
+
+    /// Opens a store that exists, for writing.
+    pub fn open(folder: &Path) -> Result<Self> {
+        drop(Self::open_to_read(folder)?);
+        Self::create_or_open(folder)
+    }
+
+    /// Works while another process writes, and without the right to write. It migrates nothing.
+    pub fn open_to_read(folder: &Path) -> Result<Self> {
+        let absent = || {
+            Error::usage(format!(
+                "there is no store in {}; `reelflow serve DATA --store DIR` makes one",
+                folder.display()
+            ))
+        };
+        match folder.join(DATABASE).metadata() {
+            Ok(meta) if meta.is_file() => {}
+            Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => {
+                return Err(Error::io(folder)(error));
+            }
+            _ => return Err(absent()),
+        }
+
+        let store =
+            Self::read_in_place(folder).or_else(|error| Self::read_unlocked(folder).map_err(|_| error))?;
+        if store.format == EMPTY || store.facts()?.is_none() { Err(absent()) } else { Ok(store) }
+    }
+
+    /// SQLite reads a database in WAL mode only if its side files are there or can be made.
+    fn read_in_place(folder: &Path) -> Result<Self> {
+        let connection = connect(&database_path(folder)?, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        // A reader that cannot write would leave side files that the owner cannot write.
+        if connection.is_readonly("main")? && !folder.join(WRITE_AHEAD_LOG).exists() {
+            return Self::read_unlocked(folder);
+        }
+
+        let format = schema::format_of(&connection, folder)?;
+        Ok(Self::new(connection, format, Some(folder), None))
+    }
+
+    /// Reads a stopped store with no side files, keeping any write-ahead log's index in memory.
+    fn read_unlocked(folder: &Path) -> Result<Self> {
+        let lock = folder::lock_for_reading(folder);
+        let has_log = folder.join(WRITE_AHEAD_LOG).metadata().is_ok_and(|meta| meta.len() > 0);
+        if has_log && lock.is_none() && folder::is_locked(folder) {
+            return Err(Error::Store(format!("{} is being written", folder.display())));
+        }
+
+        let path = database_path(folder)?;
+        let path = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
+        let no_locks = if cfg!(windows) { "vfs=win32-none" } else { "vfs=unix-none" };
+        let uri = format!("file:{path}?{}", if has_log { no_locks } else { "immutable=1" });
+        let connection =
+            connect(uri.as_ref(), OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)?;
+        connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE")?;
+
+        let format = schema::format_of(&connection, folder)?;
+        Ok(Self::new(connection, format, Some(folder), lock))
+    }
+
+    pub fn in_memory() -> Result<Self> {
+        let mut connection = Connection::open_in_memory()?;
+        schema::migrate(&mut connection, EMPTY)?;
+        Ok(Self::new(connection, FORMAT, None, None))
+    }
+}

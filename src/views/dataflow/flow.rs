@@ -1,0 +1,137 @@
+//! The dataflow under construction: its inputs, what several views share, and where its outputs go.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
+use differential_dataflow::trace::implementations::ValSpine;
+use timely::dataflow::Stream;
+use timely::dataflow::channels::pact::ParallelizationContract;
+use timely::dataflow::operators::Operator;
+
+use super::collection::{Collection, Tick};
+use super::listing::{Entry, Listing};
+use super::operators::to_leader;
+use super::rating_counts::{self, RatingCounts};
+use super::settings::ViewSettings;
+use super::tables::{Pending, Tables, ViewSink, ViewTable};
+use super::title_totals::{self, TitleTotals};
+use super::year_row::YearRow;
+use crate::domain::{Change, Dictionary, Key};
+use crate::views::actions::Actions;
+
+/// A table that the dataflow keeps up to date.
+pub(crate) trait Maintained: ViewTable {
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, Self::Row)>;
+}
+
+type ArrangedTitles<'s> = Arranged<'s, TraceAgent<ValSpine<Key, Listing, Tick, isize>>>;
+
+pub(crate) struct Flow<'s> {
+    pub(in crate::views) settings: ViewSettings,
+    pub(in crate::views) actions: Actions<'s>,
+    /// Holds every key of a tick before `actions` emits anything for it.
+    pub(in crate::views) dictionary: Rc<RefCell<Dictionary>>,
+    pub(in crate::views) title_totals: Collection<'s, (Key, TitleTotals)>,
+    pub(in crate::views) titles: Collection<'s, (Key, Listing)>,
+    pub(in crate::views) years: Option<Collection<'s, (i16, YearRow)>>,
+    arranged_titles: Option<ArrangedTitles<'s>>,
+    sinks: Sinks,
+}
+
+impl<'s> Flow<'s> {
+    /// Builds what every view starts from.
+    pub(in crate::views) fn new(
+        settings: &ViewSettings,
+        actions: Actions<'s>,
+        entries: Collection<'s, (Key, Entry)>,
+        dictionary: &Rc<RefCell<Dictionary>>,
+    ) -> Self {
+        let unnamed = settings.lists_rated_ids.then(|| dictionary.clone());
+        let title_totals = title_totals::of(&actions, entries.clone(), unnamed);
+        let titles = if settings.lists_rated_ids {
+            title_totals.clone().flat_map(|(key, summed)| Some((key, summed.title?))).consolidate_stream()
+        } else {
+            entries.flat_map(|(key, entry)| Some((key, entry.listing()?.clone())))
+        };
+        let mut flow = Self {
+            settings: settings.clone(),
+            actions,
+            dictionary: dictionary.clone(),
+            title_totals,
+            titles,
+            years: None,
+            arranged_titles: None,
+            sinks: Sinks::default(),
+        };
+        let totals = flow.sinks.counts.clone();
+        flow.sink(
+            rating_counts::changes(&flow.actions, &flow.title_totals),
+            to_leader(),
+            "RatingCounts",
+            move |changes| {
+                changes.drain(..).for_each(|change| totals.set(totals.get() + change));
+            },
+        );
+        flow
+    }
+
+    pub fn finish(self) -> Sinks {
+        self.sinks
+    }
+
+    pub(in crate::views) fn arranged_titles(&mut self) -> ArrangedTitles<'s> {
+        self.arranged_titles.get_or_insert_with(|| self.titles.clone().arrange_by_key_named("Titles")).clone()
+    }
+
+    /// Sends a view's changes to the leader. `reported` ones count as changes of an epoch.
+    pub(in crate::views) fn maintain<V: Maintained>(&mut self, reported: bool) {
+        let pending = Pending::<V>::new(reported);
+        let buffer = pending.buffer.clone();
+        self.sinks.views.push(Box::new(pending));
+        let rows = V::build(self).inner;
+        self.sink(rows, to_leader(), V::NAME, move |changes| {
+            buffer.borrow_mut().extend(changes.drain(..).map(|(row, _, diff)| (row, diff)));
+        });
+    }
+
+    /// Ends a stream. A tick is settled once it has passed every sink on every worker.
+    pub(in crate::views) fn sink<D: 'static>(
+        &mut self,
+        stream: Stream<'s, Tick, Vec<D>>,
+        pact: impl ParallelizationContract<Tick, Vec<D>>,
+        name: &str,
+        mut take: impl FnMut(&mut Vec<D>) + 'static,
+    ) {
+        let reached = Rc::new(Cell::new(0));
+        self.sinks.frontiers.push(reached.clone());
+        stream.sink(pact, name, move |(input, frontier)| {
+            input.for_each(|_, data| take(data));
+            reached.set(frontier.frontier().first().copied().unwrap_or(Tick::MAX));
+        });
+    }
+}
+
+/// The ends of a built dataflow.
+#[derive(Default)]
+pub(crate) struct Sinks {
+    views: Vec<Box<dyn ViewSink>>,
+    counts: Rc<Cell<RatingCounts>>,
+    frontiers: Vec<Rc<Cell<Tick>>>,
+}
+
+impl Sinks {
+    pub fn settled(&self, tick: Tick) -> bool {
+        self.frontiers.iter().all(|reached| reached.get() > tick)
+    }
+
+    /// Moves a settled tick's changes into the tables, and returns how many rows entered or left each view.
+    pub fn publish(
+        &self,
+        tables: &mut Tables,
+        mut changes: Option<&mut Vec<Change>>,
+    ) -> Vec<(&'static str, u64)> {
+        tables.counts = self.counts.get();
+        self.views.iter().filter_map(|view| view.publish(tables, changes.as_deref_mut())).collect()
+    }
+}

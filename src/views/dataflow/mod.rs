@@ -1,0 +1,17 @@
+//! What views are built from, and where their rows go.
+
+pub(super) mod collection;
+mod flow;
+mod listing;
+pub(super) mod operators;
+mod rating_counts;
+pub(super) mod settings;
+mod tables;
+mod title_totals;
+pub(super) mod year_row;
+
+pub(crate) use collection::{Collection, Tick};
+pub(crate) use flow::{Flow, Maintained, Sinks};
+pub(crate) use listing::{Entry, Listing};
+pub(crate) use rating_counts::RatingCounts;
+pub(crate) use tables::{Tables, ViewTable};

@@ -1,0 +1,178 @@
+//! Operators that several views use.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::hash::Hash;
+
+use differential_dataflow::consolidation::consolidate;
+use differential_dataflow::difference::{IsZero, Monoid, Semigroup};
+use differential_dataflow::{AsCollection, Data, ExchangeData};
+use timely::dataflow::Stream;
+use timely::dataflow::channels::pact::{Exchange, ParallelizationContract, Pipeline};
+use timely::dataflow::operators::Operator;
+
+use super::collection::{Collection, Tick};
+use crate::domain::{HashMap, Totals};
+use crate::mesh::LEADER;
+
+impl IsZero for Totals {
+    fn is_zero(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+impl Semigroup for Totals {
+    fn plus_equals(&mut self, other: &Self) {
+        self.merge(*other);
+    }
+}
+
+impl Monoid for Totals {
+    fn zero() -> Self {
+        Self::default()
+    }
+}
+
+pub(in crate::views) fn to_leader<D: timely::ExchangeData + Clone>()
+-> impl ParallelizationContract<Tick, Vec<D>> {
+    Exchange::new(|_: &D| LEADER as u64)
+}
+
+/// Turns all that has arrived at once into changes, without waiting for the tick to end.
+pub(in crate::views) fn eagerly<'s, I: 'static, D: Data, R: Data>(
+    stream: Stream<'s, Tick, Vec<I>>,
+    pact: impl ParallelizationContract<Tick, Vec<I>>,
+    name: &str,
+    mut changes_of: impl FnMut(Vec<I>) -> Vec<(D, R)> + 'static,
+) -> Collection<'s, D, R> {
+    let changes = stream.unary(pact, name, |_, _| {
+        move |input, output| {
+            input.for_each_stamp(|stamp, batches| {
+                let Some(&tick) = stamp.least() else { return };
+                let mut arrived = Vec::new();
+                batches.for_each(|batch| arrived.append(batch));
+                let changes = changes_of(arrived).into_iter().map(|(data, diff)| (data, tick, diff));
+                output.session(&stamp).give_iterator(changes);
+            });
+        }
+    });
+    changes.as_collection()
+}
+
+/// Adds up sums by key on this worker, so that each key is exchanged once. The sums travel in the difference.
+pub(in crate::views) fn tally<'s, I: 'static, K: Data + Hash, R: Data + IsZero>(
+    stream: Stream<'s, Tick, Vec<I>>,
+    name: &str,
+    mut add: impl FnMut(I, &mut HashMap<K, R>) + 'static,
+) -> Collection<'s, K, R> {
+    eagerly(stream, Pipeline, name, move |arrived| {
+        let mut sums = HashMap::default();
+        arrived.into_iter().for_each(|item| add(item, &mut sums));
+        sums.into_iter().filter(|(_, sum)| !sum.is_zero()).collect()
+    })
+}
+
+/// Sums the differences of each key's values on the leader, and keeps one row a key up to date.
+///
+/// For a few dozen keys. Unlike `reduce` it does not wait for the tick to end, which spares a one-rating epoch
+/// a round between the workers. So `row_of` also sees sums that are not final, and its rows for those cancel.
+pub(in crate::views) fn summarise<'s, K: ExchangeData, V: ExchangeData, R: ExchangeData + Monoid, O: Data>(
+    values: Collection<'s, (K, V), R>,
+    name: &str,
+    row_of: impl Fn(&K, &BTreeMap<V, R>) -> Option<O> + 'static,
+) -> Collection<'s, O> {
+    let mut groups = BTreeMap::<K, BTreeMap<V, R>>::new();
+    eagerly(values.inner, to_leader(), name, move |arrived| {
+        let mut changes = Vec::new();
+        for ((key, value), _, diff) in arrived {
+            let sums = groups.entry(key.clone()).or_default();
+            changes.extend(row_of(&key, sums).map(|row| (row, -1)));
+            add_count(sums, value, diff);
+            changes.extend(row_of(&key, sums).map(|row| (row, 1)));
+        }
+        consolidate(&mut changes);
+        changes
+    })
+}
+
+/// The `k` least values of each group, on the leader.
+///
+/// Each worker keeps its own values in order and passes on changes to its least `k`, so one update costs
+/// O(log n), plus O(k) if it reaches them. A value must leave on the worker where it came, which holds after
+/// any keyed operator.
+pub(in crate::views) fn top_k<'s, G: ExchangeData, V: ExchangeData>(
+    values: Collection<'s, (G, V)>,
+    k: usize,
+    name: &str,
+) -> Collection<'s, (G, V)> {
+    let local = eagerly(values.inner, Pipeline, name, keep_least(k));
+    eagerly(local.inner, to_leader(), name, keep_least(k))
+}
+
+type Updates<D> = Vec<(D, Tick, isize)>;
+type Changes<D> = Vec<(D, isize)>;
+
+fn keep_least<G: Data, V: Data>(k: usize) -> impl FnMut(Updates<(G, V)>) -> Changes<(G, V)> {
+    let mut groups = BTreeMap::<G, Ranking<V>>::new();
+    move |arrived| {
+        let mut changes = Vec::new();
+        let mut by_group = BTreeMap::<G, Vec<(V, isize)>>::new();
+        for ((group, value), _, diff) in arrived {
+            by_group.entry(group).or_default().push((value, diff));
+        }
+        for (group, updates) in by_group {
+            let ranking = groups.entry(group.clone()).or_insert_with(Ranking::new);
+            changes.extend(ranking.update(updates, k).map(|(value, diff)| ((group.clone(), value), diff)));
+        }
+        changes
+    }
+}
+
+struct Ranking<V> {
+    /// A count can be negative for a moment, when a retraction overtakes what it retracts.
+    counts: BTreeMap<V, isize>,
+    least: Vec<V>,
+}
+
+impl<V: Data> Ranking<V> {
+    fn new() -> Self {
+        Self { counts: BTreeMap::new(), least: Vec::new() }
+    }
+
+    /// Applies updates, and returns the changes to the least `k`.
+    fn update(
+        &mut self,
+        mut updates: Vec<(V, isize)>,
+        k: usize,
+    ) -> impl Iterator<Item = (V, isize)> + use<V> {
+        consolidate(&mut updates);
+        let reaches = |(first, _): &(V, isize)| self.least.len() < k || Some(first) <= self.least.last();
+        let reached = updates.first().is_some_and(reaches);
+        if self.counts.is_empty() {
+            self.counts = updates.into_iter().collect();
+        } else {
+            updates.into_iter().for_each(|(value, diff)| add_count(&mut self.counts, value, diff));
+        }
+        let mut changes = Vec::new();
+        if reached {
+            changes.extend(self.least.drain(..).map(|value| (value, -1)));
+            let present = self.counts.iter().filter(|(_, count)| **count > 0);
+            self.least.extend(present.take(k).map(|(value, _)| value.clone()));
+            changes.extend(self.least.iter().map(|value| (value.clone(), 1)));
+            consolidate(&mut changes);
+        }
+        changes.into_iter()
+    }
+}
+
+/// Adds to a value's count, and forgets the value at zero.
+pub(in crate::views) fn add_count<V: Ord, R: Monoid>(counts: &mut BTreeMap<V, R>, value: V, diff: R) {
+    let mut entry = match counts.entry(value) {
+        Entry::Occupied(entry) => entry,
+        Entry::Vacant(entry) => entry.insert_entry(R::zero()),
+    };
+    entry.get_mut().plus_equals(&diff);
+    if entry.get().is_zero() {
+        entry.remove();
+    }
+}

@@ -1,0 +1,141 @@
+//! The views as of the last epoch, gathered on the leader, where any thread can read them.
+
+use std::any::{Any, TypeId};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use differential_dataflow::ExchangeData;
+use differential_dataflow::consolidation::consolidate;
+
+use super::rating_counts::RatingCounts;
+use crate::domain::{Change, Epoch, HashMap, Scale, Table, Value};
+use crate::error::{Error, Result};
+
+/// Searching a table for a row costs about as much as stepping over this many.
+const STEPS_A_SEARCH: usize = 12;
+
+/// The shape of a view's rows.
+pub(crate) trait ViewTable: 'static {
+    const NAME: &'static str;
+    const COLUMNS: &'static [&'static str];
+    /// Tells rows apart and puts them in order.
+    type Key: ExchangeData + Sync;
+    /// The rest of a row. It must hold nothing that the cells do not show, or changes would be reported in vain.
+    type Row: ExchangeData + Sync;
+
+    fn cells(key: &Self::Key, row: &Self::Row) -> Vec<Value>;
+}
+
+pub(crate) type Rows<V> = BTreeMap<<V as ViewTable>::Key, <V as ViewTable>::Row>;
+
+#[derive(Default)]
+pub(crate) struct Tables {
+    pub epoch: Epoch,
+    pub counts: RatingCounts,
+    /// The scale, if it was stated or a store fixed it.
+    pub fixed_scale: Option<Scale>,
+    /// Whether ratings have times; unknown until the first arrives.
+    pub timed: Option<bool>,
+    views: HashMap<TypeId, Box<dyn Any + Send + Sync>>,
+}
+
+impl Tables {
+    pub fn new(fixed_scale: Option<Scale>, timed: Option<bool>) -> Self {
+        Self { fixed_scale, timed, ..Self::default() }
+    }
+
+    pub fn get<V: ViewTable>(&self) -> Result<&Rows<V>> {
+        let rows = self.views.get(&TypeId::of::<V>()).and_then(|rows| rows.downcast_ref());
+        rows.ok_or_else(|| Error::usage(format!("this needs the {} view, which is not maintained", V::NAME)))
+    }
+
+    pub fn table<V: ViewTable>(&self) -> Result<Table> {
+        Ok(Table::new(V::COLUMNS, self.get::<V>()?.iter().map(|(key, row)| V::cells(key, row))))
+    }
+
+    pub fn scale(&self) -> Scale {
+        self.fixed_scale.unwrap_or_else(|| self.counts.narrowest_scale())
+    }
+
+    /// Refuses a question about `what` if the ratings have no times.
+    pub fn need_times(&self, what: &str) -> Result<()> {
+        match self.timed {
+            Some(false) => {
+                Err(Error::usage(format!("{what} needs times, and these ratings have no time column")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+pub(in crate::views) trait ViewSink {
+    /// For a reported view, its name and how many rows entered or left.
+    fn publish(&self, tables: &mut Tables, changes: Option<&mut Vec<Change>>) -> Option<(&'static str, u64)>;
+}
+
+type Buffer<V> = Vec<((<V as ViewTable>::Key, <V as ViewTable>::Row), isize)>;
+
+/// The changes to one view that the tick in flight has brought so far.
+pub(in crate::views) struct Pending<V: ViewTable> {
+    pub buffer: Rc<RefCell<Buffer<V>>>,
+    reported: bool,
+}
+
+impl<V: ViewTable> Pending<V> {
+    pub fn new(reported: bool) -> Self {
+        Self { buffer: Rc::default(), reported }
+    }
+}
+
+impl<V: ViewTable> ViewSink for Pending<V> {
+    fn publish(&self, tables: &mut Tables, changes: Option<&mut Vec<Change>>) -> Option<(&'static str, u64)> {
+        let mut buffer = self.buffer.take();
+        consolidate(&mut buffer);
+        let (epoch, count) = (tables.epoch, buffer.len() as u64);
+        if let Some(changes) = changes.filter(|_| self.reported) {
+            // Rows leave before rows enter, so that a reader who keeps them by key can apply changes in order.
+            let with_sign = |sign| buffer.iter().filter(move |(_, diff)| diff.signum() == sign);
+            changes.extend(with_sign(-1).chain(with_sign(1)).map(|((key, row), diff)| Change {
+                epoch,
+                view: V::NAME,
+                diff: *diff as i64,
+                columns: V::COLUMNS,
+                values: V::cells(key, row),
+            }));
+        }
+        let rows = tables.views.entry(TypeId::of::<V>()).or_insert_with(|| Box::new(Rows::<V>::new()));
+        apply::<V>(rows.downcast_mut()?, buffer);
+        self.reported.then_some((V::NAME, count))
+    }
+}
+
+fn apply<V: ViewTable>(rows: &mut Rows<V>, mut changes: Buffer<V>) {
+    if rows.is_empty() {
+        *rows = changes.into_iter().map(|(row, _)| row).collect();
+        return;
+    }
+    // A row that is replaced needs one visit to the tree, not two.
+    changes.dedup_by(|later, kept| {
+        let same_key = later.0.0 == kept.0.0;
+        if same_key && later.1 > 0 {
+            std::mem::swap(later, kept);
+        }
+        same_key
+    });
+    if changes.len() * STEPS_A_SEARCH > rows.len() {
+        let mut standing = rows.iter_mut().peekable();
+        changes.retain_mut(|((key, row), diff)| {
+            while standing.next_if(|(passed, _)| *passed < key).is_some() {}
+            let replaced = standing.next_if(|(next, _)| *diff > 0 && *next == key);
+            replaced.map(|(_, old)| std::mem::swap(old, row)).is_none()
+        });
+    }
+    for ((key, row), diff) in changes {
+        if diff > 0 {
+            rows.insert(key, row);
+        } else {
+            rows.remove(&key);
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! A row of the years view, which the genres view is built on too.
+
+use serde::{Deserialize, Serialize};
+
+use crate::domain::{Keyword, Label};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct YearRow {
+    pub titles_rated: i64,
+    pub actions: i64,
+    /// `None` if no title rated that year is in the catalogue.
+    pub top: Option<Top>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct Top {
+    pub label: Label,
+    pub actions: i64,
+    pub genres: Vec<Keyword>,
+}
