@@ -29,12 +29,22 @@ struct Server {
 impl Server {
     fn start(arguments: &[&str]) -> Self {
         let (started, mut command) = (Instant::now(), Command::new(env!("CARGO_BIN_EXE_reelflow")));
-        command.args(["serve", "-w", "2", "--listen", "127.0.0.1:0"]).args(arguments).stderr(Stdio::piped());
+        command
+            .args(["serve", "-w", "2", "--listen", "127.0.0.1:0"])
+            .args(arguments)
+            .stderr(Stdio::piped());
         let mut process = command.spawn().unwrap();
-        let mut lines = BufReader::new(process.stderr.take().unwrap()).lines().map(Result::unwrap);
-        let address =
-            lines.find_map(|line| Some(line.strip_prefix("listening on http://")?.to_owned())).unwrap();
-        Self { process, address, started_in: started.elapsed() }
+        let mut lines = BufReader::new(process.stderr.take().unwrap())
+            .lines()
+            .map(Result::unwrap);
+        let address = lines
+            .find_map(|line| Some(line.strip_prefix("listening on http://")?.to_owned()))
+            .unwrap();
+        Self {
+            process,
+            address,
+            started_in: started.elapsed(),
+        }
     }
 
     fn client(&self) -> impl FnMut(&str, &str) -> http::Response + use<> {
@@ -69,7 +79,10 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        self.process.kill().and_then(|()| self.process.wait()).unwrap();
+        self.process
+            .kill()
+            .and_then(|()| self.process.wait())
+            .unwrap();
     }
 }
 
@@ -95,13 +108,19 @@ fn paced<T>(
 /// All processor ticks so far, and those that the host of this virtual machine gave to others.
 fn processor_ticks() -> (f64, f64) {
     let stat = std::fs::read_to_string("/proc/stat").unwrap();
-    let ticks: Vec<f64> = stat.split_whitespace().skip(1).take(8).map(|word| word.parse().unwrap()).collect();
+    let ticks: Vec<f64> = stat
+        .split_whitespace()
+        .skip(1)
+        .take(8)
+        .map(|word| word.parse().unwrap())
+        .collect();
     (ticks.iter().sum(), ticks[7])
 }
 
 fn report(name: &str, mut times: Vec<Duration>) {
     times.sort();
-    let [median, p99, worst] = [50, 99, 100].map(|percent| times[(times.len() - 1) * percent / 100]);
+    let [median, p99, worst] =
+        [50, 99, 100].map(|percent| times[(times.len() - 1) * percent / 100]);
     println!(
         "{name}: {} a second, median {median:.2?}, p99 {p99:.2?}, worst {worst:.2?}",
         times.len() as u64 / LOAD_SECONDS
@@ -122,15 +141,24 @@ fn mixed_load(server: &Server, titles: &[String], users: u64, reads_a_second: u6
                 |line| drop(ask(&line, "")),
             )
         };
-        let readers: Vec<_> = (0..READERS).map(|reader| scope.spawn(move || read(reader))).collect();
+        let readers: Vec<_> = (0..READERS)
+            .map(|reader| scope.spawn(move || read(reader)))
+            .collect();
         let writer = scope.spawn(|| {
             let (mut ask, mut random) = (server.client(), Random::seed_from_u64(100));
             let batch = || {
-                let rows =
-                    (0..100).map(|_| format!("{},{},4\n", random.random_range(1..=users), pick(&mut random)));
+                let rows = (0..100).map(|_| {
+                    format!(
+                        "{},{},4\n",
+                        random.random_range(1..=users),
+                        pick(&mut random)
+                    )
+                });
                 format!("user,title,rating\n{}", rows.collect::<String>())
             };
-            paced(Duration::from_millis(20), done, batch, |batch| drop(ask("POST /v1/updates", &batch)))
+            paced(Duration::from_millis(20), done, batch, |batch| {
+                drop(ask("POST /v1/updates", &batch))
+            })
         });
         let viewer = scope.spawn(|| {
             let (mut look, mut ask, mut random) =
@@ -138,20 +166,34 @@ fn mixed_load(server: &Server, titles: &[String], users: u64, reads_a_second: u6
             let list = |user| format!("GET /v1/users/{user}/recommendations");
             let first_choice = || {
                 let user = random.random_range(1..=users);
-                (user, look(&list(user), "").json()["rows"][0]["title_id"].clone())
+                (
+                    user,
+                    look(&list(user), "").json()["rows"][0]["title_id"].clone(),
+                )
             };
             // No multiple of the writer's period, so that the two meet in every phase.
-            paced(Duration::from_millis(97), done, first_choice, |(user, title)| {
-                ask(
-                    "POST /v1/updates",
-                    &format!(r#"{{"op":"rate","user":{user},"title":{title},"rating":5}}"#),
-                );
-                assert_ne!(ask(&list(user), "").json()["rows"][0]["title_id"], title);
-            })
+            paced(
+                Duration::from_millis(97),
+                done,
+                first_choice,
+                |(user, title)| {
+                    ask(
+                        "POST /v1/updates",
+                        &format!(r#"{{"op":"rate","user":{user},"title":{title},"rating":5}}"#),
+                    );
+                    assert_ne!(ask(&list(user), "").json()["rows"][0]["title_id"], title);
+                },
+            )
         });
         sleep(Duration::from_secs(LOAD_SECONDS));
         done.store(true, Relaxed);
-        report("title reads", readers.into_iter().flat_map(|reader| reader.join().unwrap()).collect());
+        report(
+            "title reads",
+            readers
+                .into_iter()
+                .flat_map(|reader| reader.join().unwrap())
+                .collect(),
+        );
         report("durable batches of 100", writer.join().unwrap());
         report("rating and changed list", viewer.join().unwrap());
     });
@@ -162,9 +204,17 @@ fn re_ratings(server: &Server, titles: &[String]) {
     let mut sizes = Vec::new();
     for round in 0..=1000 {
         let rows = (1..=1000).map(|user| {
-            format!("{user},{},{},{}\n", titles[user % titles.len()], 1 + round % 5, 1_900_000_000 + round)
+            format!(
+                "{user},{},{},{}\n",
+                titles[user % titles.len()],
+                1 + round % 5,
+                1_900_000_000 + round
+            )
         });
-        ask("POST /v1/updates", &format!("user,title,rating,time\n{}", rows.collect::<String>()));
+        ask(
+            "POST /v1/updates",
+            &format!("user,title,rating,time\n{}", rows.collect::<String>()),
+        );
         if round % 250 == 0 {
             server.settle();
             sizes.push(server.megabytes().round());
@@ -174,15 +224,21 @@ fn re_ratings(server: &Server, titles: &[String]) {
 }
 
 fn main() {
-    let mut words = std::env::args().skip(1).filter(|word| !word.starts_with('-'));
+    let mut words = std::env::args()
+        .skip(1)
+        .filter(|word| !word.starts_with('-'));
     let data = words.next().unwrap_or_else(|| "data/sample".into());
-    let reads_a_second = words.next().map_or(READS_A_SECOND, |word| word.parse().unwrap());
+    let reads_a_second = words
+        .next()
+        .map_or(READS_A_SECOND, |word| word.parse().unwrap());
     let folder = tempfile::tempdir().unwrap();
     let store = folder.path().to_str().unwrap();
     let server = Server::start(&[&data, "--store", store]);
     let mut ask = server.client();
     ask("GET /v1/users/1/recommendations", "");
-    let users = ask("GET /v1/status", "").json()["rows"][0]["users"].as_u64().unwrap();
+    let users = ask("GET /v1/status", "").json()["rows"][0]["users"]
+        .as_u64()
+        .unwrap();
     let most_rated = ask("GET /v1/titles?sort=ratings&limit=10000", "").json();
     let titles: Vec<String> = most_rated["rows"]
         .as_array()
@@ -191,7 +247,11 @@ fn main() {
         .map(|row| row["title_id"].as_str().unwrap().into())
         .collect();
     server.settle();
-    println!("idle: {:.2}% of a core, {:.0} MB", server.busyness(20), server.megabytes());
+    println!(
+        "idle: {:.2}% of a core, {:.0} MB",
+        server.busyness(20),
+        server.megabytes()
+    );
     let before = processor_ticks();
     mixed_load(&server, &titles, users, reads_a_second);
     let after = processor_ticks();
@@ -217,5 +277,8 @@ fn main() {
     }
     let [restart, load] = starts.map(|mut times| *times.select_nth_unstable(2).1);
     println!("ready after {restart:.2?} from the store, and after {load:.2?} from CSV");
-    re_ratings(&Server::start(&["--store", store, "--retrain-every", "0"]), &titles);
+    re_ratings(
+        &Server::start(&["--store", store, "--retrain-every", "0"]),
+        &titles,
+    );
 }

@@ -9,7 +9,10 @@ fn main() -> reelflow::Result<()> {
         Title::new(1, "Toy Story (1995)").with_genres(["Animation", "Comedy"]),
         Title::new(2, "Alien (1979)").with_genres(["Horror", "Sci-Fi"]),
     ];
-    let engine = Engine::builder().catalogue(titles).views([View::Averages]).start()?;
+    let engine = Engine::builder()
+        .catalogue(titles)
+        .views([View::Averages])
+        .start()?;
     let reports = engine.watch()?;
 
     let rate = |user, title, stars| {

@@ -5,13 +5,23 @@
 use reelflow::{Engine, Model, Rating, Recommend, Time, Update};
 
 fn main() -> reelflow::Result<()> {
-    let engine = Engine::builder().data(concat!(env!("CARGO_MANIFEST_DIR"), "/data/sample")).start()?;
+    let engine = Engine::builder()
+        .data(concat!(env!("CARGO_MANIFEST_DIR"), "/data/sample"))
+        .start()?;
     engine.train(Model::Sequence)?;
 
     for (title, name) in [(1, "Toy Story"), (5, "Alien")] {
-        engine.apply([Update::rate("newcomer", title, Rating::new(5.0)?, Time::now())])?;
+        engine.apply([Update::rate(
+            "newcomer",
+            title,
+            Rating::new(5.0)?,
+            Time::now(),
+        )])?;
         println!("After loving {name}:");
-        for row in engine.recommend("newcomer", Recommend::default().limit(3))?.rows() {
+        for row in engine
+            .recommend("newcomer", Recommend::default().limit(3))?
+            .rows()
+        {
             println!("  {} (because of {})", row["title"], row["because"]);
         }
     }

@@ -38,13 +38,19 @@ impl Advice {
     }
 
     pub(crate) fn option(mut self, name: &str, value: impl ToString) -> Self {
-        self.0.push(Part::Option { name: name.into(), value: Some(value.to_string()) });
+        self.0.push(Part::Option {
+            name: name.into(),
+            value: Some(value.to_string()),
+        });
         self
     }
 
     /// An option that is named without a value.
     pub(crate) fn switch(mut self, name: &str) -> Self {
-        self.0.push(Part::Option { name: name.into(), value: None });
+        self.0.push(Part::Option {
+            name: name.into(),
+            value: None,
+        });
         self
     }
 
@@ -94,7 +100,10 @@ pub struct Diagnostic {
 
 impl Diagnostic {
     pub(crate) fn advised(text: impl Into<String>, advice: Advice) -> Self {
-        Self { text: text.into(), advice: Some(advice) }
+        Self {
+            text: text.into(),
+            advice: Some(advice),
+        }
     }
 }
 
@@ -119,6 +128,8 @@ impl From<std::io::Error> for Diagnostic {
 impl fmt::Display for Diagnostic {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&self.text)?;
-        self.advice.iter().try_for_each(|advice| write!(out, "; {advice}"))
+        self.advice
+            .iter()
+            .try_for_each(|advice| write!(out, "; {advice}"))
     }
 }

@@ -66,16 +66,27 @@ impl Error {
 
     /// An I/O error with the file that it is about.
     pub fn of_file(path: impl Into<PathBuf>, source: std::io::Error) -> Self {
-        Self::Io { path: path.into(), source }
+        Self::Io {
+            path: path.into(),
+            source,
+        }
     }
 
     /// A file, or a line of one, that is refused.
     pub fn in_input(file: impl fmt::Display, line: Option<u64>, cause: impl Into<String>) -> Self {
-        InputError { line, ..InputError::in_file(file, cause.into()) }.into()
+        InputError {
+            line,
+            ..InputError::in_file(file, cause.into())
+        }
+        .into()
     }
 
     pub(crate) fn bad_option(option: &'static str, cause: impl Into<String>) -> Self {
-        Self::Option(OptionError { option, cause: cause.into(), advice: None })
+        Self::Option(OptionError {
+            option,
+            cause: cause.into(),
+            advice: None,
+        })
     }
 
     /// For the methods that are documented to refuse a setting with [`Self::Usage`].
@@ -102,7 +113,11 @@ impl Error {
     }
 
     pub(crate) fn option(option: &'static str, cause: impl Into<String>, advice: Advice) -> Self {
-        Self::Option(OptionError { option, cause: cause.into(), advice: Some(advice) })
+        Self::Option(OptionError {
+            option,
+            cause: cause.into(),
+            advice: Some(advice),
+        })
     }
     pub(crate) fn usage(message: impl Into<String>) -> Self {
         Self::Usage(message.into())
@@ -114,12 +129,18 @@ impl Error {
 
     /// For `map_err`: names the file that an I/O error is about.
     pub(crate) fn io(path: impl AsRef<Path>) -> impl Fn(std::io::Error) -> Self {
-        move |source| Self::Io { path: path.as_ref().to_owned(), source }
+        move |source| Self::Io {
+            path: path.as_ref().to_owned(),
+            source,
+        }
     }
 
     /// Whether the caller can mend this by changing the input or the request.
     pub(crate) fn is_callers(&self) -> bool {
-        matches!(self, Self::Input(_) | Self::Usage(_) | Self::Option(_) | Self::NotFound(_))
+        matches!(
+            self,
+            Self::Input(_) | Self::Usage(_) | Self::Option(_) | Self::NotFound(_)
+        )
     }
 }
 
@@ -138,7 +159,9 @@ pub struct OptionError {
 impl fmt::Display for OptionError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&self.cause)?;
-        self.advice.iter().try_for_each(|advice| write!(out, "; {advice}"))
+        self.advice
+            .iter()
+            .try_for_each(|advice| write!(out, "; {advice}"))
     }
 }
 
@@ -159,11 +182,23 @@ pub struct InputError {
 impl InputError {
     pub(crate) fn in_file(file: impl fmt::Display, cause: impl Into<Diagnostic>) -> Self {
         let Diagnostic { text, advice } = cause.into();
-        Self { file: file.to_string(), line: None, cause: text, advice }
+        Self {
+            file: file.to_string(),
+            line: None,
+            cause: text,
+            advice,
+        }
     }
 
-    pub(crate) fn at_line(file: impl fmt::Display, line: u64, cause: impl Into<Diagnostic>) -> Self {
-        Self { line: Some(line), ..Self::in_file(file, cause) }
+    pub(crate) fn at_line(
+        file: impl fmt::Display,
+        line: u64,
+        cause: impl Into<Diagnostic>,
+    ) -> Self {
+        Self {
+            line: Some(line),
+            ..Self::in_file(file, cause)
+        }
     }
 
     /// The same, with its place at the start of the text.
@@ -172,7 +207,10 @@ impl InputError {
             Some(line) => format!("{}:{line}: {}", self.file, self.cause),
             None => format!("{}: {}", self.file, self.cause),
         };
-        Diagnostic { text, advice: self.advice.clone() }
+        Diagnostic {
+            text,
+            advice: self.advice.clone(),
+        }
     }
 }
 

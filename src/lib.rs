@@ -53,10 +53,12 @@ mod views;
 pub use advice::{Advice, Diagnostic};
 #[doc(hidden)]
 pub use cli::run_command_line;
-pub use domain::{Change, Epoch, Id, IdStyle, Rating, Record, Scale, Table, Time, Title, Update, Value};
+pub use domain::{
+    Change, Epoch, Id, IdStyle, Rating, Record, Scale, Table, Time, Title, Update, Value,
+};
 pub use engine::{
-    Applied, CatalogueRule, Cluster, Counters, Engine, EngineBuilder, Notice, Notification, PreparedEngine,
-    StoreAccess, Upkeep, back_up,
+    Applied, CatalogueRule, Cluster, Counters, Engine, EngineBuilder, Notice, Notification,
+    PreparedEngine, StoreAccess, Upkeep, back_up,
 };
 pub use error::{Error, InputError, OptionError, Result};
 pub use evaluate::{Cold, Evaluate, Evaluation, HeldOutPart, Tune};

@@ -9,8 +9,15 @@ pub(crate) fn is_digits(text: &str) -> bool {
 /// A short, escaped excerpt.
 pub(crate) fn excerpt(text: &str) -> String {
     const SHOWN: usize = 60;
-    let ellipsis = if text.chars().nth(SHOWN).is_some() { "…" } else { "" };
-    format!("{:?}{ellipsis}", text.chars().take(SHOWN).collect::<String>())
+    let ellipsis = if text.chars().nth(SHOWN).is_some() {
+        "…"
+    } else {
+        ""
+    };
+    format!(
+        "{:?}{ellipsis}",
+        text.chars().take(SHOWN).collect::<String>()
+    )
 }
 
 /// A count with the singular or the plural after it.
@@ -30,7 +37,8 @@ pub(crate) fn listed(items: &[impl AsRef<str>]) -> String {
 }
 
 fn needs_guard(text: &str) -> bool {
-    text.trim_start_matches(['\'', ' ']).starts_with(['=', '+', '-', '@', '\t', '\r'])
+    text.trim_start_matches(['\'', ' '])
+        .starts_with(['=', '+', '-', '@', '\t', '\r'])
 }
 
 /// Text that already looks guarded is guarded again, so that [`unguard_formula`] gives back exactly what was.
@@ -43,13 +51,19 @@ pub(crate) fn guard_formula(cell: &mut String) {
 }
 
 pub(crate) fn unguard_formula(cell: &str) -> &str {
-    cell.strip_prefix('\'').filter(|rest| needs_guard(rest)).unwrap_or(cell)
+    cell.strip_prefix('\'')
+        .filter(|rest| needs_guard(rest))
+        .unwrap_or(cell)
 }
 
 /// `1234567` as `1,234,567`.
 pub(crate) fn grouped(number: impl ToString) -> String {
     let mut digits = number.to_string();
-    (1..digits.len()).rev().skip(2).step_by(3).for_each(|at| digits.insert(at, ','));
+    (1..digits.len())
+        .rev()
+        .skip(2)
+        .step_by(3)
+        .for_each(|at| digits.insert(at, ','));
     digits
 }
 
@@ -64,10 +78,14 @@ pub(crate) fn duration(elapsed: Duration) -> String {
 /// The text that a caught panic carried.
 pub(crate) fn panic_text(payload: &(dyn std::any::Any + Send)) -> &str {
     let owned = payload.downcast_ref::<String>().map(String::as_str);
-    owned.or_else(|| payload.downcast_ref::<&str>().copied()).unwrap_or("unknown cause")
+    owned
+        .or_else(|| payload.downcast_ref::<&str>().copied())
+        .unwrap_or("unknown cause")
 }
 
 /// The items of a list with commas between them.
 pub(crate) fn comma_separated(list: &str) -> impl Iterator<Item = &str> {
-    list.split(',').map(str::trim).filter(|item| !item.is_empty())
+    list.split(',')
+        .map(str::trim)
+        .filter(|item| !item.is_empty())
 }

@@ -24,29 +24,53 @@ impl<'a> Answers<'a> {
     pub fn new(data: &'a Data, settings: &'a ViewSettings) -> Self {
         let (mut current, mut totals) = (BTreeMap::new(), BTreeMap::<_, Totals>::new());
         let mut actions = BTreeMap::<_, BTreeMap<_, _>>::new();
-        for (user, arrived) in data.actions.iter().filter(|(_, arrived)| !arrived.is_empty()) {
+        for (user, arrived) in data
+            .actions
+            .iter()
+            .filter(|(_, arrived)| !arrived.is_empty())
+        {
             let (mut distinct, mut latest) = (BTreeMap::new(), BTreeMap::new());
             for action in arrived {
                 distinct.insert((&action.title, action.time), action);
             }
             for action in distinct.into_values() {
                 let year = action.time.map(|time| time.date().year());
-                *actions.entry(year).or_default().entry(&action.title).or_default() += 1;
+                *actions
+                    .entry(year)
+                    .or_default()
+                    .entry(&action.title)
+                    .or_default() += 1;
                 latest.insert(&action.title, action);
             }
-            latest.values().for_each(|rated| totals.entry(&rated.title).or_default().add(rated.rating, 1));
+            latest
+                .values()
+                .for_each(|rated| totals.entry(&rated.title).or_default().add(rated.rating, 1));
             current.insert(user, latest.into_values().collect());
         }
         let listed = data.titles.iter().filter_map(|(id, title)| {
             let mut title = title.clone()?;
-            let keywords =
-                distinct_keywords(title.genres.iter().chain(data.tags.get(id).into_iter().flatten()));
+            let keywords = distinct_keywords(
+                title
+                    .genres
+                    .iter()
+                    .chain(data.tags.get(id).into_iter().flatten()),
+            );
             title.tags = keywords[title.genres.len()..].to_vec();
             Some((id.clone(), title))
         });
-        let unnamed = totals.keys().filter(|id| settings.lists_rated_ids && !data.titles.contains_key(id));
-        let catalogue = listed.chain(unnamed.map(|&id| (id.clone(), Title::unnamed(id.clone())))).collect();
-        Self { settings, catalogue, current, totals, actions }
+        let unnamed = totals
+            .keys()
+            .filter(|id| settings.lists_rated_ids && !data.titles.contains_key(id));
+        let catalogue = listed
+            .chain(unnamed.map(|&id| (id.clone(), Title::unnamed(id.clone()))))
+            .collect();
+        Self {
+            settings,
+            catalogue,
+            current,
+            totals,
+            actions,
+        }
     }
 
     pub fn rows(&self, view: View) -> Rows {
@@ -62,7 +86,9 @@ impl<'a> Answers<'a> {
     }
 
     fn titles_with_totals(&self) -> impl Iterator<Item = (&Title, Totals)> {
-        self.catalogue.iter().map(|(id, title)| (title, self.totals.get(id).copied().unwrap_or_default()))
+        self.catalogue
+            .iter()
+            .map(|(id, title)| (title, self.totals.get(id).copied().unwrap_or_default()))
     }
 
     fn averages(&self) -> Rows {
@@ -80,13 +106,19 @@ impl<'a> Answers<'a> {
     fn users(&self) -> Rows {
         let rows = self.current.iter().map(|(user, ratings)| {
             let totals: Totals = ratings.iter().map(|rated| rated.rating).collect();
-            vec![Value::id(user), Value::Int(totals.count), Value::Float(totals.average())]
+            vec![
+                Value::id(user),
+                Value::Int(totals.count),
+                Value::Float(totals.average()),
+            ]
         });
         rows.collect()
     }
 
     fn top_of(&self, counts: &BTreeMap<&Id, i64>) -> Option<(&Title, i64)> {
-        let listed = counts.iter().filter_map(|(id, count)| Some((self.catalogue.get(id)?, *count)));
+        let listed = counts
+            .iter()
+            .filter_map(|(id, count)| Some((self.catalogue.get(id)?, *count)));
         listed.max_by_key(|(title, count)| (*count, title.id()))
     }
 
@@ -108,10 +140,16 @@ impl<'a> Answers<'a> {
 
     fn genres(&self) -> Rows {
         let years = self.actions.iter().filter(|(year, _)| year.is_some());
-        let winners: Vec<&Id> = years.filter_map(|(_, counts)| Some(self.top_of(counts)?.0.id())).collect();
+        let winners: Vec<&Id> = years
+            .filter_map(|(_, counts)| Some(self.top_of(counts)?.0.id()))
+            .collect();
         let mut genres = BTreeMap::<Keyword, (&Keyword, [i64; 3])>::new();
         for (id, title) in &self.catalogue {
-            let actions: i64 = self.actions.values().filter_map(|counts| counts.get(id)).sum();
+            let actions: i64 = self
+                .actions
+                .values()
+                .filter_map(|counts| counts.get(id))
+                .sum();
             let won = winners.iter().filter(|winner| **winner == id).count() as i64;
             for genre in &title.genres {
                 let (spelling, counts) = genres.entry(fold_case(genre)).or_insert((genre, [0; 3]));
@@ -121,16 +159,23 @@ impl<'a> Answers<'a> {
         }
         let by_name: BTreeMap<_, _> = genres.into_values().collect();
         let row = |(genre, counts): (&Keyword, [i64; 3])| {
-            [Value::Text(genre.clone())].into_iter().chain(counts.map(Value::Int)).collect()
+            [Value::Text(genre.clone())]
+                .into_iter()
+                .chain(counts.map(Value::Int))
+                .collect()
         };
         by_name.into_iter().map(row).collect()
     }
 
     fn popular(&self) -> Rows {
         let rule = self.settings.popular;
-        let mut titles: Vec<_> =
-            self.titles_with_totals().filter(|(_, totals)| totals.count as u64 >= rule.min_ratings).collect();
-        titles.sort_by_key(|(title, totals)| (Reverse(totals.mean()), Reverse(totals.count), title.id()));
+        let mut titles: Vec<_> = self
+            .titles_with_totals()
+            .filter(|(_, totals)| totals.count as u64 >= rule.min_ratings)
+            .collect();
+        titles.sort_by_key(|(title, totals)| {
+            (Reverse(totals.mean()), Reverse(totals.count), title.id())
+        });
         let row = |(title, totals): (&Title, Totals)| {
             vec![
                 title.label.id_cell(),
@@ -143,16 +188,22 @@ impl<'a> Answers<'a> {
     }
 
     fn buckets(&self) -> Rows {
-        let signed = self
-            .catalogue
-            .values()
-            .filter_map(|title| Some((Signature::of(title.keywords(), &self.settings.seeds)?, title)));
+        let signed = self.catalogue.values().filter_map(|title| {
+            Some((
+                Signature::of(title.keywords(), &self.settings.seeds)?,
+                title,
+            ))
+        });
         let mut signed: Vec<_> = signed.collect();
         signed.sort();
         signed
             .into_iter()
             .map(|(signature, title)| {
-                vec![Value::text(signature), title.label.id_cell(), title.label.name_cell()]
+                vec![
+                    Value::text(signature),
+                    title.label.id_cell(),
+                    title.label.name_cell(),
+                ]
             })
             .collect()
     }
@@ -162,15 +213,21 @@ impl<'a> Answers<'a> {
             (Reverse(title.year), &title.label.name, title.id())
         }
         let rule = self.settings.contrarians;
-        let has_enough =
-            |(_, totals): &(&Title, Totals)| totals.count > 0 && totals.count as u64 >= rule.min_raters;
+        let has_enough = |(_, totals): &(&Title, Totals)| {
+            totals.count > 0 && totals.count as u64 >= rule.min_raters
+        };
         let mut loved: Vec<_> = self.titles_with_totals().filter(has_enough).collect();
         loved.sort_by_key(|&(title, totals)| (Reverse(totals.mean()), ties(title)));
         loved.truncate(rule.top_titles);
 
         let users = self.current.iter().filter_map(|(user, ratings)| {
             let rating_of = |(title, _): &(&Title, Totals)| {
-                Some(ratings.iter().find(|rated| rated.title == *title.id())?.rating)
+                Some(
+                    ratings
+                        .iter()
+                        .find(|rated| rated.title == *title.id())?
+                        .rating,
+                )
             };
             let totals: Totals = loved.iter().map(rating_of).collect::<Option<_>>()?;
             (totals.count > 0).then(|| (totals.mean(), *user))
@@ -182,9 +239,17 @@ impl<'a> Answers<'a> {
             let listed = self.current[user]
                 .iter()
                 .filter_map(|rated| Some((rated, self.catalogue.get(&rated.title)?)));
-            let (rated, title) = listed.min_by_key(|&(rated, title)| (Reverse(rated.rating), ties(title)))?;
-            let date = rated.time.map_or(Value::Null, |time| Value::text(time.date()));
-            Some(vec![Value::id(user), title.label.name_cell(), Value::year(title.year), date])
+            let (rated, title) =
+                listed.min_by_key(|&(rated, title)| (Reverse(rated.rating), ties(title)))?;
+            let date = rated
+                .time
+                .map_or(Value::Null, |time| Value::text(time.date()));
+            Some(vec![
+                Value::id(user),
+                title.label.name_cell(),
+                Value::year(title.year),
+                date,
+            ])
         });
         rows.collect()
     }

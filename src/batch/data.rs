@@ -17,12 +17,20 @@ pub(crate) struct Data {
 
 impl Data {
     pub fn new(timed: Option<bool>) -> Self {
-        Self { timed, ..Self::default() }
+        Self {
+            timed,
+            ..Self::default()
+        }
     }
 
     pub fn apply(&mut self, update: Update) {
         match update.0 {
-            UpdateKind::Rate { user, title, rating, time } => {
+            UpdateKind::Rate {
+                user,
+                title,
+                rating,
+                time,
+            } => {
                 let timed = *self.timed.get_or_insert(time.is_some());
                 self.actions.entry(user).or_default().push(Rated {
                     time: time.filter(|_| timed),
@@ -31,19 +39,26 @@ impl Data {
                 });
             }
             UpdateKind::Unrate { user, title } => {
-                self.actions.entry(user).or_default().retain(|action| action.title != title);
+                self.actions
+                    .entry(user)
+                    .or_default()
+                    .retain(|action| action.title != title);
             }
             UpdateKind::EraseUser { user } => drop(self.actions.remove(&user)),
             UpdateKind::Title(TitleChange::Set(mut title)) => {
-                if let Some(Some(old)) =
-                    self.titles.get(title.id()).filter(|_| title.label.padded_id.is_none())
+                if let Some(Some(old)) = self
+                    .titles
+                    .get(title.id())
+                    .filter(|_| title.label.padded_id.is_none())
                 {
                     title.label.padded_id.clone_from(&old.label.padded_id);
                 }
                 self.titles.insert(title.id().clone(), Some(title));
             }
             UpdateKind::Title(TitleChange::Remove(id)) => drop(self.titles.insert(id, None)),
-            UpdateKind::Title(TitleChange::Tag(id, tag)) => self.tags.entry(id).or_default().push(tag),
+            UpdateKind::Title(TitleChange::Tag(id, tag)) => {
+                self.tags.entry(id).or_default().push(tag)
+            }
         }
     }
 }

@@ -58,7 +58,13 @@ pub(super) struct ClusterArgs {
     #[arg(short = 'n', long, global = true, default_value = "1", value_name = "N", value_parser = positive::<NonZeroUsize>)]
     processes: NonZeroUsize,
     /// This process's number, from 0; process 0 prints
-    #[arg(short = 'p', long, global = true, default_value_t = 0, value_name = "I")]
+    #[arg(
+        short = 'p',
+        long,
+        global = true,
+        default_value_t = 0,
+        value_name = "I"
+    )]
     process: usize,
     /// A HOST:PORT a line, for each process [default: 127.0.0.1:2101 and up]
     #[arg(short = 'h', long, global = true, value_name = "FILE")]
@@ -76,24 +82,48 @@ pub(super) struct ClusterArgs {
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.trim_end_matches('s').parse().ok().filter(|seconds| (0.0..=1e7).contains(seconds));
-    seconds.map(Duration::from_secs_f64).ok_or("expected a number of seconds")
+    let seconds = text
+        .trim_end_matches('s')
+        .parse()
+        .ok()
+        .filter(|seconds| (0.0..=1e7).contains(seconds));
+    seconds
+        .map(Duration::from_secs_f64)
+        .ok_or("expected a number of seconds")
 }
 
 /// The command and its flags, as processes compare them.
 pub(super) fn settings(matches: &ArgMatches) -> Vec<(String, String)> {
-    let Some((command, flags)) = matches.subcommand() else { return Vec::new() };
+    let Some((command, flags)) = matches.subcommand() else {
+        return Vec::new();
+    };
     // Groups of flags have ids too, which are the names of their structs.
     let ids = flags
         .ids()
         .map(clap::Id::as_str)
         .filter(|id| !MAY_DIFFER.contains(id) && id.starts_with(char::is_lowercase));
-    let settings = ids.filter(|id| flags.value_source(id) != Some(ValueSource::EnvVariable)).map(|id| {
-        let values: Vec<_> =
-            flags.get_raw(id).into_iter().flatten().map(|value| value.to_string_lossy()).collect();
-        (format!("{}{}", if id.len() == 1 { "-" } else { "--" }, id.replace('_', "-")), values.join(","))
-    });
-    [("the command".to_owned(), command.to_owned())].into_iter().chain(settings).collect()
+    let settings = ids
+        .filter(|id| flags.value_source(id) != Some(ValueSource::EnvVariable))
+        .map(|id| {
+            let values: Vec<_> = flags
+                .get_raw(id)
+                .into_iter()
+                .flatten()
+                .map(|value| value.to_string_lossy())
+                .collect();
+            (
+                format!(
+                    "{}{}",
+                    if id.len() == 1 { "-" } else { "--" },
+                    id.replace('_', "-")
+                ),
+                values.join(","),
+            )
+        });
+    [("the command".to_owned(), command.to_owned())]
+        .into_iter()
+        .chain(settings)
+        .collect()
 }
 
 /// The text of a file that holds a secret, or else of an environment variable.
@@ -126,9 +156,14 @@ impl Drop for Children {
 
 impl ClusterArgs {
     fn local_place(&self) -> Option<(usize, Vec<String>)> {
-        let place = std::env::var(PLACE_VARIABLE).ok().filter(|_| self.local_processes.is_some())?;
+        let place = std::env::var(PLACE_VARIABLE)
+            .ok()
+            .filter(|_| self.local_processes.is_some())?;
         let mut words = place.split(' ');
-        Some((words.next()?.parse().ok()?, words.map(str::to_owned).collect()))
+        Some((
+            words.next()?.parse().ok()?,
+            words.map(str::to_owned).collect(),
+        ))
     }
 
     pub fn is_cluster(&self) -> bool {
@@ -146,7 +181,9 @@ impl ClusterArgs {
 
     pub fn check(&self) -> Result<()> {
         if self.local_processes.unwrap_or(self.processes).get() > MAX_PROCESSES {
-            return Err(Error::Usage(format!("a cluster is limited to {MAX_PROCESSES} processes")));
+            return Err(Error::Usage(format!(
+                "a cluster is limited to {MAX_PROCESSES} processes"
+            )));
         }
         if self.process >= self.processes.get() {
             return Err(Error::Usage(format!(
@@ -159,7 +196,10 @@ impl ClusterArgs {
     }
 
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.hostfile.iter().chain(&self.secret_file).map(PathBuf::as_path)
+        self.hostfile
+            .iter()
+            .chain(&self.secret_file)
+            .map(PathBuf::as_path)
     }
 
     /// This process's place, and the processes that it had to start.
@@ -169,55 +209,86 @@ impl ClusterArgs {
         let (process, addresses) = match (self.local_place(), self.local_processes) {
             (Some(place), _) => place,
             (None, Some(count)) => {
-                let secret = secret.get_or_insert_with(|| format!("{:x}", rand::rng().random::<u128>()));
-                let failed =
-                    |error| Error::Failed(format!("the other processes could not be started: {error}"));
-                (0, start_local(count.get(), secret, &mut children).map_err(failed)?)
+                let secret =
+                    secret.get_or_insert_with(|| format!("{:x}", rand::rng().random::<u128>()));
+                let failed = |error| {
+                    Error::Failed(format!("the other processes could not be started: {error}"))
+                };
+                (
+                    0,
+                    start_local(count.get(), secret, &mut children).map_err(failed)?,
+                )
             }
             (None, None) => (self.process, self.addresses()?),
         };
 
-        let cluster = Cluster::new(process, addresses).secret(secret).connect_timeout(self.connect_timeout);
+        let cluster = Cluster::new(process, addresses)
+            .secret(secret)
+            .connect_timeout(self.connect_timeout);
         Ok((cluster.agreeing_on(settings.to_vec()), children))
     }
 
     fn addresses(&self) -> Result<Vec<String>> {
         let count = self.processes.get();
         let Some(file) = &self.hostfile else {
-            return Ok((0..count).map(|process| format!("127.0.0.1:{}", FIRST_PORT + process)).collect());
+            return Ok((0..count)
+                .map(|process| format!("127.0.0.1:{}", FIRST_PORT + process))
+                .collect());
         };
 
         let text = ReadOptions::default().read_text(file)?;
-        let lines = text.lines().map(|line| line.split('#').next().unwrap_or_default().trim()).zip(1..);
-        let addresses = lines.filter(|(line, _)| !line.is_empty()).take(count).map(|(line, number)| {
-            let is_valid = line
-                .rsplit_once(':')
-                .is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok());
-            let address = is_valid.then(|| line.to_owned());
-            address.ok_or_else(|| Error::in_input(file.display(), Some(number), "expected HOST:PORT"))
-        });
+        let lines = text
+            .lines()
+            .map(|line| line.split('#').next().unwrap_or_default().trim())
+            .zip(1..);
+        let addresses =
+            lines
+                .filter(|(line, _)| !line.is_empty())
+                .take(count)
+                .map(|(line, number)| {
+                    let is_valid = line.rsplit_once(':').is_some_and(|(host, port)| {
+                        !host.is_empty() && port.parse::<u16>().is_ok()
+                    });
+                    let address = is_valid.then(|| line.to_owned());
+                    address.ok_or_else(|| {
+                        Error::in_input(file.display(), Some(number), "expected HOST:PORT")
+                    })
+                });
         let addresses = addresses.collect::<Result<Vec<_>, _>>()?;
         if addresses.len() < count {
-            let cause = format!("-n {count} needs {count} addresses, not {}", addresses.len());
+            let cause = format!(
+                "-n {count} needs {count} addresses, not {}",
+                addresses.len()
+            );
             return Err(Error::in_input(file.display(), None, cause));
         }
         Ok(addresses)
     }
 }
 
-fn start_local(count: usize, secret: &str, children: &mut Children) -> std::io::Result<Vec<String>> {
-    let listeners =
-        (0..count).map(|_| TcpListener::bind("127.0.0.1:0")).collect::<std::io::Result<Vec<_>>>()?;
+fn start_local(
+    count: usize,
+    secret: &str,
+    children: &mut Children,
+) -> std::io::Result<Vec<String>> {
+    let listeners = (0..count)
+        .map(|_| TcpListener::bind("127.0.0.1:0"))
+        .collect::<std::io::Result<Vec<_>>>()?;
     let addresses = listeners
         .into_iter()
         .map(|free| Ok(free.local_addr()?.to_string()))
         .collect::<std::io::Result<Vec<_>>>()?;
     for process in 1..count {
         let mut command = std::process::Command::new(std::env::current_exe()?);
-        command.args(std::env::args_os().skip(1)).env(SECRET_VARIABLE, secret);
+        command
+            .args(std::env::args_os().skip(1))
+            .env(SECRET_VARIABLE, secret);
         command.env(PLACE_VARIABLE, format!("{process} {}", addresses.join(" ")));
         // Process 0 speaks for all, and Ctrl-C reaches it alone.
-        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         children.0.push(command.spawn()?);

@@ -27,15 +27,24 @@ pub(super) struct Console {
 
 impl Console {
     pub fn new(is_quiet: bool) -> Self {
-        Self { is_quiet, ..Self::default() }
+        Self {
+            is_quiet,
+            ..Self::default()
+        }
     }
 
     /// A worker's panic is left out, since it comes back as an error with its text.
     pub fn report_panics(&self) {
         let console = self.clone();
         std::panic::set_hook(Box::new(move |panic| {
-            if !std::thread::current().name().is_some_and(|name| name.starts_with("timely:")) {
-                console.say(format!("error: internal failure: {}", panic_text(panic.payload())));
+            if !std::thread::current()
+                .name()
+                .is_some_and(|name| name.starts_with("timely:"))
+            {
+                console.say(format!(
+                    "error: internal failure: {}",
+                    panic_text(panic.payload())
+                ));
             }
         }));
     }
@@ -50,7 +59,8 @@ impl Console {
     pub fn say(&self, line: impl Display) {
         let _clear = self.clear_bar();
         // There is nowhere to report that standard error is closed.
-        let _ = std::io::stderr().write_all(format!("{}\n", harmless(&line.to_string())).as_bytes());
+        let _ =
+            std::io::stderr().write_all(format!("{}\n", harmless(&line.to_string())).as_bytes());
     }
 
     pub fn note(&self, text: impl Display) {
@@ -108,7 +118,11 @@ impl Console {
     }
 
     fn draw(&self, name: String, done: u64, total: u64) {
-        let template = if total == 0 { "{spinner} {msg}" } else { "{spinner} {msg} {bar:30} {percent}%" };
+        let template = if total == 0 {
+            "{spinner} {msg}"
+        } else {
+            "{spinner} {msg} {bar:30} {percent}%"
+        };
         let mut shown = self.bar.lock();
         let bar = shown.get_or_insert_with(ProgressBar::no_length);
 

@@ -53,7 +53,9 @@ pub(super) struct Printer {
 impl Printer {
     pub fn file(&self) -> Result<OutputFile> {
         drop(self.console.clear_bar());
-        self.path.as_deref().map_or_else(|| Ok(OutputFile::stdout()), OutputFile::create)
+        self.path
+            .as_deref()
+            .map_or_else(|| Ok(OutputFile::stdout()), OutputFile::create)
     }
 
     pub fn print(&self, table: &Table) -> Result<()> {
@@ -61,7 +63,10 @@ impl Printer {
     }
 
     pub fn print_answer(&self, answer: &Answer) -> Result<()> {
-        answer.notes().iter().for_each(|note| self.console.note(note));
+        answer
+            .notes()
+            .iter()
+            .for_each(|note| self.console.note(note));
         self.print(answer.table())
     }
 
@@ -73,14 +78,21 @@ impl Printer {
 impl Context {
     pub fn printer(&self, path: Option<&Path>) -> Result<Printer> {
         path.map_or(Ok(()), Format::check_name)?;
-        let format = self.format.or(path.and_then(Format::of_path)).unwrap_or_default();
+        let format = self
+            .format
+            .or(path.and_then(Format::of_path))
+            .unwrap_or_default();
 
         if format == Format::Parquet && path.is_none() && std::io::stdout().is_terminal() {
             return Err(Error::Usage(
                 "Parquet is not for a terminal; give --out FILE or redirect the output".into(),
             ));
         }
-        Ok(Printer { format, path: path.map(Path::to_owned), console: self.console.clone() })
+        Ok(Printer {
+            format,
+            path: path.map(Path::to_owned),
+            console: self.console.clone(),
+        })
     }
 
     /// An engine with no data yet, which reports to the console.

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 use reelflow::{
-    CatalogueRule, DateOrder, EngineBuilder, Error, IdStyle, InputFormat, ReadOptions, Result, Scale,
-    StoreAccess,
+    CatalogueRule, DateOrder, EngineBuilder, Error, IdStyle, InputFormat, ReadOptions, Result,
+    Scale, StoreAccess,
 };
 
 use super::context::Context;
@@ -54,7 +54,12 @@ pub(super) struct DataArgs {
     #[arg(long, value_name = "RULE", help_heading = "Data")]
     catalogue: Option<CatalogueRule>,
     /// The lowest and highest rating [default: the narrowest usual scale that fits]
-    #[arg(long, value_name = "LOW..HIGH", allow_hyphen_values = true, help_heading = "Reading")]
+    #[arg(
+        long,
+        value_name = "LOW..HIGH",
+        allow_hyphen_values = true,
+        help_heading = "Reading"
+    )]
     pub scale: Option<Scale>,
     /// Skip and count bad rows instead of refusing their batch
     #[arg(long, help_heading = "Reading")]
@@ -63,7 +68,12 @@ pub(super) struct DataArgs {
     #[arg(long, value_name = "FIELD=COLUMN,…", value_parser = checked_by(ReadOptions::columns), help_heading = "Reading")]
     columns: Option<String>,
     /// The format, if the content does not tell
-    #[arg(long, value_name = "FORMAT", hide_possible_values = false, help_heading = "Reading")]
+    #[arg(
+        long,
+        value_name = "FORMAT",
+        hide_possible_values = false,
+        help_heading = "Reading"
+    )]
     input_format: Option<InputFormat>,
     /// What stands between cells: one character, `tab` or `::`
     #[arg(long, value_name = "TEXT", value_parser = checked_by(ReadOptions::delimiter), help_heading = "Reading")]
@@ -95,20 +105,30 @@ impl DataArgs {
         options = if_given(options, self.date_order, ReadOptions::date_order);
         options = if_given(options, self.table.as_deref(), ReadOptions::table);
         options = if_given(options, self.as_user.as_deref(), ReadOptions::as_user);
-        options = if_given(options, self.genome_threshold, ReadOptions::genome_threshold);
+        options = if_given(
+            options,
+            self.genome_threshold,
+            ReadOptions::genome_threshold,
+        );
 
         let from_text: [(_, SetFromText); 3] = [
             (&self.columns, ReadOptions::columns),
             (&self.delimiter, ReadOptions::delimiter),
             (&self.encoding, ReadOptions::encoding),
         ];
-        from_text.into_iter().try_fold(options, |options, (text, set)| {
-            text.iter().try_fold(options, |options, text| set(options, text))
-        })
+        from_text
+            .into_iter()
+            .try_fold(options, |options, (text, set)| {
+                text.iter()
+                    .try_fold(options, |options, text| set(options, text))
+            })
     }
 
     pub fn names_files(&self) -> bool {
-        self.data.is_some() || self.titles.is_some() || !self.ratings.is_empty() || !self.tags.is_empty()
+        self.data.is_some()
+            || self.titles.is_some()
+            || !self.ratings.is_empty()
+            || !self.tags.is_empty()
     }
 
     /// An engine on the files named, or else on one moment of the store.
@@ -118,7 +138,9 @@ impl DataArgs {
                 "name the data: a folder or zip, or --ratings and --titles, or --store".into(),
             ));
         }
-        Ok(self.builder_of_any_data(context)?.store_access(StoreAccess::Read))
+        Ok(self
+            .builder_of_any_data(context)?
+            .store_access(StoreAccess::Read))
     }
 
     /// As [`Self::builder`], for a command that can start with nothing.

@@ -6,7 +6,8 @@ use reelflow::questions::{OptionKind, QuestionOption};
 use reelflow::{Question, Result};
 
 pub(super) fn positive<T: std::str::FromStr>(text: &str) -> Result<T, &'static str> {
-    text.parse().map_err(|_| "expected a whole number from 1 up")
+    text.parse()
+        .map_err(|_| "expected a whole number from 1 up")
 }
 
 /// A question as the command line gives it.
@@ -20,7 +21,9 @@ pub(super) struct Flags<Q> {
 impl<Q: Question> Flags<Q> {
     /// The flags that were given, over other values than the defaults.
     pub fn over(&self, mut question: Q) -> Result<Q> {
-        self.given.iter().try_for_each(|(name, value)| question.set(name, value))?;
+        self.given
+            .iter()
+            .try_for_each(|(name, value)| question.set(name, value))?;
         Ok(question)
     }
 
@@ -35,8 +38,15 @@ fn id_of(option: &QuestionOption<'_>) -> String {
 
 fn flag<Q: Question + Default + 'static>(option: &QuestionOption<'_>) -> Arg {
     let name = option.name;
-    let flag = Arg::new(id_of(option)).help(option.help).required(option.is_required).alias(option.alias);
-    let flag = if name == "k" { flag.short('k') } else { flag.long(name) };
+    let flag = Arg::new(id_of(option))
+        .help(option.help)
+        .required(option.is_required)
+        .alias(option.alias);
+    let flag = if name == "k" {
+        flag.short('k')
+    } else {
+        flag.long(name)
+    };
 
     let (value_name, choices) = match &option.kind {
         OptionKind::Switch => return flag.action(ArgAction::SetTrue),
@@ -46,14 +56,28 @@ fn flag<Q: Question + Default + 'static>(option: &QuestionOption<'_>) -> Arg {
         OptionKind::Choice(names) => ("NAME", Some(names.join(", "))),
         _ => ("NAME", None),
     };
-    let unlisted = choices.filter(|_| !option.value().is_some_and(|default| option.help.contains(&default)));
+    let unlisted = choices.filter(|_| {
+        !option
+            .value()
+            .is_some_and(|default| option.help.contains(&default))
+    });
 
-    flag.help(unlisted.map_or(option.help.into(), |names| format!("{} [one of: {names}]", option.help)))
-        .value_name(if option.is_list { format!("{value_name},…") } else { value_name.into() })
-        .action(if option.is_list { ArgAction::Append } else { ArgAction::Set })
-        .allow_negative_numbers(true)
-        .default_values(option.value().filter(|_| !option.is_required))
-        .value_parser(move |text: &str| Q::default().set(name, text).map(|()| text.to_owned()))
+    flag.help(unlisted.map_or(option.help.into(), |names| {
+        format!("{} [one of: {names}]", option.help)
+    }))
+    .value_name(if option.is_list {
+        format!("{value_name},…")
+    } else {
+        value_name.into()
+    })
+    .action(if option.is_list {
+        ArgAction::Append
+    } else {
+        ArgAction::Set
+    })
+    .allow_negative_numbers(true)
+    .default_values(option.value().filter(|_| !option.is_required))
+    .value_parser(move |text: &str| Q::default().set(name, text).map(|()| text.to_owned()))
 }
 
 impl<Q: Question + Default + 'static> Args for Flags<Q> {
@@ -73,12 +97,16 @@ impl<Q: Question + Default> FromArgMatches for Flags<Q> {
         for mut option in question.options() {
             let id = id_of(&option);
             if matches.value_source(&id) == Some(ValueSource::CommandLine) {
-                let values: Vec<_> =
-                    matches.get_raw(&id).into_iter().flatten().map(|value| value.to_string_lossy()).collect();
+                let values: Vec<_> = matches
+                    .get_raw(&id)
+                    .into_iter()
+                    .flatten()
+                    .map(|value| value.to_string_lossy())
+                    .collect();
                 let value = values.join(",");
-                option
-                    .set(&value)
-                    .map_err(|error| clap::Error::raw(clap::error::ErrorKind::InvalidValue, error))?;
+                option.set(&value).map_err(|error| {
+                    clap::Error::raw(clap::error::ErrorKind::InvalidValue, error)
+                })?;
                 given.push((option.name, value));
             }
         }

@@ -38,8 +38,14 @@ impl Context {
         }
 
         let side_inputs = self.cluster.files().map(Path::to_owned).collect();
-        let mut launch =
-            Launch { context: self, builder, prepared: None, side_inputs, children: None, engine: None };
+        let mut launch = Launch {
+            context: self,
+            builder,
+            prepared: None,
+            side_inputs,
+            children: None,
+            engine: None,
+        };
         let outcome = job(&mut launch);
         drop(self.console.clear_bar());
         launch.end(outcome).map(|()| 0)
@@ -60,7 +66,9 @@ impl Context {
 
         let status = builder.follow(self.cluster.join(&self.settings)?.0)?;
         if status != 0 {
-            self.console.error(&Error::Failed(format!("process 0 ended with status {status}, and says why")));
+            self.console.error(&Error::Failed(format!(
+                "process 0 ended with status {status}, and says why"
+            )));
         }
         Ok(status)
     }
@@ -74,7 +82,9 @@ impl Launch<'_> {
     }
 
     fn take_prepared(&mut self) -> Result<PreparedEngine> {
-        self.prepared.take().map_or_else(|| self.builder.clone().prepare(), Ok)
+        self.prepared
+            .take()
+            .map_or_else(|| self.builder.clone().prepare(), Ok)
     }
 
     pub fn also_reads<'p>(&mut self, paths: impl IntoIterator<Item = &'p PathBuf>) {
@@ -84,7 +94,9 @@ impl Launch<'_> {
     /// Refuses to write over an input.
     pub fn will_write<'p>(&mut self, paths: impl IntoIterator<Item = &'p PathBuf>) -> Result<()> {
         let inputs = [self.prepared()?.input_paths(), self.side_inputs.clone()].concat();
-        paths.into_iter().try_for_each(|path| refuse_input(path, &inputs))
+        paths
+            .into_iter()
+            .try_for_each(|path| refuse_input(path, &inputs))
     }
 
     pub fn printer(&mut self, out: &OutArgs) -> Result<Printer> {
@@ -96,7 +108,10 @@ impl Launch<'_> {
         self.start_by(PreparedEngine::start)
     }
 
-    pub fn start_by(&mut self, start: impl FnOnce(PreparedEngine) -> Result<Engine>) -> Result<Engine> {
+    pub fn start_by(
+        &mut self,
+        start: impl FnOnce(PreparedEngine) -> Result<Engine>,
+    ) -> Result<Engine> {
         let (mut prepared, cluster) = (self.take_prepared()?, &self.context.cluster);
         if cluster.is_cluster() {
             let (place, children) = cluster.join(&self.context.settings)?;

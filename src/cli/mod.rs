@@ -48,7 +48,10 @@ pub fn run_command_line() -> ExitCode {
     };
     let matches = cli.get_matches_from(arguments);
 
-    let Cli { command, mut context } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let Cli {
+        command,
+        mut context,
+    } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     context.settings = cluster::settings(&matches);
     context.console = Console::new(context.quiet);
     context.console.report_panics();

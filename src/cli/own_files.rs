@@ -15,9 +15,17 @@ const MANIFEST: &str = ".reelflow-files";
 const LONGEST_HEADER: u64 = 4096;
 
 pub(super) fn refuse_input(output: &Path, inputs: &[PathBuf]) -> Result<()> {
-    let Some(real) = output.canonicalize().ok().filter(|real| real.is_file()) else { return Ok(()) };
-    if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
-        return Err(Error::Usage(format!("{} is an input, and would be overwritten", output.display())));
+    let Some(real) = output.canonicalize().ok().filter(|real| real.is_file()) else {
+        return Ok(());
+    };
+    if inputs
+        .iter()
+        .any(|input| input.canonicalize().is_ok_and(|input| input == real))
+    {
+        return Err(Error::Usage(format!(
+            "{} is an input, and would be overwritten",
+            output.display()
+        )));
     }
     Ok(())
 }
@@ -31,7 +39,9 @@ fn not_ours(path: &Path) -> Error {
 
 /// For a result, which its columns mark as ours.
 pub(super) fn refuse_other_columns(path: &Path, columns: &[&str]) -> Result<()> {
-    let is_taken = path.metadata().is_ok_and(|meta| meta.is_file() && meta.len() > 0);
+    let is_taken = path
+        .metadata()
+        .is_ok_and(|meta| meta.is_file() && meta.len() > 0);
     if is_taken && columns_in(path).is_none_or(|found| found != columns) {
         Err(not_ours(path))
     } else {
@@ -45,7 +55,10 @@ fn columns_in(path: &Path) -> Option<Vec<String>> {
         return Some(fields.iter().map(|field| field.name().to_owned()).collect());
     }
 
-    let header = BufReader::new(File::open(path).ok()?.take(LONGEST_HEADER)).lines().next()?.ok()?;
+    let header = BufReader::new(File::open(path).ok()?.take(LONGEST_HEADER))
+        .lines()
+        .next()?
+        .ok()?;
     Some(header.split(',').map(str::to_owned).collect())
 }
 
@@ -57,11 +70,17 @@ pub(super) struct DataFiles {
 
 impl DataFiles {
     pub fn new(folder: &Path, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { folder: folder.to_owned(), names: names.into_iter().map(Into::into).collect() }
+        Self {
+            folder: folder.to_owned(),
+            names: names.into_iter().map(Into::into).collect(),
+        }
     }
 
     pub fn paths(&self) -> Vec<PathBuf> {
-        self.names.iter().map(|name| self.folder.join(name)).collect()
+        self.names
+            .iter()
+            .map(|name| self.folder.join(name))
+            .collect()
     }
 
     fn manifest(&self) -> BTreeMap<String, u64> {
@@ -70,15 +89,24 @@ impl DataFiles {
     }
 
     fn length(&self, name: &str) -> Option<u64> {
-        self.folder.join(name).metadata().ok().filter(std::fs::Metadata::is_file).map(|meta| meta.len())
+        self.folder
+            .join(name)
+            .metadata()
+            .ok()
+            .filter(std::fs::Metadata::is_file)
+            .map(|meta| meta.len())
     }
 
     pub fn refuse_others(&self) -> Result<()> {
         let manifest = self.manifest();
         let is_others = |name: &&String| {
-            self.length(name).is_some_and(|length| length > 0 && manifest.get(*name) != Some(&length))
+            self.length(name)
+                .is_some_and(|length| length > 0 && manifest.get(*name) != Some(&length))
         };
-        self.names.iter().find(is_others).map_or(Ok(()), |name| Err(not_ours(&self.folder.join(name))))
+        self.names
+            .iter()
+            .find(is_others)
+            .map_or(Ok(()), |name| Err(not_ours(&self.folder.join(name))))
     }
 
     /// Runs `write`, and lists whichever of the files are there afterwards, even if it failed part of the way.
@@ -86,12 +114,17 @@ impl DataFiles {
         let outcome = write();
 
         let mut manifest = self.manifest();
-        manifest.extend(self.names.iter().filter_map(|name| Some((name.clone(), self.length(name)?))));
+        manifest.extend(
+            self.names
+                .iter()
+                .filter_map(|name| Some((name.clone(), self.length(name)?))),
+        );
         if manifest.is_empty() {
             return outcome;
         }
         let text = serde_json::to_string_pretty(&manifest).unwrap_or_default();
-        let listed = OutputFile::create(&self.folder.join(MANIFEST)).and_then(|file| file.finish_with(&text));
+        let listed = OutputFile::create(&self.folder.join(MANIFEST))
+            .and_then(|file| file.finish_with(&text));
         outcome.and_then(|written| listed.map(|()| written))
     }
 }

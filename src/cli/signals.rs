@@ -11,7 +11,10 @@ pub(super) struct StopSignal(Receiver<()>);
 impl StopSignal {
     pub fn catch() -> Result<Self> {
         let failed = |error| Error::Failed(format!("signals cannot be caught: {error}"));
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().map_err(failed)?;
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_io()
+            .build()
+            .map_err(failed)?;
         let mut next = runtime.block_on(async { listen() }).map_err(failed)?;
         let (sender, receiver) = channel();
         std::thread::spawn(move || {
@@ -32,7 +35,10 @@ impl StopSignal {
 #[cfg(unix)]
 fn listen() -> std::io::Result<impl AsyncFnMut()> {
     use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let (mut terminate, mut interrupt) = (
+        signal(SignalKind::terminate())?,
+        signal(SignalKind::interrupt())?,
+    );
     Ok(async move || {
         tokio::select! {
             _ = terminate.recv() => {}

@@ -27,7 +27,9 @@ pub(super) struct Epochs {
 impl Epochs {
     pub fn add(&mut self, report: &EpochReport) {
         let changed = report.changed_rows_by_view().filter(|(_, rows)| *rows > 0);
-        let changed: Vec<_> = changed.map(|(view, rows)| format!("{view} {}", grouped(rows))).collect();
+        let changed: Vec<_> = changed
+            .map(|(view, rows)| format!("{view} {}", grouped(rows)))
+            .collect();
         let source = Path::new(report.source())
             .file_name()
             .map_or(report.source().into(), |name| name.to_string_lossy());
@@ -39,13 +41,23 @@ impl Epochs {
             text_cell(source),
             text_cell(format!("{:>10}", grouped(report.updates()))),
             text_cell(format!("{:>8}", duration(report.elapsed()))),
-            text_cell(if changed.is_empty() { "none".into() } else { changed.join(", ") }),
+            text_cell(if changed.is_empty() {
+                "none".into()
+            } else {
+                changed.join(", ")
+            }),
         ]);
     }
 
     fn text(&self) -> String {
         let table = Table::new(
-            &["epoch", "source", "   updates", "    time", "rows that left or entered"],
+            &[
+                "epoch",
+                "source",
+                "   updates",
+                "    time",
+                "rows that left or entered",
+            ],
             self.shown.clone(),
         );
         let shown = section("Epochs", &table);
@@ -69,11 +81,18 @@ fn section(heading: &str, table: &Table) -> String {
     if table.is_empty() {
         return String::new();
     }
-    aligned(table, 2).lines().fold(format!("\n{heading}\n"), |text, line| format!("{text}  {line}\n"))
+    aligned(table, 2)
+        .lines()
+        .fold(format!("\n{heading}\n"), |text, line| {
+            format!("{text}  {line}\n")
+        })
 }
 
 /// These columns of the first few rows.
-fn excerpt<'a>(rows: impl IntoIterator<Item = Record<'a>>, columns: &'static [&'static str]) -> Table {
+fn excerpt<'a>(
+    rows: impl IntoIterator<Item = Record<'a>>,
+    columns: &'static [&'static str],
+) -> Table {
     let cells = |row: Record<'_>| columns.iter().map(|&name| row[name].clone()).collect();
     Table::new(columns, rows.into_iter().take(SHOWN_ROWS).map(cells))
 }
@@ -89,16 +108,29 @@ impl FeaturedUser {
     fn text(&self) -> String {
         let with_first_reason = |row: Record<'_>| {
             let reasons = row["because"].to_string();
-            vec![row["title"].clone(), text_cell(reasons.split("; ").next().unwrap_or_default())]
+            vec![
+                row["title"].clone(),
+                text_cell(reasons.split("; ").next().unwrap_or_default()),
+            ]
         };
         let list = |when: &str, table: &Table| {
-            let table =
-                Table::new(&["title", "because"], table.rows().take(SHOWN_ROWS).map(with_first_reason));
-            section(&format!("Recommended for user {}{when}", harmless(&self.user.to_string())), &table)
+            let table = Table::new(
+                &["title", "because"],
+                table.rows().take(SHOWN_ROWS).map(with_first_reason),
+            );
+            section(
+                &format!(
+                    "Recommended for user {}{when}",
+                    harmless(&self.user.to_string())
+                ),
+                &table,
+            )
         };
 
         match &self.after {
-            Some(after) => list(", before the updates", &self.before) + &list(", after the updates", after),
+            Some(after) => {
+                list(", before the updates", &self.before) + &list(", after the updates", after)
+            }
             None => list("", &self.before),
         }
     }
@@ -111,28 +143,48 @@ pub(super) fn text(
     featured: Option<&FeaturedUser>,
 ) -> Result<String> {
     let status = engine.ask(&Status::default())?;
-    let count =
-        |column: &str| grouped(status.table().rows().find_map(|row| row[column].as_i64()).unwrap_or(0));
+    let count = |column: &str| {
+        grouped(
+            status
+                .table()
+                .rows()
+                .find_map(|row| row[column].as_i64())
+                .unwrap_or(0),
+        )
+    };
     let [ratings, titles, users] = ["ratings", "titles", "users"].map(count);
 
-    let (popular, years, genres) =
-        (engine.view(View::Popular)?, engine.view(View::Years)?, engine.view(View::Genres)?);
-    let (mut years, mut genres): (Vec<_>, Vec<_>) = (years.rows().collect(), genres.rows().collect());
+    let (popular, years, genres) = (
+        engine.view(View::Popular)?,
+        engine.view(View::Years)?,
+        engine.view(View::Genres)?,
+    );
+    let (mut years, mut genres): (Vec<_>, Vec<_>) =
+        (years.rows().collect(), genres.rows().collect());
     years.reverse();
     genres.sort_by_key(|row| Reverse(row["ratings"].as_i64()));
     let no_times = (engine.has_times() == Some(false))
         .then_some("\nThe ratings have no times, so there are no yearly figures.\n");
 
     Ok([
-        format!("{ratings} ratings of {titles} titles by {users} users, on the scale {}\n", engine.scale()),
+        format!(
+            "{ratings} ratings of {titles} titles by {users} users, on the scale {}\n",
+            engine.scale()
+        ),
         epochs.text(),
         section(
             &format!("Best rated, with {min_ratings} or more ratings"),
             &excerpt(popular.rows(), &["title", "average", "ratings"]),
         ),
-        section("Latest years", &excerpt(years, &["year", "ratings", "titles_rated", "top_title"])),
+        section(
+            "Latest years",
+            &excerpt(years, &["year", "ratings", "titles_rated", "top_title"]),
+        ),
         no_times.unwrap_or_default().into(),
-        section("Most rated genres", &excerpt(genres, &["genre", "titles", "ratings", "years_won"])),
+        section(
+            "Most rated genres",
+            &excerpt(genres, &["genre", "titles", "ratings", "years_won"]),
+        ),
         featured.map(FeaturedUser::text).unwrap_or_default(),
     ]
     .concat())

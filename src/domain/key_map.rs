@@ -17,13 +17,18 @@ pub(crate) struct KeyMap<V> {
 
 impl<V> Default for KeyMap<V> {
     fn default() -> Self {
-        Self { direct: Default::default(), hashed: HashMap::default(), entries: Vec::new() }
+        Self {
+            direct: Default::default(),
+            hashed: HashMap::default(),
+            entries: Vec::new(),
+        }
     }
 }
 
 #[inline]
 fn place(key: Key) -> (usize, usize) {
-    key.wide_index().map_or((0, key.0 as usize), |index| (1, index))
+    key.wide_index()
+        .map_or((0, key.0 as usize), |index| (1, index))
 }
 
 impl<V: Default> KeyMap<V> {
@@ -61,8 +66,11 @@ impl<V: Default> KeyMap<V> {
 
     /// Empties the map in time by its number of entries, and returns them by number.
     pub fn take(&mut self) -> Vec<(Key, V)> {
-        for (kind, index) in
-            self.entries.iter().map(|(key, _)| place(*key)).filter(|(_, index)| *index < DIRECT)
+        for (kind, index) in self
+            .entries
+            .iter()
+            .map(|(key, _)| place(*key))
+            .filter(|(_, index)| *index < DIRECT)
         {
             self.direct[kind][index] = ABSENT;
         }

@@ -9,7 +9,9 @@ use foldhash::HashMap;
 /// A number below 2^31 stands for itself; any other id is a place in a [`Dictionary`].
 ///
 /// Keys do not order as their ids do: break ties on ids.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable, Serialize, Deserialize,
+)]
 #[repr(transparent)]
 pub(crate) struct Key(pub u32);
 
@@ -43,7 +45,11 @@ fn short_text(text: &[u8]) -> Option<ShortText> {
     let (head, tail) = match (text.first_chunk(), text.last_chunk()) {
         _ if length > 15 => return None,
         (Some(head), Some(tail)) => (u64::from_le_bytes(*head), u64::from_le_bytes(*tail) >> 8),
-        _ => (text.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)), 0),
+        _ => (
+            text.iter()
+                .fold(0, |word, &byte| word << 8 | u64::from(byte)),
+            0,
+        ),
     };
     Some((head, tail | (length as u64) << 56))
 }
@@ -100,12 +106,14 @@ impl Dictionary {
 
     #[inline]
     pub fn intern_number(&mut self, number: u64) -> Key {
-        self.find_number(number).unwrap_or_else(|| self.add(number.into()))
+        self.find_number(number)
+            .unwrap_or_else(|| self.add(number.into()))
     }
 
     /// The text must not be a number as [`Id`] prints one.
     pub fn intern_text(&mut self, text: &str) -> Key {
-        self.find_text(text.as_bytes()).unwrap_or_else(|| self.add(Id::verbatim(text)))
+        self.find_text(text.as_bytes())
+            .unwrap_or_else(|| self.add(Id::verbatim(text)))
     }
 
     pub fn intern(&mut self, id: &Id) -> Key {

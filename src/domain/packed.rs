@@ -22,7 +22,10 @@ impl Slot {
     #[inline]
     pub fn new(title: Key, time: Option<Time>, rating: Rating) -> Self {
         let time = time.map_or(0, |time| (time.0 + TIME_BIAS) as u64);
-        Self { title, word: time << 20 | u64::from(rating.0 as u16) << 4 }
+        Self {
+            title,
+            word: time << 20 | u64::from(rating.0 as u16) << 4,
+        }
     }
 
     #[inline]
@@ -66,7 +69,10 @@ impl Slot {
 
     #[inline]
     pub fn with_flags(self, flags: u8) -> Self {
-        Self { title: self.title, word: self.word & !15 | u64::from(flags) }
+        Self {
+            title: self.title,
+            word: self.word & !15 | u64::from(flags),
+        }
     }
 
     /// What a staged slot asks for.
@@ -103,11 +109,17 @@ pub(crate) struct Row {
 impl Row {
     #[inline]
     pub fn rate(user: Key, title: Key, rating: Rating, time: Option<Time>) -> Self {
-        Self { user, slot: Slot::new(title, time, rating) }
+        Self {
+            user,
+            slot: Slot::new(title, time, rating),
+        }
     }
 
     pub fn op(op: Op, user: Key, title: Key, rating: Option<Rating>) -> Self {
-        Self { user, slot: Slot::new(title, None, rating.unwrap_or(Rating(0))).with_flags(op as u8) }
+        Self {
+            user,
+            slot: Slot::new(title, None, rating.unwrap_or(Rating(0))).with_flags(op as u8),
+        }
     }
 
     /// Swaps a batch's own keys for the engine's, given the engine's key for each wide id of the batch.
@@ -154,13 +166,21 @@ impl PackedBatch {
 
     #[cold]
     fn start_chunk(&mut self) {
-        self.full.push(std::mem::replace(&mut self.filling, Vec::with_capacity(CHUNK_ROWS)));
+        self.full.push(std::mem::replace(
+            &mut self.filling,
+            Vec::with_capacity(CHUNK_ROWS),
+        ));
     }
 
     pub fn push(&mut self, update: Update) {
         let mut key = |id| self.dictionary.intern(&id);
         let row = match update.0 {
-            UpdateKind::Rate { user, title, rating, time } => Row::rate(key(user), key(title), rating, time),
+            UpdateKind::Rate {
+                user,
+                title,
+                rating,
+                time,
+            } => Row::rate(key(user), key(title), rating, time),
             UpdateKind::Unrate { user, title } => Row::op(Op::Unrate, key(user), key(title), None),
             UpdateKind::EraseUser { user } => Row::op(Op::EraseUser, key(user), Key(0), None),
             UpdateKind::Title(change) => return self.titles.push(change),
@@ -171,8 +191,12 @@ impl PackedBatch {
     /// Adds a batch that came after.
     pub fn append(&mut self, mut later: Self) {
         self.titles.append(&mut later.titles);
-        let wide_keys: Vec<Key> =
-            later.dictionary.wide_ids().iter().map(|id| self.dictionary.intern(id)).collect();
+        let wide_keys: Vec<Key> = later
+            .dictionary
+            .wide_ids()
+            .iter()
+            .map(|id| self.dictionary.intern(id))
+            .collect();
         for mut row in later.into_chunks().flatten() {
             row.rekey(&wide_keys);
             self.push_row(row);
@@ -184,7 +208,10 @@ impl PackedBatch {
     }
 
     pub fn into_chunks(self) -> impl Iterator<Item = Vec<Row>> {
-        self.full.into_iter().chain([self.filling]).filter(|chunk| !chunk.is_empty())
+        self.full
+            .into_iter()
+            .chain([self.filling])
+            .filter(|chunk| !chunk.is_empty())
     }
 
     /// The updates again. Title changes come first: they and the ratings do not affect each other.
@@ -198,7 +225,10 @@ impl PackedBatch {
                 Op::ExpectRating | Op::ExpectNone => None,
             }
         });
-        self.titles.iter().map(|change| Update(UpdateKind::Title(change.clone()))).chain(ratings)
+        self.titles
+            .iter()
+            .map(|change| Update(UpdateKind::Title(change.clone())))
+            .chain(ratings)
     }
 }
 
@@ -210,11 +240,16 @@ pub(crate) mod pod_bytes {
     use serde::de::{Error, Visitor};
     use serde::{Deserializer, Serializer};
 
-    pub fn serialize<T: Pod, S: Serializer>(values: &[T], serializer: S) -> Result<S::Ok, S::Error> {
+    pub fn serialize<T: Pod, S: Serializer>(
+        values: &[T],
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
         serializer.serialize_bytes(bytemuck::cast_slice(values))
     }
 
-    pub fn deserialize<'de, T: Pod, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<T>, D::Error> {
+    pub fn deserialize<'de, T: Pod, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<Vec<T>, D::Error> {
         deserializer.deserialize_bytes(Block(PhantomData))
     }
 

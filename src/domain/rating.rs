@@ -20,14 +20,20 @@ impl Rating {
     pub fn new(value: f64) -> Result<Self, Error> {
         let hundredths = value * 100.0;
         if !hundredths.is_finite() {
-            return Err(Error::usage(format!("rating {value} is not a finite number")));
+            return Err(Error::usage(format!(
+                "rating {value} is not a finite number"
+            )));
         }
         if hundredths.abs() > 30_000.0 {
-            return Err(Error::usage(format!("rating {value:?} is outside the limit of -300 to 300")));
+            return Err(Error::usage(format!(
+                "rating {value:?} is outside the limit of -300 to 300"
+            )));
         }
         // The slack admits 3.7 after a trip through a 32-bit float.
         if (hundredths - hundredths.round()).abs() > 0.002 {
-            return Err(Error::usage(format!("rating {value:?} has more than two decimals")));
+            return Err(Error::usage(format!(
+                "rating {value:?} has more than two decimals"
+            )));
         }
         Ok(Self(hundredths.round() as i16))
     }
@@ -53,15 +59,23 @@ pub struct Scale {
 
 impl Scale {
     /// The scales that are recognised without being stated, narrowest first.
-    pub(crate) const USUAL: [Self; 5] =
-        [Self::of(100, 500), Self::of(50, 500), Self::of(0, 500), Self::of(100, 1000), Self::of(0, 1000)];
+    pub(crate) const USUAL: [Self; 5] = [
+        Self::of(100, 500),
+        Self::of(50, 500),
+        Self::of(0, 500),
+        Self::of(100, 1000),
+        Self::of(0, 1000),
+    ];
     pub(crate) const WIDEST_USUAL: Self = Self::USUAL[4];
 
     /// Every rating there can be.
     pub(crate) const UNLIMITED: Self = Self::of(-30_000, 30_000);
 
     const fn of(low: i16, high: i16) -> Self {
-        Self { low: Rating(low), high: Rating(high) }
+        Self {
+            low: Rating(low),
+            high: Rating(high),
+        }
     }
 
     /// The scale from `low` to `high`.
@@ -71,7 +85,9 @@ impl Scale {
     pub fn new(low: f64, high: f64) -> Result<Self, Error> {
         let (low, high) = (Rating::new(low)?, Rating::new(high)?);
         if low >= high {
-            return Err(Error::usage(format!("the scale {low}..{high} does not rise")));
+            return Err(Error::usage(format!(
+                "the scale {low}..{high} does not rise"
+            )));
         }
         Ok(Self { low, high })
     }
@@ -97,7 +113,11 @@ impl Scale {
 
     /// The least rating that counts as liking a title: 3 of 5, 6 of 10.
     pub(crate) fn liked(self) -> Rating {
-        let floor = if self.low.0 > 100 || self.low.0 < 0 { i32::from(self.low.0) } else { 0 };
+        let floor = if self.low.0 > 100 || self.low.0 < 0 {
+            i32::from(self.low.0)
+        } else {
+            0
+        };
         Rating((floor + (i32::from(self.high.0) - floor) * 3 / 5) as i16)
     }
 }
@@ -121,7 +141,9 @@ impl fmt::Display for Scale {
 }
 
 /// How many ratings, and their sum in hundredths.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub(crate) struct Totals {
     pub count: i64,
     pub sum: i64,
@@ -141,11 +163,18 @@ impl Totals {
 
     /// The average, or 0.0 of no ratings.
     pub fn average(self) -> f64 {
-        if self.count == 0 { 0.0 } else { self.sum as f64 / (self.count * 100) as f64 }
+        if self.count == 0 {
+            0.0
+        } else {
+            self.sum as f64 / (self.count * 100) as f64
+        }
     }
 
     pub fn mean(self) -> Mean {
-        Mean(Self { count: self.count.max(1), sum: self.sum })
+        Mean(Self {
+            count: self.count.max(1),
+            sum: self.sum,
+        })
     }
 }
 

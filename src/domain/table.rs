@@ -14,9 +14,13 @@ pub struct Table {
 
 impl Table {
     /// A table of these rows, each cut or filled with nulls to the number of columns.
-    pub fn new(columns: &'static [&'static str], rows: impl IntoIterator<Item = Vec<Value>>) -> Self {
+    pub fn new(
+        columns: &'static [&'static str],
+        rows: impl IntoIterator<Item = Vec<Value>>,
+    ) -> Self {
         let mut rows: Vec<Vec<Value>> = rows.into_iter().collect();
-        rows.iter_mut().for_each(|row| row.resize(columns.len(), Value::Null));
+        rows.iter_mut()
+            .for_each(|row| row.resize(columns.len(), Value::Null));
         Self { columns, rows }
     }
 
@@ -27,7 +31,10 @@ impl Table {
 
     /// The rows, in order.
     pub fn rows(&self) -> impl ExactSizeIterator<Item = Record<'_>> {
-        self.rows.iter().map(|values| Record { columns: self.columns, values })
+        self.rows.iter().map(|values| Record {
+            columns: self.columns,
+            values,
+        })
     }
 
     /// The number of rows.
@@ -57,7 +64,8 @@ pub struct Record<'a> {
 impl<'a> Record<'a> {
     /// The value in a column.
     pub fn get(&self, column: &str) -> Option<&'a Value> {
-        self.values.get(self.columns.iter().position(|name| *name == column)?)
+        self.values
+            .get(self.columns.iter().position(|name| *name == column)?)
     }
 
     /// The values, in column order.
@@ -103,7 +111,10 @@ impl Change {
 
     /// The row.
     pub fn row(&self) -> Record<'_> {
-        Record { columns: self.columns, values: &self.values }
+        Record {
+            columns: self.columns,
+            values: &self.values,
+        }
     }
 }
 

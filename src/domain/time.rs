@@ -23,7 +23,9 @@ impl Time {
         if Self::RANGE.contains(&seconds) {
             Ok(Self(seconds))
         } else {
-            Err(Error::usage(format!("time {seconds} is outside the years 1 to 9998")))
+            Err(Error::usage(format!(
+                "time {seconds} is outside the years 1 to 9998"
+            )))
         }
     }
 
@@ -51,6 +53,9 @@ impl Time {
     pub(crate) fn year_and_span(self) -> (i16, Range<Self>) {
         let date = self.date();
         let start = Self::start_of(date.first_of_year());
-        (date.year(), start..Self(start.0 + i64::from(date.days_in_year()) * 86_400))
+        (
+            date.year(),
+            start..Self(start.0 + i64::from(date.days_in_year()) * 86_400),
+        )
     }
 }

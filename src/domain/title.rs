@@ -20,7 +20,9 @@ pub(crate) fn fold_case(keyword: &str) -> Keyword {
 }
 
 /// Trims keywords, drops the marks for "none", and keeps the first spelling of each.
-pub(crate) fn distinct_keywords<K: AsRef<str>>(keywords: impl IntoIterator<Item = K>) -> Vec<Keyword> {
+pub(crate) fn distinct_keywords<K: AsRef<str>>(
+    keywords: impl IntoIterator<Item = K>,
+) -> Vec<Keyword> {
     let mut seen = HashSet::default();
     let keep = |keyword: K| {
         let keyword = keyword.as_ref().trim();
@@ -42,7 +44,9 @@ pub(crate) struct Label {
 
 impl Label {
     pub fn spelled_id(&self) -> Arc<str> {
-        self.padded_id.clone().unwrap_or_else(|| self.id.to_string().into())
+        self.padded_id
+            .clone()
+            .unwrap_or_else(|| self.id.to_string().into())
     }
 
     pub fn id_cell(&self) -> Value {
@@ -73,8 +77,17 @@ impl Title {
     /// A title with no genres. A name that ends like `(1995)` gives the year.
     pub fn new(id: impl Into<Id>, name: &str) -> Self {
         let name = name.trim();
-        let label = Label { id: id.into(), padded_id: None, name: name.into() };
-        Self { label, year: trailing_year(name), genres: Vec::new(), tags: Vec::new() }
+        let label = Label {
+            id: id.into(),
+            padded_id: None,
+            name: name.into(),
+        };
+        Self {
+            label,
+            year: trailing_year(name),
+            genres: Vec::new(),
+            tags: Vec::new(),
+        }
     }
 
     /// Sets the release year.
@@ -98,14 +111,19 @@ impl Title {
 
     /// Remembers how the file spelled the id.
     pub(crate) fn with_spelling(mut self, spelled: &str) -> Self {
-        let padded = spelled.len() > 1 && spelled.starts_with('0') && Id::from(spelled).as_number().is_some();
+        let padded = spelled.len() > 1
+            && spelled.starts_with('0')
+            && Id::from(spelled).as_number().is_some();
         self.label.padded_id = padded.then(|| spelled.into());
         self
     }
 
     /// Stands in for a rated id when there is no titles file.
     pub(crate) fn unnamed(id: Id) -> Self {
-        Self { year: None, ..Self::new(id.clone(), &id.to_string()) }
+        Self {
+            year: None,
+            ..Self::new(id.clone(), &id.to_string())
+        }
     }
 
     pub(crate) fn id(&self) -> &Id {
@@ -123,5 +141,6 @@ impl Title {
 
 fn trailing_year(name: &str) -> Option<i16> {
     let (_, year) = name.strip_suffix(')')?.rsplit_once('(')?;
-    (year.len() == 4 && year.bytes().all(|byte| byte.is_ascii_digit())).then(|| year.parse().ok())?
+    (year.len() == 4 && year.bytes().all(|byte| byte.is_ascii_digit()))
+        .then(|| year.parse().ok())?
 }

@@ -13,9 +13,19 @@ pub struct Update(pub(crate) UpdateKind);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum UpdateKind {
-    Rate { user: Id, title: Id, rating: Rating, time: Option<Time> },
-    Unrate { user: Id, title: Id },
-    EraseUser { user: Id },
+    Rate {
+        user: Id,
+        title: Id,
+        rating: Rating,
+        time: Option<Time>,
+    },
+    Unrate {
+        user: Id,
+        title: Id,
+    },
+    EraseUser {
+        user: Id,
+    },
     Title(TitleChange),
 }
 
@@ -41,10 +51,21 @@ impl Update {
     pub(crate) fn resolved(self, style: IdStyle) -> Self {
         let id = |id| style.resolve(id);
         Self(match self.0 {
-            UpdateKind::Rate { user, title, rating, time } => {
-                UpdateKind::Rate { user: id(user), title: id(title), rating, time }
-            }
-            UpdateKind::Unrate { user, title } => UpdateKind::Unrate { user: id(user), title: id(title) },
+            UpdateKind::Rate {
+                user,
+                title,
+                rating,
+                time,
+            } => UpdateKind::Rate {
+                user: id(user),
+                title: id(title),
+                rating,
+                time,
+            },
+            UpdateKind::Unrate { user, title } => UpdateKind::Unrate {
+                user: id(user),
+                title: id(title),
+            },
             UpdateKind::EraseUser { user } => UpdateKind::EraseUser { user: id(user) },
             UpdateKind::Title(TitleChange::Set(mut title)) => {
                 title.label.id = id(title.label.id);
@@ -66,12 +87,20 @@ impl Update {
         rating: Rating,
         time: impl Into<Option<Time>>,
     ) -> Self {
-        Self(UpdateKind::Rate { user: user.into(), title: title.into(), rating, time: time.into() })
+        Self(UpdateKind::Rate {
+            user: user.into(),
+            title: title.into(),
+            rating,
+            time: time.into(),
+        })
     }
 
     /// Drops the actions of this user for this title that arrived before.
     pub fn unrate(user: impl Into<Id>, title: impl Into<Id>) -> Self {
-        Self(UpdateKind::Unrate { user: user.into(), title: title.into() })
+        Self(UpdateKind::Unrate {
+            user: user.into(),
+            title: title.into(),
+        })
     }
 
     /// Drops all actions of this user that arrived before.

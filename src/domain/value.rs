@@ -39,12 +39,20 @@ impl Value {
 
     /// The whole number.
     pub fn as_i64(&self) -> Option<i64> {
-        if let Self::Int(number) = *self { Some(number) } else { None }
+        if let Self::Int(number) = *self {
+            Some(number)
+        } else {
+            None
+        }
     }
 
     /// The text or the id.
     pub fn as_str(&self) -> Option<&str> {
-        if let Self::Text(text) | Self::Id(text) = self { Some(text) } else { None }
+        if let Self::Text(text) | Self::Id(text) = self {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn text(text: impl fmt::Display) -> Self {

@@ -18,7 +18,9 @@ pub fn back_up(store: impl AsRef<Path>, destination: impl AsRef<Path>) -> Result
     copy.close()?;
 
     if has_erased_users {
-        let builder = EngineBuilder::default().store(draft.folder()).store_access(StoreAccess::Write);
+        let builder = EngineBuilder::default()
+            .store(draft.folder())
+            .store_access(StoreAccess::Write);
         let engine = builder.upkeep(None).without_views().start()?;
         engine.compact()?;
         engine.close()?;

@@ -62,13 +62,19 @@ pub struct Counters {
 
 impl std::fmt::Debug for Engine {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.debug_struct("Engine").field("epoch", &self.epoch()).finish_non_exhaustive()
+        out.debug_struct("Engine")
+            .field("epoch", &self.epoch())
+            .finish_non_exhaustive()
     }
 }
 
 impl Engine {
     pub(super) fn new(state: State) -> Self {
-        Self(Arc::new(Owner { state: state.into(), upkeep: Mutex::default(), is_closed: Mutex::default() }))
+        Self(Arc::new(Owner {
+            state: state.into(),
+            upkeep: Mutex::default(),
+            is_closed: Mutex::default(),
+        }))
     }
 
     pub(crate) fn state(&self) -> &State {
@@ -80,7 +86,8 @@ impl Engine {
         let thread = std::thread::Builder::new()
             .name("reelflow-upkeep".into())
             .spawn(move || state.run_upkeep(&stopped));
-        let thread = thread.map_err(|error| Error::Failed(format!("upkeep could not start: {error}")))?;
+        let thread =
+            thread.map_err(|error| Error::Failed(format!("upkeep could not start: {error}")))?;
 
         *self.0.upkeep.lock() = Some((stop, thread));
         Ok(())
@@ -132,7 +139,10 @@ impl Owner {
         if std::mem::replace(&mut is_closed, true) {
             return Ok(());
         }
-        let (state, upkeep) = (&self.state, self.upkeep.lock().take().map(|(_stop, thread)| thread));
+        let (state, upkeep) = (
+            &self.state,
+            self.upkeep.lock().take().map(|(_stop, thread)| thread),
+        );
 
         let paused = state.pause_writes();
         if upkeep.is_some() {
@@ -143,7 +153,9 @@ impl Owner {
         drop(paused);
 
         // A listener to notices may close the engine from the upkeep thread itself.
-        if let Some(thread) = upkeep.filter(|thread| thread.thread().id() != std::thread::current().id()) {
+        if let Some(thread) =
+            upkeep.filter(|thread| thread.thread().id() != std::thread::current().id())
+        {
             let _ = thread.join();
         }
         *state.subscribers.lock() = Default::default();

@@ -34,11 +34,17 @@ impl Engine {
         notify: impl FnMut(Notification<'_>) -> bool + Send + 'static,
     ) -> Result<()> {
         let state = self.state();
-        let subscriber = Subscriber { wants_rows: !views.is_empty(), notify: Box::new(notify) };
+        let subscriber = Subscriber {
+            wants_rows: !views.is_empty(),
+            notify: Box::new(notify),
+        };
 
         let _paused = state.pause_writes();
         let last = state.runtime.tables()?.epoch;
-        state.subscribers.lock().add(subscriber, after.unwrap_or(last), last);
+        state
+            .subscribers
+            .lock()
+            .add(subscriber, after.unwrap_or(last), last);
         Ok(())
     }
 }

@@ -32,9 +32,14 @@ impl Engine {
         }
 
         let (started, trained) = (Instant::now(), state.train(model)?.trained);
-        let loss = trained.loss().map_or(String::new(), |loss| format!("; loss {loss:.1}"));
+        let loss = trained
+            .loss()
+            .map_or(String::new(), |loss| format!("; loss {loss:.1}"));
         let took = duration(started.elapsed());
-        state.settings.notifier.note(format!("trained {model} on epoch {} in {took}{loss}", trained.epoch));
+        state.settings.notifier.note(format!(
+            "trained {model} on epoch {} in {took}{loss}",
+            trained.epoch
+        ));
         Ok(())
     }
 
@@ -45,14 +50,22 @@ impl Engine {
         let state = self.state();
         let mut models: Vec<Model> = match model {
             Some(model) => vec![model],
-            None => state.models.retrainable().into_iter().map(|(model, _)| model).collect(),
+            None => state
+                .models
+                .retrainable()
+                .into_iter()
+                .map(|(model, _)| model)
+                .collect(),
         };
         if models.is_empty() {
             models.push(self.default_list_model());
         }
 
         let turn = state.models.training_turn.lock();
-        let trained = models.into_iter().map(|model| state.train(model)).collect::<Result<Vec<_>>>()?;
+        let trained = models
+            .into_iter()
+            .map(|model| state.train(model))
+            .collect::<Result<Vec<_>>>()?;
         drop(turn);
         state.finish_erasures()?;
 
@@ -60,14 +73,27 @@ impl Engine {
             let timing = timing.map_or([Value::Null, Value::Null], |(time, took)| {
                 [Value::Int(time.unix()), Value::Float(took.as_secs_f64())]
             });
-            [[Value::text(trained.training.model), Value::count(trained.epoch.number())], timing].concat()
+            [
+                [
+                    Value::text(trained.training.model),
+                    Value::count(trained.epoch.number()),
+                ],
+                timing,
+            ]
+            .concat()
         };
-        Ok(Table::new(&["model", "epoch", "trained_at", "seconds"], trained.into_iter().map(row)))
+        Ok(Table::new(
+            &["model", "epoch", "trained_at", "seconds"],
+            trained.into_iter().map(row),
+        ))
     }
 
     /// The epoch whose data the model learned from, if it has been trained.
     pub fn trained_on(&self, model: Model) -> Option<Epoch> {
-        self.state().models.get(model).map(|in_use| in_use.model.trained.epoch)
+        self.state()
+            .models
+            .get(model)
+            .map(|in_use| in_use.model.trained.epoch)
     }
 
     /// The model that makes a list when none is named: `sequence`, or `ials` for ratings without times.
@@ -88,9 +114,15 @@ impl State {
 
         let paused = self.pause_writes();
         let epoch = self.runtime.tables()?.epoch;
-        let current =
-            self.models.get(model).map(|in_use| in_use.model).filter(|model| model.trained.epoch == epoch);
-        Ok((current.map_or_else(|| self.train(model), Ok)?.trained, Some(paused)))
+        let current = self
+            .models
+            .get(model)
+            .map(|in_use| in_use.model)
+            .filter(|model| model.trained.epoch == epoch);
+        Ok((
+            current.map_or_else(|| self.train(model), Ok)?.trained,
+            Some(paused),
+        ))
     }
 
     /// From memory, or else from the store, or else from a training.
@@ -113,17 +145,30 @@ impl State {
 
     fn adopt_stored(&self, model: Model) -> Option<TrainedModel> {
         let complain = |error: &Error| {
-            self.settings.notifier.warn(format!("the stored {model} model is trained again: {error}"))
+            self.settings.notifier.warn(format!(
+                "the stored {model} model is trained again: {error}"
+            ))
         };
         let stored = self.store.model(model).inspect_err(complain).ok()??;
 
-        let has_settings = self.settings_of(model).is_none_or(|wanted| wanted == stored.trained.training);
+        let has_settings = self
+            .settings_of(model)
+            .is_none_or(|wanted| wanted == stored.trained.training);
         if !has_settings || stored.trained.scale != self.runtime.last_tables().scale() {
             return None;
         }
 
-        self.models.settings.write().insert(model, stored.trained.training.clone());
-        self.models.in_use.write().insert(model, ModelInUse { model: stored.clone(), updates_before: 0 });
+        self.models
+            .settings
+            .write()
+            .insert(model, stored.trained.training.clone());
+        self.models.in_use.write().insert(
+            model,
+            ModelInUse {
+                model: stored.clone(),
+                updates_before: 0,
+            },
+        );
         Some(stored)
     }
 
@@ -132,25 +177,43 @@ impl State {
     /// The caller holds the training turn, or for a model that follows every epoch has paused writes.
     pub(super) fn train(&self, model: Model) -> Result<TrainedModel> {
         let training = self.settings_of(model).unwrap_or_else(|| model.into());
-        let scheduling =
-            if model.follows_every_epoch() { Scheduling::Exclusive } else { Scheduling::Background };
+        let scheduling = if model.follows_every_epoch() {
+            Scheduling::Exclusive
+        } else {
+            Scheduling::Background
+        };
         let (updates_before, started) = (self.chores.updates.load(Relaxed), Instant::now());
 
         let trained = self.fit(&training, Holdout::Nothing, scheduling)?;
-        let trained =
-            TrainedModel { trained: trained.into(), timing: Some((Time::now(), started.elapsed())) };
-        self.models.in_use.write().insert(model, ModelInUse { model: trained.clone(), updates_before });
+        let trained = TrainedModel {
+            trained: trained.into(),
+            timing: Some((Time::now(), started.elapsed())),
+        };
+        self.models.in_use.write().insert(
+            model,
+            ModelInUse {
+                model: trained.clone(),
+                updates_before,
+            },
+        );
 
         if !model.follows_every_epoch() {
             self.chores.trainings.fetch_add(1, Relaxed);
             // The model answers whether or not it could be kept.
-            self.store.save_model(&trained).unwrap_or_else(|error| self.complain("storing a model", &error));
+            self.store
+                .save_model(&trained)
+                .unwrap_or_else(|error| self.complain("storing a model", &error));
         }
         Ok(trained)
     }
 
     /// Trains a model that is not kept.
-    pub fn fit(&self, training: &Training, holdout: Holdout, scheduling: Scheduling) -> Result<Trained> {
+    pub fn fit(
+        &self,
+        training: &Training,
+        holdout: Holdout,
+        scheduling: Scheduling,
+    ) -> Result<Trained> {
         training.check()?;
         let is_live = holdout == Holdout::Nothing;
 
@@ -164,10 +227,14 @@ impl State {
         drop(tables);
 
         // Old factors would carry held-out ratings, or an erased user's, into the new ones.
-        let previous = self.models.get(training.model).map(|in_use| in_use.model.trained);
+        let previous = self
+            .models
+            .get(training.model)
+            .map(|in_use| in_use.model.trained);
         let previous = previous.filter(|previous| {
             training.warm_start && is_live && Some(previous.epoch) >= self.chores.last_erasure()
         });
-        self.runtime.train(training.clone(), holdout, previous, scheduling)
+        self.runtime
+            .train(training.clone(), holdout, previous, scheduling)
     }
 }

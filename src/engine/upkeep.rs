@@ -36,7 +36,10 @@ impl Engine {
     /// Writes wait while the file is rewritten. An engine with [`Upkeep`](crate::Upkeep) needs no such call.
     pub fn compact(&self) -> Result<()> {
         let state = self.state();
-        state.compact(&mut state.chores.last_compaction.lock(), Scheduling::Background)?;
+        state.compact(
+            &mut state.chores.last_compaction.lock(),
+            Scheduling::Background,
+        )?;
         state.finish_erasures()?;
 
         state.store.shrink()?;
@@ -48,7 +51,9 @@ impl State {
     /// Returns once the sender of `stop` is dropped.
     pub(super) fn run_upkeep(&self, stop: &Receiver<()>) {
         for model in self.models_to_train_at_start() {
-            self.model_in_use(model).map(drop).unwrap_or_else(|error| self.complain("training", &error));
+            self.model_in_use(model)
+                .map(drop)
+                .unwrap_or_else(|error| self.complain("training", &error));
         }
 
         let chores: [(&str, Chore); 3] = [
@@ -63,25 +68,39 @@ impl State {
                 if started >= *next_try {
                     let outcome = chore(self).inspect_err(|error| self.complain(name, error));
                     *next_try = Instant::now()
-                        + if outcome.is_ok() { started.elapsed() * REST } else { AFTER_FAILURE };
+                        + if outcome.is_ok() {
+                            started.elapsed() * REST
+                        } else {
+                            AFTER_FAILURE
+                        };
                 }
             }
         }
     }
 
     fn models_to_train_at_start(&self) -> Vec<Model> {
-        match self.settings.upkeep.as_ref().and_then(|upkeep| upkeep.train_at_start.as_deref()) {
+        match self
+            .settings
+            .upkeep
+            .as_ref()
+            .and_then(|upkeep| upkeep.train_at_start.as_deref())
+        {
             Some([]) => vec![Model::for_lists(self.runtime.last_tables().timed)],
-            named => {
-                named.into_iter().flatten().copied().filter(|model| !model.follows_every_epoch()).collect()
-            }
+            named => named
+                .into_iter()
+                .flatten()
+                .copied()
+                .filter(|model| !model.follows_every_epoch())
+                .collect(),
         }
     }
 
     pub(super) fn complain(&self, chore: &str, error: &Error) {
         // Every caller hears of a failed engine.
         if !matches!(error, Error::Failed(_)) {
-            self.settings.notifier.warn(format!("{chore} failed: {error}"));
+            self.settings
+                .notifier
+                .warn(format!("{chore} failed: {error}"));
         }
     }
 
@@ -118,7 +137,8 @@ impl State {
         let updates = self.chores.updates.load(Relaxed) - in_use.updates_before;
         // After a restart, the growth is all that shows of the updates before it.
         let growth = tables.counts.ratings.abs_diff(trained.titles.overall.count);
-        let has_changed_much = updates.max(growth) * RATINGS_PER_RETRAINING > tables.counts.ratings as u64;
+        let has_changed_much =
+            updates.max(growth) * RATINGS_PER_RETRAINING > tables.counts.ratings as u64;
         Ok(age > 0 && (has_changed_much || trained.scale != tables.scale()))
     }
 
@@ -136,10 +156,16 @@ impl State {
     }
 
     fn compact(&self, last: &mut LastCompaction, scheduling: Scheduling) -> Result<()> {
-        let Some(facts) = self.store.facts()?.filter(|_| self.store.is_durable()) else { return Ok(()) };
-        let (updates, last_erasure) = (self.chores.updates.load(Relaxed), self.chores.last_erasure());
+        let Some(facts) = self.store.facts()?.filter(|_| self.store.is_durable()) else {
+            return Ok(());
+        };
+        let (updates, last_erasure) = (
+            self.chores.updates.load(Relaxed),
+            self.chores.last_erasure(),
+        );
 
-        self.store.write_checkpoint(self.runtime.checkpoint(scheduling)?, facts)?;
+        self.store
+            .write_checkpoint(self.runtime.checkpoint(scheduling)?, facts)?;
         last.updates = updates;
         self.chores.compactions.fetch_add(1, Relaxed);
 
@@ -152,7 +178,9 @@ impl State {
 
     /// Takes erased users' rows off the disk. The models follow after the next start.
     pub(super) fn scrub_before_closing(&self) {
-        let Some(mut last) = self.chores.last_compaction.try_lock_for(CLOSING_WAIT) else { return };
+        let Some(mut last) = self.chores.last_compaction.try_lock_for(CLOSING_WAIT) else {
+            return;
+        };
         if last.scrubbed_up_to < self.chores.last_erasure() {
             self.compact(&mut last, Scheduling::Exclusive)
                 .unwrap_or_else(|error| self.complain("compaction", &error));
@@ -166,24 +194,34 @@ impl State {
     }
 
     fn finish_erasures_if_due(&self) -> Result<()> {
-        let (Some(oldest), Some(last)) = (self.chores.oldest_erasure(), self.chores.last_erasure()) else {
+        let (Some(oldest), Some(last)) = (self.chores.oldest_erasure(), self.chores.last_erasure())
+        else {
             return Ok(());
         };
 
         let stale = self.models_from_before(last);
-        let training: Duration = stale.iter().filter_map(|(_, in_use)| Some(in_use.model.timing?.1)).sum();
+        let training: Duration = stale
+            .iter()
+            .filter_map(|(_, in_use)| Some(in_use.model.timing?.1))
+            .sum();
         let wait = if self.retrain_every().is_some() && !stale.is_empty() {
             LONGEST_ERASURE_WAIT
         } else {
             LONGEST_ERASURE_WAIT.min(training * ERASURE_WAIT_PER_TRAINING)
         };
 
-        if oldest.since.elapsed() >= wait { self.finish_erasures() } else { Ok(()) }
+        if oldest.since.elapsed() >= wait {
+            self.finish_erasures()
+        } else {
+            Ok(())
+        }
     }
 
     /// Frees the files and every model of the users erased so far.
     pub(super) fn finish_erasures(&self) -> Result<()> {
-        let Some(epoch) = self.chores.last_erasure() else { return Ok(()) };
+        let Some(epoch) = self.chores.last_erasure() else {
+            return Ok(());
+        };
 
         let mut last = self.chores.last_compaction.lock();
         if last.scrubbed_up_to < Some(epoch) {
@@ -193,8 +231,13 @@ impl State {
 
         // With the turn held, no training that began before the erasure can still store its model.
         let _turn = self.models.training_turn.lock();
-        self.models_from_before(epoch).into_iter().try_for_each(|(model, _)| self.train_again(model))?;
-        self.models.in_use.write().retain(|_, in_use| in_use.model.trained.epoch >= epoch);
+        self.models_from_before(epoch)
+            .into_iter()
+            .try_for_each(|(model, _)| self.train_again(model))?;
+        self.models
+            .in_use
+            .write()
+            .retain(|_, in_use| in_use.model.trained.epoch >= epoch);
 
         if self.store.is_durable() {
             self.store.drop_models_before(epoch)?;

@@ -46,7 +46,11 @@ impl Engine {
     pub fn apply_file(&self, path: impl AsRef<Path>) -> Result<EpochReport> {
         let (state, path) = (self.state(), path.as_ref());
         let found = deliveries(path, &state.settings.reading.tables)?;
-        let sources = found.inputs.into_iter().flat_map(|delivery| delivery.sources).collect();
+        let sources = found
+            .inputs
+            .into_iter()
+            .flat_map(|delivery| delivery.sources)
+            .collect();
         state.apply(&path.display().to_string(), Batch::Files(sources))
     }
 
@@ -75,13 +79,22 @@ impl Engine {
     ///
     /// `source` names the epoch's origin in reports. A retry with the same idempotency key and body, within a week, is
     /// not applied again; the same key with another body is an error of the option `idempotency-key`.
-    pub fn apply_bytes(&self, source: &str, body: Vec<u8>, idempotency_key: Option<&str>) -> Result<Applied> {
+    pub fn apply_bytes(
+        &self,
+        source: &str,
+        body: Vec<u8>,
+        idempotency_key: Option<&str>,
+    ) -> Result<Applied> {
         const NAME: &str = "the request body";
         let state = self.state();
         let request = idempotency_key.map(|key| RequestKey::new(key, &body));
 
         let default_time = (self.has_times() != Some(false)).then(Time::now);
-        let options = ReadOptions { default_time, is_request: true, ..state.rules_of_the_data() };
+        let options = ReadOptions {
+            default_time,
+            is_request: true,
+            ..state.rules_of_the_data()
+        };
         let mut batch = read_whole(&Source::memory(NAME, Role::Updates, body), &options)?;
         batch.check_clock(NAME);
 
@@ -126,20 +139,28 @@ impl State {
     pub(super) fn notify_of(&self, warnings: Warnings) {
         let (notifier, counts) = (&self.settings.notifier, self.runtime.last_tables().counts);
         warnings.notes().for_each(|note| notifier.note(note));
-        warnings.updated_to(counts).all().into_iter().for_each(|warning| notifier.warn(warning));
+        warnings
+            .updated_to(counts)
+            .all()
+            .into_iter()
+            .for_each(|warning| notifier.warn(warning));
     }
 
     fn apply(&self, source: &str, batch: Batch) -> Result<EpochReport> {
         let rows = match batch {
             Batch::Rows(rows) => rows,
             // The log needs every row before any is applied, so the workers cannot read their own shares.
-            Batch::Files(sources) if self.store.is_durable() => self.read_on_this_thread(&sources)?,
+            Batch::Files(sources) if self.store.is_durable() => {
+                self.read_on_this_thread(&sources)?
+            }
             files => return self.apply_unlogged(source, files),
         };
 
         match self.write(source, rows, None)? {
             Written::Applied(report) => Ok(report),
-            Written::Before { .. } => Err(Error::Failed("a batch with no key was taken for a retry".into())),
+            Written::Before { .. } => Err(Error::Failed(
+                "a batch with no key was taken for a retry".into(),
+            )),
         }
     }
 
@@ -162,13 +183,31 @@ impl State {
         };
 
         let _turn = self.pause_writes();
-        let report = self.runtime.load(Vec::new(), sources, rows, self.reading(), self.records_changes())?;
+        let report = self.runtime.load(
+            Vec::new(),
+            sources,
+            rows,
+            self.reading(),
+            self.records_changes(),
+        )?;
         Ok(self.publish(source.into(), report))
     }
 
-    fn write(&self, source: &str, batch: CheckedBatch, request: Option<RequestKey>) -> Result<Written> {
+    fn write(
+        &self,
+        source: &str,
+        batch: CheckedBatch,
+        request: Option<RequestKey>,
+    ) -> Result<Written> {
         let entry = self.store.log_entry(&batch, request)?;
-        self.writes.submit(Write { source: source.into(), batch, entry }, |group| self.commit(group))
+        self.writes.submit(
+            Write {
+                source: source.into(),
+                batch,
+                entry,
+            },
+            |group| self.commit(group),
+        )
     }
 
     fn records_changes(&self) -> bool {
@@ -188,10 +227,16 @@ impl State {
 
         let mut reports = self.log_and_apply(accepted, timed).map(Vec::into_iter);
         let mut next_report = || match &mut reports {
-            Ok(reports) => reports.next().map(Written::Applied).ok_or_else(Error::stopped),
+            Ok(reports) => reports
+                .next()
+                .map(Written::Applied)
+                .ok_or_else(Error::stopped),
             Err(error) => Err(error.duplicate()),
         };
-        settled.into_iter().map(|outcome| outcome.unwrap_or_else(&mut next_report)).collect()
+        settled
+            .into_iter()
+            .map(|outcome| outcome.unwrap_or_else(&mut next_report))
+            .collect()
     }
 
     /// Refuses whatever the dataflow would, since a logged batch must apply. Gives the earlier answer to a retry.
@@ -205,7 +250,10 @@ impl State {
                     "this Idempotency-Key was used for another batch",
                 ));
             }
-            return Ok(Some(Written::Before { epoch: receipt.epoch, warnings: receipt.warnings }));
+            return Ok(Some(Written::Before {
+                epoch: receipt.epoch,
+                warnings: receipt.warnings,
+            }));
         }
 
         *timed = write.batch.findings.timed_after(*timed)?;
@@ -218,12 +266,20 @@ impl State {
         }
 
         let last = self.runtime.tables()?.epoch;
-        let logged = self.store.append(last, group.iter().map(|write| &write.entry), timed);
-        logged.inspect_err(|error| self.settings.notifier.warn(format!("a batch failed: {error}")))?;
+        let logged = self
+            .store
+            .append(last, group.iter().map(|write| &write.entry), timed);
+        logged.inspect_err(|error| {
+            self.settings
+                .notifier
+                .warn(format!("a batch failed: {error}"))
+        })?;
         self.chores.commits.fetch_add(1, Relaxed);
 
-        let (batches, origins): (Vec<_>, Vec<_>) =
-            group.into_iter().map(|write| (write.batch, (write.source, write.entry.request))).unzip();
+        let (batches, origins): (Vec<_>, Vec<_>) = group
+            .into_iter()
+            .map(|write| (write.batch, (write.source, write.entry.request)))
+            .unzip();
         let reports = self.runtime.apply(batches, self.records_changes());
         let reports = reports.and_then(|reports| reports.into_iter().collect::<Result<Vec<_>>>());
         let reports = reports.map_err(|error| self.unconfirmed(error))?;
@@ -231,8 +287,14 @@ impl State {
         let requests = origins
             .iter()
             .zip(&reports)
-            .filter_map(|((_, request), report)| Some(((*request)?, report.warnings.of_the_data())));
-        self.keep_warnings(&requests.filter(|(_, warnings)| !warnings.is_empty()).collect::<Vec<_>>());
+            .filter_map(|((_, request), report)| {
+                Some(((*request)?, report.warnings.of_the_data()))
+            });
+        self.keep_warnings(
+            &requests
+                .filter(|(_, warnings)| !warnings.is_empty())
+                .collect::<Vec<_>>(),
+        );
 
         Ok(origins
             .into_iter()
@@ -255,16 +317,23 @@ impl State {
         if !warnings.is_empty()
             && let Err(error) = self.store.add_warnings(warnings)
         {
-            self.settings.notifier.warn(format!("storing a batch's warnings failed: {error}"));
+            self.settings
+                .notifier
+                .warn(format!("storing a batch's warnings failed: {error}"));
         }
     }
 
     fn publish(&self, source: Arc<str>, report: EpochReport) -> EpochReport {
         let report = EpochReport { source, ..report };
 
-        self.chores.updates.fetch_add(report.updates.max(1), Relaxed);
+        self.chores
+            .updates
+            .fetch_add(report.updates.max(1), Relaxed);
         if let users @ 1.. = report.warnings.erased_users() {
-            self.chores.add_erasure(Erasure { epoch: report.epoch, users });
+            self.chores.add_erasure(Erasure {
+                epoch: report.epoch,
+                users,
+            });
         }
 
         self.subscribers.lock().publish(&report);

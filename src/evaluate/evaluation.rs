@@ -58,7 +58,10 @@ impl Default for Evaluate {
 impl Evaluate {
     /// The models to score.
     pub fn models(self, models: impl IntoIterator<Item = Model>) -> Self {
-        Self { models: models.into_iter().collect(), ..self }
+        Self {
+            models: models.into_iter().collect(),
+            ..self
+        }
     }
 
     /// The settings of every model. The model that they name is ignored.
@@ -73,7 +76,10 @@ impl Evaluate {
 
     /// Trains on all the engine's ratings, and scores on those of this file.
     pub fn on_file(self, path: impl Into<PathBuf>) -> Self {
-        Self { test_file: Some(path.into()), ..self }
+        Self {
+            test_file: Some(path.into()),
+            ..self
+        }
     }
 
     /// What to do with held-out ratings whose user or title is unknown to training.
@@ -83,7 +89,10 @@ impl Evaluate {
 
     /// The least rating that makes a title relevant. The default is 3 of 5, or 6 of 10.
     pub fn relevant(self, relevant: impl Into<Option<Rating>>) -> Self {
-        Self { relevant: relevant.into(), ..self }
+        Self {
+            relevant: relevant.into(),
+            ..self
+        }
     }
 
     /// The models that were named. None stands for all.
@@ -92,15 +101,22 @@ impl Evaluate {
     }
 
     fn run(&self, state: &State) -> Result<Evaluation> {
-        let given =
-            self.test_file.as_deref().map(|path| read_held_out(path, &state.reading())).transpose()?;
+        let given = self
+            .test_file
+            .as_deref()
+            .map(|path| read_held_out(path, &state.reading()))
+            .transpose()?;
 
         let _paused = state.pause_writes();
         let tables = state.runtime.tables()?;
         if given.is_none() {
             tables.need_times("evaluating without a test file")?;
         }
-        let holdout = if self.part == HeldOutPart::Test { Holdout::Test } else { Holdout::Validation };
+        let holdout = if self.part == HeldOutPart::Test {
+            Holdout::Test
+        } else {
+            Holdout::Validation
+        };
         let held = given.unwrap_or(HeldOut::Part(holdout));
         let protocol = Protocol {
             cold: self.cold,
@@ -121,16 +137,30 @@ impl Evaluate {
             let of_model = evaluate(state, &self.training.clone().model(model), &held, protocol)?;
 
             let scored = what_was_scored(&of_model);
-            state.settings.notifier.note(format!("{model}: {scored} in {}", duration(started.elapsed())));
+            state.settings.notifier.note(format!(
+                "{model}: {scored} in {}",
+                duration(started.elapsed())
+            ));
             description.push(format!("{model}: {scored}."));
             scores.push(of_model);
         }
-        Ok(Evaluation { epoch: tables.epoch, scores, description })
+        Ok(Evaluation {
+            epoch: tables.epoch,
+            scores,
+            description,
+        })
     }
 
     fn describe(&self, tables: &Tables, protocol: Protocol) -> Vec<String> {
         const ORDER: &str = "Each user's ratings are ordered by time, then title id.";
-        let Training { rank, reg, alpha, iterations, seed, .. } = self.training;
+        let Training {
+            rank,
+            reg,
+            alpha,
+            iterations,
+            seed,
+            ..
+        } = self.training;
 
         let settings = [
             ("rank", rank.map(|rank| rank as f64)),
@@ -138,19 +168,29 @@ impl Evaluate {
             ("alpha", alpha),
             ("iterations", iterations.map(|count| count as f64)),
         ];
-        let settings: String =
-            settings.into_iter().filter_map(|(name, value)| Some(format!(", {name} {}", value?))).collect();
+        let settings: String = settings
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!(", {name} {}", value?)))
+            .collect();
         let (ratings, scale) = (grouped(tables.counts.ratings), tables.scale());
 
         vec![
-            format!("{ratings} ratings on the scale {scale}. Default settings, with seed {seed}{settings}."),
+            format!(
+                "{ratings} ratings on the scale {scale}. Default settings, with seed {seed}{settings}."
+            ),
             match (&self.test_file, self.part) {
-                (Some(_), _) => "Models are trained on those, and scored on a separate test file.".into(),
+                (Some(_), _) => {
+                    "Models are trained on those, and scored on a separate test file.".into()
+                }
                 (None, HeldOutPart::Test) => {
-                    format!("{ORDER} Models are trained on the first 80% and scored on the last 20%.")
+                    format!(
+                        "{ORDER} Models are trained on the first 80% and scored on the last 20%."
+                    )
                 }
                 (None, HeldOutPart::Validation) => {
-                    format!("{ORDER} Models are trained on the first 60% and scored on the next 20%.")
+                    format!(
+                        "{ORDER} Models are trained on the first 60% and scored on the next 20%."
+                    )
                 }
             },
             format!(
@@ -185,7 +225,12 @@ pub(super) fn protocol_options<'a>(
 impl Question for Evaluate {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         let mut options = vec![
-            option("models", "The models to score; by default all", &mut self.models).or_named("model"),
+            option(
+                "models",
+                "The models to score; by default all",
+                &mut self.models,
+            )
+            .or_named("model"),
             option(
                 "on",
                 "The part of each user's ratings to score on; all earlier parts are trained on",
@@ -207,7 +252,8 @@ impl Answerable for Evaluate {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        self.run(state).map(|evaluation| Answer::new(evaluation.epoch, evaluation.table()))
+        self.run(state)
+            .map(|evaluation| Answer::new(evaluation.epoch, evaluation.table()))
     }
 }
 
@@ -232,7 +278,9 @@ impl Evaluation {
 
 impl std::fmt::Debug for Evaluation {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.debug_struct("Evaluation").field("description", &self.description).finish_non_exhaustive()
+        out.debug_struct("Evaluation")
+            .field("description", &self.description)
+            .finish_non_exhaustive()
     }
 }
 
@@ -246,27 +294,55 @@ impl Engine {
 
 /// The current ratings of a file, by user.
 fn read_held_out(path: &Path, options: &ReadOptions) -> Result<HeldOut> {
-    let paths = DataPaths { ratings: vec![path.to_owned()], ..DataPaths::default() };
+    let paths = DataPaths {
+        ratings: vec![path.to_owned()],
+        ..DataPaths::default()
+    };
     let mut latest = BTreeMap::<Id, BTreeMap<Id, Rated>>::new();
 
     for source in paths.find(&options.tables)?.inputs {
         for update in read_whole(&source, options)?.batch.updates() {
-            let UpdateKind::Rate { user, title, rating, time } = update.0 else { continue };
+            let UpdateKind::Rate {
+                user,
+                title,
+                rating,
+                time,
+            } = update.0
+            else {
+                continue;
+            };
             let ratings = latest.entry(user).or_default();
-            if ratings.get(&title).is_none_or(|earlier| earlier.time <= time) {
-                ratings.insert(title.clone(), Rated { time, title, rating });
+            if ratings
+                .get(&title)
+                .is_none_or(|earlier| earlier.time <= time)
+            {
+                ratings.insert(
+                    title.clone(),
+                    Rated {
+                        time,
+                        title,
+                        rating,
+                    },
+                );
             }
         }
     }
 
-    let by_user = latest.into_iter().map(|(user, ratings)| (user, ratings.into_values().collect()));
+    let by_user = latest
+        .into_iter()
+        .map(|(user, ratings)| (user, ratings.into_values().collect()));
     Ok(HeldOut::Given(by_user.collect()))
 }
 
 fn what_was_scored(scores: &Scores) -> String {
-    let ratings = (scores.errors.count > 0).then(|| format!("{} ratings and ", grouped(scores.errors.count)));
-    let dropped = (scores.dropped > 0)
-        .then(|| format!(", leaving out {} ratings of unknown users or titles", grouped(scores.dropped)));
+    let ratings =
+        (scores.errors.count > 0).then(|| format!("{} ratings and ", grouped(scores.errors.count)));
+    let dropped = (scores.dropped > 0).then(|| {
+        format!(
+            ", leaving out {} ratings of unknown users or titles",
+            grouped(scores.dropped)
+        )
+    });
     format!(
         "scored {}the lists of {} users{}",
         ratings.unwrap_or_default(),

@@ -6,7 +6,9 @@ use crate::domain::{HashMap, History, Id, Rated, Rating, Table, Value};
 use crate::engine::State;
 use crate::error::Result;
 use crate::math::metrics::{DEEPEST, ErrorSums, ListMetric, ListSums};
-use crate::models::{Basis, Holdout, Model, RatingPredictor, Recommender, Selection, Trained, Training, Use};
+use crate::models::{
+    Basis, Holdout, Model, RatingPredictor, Recommender, Selection, Trained, Training, Use,
+};
 use crate::runtime::Scheduling;
 use crate::views::averages::Averages;
 
@@ -27,7 +29,12 @@ impl HeldOut {
                 let is_wanted = |(position, rated): &(usize, &Rated)| {
                     holdout.use_of(*position, ratings.len(), user, || rated.title.clone()) == wanted
                 };
-                ratings.iter().enumerate().filter(is_wanted).map(|(_, rated)| rated.clone()).collect()
+                ratings
+                    .iter()
+                    .enumerate()
+                    .filter(is_wanted)
+                    .map(|(_, rated)| rated.clone())
+                    .collect()
             }),
         }
     }
@@ -66,21 +73,32 @@ pub(crate) struct Scores {
 impl Scores {
     pub fn table(all: &[Self]) -> Table {
         let rows = all.iter().flat_map(|scores| {
-            let errors = [("rmse", None, scores.errors.rmse()), ("mae", None, scores.errors.mae())];
+            let errors = [
+                ("rmse", None, scores.errors.rmse()),
+                ("mae", None, scores.errors.mae()),
+            ];
             let lists = ListMetric::ALL.into_iter().flat_map(move |metric| {
                 (1..=DEEPEST).map(move |k| (metric.name(), Some(k), scores.lists.mean(metric, k)))
             });
-            let coverage = (1..)
-                .zip(scores.coverage)
-                .map(move |(k, share)| ("coverage", Some(k), (scores.lists.users > 0).then_some(share)));
-            errors.into_iter().chain(lists).chain(coverage).filter_map(move |(metric, k, value)| {
-                Some(vec![
-                    Value::text(scores.model),
-                    Value::text(metric),
-                    k.map_or(Value::Null, Value::count),
-                    Value::Float(value?),
-                ])
-            })
+            let coverage = (1..).zip(scores.coverage).map(move |(k, share)| {
+                (
+                    "coverage",
+                    Some(k),
+                    (scores.lists.users > 0).then_some(share),
+                )
+            });
+            errors
+                .into_iter()
+                .chain(lists)
+                .chain(coverage)
+                .filter_map(move |(metric, k, value)| {
+                    Some(vec![
+                        Value::text(scores.model),
+                        Value::text(metric),
+                        k.map_or(Value::Null, Value::count),
+                        Value::Float(value?),
+                    ])
+                })
         });
         Table::new(&["model", "metric", "k", "value"], rows)
     }
@@ -120,10 +138,18 @@ fn score(
     held: &HeldOut,
     protocol: Protocol,
 ) -> Result<Scores> {
-    let (model, request) = (trained.training.model, Selection { limit: DEEPEST, ..Selection::default() });
+    let (model, request) = (
+        trained.training.model,
+        Selection {
+            limit: DEEPEST,
+            ..Selection::default()
+        },
+    );
     let tables = &*state.runtime.tables()?;
 
-    let predictor = model.gives_ratings().then(|| RatingPredictor::new(trained, tables.scale()));
+    let predictor = model
+        .gives_ratings()
+        .then(|| RatingPredictor::new(trained, tables.scale()));
     let recommender = Recommender::new(trained, tables, &request, &[])?.for_evaluation();
     let judge = |history: &History| {
         let [known, held] = held.divide(history);
@@ -133,15 +159,31 @@ fn score(
         let errors = predictions
             .zip(&held)
             .map(|(predicted, rated)| (predicted.rating - rated.rating.value(), predicted.basis));
-        let mut relevant: Vec<&Id> =
-            held.iter().filter(|rated| rated.rating >= protocol.relevant).map(|rated| &rated.title).collect();
+        let mut relevant: Vec<&Id> = held
+            .iter()
+            .filter(|rated| rated.rating >= protocol.relevant)
+            .map(|rated| &rated.title)
+            .collect();
         relevant.sort();
         if predictor.is_some() && !protocol.always_lists {
             relevant.clear();
         }
-        let picks = if relevant.is_empty() { Vec::new() } else { recommender.picks(&known) };
-        let list = picks.iter().map(|pick| (&pick.title.id, relevant.binary_search(&&pick.title.id).is_ok()));
-        UserScores { errors: errors.collect(), list: list.collect(), relevant: relevant.len() }
+        let picks = if relevant.is_empty() {
+            Vec::new()
+        } else {
+            recommender.picks(&known)
+        };
+        let list = picks.iter().map(|pick| {
+            (
+                &pick.title.id,
+                relevant.binary_search(&&pick.title.id).is_ok(),
+            )
+        });
+        UserScores {
+            errors: errors.collect(),
+            list: list.collect(),
+            relevant: relevant.len(),
+        }
     };
     let mut scores = Scores {
         model,
@@ -155,7 +197,11 @@ fn score(
         users,
         &format!("scoring {model}"),
         judge,
-        |UserScores { errors, list, relevant }| {
+        |UserScores {
+             errors,
+             list,
+             relevant,
+         }| {
             for (error, basis) in errors {
                 if protocol.cold == Cold::Drop && basis != Basis::Model {
                     scores.dropped += 1;
@@ -164,10 +210,16 @@ fn score(
                 }
             }
             if relevant > 0 {
-                scores.lists.add(&list.iter().map(|(_, hit)| *hit).collect::<Vec<_>>(), relevant);
+                scores.lists.add(
+                    &list.iter().map(|(_, hit)| *hit).collect::<Vec<_>>(),
+                    relevant,
+                );
             }
             for (place, (title, _)) in list.into_iter().enumerate() {
-                best_places.entry(title).and_modify(|best| *best = place.min(*best)).or_insert(place);
+                best_places
+                    .entry(title)
+                    .and_modify(|best| *best = place.min(*best))
+                    .or_insert(place);
             }
             Ok(())
         },

@@ -8,13 +8,22 @@ use crate::error::Result;
 use crate::runtime::Extent;
 use crate::views::titles::Titles;
 
-pub(super) fn data_writer(state: &State, layout: ExportFormat, with_previous: bool) -> Result<DataWriter> {
+pub(super) fn data_writer(
+    state: &State,
+    layout: ExportFormat,
+    with_previous: bool,
+) -> Result<DataWriter> {
     let numeric_ids = state.runtime.has_numeric_ids()?;
     let tables = state.runtime.tables()?;
     if layout == ExportFormat::Netflix || (layout == ExportFormat::Pipe && with_previous) {
         tables.need_times("that format")?;
     }
-    Ok(DataWriter { layout, timed: tables.timed != Some(false), with_previous, numeric_ids })
+    Ok(DataWriter {
+        layout,
+        timed: tables.timed != Some(false),
+        with_previous,
+        numeric_ids,
+    })
 }
 
 impl Engine {
@@ -29,20 +38,32 @@ impl Engine {
     ) -> Result<()> {
         let (state, _paused) = (self.state(), self.state().pause_writes());
         let writer = data_writer(state, format, with_previous)?;
-        let (users, mut rows) = (state.runtime.users(1)?, writer.ratings_writer(path.as_ref())?);
+        let (users, mut rows) = (
+            state.runtime.users(1)?,
+            writer.ratings_writer(path.as_ref())?,
+        );
 
-        state.runtime.page_through(&users, Extent::AllActions, "writing", |page| {
-            page.iter().try_for_each(|history| writer.write_actions(history, &mut rows))
-        })?;
+        state
+            .runtime
+            .page_through(&users, Extent::AllActions, "writing", |page| {
+                page.iter()
+                    .try_for_each(|history| writer.write_actions(history, &mut rows))
+            })?;
         rows.finish()
     }
 
     /// Writes the catalogue, without its tags. It needs what [`TitlesWith`](crate::questions::TitlesWith) does.
     pub fn export_titles(&self, path: impl AsRef<Path>, format: ExportFormat) -> Result<()> {
         let (state, _paused) = (self.state(), self.state().pause_writes());
-        let writer = DataWriter { layout: format, ..data_writer(state, ExportFormat::Csv, false)? };
+        let writer = DataWriter {
+            layout: format,
+            ..data_writer(state, ExportFormat::Csv, false)?
+        };
 
         let tables = state.runtime.tables()?;
-        writer.write_titles(tables.get::<Titles>()?.values().map(|title| &**title), path.as_ref())
+        writer.write_titles(
+            tables.get::<Titles>()?.values().map(|title| &**title),
+            path.as_ref(),
+        )
     }
 }

@@ -53,7 +53,9 @@ pub(crate) struct DataWriter {
 
 impl DataWriter {
     fn id(self, id: &Id) -> Value {
-        id.as_number().filter(|_| self.numeric_ids).map_or_else(|| Value::id(id), Value::count)
+        id.as_number()
+            .filter(|_| self.numeric_ids)
+            .map_or_else(|| Value::id(id), Value::count)
     }
 
     pub fn ratings_writer(self, path: &Path) -> Result<RowWriter> {
@@ -69,32 +71,60 @@ impl DataWriter {
     /// The history must hold every action, by title and then time.
     pub fn write_actions(self, history: &History, writer: &mut RowWriter) -> Result<()> {
         let mut row = Vec::new();
-        for actions in history.ratings.chunk_by(|left, right| left.title == right.title) {
+        for actions in history
+            .ratings
+            .chunk_by(|left, right| left.title == right.title)
+        {
             let mut previous = None;
             for action in actions {
-                self.fill_row(&mut row, &history.user, action, previous.replace(action.rating));
+                self.fill_row(
+                    &mut row,
+                    &history.user,
+                    action,
+                    previous.replace(action.rating),
+                );
                 writer.push(&row)?;
             }
         }
         Ok(())
     }
 
-    pub fn fill_row(self, row: &mut Vec<Value>, user: &Id, action: &Rated, previous: Option<Rating>) {
-        let (user, title, rating) =
-            (self.id(user), self.id(&action.title), Value::Float(action.rating.value()));
+    pub fn fill_row(
+        self,
+        row: &mut Vec<Value>,
+        user: &Id,
+        action: &Rated,
+        previous: Option<Rating>,
+    ) {
+        let (user, title, rating) = (
+            self.id(user),
+            self.id(&action.title),
+            Value::Float(action.rating.value()),
+        );
         let time = action.time.map(|time| Value::Int(time.unix()));
-        let previous_or =
-            |none| self.with_previous.then(|| previous.map_or(none, |rating| Value::Float(rating.value())));
+        let previous_or = |none| {
+            self.with_previous
+                .then(|| previous.map_or(none, |rating| Value::Float(rating.value())))
+        };
         row.clear();
         match self.layout {
-            ExportFormat::Csv | ExportFormat::Parquet => {
-                row.extend([user, title, rating].into_iter().chain(time).chain(previous_or(Value::Null)))
-            }
+            ExportFormat::Csv | ExportFormat::Parquet => row.extend(
+                [user, title, rating]
+                    .into_iter()
+                    .chain(time)
+                    .chain(previous_or(Value::Null)),
+            ),
             ExportFormat::Pipe => row.extend(
-                [user, title].into_iter().chain(previous_or(Value::Float(-1.0))).chain([rating]).chain(time),
+                [user, title]
+                    .into_iter()
+                    .chain(previous_or(Value::Float(-1.0)))
+                    .chain([rating])
+                    .chain(time),
             ),
             ExportFormat::Netflix => {
-                let date = action.time.map_or(Value::Null, |time| Value::text(time.date()));
+                let date = action
+                    .time
+                    .map_or(Value::Null, |time| Value::text(time.date()));
                 row.extend(
                     [user, Value::text(action.rating), date, title]
                         .into_iter()
@@ -122,15 +152,23 @@ impl DataWriter {
             return OutputFile::create(path)?.finish_with(&lines.collect::<String>());
         }
         let any_padded = titles.clone().any(|title| title.label.padded_id.is_some());
-        let mut writer = self.layout.writer(&["title_id", "title", "year", "genres"], path)?;
+        let mut writer = self
+            .layout
+            .writer(&["title_id", "title", "year", "genres"], path)?;
         for title in titles {
             let (id, name) = (
-                if any_padded { title.label.id_cell() } else { self.id(title.id()) },
+                if any_padded {
+                    title.label.id_cell()
+                } else {
+                    self.id(title.id())
+                },
                 title.label.name_cell(),
             );
             let genres = match title.genres.as_slice() {
                 // Without a bar, a reader would take the commas for separators.
-                [lone] if self.layout != ExportFormat::Parquet && lone.contains([',', ';', '[']) => {
+                [lone]
+                    if self.layout != ExportFormat::Parquet && lone.contains([',', ';', '[']) =>
+                {
                     Value::text(format!("{lone}|"))
                 }
                 genres => Value::List(genres.to_vec()),

@@ -30,18 +30,29 @@ impl Engine {
         let writer = data_writer(state, layout, false)?;
 
         let tag_sources = &state.settings.tag_sources;
-        let tags =
-            (!tag_sources.is_empty()).then(|| read_user_tags(tag_sources, &state.reading())).transpose()?;
-        let columns = &["user_id", "title_id", "rating", "time", "tags"][..4 + usize::from(tags.is_some())];
-        let open = |path: &PathBuf| Ok((RowWriter::new(format, columns, OutputFile::create(path)?)?, 0));
+        let tags = (!tag_sources.is_empty())
+            .then(|| read_user_tags(tag_sources, &state.reading()))
+            .transpose()?;
+        let columns =
+            &["user_id", "title_id", "rating", "time", "tags"][..4 + usize::from(tags.is_some())];
+        let open = |path: &PathBuf| {
+            Ok((
+                RowWriter::new(format, columns, OutputFile::create(path)?)?,
+                0,
+            ))
+        };
         let mut parts = paths.iter().map(open).collect::<Result<Vec<_>>>()?;
 
         let mut row = Vec::new();
         let mut write = |History { user, ratings }: &History| {
             for (position, rated) in ratings.iter().enumerate() {
                 writer.fill_row(&mut row, user, rated, None);
-                let given = tags.as_ref().map(|tags| tags.get(&(user.clone(), rated.title.clone())));
-                row.extend(given.map(|given| Value::List(distinct_keywords(given.into_iter().flatten()))));
+                let given = tags
+                    .as_ref()
+                    .map(|tags| tags.get(&(user.clone(), rated.title.clone())));
+                row.extend(
+                    given.map(|given| Value::List(distinct_keywords(given.into_iter().flatten()))),
+                );
 
                 let (rows, count) =
                     match Holdout::Validation.use_of(position, ratings.len(), user, || Id::LEAST) {
@@ -54,9 +65,12 @@ impl Engine {
             }
             Ok(())
         };
-        state.runtime.page_through(&state.runtime.users(1)?, Extent::Current, "writing", |page| {
-            page.iter().try_for_each(&mut write)
-        })?;
+        state.runtime.page_through(
+            &state.runtime.users(1)?,
+            Extent::Current,
+            "writing",
+            |page| page.iter().try_for_each(&mut write),
+        )?;
 
         let mut counts = Vec::new();
         for (path, (rows, count)) in paths.iter().zip(parts) {

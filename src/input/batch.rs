@@ -4,7 +4,8 @@ use super::findings::{Findings, Oddity};
 use super::options::ReadOptions;
 use crate::advice::{Advice, Diagnostic};
 use crate::domain::{
-    Key, MAX_KEYWORDS, Op, PackedBatch, Rating, Row, Scale, Time, Title, TitleChange, Update, UpdateKind,
+    Key, MAX_KEYWORDS, Op, PackedBatch, Rating, Row, Scale, Time, Title, TitleChange, Update,
+    UpdateKind,
 };
 use crate::error::{InputError, Result};
 
@@ -20,7 +21,10 @@ pub(crate) struct CheckedBatch {
 
 impl CheckedBatch {
     /// Checks updates that were not read from a file; an error's line is the update's place in the batch.
-    pub fn from_updates(updates: impl IntoIterator<Item = Update>, options: &ReadOptions) -> Result<Self> {
+    pub fn from_updates(
+        updates: impl IntoIterator<Item = Update>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
         let mut builder = BatchBuilder::new("batch", options);
         for (update, line) in updates.into_iter().zip(1..) {
             builder.line = line;
@@ -33,12 +37,19 @@ impl CheckedBatch {
     /// Warns of a time far ahead of the clock: no real rating could replace the one that has it.
     pub fn check_clock(&mut self, name: &str) {
         let limit = Time::now().unix() + CLOCK_TOLERANCE;
-        let times =
-            self.batch.rows().filter(|row| row.slot.op() == Op::Rate).filter_map(|row| row.slot.time());
+        let times = self
+            .batch
+            .rows()
+            .filter(|row| row.slot.op() == Op::Rate)
+            .filter_map(|row| row.slot.time());
         if let Some(time) = times.max().filter(|time| time.unix() > limit) {
-            let cause =
-                format!("time {} ({}) is more than a day ahead of the clock", time.unix(), time.date());
-            self.findings.note(Oddity::FutureTime, || InputError::in_file(name, cause));
+            let cause = format!(
+                "time {} ({}) is more than a day ahead of the clock",
+                time.unix(),
+                time.date()
+            );
+            self.findings
+                .note(Oddity::FutureTime, || InputError::in_file(name, cause));
         }
     }
 }
@@ -61,7 +72,14 @@ pub(super) struct BatchBuilder<'a> {
 impl<'a> BatchBuilder<'a> {
     pub fn new(file: &'a str, options: &'a ReadOptions) -> Self {
         let scale = options.scale.unwrap_or(Scale::WIDEST_USUAL);
-        Self { file, options, checked: CheckedBatch::default(), scale, line: 0, cut: None }
+        Self {
+            file,
+            options,
+            checked: CheckedBatch::default(),
+            scale,
+            line: 0,
+            cut: None,
+        }
     }
 
     /// Hands over a batch after every `batch_size` rows.
@@ -75,7 +93,9 @@ impl<'a> BatchBuilder<'a> {
 
     /// How many more rows the batch takes.
     pub fn room(&self) -> u64 {
-        self.cut.as_ref().map_or(u64::MAX, |(size, _)| size - self.checked.findings.updates)
+        self.cut
+            .as_ref()
+            .map_or(u64::MAX, |(size, _)| size - self.checked.findings.updates)
     }
 
     /// Counts rows that were pushed, no more than there was room for.
@@ -104,7 +124,9 @@ impl<'a> BatchBuilder<'a> {
 
     /// Notes an oddity of the row at hand.
     pub fn note(&mut self, oddity: Oddity, describe: impl FnOnce() -> Diagnostic) {
-        self.checked.findings.note(oddity, || InputError::at_line(self.file, self.line, describe()));
+        self.checked.findings.note(oddity, || {
+            InputError::at_line(self.file, self.line, describe())
+        });
     }
 
     /// `apparent` is the scale that the other ratings seem to have.
@@ -117,12 +139,20 @@ impl<'a> BatchBuilder<'a> {
                 let advice = Advice::new("to leave such rows out give")
                     .option("scale", apparent)
                     .switch("skip-bad-rows");
-                let advice = advice.words("or for another scale").option("scale", "LOW..HIGH");
-                Err(Diagnostic::advised("rating -1 is outside 0..10, and may mean \"not rated\"", advice))
+                let advice = advice
+                    .words("or for another scale")
+                    .option("scale", "LOW..HIGH");
+                Err(Diagnostic::advised(
+                    "rating -1 is outside 0..10, and may mean \"not rated\"",
+                    advice,
+                ))
             }
             None => {
                 let advice = Advice::new("for another scale give").option("scale", "LOW..HIGH");
-                Err(Diagnostic::advised(format!("rating {rating} is outside 0..10"), advice))
+                Err(Diagnostic::advised(
+                    format!("rating {rating} is outside 0..10"),
+                    advice,
+                ))
             }
         }
     }
@@ -143,7 +173,9 @@ impl<'a> BatchBuilder<'a> {
 
     pub fn set_title(&mut self, title: Title) -> Result<(), Diagnostic> {
         if title.genres.len() > MAX_KEYWORDS {
-            return Err(format!("the title has more keywords than the limit of {MAX_KEYWORDS}").into());
+            return Err(
+                format!("the title has more keywords than the limit of {MAX_KEYWORDS}").into(),
+            );
         }
         self.checked.batch.titles.push(TitleChange::Set(title));
         Ok(())
@@ -151,14 +183,21 @@ impl<'a> BatchBuilder<'a> {
 
     pub fn update(&mut self, update: Update) -> Result<(), Diagnostic> {
         match update.0 {
-            UpdateKind::Rate { user, title, rating, time } => {
+            UpdateKind::Rate {
+                user,
+                title,
+                rating,
+                time,
+            } => {
                 self.check_scale(rating, self.scale)?;
-                let [user, title] = [user, title].map(|id| self.checked.batch.dictionary.intern(&id));
+                let [user, title] =
+                    [user, title].map(|id| self.checked.batch.dictionary.intern(&id));
                 self.rate(user, title, rating, time);
             }
             UpdateKind::Title(TitleChange::Set(title)) => self.set_title(title)?,
             other => {
-                self.checked.findings.erasures += u64::from(matches!(other, UpdateKind::EraseUser { .. }));
+                self.checked.findings.erasures +=
+                    u64::from(matches!(other, UpdateKind::EraseUser { .. }));
                 self.checked.batch.push(Update(other));
             }
         }

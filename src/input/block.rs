@@ -22,17 +22,34 @@ pub(crate) struct BlockWriter {
 
 impl BlockWriter {
     /// Adds a user's actions, whose keys are those of `keys`.
-    pub fn push(&mut self, user: Key, actions: impl Iterator<Item = Slot> + Clone, keys: &Dictionary) {
-        let Self { dictionary, body, timed } = self;
-        let mut own =
-            |key: Key| if key.wide_index().is_some() { dictionary.intern(&keys.id(key)) } else { key };
+    pub fn push(
+        &mut self,
+        user: Key,
+        actions: impl Iterator<Item = Slot> + Clone,
+        keys: &Dictionary,
+    ) {
+        let Self {
+            dictionary,
+            body,
+            timed,
+        } = self;
+        let mut own = |key: Key| {
+            if key.wide_index().is_some() {
+                dictionary.intern(&keys.id(key))
+            } else {
+                key
+            }
+        };
         put(body, own(user).0.into());
         put(body, actions.clone().count() as u64);
         let mut before = [0; 3];
         for action in actions {
             *timed = action.time().is_some();
-            let now =
-                [own(action.title()).0.into(), action.rating().0.into(), action.time().map_or(0, Time::unix)];
+            let now = [
+                own(action.title()).0.into(),
+                action.rating().0.into(),
+                action.time().map_or(0, Time::unix),
+            ];
             for (now, before) in now.iter().zip(before).take(if *timed { 3 } else { 2 }) {
                 let step: i64 = now - before;
                 put(body, (step << 1 ^ step >> 63) as u64);
@@ -49,7 +66,10 @@ impl BlockWriter {
         let mut block = vec![0, 0, 0, 0, u8::from(self.timed)];
         put(&mut block, self.dictionary.wide_ids().len() as u64);
         for id in self.dictionary.wide_ids() {
-            put(&mut block, id.as_text().map_or(0, |text| text.len() as u64 + 1));
+            put(
+                &mut block,
+                id.as_text().map_or(0, |text| text.len() as u64 + 1),
+            );
             match id.as_number() {
                 Some(number) => put(&mut block, number),
                 None => block.extend_from_slice(id.as_text().unwrap_or_default().as_bytes()),
@@ -84,11 +104,17 @@ fn take(bytes: &mut &[u8]) -> Option<u64> {
         let bits = word & (ends ^ (ends - 1));
         *bytes = &bytes[ends.trailing_zeros() as usize / 8 + 1..];
         return Some(
-            (bits & 0x7f | bits >> 1 & 0x3f80 | bits >> 2 & 0x1f_c000 | bits >> 3 & 0xfe0_0000).into(),
+            (bits & 0x7f | bits >> 1 & 0x3f80 | bits >> 2 & 0x1f_c000 | bits >> 3 & 0xfe0_0000)
+                .into(),
         );
     }
     let length = bytes.iter().take(10).position(|&byte| byte < 128)? + 1;
-    Some(bytes.split_off(..length)?.iter().rfold(0, |number, &byte| number << 7 | u64::from(byte & 127)))
+    Some(
+        bytes
+            .split_off(..length)?
+            .iter()
+            .rfold(0, |number, &byte| number << 7 | u64::from(byte & 127)),
+    )
 }
 
 #[inline]
@@ -100,8 +126,8 @@ fn step(bytes: &mut &[u8], value: &mut i64) -> Option<i64> {
 
 /// Adds the block's actions to `checked`. `name` is that of its store.
 pub(super) fn read(block: &[u8], name: &str, checked: &mut CheckedBatch) -> Result<()> {
-    let (rows, timed) =
-        decode(block, &mut checked.batch).ok_or_else(|| InputError::in_file(name, "the block is damaged"))?;
+    let (rows, timed) = decode(block, &mut checked.batch)
+        .ok_or_else(|| InputError::in_file(name, "the block is damaged"))?;
 
     checked.findings.updates += rows;
     if timed {
@@ -114,7 +140,9 @@ pub(super) fn read(block: &[u8], name: &str, checked: &mut CheckedBatch) -> Resu
 
 /// Returns the number of actions, and whether they have times.
 fn decode(block: &[u8], batch: &mut PackedBatch) -> Option<(u64, bool)> {
-    let (_, mut rest) = block.split_first_chunk().filter(|(sum, rest)| **sum == checksum(rest))?;
+    let (_, mut rest) = block
+        .split_first_chunk()
+        .filter(|(sum, rest)| **sum == checksum(rest))?;
     let bytes = &mut rest;
     let timed = take(bytes)? == 1;
 
@@ -122,22 +150,30 @@ fn decode(block: &[u8], batch: &mut PackedBatch) -> Option<(u64, bool)> {
     for _ in 0..take(bytes)? {
         let id = match take(bytes)?.checked_sub(1) {
             None => Id::from(take(bytes)?),
-            Some(length) => Id::verbatim(std::str::from_utf8(bytes.split_off(..length as usize)?).ok()?),
+            Some(length) => {
+                Id::verbatim(std::str::from_utf8(bytes.split_off(..length as usize)?).ok()?)
+            }
         };
         wide_keys.push(batch.dictionary.intern(&id));
     }
     let key = |number: i64| {
         let key = Key(u32::try_from(number).ok()?);
-        key.wide_index().map_or(Some(key), |index| wide_keys.get(index).copied())
+        key.wide_index()
+            .map_or(Some(key), |index| wide_keys.get(index).copied())
     };
     let mut rows = 0;
     while !bytes.is_empty() {
         let (user, count) = (key(take(bytes)? as i64)?, take(bytes)?);
         let [mut title, mut rating, mut time] = [0; 3];
         for _ in 0..count {
-            let (title, rating) = (key(step(bytes, &mut title)?)?, Rating(step(bytes, &mut rating)? as i16));
+            let (title, rating) = (
+                key(step(bytes, &mut title)?)?,
+                Rating(step(bytes, &mut rating)? as i16),
+            );
             let time = if timed {
-                Some(Time(step(bytes, &mut time).filter(|at| Time::RANGE.contains(at))?))
+                Some(Time(
+                    step(bytes, &mut time).filter(|at| Time::RANGE.contains(at))?,
+                ))
             } else {
                 None
             };

@@ -58,8 +58,14 @@ impl Field {
     pub const COUNT: usize = Self::NAMES.len();
 
     /// A time that is spread over columns. The first three are needed.
-    pub const TIME_PARTS: [Self; 6] =
-        [Self::TimeYear, Self::TimeMonth, Self::TimeDay, Self::TimeHour, Self::TimeMinute, Self::TimeSecond];
+    pub const TIME_PARTS: [Self; 6] = [
+        Self::TimeYear,
+        Self::TimeMonth,
+        Self::TimeDay,
+        Self::TimeHour,
+        Self::TimeMinute,
+        Self::TimeSecond,
+    ];
 
     pub fn all() -> impl Iterator<Item = Self> + Clone {
         Self::NAMES.iter().map(|(field, _)| *field)
@@ -71,6 +77,9 @@ impl Field {
 
     /// Whether `--columns` may say that there is no such column.
     pub fn is_optional(self) -> bool {
-        !matches!(self, Self::User | Self::Title | Self::Rating | Self::Id | Self::Name | Self::Tag)
+        !matches!(
+            self,
+            Self::User | Self::Title | Self::Rating | Self::Id | Self::Name | Self::Tag
+        )
     }
 }

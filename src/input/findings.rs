@@ -41,10 +41,15 @@ impl Occurrences {
         let summary = match self.oddity {
             Oddity::SkippedRow => format!("skipped {}", so_many("bad row", "bad rows")),
             Oddity::BadOptionalCell => format!("left {} empty", so_many("bad cell", "bad cells")),
-            Oddity::RoundedRating => format!("rounded {} to hundredths", so_many("rating", "ratings")),
+            Oddity::RoundedRating => {
+                format!("rounded {} to hundredths", so_many("rating", "ratings"))
+            }
             _ => return first,
         };
-        Diagnostic { text: format!("{summary}; the first is {}", first.text), ..first }
+        Diagnostic {
+            text: format!("{summary}; the first is {}", first.text),
+            ..first
+        }
     }
 }
 
@@ -73,7 +78,12 @@ impl Findings {
     /// The same, less how each source was read.
     pub fn without_sources(&self) -> Self {
         let (first_untimed, oddities) = (self.first_untimed.clone(), self.oddities.clone());
-        Self { first_untimed, oddities, sources: Vec::new(), ..*self }
+        Self {
+            first_untimed,
+            oddities,
+            sources: Vec::new(),
+            ..*self
+        }
     }
     /// Whether the data has times once this batch is in it. Data that has them takes no rating without one.
     pub fn timed_after(&self, before: Option<bool>) -> Result<Option<bool>, InputError> {
@@ -88,9 +98,17 @@ impl Findings {
 
     /// Counts an oddity. `describe` is called for the first of its kind alone.
     pub(super) fn note(&mut self, oddity: Oddity, describe: impl FnOnce() -> InputError) {
-        match self.oddities.iter_mut().find(|known| known.oddity == oddity) {
+        match self
+            .oddities
+            .iter_mut()
+            .find(|known| known.oddity == oddity)
+        {
             Some(known) => known.count += 1,
-            None => self.oddities.push(Occurrences { oddity, count: 1, first: describe() }),
+            None => self.oddities.push(Occurrences {
+                oddity,
+                count: 1,
+                first: describe(),
+            }),
         }
     }
 
@@ -110,7 +128,8 @@ impl Findings {
             // Files can be in different code pages, and each guess must be seen.
             let is_same = |known: &&mut Occurrences| {
                 known.oddity == occurrences.oddity
-                    && (known.oddity != Oddity::LegacyText || known.first.cause == occurrences.first.cause)
+                    && (known.oddity != Oddity::LegacyText
+                        || known.first.cause == occurrences.first.cause)
             };
             match self.oddities.iter_mut().find(is_same) {
                 Some(known) => known.count += occurrences.count,
@@ -121,16 +140,28 @@ impl Findings {
 
     /// Makes lines that were counted from the start of a piece count from the start of its file.
     pub(super) fn shift_lines(&mut self, lines_before: u64) {
-        let places = self.oddities.iter_mut().map(|known| &mut known.first).chain(&mut self.first_untimed);
-        places.filter_map(|place| place.line.as_mut()).for_each(|line| *line += lines_before);
+        let places = self
+            .oddities
+            .iter_mut()
+            .map(|known| &mut known.first)
+            .chain(&mut self.first_untimed);
+        places
+            .filter_map(|place| place.line.as_mut())
+            .for_each(|line| *line += lines_before);
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = Diagnostic> {
-        self.oddities.iter().filter(|known| !known.oddity.is_note()).map(Occurrences::diagnostic)
+        self.oddities
+            .iter()
+            .filter(|known| !known.oddity.is_note())
+            .map(Occurrences::diagnostic)
     }
 
     pub fn notes(&self) -> impl Iterator<Item = Diagnostic> {
-        self.oddities.iter().filter(|known| known.oddity.is_note()).map(Occurrences::diagnostic)
+        self.oddities
+            .iter()
+            .filter(|known| known.oddity.is_note())
+            .map(Occurrences::diagnostic)
     }
 }
 

@@ -21,7 +21,9 @@ fn updates(bytes: Vec<u8>, role: Role, options: &ReadOptions) -> Option<Vec<Upda
 
 /// Any text is read or refused, and the fast path agrees with the general one.
 pub fn rows(data: &[u8]) {
-    let Some((&choice, text)) = data.split_first() else { return };
+    let Some((&choice, text)) = data.split_first() else {
+        return;
+    };
     if text.starts_with(b"PAR1") || text.starts_with(b"PK") || text.starts_with(b"SQLite") {
         return;
     }
@@ -29,12 +31,23 @@ pub fn rows(data: &[u8]) {
     let options = ReadOptions {
         skip_bad_rows: choice & 4 != 0,
         is_request: choice & 8 != 0,
-        ids: if choice & 16 != 0 { IdStyle::Text } else { IdStyle::Auto },
+        ids: if choice & 16 != 0 {
+            IdStyle::Text
+        } else {
+            IdStyle::Auto
+        },
         ..ReadOptions::default()
     };
 
     let fast = updates(text.to_vec(), role, &options);
-    let general = updates(text.to_vec(), role, &ReadOptions { avoids_fast_path: true, ..options });
+    let general = updates(
+        text.to_vec(),
+        role,
+        &ReadOptions {
+            avoids_fast_path: true,
+            ..options
+        },
+    );
     assert_eq!(fast, general);
 }
 
@@ -42,13 +55,22 @@ pub fn rows(data: &[u8]) {
 pub fn dates(data: &[u8]) {
     let text = String::from_utf8_lossy(data);
     let cell = Cell::Text(&*text);
-    let _ = (years::read(cell), times::order_shown(cell), times::time_of_day(cell));
+    let _ = (
+        years::read(cell),
+        times::order_shown(cell),
+        times::time_of_day(cell),
+    );
 
-    for (is_compact, order) in
-        [(false, None), (true, Some(DateOrder::DayFirst)), (true, Some(DateOrder::MonthFirst))]
-    {
+    for (is_compact, order) in [
+        (false, None),
+        (true, Some(DateOrder::DayFirst)),
+        (true, Some(DateOrder::MonthFirst)),
+    ] {
         if let Ok(moment) = times::read(cell, TimeStyle { is_compact, order }) {
-            let again = times::read(Cell::Text(&moment.time.date().to_string()), TimeStyle::default());
+            let again = times::read(
+                Cell::Text(&moment.time.date().to_string()),
+                TimeStyle::default(),
+            );
             assert_eq!(again.map(|again| again.time.date()), Ok(moment.time.date()));
         }
     }
@@ -57,7 +79,9 @@ pub fn dates(data: &[u8]) {
 /// Names that are read come back from their own JSON.
 pub fn lists(data: &[u8]) {
     let text = String::from_utf8_lossy(data);
-    let Ok(names) = lists::read(Cell::Text(&text)) else { return };
+    let Ok(names) = lists::read(Cell::Text(&text)) else {
+        return;
+    };
     let json = serde_json::to_string(&names).unwrap_or_default();
     assert_eq!(lists::read(Cell::Json(&json)), Ok(names));
 }
@@ -66,12 +90,18 @@ pub fn lists(data: &[u8]) {
 pub fn blocks(data: &[u8]) {
     let read = |block: &[u8]| {
         let mut checked = CheckedBatch::default();
-        block::read(block, "fuzz", &mut checked).ok().map(|()| checked.batch)
+        block::read(block, "fuzz", &mut checked)
+            .ok()
+            .map(|()| checked.batch)
     };
-    let Some(batch) = read(&[&block::checksum(data), data].concat()) else { return };
+    let Some(batch) = read(&[&block::checksum(data), data].concat()) else {
+        return;
+    };
 
     let mut writer = BlockWriter::default();
-    batch.rows().for_each(|row| writer.push(row.user, std::iter::once(row.slot), &batch.dictionary));
+    batch
+        .rows()
+        .for_each(|row| writer.push(row.user, std::iter::once(row.slot), &batch.dictionary));
     assert_eq!(
         read(&writer.finish()).map(|again| again.updates().collect()),
         Some(batch.updates().collect::<Vec<_>>())
@@ -93,10 +123,18 @@ mod tests {
             ("blocks", super::blocks),
         ];
         for (name, target) in targets {
-            let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/fuzz").join(name);
-            let inputs: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+            let folder = Path::new(env!("CARGO_MANIFEST_DIR"))
+                .join("tests/fixtures/fuzz")
+                .join(name);
+            let inputs: Vec<_> = folder
+                .read_dir()
+                .unwrap()
+                .map(|entry| entry.unwrap().path())
+                .collect();
             assert!(!inputs.is_empty(), "{name}");
-            inputs.iter().for_each(|input| target(&std::fs::read(input).unwrap()));
+            inputs
+                .iter()
+                .for_each(|input| target(&std::fs::read(input).unwrap()));
         }
     }
 }

@@ -24,18 +24,38 @@ pub(crate) fn inspect<'a>(
         let reading = settle(source, options, Survey::Whole)?;
         let format = reading.format.name();
         let row = |field: Field, column: &str, example: &str| {
-            [&source.name, &format, field.name(), column, example].map(Value::text).into()
+            [&source.name, &format, field.name(), column, example]
+                .map(Value::text)
+                .into()
         };
 
-        rows.extend(reading.fields.iter().map(|found| row(found.field, &found.column, &found.example)));
+        rows.extend(
+            reading
+                .fields
+                .iter()
+                .map(|found| row(found.field, &found.column, &found.example)),
+        );
         if reading.fields.is_empty() && !matches!(reading.format, Format::Empty) {
             rows.extend(Layout::of_operations().fields().map(|(field, cell)| {
-                row(field, OPERATION_KEYS[cell].iter().find(|key| **key == field.name()).unwrap_or(&""), "")
+                row(
+                    field,
+                    OPERATION_KEYS[cell]
+                        .iter()
+                        .find(|key| **key == field.name())
+                        .unwrap_or(&""),
+                    "",
+                )
             }));
         }
-        summaries.push(SourceSummary { file: source.name.clone(), description: reading.description });
+        summaries.push(SourceSummary {
+            file: source.name.clone(),
+            description: reading.description,
+        });
     }
-    Ok((Table::new(&["file", "format", "field", "column", "example"], rows), summaries))
+    Ok((
+        Table::new(&["file", "format", "field", "column", "example"], rows),
+        summaries,
+    ))
 }
 
 /// An option that some source must have a use for.
@@ -50,8 +70,13 @@ enum Stated<'a> {
 
 impl Stated<'_> {
     fn all(options: &ReadOptions) -> Vec<Stated<'_>> {
-        let columns = options.columns.iter().filter(|(field, _)| !options.columns.rules_out(*field));
-        let mut all: Vec<_> = columns.map(|(field, column)| Stated::Column(field, column)).collect();
+        let columns = options
+            .columns
+            .iter()
+            .filter(|(field, _)| !options.columns.rules_out(*field));
+        let mut all: Vec<_> = columns
+            .map(|(field, column)| Stated::Column(field, column))
+            .collect();
         all.extend(options.format.map(Stated::Format));
         all.extend(options.delimiter.map(|_| Stated::Delimiter));
         all.extend(options.encoding.as_ref().map(|_| Stated::Encoding));
@@ -63,24 +88,31 @@ impl Stated<'_> {
     fn is_obeyed(&self, source: &Source, reading: &Reading, options: &ReadOptions) -> bool {
         match (self, &reading.format) {
             (Self::Column(field, _), _) => reading.layout.stated.contains(field),
-            (Self::AsUser, _) => reading.layout.kind == Kind::Ratings && !reading.layout.has(Field::User),
+            (Self::AsUser, _) => {
+                reading.layout.kind == Kind::Ratings && !reading.layout.has(Field::User)
+            }
             (Self::Table(name), Format::Workbook { .. } | Format::Sqlite { .. }) => {
                 source.table.as_deref() == Some(name)
             }
             (Self::Format(InputFormat::Parquet), Format::Parquet { .. }) => true,
-            (Self::Format(InputFormat::Csv | InputFormat::Headerless), Format::Workbook { .. }) => true,
+            (Self::Format(InputFormat::Csv | InputFormat::Headerless), Format::Workbook { .. }) => {
+                true
+            }
             (Self::Format(format), Format::Text(_, text)) => match text {
-                TextFormat::Delimited(_) => matches!(format, InputFormat::Csv | InputFormat::Headerless),
+                TextFormat::Delimited(_) => {
+                    matches!(format, InputFormat::Csv | InputFormat::Headerless)
+                }
                 TextFormat::Netflix => *format == InputFormat::Netflix,
-                TextFormat::JsonLines(_) | TextFormat::JsonDocument(_) => *format == InputFormat::Json,
+                TextFormat::JsonLines(_) | TextFormat::JsonDocument(_) => {
+                    *format == InputFormat::Json
+                }
             },
             (Self::Delimiter, Format::Text(_, TextFormat::Delimited(_))) => true,
             (Self::Encoding, Format::Text(coding, _)) => match &coding.charset {
                 // UTF-16 is named for either byte order, and the mark says which.
-                Charset::Declared(found) => options
-                    .encoding
-                    .as_ref()
-                    .is_some_and(|stated| stated.get().output_encoding() == found.get().output_encoding()),
+                Charset::Declared(found) => options.encoding.as_ref().is_some_and(|stated| {
+                    stated.get().output_encoding() == found.get().output_encoding()
+                }),
                 charset => *charset == Charset::StatedUtf8,
             },
             _ => false,
@@ -89,18 +121,37 @@ impl Stated<'_> {
 
     fn refusal(&self) -> Error {
         let (option, cause) = match self {
-            Self::Column(field, column) => {
-                ("columns", format!("no file has a column {} to be the {}", excerpt(column), field.name()))
-            }
+            Self::Column(field, column) => (
+                "columns",
+                format!(
+                    "no file has a column {} to be the {}",
+                    excerpt(column),
+                    field.name()
+                ),
+            ),
             Self::Format(_) => ("input-format", "no file can be read in that format".into()),
             Self::Delimiter => ("delimiter", "no file is delimited text".into()),
-            Self::Encoding => ("encoding", "no file is text that could be in that encoding".into()),
-            Self::Table(name) => {
-                ("table", format!("no file is a workbook or a database to take {} from", excerpt(name)))
-            }
-            Self::AsUser => ("as-user", "no file holds ratings without a column of users".into()),
+            Self::Encoding => (
+                "encoding",
+                "no file is text that could be in that encoding".into(),
+            ),
+            Self::Table(name) => (
+                "table",
+                format!(
+                    "no file is a workbook or a database to take {} from",
+                    excerpt(name)
+                ),
+            ),
+            Self::AsUser => (
+                "as-user",
+                "no file holds ratings without a column of users".into(),
+            ),
         };
-        Error::option(option, cause, Advice::new("correct or leave out").switch(option))
+        Error::option(
+            option,
+            cause,
+            Advice::new("correct or leave out").switch(option),
+        )
     }
 }
 
@@ -120,13 +171,22 @@ pub(crate) fn check_options<'a>(
             break;
         }
         // The reader reports what is wrong with a source, in its turn.
-        let Ok(mut reading) = settle(source, options, Survey::Head) else { return Ok(()) };
-        let has_unused =
-            |reading: &Reading| unused.iter().any(|stated| !stated.is_obeyed(source, reading, options));
-        if has_unused(&reading) && matches!(reading.format, Format::Text(_, TextFormat::JsonLines(_))) {
+        let Ok(mut reading) = settle(source, options, Survey::Head) else {
+            return Ok(());
+        };
+        let has_unused = |reading: &Reading| {
+            unused
+                .iter()
+                .any(|stated| !stated.is_obeyed(source, reading, options))
+        };
+        if has_unused(&reading)
+            && matches!(reading.format, Format::Text(_, TextFormat::JsonLines(_)))
+        {
             reading = settle(source, options, Survey::Whole).unwrap_or(reading);
         }
         unused.retain(|stated| !stated.is_obeyed(source, &reading, options));
     }
-    unused.first().map_or(Ok(()), |stated| Err(stated.refusal()))
+    unused
+        .first()
+        .map_or(Ok(()), |stated| Err(stated.refusal()))
 }

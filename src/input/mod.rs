@@ -28,5 +28,7 @@ pub(crate) use bytes::source::{Bytes, Role, Source};
 pub(crate) use findings::{Findings, SourceSummary};
 pub(crate) use inspect::{check_options, inspect};
 pub use options::{DateOrder, InputFormat, ReadOptions};
-pub(crate) use pieces::{Joined, Piece, PieceReport, Precautions, join, plan, read_in_batches, read_whole};
+pub(crate) use pieces::{
+    Joined, Piece, PieceReport, Precautions, join, plan, read_in_batches, read_whole,
+};
 pub(crate) use side_files::{read_pairs, read_user_tags};

@@ -41,50 +41,80 @@ pub struct ReadOptions {
 impl ReadOptions {
     /// Whether bad rows are skipped and counted. Otherwise one refuses its whole batch.
     pub fn skip_bad_rows(self, skip_bad_rows: bool) -> Self {
-        Self { skip_bad_rows, ..self }
+        Self {
+            skip_bad_rows,
+            ..self
+        }
     }
 
     /// Columns by name or position, as in `user=uid,title=film,rating=stars,time=4`.
     pub fn columns(self, names: &str) -> Result<Self, Error> {
-        let columns = names.parse().map_err(|cause| Error::bad_option("columns", cause))?;
+        let columns = names
+            .parse()
+            .map_err(|cause| Error::bad_option("columns", cause))?;
         Ok(Self { columns, ..self })
     }
 
     /// The format of the files.
     pub fn format(self, format: InputFormat) -> Self {
-        Self { format: Some(format), ..self }
+        Self {
+            format: Some(format),
+            ..self
+        }
     }
 
     /// What stands between cells: one character, `tab`, `whitespace` or `::`.
     pub fn delimiter(self, delimiter: &str) -> Result<Self, Error> {
-        let delimiter = delimiter.parse().map_err(|cause| Error::bad_option("delimiter", cause))?;
-        Ok(Self { delimiter: Some(delimiter), ..self })
+        let delimiter = delimiter
+            .parse()
+            .map_err(|cause| Error::bad_option("delimiter", cause))?;
+        Ok(Self {
+            delimiter: Some(delimiter),
+            ..self
+        })
     }
 
     /// The text encoding, by a label of the WHATWG Encoding Standard.
     pub fn encoding(self, label: &str) -> Result<Self, Error> {
-        let encoding = label.parse().map_err(|cause| Error::bad_option("encoding", cause))?;
-        Ok(Self { encoding: Some(encoding), ..self })
+        let encoding = label
+            .parse()
+            .map_err(|cause| Error::bad_option("encoding", cause))?;
+        Ok(Self {
+            encoding: Some(encoding),
+            ..self
+        })
     }
 
     /// How to read 03/04/2020, if no date in the file settles it.
     pub fn date_order(self, order: DateOrder) -> Self {
-        Self { date_order: Some(order), ..self }
+        Self {
+            date_order: Some(order),
+            ..self
+        }
     }
 
     /// The sheet or database table to read: `NAME`, or `ratings=NAME,titles=NAME`.
     pub fn table(self, names: &str) -> Self {
-        Self { tables: names.into(), ..self }
+        Self {
+            tables: names.into(),
+            ..self
+        }
     }
 
     /// Whose ratings these are, if no column says.
     pub fn as_user(self, user: impl Into<String>) -> Self {
-        Self { as_user: Some(user.into()), ..self }
+        Self {
+            as_user: Some(user.into()),
+            ..self
+        }
     }
 
     /// The relevance above which a genome score makes a tag. The default is 0.5.
     pub fn genome_threshold(self, threshold: f64) -> Self {
-        Self { genome_threshold: Some(threshold), ..self }
+        Self {
+            genome_threshold: Some(threshold),
+            ..self
+        }
     }
 }
 
@@ -130,7 +160,13 @@ impl Delimiter {
     pub(super) const COMMA: Self = Self::Byte(b',');
     pub(super) const TAB: Self = Self::Byte(b'\t');
     pub(super) const PIPE: Self = Self::Byte(b'|');
-    pub(super) const USUAL: [Self; 5] = [Self::COMMA, Self::TAB, Self::Byte(b';'), Self::PIPE, Self::Colons];
+    pub(super) const USUAL: [Self; 5] = [
+        Self::COMMA,
+        Self::TAB,
+        Self::Byte(b';'),
+        Self::PIPE,
+        Self::Colons,
+    ];
 
     #[inline(always)]
     pub(super) fn may_start_with(self, byte: u8) -> bool {
@@ -148,7 +184,10 @@ impl Delimiter {
             Self::Byte(own) => bytes.strip_prefix(&[own]),
             Self::Colons => bytes.strip_prefix(b"::"),
             Self::Blanks => {
-                let blanks = bytes.iter().take_while(|&&byte| self.may_start_with(byte)).count();
+                let blanks = bytes
+                    .iter()
+                    .take_while(|&&byte| self.may_start_with(byte))
+                    .count();
                 (blanks > 0).then(|| &bytes[blanks..])
             }
         }
@@ -157,7 +196,9 @@ impl Delimiter {
     pub(super) fn find(self, bytes: &[u8]) -> Option<usize> {
         match self {
             Self::Byte(own) => memchr::memchr(own, bytes),
-            Self::Colons => memchr::memchr_iter(b':', bytes).find(|&at| bytes.get(at + 1) == Some(&b':')),
+            Self::Colons => {
+                memchr::memchr_iter(b':', bytes).find(|&at| bytes.get(at + 1) == Some(&b':'))
+            }
             Self::Blanks => memchr::memchr2(b' ', b'\t', bytes),
         }
     }
@@ -171,8 +212,12 @@ impl FromStr for Delimiter {
             b"tab" | b"\\t" | b"\t" => Ok(Self::TAB),
             b"::" => Ok(Self::Colons),
             b"whitespace" => Ok(Self::Blanks),
-            &[byte] if byte == b' ' || (byte.is_ascii_punctuation() && byte != b'"') => Ok(Self::Byte(byte)),
-            _ => Err("a delimiter is one punctuation character, a space, `tab`, `whitespace` or `::`"),
+            &[byte] if byte == b' ' || (byte.is_ascii_punctuation() && byte != b'"') => {
+                Ok(Self::Byte(byte))
+            }
+            _ => Err(
+                "a delimiter is one punctuation character, a space, `tab`, `whitespace` or `::`",
+            ),
         }
     }
 }
@@ -212,7 +257,9 @@ pub(crate) struct ColumnNames(Vec<(Field, String)>);
 
 impl ColumnNames {
     pub(super) fn get(&self, field: Field) -> Option<&str> {
-        self.iter().find(|(named, _)| *named == field).map(|(_, name)| name)
+        self.iter()
+            .find(|(named, _)| *named == field)
+            .map(|(_, name)| name)
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (Field, &str)> {
@@ -221,7 +268,10 @@ impl ColumnNames {
 
     /// Whether the user said that no column holds this field.
     pub(super) fn rules_out(&self, field: Field) -> bool {
-        field.is_optional() && self.get(field).is_some_and(|name| name.eq_ignore_ascii_case("none"))
+        field.is_optional()
+            && self
+                .get(field)
+                .is_some_and(|name| name.eq_ignore_ascii_case("none"))
     }
 }
 
@@ -231,7 +281,9 @@ impl FromStr for ColumnNames {
     fn from_str(text: &str) -> Result<Self, String> {
         let mut names = Self::default();
         for entry in text.split(',') {
-            let (field, column) = entry.split_once('=').ok_or(format!("{entry:?} is not FIELD=COLUMN"))?;
+            let (field, column) = entry
+                .split_once('=')
+                .ok_or(format!("{entry:?} is not FIELD=COLUMN"))?;
             let Some(field) = Field::all().find(|known| known.name() == field.trim()) else {
                 let known: Vec<_> = Field::all().map(Field::name).collect();
                 return Err(format!("{field:?} is none of {}", known.join(", ")));
@@ -256,7 +308,9 @@ pub(crate) struct TableNames {
 
 impl TableNames {
     pub(super) fn all(&self) -> impl Iterator<Item = &String> {
-        [&self.unqualified, &self.ratings, &self.titles, &self.tags].into_iter().flatten()
+        [&self.unqualified, &self.ratings, &self.titles, &self.tags]
+            .into_iter()
+            .flatten()
     }
 }
 
@@ -268,7 +322,12 @@ impl From<&str> for TableNames {
                 Some(("ratings", name)) => names.ratings = Some(name.into()),
                 Some(("titles", name)) => names.titles = Some(name.into()),
                 Some(("tags", name)) => names.tags = Some(name.into()),
-                _ => return Self { unqualified: Some(text.into()), ..Self::default() },
+                _ => {
+                    return Self {
+                        unqualified: Some(text.into()),
+                        ..Self::default()
+                    };
+                }
             }
         }
         names

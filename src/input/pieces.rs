@@ -38,18 +38,27 @@ pub(crate) struct Precautions {
 impl Precautions {
     fn settle(self, source: &Source, options: &ReadOptions) -> Result<Reading> {
         let reading = settle(source, options, self.survey)?;
-        Ok(Reading { watches_spellings: reading.watches_spellings || self.watches_spellings, ..reading })
+        Ok(Reading {
+            watches_spellings: reading.watches_spellings || self.watches_spellings,
+            ..reading
+        })
     }
 
     /// The precautions of the next attempt, or else the error that ends all attempts.
     fn after(self, stop: Stop) -> Result<Self> {
         match stop {
             Stop::Error(error) => Err(error),
-            Stop::SurveyWhole if self.survey == Survey::Head => Ok(Self { survey: Survey::Whole, ..self }),
-            Stop::WatchSpellings if !self.watches_spellings => Ok(Self { watches_spellings: true, ..self }),
-            _ => {
-                Err(Error::Failed("a source was stopped for a reason that its reading had ruled out".into()))
-            }
+            Stop::SurveyWhole if self.survey == Survey::Head => Ok(Self {
+                survey: Survey::Whole,
+                ..self
+            }),
+            Stop::WatchSpellings if !self.watches_spellings => Ok(Self {
+                watches_spellings: true,
+                ..self
+            }),
+            _ => Err(Error::Failed(
+                "a source was stopped for a reason that its reading had ruled out".into(),
+            )),
         }
     }
 }
@@ -75,19 +84,31 @@ pub(crate) fn plan(
 ) -> Vec<Piece> {
     let sizes: Vec<u64> = sources.iter().map(Source::stored_size).collect();
     // Among thousands of small files, sharing out whole files is even enough.
-    let worth_splitting =
-        MIN_SPLIT_BYTES.max(if sources.len() > 64 { sizes.iter().sum::<u64>() / 64 } else { 0 });
+    let worth_splitting = MIN_SPLIT_BYTES.max(if sources.len() > 64 {
+        sizes.iter().sum::<u64>() / 64
+    } else {
+        0
+    });
 
     let mut pieces = Vec::new();
     for (source_index, ((source, &precautions), size)) in
         sources.iter().zip(precautions).zip(sizes).enumerate()
     {
-        let piece = |weight, part| Piece { source: source.clone(), source_index, weight, precautions, part };
+        let piece = |weight, part| Piece {
+            source: source.clone(),
+            source_index,
+            weight,
+            precautions,
+            part,
+        };
         let is_wanted = readers > 1 && size >= worth_splitting && !precautions.is_read_whole;
 
         // A fault is left for the reader to find, so that the first one in input order is the one reported.
         let is_plain = is_wanted && matches!(source.plain_path(), Ok(Some(_)));
-        let Some(reading) = is_plain.then(|| precautions.settle(source, options).ok()).flatten() else {
+        let Some(reading) = is_plain
+            .then(|| precautions.settle(source, options).ok())
+            .flatten()
+        else {
             pieces.push(piece(size, None));
             continue;
         };
@@ -95,8 +116,15 @@ pub(crate) fn plan(
         let length = reading.format.divisible_length(size).unwrap_or(1);
         let parts = length.clamp(1, readers as u64);
         pieces.extend((0..parts).map(|part| {
-            let end = if part + 1 == parts { u64::MAX } else { length * (part + 1) / parts };
-            piece(size / parts, Some((reading.clone(), length * part / parts..end)))
+            let end = if part + 1 == parts {
+                u64::MAX
+            } else {
+                length * (part + 1) / parts
+            };
+            piece(
+                size / parts,
+                Some((reading.clone(), length * part / parts..end)),
+            )
         }));
     }
     pieces
@@ -121,7 +149,11 @@ pub(crate) struct PieceReport {
 
 impl Piece {
     /// Reads the piece, adding to `progress` as it goes, up to its weight.
-    pub fn read(&self, options: &ReadOptions, progress: &AtomicU64) -> Result<(PackedBatch, PieceReport)> {
+    pub fn read(
+        &self,
+        options: &ReadOptions,
+        progress: &AtomicU64,
+    ) -> Result<(PackedBatch, PieceReport)> {
         let counted = Cell::new(0);
         let count_bytes = |bytes: u64| {
             let bytes = bytes.min(self.weight - counted.get());
@@ -135,21 +167,43 @@ impl Piece {
                 .map(|checked| (checked, None))
                 .map_err(Stop::Error),
             Some((reading, range)) => {
-                let extent =
-                    Extent { range: range.clone(), covered: &mut covered, count_bytes: &count_bytes };
-                read_extent(&self.source, reading, extent, BatchBuilder::new(&self.source.name, options))
+                let extent = Extent {
+                    range: range.clone(),
+                    covered: &mut covered,
+                    count_bytes: &count_bytes,
+                };
+                read_extent(
+                    &self.source,
+                    reading,
+                    extent,
+                    BatchBuilder::new(&self.source.name, options),
+                )
             }
         };
         count_bytes(self.weight);
 
         let (mut batch, outcome) = match read.map_err(|stop| self.precautions.after(stop)) {
-            Ok((CheckedBatch { batch, findings }, spellings)) => (batch, Outcome::Read(findings, spellings)),
+            Ok((CheckedBatch { batch, findings }, spellings)) => {
+                (batch, Outcome::Read(findings, spellings))
+            }
             Err(Ok(precautions)) => (PackedBatch::default(), Outcome::TryAgain(precautions)),
             Err(Err(Error::Input(error))) => (PackedBatch::default(), Outcome::Refused(error)),
             Err(Err(other)) => return Err(other),
         };
-        let (titles, wide_ids) = (std::mem::take(&mut batch.titles), batch.dictionary.wide_ids().to_vec());
-        Ok((batch, PieceReport { source_index: self.source_index, covered, outcome, titles, wide_ids }))
+        let (titles, wide_ids) = (
+            std::mem::take(&mut batch.titles),
+            batch.dictionary.wide_ids().to_vec(),
+        );
+        Ok((
+            batch,
+            PieceReport {
+                source_index: self.source_index,
+                covered,
+                outcome,
+                titles,
+                wide_ids,
+            },
+        ))
     }
 }
 
@@ -174,7 +228,11 @@ pub(crate) fn join(
             all.merge(joined?);
         }
     }
-    Ok(if precautions == before { Joined::Whole(all) } else { Joined::TryAgain })
+    Ok(if precautions == before {
+        Joined::Whole(all)
+    } else {
+        Joined::TryAgain
+    })
 }
 
 fn join_source(
@@ -184,25 +242,33 @@ fn join_source(
 ) -> Result<Findings> {
     let (mut all, mut spellings) = (Findings::default(), Spellings::default());
     // What a later piece met could be why an earlier one failed.
-    if let Some(raised) = pieces
-        .iter()
-        .find_map(|piece| if let Outcome::TryAgain(raised) = piece.outcome { Some(raised) } else { None })
-    {
+    if let Some(raised) = pieces.iter().find_map(|piece| {
+        if let Outcome::TryAgain(raised) = piece.outcome {
+            Some(raised)
+        } else {
+            None
+        }
+    }) {
         *precautions = raised;
         return Ok(all);
     }
 
     let (mut lines_before, mut end) = (0, None);
-    for PieceReport { covered, outcome, .. } in pieces {
+    for PieceReport {
+        covered, outcome, ..
+    } in pieces
+    {
         if end.is_some_and(|end| end != covered.bytes.start) {
             precautions.is_read_whole = true;
             break;
         }
         match outcome {
             Outcome::Refused(error) => {
-                return Err(
-                    InputError { line: error.line.map(|line| line + lines_before), ..error.clone() }.into()
-                );
+                return Err(InputError {
+                    line: error.line.map(|line| line + lines_before),
+                    ..error.clone()
+                }
+                .into());
             }
             Outcome::Read(findings, met) => {
                 findings.shift_lines(lines_before);
@@ -219,7 +285,9 @@ fn join_source(
 
 fn note_merge(source: &Source, spellings: Option<Spellings>, findings: &mut Findings) {
     if let Some(merge) = spellings.as_ref().and_then(Spellings::merge_found) {
-        findings.note(Oddity::MergedIds, || InputError::in_file(&source.name, merge.clone()));
+        findings.note(Oddity::MergedIds, || {
+            InputError::in_file(&source.name, merge.clone())
+        });
     }
 }
 
@@ -244,8 +312,17 @@ fn read_retrying(
 
     loop {
         let reading = precautions.settle(source, options)?;
-        let extent = Extent { range: EVERYTHING, covered: &mut Covered::default(), count_bytes };
-        match read_extent(source, &reading, extent, BatchBuilder::new(&source.name, options)) {
+        let extent = Extent {
+            range: EVERYTHING,
+            covered: &mut Covered::default(),
+            count_bytes,
+        };
+        match read_extent(
+            source,
+            &reading,
+            extent,
+            BatchBuilder::new(&source.name, options),
+        ) {
             Ok((mut checked, spellings)) => {
                 note_merge(source, spellings, &mut checked.findings);
                 return Ok(checked);
@@ -263,7 +340,10 @@ pub(crate) fn read_in_batches(
     take: TakeBatch<'_>,
 ) -> Result<()> {
     // Batches that were handed over cannot be taken back, so there must be no second attempt.
-    let precautions = Precautions { survey: Survey::Whole, ..Precautions::default() };
+    let precautions = Precautions {
+        survey: Survey::Whole,
+        ..Precautions::default()
+    };
     let reading = precautions.settle(source, options)?;
 
     let mut has_taken = false;
@@ -275,7 +355,11 @@ pub(crate) fn read_in_batches(
     let mut builder = BatchBuilder::new(&source.name, options);
     builder.cut_every(batch_size, &mut take_full);
 
-    let extent = Extent { range: EVERYTHING, covered: &mut Covered::default(), count_bytes: &|_| {} };
+    let extent = Extent {
+        range: EVERYTHING,
+        covered: &mut Covered::default(),
+        count_bytes: &|_| {},
+    };
     let (mut rest, spellings) = match read_extent(source, &reading, extent, builder) {
         Ok(read) => read,
         Err(stop) => return precautions.after(stop).map(drop),
@@ -283,7 +367,11 @@ pub(crate) fn read_in_batches(
     note_merge(source, spellings, &mut rest.findings);
 
     let has_news = rest.findings.updates > 0 || rest.findings.warnings().next().is_some();
-    if has_news || !has_taken { take(rest) } else { Ok(()) }
+    if has_news || !has_taken {
+        take(rest)
+    } else {
+        Ok(())
+    }
 }
 
 fn read_extent<'a>(

@@ -41,14 +41,21 @@ impl ReadOptions {
 }
 
 fn read_text(source: &Source, options: &ReadOptions) -> Result<String> {
-    TextSample::take(source, options.encoding.as_ref(), Survey::Whole)?.coding.read(source, |text| {
-        let mut bytes = Vec::new();
-        text.read_to_end(&mut bytes).map_err(|error| source.error(error))?;
-        Ok(decode(bytes.strip_prefix(UTF8_MARK).unwrap_or(&bytes)).into_owned())
-    })
+    TextSample::take(source, options.encoding.as_ref(), Survey::Whole)?
+        .coding
+        .read(source, |text| {
+            let mut bytes = Vec::new();
+            text.read_to_end(&mut bytes)
+                .map_err(|error| source.error(error))?;
+            Ok(decode(bytes.strip_prefix(UTF8_MARK).unwrap_or(&bytes)).into_owned())
+        })
 }
 
-fn pair(user: Cell<&str>, title: Cell<&str>, options: &ReadOptions) -> Result<(Id, Id), Diagnostic> {
+fn pair(
+    user: Cell<&str>,
+    title: Cell<&str>,
+    options: &ReadOptions,
+) -> Result<(Id, Id), Diagnostic> {
     Ok((
         ids::read(user, Side::User, options.ids)?.to_id(),
         ids::read(title, Side::Title, options.ids)?.to_id(),
@@ -61,16 +68,24 @@ pub(crate) fn read_pairs(source: &Source, options: &ReadOptions) -> Result<Vec<(
     if is_parquet(&source.head(5)?) || is_json(text.trim_start().as_bytes()) {
         return Err(source.error("pairs must be delimited text, such as CSV"));
     }
-    let delimiter = text.lines().rev().find_map(|line| first_delimiter(line.as_bytes()));
+    let delimiter = text
+        .lines()
+        .rev()
+        .find_map(|line| first_delimiter(line.as_bytes()));
     let dialect = Dialect::usual(delimiter.unwrap_or(Delimiter::COMMA));
 
     let names_field = |name: &Name, field| {
         name.rank(field).is_some()
-            || options.columns.get(field).is_some_and(|stated| Name::new(stated).is_same(name))
+            || options
+                .columns
+                .get(field)
+                .is_some_and(|stated| Name::new(stated).is_same(name))
     };
     let (mut pairs, mut heading) = (Vec::new(), None);
     for_each_row(source, options.encoding.as_ref(), dialect, |cells, line| {
-        let names = pairs.is_empty().then(|| [0, 1].map(|column| Name::new(cells.str(column))));
+        let names = pairs
+            .is_empty()
+            .then(|| [0, 1].map(|column| Name::new(cells.str(column))));
         match names {
             Some(_) if cells.used_len() == 1 => heading = heading.or(Some(line)),
             Some([first, second])
@@ -81,7 +96,9 @@ pub(crate) fn read_pairs(source: &Source, options: &ReadOptions) -> Result<Vec<(
                 return Err("the first column must be the user and the second the title".into());
             }
             Some([first, second])
-                if first.is_typical() || second.is_typical() || names_field(&first, Field::User) =>
+                if first.is_typical()
+                    || second.is_typical()
+                    || names_field(&first, Field::User) =>
             {
                 heading = None
             }
@@ -89,18 +106,30 @@ pub(crate) fn read_pairs(source: &Source, options: &ReadOptions) -> Result<Vec<(
         }
         Ok(())
     })?;
-    heading.map_or(Ok(pairs), |line| Err(source.error_at(line, "expected a user and a title")))
+    heading.map_or(Ok(pairs), |line| {
+        Err(source.error_at(line, "expected a user and a title"))
+    })
 }
 
 fn read_queries(source: &Source, options: &ReadOptions) -> Result<Vec<Vec<Keyword>>> {
     let mut queries = Vec::new();
-    for_each_row(source, options.encoding.as_ref(), Dialect::usual(Delimiter::PIPE), |cells, _| {
-        if cells.len() > MAX_KEYWORDS {
-            return Err(format!("the query has more keywords than the limit of {MAX_KEYWORDS}").into());
-        }
-        queries.push(distinct_keywords((0..cells.len()).flat_map(|index| cells.str(index).split('|'))));
-        Ok(())
-    })?;
+    for_each_row(
+        source,
+        options.encoding.as_ref(),
+        Dialect::usual(Delimiter::PIPE),
+        |cells, _| {
+            if cells.len() > MAX_KEYWORDS {
+                return Err(format!(
+                    "the query has more keywords than the limit of {MAX_KEYWORDS}"
+                )
+                .into());
+            }
+            queries.push(distinct_keywords(
+                (0..cells.len()).flat_map(|index| cells.str(index).split('|')),
+            ));
+            Ok(())
+        },
+    )?;
     Ok(queries)
 }
 
@@ -119,8 +148,15 @@ pub(crate) fn read_user_tags(
 
         let mut refusal = None;
         let mut visit = Visit(|line, cells: &mut Cells| {
-            match pair(layout.cell(cells, Field::User), layout.cell(cells, Field::Title), options) {
-                Ok(pair) => tags.entry(pair).or_default().push(layout.cell(cells, Field::Tag).shown().into()),
+            match pair(
+                layout.cell(cells, Field::User),
+                layout.cell(cells, Field::Title),
+                options,
+            ) {
+                Ok(pair) => tags
+                    .entry(pair)
+                    .or_default()
+                    .push(layout.cell(cells, Field::Tag).shown().into()),
                 Err(_) if options.skip_bad_rows => {}
                 Err(cause) => refusal = Some(source.error_at(line, cause)),
             }

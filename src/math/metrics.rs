@@ -64,9 +64,15 @@ impl ListSums {
             if place < relevant {
                 ideal += discount;
             }
-            let scores =
-                [precisions / k.min(relevant as f64), found / k, found / relevant as f64, gain / ideal];
-            sums.iter_mut().zip(scores).for_each(|(sum, score)| *sum += score);
+            let scores = [
+                precisions / k.min(relevant as f64),
+                found / k,
+                found / relevant as f64,
+                gain / ideal,
+            ];
+            sums.iter_mut()
+                .zip(scores)
+                .for_each(|(sum, score)| *sum += score);
         }
     }
 
@@ -88,12 +94,31 @@ mod tests {
         sums.add(&[false, true, false, false, true, false], 2);
         sums.add(&[false; 6], 1);
         for (k, expected) in [
-            (1, [0.333333333333, 0.333333333333, 0.066666666667, 0.333333333333]),
+            (
+                1,
+                [
+                    0.333333333333,
+                    0.333333333333,
+                    0.066666666667,
+                    0.333333333333,
+                ],
+            ),
             (3, [0.268518518519, 0.333333333333, 0.3, 0.363590298756]),
-            (10, [0.294444444444, 0.166666666667, 0.533333333333, 0.417867376871]),
+            (
+                10,
+                [
+                    0.294444444444,
+                    0.166666666667,
+                    0.533333333333,
+                    0.417867376871,
+                ],
+            ),
         ] {
             for (metric, expected) in ListMetric::ALL.into_iter().zip(expected) {
-                assert!((sums.mean(metric, k).unwrap() - expected).abs() < 1e-9, "{metric:?}@{k}");
+                assert!(
+                    (sums.mean(metric, k).unwrap() - expected).abs() < 1e-9,
+                    "{metric:?}@{k}"
+                );
             }
         }
     }

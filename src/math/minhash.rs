@@ -25,7 +25,9 @@ pub(crate) struct Banding {
 
 impl Banding {
     pub fn key(self, sketch: &[u32], band: usize) -> u64 {
-        let rows = sketch[band * self.rows..][..self.rows].iter().map(|&hash| u64::from(hash));
+        let rows = sketch[band * self.rows..][..self.rows]
+            .iter()
+            .map(|&hash| u64::from(hash));
         hash_words([(self.rows << 16 | band) as u64].into_iter().chain(rows))
     }
 

@@ -32,9 +32,16 @@ impl FromStr for Epsilon {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let millionths = text.trim().parse::<f64>().map(|value| (value * MILLION as f64 + 1e-3).floor());
-        let valid = millionths.ok().filter(|millionths| (1.0..=1e15).contains(millionths));
-        valid.map(|millionths| Self(millionths as u64)).ok_or("expected a number from 0.000001 to 1000000000")
+        let millionths = text
+            .trim()
+            .parse::<f64>()
+            .map(|value| (value * MILLION as f64 + 1e-3).floor());
+        let valid = millionths
+            .ok()
+            .filter(|millionths| (1.0..=1e15).contains(millionths));
+        valid
+            .map(|millionths| Self(millionths as u64))
+            .ok_or("expected a number from 0.000001 to 1000000000")
     }
 }
 
@@ -52,10 +59,17 @@ struct Laplace {
 
 impl Laplace {
     fn with_half_of(epsilon: Epsilon, sensitivity: u64) -> Result<Self> {
-        let (above, below) = (u128::from(sensitivity) * 2 * u128::from(MILLION), u128::from(epsilon.0));
+        let (above, below) = (
+            u128::from(sensitivity) * 2 * u128::from(MILLION),
+            u128::from(epsilon.0),
+        );
         let sampler = Rational::from_unsigned(above, below).and_then(DiscreteLaplace::new);
-        let sampler = sampler.map_err(|error| Error::usage(format!("epsilon {epsilon}: {error}")))?;
-        Ok(Self { sampler, spread: above as f64 / below as f64 })
+        let sampler =
+            sampler.map_err(|error| Error::usage(format!("epsilon {epsilon}: {error}")))?;
+        Ok(Self {
+            sampler,
+            spread: above as f64 / below as f64,
+        })
     }
 
     fn add_to(&self, exact: i64, random: &mut impl Rng) -> f64 {
@@ -79,9 +93,14 @@ pub(crate) struct Noisy {
 
 impl Mechanism {
     pub fn new(epsilon: Epsilon, titles_per_user: u32, scale: Scale) -> Result<Self> {
-        let (limit, width) = (u64::from(titles_per_user), u64::from(scale.high.0.abs_diff(scale.low.0)));
-        let (count, sum) =
-            (Laplace::with_half_of(epsilon, limit)?, Laplace::with_half_of(epsilon, limit * width)?);
+        let (limit, width) = (
+            u64::from(titles_per_user),
+            u64::from(scale.high.0.abs_diff(scale.low.0)),
+        );
+        let (count, sum) = (
+            Laplace::with_half_of(epsilon, limit)?,
+            Laplace::with_half_of(epsilon, limit * width)?,
+        );
         Ok(Self { scale, count, sum })
     }
 
@@ -90,19 +109,27 @@ impl Mechanism {
         let ends = i64::from(self.scale.low.0) + i64::from(self.scale.high.0);
         (
             self.count.add_to(totals.count, random),
-            self.sum.add_to(2 * totals.sum - ends * totals.count, random),
+            self.sum
+                .add_to(2 * totals.sum - ends * totals.count, random),
         )
     }
 
     /// `totals` must hold only ratings within the scale, and no more titles a user than the limit.
     pub fn release(&self, totals: Totals, random: &mut impl Rng) -> Noisy {
         let (count, sum) = self.perturb(totals, random);
-        let (middle, half) = (self.scale.low().midpoint(self.scale.high()), self.scale.half_width());
+        let (middle, half) = (
+            self.scale.low().midpoint(self.scale.high()),
+            self.scale.half_width(),
+        );
         // A count that is mostly noise would throw the average to an end of the scale; this draws it inwards.
         let offset = (sum / 200.0 / count.max(3.0 * self.count.spread).max(1.0)).clamp(-half, half);
         let reach = 3.0 * (self.sum.spread / 200.0).hypot(offset * self.count.spread);
-        let margin = (reach / (count - self.count.spread).max(f64::MIN_POSITIVE)).min(half + offset.abs());
-        Noisy { average: middle + offset, margin }
+        let margin =
+            (reach / (count - self.count.spread).max(f64::MIN_POSITIVE)).min(half + offset.abs());
+        Noisy {
+            average: middle + offset,
+            margin,
+        }
     }
 }
 
@@ -120,7 +147,9 @@ mod tests {
         let mut random = seeded([1]);
         let mut telling = |totals| {
             let draws = (0..20_000).map(|_| mechanism.perturb(totals, &mut random));
-            draws.filter(|&(count, sum)| count >= 21.0 && sum >= 400.0).count() as f64
+            draws
+                .filter(|&(count, sum)| count >= 21.0 && sum >= 400.0)
+                .count() as f64
         };
         (telling(with) / telling(without)).ln()
     }
@@ -131,7 +160,10 @@ mod tests {
         let supports_epsilon_one = |mechanism| observed_loss(&mechanism) < 1.1;
         assert!(supports_epsilon_one(with_epsilon(MILLION)));
         assert!(!supports_epsilon_one(with_epsilon(2 * MILLION)));
-        assert!(observed_loss(&with_epsilon(MILLION)) > 0.9, "the outcome must be the most telling one");
+        assert!(
+            observed_loss(&with_epsilon(MILLION)) > 0.9,
+            "the outcome must be the most telling one"
+        );
     }
 
     #[test]
@@ -139,9 +171,14 @@ mod tests {
         let mechanism = Mechanism::new(Epsilon(MILLION), 10, Scale::USUAL[0]).unwrap();
         let mut random = seeded([2]);
         for count in [5, 60, 1000] {
-            let totals = Totals { count, sum: count * 420 };
+            let totals = Totals {
+                count,
+                sum: count * 420,
+            };
             let releases = (0..1000).map(|_| mechanism.release(totals, &mut random));
-            let covered = releases.filter(|noisy| (noisy.average - 4.2).abs() <= noisy.margin).count();
+            let covered = releases
+                .filter(|noisy| (noisy.average - 4.2).abs() <= noisy.margin)
+                .count();
             assert!(covered >= 925, "{covered} of 1000 at {count} ratings");
         }
     }

@@ -25,7 +25,10 @@ impl<T> Default for Ragged<T> {
 
 impl<T> Ragged<T> {
     pub fn with_capacity(rows: usize, values: usize) -> Self {
-        Self { ends: Vec::with_capacity(rows), values: Vec::with_capacity(values) }
+        Self {
+            ends: Vec::with_capacity(rows),
+            values: Vec::with_capacity(values),
+        }
     }
 
     pub fn from_parts(ends: Vec<u64>, values: Vec<T>) -> Self {
@@ -38,7 +41,8 @@ impl<T> Ragged<T> {
 
     #[inline]
     pub fn span(&self, row: usize) -> Range<usize> {
-        row.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[row] as usize
+        row.checked_sub(1)
+            .map_or(0, |before| self.ends[before] as usize)..self.ends[row] as usize
     }
 
     #[inline]
@@ -79,7 +83,10 @@ impl<T: Pod> Ragged<T> {
             total += length;
             total - length
         });
-        Scatter { next: starts.collect(), values: bytemuck::zeroed_vec(total as usize) }
+        Scatter {
+            next: starts.collect(),
+            values: bytemuck::zeroed_vec(total as usize),
+        }
     }
 }
 
@@ -93,6 +100,9 @@ impl<T> Scatter<T> {
 
     /// Every row must be full.
     pub fn finish(self) -> Ragged<T> {
-        Ragged { ends: self.next, values: self.values }
+        Ragged {
+            ends: self.next,
+            values: self.values,
+        }
     }
 }

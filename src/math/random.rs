@@ -22,12 +22,17 @@ pub(crate) fn hash_words(words: impl IntoIterator<Item = u64>) -> u64 {
 }
 
 pub(crate) fn hash_text(text: &str) -> u64 {
-    let word = |bytes: &[u8]| bytes.iter().fold(1, |word, &byte| word << 8 | u64::from(byte));
+    let word = |bytes: &[u8]| {
+        bytes
+            .iter()
+            .fold(1, |word, &byte| word << 8 | u64::from(byte))
+    };
     hash_words(text.as_bytes().chunks(7).map(word))
 }
 
 pub(crate) fn hash_id(id: &Id) -> u64 {
-    id.as_number().map_or_else(|| hash_text(id.as_text().unwrap_or_default()), mix)
+    id.as_number()
+        .map_or_else(|| hash_text(id.as_text().unwrap_or_default()), mix)
 }
 
 /// A generator of its own for each combination of, say, seed, id and sweep.

@@ -22,7 +22,11 @@ pub(crate) struct Pair {
 impl Pair {
     pub fn new(one: (u32, usize), other: (u32, usize), shared: usize) -> Self {
         let sets = (one.0.min(other.0), one.0.max(other.0));
-        Self { sets, shared: shared as u32, union: (one.1 + other.1 - shared) as u32 }
+        Self {
+            sets,
+            shared: shared as u32,
+            union: (one.1 + other.1 - shared) as u32,
+        }
     }
 
     pub fn similarity(self) -> f64 {
@@ -33,7 +37,11 @@ impl Pair {
 impl Ord for Pair {
     fn cmp(&self, other: &Self) -> Ordering {
         let rank = |pair: &Self, versus: &Self| {
-            (Reverse(u64::from(pair.shared) * u64::from(versus.union)), Reverse(pair.shared), pair.sets)
+            (
+                Reverse(u64::from(pair.shared) * u64::from(versus.union)),
+                Reverse(pair.shared),
+                pair.sets,
+            )
         };
         rank(self, other).cmp(&rank(other, self))
     }
@@ -111,32 +119,46 @@ impl<'a> Search<'a> {
 
     pub fn score(&mut self, one: u32, other: u32) {
         if self.marked != one {
-            self.sets[one as usize].iter().for_each(|&element| self.marks[element as usize] = one);
+            self.sets[one as usize]
+                .iter()
+                .for_each(|&element| self.marks[element as usize] = one);
             self.marked = one;
         }
-        let shared = self.sets[other as usize].iter().filter(|&&element| self.marks[element as usize] == one);
-        self.offer(Pair::new(self.sized(one), self.sized(other), shared.count()));
+        let shared = self.sets[other as usize]
+            .iter()
+            .filter(|&&element| self.marks[element as usize] == one);
+        self.offer(Pair::new(
+            self.sized(one),
+            self.sized(other),
+            shared.count(),
+        ));
     }
 
     /// Scores the pairs that agree in one band. Takes time by the number of such pairs of like size.
     #[inline(always)]
     pub fn search_band(&mut self, sketches: &[&Sketch], banding: Banding, band: usize) {
-        let entry =
-            |(sketch, set): (&&Sketch, u32)| (banding.key(*sketch, band), Reverse(self.sized(set).1), set);
+        let entry = |(sketch, set): (&&Sketch, u32)| {
+            (banding.key(*sketch, band), Reverse(self.sized(set).1), set)
+        };
         let mut entries: Vec<_> = sketches.iter().zip(0..).map(entry).collect();
         entries.sort_unstable();
         for bucket in entries.chunk_by(|left, right| left.0 == right.0) {
             for (place, &(_, _, one)) in bucket.iter().enumerate() {
                 // Five standard deviations below what the bar's similarity would give.
                 let (bar, length) = (self.threshold(), SKETCH_LENGTH as f64);
-                let needed = (length * bar - 5.0 * (length * bar * (1.0 - bar)).sqrt() - 2.0) as u32;
+                let needed =
+                    (length * bar - 5.0 * (length * bar * (1.0 - bar)).sqrt() - 2.0) as u32;
                 for &(_, _, other) in &bucket[place + 1..] {
                     // Sizes only fall from here, and places rise among equal sizes.
                     if !self.sizes_allow(one, other) {
                         break;
                     }
                     let places = sketches[one as usize].iter().zip(sketches[other as usize]);
-                    if places.map(|(left, right)| u32::from(left == right)).sum::<u32>() >= needed {
+                    if places
+                        .map(|(left, right)| u32::from(left == right))
+                        .sum::<u32>()
+                        >= needed
+                    {
                         self.score(one, other);
                     }
                 }
@@ -156,16 +178,25 @@ impl<'a> Search<'a> {
             scratch.clear();
             scratch.extend(set.iter().map(|&element| (frequency(element), element)));
             scratch.select_nth_unstable(length - 1);
-            scratch[..length].iter().for_each(|&(_, element)| lengths[element as usize] += 1);
+            scratch[..length]
+                .iter()
+                .for_each(|&(_, element)| lengths[element as usize] += 1);
             of_set.push_row(scratch[..length].iter().map(|&(_, element)| element));
         }
         let mut by_size: Vec<u32> = (0..self.sets.len() as u32).collect();
         by_size.sort_by_key(|&set| Reverse(self.sized(set).1));
         let mut holders = Ragged::scatter(lengths);
         for set in by_size {
-            of_set.row(set as usize).iter().for_each(|&element| holders.push(element as usize, set));
+            of_set
+                .row(set as usize)
+                .iter()
+                .for_each(|&element| holders.push(element as usize, set));
         }
-        Prefixes { of_set, holders: holders.finish(), met: vec![u32::MAX; self.sets.len()] }
+        Prefixes {
+            of_set,
+            holders: holders.finish(),
+            met: vec![u32::MAX; self.sets.len()],
+        }
     }
 
     /// Scores `one` with every smaller set that its size and its prefix do not rule out.

@@ -11,8 +11,16 @@ pub(crate) struct Signature(Arc<[i32]>);
 
 impl Signature {
     /// No keywords have no signature.
-    pub fn of<K: AsRef<str>>(keywords: impl Iterator<Item = K> + Clone, seeds: &[i64]) -> Option<Self> {
-        let least = |&seed| keywords.clone().map(|keyword| spark_hash(keyword.as_ref(), seed)).min();
+    pub fn of<K: AsRef<str>>(
+        keywords: impl Iterator<Item = K> + Clone,
+        seeds: &[i64],
+    ) -> Option<Self> {
+        let least = |&seed| {
+            keywords
+                .clone()
+                .map(|keyword| spark_hash(keyword.as_ref(), seed))
+                .min()
+        };
         seeds.iter().map(least).collect::<Option<_>>().map(Self)
     }
 }
@@ -20,8 +28,12 @@ impl Signature {
 /// Java's `String.hashCode` of the keyword and the seed's digits, then two rounds of mixing.
 fn spark_hash(keyword: &str, seed: i64) -> i32 {
     let mut digits = itoa::Buffer::new();
-    let units = keyword.encode_utf16().chain(digits.format(seed).encode_utf16());
-    let code = units.fold(0_i32, |code, unit| code.wrapping_mul(31).wrapping_add(unit.into()));
+    let units = keyword
+        .encode_utf16()
+        .chain(digits.format(seed).encode_utf16());
+    let code = units.fold(0_i32, |code, unit| {
+        code.wrapping_mul(31).wrapping_add(unit.into())
+    });
     let mixed = code.wrapping_mul(0xcc9e_2d51_u32.cast_signed()) >> 15;
     (mixed.wrapping_mul(0x1b87_3593) >> 13).wrapping_abs()
 }
@@ -41,9 +53,14 @@ mod tests {
 
     #[test]
     fn signatures_equal_those_of_spark_pipelines() {
-        let of = |keywords: &[&str]| Signature::of(keywords.iter(), &[5, 16]).map(|found| found.to_string());
+        let of = |keywords: &[&str]| {
+            Signature::of(keywords.iter(), &[5, 16]).map(|found| found.to_string())
+        };
         assert_eq!(of(&["jedi", "fantasy"]).as_deref(), Some("68631 3177"));
-        assert_eq!(of(&["Action", "Adventure", "Sci-Fi"]).as_deref(), Some("59702 13197"));
+        assert_eq!(
+            of(&["Action", "Adventure", "Sci-Fi"]).as_deref(),
+            Some("59702 13197")
+        );
         assert_eq!(of(&[]), None);
     }
 }

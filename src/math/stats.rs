@@ -8,9 +8,16 @@ use crate::domain::Rating;
 /// Pearson's correlation, from exact sums. It is undefined if either side does not vary.
 pub(crate) fn pearson(pairs: &[(Rating, Rating)]) -> Option<f64> {
     let sum = |term: fn(i128, i128) -> i128| -> i128 {
-        pairs.iter().map(|(left, right)| term(left.0.into(), right.0.into())).sum()
+        pairs
+            .iter()
+            .map(|(left, right)| term(left.0.into(), right.0.into()))
+            .sum()
     };
-    let (count, left, right) = (pairs.len() as i128, sum(|left, _| left), sum(|_, right| right));
+    let (count, left, right) = (
+        pairs.len() as i128,
+        sum(|left, _| left),
+        sum(|_, right| right),
+    );
     let covariance = count * sum(|left, right| left * right) - left * right;
     let left_spread = count * sum(|left, _| left * left) - left * left;
     let right_spread = count * sum(|_, right| right * right) - right * right;
@@ -27,13 +34,22 @@ pub(crate) struct Welch {
 
 /// Undefined for a sample of fewer than two, or if neither varies.
 pub(crate) fn welch(left: &[f64], right: &[f64]) -> Option<Welch> {
-    let errors = [left, right].map(|sample| (sample.variance() / sample.len() as f64, sample.len() as f64));
+    let errors =
+        [left, right].map(|sample| (sample.variance() / sample.len() as f64, sample.len() as f64));
     let error: f64 = errors.iter().map(|(error, _)| error).sum();
-    let freedom =
-        error * error / errors.iter().map(|(error, size)| error * error / (size - 1.0)).sum::<f64>();
+    let freedom = error * error
+        / errors
+            .iter()
+            .map(|(error, size)| error * error / (size - 1.0))
+            .sum::<f64>();
     let t = (left.mean() - right.mean()) / error.sqrt();
-    let distribution = StudentsT::new(0.0, 1.0, freedom).ok().filter(|_| t.is_finite())?;
-    Some(Welch { t, p: 2.0 * distribution.sf(t.abs()) })
+    let distribution = StudentsT::new(0.0, 1.0, freedom)
+        .ok()
+        .filter(|_| t.is_finite())?;
+    Some(Welch {
+        t,
+        p: 2.0 * distribution.sf(t.abs()),
+    })
 }
 
 #[cfg(test)]
@@ -43,8 +59,10 @@ mod tests {
     /// The figures are those of `scipy.stats.ttest_ind(left, right, equal_var=False)`.
     #[test]
     fn welch_agrees_with_scipy() {
-        let found =
-            welch(&[0.61, 0.35, 0.82, 0.47, 0.9, 0.15], &[0.1, -0.3, 0.42, 0.05, 0.2, -0.12, 0.33, 0.0]);
+        let found = welch(
+            &[0.61, 0.35, 0.82, 0.47, 0.9, 0.15],
+            &[0.1, -0.3, 0.42, 0.05, 0.2, -0.12, 0.33, 0.0],
+        );
         let found = found.unwrap();
         assert!(
             (found.t - 3.257438562628).abs() < 1e-9 && (found.p - 0.009077098442).abs() < 1e-9,
@@ -56,7 +74,12 @@ mod tests {
     #[test]
     fn correlation_needs_both_sides_to_vary() {
         let of = |pairs: &[(i16, i16)]| {
-            pearson(&pairs.iter().map(|&(left, right)| (Rating(left), Rating(right))).collect::<Vec<_>>())
+            pearson(
+                &pairs
+                    .iter()
+                    .map(|&(left, right)| (Rating(left), Rating(right)))
+                    .collect::<Vec<_>>(),
+            )
         };
         assert_eq!(of(&[(100, 100), (200, 300), (300, 200)]), Some(0.5));
         assert_eq!(of(&[(100, 400), (200, 400)]), None);

@@ -41,9 +41,19 @@ impl Channel {
     pub fn open(worker: &Worker, workers_per_process: usize, failure: &FailureFlag) -> Rc<Self> {
         // No dataflow has this address: an arrival only wakes the worker.
         let (outgoing, incoming) = worker.allocate(worker.new_identifier(), [usize::MAX].into());
-        let waiting = outgoing.iter().map(|_| VecDeque::new()).collect::<Vec<_>>().into();
+        let waiting = outgoing
+            .iter()
+            .map(|_| VecDeque::new())
+            .collect::<Vec<_>>()
+            .into();
         let (outgoing, incoming) = (outgoing.into(), incoming.into());
-        Rc::new(Self { failure: failure.clone(), workers_per_process, outgoing, incoming, waiting })
+        Rc::new(Self {
+            failure: failure.clone(),
+            workers_per_process,
+            outgoing,
+            incoming,
+            waiting,
+        })
     }
 
     pub(super) fn send<T: Message>(&self, from: usize, to: usize, message: T) -> Result<()> {
@@ -60,18 +70,24 @@ impl Channel {
 
     pub(super) fn take<T: Message>(&self, from: usize) -> Option<Result<T>> {
         let mut waiting = self.waiting.borrow_mut();
-        while let Some(Bincode { payload: (sender, payload) }) = self.incoming.borrow_mut().recv() {
+        while let Some(Bincode {
+            payload: (sender, payload),
+        }) = self.incoming.borrow_mut().recv()
+        {
             waiting[sender].push_back(payload);
         }
         Some(match waiting[from].pop_front()? {
             Payload::Encoded(bytes) => bincode::deserialize(&bytes).map_err(garbled),
-            Payload::Local(message) => {
-                message.downcast().map(|message| *message).map_err(|_| garbled("wrong type"))
-            }
+            Payload::Local(message) => message
+                .downcast()
+                .map(|message| *message)
+                .map_err(|_| garbled("wrong type")),
         })
     }
 }
 
 fn garbled(cause: impl std::fmt::Display) -> Error {
-    Error::Failed(format!("a message between workers could not be passed: {cause}"))
+    Error::Failed(format!(
+        "a message between workers could not be passed: {cause}"
+    ))
 }

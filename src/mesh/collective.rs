@@ -39,7 +39,10 @@ impl Mesh<'_> {
     }
 
     pub fn yielding_to(self, short_work: ShortWork<'_>) -> Mesh<'_> {
-        Mesh { short_work: Some(short_work), ..Mesh::new(&self.worker, &self.channel) }
+        Mesh {
+            short_work: Some(short_work),
+            ..Mesh::new(&self.worker, &self.channel)
+        }
     }
 
     pub fn index(&self) -> usize {
@@ -110,12 +113,18 @@ impl Mesh<'_> {
     /// Sends to every other worker.
     pub fn announce<T: Message + Clone>(&mut self, message: &T) -> Result<()> {
         let index = self.index();
-        (0..self.peers()).filter(|&to| to != index).try_for_each(|to| self.send(to, message.clone()))
+        (0..self.peers())
+            .filter(|&to| to != index)
+            .try_for_each(|to| self.send(to, message.clone()))
     }
 
     /// Every worker's part in worker order on the leader, and nothing elsewhere.
     pub fn gather<T: Message>(&mut self, part: T) -> Result<Vec<T>> {
-        if self.index() == LEADER { self.collect(part) } else { self.send(LEADER, part).map(|()| Vec::new()) }
+        if self.index() == LEADER {
+            self.collect(part)
+        } else {
+            self.send(LEADER, part).map(|()| Vec::new())
+        }
     }
 
     /// Every worker's part, on every worker. A part in an `Arc` is shared within a process, not copied.
@@ -136,7 +145,9 @@ impl Mesh<'_> {
 
     fn collect<T: Message>(&mut self, own: T) -> Result<Vec<T>> {
         let index = self.index();
-        let others = (0..self.peers()).filter(|&from| from != index).map(|from| self.receive(from));
+        let others = (0..self.peers())
+            .filter(|&from| from != index)
+            .map(|from| self.receive(from));
         let mut parts = others.collect::<Result<Vec<T>>>()?;
         parts.insert(index, own);
         Ok(parts)

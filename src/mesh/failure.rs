@@ -18,6 +18,7 @@ impl FailureFlag {
     }
 
     pub fn check(&self) -> Result<()> {
-        self.cause().map_or(Ok(()), |cause| Err(Error::Failed(cause.to_owned())))
+        self.cause()
+            .map_or(Ok(()), |cause| Err(Error::Failed(cause.to_owned())))
     }
 }

@@ -19,7 +19,13 @@ impl Throttle {
 
     /// How long background work should rest after a turn of this length.
     pub fn rest_after(&self, worked: Duration) -> Duration {
-        let is_in_demand = self.last_demand.is_some_and(|then| then.elapsed() < worked + DEMAND_WINDOW);
-        if is_in_demand { worked * REST_PER_WORK } else { Duration::ZERO }
+        let is_in_demand = self
+            .last_demand
+            .is_some_and(|then| then.elapsed() < worked + DEMAND_WINDOW);
+        if is_in_demand {
+            worked * REST_PER_WORK
+        } else {
+            Duration::ZERO
+        }
     }
 }

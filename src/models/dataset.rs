@@ -116,7 +116,10 @@ impl Dataset {
         min_ratings: usize,
         mesh: &mut Mesh<'_>,
     ) -> Result<Self> {
-        let WorkerData { actions, dictionary } = share;
+        let WorkerData {
+            actions,
+            dictionary,
+        } = share;
         let mut keys = actions.users();
         dictionary.sort_by_id(&mut keys, |key| *key);
         let mut rows = Ragged::with_capacity(keys.len(), actions.len());
@@ -143,36 +146,59 @@ impl Dataset {
             rows.push_row(ratings.iter().map(|slot| {
                 let (number, totals) = titles.entry(slot.title());
                 totals.add(slot.rating(), 1);
-                Entry { other: number as u32, hundredths: slot.rating().0.into() }
+                Entry {
+                    other: number as u32,
+                    hundredths: slot.rating().0.into(),
+                }
             }));
         }
 
-        let titles: Vec<_> =
-            titles.take().into_iter().map(|(key, totals)| (dictionary.id(key), totals)).collect();
+        let titles: Vec<_> = titles
+            .take()
+            .into_iter()
+            .map(|(key, totals)| (dictionary.id(key), totals))
+            .collect();
         let shares = mesh.all_gather(Arc::new((users, titles)))?;
-        let mut all_titles: Vec<_> = shares.iter().flat_map(|share| share.1.iter().cloned()).collect();
+        let mut all_titles: Vec<_> = shares
+            .iter()
+            .flat_map(|share| share.1.iter().cloned())
+            .collect();
         all_titles.sort_unstable();
         let titles = TitleIndex::from_sorted(all_titles);
         mesh.yield_to_requests()?;
         let own_titles = &shares[mesh.index()].1;
-        let renumbered: Vec<u32> =
-            own_titles.iter().map(|(id, _)| titles.place(id).unwrap_or(0) as u32).collect();
+        let renumbered: Vec<u32> = own_titles
+            .iter()
+            .map(|(id, _)| titles.place(id).unwrap_or(0) as u32)
+            .collect();
         for row in 0..rows.len() {
             let entries = rows.row_mut(row);
-            entries.iter_mut().for_each(|entry| entry.other = renumbered[entry.other as usize]);
+            entries
+                .iter_mut()
+                .for_each(|entry| entry.other = renumbered[entry.other as usize]);
             if order == Order::ByTitle {
                 entries.sort_unstable_by_key(|entry| entry.other);
             }
             yields.after(entries.len(), mesh)?;
         }
 
-        let owned =
-            shares.iter().enumerate().flat_map(|(worker, share)| share.0.iter().map(move |id| (id, worker)));
+        let owned = shares
+            .iter()
+            .enumerate()
+            .flat_map(|(worker, share)| share.0.iter().map(move |id| (id, worker)));
         let mut owned: Vec<_> = owned.collect();
         owned.sort();
         let mut places = vec![Vec::new(); mesh.peers()];
-        owned.iter().zip(0..).for_each(|(&(_, worker), place)| places[worker].push(place));
-        Ok(Self { titles, users: owned.into_iter().map(|(id, _)| id.clone()).collect(), places, rows })
+        owned
+            .iter()
+            .zip(0..)
+            .for_each(|(&(_, worker), place)| places[worker].push(place));
+        Ok(Self {
+            titles,
+            users: owned.into_iter().map(|(id, _)| id.clone()).collect(),
+            places,
+            rows,
+        })
     }
 
     /// The titles of every worker's rows, without the ratings, shared within a process.
@@ -187,9 +213,14 @@ impl Dataset {
     }
 
     /// Puts the rows of all workers in the order of `users`.
-    pub fn in_user_order<T>(&self, by_worker: impl Iterator<Item = impl Iterator<Item = T>>) -> Vec<T> {
-        let mut rows: Vec<_> =
-            by_worker.zip(&self.places).flat_map(|(rows, places)| places.iter().zip(rows)).collect();
+    pub fn in_user_order<T>(
+        &self,
+        by_worker: impl Iterator<Item = impl Iterator<Item = T>>,
+    ) -> Vec<T> {
+        let mut rows: Vec<_> = by_worker
+            .zip(&self.places)
+            .flat_map(|(rows, places)| places.iter().zip(rows))
+            .collect();
         rows.sort_by_key(|(place, _)| **place);
         rows.into_iter().map(|(_, row)| row).collect()
     }

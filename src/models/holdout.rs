@@ -29,7 +29,13 @@ pub(crate) enum Use {
 
 impl Holdout {
     /// For the rating at `position` among a user's `count`, in order of time and title id.
-    pub fn use_of(self, position: usize, count: usize, user: &Id, title: impl FnOnce() -> Id) -> Use {
+    pub fn use_of(
+        self,
+        position: usize,
+        count: usize,
+        user: &Id,
+        title: impl FnOnce() -> Id,
+    ) -> Use {
         let (in_training, before_test) = (position < count * 3 / 5, position < count * 4 / 5);
         match self {
             Self::Nothing => Use::Train,

@@ -63,7 +63,11 @@ impl Model {
 
     /// The default for lists.
     pub(crate) fn for_lists(timed: Option<bool>) -> Self {
-        if timed == Some(false) { Self::Ials } else { Self::Sequence }
+        if timed == Some(false) {
+            Self::Ials
+        } else {
+            Self::Sequence
+        }
     }
 }
 
@@ -77,8 +81,18 @@ impl FromStr for Model {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let names = || Self::ALL.iter().map(|model| model.name()).collect::<Vec<_>>().join(", ");
-        let found = Self::ALL.iter().find(|model| model.name().eq_ignore_ascii_case(text.trim()));
-        found.copied().ok_or_else(|| Error::usage(format!("the models are {}", names())))
+        let names = || {
+            Self::ALL
+                .iter()
+                .map(|model| model.name())
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        let found = Self::ALL
+            .iter()
+            .find(|model| model.name().eq_ignore_ascii_case(text.trim()));
+        found
+            .copied()
+            .ok_or_else(|| Error::usage(format!("the models are {}", names())))
     }
 }

@@ -32,8 +32,16 @@ pub(crate) struct Prediction {
 
 impl Prediction {
     pub fn cells(self, user: &Id, title: Value) -> Vec<Value> {
-        let cells = [Value::id(user), title, Value::Float(self.rating), Value::text(self.basis.name())];
-        cells.into_iter().chain(self.deviation.map(Value::Float)).collect()
+        let cells = [
+            Value::id(user),
+            title,
+            Value::Float(self.rating),
+            Value::text(self.basis.name()),
+        ];
+        cells
+            .into_iter()
+            .chain(self.deviation.map(Value::Float))
+            .collect()
     }
 }
 
@@ -44,8 +52,11 @@ pub(crate) struct RatingPredictor<'a> {
 
 impl<'a> RatingPredictor<'a> {
     pub fn check(model: Model) -> Result<()> {
-        let refusal =
-            || Error::usage(format!("{model} gives lists, not ratings; predict with baseline, als or bayes"));
+        let refusal = || {
+            Error::usage(format!(
+                "{model} gives lists, not ratings; predict with baseline, als or bayes"
+            ))
+        };
         model.gives_ratings().then_some(()).ok_or_else(refusal)
     }
 
@@ -59,10 +70,18 @@ impl<'a> RatingPredictor<'a> {
     }
 
     fn deviations(&self) -> Option<&[f64]> {
-        if let Fitted::Baseline(baseline) = &self.trained.fitted { Some(&baseline.deviations) } else { None }
+        if let Fitted::Baseline(baseline) = &self.trained.fitted {
+            Some(&baseline.deviations)
+        } else {
+            None
+        }
     }
 
-    pub fn predict<'t>(&self, history: &[Rated], titles: impl Iterator<Item = &'t Id>) -> Vec<Prediction> {
+    pub fn predict<'t>(
+        &self,
+        history: &[Rated],
+        titles: impl Iterator<Item = &'t Id>,
+    ) -> Vec<Prediction> {
         let Self { trained, scale } = *self;
         let user = Profile::of(history, &trained.titles);
         let scorer = trained.fitted.fold_in(trained, &user);
@@ -71,13 +90,25 @@ impl<'a> RatingPredictor<'a> {
             (_, all) if all.count > 0 => (all.average(), Basis::GlobalMean),
             _ => (scale.low().midpoint(scale.high()), Basis::GlobalMean),
         };
-        let basis = if user.known.is_empty() { Basis::TitleOnly } else { Basis::Model };
+        let basis = if user.known.is_empty() {
+            Basis::TitleOnly
+        } else {
+            Basis::Model
+        };
         let predictions = titles.map(|title| {
             let place = trained.titles.place(title);
-            let score = place.map(|place| scorer.score(place)).filter(|score| score.is_finite());
+            let score = place
+                .map(|place| scorer.score(place))
+                .filter(|score| score.is_finite());
             let (rating, basis) = score.map_or(mean, |score| (score, basis));
-            let deviation = self.deviations().map(|deviations| place.map_or(0.0, |place| deviations[place]));
-            Prediction { rating: rating.clamp(scale.low(), scale.high()), basis, deviation }
+            let deviation = self
+                .deviations()
+                .map(|deviations| place.map_or(0.0, |place| deviations[place]));
+            Prediction {
+                rating: rating.clamp(scale.low(), scale.high()),
+                basis,
+                deviation,
+            }
         });
         predictions.collect()
     }

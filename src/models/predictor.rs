@@ -17,7 +17,12 @@ pub(super) trait Predictor: Sized {
     const ORDER: Order = Order::ByTitle;
 
     /// Runs on every worker at once. The leader's result is the one that is kept.
-    fn train(data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Self>;
+    fn train(
+        data: &Dataset,
+        fit: &Fit<'_>,
+        mesh: &mut Mesh<'_>,
+        progress: &Progress,
+    ) -> Result<Self>;
 
     fn fold_in<'a>(&'a self, trained: &'a TrainedOn, user: &'a Profile) -> Box<dyn Scorer + 'a>;
 
@@ -38,7 +43,10 @@ pub(super) trait Scorer {
     fn score(&self, title: usize) -> f64;
 
     fn score_all(&self, scores: &mut [f64]) {
-        scores.iter_mut().enumerate().for_each(|(title, score)| *score = self.score(title));
+        scores
+            .iter_mut()
+            .enumerate()
+            .for_each(|(title, score)| *score = self.score(title));
     }
 
     /// Of equal scores, the greatest of this goes first.
@@ -89,10 +97,21 @@ pub(super) struct Profile {
 
 impl Profile {
     pub fn of(history: &[Rated], titles: &TitleIndex) -> Self {
-        let known = history.iter().zip((0..history.len() as u32).rev()).filter_map(|(rated, age)| {
-            Some(Known { title: titles.place(&rated.title)? as u32, rating: rated.rating, age })
-        });
+        let known = history
+            .iter()
+            .zip((0..history.len() as u32).rev())
+            .filter_map(|(rated, age)| {
+                Some(Known {
+                    title: titles.place(&rated.title)? as u32,
+                    rating: rated.rating,
+                    age,
+                })
+            });
         let timed = history.first().is_some_and(|rated| rated.time.is_some());
-        Self { known: known.collect(), timed, totals: history.iter().map(|rated| rated.rating).collect() }
+        Self {
+            known: known.collect(),
+            timed,
+            totals: history.iter().map(|rated| rated.rating).collect(),
+        }
     }
 }

@@ -74,7 +74,11 @@ impl<'a> Recommender<'a> {
     ) -> Result<Self> {
         let mut only = Vec::new();
         if let Some(genres) = &request.genres {
-            only.push(keywords::matching(tables, genres, Match::Any)?.into_iter().collect());
+            only.push(
+                keywords::matching(tables, genres, Match::Any)?
+                    .into_iter()
+                    .collect(),
+            );
         }
         if let Some(like) = &request.like {
             let signature = Signature::of(
@@ -103,22 +107,40 @@ impl<'a> Recommender<'a> {
 
     /// Makes the fallback blind to ratings that the model was not trained on.
     pub fn for_evaluation(self) -> Self {
-        Self { counts: Counts::Training, ..self }
+        Self {
+            counts: Counts::Training,
+            ..self
+        }
     }
 
     pub fn picks(&self, history: &[Rated]) -> Vec<Pick<'a>> {
         let user = Profile::of(history, &self.trained.titles);
-        self.choose(history, &user, &*self.trained.fitted.fold_in(self.trained, &user))
+        self.choose(
+            history,
+            &user,
+            &*self.trained.fitted.fold_in(self.trained, &user),
+        )
     }
 
     pub fn rows(&self, user_id: &Id, history: &[Rated]) -> Vec<Vec<Value>> {
         let user = Profile::of(history, &self.trained.titles);
         let scorer = self.trained.fitted.fold_in(self.trained, &user);
-        let rows = self.choose(history, &user, &*scorer).into_iter().zip(1..).map(|(pick, rank)| {
-            let because = Value::text(self.because(&pick, &user, &*scorer));
-            let (title, score) = (pick.title, Value::Float(pick.score));
-            vec![Value::id(user_id), Value::Int(rank), title.id_cell(), title.name_cell(), score, because]
-        });
+        let rows = self
+            .choose(history, &user, &*scorer)
+            .into_iter()
+            .zip(1..)
+            .map(|(pick, rank)| {
+                let because = Value::text(self.because(&pick, &user, &*scorer));
+                let (title, score) = (pick.title, Value::Float(pick.score));
+                vec![
+                    Value::id(user_id),
+                    Value::Int(rank),
+                    title.id_cell(),
+                    title.name_cell(),
+                    score,
+                    because,
+                ]
+            });
         rows.collect()
     }
 
@@ -131,13 +153,24 @@ impl<'a> Recommender<'a> {
         let has_basis = match model {
             Model::TopRated | Model::MostRated => true,
             _ if model.gives_ratings() => !user.known.is_empty(),
-            _ => user.known.iter().any(|known| known.rating >= self.trained.scale.liked()),
+            _ => user
+                .known
+                .iter()
+                .any(|known| known.rating >= self.trained.scale.liked()),
         };
-        let mut picks = if has_basis { self.best_scored(user, scorer) } else { Vec::new() };
+        let mut picks = if has_basis {
+            self.best_scored(user, scorer)
+        } else {
+            Vec::new()
+        };
         let rated = OnceLock::new();
         let is_open = |id: &Id| {
-            let rated =
-                rated.get_or_init(|| history.iter().map(|rated| &rated.title).collect::<HashSet<_>>());
+            let rated = rated.get_or_init(|| {
+                history
+                    .iter()
+                    .map(|rated| &rated.title)
+                    .collect::<HashSet<_>>()
+            });
             self.allows(id) && !rated.contains(id)
         };
         if has_basis && model.gives_ratings() {
@@ -154,7 +187,10 @@ impl<'a> Recommender<'a> {
                     source: Source::UserMean,
                 }));
                 picks.sort_by(|left, right| {
-                    right.score.total_cmp(&left.score).then(left.title.cmp(right.title))
+                    right
+                        .score
+                        .total_cmp(&left.score)
+                        .then(left.title.cmp(right.title))
                 });
                 picks.truncate(self.limit);
             }
@@ -165,11 +201,13 @@ impl<'a> Recommender<'a> {
                 .most_rated()
                 .iter()
                 .filter(|(_, title)| is_open(&title.id) && !picked.contains(&title.id));
-            let rest = rest.take(self.limit - picks.len()).map(|&(Reverse(count), title)| Pick {
-                title,
-                score: floor.unwrap_or(count as f64),
-                source: Source::MostRated,
-            });
+            let rest = rest
+                .take(self.limit - picks.len())
+                .map(|&(Reverse(count), title)| Pick {
+                    title,
+                    score: floor.unwrap_or(count as f64),
+                    source: Source::MostRated,
+                });
             picks.extend(rest);
         }
         picks
@@ -180,11 +218,15 @@ impl<'a> Recommender<'a> {
         let mut scores = vec![0.0; titles.len()];
         // Not clamped, or the best titles would tie at the top of the scale and come in the order of their ids.
         scorer.score_all(&mut scores);
-        user.known.iter().for_each(|known| scores[known.title as usize] = f64::NEG_INFINITY);
+        user.known
+            .iter()
+            .for_each(|known| scores[known.title as usize] = f64::NEG_INFINITY);
         let keep_best = |best: &mut Vec<(usize, &'a Label)>| {
             let ties = |title: usize| (Reverse(scorer.tie_break(title)), title);
             best.sort_by(|left, right| {
-                scores[right.0].total_cmp(&scores[left.0]).then(ties(left.0).cmp(&ties(right.0)))
+                scores[right.0]
+                    .total_cmp(&scores[left.0])
+                    .then(ties(left.0).cmp(&ties(right.0)))
             });
             best.truncate(self.limit);
             best.last().map_or(f64::INFINITY, |last| scores[last.0])
@@ -200,19 +242,31 @@ impl<'a> Recommender<'a> {
         }
         keep_best(&mut best);
         best.into_iter()
-            .map(|(place, title)| Pick { title, score: scores[place], source: Source::Model(place) })
+            .map(|(place, title)| Pick {
+                title,
+                score: scores[place],
+                source: Source::Model(place),
+            })
             .collect()
     }
 
     fn most_rated(&self) -> &[(Reverse<i64>, &'a Label)] {
         self.most_rated.get_or_init(|| {
             let titles = &self.trained.titles;
-            let counted = self.catalogue.iter().map(|(id, (live, label))| match self.counts {
-                Counts::Live => (Reverse(live.count), label),
-                Counts::Training => {
-                    (Reverse(titles.place(id).map_or(0, |place| titles.totals[place].count)), label)
-                }
-            });
+            let counted = self
+                .catalogue
+                .iter()
+                .map(|(id, (live, label))| match self.counts {
+                    Counts::Live => (Reverse(live.count), label),
+                    Counts::Training => (
+                        Reverse(
+                            titles
+                                .place(id)
+                                .map_or(0, |place| titles.totals[place].count),
+                        ),
+                        label,
+                    ),
+                });
             let mut ranked: Vec<_> = counted.collect();
             ranked.sort_by_key(|(count, _)| *count);
             ranked
@@ -229,18 +283,25 @@ impl<'a> Recommender<'a> {
             Source::MostRated => return format!("fallback: {}", Model::MostRated),
         };
         let credited = scorer.credit(place).into_iter().zip(&user.known);
-        let mut credited: Vec<_> =
-            credited.filter(|(credit, known)| *credit > 0.0 && known.rating >= self.scale.liked()).collect();
+        let mut credited: Vec<_> = credited
+            .filter(|(credit, known)| *credit > 0.0 && known.rating >= self.scale.liked())
+            .collect();
         credited.sort_by(|left, right| right.0.total_cmp(&left.0));
         // A title that adds a sliver of what the first does is no reason.
         let least = credited.first().map_or(0.0, |first| first.0 / 10.0);
-        let names =
-            credited.iter().take_while(|(credit, _)| *credit >= least).take(REASONS).map(|(_, known)| {
+        let names = credited
+            .iter()
+            .take_while(|(credit, _)| *credit >= least)
+            .take(REASONS)
+            .map(|(_, known)| {
                 let id = &self.trained.titles.ids[known.title as usize];
-                self.catalogue
-                    .get(id)
-                    .map_or_else(|| format!("title {id}"), |(_, label)| label.name.to_string())
+                self.catalogue.get(id).map_or_else(
+                    || format!("title {id}"),
+                    |(_, label)| label.name.to_string(),
+                )
             });
-        names.reduce(|all, name| format!("{all}; {name}")).unwrap_or_else(|| model.to_string())
+        names
+            .reduce(|all, name| format!("{all}; {name}"))
+            .unwrap_or_else(|| model.to_string())
     }
 }

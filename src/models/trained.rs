@@ -29,7 +29,12 @@ pub(crate) struct TrainingJob {
 }
 
 impl TrainingJob {
-    pub fn train(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Trained> {
+    pub fn train(
+        &self,
+        share: &WorkerData,
+        mesh: &mut Mesh<'_>,
+        progress: &Progress,
+    ) -> Result<Trained> {
         let (training, model) = (self.training.clone(), self.training.model);
         let data = Dataset::gather(share, self.holdout, model.order(), 1, mesh)?;
 
@@ -37,10 +42,23 @@ impl TrainingJob {
             .previous
             .as_deref()
             .and_then(|previous| Some((&previous.titles, previous.fitted.factors()?)));
-        let fitted =
-            model.train(&data, &Fit { training: &training, scale: self.scale, previous }, mesh, progress)?;
+        let fitted = model.train(
+            &data,
+            &Fit {
+                training: &training,
+                scale: self.scale,
+                previous,
+            },
+            mesh,
+            progress,
+        )?;
         Ok(Trained {
-            on: TrainedOn { training, epoch: self.epoch, scale: self.scale, titles: data.titles },
+            on: TrainedOn {
+                training,
+                epoch: self.epoch,
+                scale: self.scale,
+                titles: data.titles,
+            },
             fitted,
         })
     }
@@ -69,9 +87,17 @@ impl Trained {
             _ => return Ok(None),
         };
 
-        let totals = tables.get::<Averages>()?.iter().map(|(id, (totals, _))| (id.clone(), *totals));
+        let totals = tables
+            .get::<Averages>()?
+            .iter()
+            .map(|(id, (totals, _))| (id.clone(), *totals));
         let titles = TitleIndex::from_sorted(totals);
-        let on = TrainedOn { training: training.clone(), epoch: tables.epoch, scale: tables.scale(), titles };
+        let on = TrainedOn {
+            training: training.clone(),
+            epoch: tables.epoch,
+            scale: tables.scale(),
+            titles,
+        };
         Ok(Some(Self { on, fitted }))
     }
 

@@ -57,31 +57,46 @@ impl Training {
     /// The number of factors, from 1 to 512.
     #[must_use]
     pub fn rank(self, rank: usize) -> Self {
-        Self { rank: Some(rank), ..self }
+        Self {
+            rank: Some(rank),
+            ..self
+        }
     }
 
     /// The regularisation of `als` and `ials`.
     #[must_use]
     pub fn reg(self, reg: f64) -> Self {
-        Self { reg: Some(reg), ..self }
+        Self {
+            reg: Some(reg),
+            ..self
+        }
     }
 
     /// The number of sweeps over the ratings.
     #[must_use]
     pub fn iterations(self, iterations: usize) -> Self {
-        Self { iterations: Some(iterations), ..self }
+        Self {
+            iterations: Some(iterations),
+            ..self
+        }
     }
 
     /// How much more a rated title weighs in `ials` than an unrated one.
     #[must_use]
     pub fn alpha(self, alpha: f64) -> Self {
-        Self { alpha: Some(alpha), ..self }
+        Self {
+            alpha: Some(alpha),
+            ..self
+        }
     }
 
     /// How many ratings a title needs for `top-rated`.
     #[must_use]
     pub fn min_ratings(self, min_ratings: u64) -> Self {
-        Self { min_ratings: Some(min_ratings), ..self }
+        Self {
+            min_ratings: Some(min_ratings),
+            ..self
+        }
     }
 
     /// The seed of the starting factors and of the samples.
@@ -106,13 +121,15 @@ impl Training {
             ("alpha", self.alpha.is_some(), &[Model::Ials]),
         ];
 
-        let unused = settings
-            .into_iter()
-            .filter(|(_, is_given, users)| *is_given && !users.iter().any(|model| models.contains(model)));
+        let unused = settings.into_iter().filter(|(_, is_given, users)| {
+            *is_given && !users.iter().any(|model| models.contains(model))
+        });
         let warnings = unused.map(|(name, _, users)| {
             let users: Vec<&str> = users.iter().map(|model| model.name()).collect();
-            let advice =
-                Advice::about(name).words(format!("changes nothing here; it is for {}", users.join(", ")));
+            let advice = Advice::about(name).words(format!(
+                "changes nothing here; it is for {}",
+                users.join(", ")
+            ));
             Diagnostic::advised("a setting is not used", advice)
         });
         warnings.collect()
@@ -120,14 +137,24 @@ impl Training {
 
     /// Refuses a setting that is out of range, as training would.
     pub fn check(&self) -> Result<()> {
-        let refuse = |name, range: String| Err(Error::usage(format!("{name} must be from {range}")));
-        if self.rank.is_some_and(|rank| !(1..=MAX_RANK).contains(&rank)) {
+        let refuse =
+            |name, range: String| Err(Error::usage(format!("{name} must be from {range}")));
+        if self
+            .rank
+            .is_some_and(|rank| !(1..=MAX_RANK).contains(&rank))
+        {
             refuse("rank", format!("1 to {MAX_RANK}"))
-        } else if self.iterations.is_some_and(|iterations| !(1..=MAX_ITERATIONS).contains(&iterations)) {
+        } else if self
+            .iterations
+            .is_some_and(|iterations| !(1..=MAX_ITERATIONS).contains(&iterations))
+        {
             refuse("iterations", format!("1 to {MAX_ITERATIONS}"))
         } else if self.reg.is_some_and(|reg| !(0.0..=1e6).contains(&reg)) {
             refuse("reg", "0 to 1000000".into())
-        } else if self.alpha.is_some_and(|alpha| !(1e-3..=1e6).contains(&alpha)) {
+        } else if self
+            .alpha
+            .is_some_and(|alpha| !(1e-3..=1e6).contains(&alpha))
+        {
             refuse("alpha", "0.001 to 1000000".into())
         } else {
             Ok(())

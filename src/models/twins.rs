@@ -40,7 +40,13 @@ pub struct Twins {
 
 impl Default for Twins {
     fn default() -> Self {
-        Self { limit: 100, min_ratings: 5, method: TwinSearch::Minhash, user: None, seed: 0 }
+        Self {
+            limit: 100,
+            min_ratings: 5,
+            method: TwinSearch::Minhash,
+            user: None,
+            seed: 0,
+        }
     }
 }
 
@@ -54,7 +60,10 @@ impl Twins {
     /// Leaves out users with fewer ratings.
     #[must_use]
     pub fn min_ratings(self, min_ratings: usize) -> Self {
-        Self { min_ratings, ..self }
+        Self {
+            min_ratings,
+            ..self
+        }
     }
 
     /// The seed of the hash functions.
@@ -66,13 +75,19 @@ impl Twins {
     /// Misses no pair, which takes longer.
     #[must_use]
     pub fn exact(self) -> Self {
-        Self { method: TwinSearch::Exact, ..self }
+        Self {
+            method: TwinSearch::Exact,
+            ..self
+        }
     }
 
     /// Only pairs with this user, which are always exact.
     #[must_use]
     pub fn user(self, user: impl Into<Id>) -> Self {
-        Self { user: Some(user.into()), ..self }
+        Self {
+            user: Some(user.into()),
+            ..self
+        }
     }
 }
 
@@ -84,10 +99,20 @@ pub(crate) struct TwinPair {
 }
 
 pub(crate) fn table(pairs: &[TwinPair]) -> Table {
-    let rows = pairs.iter().map(|TwinPair { users: [one, other], overlap }| {
-        let distance = f64::from(overlap.union - overlap.shared) / f64::from(overlap.union);
-        vec![Value::id(one), Value::id(other), Value::count(overlap.shared), Value::Float(distance)]
-    });
+    let rows = pairs.iter().map(
+        |TwinPair {
+             users: [one, other],
+             overlap,
+         }| {
+            let distance = f64::from(overlap.union - overlap.shared) / f64::from(overlap.union);
+            vec![
+                Value::id(one),
+                Value::id(other),
+                Value::count(overlap.shared),
+                Value::Float(distance),
+            ]
+        },
+    );
     Table::new(&["user_a", "user_b", "shared", "jaccard_distance"], rows)
 }
 
@@ -99,7 +124,13 @@ impl Twins {
         mesh: &mut Mesh<'_>,
         progress: &Progress,
     ) -> Result<Vec<TwinPair>> {
-        let mut data = Dataset::gather(share, Holdout::Nothing, Order::ByTitle, self.min_ratings, mesh)?;
+        let mut data = Dataset::gather(
+            share,
+            Holdout::Nothing,
+            Order::ByTitle,
+            self.min_ratings,
+            mesh,
+        )?;
         let lists = data.title_lists(mesh)?;
         data.rows = Ragged::default();
         let sets = data.in_user_order(lists.iter().map(|lists| lists.rows()));
@@ -109,14 +140,24 @@ impl Twins {
             data.in_user_order(sketches.iter().map(|all| all.values.as_chunks().0.iter()));
         let mut search = Search::new(&sets, data.titles.len(), self.limit);
         let pool = |search: &mut Search<'_>, mesh: &mut Mesh<'_>| {
-            mesh.all_gather(search.best())
-                .map(|found| found.into_iter().flatten().for_each(|pair| search.offer(pair)))
+            mesh.all_gather(search.best()).map(|found| {
+                found
+                    .into_iter()
+                    .flatten()
+                    .for_each(|pair| search.offer(pair))
+            })
         };
 
         // The exact method starts this way too: every pair found is real, and raises the bar that it prunes by.
         let mut is_settled = false;
-        for banding in ROUNDS.map(|rows| Banding { bands: SKETCH_LENGTH / rows, rows }) {
-            let _stage = progress.begin(format!("searching bands of {}", banding.rows), banding.bands as u64);
+        for banding in ROUNDS.map(|rows| Banding {
+            bands: SKETCH_LENGTH / rows,
+            rows,
+        }) {
+            let _stage = progress.begin(
+                format!("searching bands of {}", banding.rows),
+                banding.bands as u64,
+            );
             for band in (mesh.index()..banding.bands).step_by(mesh.peers()) {
                 Arch::new().dispatch(
                     #[inline(always)]
@@ -148,14 +189,23 @@ impl Twins {
         Ok(search.best().into_iter().map(named).collect())
     }
 
-    fn sketches(&self, data: &Dataset, lists: &Ragged<u32>, mesh: &mut Mesh<'_>) -> Result<Ragged<u32>> {
-        let hashes =
-            |title: usize| hashes_of::<SKETCH_LENGTH>(hash_id(&data.titles.ids[title]) ^ mix(self.seed));
+    fn sketches(
+        &self,
+        data: &Dataset,
+        lists: &Ragged<u32>,
+        mesh: &mut Mesh<'_>,
+    ) -> Result<Ragged<u32>> {
+        let hashes = |title: usize| {
+            hashes_of::<SKETCH_LENGTH>(hash_id(&data.titles.ids[title]) ^ mix(self.seed))
+        };
         let is_common = |title: usize| data.titles.totals[title].count >= TABULATED_FROM;
-        let table: Vec<_> =
-            (0..data.titles.len()).map(|title| is_common(title).then(|| Box::new(hashes(title)))).collect();
-        let (mut sketches, mut yields) =
-            (Ragged::with_capacity(lists.len(), lists.len() * SKETCH_LENGTH), YieldCounter::default());
+        let table: Vec<_> = (0..data.titles.len())
+            .map(|title| is_common(title).then(|| Box::new(hashes(title))))
+            .collect();
+        let (mut sketches, mut yields) = (
+            Ragged::with_capacity(lists.len(), lists.len() * SKETCH_LENGTH),
+            YieldCounter::default(),
+        );
         for titles in lists.rows() {
             let mut least = [u32::MAX; SKETCH_LENGTH];
             Arch::new().dispatch(
@@ -184,16 +234,21 @@ impl Twins {
         mesh: &mut Mesh<'_>,
     ) -> Result<Vec<TwinPair>> {
         let marked: HashSet<Key> = titles.iter().copied().collect();
-        let (mut found, mut scratch, mut yields) = (Vec::new(), Vec::new(), YieldCounter::default());
+        let (mut found, mut scratch, mut yields) =
+            (Vec::new(), Vec::new(), YieldCounter::default());
         for key in share.actions.users() {
             let ratings = share.actions.current(key, &mut scratch);
-            let count = |(size, shared), title| (size + 1, shared + usize::from(marked.contains(&title)));
+            let count =
+                |(size, shared), title| (size + 1, shared + usize::from(marked.contains(&title)));
             let (size, shared) = ratings.map(|slot| slot.title()).fold((0, 0), count);
             let other = share.dictionary.id(key);
             if shared > 0 && size >= self.min_ratings && other != *user {
                 let mut users = [user.clone(), other];
                 users.sort();
-                found.push(TwinPair { users, overlap: Pair::new((0, titles.len()), (0, size), shared) });
+                found.push(TwinPair {
+                    users,
+                    overlap: Pair::new((0, titles.len()), (0, size), shared),
+                });
             }
             yields.after(size, mesh)?;
         }

@@ -47,13 +47,21 @@ impl OutputFile {
         let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
         let mut builder = tempfile::Builder::new();
         #[cfg(unix)]
-        builder.permissions(
-            path.metadata()
-                .map_or(std::os::unix::fs::PermissionsExt::from_mode(0o666), |meta| meta.permissions()),
-        );
-        let draft = builder.prefix(".reelflow-").suffix(".tmp").tempfile_in(make_folder_for(&target)?);
-        let (file, draft) = draft.map_err(|error| io_error(path)(error.kind().into()))?.into_parts();
-        Ok(Self { pending: Some((draft, target)), ..Self::new(path, file) })
+        builder.permissions(path.metadata().map_or(
+            std::os::unix::fs::PermissionsExt::from_mode(0o666),
+            |meta| meta.permissions(),
+        ));
+        let draft = builder
+            .prefix(".reelflow-")
+            .suffix(".tmp")
+            .tempfile_in(make_folder_for(&target)?);
+        let (file, draft) = draft
+            .map_err(|error| io_error(path)(error.kind().into()))?
+            .into_parts();
+        Ok(Self {
+            pending: Some((draft, target)),
+            ..Self::new(path, file)
+        })
     }
 
     /// For a file that is read while it grows.
@@ -71,19 +79,29 @@ impl OutputFile {
 
     pub fn finish(mut self) -> Result<()> {
         self.writer.flush().map_err(io_error(&self.name))?;
-        let Some((draft, target)) = self.pending else { return Ok(()) };
-        draft.persist(target).map_err(|failure| io_error(&self.name)(failure.error))
+        let Some((draft, target)) = self.pending else {
+            return Ok(());
+        };
+        draft
+            .persist(target)
+            .map_err(|failure| io_error(&self.name)(failure.error))
     }
 
     pub fn finish_with(mut self, text: &str) -> Result<()> {
-        self.write_all(text.as_bytes()).map_err(io_error(&self.name))?;
+        self.write_all(text.as_bytes())
+            .map_err(io_error(&self.name))?;
         self.finish()
     }
 }
 
 fn make_folder_for(path: &Path) -> Result<&Path> {
-    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    std::fs::create_dir_all(folder).map_err(io_error(folder)).map(|()| folder)
+    let folder = path
+        .parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
+    std::fs::create_dir_all(folder)
+        .map_err(io_error(folder))
+        .map(|()| folder)
 }
 
 impl Write for OutputFile {

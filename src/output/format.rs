@@ -26,13 +26,20 @@ impl Format {
 
     /// Refuses a name that promises a format which is not written.
     pub fn check_name(path: &Path) -> Result<()> {
-        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let extension = path
+            .extension()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .to_lowercase();
         let advice = match &*extension {
             "gz" | "zst" | "zip" | "bz2" | "xz" => "give --out - and pipe it through a compressor",
             "tsv" | "jsonl" | "ndjson" | "xlsx" | "xls" => "the formats are CSV, JSON and Parquet",
             _ => return Ok(()),
         };
-        Err(Error::Usage(format!("{}: .{extension} files are not written; {advice}", path.display())))
+        Err(Error::Usage(format!(
+            "{}: .{extension} files are not written; {advice}",
+            path.display()
+        )))
     }
 
     pub fn extension(self) -> &'static str {

@@ -39,24 +39,40 @@ impl RowWriter {
         let encoder = match format {
             Format::Table => Encoder::Table(Vec::new(), file),
             Format::Json => Encoder::Json { any: false, file },
-            Format::Parquet => Encoder::Parquet(parquet::Encoder::new(columns.clone(), file).into()),
+            Format::Parquet => {
+                Encoder::Parquet(parquet::Encoder::new(columns.clone(), file).into())
+            }
             Format::Csv => {
-                let header: Vec<Value> =
-                    columns.iter().map(|name| Value::Text(name.as_str().into())).collect();
+                let header: Vec<Value> = columns
+                    .iter()
+                    .map(|name| Value::Text(name.as_str().into()))
+                    .collect();
                 let mut writer = Self::headerless(b',', true, file);
                 return writer.push(&header).map(|()| writer);
             }
         };
-        Ok(Self { columns, encoder, name })
+        Ok(Self {
+            columns,
+            encoder,
+            name,
+        })
     }
 
     /// `guarded` keeps spreadsheets from taking text for a formula.
     pub fn headerless(delimiter: u8, guarded: bool, file: OutputFile) -> Self {
         let name = file.name().to_owned();
-        let writer = csv::WriterBuilder::new().delimiter(delimiter).flexible(true).from_writer(file).into();
+        let writer = csv::WriterBuilder::new()
+            .delimiter(delimiter)
+            .flexible(true)
+            .from_writer(file)
+            .into();
         Self {
             columns: Vec::new(),
-            encoder: Encoder::Delimited { writer, guarded, cell: String::new() },
+            encoder: Encoder::Delimited {
+                writer,
+                guarded,
+                cell: String::new(),
+            },
             name,
         }
     }
@@ -67,12 +83,21 @@ impl RowWriter {
                 rows.push(row.to_vec());
                 Ok(())
             }
-            Encoder::Delimited { writer, guarded, cell } => write_delimited(writer, row, *guarded, cell),
-            Encoder::Json { any, file } => {
-                file.write_all(if std::mem::replace(any, true) { b",\n" } else { b"[\n" }).and_then(|()| {
-                    Ok(serde_json::Serializer::new(file).collect_map(self.columns.iter().zip(row))?)
+            Encoder::Delimited {
+                writer,
+                guarded,
+                cell,
+            } => write_delimited(writer, row, *guarded, cell),
+            Encoder::Json { any, file } => file
+                .write_all(if std::mem::replace(any, true) {
+                    b",\n"
+                } else {
+                    b"[\n"
                 })
-            }
+                .and_then(|()| {
+                    Ok(serde_json::Serializer::new(file)
+                        .collect_map(self.columns.iter().zip(row))?)
+                }),
             Encoder::Parquet(encoder) => encoder.push(row),
         };
         written.map_err(io_error(&self.name))
@@ -82,14 +107,20 @@ impl RowWriter {
         let file = match self.encoder {
             Encoder::Table(rows, mut file) => file
                 .write_all(
-                    text::aligned_rows(&self.columns, rows.iter().map(Vec::as_slice), text::DECIMALS)
-                        .as_bytes(),
+                    text::aligned_rows(
+                        &self.columns,
+                        rows.iter().map(Vec::as_slice),
+                        text::DECIMALS,
+                    )
+                    .as_bytes(),
                 )
                 .map(|()| file),
-            Encoder::Delimited { writer, .. } => writer.into_inner().map_err(csv::IntoInnerError::into_error),
-            Encoder::Json { any, mut file } => {
-                file.write_all(if any { b"\n]\n" } else { b"[]\n" }).map(|()| file)
+            Encoder::Delimited { writer, .. } => {
+                writer.into_inner().map_err(csv::IntoInnerError::into_error)
             }
+            Encoder::Json { any, mut file } => file
+                .write_all(if any { b"\n]\n" } else { b"[]\n" })
+                .map(|()| file),
             Encoder::Parquet(encoder) => encoder.finish(),
         };
         file.map_err(io_error(&self.name))?.finish()

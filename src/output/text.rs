@@ -17,7 +17,15 @@ pub(crate) fn harmless(text: &str) -> Cow<'_, str> {
     if !text.contains(is_harmful) {
         return text.into();
     }
-    text.chars().map(|c| if is_harmful(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+    text.chars()
+        .map(|c| {
+            if is_harmful(c) {
+                c.escape_default().to_string()
+            } else {
+                c.to_string()
+            }
+        })
+        .collect()
 }
 
 fn cell(value: &Value, decimals: usize) -> String {
@@ -30,7 +38,11 @@ fn cell(value: &Value, decimals: usize) -> String {
 
 /// The header and the rows in columns, with numbers to the right.
 pub(crate) fn aligned(table: &Table, decimals: usize) -> String {
-    let columns: Vec<String> = table.columns().iter().map(|&name| name.to_owned()).collect();
+    let columns: Vec<String> = table
+        .columns()
+        .iter()
+        .map(|&name| name.to_owned())
+        .collect();
     let rows: Vec<&[Value]> = table.rows().map(|row| row.values()).collect();
     aligned_rows(&columns, rows.into_iter(), decimals)
 }
@@ -40,18 +52,32 @@ pub(super) fn aligned_rows<'a>(
     rows: impl Iterator<Item = &'a [Value]> + Clone,
     decimals: usize,
 ) -> String {
-    let shown = rows.clone().map(|row| row.iter().map(|value| cell(value, decimals)).collect());
+    let shown = rows
+        .clone()
+        .map(|row| row.iter().map(|value| cell(value, decimals)).collect());
     let lines: Vec<Vec<String>> = std::iter::once(columns.to_vec()).chain(shown).collect();
     let layout = (0..columns.len()).map(|column| {
-        let width = lines.iter().map(|line| line[column].width()).max().unwrap_or(0).min(WIDEST_COLUMN);
-        (width, rows.clone().any(|row| row[column].as_f64().is_some()))
+        let width = lines
+            .iter()
+            .map(|line| line[column].width())
+            .max()
+            .unwrap_or(0)
+            .min(WIDEST_COLUMN);
+        (
+            width,
+            rows.clone().any(|row| row[column].as_f64().is_some()),
+        )
     });
     let layout: Vec<_> = layout.collect();
     let mut text = String::new();
     for line in &lines {
         for (cell, &(width, is_number)) in line.iter().zip(&layout) {
             let padding = " ".repeat(width.saturating_sub(cell.width()));
-            text.extend(if is_number { [&padding, cell, "  "] } else { [cell, &padding, "  "] });
+            text.extend(if is_number {
+                [&padding, cell, "  "]
+            } else {
+                [cell, &padding, "  "]
+            });
         }
         text.truncate(text.trim_end_matches(' ').len());
         text.push('\n');

@@ -95,13 +95,22 @@ pub struct Rollup {
 impl Rollup {
     /// Genres or tags, in any letter case.
     pub fn new(keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        Self { keywords: strings(keywords) }
+        Self {
+            keywords: strings(keywords),
+        }
     }
 }
 
 impl Question for Rollup {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
-        vec![option("keywords", "Genres or tags, in any letter case", &mut self.keywords).required()]
+        vec![
+            option(
+                "keywords",
+                "Genres or tags, in any letter case",
+                &mut self.keywords,
+            )
+            .required(),
+        ]
     }
 }
 
@@ -161,7 +170,11 @@ impl Genres {
 impl Question for Genres {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
-            option("extremes", "Only the least and the most", &mut self.extremes),
+            option(
+                "extremes",
+                "Only the least and the most",
+                &mut self.extremes,
+            ),
             option("by", "What the extremes are measured by", &mut self.by),
         ]
     }
@@ -177,8 +190,8 @@ impl Answerable for Genres {
             return Answer::of_tables(state, |tables| genres::extremes(tables, self.by));
         }
 
-        let note =
-            (self.by != GenreMeasure::default()).then(|| "the measure bears only on the extremes".into());
+        let note = (self.by != GenreMeasure::default())
+            .then(|| "the measure bears only on the extremes".into());
         Ok(View::Genres.answer(state)?.with_notes(note))
     }
 }
@@ -193,7 +206,10 @@ pub struct Popular(PopularRule);
 impl Popular {
     /// How many ratings a title needs. The default is 100.
     pub fn min_ratings(self, min_ratings: u64) -> Self {
-        Self(PopularRule { min_ratings, ..self.0 })
+        Self(PopularRule {
+            min_ratings,
+            ..self.0
+        })
     }
 
     /// The most titles to list. The default is 30.
@@ -205,7 +221,11 @@ impl Popular {
 impl Question for Popular {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
-            option("min-ratings", "How many ratings a popular title needs", &mut self.0.min_ratings),
+            option(
+                "min-ratings",
+                "How many ratings a popular title needs",
+                &mut self.0.min_ratings,
+            ),
             length("How many popular titles to list", &mut self.0.length),
         ]
     }
@@ -228,8 +248,10 @@ impl Answerable for Popular {
         } else {
             Answer::of_tables(state, |tables| self.0.list(tables))
         };
-        Ok(answer?
-            .noting_if_short(self.0.length, &format!("titles with {} or more ratings", self.0.min_ratings)))
+        Ok(answer?.noting_if_short(
+            self.0.length,
+            &format!("titles with {} or more ratings", self.0.min_ratings),
+        ))
     }
 }
 
@@ -237,9 +259,17 @@ impl Answerable for Popular {
 impl Question for Contrarians {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
-            option("top-titles", "M: how many of the best-rated titles everyone loves", &mut self.top_titles)
-                .counting_rows(),
-            option("min-raters", "R: how many ratings such a title needs", &mut self.min_raters),
+            option(
+                "top-titles",
+                "M: how many of the best-rated titles everyone loves",
+                &mut self.top_titles,
+            )
+            .counting_rows(),
+            option(
+                "min-raters",
+                "R: how many ratings such a title needs",
+                &mut self.min_raters,
+            ),
             option("users", "U: how many users to list", &mut self.users).counting_rows(),
         ]
     }
@@ -253,18 +283,19 @@ impl Answerable for Contrarians {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let plan = &state.settings.plan;
-        let answer = if plan.views.contains(&View::Contrarians) && plan.settings.contrarians == *self {
-            let tables = state.runtime.tables()?;
-            let what = format!("titles with {} or more ratings", self.min_raters);
-            let few_loved = tables
-                .get::<LovedTitles>()
-                .ok()
-                .and_then(|loved| note_if_short(loved.len(), self.top_titles, &what));
-            Answer::new(tables.epoch, View::Contrarians.table(&tables)?).with_notes(few_loved)
-        } else {
-            let (epoch, table) = state.runtime.contrarians(*self)?;
-            Answer::new(epoch, table)
-        };
+        let answer =
+            if plan.views.contains(&View::Contrarians) && plan.settings.contrarians == *self {
+                let tables = state.runtime.tables()?;
+                let what = format!("titles with {} or more ratings", self.min_raters);
+                let few_loved = tables
+                    .get::<LovedTitles>()
+                    .ok()
+                    .and_then(|loved| note_if_short(loved.len(), self.top_titles, &what));
+                Answer::new(tables.epoch, View::Contrarians.table(&tables)?).with_notes(few_loved)
+            } else {
+                let (epoch, table) = state.runtime.contrarians(*self)?;
+                Answer::new(epoch, table)
+            };
         Ok(answer.noting_if_short(self.users, "users who rated all the loved titles"))
     }
 }

@@ -10,12 +10,18 @@ use crate::views::keywords::{self, Match};
 use crate::views::titles::{self, Titles};
 use crate::views::{Index, Plan, Tables, View, ViewTable};
 
-const DETAIL_COLUMNS: &[&str] = &["title_id", "title", "year", "keywords", "ratings", "average"];
+const DETAIL_COLUMNS: &[&str] = &[
+    "title_id", "title", "year", "keywords", "ratings", "average",
+];
 
 /// The cells of [`TitleDetails`].
 pub(super) fn details(tables: &Tables, id: &Id) -> Result<Vec<Value>> {
     let mut cells = Titles::cells(id, titles::find(tables, id)?);
-    let totals = tables.get::<Averages>()?.get(id).map(|(totals, _)| *totals).unwrap_or_default();
+    let totals = tables
+        .get::<Averages>()?
+        .get(id)
+        .map(|(totals, _)| *totals)
+        .unwrap_or_default();
     cells.extend([Value::Int(totals.count), Value::Float(totals.average())]);
     Ok(cells)
 }
@@ -46,19 +52,30 @@ pub struct TitlesWith {
 impl TitlesWith {
     /// The titles with any of these keywords.
     pub fn any(keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        Self { genres: strings(keywords), all: false }
+        Self {
+            genres: strings(keywords),
+            all: false,
+        }
     }
 
     /// The titles with all of these keywords.
     pub fn all(keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        Self { genres: strings(keywords), all: true }
+        Self {
+            genres: strings(keywords),
+            all: true,
+        }
     }
 }
 
 impl Question for TitlesWith {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
-            option("genres", "Titles with any of these genres or tags", &mut self.genres).required(),
+            option(
+                "genres",
+                "Titles with any of these genres or tags",
+                &mut self.genres,
+            )
+            .required(),
             option("all", "Titles with all of them", &mut self.all),
         ]
     }
@@ -71,8 +88,10 @@ impl Answerable for TitlesWith {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let tables = state.runtime.tables()?;
-        let answer =
-            Answer::new(tables.epoch, keywords::titles(&tables, &self.genres, match_rule(self.all))?);
+        let answer = Answer::new(
+            tables.epoch,
+            keywords::titles(&tables, &self.genres, match_rule(self.all))?,
+        );
         Ok(answer.with_notes(keywords::note_unknown(&tables, &self.genres)?))
     }
 }
@@ -86,7 +105,9 @@ pub struct TitleDetails {
 impl TitleDetails {
     /// Asks for this title.
     pub fn of(title: impl Into<Id>) -> Self {
-        Self { title: Some(title.into()) }
+        Self {
+            title: Some(title.into()),
+        }
     }
 }
 
@@ -107,7 +128,9 @@ impl Answerable for TitleDetails {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let title = state.resolve(given("title", self.title.as_ref())?);
-        Answer::of_tables(state, |tables| Ok(Table::new(DETAIL_COLUMNS, [details(tables, &title)?])))
+        Answer::of_tables(state, |tables| {
+            Ok(Table::new(DETAIL_COLUMNS, [details(tables, &title)?]))
+        })
     }
 }
 
@@ -138,19 +161,33 @@ pub struct SearchTitles {
 
 impl Default for SearchTitles {
     fn default() -> Self {
-        Self { words: None, genres: Vec::new(), all: false, order: TitleOrder::Id, limit: 50, offset: 0 }
+        Self {
+            words: None,
+            genres: Vec::new(),
+            all: false,
+            order: TitleOrder::Id,
+            limit: 50,
+            offset: 0,
+        }
     }
 }
 
 impl SearchTitles {
     /// Only titles whose names hold these words, in any letter case.
     pub fn named(self, words: impl Into<String>) -> Self {
-        Self { words: Some(words.into()), ..self }
+        Self {
+            words: Some(words.into()),
+            ..self
+        }
     }
 
     /// Only these titles.
     pub fn among(self, TitlesWith { genres, all }: TitlesWith) -> Self {
-        Self { genres, all, ..self }
+        Self {
+            genres,
+            all,
+            ..self
+        }
     }
 
     /// The order of the titles.
@@ -160,7 +197,11 @@ impl SearchTitles {
 
     /// Leaves out the first `offset` titles and lists at most `limit`. The default is the first 50.
     pub fn page(self, offset: usize, limit: usize) -> Self {
-        Self { offset, limit, ..self }
+        Self {
+            offset,
+            limit,
+            ..self
+        }
     }
 
     fn matches<'a>(&self, tables: &'a Tables) -> Result<Vec<&'a Id>> {
@@ -190,12 +231,26 @@ impl SearchTitles {
 impl Question for SearchTitles {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
-            option("q", "Words that the name must hold, in any letter case", &mut self.words),
-            option("genres", "Titles with any of these genres or tags", &mut self.genres),
+            option(
+                "q",
+                "Words that the name must hold, in any letter case",
+                &mut self.words,
+            ),
+            option(
+                "genres",
+                "Titles with any of these genres or tags",
+                &mut self.genres,
+            ),
             option("all", "Titles with all of them", &mut self.all),
             option("sort", "By id, or the most rated first", &mut self.order),
-            option("limit", "How many titles to list", &mut self.limit).or_named("k").counting_rows(),
-            option("offset", "How many titles to leave out first", &mut self.offset),
+            option("limit", "How many titles to list", &mut self.limit)
+                .or_named("k")
+                .counting_rows(),
+            option(
+                "offset",
+                "How many titles to leave out first",
+                &mut self.offset,
+            ),
         ]
     }
 }
@@ -209,7 +264,11 @@ impl Answerable for SearchTitles {
         let tables = state.runtime.tables()?;
         let found = self.matches(&tables)?;
 
-        let page = found.iter().skip(self.offset).take(self.limit).map(|id| details(&tables, id));
+        let page = found
+            .iter()
+            .skip(self.offset)
+            .take(self.limit)
+            .map(|id| details(&tables, id));
         let table = Table::new(DETAIL_COLUMNS, page.collect::<Result<Vec<_>>>()?);
         Ok(Answer::new(tables.epoch, table).with_total(found.len()))
     }

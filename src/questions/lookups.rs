@@ -7,7 +7,9 @@ use crate::error::{Error, Result};
 use crate::runtime::Lookups;
 use crate::views::{Index, Plan};
 
-fn keyword_lists(queries: impl IntoIterator<Item: IntoIterator<Item: AsRef<str>>>) -> Vec<Vec<Keyword>> {
+fn keyword_lists(
+    queries: impl IntoIterator<Item: IntoIterator<Item: AsRef<str>>>,
+) -> Vec<Vec<Keyword>> {
     queries.into_iter().map(distinct_keywords).collect()
 }
 
@@ -48,7 +50,9 @@ impl Lookup {
 
     /// From 1 to 10,000 lists of keywords, whose buckets hold at most 500,000 titles in all.
     pub fn new(queries: impl IntoIterator<Item: IntoIterator<Item: AsRef<str>>>) -> Self {
-        Self { queries: keyword_lists(queries) }
+        Self {
+            queries: keyword_lists(queries),
+        }
     }
 }
 
@@ -73,7 +77,9 @@ impl Answerable for Lookup {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let found = state.runtime.lookup(self.queries.clone(), Some(Self::QUERIES_A_REBUILD))?;
+        let found = state
+            .runtime
+            .lookup(self.queries.clone(), Some(Self::QUERIES_A_REBUILD))?;
         if found.row_count() > Self::MAX_ROWS {
             return Err(Error::usage(format!(
                 "the answer has more than {} rows; send fewer queries",

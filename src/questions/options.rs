@@ -160,7 +160,9 @@ impl<T: OptionValue> OptionValue for Vec<T> {
     }
 
     fn show(&self) -> Option<String> {
-        self.iter().filter_map(T::show).reduce(|all, item| format!("{all},{item}"))
+        self.iter()
+            .filter_map(T::show)
+            .reduce(|all, item| format!("{all},{item}"))
     }
 }
 
@@ -230,7 +232,9 @@ impl QuestionOption<'_> {
 
     /// Sets the value from text.
     pub fn set(&mut self, text: &str) -> Result<()> {
-        self.field.set(text).map_err(|cause| Error::bad_option(self.name, cause))
+        self.field
+            .set(text)
+            .map_err(|cause| Error::bad_option(self.name, cause))
     }
 
     /// Whether this is its name or its alias, with `-` or `_` between the words.
@@ -240,15 +244,24 @@ impl QuestionOption<'_> {
     }
 
     pub(crate) fn required(self) -> Self {
-        Self { is_required: true, ..self }
+        Self {
+            is_required: true,
+            ..self
+        }
     }
 
     pub(crate) fn counting_rows(self) -> Self {
-        Self { counts_rows: true, ..self }
+        Self {
+            counts_rows: true,
+            ..self
+        }
     }
 
     pub(crate) fn or_named(self, alias: &'static str) -> Self {
-        Self { alias: Some(alias), ..self }
+        Self {
+            alias: Some(alias),
+            ..self
+        }
     }
 }
 
@@ -262,7 +275,10 @@ impl std::fmt::Debug for QuestionOption<'_> {
 }
 
 pub(super) fn strings(items: impl IntoIterator<Item = impl AsRef<str>>) -> Vec<String> {
-    items.into_iter().map(|item| item.as_ref().to_owned()).collect()
+    items
+        .into_iter()
+        .map(|item| item.as_ref().to_owned())
+        .collect()
 }
 
 /// The id in an option that the question cannot do without.

@@ -35,15 +35,25 @@ pub struct Predict {
 
 impl Default for Predict {
     fn default() -> Self {
-        Self { user: None, title: None, pairs: None, model: Model::Bayes }
+        Self {
+            user: None,
+            title: None,
+            pairs: None,
+            model: Model::Bayes,
+        }
     }
 }
 
 impl Predict {
     /// Users and titles, which get a row each, in order.
     pub fn pairs(self, pairs: impl IntoIterator<Item = (impl Into<Id>, impl Into<Id>)>) -> Self {
-        let pairs = pairs.into_iter().map(|(user, title)| (user.into(), title.into()));
-        Self { pairs: Some(pairs.collect()), ..self }
+        let pairs = pairs
+            .into_iter()
+            .map(|(user, title)| (user.into(), title.into()));
+        Self {
+            pairs: Some(pairs.collect()),
+            ..self
+        }
     }
 
     /// `baseline`, `als` or `bayes` (the default).
@@ -59,8 +69,14 @@ impl Predict {
     fn resolved_pairs(&self, state: &State) -> Result<Vec<(Id, Id)>> {
         let resolve = |user, title| (state.resolve(user), state.resolve(title));
         Ok(match &self.pairs {
-            Some(pairs) => pairs.iter().map(|(user, title)| resolve(user, title)).collect(),
-            None => vec![resolve(given("user", self.user.as_ref())?, given("title", self.title.as_ref())?)],
+            Some(pairs) => pairs
+                .iter()
+                .map(|(user, title)| resolve(user, title))
+                .collect(),
+            None => vec![resolve(
+                given("user", self.user.as_ref())?,
+                given("title", self.title.as_ref())?,
+            )],
         })
     }
 }
@@ -87,20 +103,28 @@ impl Answerable for Predict {
     fn answer(&self, state: &State) -> Result<Answer> {
         let pairs = self.resolved_pairs(state)?;
         let mut places = HashMap::<&Id, Vec<usize>>::default();
-        pairs.iter().enumerate().for_each(|(place, (user, _))| places.entry(user).or_default().push(place));
+        pairs
+            .iter()
+            .enumerate()
+            .for_each(|(place, (user, _))| places.entry(user).or_default().push(place));
         let users: Vec<Id> = places.keys().copied().cloned().collect();
 
         let (trained, _paused) = state.model(self.model, users.len() > 1)?;
         let rows_of = |History { user, ratings }: &History, tables: &Tables| {
             let (catalogue, places) = (tables.get::<Averages>()?, &places[user]);
             let titles = places.iter().map(|&place| &pairs[place].1);
-            let predictions = RatingPredictor::new(&trained, tables.scale()).predict(ratings, titles.clone());
+            let predictions =
+                RatingPredictor::new(&trained, tables.scale()).predict(ratings, titles.clone());
 
             let spelled = titles.map(|title| {
-                catalogue.get(title).map_or_else(|| Value::id(title), |(_, label)| label.id_cell())
+                catalogue
+                    .get(title)
+                    .map_or_else(|| Value::id(title), |(_, label)| label.id_cell())
             });
-            let cells =
-                predictions.into_iter().zip(spelled).map(|(prediction, title)| prediction.cells(user, title));
+            let cells = predictions
+                .into_iter()
+                .zip(spelled)
+                .map(|(prediction, title)| prediction.cells(user, title));
             Ok(places.iter().copied().zip(cells).collect::<Vec<_>>())
         };
 
@@ -110,14 +134,24 @@ impl Answerable for Predict {
         };
         let (epoch, scale) = if users.len() > 1 {
             let tables = state.runtime.tables()?;
-            state.runtime.map_histories(&users, "predicting", |history| rows_of(history, &tables), put)?;
+            state.runtime.map_histories(
+                &users,
+                "predicting",
+                |history| rows_of(history, &tables),
+                put,
+            )?;
             (tables.epoch, tables.scale())
         } else {
             let (histories, tables) = state.runtime.histories(users, Extent::Current)?;
-            histories.iter().try_for_each(|history| put(rows_of(history, &tables)))?;
+            histories
+                .iter()
+                .try_for_each(|history| put(rows_of(history, &tables)))?;
             (tables.epoch, tables.scale())
         };
 
-        Ok(Answer::new(epoch, Table::new(RatingPredictor::new(&trained, scale).columns(), rows)))
+        Ok(Answer::new(
+            epoch,
+            Table::new(RatingPredictor::new(&trained, scale).columns(), rows),
+        ))
     }
 }

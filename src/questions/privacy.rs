@@ -30,34 +30,55 @@ pub struct PrivateAverages {
 
 impl Default for PrivateAverages {
     fn default() -> Self {
-        Self { epsilon: None, titles_per_user: TITLES_PER_USER }
+        Self {
+            epsilon: None,
+            titles_per_user: TITLES_PER_USER,
+        }
     }
 }
 
 impl PrivateAverages {
     /// A release at this cost.
     pub fn epsilon(self, epsilon: Epsilon) -> Self {
-        Self { epsilon: Some(epsilon), ..self }
+        Self {
+            epsilon: Some(epsilon),
+            ..self
+        }
     }
 
     /// How many titles one user may count towards. The default is 20.
     pub fn max_titles_per_user(self, titles_per_user: NonZeroU32) -> Self {
-        Self { titles_per_user, ..self }
+        Self {
+            titles_per_user,
+            ..self
+        }
     }
 
     fn terms(self, state: &State, epsilon: Epsilon) -> Result<Terms> {
         let scale = state.settings.stated_scale.ok_or_else(|| {
             let advice = Advice::new("private averages need").option("scale", "LOW..HIGH");
-            Error::option("scale", "a scale inferred from the ratings would reveal them", advice)
+            Error::option(
+                "scale",
+                "a scale inferred from the ratings would reveal them",
+                advice,
+            )
         })?;
-        Ok(Terms { epsilon, titles_per_user: self.titles_per_user.get(), scale })
+        Ok(Terms {
+            epsilon,
+            titles_per_user: self.titles_per_user.get(),
+            scale,
+        })
     }
 }
 
 impl Question for PrivateAverages {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
-            option("epsilon", "The privacy cost of the release", &mut self.epsilon),
+            option(
+                "epsilon",
+                "The privacy cost of the release",
+                &mut self.epsilon,
+            ),
             option(
                 "max-titles-per-user",
                 "How many titles one user may count towards",
@@ -110,7 +131,9 @@ impl Answerable for PrivateAverages {
         let account = state.store.account()?;
         let budget = account
             .budget
-            .map_or(", and has no budget".into(), |budget| format!(" of the budget of {budget}"));
+            .map_or(", and has no budget".into(), |budget| {
+                format!(" of the budget of {budget}")
+            });
         let spent = format!("this store has now spent epsilon {}{budget}", account.spent);
         Ok(answer_of(&release).with_notes(state.store.is_durable().then(|| spent.into())))
     }
@@ -132,19 +155,31 @@ impl Engine {
     /// What may be shown of a title to anybody. An id that is listed only for being rated is not found.
     pub fn public_title(&self, title: impl Into<Id>) -> Result<PublicTitle> {
         let state = self.state();
-        let (id, release) = (state.resolve(&title.into()), state.last_release.read().clone());
+        let (id, release) = (
+            state.resolve(&title.into()),
+            state.last_release.read().clone(),
+        );
 
         let describe = |tables: &Tables| {
             let title = titles::find(tables, &id)?;
             let private = release.as_ref().and_then(|release| release.of(&id));
             let mut row = titles::Titles::cells(&id, title);
             row.extend(
-                private.into_iter().flat_map(|private| [private.average, private.margin]).map(Value::Float),
+                private
+                    .into_iter()
+                    .flat_map(|private| [private.average, private.margin])
+                    .map(Value::Float),
             );
 
             Ok(PublicTitle {
-                epoch: release.as_ref().map(|release| release.epoch).unwrap_or_default(),
-                facts: Table::new(&["title_id", "title", "year", "keywords", "average", "margin"], [row]),
+                epoch: release
+                    .as_ref()
+                    .map(|release| release.epoch)
+                    .unwrap_or_default(),
+                facts: Table::new(
+                    &["title_id", "title", "year", "keywords", "average", "margin"],
+                    [row],
+                ),
                 similar: Query::around(title, PUBLIC_NEIGHBOURS, Ties::LowestId).table(tables)?,
             })
         };
@@ -155,7 +190,9 @@ impl Engine {
         // The tables list rated ids too, and only the runtime can tell those from titles.
         let tables = state.runtime.tables_if_public(id.clone())?;
         describe(
-            &*tables.ok_or_else(|| Error::NotFound(format!("title {id} is not in the public catalogue")))?,
+            &*tables.ok_or_else(|| {
+                Error::NotFound(format!("title {id} is not in the public catalogue"))
+            })?,
         )
     }
 }

@@ -30,8 +30,13 @@ pub trait Question: Answerable {
 
     /// Sets one option from text.
     fn set(&mut self, name: &str, text: &str) -> Result<()> {
-        let found = self.options().into_iter().find(|option| option.is_named(name));
-        found.ok_or_else(|| Error::usage(format!("there is no option {name:?}")))?.set(text)
+        let found = self
+            .options()
+            .into_iter()
+            .find(|option| option.is_named(name));
+        found
+            .ok_or_else(|| Error::usage(format!("there is no option {name:?}")))?
+            .set(text)
     }
 
     /// Refuses options that make no sense for any data. Asking does so too.
@@ -51,16 +56,27 @@ pub struct Answer {
 
 impl Answer {
     pub(crate) fn new(epoch: Epoch, table: Table) -> Self {
-        Self { epoch, table, total: None, notes: Vec::new() }
+        Self {
+            epoch,
+            table,
+            total: None,
+            notes: Vec::new(),
+        }
     }
 
-    pub(super) fn of_tables(state: &State, read: impl FnOnce(&Tables) -> Result<Table>) -> Result<Self> {
+    pub(super) fn of_tables(
+        state: &State,
+        read: impl FnOnce(&Tables) -> Result<Table>,
+    ) -> Result<Self> {
         let tables = state.runtime.tables()?;
         Ok(Self::new(tables.epoch, read(&tables)?))
     }
 
     pub(super) fn with_total(self, total: usize) -> Self {
-        Self { total: Some(total), ..self }
+        Self {
+            total: Some(total),
+            ..self
+        }
     }
 
     pub(super) fn with_notes(mut self, notes: impl IntoIterator<Item = Diagnostic>) -> Self {
@@ -118,7 +134,9 @@ impl Engine {
 
     /// For the methods that give a bare table, and refuse a bad setting with [`Error::Usage`].
     pub(super) fn ask_for_table(&self, question: &impl Question) -> Result<Table> {
-        self.ask(question).map(Answer::into_table).map_err(Error::into_usage)
+        self.ask(question)
+            .map(Answer::into_table)
+            .map_err(Error::into_usage)
     }
 }
 

@@ -24,7 +24,14 @@ pub struct Recommend {
 
 impl Default for Recommend {
     fn default() -> Self {
-        Self { user: None, model: None, selection: Selection { limit: 10, ..Selection::default() } }
+        Self {
+            user: None,
+            model: None,
+            selection: Selection {
+                limit: 10,
+                ..Selection::default()
+            },
+        }
     }
 }
 
@@ -35,13 +42,19 @@ impl Recommend {
     /// Whom the list is for.
     #[must_use]
     pub fn user(self, user: impl Into<Id>) -> Self {
-        Self { user: Some(user.into()), ..self }
+        Self {
+            user: Some(user.into()),
+            ..self
+        }
     }
 
     /// The model to ask.
     #[must_use]
     pub fn model(self, model: Model) -> Self {
-        Self { model: Some(model), ..self }
+        Self {
+            model: Some(model),
+            ..self
+        }
     }
 
     /// The most titles to list.
@@ -78,16 +91,26 @@ impl Recommend {
     }
 
     fn model_in(&self, state: &State) -> Model {
-        self.model.unwrap_or_else(|| Model::for_lists(state.runtime.last_tables().timed))
+        self.model
+            .unwrap_or_else(|| Model::for_lists(state.runtime.last_tables().timed))
     }
 
     fn selection_in(&self, state: &State) -> Selection {
-        let exclude = self.selection.exclude.iter().map(|title| state.resolve(title)).collect();
-        Selection { exclude, ..self.selection.clone() }
+        let exclude = self
+            .selection
+            .exclude
+            .iter()
+            .map(|title| state.resolve(title))
+            .collect();
+        Selection {
+            exclude,
+            ..self.selection.clone()
+        }
     }
 
     fn notes(&self, tables: &Tables) -> Result<Vec<Diagnostic>> {
-        let mut notes = keywords::note_unknown(tables, self.selection.genres.as_deref().unwrap_or_default())?;
+        let mut notes =
+            keywords::note_unknown(tables, self.selection.genres.as_deref().unwrap_or_default())?;
         if self.model.is_none() && tables.timed == Some(false) {
             notes.push("the ratings have no times, which sequence needs, so ials is used".into());
         }
@@ -97,10 +120,19 @@ impl Recommend {
 
 impl Question for Recommend {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
-        let Selection { limit, like, genres, exclude } = &mut self.selection;
+        let Selection {
+            limit,
+            like,
+            genres,
+            exclude,
+        } = &mut self.selection;
         vec![
             option("user", "The user", &mut self.user),
-            option("model", "The model to ask; by default sequence, or ials without times", &mut self.model),
+            option(
+                "model",
+                "The model to ask; by default sequence, or ials without times",
+                &mut self.model,
+            ),
             length("How many titles to list", limit),
             option("like", "Only titles in the bucket of these keywords", like),
             option("genres", "Only titles with any of these genres", genres),
@@ -121,14 +153,24 @@ impl Answerable for Recommend {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let (user, selection) = (state.resolve(given("user", self.user.as_ref())?), self.selection_in(state));
+        let (user, selection) = (
+            state.resolve(given("user", self.user.as_ref())?),
+            self.selection_in(state),
+        );
         let (trained, _paused) = state.model(self.model_in(state), false)?;
         let (histories, tables) = state.runtime.histories(vec![user], Extent::Current)?;
 
-        let recommender =
-            Recommender::new(&trained, &tables, &selection, &state.settings.plan.settings.seeds)?;
-        let rows = histories.iter().flat_map(|history| recommender.rows(&history.user, &history.ratings));
-        Ok(Answer::new(tables.epoch, Table::new(Self::COLUMNS, rows)).with_notes(self.notes(&tables)?))
+        let recommender = Recommender::new(
+            &trained,
+            &tables,
+            &selection,
+            &state.settings.plan.settings.seeds,
+        )?;
+        let rows = histories
+            .iter()
+            .flat_map(|history| recommender.rows(&history.user, &history.ratings));
+        Ok(Answer::new(tables.epoch, Table::new(Self::COLUMNS, rows))
+            .with_notes(self.notes(&tables)?))
     }
 }
 
@@ -151,13 +193,22 @@ impl Engine {
         let (trained, _paused) = state.model(request.model_in(state), true)?;
 
         let (users, tables) = (state.runtime.users(1)?, state.runtime.tables()?);
-        request.notes(&tables)?.into_iter().for_each(|note| state.settings.notifier.note(note));
+        request
+            .notes(&tables)?
+            .into_iter()
+            .for_each(|note| state.settings.notifier.note(note));
 
-        let recommender =
-            Recommender::new(&trained, &tables, &selection, &state.settings.plan.settings.seeds)?;
+        let recommender = Recommender::new(
+            &trained,
+            &tables,
+            &selection,
+            &state.settings.plan.settings.seeds,
+        )?;
         let rows_of = |history: &History| recommender.rows(&history.user, &history.ratings);
-        state.runtime.map_histories(&users, "recommending", rows_of, |rows| {
-            rows.iter().try_for_each(|row| take_row(row))
-        })
+        state
+            .runtime
+            .map_histories(&users, "recommending", rows_of, |rows| {
+                rows.iter().try_for_each(|row| take_row(row))
+            })
     }
 }

@@ -38,19 +38,30 @@ pub struct Similar {
 
 impl Default for Similar {
     fn default() -> Self {
-        Self { title: None, keywords: None, limit: 10, with_details: false }
+        Self {
+            title: None,
+            keywords: None,
+            limit: 10,
+            with_details: false,
+        }
     }
 }
 
 impl Similar {
     /// Titles like this one.
     pub fn to_title(title: impl Into<Id>) -> Self {
-        Self { title: Some(title.into()), ..Self::default() }
+        Self {
+            title: Some(title.into()),
+            ..Self::default()
+        }
     }
 
     /// Titles with keywords like these.
     pub fn to_keywords(keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        Self { keywords: Some(strings(keywords)), ..Self::default() }
+        Self {
+            keywords: Some(strings(keywords)),
+            ..Self::default()
+        }
     }
 
     /// The most titles to list. The default is 10.
@@ -60,7 +71,10 @@ impl Similar {
 
     /// Gives the columns of [`TitleDetails`](super::TitleDetails), and then `similarity`.
     pub fn with_details(self) -> Self {
-        Self { with_details: true, ..self }
+        Self {
+            with_details: true,
+            ..self
+        }
     }
 }
 
@@ -68,7 +82,11 @@ impl Question for Similar {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
             option("title", "Titles like this one", &mut self.title),
-            option("keywords", "Titles with keywords like these", &mut self.keywords),
+            option(
+                "keywords",
+                "Titles with keywords like these",
+                &mut self.keywords,
+            ),
             length("How many titles to list", &mut self.limit),
         ]
     }
@@ -77,8 +95,15 @@ impl Question for Similar {
         if self.title.is_some() != self.keywords.is_some() {
             return Ok(());
         }
-        let advice = Advice::new("give either").option("title", "ID").words("or").option("keywords", "A,B");
-        Err(Error::option("title", "titles can be like one title or like some keywords", advice))
+        let advice = Advice::new("give either")
+            .option("title", "ID")
+            .words("or")
+            .option("keywords", "A,B");
+        Err(Error::option(
+            "title",
+            "titles can be like one title or like some keywords",
+            advice,
+        ))
     }
 }
 
@@ -87,23 +112,45 @@ fn detailed_table(query: &Query<'_>, tables: &Tables) -> Result<Table> {
     for (label, similarity) in query.neighbours(tables)? {
         rows.push([details(tables, &label.id)?, vec![Value::Float(similarity)]].concat());
     }
-    Ok(Table::new(&["title_id", "title", "year", "keywords", "ratings", "average", "similarity"], rows))
+    Ok(Table::new(
+        &[
+            "title_id",
+            "title",
+            "year",
+            "keywords",
+            "ratings",
+            "average",
+            "similarity",
+        ],
+        rows,
+    ))
 }
 
 impl Answerable for Similar {
     fn needs(&self, plan: &mut Plan) {
-        plan.add(&[View::Averages], &[Index::Titles, Index::KeywordSets, Index::Bands]);
+        plan.add(
+            &[View::Averages],
+            &[Index::Titles, Index::KeywordSets, Index::Bands],
+        );
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let answer = Answer::of_tables(state, |tables| {
             let query = match &self.title {
-                Some(title) => {
-                    Query::around(titles::find(tables, &state.resolve(title))?, self.limit, Ties::MostRated)
+                Some(title) => Query::around(
+                    titles::find(tables, &state.resolve(title))?,
+                    self.limit,
+                    Ties::MostRated,
+                ),
+                None => {
+                    Query::of_keywords(self.keywords.as_deref().unwrap_or_default(), self.limit)
                 }
-                None => Query::of_keywords(self.keywords.as_deref().unwrap_or_default(), self.limit),
             };
-            if self.with_details { detailed_table(&query, tables) } else { query.table(tables) }
+            if self.with_details {
+                detailed_table(&query, tables)
+            } else {
+                query.table(tables)
+            }
         });
         Ok(answer?.noting_if_short(self.limit, "titles with a keyword in common"))
     }

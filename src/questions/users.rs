@@ -19,7 +19,9 @@ pub struct UserRatings {
 impl UserRatings {
     /// Asks for this user's.
     pub fn of(user: impl Into<Id>) -> Self {
-        Self { user: Some(user.into()) }
+        Self {
+            user: Some(user.into()),
+        }
     }
 }
 
@@ -36,18 +38,34 @@ impl Answerable for UserRatings {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let user = state.resolve(given("user", self.user.as_ref())?);
-        let (histories, tables) = state.runtime.histories(vec![user.clone()], Extent::Current)?;
+        let (histories, tables) = state
+            .runtime
+            .histories(vec![user.clone()], Extent::Current)?;
         let catalogue = tables.get::<Averages>()?;
 
-        let rows = histories.iter().flat_map(|history| &history.ratings).map(|rated| {
-            let (id, name) = match catalogue.get(&rated.title) {
-                Some((_, label)) => (label.id_cell(), label.name_cell()),
-                None => (Value::id(&rated.title), Value::Null),
-            };
-            let time = rated.time.map_or(Value::Null, |time| Value::Int(time.unix()));
-            vec![Value::id(&user), id, name, Value::Float(rated.rating.value()), time]
-        });
-        Ok(Answer::new(tables.epoch, Table::new(&["user_id", "title_id", "title", "rating", "time"], rows)))
+        let rows = histories
+            .iter()
+            .flat_map(|history| &history.ratings)
+            .map(|rated| {
+                let (id, name) = match catalogue.get(&rated.title) {
+                    Some((_, label)) => (label.id_cell(), label.name_cell()),
+                    None => (Value::id(&rated.title), Value::Null),
+                };
+                let time = rated
+                    .time
+                    .map_or(Value::Null, |time| Value::Int(time.unix()));
+                vec![
+                    Value::id(&user),
+                    id,
+                    name,
+                    Value::Float(rated.rating.value()),
+                    time,
+                ]
+            });
+        Ok(Answer::new(
+            tables.epoch,
+            Table::new(&["user_id", "title_id", "title", "rating", "time"], rows),
+        ))
     }
 }
 
@@ -64,9 +82,21 @@ impl Question for Twins {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
             length("How many pairs to list", &mut self.limit),
-            option("min-ratings", "Leave out users with fewer ratings", &mut self.min_ratings),
-            option("method", "minhash is fast and may miss a pair; exact misses none", &mut self.method),
-            option("user", "Only pairs with this user, which are always exact", &mut self.user),
+            option(
+                "min-ratings",
+                "Leave out users with fewer ratings",
+                &mut self.min_ratings,
+            ),
+            option(
+                "method",
+                "minhash is fast and may miss a pair; exact misses none",
+                &mut self.method,
+            ),
+            option(
+                "user",
+                "Only pairs with this user, which are always exact",
+                &mut self.user,
+            ),
         ]
     }
 }
@@ -74,9 +104,15 @@ impl Question for Twins {
 impl Twins {
     pub(super) fn find(&self, state: &State) -> Result<(Vec<TwinPair>, Answer)> {
         let user = self.user.as_ref().map(|user| state.resolve(user));
-        let (epoch, pairs) = state.runtime.twins(Self { user, ..self.clone() })?;
+        let (epoch, pairs) = state.runtime.twins(Self {
+            user,
+            ..self.clone()
+        })?;
 
-        let what = format!("pairs with a title in common and {} or more ratings each", self.min_ratings);
+        let what = format!(
+            "pairs with a title in common and {} or more ratings each",
+            self.min_ratings
+        );
         let answer = Answer::new(epoch, twins::table(&pairs)).noting_if_short(self.limit, &what);
         Ok((pairs, answer))
     }

@@ -41,7 +41,11 @@ pub(crate) fn follow(workers: usize, membership: Membership) -> Result<u8> {
 
 impl Runtime {
     /// Starts the workers with no epoch yet: the first batch is the initial data.
-    pub fn start(setup: Setup, membership: Option<Membership>, progress: Arc<Progress>) -> Result<Self> {
+    pub fn start(
+        setup: Setup,
+        membership: Option<Membership>,
+        progress: Arc<Progress>,
+    ) -> Result<Self> {
         let (jobs, queue) = channel();
         let tables = Arc::new(RwLock::new(Tables::new(setup.scale, setup.timed)));
 
@@ -65,7 +69,11 @@ impl Runtime {
     /// unless writes are paused.
     pub fn tables(&self) -> Result<RwLockReadGuard<'_, Tables>> {
         self.process.failure.check()?;
-        if self.is_stopped.load(Relaxed) { Err(Error::stopped()) } else { Ok(self.last_tables()) }
+        if self.is_stopped.load(Relaxed) {
+            Err(Error::stopped())
+        } else {
+            Ok(self.last_tables())
+        }
     }
 
     /// As [`Self::tables`], even after a failure.
@@ -108,7 +116,9 @@ impl Runtime {
 
     /// Stops the workers of all processes, which then exit with this status.
     pub fn stop(&self, status: u8) -> Result<()> {
-        let Some(threads) = self.threads.lock().take() else { return Ok(()) };
+        let Some(threads) = self.threads.lock().take() else {
+            return Ok(());
+        };
         self.send(Job::Stop(status));
         let joined = threads.join();
 
@@ -124,14 +134,24 @@ mod tests {
 
     #[test]
     fn a_failing_worker_ends_every_call_with_an_error() {
-        let setup =
-            Setup { workers: 3, plan: Plan::everything(), scale: None, timed: None, first_epoch: 0.into() };
+        let setup = Setup {
+            workers: 3,
+            plan: Plan::everything(),
+            scale: None,
+            timed: None,
+            first_epoch: 0.into(),
+        };
         let runtime = Runtime::start(setup, None, Arc::default()).unwrap();
 
-        let failed = runtime.call::<()>(Scheduling::Exclusive, |_| panic!("on purpose")).unwrap_err();
+        let failed = runtime
+            .call::<()>(Scheduling::Exclusive, |_| panic!("on purpose"))
+            .unwrap_err();
 
         assert_eq!(failed.to_string(), "worker 0 failed: on purpose");
-        assert!(matches!(runtime.apply(vec![Default::default()], false), Err(Error::Failed(_))));
+        assert!(matches!(
+            runtime.apply(vec![Default::default()], false),
+            Err(Error::Failed(_))
+        ));
         assert!(matches!(runtime.tables(), Err(Error::Failed(_))));
     }
 }

@@ -49,7 +49,10 @@ impl Runtime {
     ) -> Result<Vec<Result<EpochReport>>> {
         self.call(Exclusive, move |leader| {
             leader.records_changes = records_changes;
-            Ok(batches.into_iter().map(|batch| leader.apply(batch)).collect())
+            Ok(batches
+                .into_iter()
+                .map(|batch| leader.apply(batch))
+                .collect())
         })
     }
 
@@ -61,13 +64,21 @@ impl Runtime {
     }
 
     /// These users' histories, and the views of the same epoch.
-    pub fn histories(&self, users: Vec<Id>, extent: Extent) -> Result<(Vec<History>, PinnedTables)> {
-        self.call(Exclusive, move |leader| Ok((leader.histories(&users, extent)?, leader.tables.read_arc())))
+    pub fn histories(
+        &self,
+        users: Vec<Id>,
+        extent: Extent,
+    ) -> Result<(Vec<History>, PinnedTables)> {
+        self.call(Exclusive, move |leader| {
+            Ok((leader.histories(&users, extent)?, leader.tables.read_arc()))
+        })
     }
 
     /// The users with at least so many current ratings, by id.
     pub fn users(&self, min_ratings: usize) -> Result<Vec<Id>> {
-        self.call(Exclusive, move |leader| leader.perform(&ListUsers(min_ratings)))
+        self.call(Exclusive, move |leader| {
+            leader.perform(&ListUsers(min_ratings))
+        })
     }
 
     /// Hands over these users' histories a page at a time, showing progress under the name `stage`. The pages are
@@ -101,8 +112,9 @@ impl Runtime {
         self.page_through(users, Extent::Current, stage, |page| {
             let parts = page.chunks(page.len().div_ceil(self.process.workers_per_process));
             let mapped: Vec<Vec<T>> = std::thread::scope(|scope| {
-                let threads: Vec<_> =
-                    parts.map(|part| scope.spawn(|| part.iter().map(&map).collect())).collect();
+                let threads: Vec<_> = parts
+                    .map(|part| scope.spawn(|| part.iter().map(&map).collect()))
+                    .collect();
                 let outcomes = threads.into_iter().map(|thread| thread.join());
                 outcomes
                     .map(|outcome| outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
@@ -132,7 +144,13 @@ impl Runtime {
     ) -> Result<Trained> {
         self.call(scheduling, move |leader| {
             let tables = leader.tables();
-            let job = TrainingJob { training, holdout, epoch: tables.epoch, scale: tables.scale(), previous };
+            let job = TrainingJob {
+                training,
+                holdout,
+                epoch: tables.epoch,
+                scale: tables.scale(),
+                previous,
+            };
             drop(tables);
             leader.perform(&job)
         })
@@ -140,7 +158,11 @@ impl Runtime {
 
     pub fn twins(&self, request: Twins) -> Result<(Epoch, Vec<TwinPair>)> {
         // One user's twins cost one pass, and should not wait for a training to end.
-        let scheduling = if request.user.is_some() { Exclusive } else { Background };
+        let scheduling = if request.user.is_some() {
+            Exclusive
+        } else {
+            Background
+        };
         self.call(scheduling, move |leader| {
             let epoch = leader.tables().epoch;
             Ok((epoch, leader.twins(&request)?))
@@ -156,7 +178,11 @@ impl Runtime {
     }
 
     /// Rebuilds the cache afterwards if that many queries have been counted since it last was.
-    pub fn lookup(&self, queries: Vec<Vec<Keyword>>, rebuild_after: Option<u64>) -> Result<Lookups> {
+    pub fn lookup(
+        &self,
+        queries: Vec<Vec<Keyword>>,
+        rebuild_after: Option<u64>,
+    ) -> Result<Lookups> {
         self.call(Exclusive, move |leader| {
             let found = leader.lookup(queries)?;
             if rebuild_after.is_some_and(|queries| leader.queries_counted() >= queries) {
@@ -179,7 +205,11 @@ impl Runtime {
             let (epoch, titles) = (leader.tables().epoch, leader.catalogue.snapshot());
             Ok((epoch, titles, leader.perform(&EncodeBlocks)?))
         })?;
-        Ok(Checkpoint { epoch, titles: titles.collect(), blocks: blocks.into_iter().flatten().collect() })
+        Ok(Checkpoint {
+            epoch,
+            titles: titles.collect(),
+            blocks: blocks.into_iter().flatten().collect(),
+        })
     }
 
     /// Every call spends its epsilon anew.
@@ -189,6 +219,8 @@ impl Runtime {
 
     /// The views, if the title was given as one and is not listed only for being rated.
     pub fn tables_if_public(&self, title: Id) -> Result<Option<PinnedTables>> {
-        self.call(Exclusive, move |leader| Ok(leader.is_public(&title).then(|| leader.tables.read_arc())))
+        self.call(Exclusive, move |leader| {
+            Ok(leader.is_public(&title).then(|| leader.tables.read_arc()))
+        })
     }
 }

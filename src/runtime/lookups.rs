@@ -55,16 +55,34 @@ impl Lookups {
 
     /// How many rows [`Self::table`] would have.
     pub fn row_count(&self) -> usize {
-        self.answers.iter().map(|answer| answer.bucket.len().max(1)).sum()
+        self.answers
+            .iter()
+            .map(|answer| answer.bucket.len().max(1))
+            .sum()
     }
 
     fn rows(&self, wanted: impl Fn(bool) -> bool) -> impl Iterator<Item = Vec<Value>> {
-        self.answers.iter().filter(move |answer| wanted(answer.cached)).flat_map(|answer| {
-            let signature = answer.signature.as_ref().map_or(Value::Null, Value::text);
-            let asked = [Value::List(answer.query.clone()), signature, Value::Bool(answer.cached)];
-            let titles = answer.bucket.keys().map(|title| [title.id_cell(), title.name_cell()]);
-            let titles = titles.chain(answer.bucket.is_empty().then_some([Value::Null, Value::Null]));
-            titles.map(move |title| asked.iter().cloned().chain(title).collect())
-        })
+        self.answers
+            .iter()
+            .filter(move |answer| wanted(answer.cached))
+            .flat_map(|answer| {
+                let signature = answer.signature.as_ref().map_or(Value::Null, Value::text);
+                let asked = [
+                    Value::List(answer.query.clone()),
+                    signature,
+                    Value::Bool(answer.cached),
+                ];
+                let titles = answer
+                    .bucket
+                    .keys()
+                    .map(|title| [title.id_cell(), title.name_cell()]);
+                let titles = titles.chain(
+                    answer
+                        .bucket
+                        .is_empty()
+                        .then_some([Value::Null, Value::Null]),
+                );
+                titles.map(move |title| asked.iter().cloned().chain(title).collect())
+            })
     }
 }

@@ -40,9 +40,20 @@ impl Release {
     }
 
     pub fn table(&self) -> Table {
-        let rows = self.averages.iter().map(|PrivateAverage { title, average, margin }| {
-            vec![title.id_cell(), title.name_cell(), Value::Float(*average), Value::Float(*margin)]
-        });
+        let rows = self.averages.iter().map(
+            |PrivateAverage {
+                 title,
+                 average,
+                 margin,
+             }| {
+                vec![
+                    title.id_cell(),
+                    title.name_cell(),
+                    Value::Float(*average),
+                    Value::Float(*margin),
+                ]
+            },
+        );
         Table::new(&["title_id", "title", "average", "margin"], rows)
     }
 }

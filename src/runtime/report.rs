@@ -72,6 +72,10 @@ impl EpochReport {
 
     /// What was odd about the batch, though not wrong. The wording may change.
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.all().iter().map(ToString::to_string).collect()
+        self.warnings
+            .all()
+            .iter()
+            .map(ToString::to_string)
+            .collect()
     }
 }

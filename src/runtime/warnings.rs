@@ -46,8 +46,10 @@ impl Warnings {
 
     /// Brings the count of ratings outside the catalogue up to date, for warnings that are given late.
     pub fn updated_to(mut self, counts: RatingCounts) -> Self {
-        self.outside_catalogue =
-            self.outside_catalogue.and(Some(counts.outside_catalogue)).filter(|count| *count > 0);
+        self.outside_catalogue = self
+            .outside_catalogue
+            .and(Some(counts.outside_catalogue))
+            .filter(|count| *count > 0);
         self
     }
 
@@ -72,16 +74,25 @@ impl Warnings {
         let mut lines = Vec::<String>::new();
         if let Some(count) = self.outside_catalogue {
             let ratings = counted(count, "rating is for a title", "ratings are for titles");
-            lines.push(format!("{ratings} outside the catalogue: kept and counted, but not listed"));
+            lines.push(format!(
+                "{ratings} outside the catalogue: kept and counted, but not listed"
+            ));
         }
         if self.disagreements > 0 {
             let rows = counted(self.disagreements, "row disagrees", "rows disagree");
-            lines.push(format!("{rows} with the known old rating; that column is not used"));
+            lines.push(format!(
+                "{rows} with the known old rating; that column is not used"
+            ));
         }
         if let Some((before, after)) = self.scales.filter(|(before, after)| before != after) {
-            let verb =
-                if after.low <= before.low && after.high >= before.high { "widens" } else { "changes" };
-            lines.push(format!("an update {verb} the scale from {before} to {after}"));
+            let verb = if after.low <= before.low && after.high >= before.high {
+                "widens"
+            } else {
+                "changes"
+            };
+            lines.push(format!(
+                "an update {verb} the scale from {before} to {after}"
+            ));
         }
         if self.dropped_times {
             lines.push(
@@ -100,8 +111,12 @@ pub(crate) fn nothing_liked(tables: &Tables) -> Option<Diagnostic> {
         scale.liked()
     );
     let advice = Advice::new("give the true scale with").option("scale", "LOW..HIGH");
-    let advice = advice.words("or, if these are clicks or plays, give the file as").switch("events");
+    let advice = advice
+        .words("or, if these are clicks or plays, give the file as")
+        .switch("events");
 
-    let is_so = tables.fixed_scale.is_none() && tables.counts.actions > 0 && tables.counts.three_or_more == 0;
+    let is_so = tables.fixed_scale.is_none()
+        && tables.counts.actions > 0
+        && tables.counts.three_or_more == 0;
     is_so.then(|| Diagnostic::advised(text, advice))
 }

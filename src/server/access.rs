@@ -20,13 +20,18 @@ impl Token {
 
     /// A bearer token, or the password of basic authentication under any user name.
     fn presented(headers: &HeaderMap) -> Option<Self> {
-        let (scheme, credentials) = text(headers, header::AUTHORIZATION.as_str())?.split_once(' ')?;
+        let (scheme, credentials) =
+            text(headers, header::AUTHORIZATION.as_str())?.split_once(' ')?;
         if scheme.eq_ignore_ascii_case("bearer") {
             return Some(Self::new(credentials));
         }
-        let decoded = base64::engine::general_purpose::STANDARD.decode(credentials.trim()).ok()?;
+        let decoded = base64::engine::general_purpose::STANDARD
+            .decode(credentials.trim())
+            .ok()?;
         let (_, password) = std::str::from_utf8(&decoded).ok()?.split_once(':')?;
-        scheme.eq_ignore_ascii_case("basic").then(|| Self::new(password))
+        scheme
+            .eq_ignore_ascii_case("basic")
+            .then(|| Self::new(password))
     }
 }
 
@@ -47,7 +52,8 @@ fn is_local_name(host: &str) -> bool {
         None => host.split(':').next(),
     };
     name.is_some_and(|name| {
-        name.eq_ignore_ascii_case("localhost") || name.parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
+        name.eq_ignore_ascii_case("localhost")
+            || name.parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
     })
 }
 
@@ -62,7 +68,9 @@ impl Access {
         let host = text(headers, "host");
         // A page on another site can point its own name at 127.0.0.1, but cannot choose the Host header.
         if self.is_open() && !host.is_none_or(is_local_name) {
-            return forbidden("without a token this server answers only to localhost and loopback addresses");
+            return forbidden(
+                "without a token this server answers only to localhost and loopback addresses",
+            );
         }
         let is_own_origin = |origin: &str| {
             origin
@@ -70,16 +78,25 @@ impl Access {
                 .zip(host)
                 .is_some_and(|((_, name), host)| name.eq_ignore_ascii_case(host))
         };
-        let is_link_to_dashboard = path == "/" && text(headers, "sec-fetch-dest") == Some("document");
-        let is_from_elsewhere = matches!(text(headers, "sec-fetch-site"), Some("cross-site" | "same-site"));
-        if !text(headers, "origin").is_none_or(is_own_origin) || (is_from_elsewhere && !is_link_to_dashboard)
+        let is_link_to_dashboard =
+            path == "/" && text(headers, "sec-fetch-dest") == Some("document");
+        let is_from_elsewhere = matches!(
+            text(headers, "sec-fetch-site"),
+            Some("cross-site" | "same-site")
+        );
+        if !text(headers, "origin").is_none_or(is_own_origin)
+            || (is_from_elsewhere && !is_link_to_dashboard)
         {
             return forbidden("requests from pages of other sites are refused");
         }
-        if self.is_open() || matches!(path, "/healthz" | "/readyz") || path.starts_with("/v1/public/") {
+        if self.is_open()
+            || matches!(path, "/healthz" | "/readyz")
+            || path.starts_with("/v1/public/")
+        {
             return Ok(());
         }
-        let only_reads = matches!(*request.method(), Method::GET | Method::HEAD) || path == "/v1/lookup";
+        let only_reads =
+            matches!(*request.method(), Method::GET | Method::HEAD) || path == "/v1/lookup";
         match Token::presented(headers) {
             token @ Some(_) if token == self.write || (token == self.read && only_reads) => Ok(()),
             token @ Some(_) if token == self.read => forbidden("this token may only read"),

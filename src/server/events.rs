@@ -31,7 +31,11 @@ impl EventSender {
         let (event, epoch, data) = if let Notification::Epoch(report) = notification {
             (Event::default(), report.epoch(), self.data_of(report))
         } else if let Notification::Reset(epoch) = notification {
-            (Event::default().event("reset"), epoch, json!({"epoch": epoch}).to_string())
+            (
+                Event::default().event("reset"),
+                epoch,
+                json!({"epoch": epoch}).to_string(),
+            )
         } else {
             return true;
         };
@@ -45,18 +49,28 @@ impl EventSender {
 
     fn data_of(&self, report: &EpochReport) -> String {
         let is_wanted = |view: &str| self.views.iter().any(|wanted| wanted.name() == view);
-        let changes: Vec<_> = report.changes().iter().filter(|change| is_wanted(change.view())).collect();
+        let changes: Vec<_> = report
+            .changes()
+            .iter()
+            .filter(|change| is_wanted(change.view()))
+            .collect();
         let changes = serde_json::to_string(&changes).unwrap_or_default();
 
-        let (epoch, updates, milliseconds) =
-            (report.epoch(), report.updates(), json!(report.elapsed().as_micros() as f64 / 1e3));
+        let (epoch, updates, milliseconds) = (
+            report.epoch(),
+            report.updates(),
+            json!(report.elapsed().as_micros() as f64 / 1e3),
+        );
         format!(
             r#"{{"epoch":{epoch},"updates":{updates},"milliseconds":{milliseconds},"changes":{changes}}}"#
         )
     }
 
     fn is_open(&self) -> bool {
-        self.events.lock().as_ref().is_some_and(|events| !events.is_closed())
+        self.events
+            .lock()
+            .as_ref()
+            .is_some_and(|events| !events.is_closed())
     }
 }
 
@@ -82,14 +96,24 @@ impl EventStreams {
     pub fn open(
         &self,
         views: Vec<View>,
-    ) -> Result<(Arc<EventSender>, impl Stream<Item = Result<Event, Infallible>> + use<>), Problem> {
+    ) -> Result<
+        (
+            Arc<EventSender>,
+            impl Stream<Item = Result<Event, Infallible>> + use<>,
+        ),
+        Problem,
+    > {
         let mut senders = self.senders();
         if Arc::strong_count(&self.open) > MAX_STREAMS || self.closed.load(Relaxed) {
             return Err(Problem::unavailable("there are too many subscribers"));
         }
 
         let (events, queue) = mpsc::channel(QUEUED_EVENTS);
-        let sender = Arc::new(EventSender { views, events: Some(events).into(), queued_bytes: 0.into() });
+        let sender = Arc::new(EventSender {
+            views,
+            events: Some(events).into(),
+            queued_bytes: 0.into(),
+        });
         senders.push(sender.clone());
 
         let stream = futures_util::stream::unfold(
@@ -107,6 +131,8 @@ impl EventStreams {
     pub fn close(&self) {
         let senders = self.senders();
         self.closed.store(true, Relaxed);
-        senders.iter().for_each(|sender| drop(sender.events.lock().take()));
+        senders
+            .iter()
+            .for_each(|sender| drop(sender.events.lock().take()));
     }
 }

@@ -9,7 +9,16 @@ use reelflow::{Counters, EpochReport, Table, Value};
 use crate::sync::Mutex;
 
 const RECENT_EPOCHS: usize = 200;
-const BUCKET_SECONDS: [f64; 8] = [0.00025, 0.0005, 0.001, 0.005, 0.025, 0.1, 1.0, f64::INFINITY];
+const BUCKET_SECONDS: [f64; 8] = [
+    0.00025,
+    0.0005,
+    0.001,
+    0.005,
+    0.025,
+    0.1,
+    1.0,
+    f64::INFINITY,
+];
 
 #[derive(Default)]
 struct Epochs {
@@ -63,20 +72,36 @@ impl Metrics {
         }
         for (name, help, value) in [
             ("updates_total", "Updates applied.", epochs.updates),
-            ("commits_total", "Transactions that wrote batches.", counters.commits),
+            (
+                "commits_total",
+                "Transactions that wrote batches.",
+                counters.commits,
+            ),
             ("trainings_total", "Models trained.", counters.trainings),
-            ("compactions_total", "Compactions of the store.", counters.compactions),
+            (
+                "compactions_total",
+                "Compactions of the store.",
+                counters.compactions,
+            ),
         ] {
             text += &format!("{}reelflow_{name} {value}\n", head(name, help, "counter"));
         }
 
-        text += &head("responses_total", "Responses by class of status.", "counter");
+        text += &head(
+            "responses_total",
+            "Responses by class of status.",
+            "counter",
+        );
         for class in [2, 4, 5] {
             let count = self.responses[class].load(Relaxed);
             text += &format!("reelflow_responses_total{{class=\"{class}xx\"}} {count}\n");
         }
 
-        text += &head("epoch_seconds", "Time that an epoch takes in the dataflow.", "histogram");
+        text += &head(
+            "epoch_seconds",
+            "Time that an epoch takes in the dataflow.",
+            "histogram",
+        );
         for (bound, count) in BUCKET_SECONDS.iter().zip(epochs.at_most) {
             let bound = bound.to_string().replace("inf", "+Inf");
             text += &format!("reelflow_epoch_seconds_bucket{{le=\"{bound}\"}} {count}\n");

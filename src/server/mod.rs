@@ -35,16 +35,26 @@ impl Server {
     pub fn start(listener: TcpListener, access: Access) -> Result<Self> {
         use axum::serve::ListenerExt;
         let failed = |error| Error::Failed(format!("the server could not start: {error}"));
-        let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build().map_err(failed)?;
-        let ((ready, readiness), (stop, mut stopped)) = (watch::channel(None), watch::channel(false));
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .enable_all()
+            .build()
+            .map_err(failed)?;
+        let ((ready, readiness), (stop, mut stopped)) =
+            (watch::channel(None), watch::channel(false));
         listener.set_nonblocking(true).map_err(failed)?;
-        let listener =
-            runtime.block_on(async { tokio::net::TcpListener::from_std(listener) }).map_err(failed)?;
+        let listener = runtime
+            .block_on(async { tokio::net::TcpListener::from_std(listener) })
+            .map_err(failed)?;
         let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
         let shutdown = async move { drop(stopped.wait_for(|stop| *stop).await) };
-        let serving =
-            axum::serve(listener, routes::router(readiness, access)).with_graceful_shutdown(shutdown);
-        Ok(Self { serving: runtime.spawn(serving.into_future()), runtime, ready, stop })
+        let serving = axum::serve(listener, routes::router(readiness, access))
+            .with_graceful_shutdown(shutdown);
+        Ok(Self {
+            serving: runtime.spawn(serving.into_future()),
+            runtime,
+            ready,
+            stop,
+        })
     }
 
     /// Answers from this engine until `should_stop` says so or the engine fails, and then drains.
@@ -64,8 +74,13 @@ impl Server {
 
         self.stop.send_replace(true);
         service.streams.close();
-        let drain = if service.health().is_ok() { DRAIN } else { POLL_INTERVAL };
-        self.runtime.block_on(async { drop(tokio::time::timeout(drain, self.serving).await) });
+        let drain = if service.health().is_ok() {
+            DRAIN
+        } else {
+            POLL_INTERVAL
+        };
+        self.runtime
+            .block_on(async { drop(tokio::time::timeout(drain, self.serving).await) });
         self.runtime.shutdown_background();
         service.health()
     }

@@ -41,8 +41,13 @@ impl From<Error> for Problem {
             Error::Input(input) => {
                 // The advice names reading options, which a request cannot give.
                 let cause = &input.cause;
-                let place = input.line.map_or_else(|| input.file.clone(), |row| format!("row {row}"));
-                Self { row: input.line, ..Self::bad_request(format!("{place}: {cause}")) }
+                let place = input
+                    .line
+                    .map_or_else(|| input.file.clone(), |row| format!("row {row}"));
+                Self {
+                    row: input.line,
+                    ..Self::bad_request(format!("{place}: {cause}"))
+                }
             }
             Error::Option(refusal) => match refusal.option {
                 "budget" => Self::new(StatusCode::CONFLICT, error),
@@ -50,7 +55,9 @@ impl From<Error> for Problem {
                 _ => Self::bad_request(error),
             },
             Error::NotFound(_) => Self::new(StatusCode::NOT_FOUND, error),
-            Error::Store(_) | Error::Io { .. } => Self::new(StatusCode::INSUFFICIENT_STORAGE, error),
+            Error::Store(_) | Error::Io { .. } => {
+                Self::new(StatusCode::INSUFFICIENT_STORAGE, error)
+            }
             Error::Failed(cause) => Self::unavailable(cause),
             _ => Self::bad_request(error),
         }
@@ -61,7 +68,9 @@ impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status).unwrap_or_default();
         let advice: &[_] = match status {
-            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => &[(header::RETRY_AFTER, "1")],
+            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
+                &[(header::RETRY_AFTER, "1")]
+            }
             // Basic makes a browser ask for the token, which is how the dashboard is opened.
             // Chromium reads only one challenge a header.
             StatusCode::UNAUTHORIZED => &[
@@ -71,7 +80,12 @@ impl IntoResponse for Problem {
             _ => &[],
         };
         let body = serde_json::to_vec(&self).unwrap_or_default();
-        (status, AppendHeaders(advice.to_vec()), [(header::CONTENT_TYPE, "application/problem+json")], body)
+        (
+            status,
+            AppendHeaders(advice.to_vec()),
+            [(header::CONTENT_TYPE, "application/problem+json")],
+            body,
+        )
             .into_response()
     }
 }

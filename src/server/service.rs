@@ -65,8 +65,12 @@ impl Service {
         &self,
         work: impl FnOnce(&Engine) -> Result<T> + Send + 'static,
     ) -> Result<T, Problem> {
-        self.run_blocking(&self.questions, || Problem::unavailable("too many questions are waiting"), work)
-            .await
+        self.run_blocking(
+            &self.questions,
+            || Problem::unavailable("too many questions are waiting"),
+            work,
+        )
+        .await
     }
 
     /// As [`Self::ask`], under a limit of its own, so that questions cannot crowd writes out.
@@ -83,8 +87,10 @@ impl Service {
         refusal: fn() -> Problem,
         work: impl FnOnce(&Engine) -> Result<T> + Send + 'static,
     ) -> Result<T, Problem> {
-        let (permit, engine) =
-            (limit.clone().try_acquire_owned().map_err(|_| refusal())?, self.engine.clone());
+        let (permit, engine) = (
+            limit.clone().try_acquire_owned().map_err(|_| refusal())?,
+            self.engine.clone(),
+        );
         let outcome = tokio::task::spawn_blocking(move || (work(&engine), permit).0).await;
         Ok(outcome.map_err(|_| Problem::unavailable("the request could not be answered"))??)
     }

@@ -21,8 +21,9 @@ pub(crate) struct Contents {
 }
 
 fn parse_titles(parts: &[Vec<u8>], ids: IdStyle) -> Result<Vec<TitleChange>> {
-    let updates =
-        sets::from_json_parts::<Stored>(parts)?.into_iter().map(|stored| Update::from(stored).resolved(ids));
+    let updates = sets::from_json_parts::<Stored>(parts)?
+        .into_iter()
+        .map(|stored| Update::from(stored).resolved(ids));
     let changes = updates.filter_map(|update| match update.0 {
         UpdateKind::Title(change) => Some(change),
         _ => None,
@@ -40,7 +41,9 @@ impl Store {
     fn read_contents(&self, ids: IdStyle) -> Result<Option<Contents>> {
         let mut connection = self.connection()?;
         let moment = connection.transaction()?;
-        let Some(facts) = facts::read(&moment)? else { return Ok(None) };
+        let Some(facts) = facts::read(&moment)? else {
+            return Ok(None);
+        };
         let (titles, batches) = (sets::read(&moment, "titles")?, log::read(&moment)?);
 
         // Reading the blocks takes about as long as parsing the rest.
@@ -50,8 +53,16 @@ impl Store {
         });
         let (titles, log) = parsed.map_err(|_| damaged("the log cannot be read"))?;
 
-        let name = self.folder.as_deref().map_or(String::new(), |folder| folder.display().to_string());
-        Ok(Some(Contents { facts, titles: titles?, blocks: Source::of_blocks(&name, blocks?), log: log? }))
+        let name = self
+            .folder
+            .as_deref()
+            .map_or(String::new(), |folder| folder.display().to_string());
+        Ok(Some(Contents {
+            facts,
+            titles: titles?,
+            blocks: Source::of_blocks(&name, blocks?),
+            log: log?,
+        }))
     }
 
     /// Replaces the checkpoint and drops the batches that it covers. A new store takes its facts from `facts`.
@@ -59,7 +70,14 @@ impl Store {
         let titles: Vec<Stored> = checkpoint.titles.into_iter().map(Stored::from).collect();
         let titles = sets::to_json_parts(&titles)?;
         let sets = [
-            ("actions", checkpoint.blocks.iter().map(|block| block.0.as_slice()).collect()),
+            (
+                "actions",
+                checkpoint
+                    .blocks
+                    .iter()
+                    .map(|block| block.0.as_slice())
+                    .collect(),
+            ),
             ("titles", titles.iter().map(Vec::as_slice).collect()),
         ];
 

@@ -49,7 +49,11 @@ impl Store {
         lock: Option<File>,
     ) -> Self {
         Self {
-            open: Some(Open { connection, _lock: lock }).into(),
+            open: Some(Open {
+                connection,
+                _lock: lock,
+            })
+            .into(),
             folder: folder.map(Path::to_owned),
             format,
             throttle: Mutex::default(),
@@ -61,18 +65,24 @@ impl Store {
     }
 
     pub(super) fn connection(&self) -> Result<MappedMutexGuard<'_, Connection>> {
-        MutexGuard::try_map(self.open.lock(), |open| Some(&mut open.as_mut()?.connection))
-            .map_err(|_| Error::stopped())
+        MutexGuard::try_map(self.open.lock(), |open| {
+            Some(&mut open.as_mut()?.connection)
+        })
+        .map_err(|_| Error::stopped())
     }
 
     /// Leaves everything in the database file alone, and lets another writer in.
     pub fn close(&self) -> Result<()> {
-        let Some(open) = self.open.lock().take().filter(|_| self.is_durable()) else { return Ok(()) };
+        let Some(open) = self.open.lock().take().filter(|_| self.is_durable()) else {
+            return Ok(());
+        };
 
         if empty_write_ahead_log(&open.connection, CLOSE_TIMEOUT)? {
             Ok(())
         } else {
-            Err(Error::Store("a reader keeps some batches in reelflow.db-wal; copy that file too".into()))
+            Err(Error::Store(
+                "a reader keeps some batches in reelflow.db-wal; copy that file too".into(),
+            ))
         }
     }
 
@@ -81,7 +91,9 @@ impl Store {
         if empty_write_ahead_log(&*self.connection()?, Duration::from_millis(50))? {
             Ok(())
         } else {
-            Err(Error::Store("a reader keeps the write-ahead log from being emptied".into()))
+            Err(Error::Store(
+                "a reader keeps the write-ahead log from being emptied".into(),
+            ))
         }
     }
 
@@ -92,7 +104,10 @@ impl Store {
 
     /// Writes one moment of the database to a file that is empty.
     pub fn copy_to(&self, file: &Path) -> Result<()> {
-        self.connection()?.execute("VACUUM INTO CAST(? AS TEXT)", [file.as_os_str().as_encoded_bytes()])?;
+        self.connection()?.execute(
+            "VACUUM INTO CAST(? AS TEXT)",
+            [file.as_os_str().as_encoded_bytes()],
+        )?;
         Ok(())
     }
 }
@@ -100,7 +115,9 @@ impl Store {
 /// Whether the readers let it happen in time.
 fn empty_write_ahead_log(connection: &Connection, wait: Duration) -> Result<bool> {
     connection.busy_timeout(wait)?;
-    let is_blocked = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get::<_, bool>(0));
+    let is_blocked = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| {
+        row.get::<_, bool>(0)
+    });
     connection.busy_timeout(BUSY_TIMEOUT)?;
     Ok(!is_blocked?)
 }

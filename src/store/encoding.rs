@@ -21,9 +21,17 @@ pub(super) enum Stored {
 impl From<Update> for Stored {
     fn from(update: Update) -> Self {
         match update.0 {
-            UpdateKind::Rate { user, title, rating, time } => {
-                Self::Rate(user.to_string(), title.to_string(), rating.0, time.map(Time::unix))
-            }
+            UpdateKind::Rate {
+                user,
+                title,
+                rating,
+                time,
+            } => Self::Rate(
+                user.to_string(),
+                title.to_string(),
+                rating.0,
+                time.map(Time::unix),
+            ),
             UpdateKind::Unrate { user, title } => Self::Unrate(user.to_string(), title.to_string()),
             UpdateKind::EraseUser { user } => Self::EraseUser(user.to_string()),
             UpdateKind::Title(change) => change.into(),
@@ -34,9 +42,12 @@ impl From<Update> for Stored {
 impl From<TitleChange> for Stored {
     fn from(change: TitleChange) -> Self {
         match change {
-            TitleChange::Set(title) => {
-                Self::SetTitle(title.label.spelled_id(), title.label.name, title.year, title.genres)
-            }
+            TitleChange::Set(title) => Self::SetTitle(
+                title.label.spelled_id(),
+                title.label.name,
+                title.year,
+                title.genres,
+            ),
             TitleChange::Remove(id) => Self::RemoveTitle(id.to_string()),
             TitleChange::Tag(id, tag) => Self::Tag(id.to_string(), tag),
         }
@@ -51,9 +62,11 @@ impl From<Stored> for Update {
             }
             Stored::Unrate(user, title) => Self::unrate(user, title),
             Stored::EraseUser(user) => Self::erase_user(user),
-            Stored::SetTitle(id, name, year, genres) => {
-                Self::set_title(Title { year, genres, ..Title::new(&*id, &name).with_spelling(&id) })
-            }
+            Stored::SetTitle(id, name, year, genres) => Self::set_title(Title {
+                year,
+                genres,
+                ..Title::new(&*id, &name).with_spelling(&id)
+            }),
             Stored::RemoveTitle(id) => Self::remove_title(id),
             Stored::Tag(id, tag) => Self(UpdateKind::Title(TitleChange::Tag(Id::from(id), tag))),
         }

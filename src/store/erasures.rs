@@ -22,13 +22,19 @@ impl Store {
         let mut rows = connection.prepare(query)?;
         let erasures = rows.query_map([], |row| {
             let (epoch, users): (i64, i64) = row.try_into()?;
-            Ok(Erasure { epoch: Epoch(epoch as u64), users: users as u64 })
+            Ok(Erasure {
+                epoch: Epoch(epoch as u64),
+                users: users as u64,
+            })
         });
         Ok(erasures?.collect::<Result<_, _>>()?)
     }
 
     pub fn forget_erasures_up_to(&self, epoch: Epoch) -> Result<()> {
-        self.connection()?.execute("DELETE FROM erasures WHERE epoch <= ?", [epoch.number() as i64])?;
+        self.connection()?.execute(
+            "DELETE FROM erasures WHERE epoch <= ?",
+            [epoch.number() as i64],
+        )?;
         Ok(())
     }
 }

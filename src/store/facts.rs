@@ -30,7 +30,11 @@ impl StoredScale {
 
     /// The columns `scale` and `scale_is_stated`.
     pub(super) fn columns(self) -> (String, bool) {
-        (self.fixed().map_or(String::new(), |scale| scale.to_string()), self.stated().is_some())
+        (
+            self.fixed()
+                .map_or(String::new(), |scale| scale.to_string()),
+            self.stated().is_some(),
+        )
     }
 }
 
@@ -53,16 +57,24 @@ pub(crate) struct Remembered {
 
 pub(super) fn read(connection: &Connection) -> Result<Option<StoreFacts>> {
     let query = "SELECT epoch, scale, scale_is_stated, lists_rated_ids, timed FROM facts";
-    let found: Option<(i64, String, bool, _, _)> =
-        connection.query_row(query, [], |row| row.try_into()).optional()?;
-    let Some((epoch, scale, is_stated, lists_rated_ids, timed)) = found else { return Ok(None) };
+    let found: Option<(i64, String, bool, _, _)> = connection
+        .query_row(query, [], |row| row.try_into())
+        .optional()?;
+    let Some((epoch, scale, is_stated, lists_rated_ids, timed)) = found else {
+        return Ok(None);
+    };
 
     let scale = match (scale.is_empty(), is_stated) {
         (true, _) => StoredScale::FollowsData,
         (false, true) => StoredScale::Stated(scale.parse().map_err(damaged)?),
         (false, false) => StoredScale::Imported(scale.parse().map_err(damaged)?),
     };
-    Ok(Some(StoreFacts { epoch: Epoch(epoch as u64), scale, lists_rated_ids, timed }))
+    Ok(Some(StoreFacts {
+        epoch: Epoch(epoch as u64),
+        scale,
+        lists_rated_ids,
+        timed,
+    }))
 }
 
 impl Store {
@@ -73,8 +85,10 @@ impl Store {
 
     pub fn set_scale(&self, scale: StoredScale) -> Result<()> {
         let (scale, is_stated) = scale.columns();
-        self.connection()?
-            .execute("UPDATE facts SET scale = ?, scale_is_stated = ?", params![scale, is_stated])?;
+        self.connection()?.execute(
+            "UPDATE facts SET scale = ?, scale_is_stated = ?",
+            params![scale, is_stated],
+        )?;
         Ok(())
     }
 
@@ -84,14 +98,22 @@ impl Store {
         }
 
         let query = "SELECT value FROM settings WHERE name = 'engine'";
-        let found: Option<String> = self.connection()?.query_row(query, [], |row| row.get(0)).optional()?;
-        found.map_or(Ok(Remembered::default()), |text| serde_json::from_str(&text).map_err(damaged))
+        let found: Option<String> = self
+            .connection()?
+            .query_row(query, [], |row| row.get(0))
+            .optional()?;
+        found.map_or(Ok(Remembered::default()), |text| {
+            serde_json::from_str(&text).map_err(damaged)
+        })
     }
 
     pub fn remember(&self, settings: &Remembered) -> Result<()> {
         if *settings != self.remembered()? {
             let text = serde_json::to_string(settings).map_err(damaged)?;
-            self.connection()?.execute("INSERT OR REPLACE INTO settings VALUES ('engine', ?)", [text])?;
+            self.connection()?.execute(
+                "INSERT OR REPLACE INTO settings VALUES ('engine', ?)",
+                [text],
+            )?;
         }
         Ok(())
     }
@@ -104,7 +126,8 @@ impl Store {
         let mut connection = self.connection()?;
         let transaction = connection.transaction()?;
         if transaction.execute(if_blank, [])? > 0 {
-            transaction.execute_batch("DELETE FROM sets; DELETE FROM parts; DELETE FROM models;")?;
+            transaction
+                .execute_batch("DELETE FROM sets; DELETE FROM parts; DELETE FROM models;")?;
         }
         Ok(transaction.commit()?)
     }

@@ -14,7 +14,10 @@ const LOCK: &str = "reelflow.lock";
 const SIDE_FILES: [&str; 3] = [WRITE_AHEAD_LOG, "reelflow.db-shm", "reelflow.db-journal"];
 
 pub(crate) fn files_of_store(folder: &Path) -> impl Iterator<Item = PathBuf> {
-    [DATABASE, LOCK].into_iter().chain(SIDE_FILES).map(|name| folder.join(name))
+    [DATABASE, LOCK]
+        .into_iter()
+        .chain(SIDE_FILES)
+        .map(|name| folder.join(name))
 }
 
 /// A folder that is there already keeps its permissions, since it may hold more than the store.
@@ -26,7 +29,10 @@ pub(super) fn create_private(folder: &Path) -> Result<()> {
     let mut builder = DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(folder).map_err(Error::io(folder))
+    builder
+        .recursive(true)
+        .create(folder)
+        .map_err(Error::io(folder))
 }
 
 /// Windows locks no file that is opened for appending alone.
@@ -34,7 +40,12 @@ fn private_file() -> OpenOptions {
     let mut options = File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options.read(true).write(true).create(true).truncate(false).clone()
+    options
+        .read(true)
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .clone()
 }
 
 /// SQLite gives its side files the database's permissions.
@@ -56,19 +67,24 @@ pub(super) fn make_files_private(folder: &Path) {
 }
 
 pub(super) fn lock_for_writing(folder: &Path) -> Result<File> {
-    let lock = private_file().open(folder.join(LOCK)).map_err(Error::io(folder))?;
+    let lock = private_file()
+        .open(folder.join(LOCK))
+        .map_err(Error::io(folder))?;
     match lock.try_lock() {
         Ok(()) => Ok(lock),
-        Err(TryLockError::WouldBlock) => {
-            Err(Error::Store(format!("{} is locked: another reelflow is writing to it", folder.display())))
-        }
+        Err(TryLockError::WouldBlock) => Err(Error::Store(format!(
+            "{} is locked: another reelflow is writing to it",
+            folder.display()
+        ))),
         Err(TryLockError::Error(error)) => Err(Error::io(folder)(error)),
     }
 }
 
 /// Keeps writers out while a database is read without SQLite's own locks.
 pub(super) fn lock_for_reading(folder: &Path) -> Option<File> {
-    File::open(folder.join(LOCK)).ok().filter(|lock| lock.try_lock_shared().is_ok())
+    File::open(folder.join(LOCK))
+        .ok()
+        .filter(|lock| lock.try_lock_shared().is_ok())
 }
 
 pub(super) fn is_locked(folder: &Path) -> bool {
@@ -79,7 +95,9 @@ pub(super) fn is_locked(folder: &Path) -> bool {
 /// Makes the names in a folder last.
 pub(super) fn sync(folder: &Path) -> Result<()> {
     if cfg!(unix) {
-        File::open(folder).and_then(|folder| folder.sync_all()).map_err(Error::io(folder))?;
+        File::open(folder)
+            .and_then(|folder| folder.sync_all())
+            .map_err(Error::io(folder))?;
     }
     Ok(())
 }
@@ -96,9 +114,14 @@ impl BackupDraft {
         let refuse_leftovers = || {
             let shown = destination.display();
             if destination.join(DATABASE).exists() {
-                return Err(Error::usage(format!("{shown} holds a store already; back up to a new folder")));
+                return Err(Error::usage(format!(
+                    "{shown} holds a store already; back up to a new folder"
+                )));
             }
-            match SIDE_FILES.iter().find(|name| destination.join(name).exists()) {
+            match SIDE_FILES
+                .iter()
+                .find(|name| destination.join(name).exists())
+            {
                 Some(name) => Err(Error::usage(format!(
                     "{shown} holds {name} of another store, which would damage the copy; back up to a new folder"
                 ))),
@@ -111,9 +134,14 @@ impl BackupDraft {
         let lock = lock_for_writing(destination)?;
         refuse_leftovers()?;
 
-        let draft = TempDir::with_prefix_in(".backup-", destination).map_err(Error::io(destination))?;
+        let draft =
+            TempDir::with_prefix_in(".backup-", destination).map_err(Error::io(destination))?;
         create_database_file(draft.path())?;
-        Ok(Self { draft, destination: destination.to_owned(), _lock: lock })
+        Ok(Self {
+            draft,
+            destination: destination.to_owned(),
+            _lock: lock,
+        })
     }
 
     pub fn folder(&self) -> &Path {
@@ -127,7 +155,10 @@ impl BackupDraft {
     /// The draft's store must be closed.
     pub fn finish(self) -> Result<()> {
         let failed = Error::io(&self.destination);
-        private_file().open(self.database()).and_then(|file| file.sync_all()).map_err(&failed)?;
+        private_file()
+            .open(self.database())
+            .and_then(|file| file.sync_all())
+            .map_err(&failed)?;
         std::fs::rename(self.database(), self.destination.join(DATABASE)).map_err(&failed)?;
         sync(&self.destination)
     }

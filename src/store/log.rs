@@ -22,7 +22,10 @@ pub(crate) struct RequestKey {
 
 impl RequestKey {
     pub fn new(key: &str, body: &[u8]) -> Self {
-        Self { key: hashed_key(key), digest: Sha256::digest(body).into() }
+        Self {
+            key: hashed_key(key),
+            digest: Sha256::digest(body).into(),
+        }
     }
 }
 
@@ -44,7 +47,11 @@ pub(crate) struct LogEntry {
 
 impl Store {
     /// Encodes a batch, which any thread can do ahead of its turn to write.
-    pub fn log_entry(&self, checked: &CheckedBatch, request: Option<RequestKey>) -> Result<LogEntry> {
+    pub fn log_entry(
+        &self,
+        checked: &CheckedBatch,
+        request: Option<RequestKey>,
+    ) -> Result<LogEntry> {
         let mut body = Vec::new();
         if self.is_durable() {
             let updates = checked.batch.updates().map(Stored::from);
@@ -84,33 +91,52 @@ impl Store {
             if self.is_durable() {
                 execute(
                     "INSERT INTO batches VALUES (?, ?, ?, ?)",
-                    params![epoch, entry.updates as i64, entry.erased_users > 0, entry.body],
+                    params![
+                        epoch,
+                        entry.updates as i64,
+                        entry.erased_users > 0,
+                        entry.body
+                    ],
                 )?;
             }
             if self.is_durable() && entry.erased_users > 0 {
-                execute("INSERT INTO erasures VALUES (?, ?)", params![epoch, entry.erased_users as i64])?;
+                execute(
+                    "INSERT INTO erasures VALUES (?, ?)",
+                    params![epoch, entry.erased_users as i64],
+                )?;
             }
             if let Some(RequestKey { key, digest }) = &entry.request {
-                execute("DELETE FROM receipts WHERE time < ?", params![now - RECEIPT_SECONDS])?;
-                execute("INSERT INTO receipts VALUES (?, ?, ?, ?, NULL)", params![key, digest, epoch, now])?;
+                execute(
+                    "DELETE FROM receipts WHERE time < ?",
+                    params![now - RECEIPT_SECONDS],
+                )?;
+                execute(
+                    "INSERT INTO receipts VALUES (?, ?, ?, ?, NULL)",
+                    params![key, digest, epoch, now],
+                )?;
             }
         }
 
-        execute("UPDATE facts SET epoch = ?, timed = coalesce(timed, ?)", params![epoch, timed])?;
+        execute(
+            "UPDATE facts SET epoch = ?, timed = coalesce(timed, ?)",
+            params![epoch, timed],
+        )?;
         Ok(transaction.commit()?)
     }
 
     pub fn receipt(&self, request: &RequestKey) -> Result<Option<Receipt>> {
         self.throttle.lock().note_demand();
         let connection = self.connection()?;
-        let mut query =
-            connection.prepare_cached("SELECT digest, epoch, warnings FROM receipts WHERE key = ?")?;
-        let found: Option<(_, i64, Option<String>)> =
-            query.query_row([request.key], |row| row.try_into()).optional()?;
+        let mut query = connection
+            .prepare_cached("SELECT digest, epoch, warnings FROM receipts WHERE key = ?")?;
+        let found: Option<(_, i64, Option<String>)> = query
+            .query_row([request.key], |row| row.try_into())
+            .optional()?;
 
         Ok(found.map(|(digest, epoch, warnings)| {
-            let warnings: Vec<String> =
-                warnings.and_then(|text| serde_json::from_str(&text).ok()).unwrap_or_default();
+            let warnings: Vec<String> = warnings
+                .and_then(|text| serde_json::from_str(&text).ok())
+                .unwrap_or_default();
             Receipt {
                 digest,
                 epoch: Epoch(epoch as u64),
@@ -126,7 +152,9 @@ impl Store {
         for (request, warnings) in warnings {
             let texts: Vec<String> = warnings.iter().map(ToString::to_string).collect();
             let values = params![serde_json::to_string(&texts).map_err(damaged)?, request.key];
-            transaction.prepare_cached("UPDATE receipts SET warnings = ? WHERE key = ?")?.execute(values)?;
+            transaction
+                .prepare_cached("UPDATE receipts SET warnings = ? WHERE key = ?")?
+                .execute(values)?;
         }
         Ok(transaction.commit()?)
     }
@@ -142,7 +170,9 @@ impl Store {
     /// How many updates a compaction would fold in. A batch with none counts as one.
     pub fn logged_updates(&self) -> Result<u64> {
         let sum = "SELECT coalesce(sum(max(updates, 1)), 0) FROM batches";
-        Ok(self.connection()?.query_row(sum, [], |row| row.get::<_, i64>(0))? as u64)
+        Ok(self
+            .connection()?
+            .query_row(sum, [], |row| row.get::<_, i64>(0))? as u64)
     }
 }
 
@@ -151,17 +181,25 @@ pub(super) fn read(connection: &Connection) -> Result<Vec<Vec<u8>>> {
     let mut bodies = connection.prepare(
         "SELECT body FROM batches WHERE epoch > (SELECT checkpoint_epoch FROM facts) ORDER BY epoch",
     )?;
-    Ok(bodies.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?)
+    Ok(bodies
+        .query_map([], |row| row.get(0))?
+        .collect::<Result<_, _>>()?)
 }
 
 /// Logged batches as one. They may hold ratings, since dropped, from before a change of the scale.
 pub(super) fn parse(bodies: &[Vec<u8>], ids: IdStyle) -> Result<CheckedBatch> {
     let mut fault = None;
     let batches = bodies.iter().map_while(|body| {
-        serde_json::from_slice::<Vec<Stored>>(body).map_err(|error| fault = Some(error)).ok()
+        serde_json::from_slice::<Vec<Stored>>(body)
+            .map_err(|error| fault = Some(error))
+            .ok()
     });
 
-    let options = ReadOptions { scale: Some(Scale::UNLIMITED), ids, ..ReadOptions::default() };
+    let options = ReadOptions {
+        scale: Some(Scale::UNLIMITED),
+        ids,
+        ..ReadOptions::default()
+    };
     let checked = CheckedBatch::from_updates(batches.flatten().map(Update::from), &options);
     fault.map_or(checked.map_err(damaged), |fault| Err(damaged(fault)))
 }

@@ -34,8 +34,13 @@ impl Store {
             return Ok(());
         }
 
-        let (model, bytes) = (trained.training.model, bincode::serialize(trained).map_err(damaged)?);
-        let (trained_at, seconds) = timing.map(|(time, took)| (time.unix(), took.as_secs_f64())).unzip();
+        let (model, bytes) = (
+            trained.training.model,
+            bincode::serialize(trained).map_err(damaged)?,
+        );
+        let (trained_at, seconds) = timing
+            .map(|(time, took)| (time.unix(), took.as_secs_f64()))
+            .unzip();
         let tag = params![
             model.name(),
             model.stored_version(),
@@ -45,19 +50,28 @@ impl Store {
             seconds
         ];
 
-        self.replace_sets(&[(&set_name(model), bytes.chunks(PART_BYTES).collect())], |transaction| {
-            transaction.execute("INSERT OR REPLACE INTO models VALUES (?, ?, ?, ?, ?, ?)", tag)?;
-            Ok(())
-        })
+        self.replace_sets(
+            &[(&set_name(model), bytes.chunks(PART_BYTES).collect())],
+            |transaction| {
+                transaction.execute(
+                    "INSERT OR REPLACE INTO models VALUES (?, ?, ?, ?, ?, ?)",
+                    tag,
+                )?;
+                Ok(())
+            },
+        )
     }
 
     /// The error says why a model that is there cannot be used.
     pub fn model(&self, model: Model) -> Result<Option<TrainedModel>> {
         let connection = self.connection()?;
         let query = "SELECT version, checksum, trained_at, seconds FROM models WHERE name = ?";
-        let tag: Option<Tag> =
-            connection.query_row(query, [model.name()], |row| row.try_into()).optional()?;
-        let Some((version, checksum, trained_at, seconds)) = tag else { return Ok(None) };
+        let tag: Option<Tag> = connection
+            .query_row(query, [model.name()], |row| row.try_into())
+            .optional()?;
+        let Some((version, checksum, trained_at, seconds)) = tag else {
+            return Ok(None);
+        };
         let bytes = sets::read(&connection, &set_name(model))?.concat();
         drop(connection);
 
@@ -72,25 +86,35 @@ impl Store {
         }
 
         // The limit keeps a damaged length from being allocated.
-        let encoding = bincode::options().with_fixint_encoding().with_limit(bytes.len() as u64);
+        let encoding = bincode::options()
+            .with_fixint_encoding()
+            .with_limit(bytes.len() as u64);
         let trained: Trained = encoding.deserialize(&bytes).map_err(damaged)?;
         if trained.training.model != model {
             return Err(damaged("it is another model"));
         }
 
         let took = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        Ok(Some(TrainedModel { trained: trained.into(), timing: trained_at.map(Time).zip(took) }))
+        Ok(Some(TrainedModel {
+            trained: trained.into(),
+            timing: trained_at.map(Time).zip(took),
+        }))
     }
 
     /// Drops every model that learned from the data as it was before this epoch.
     pub fn drop_models_before(&self, epoch: Epoch) -> Result<()> {
         let mut connection = self.connection()?;
         let transaction = connection.transaction()?;
-        transaction.execute("DELETE FROM models WHERE epoch < ?", [epoch.number() as i64])?;
+        transaction.execute(
+            "DELETE FROM models WHERE epoch < ?",
+            [epoch.number() as i64],
+        )?;
 
         let untagged = "DELETE FROM sets WHERE name LIKE 'model %' AND substr(name, 7) NOT IN (SELECT name FROM models) RETURNING id";
-        let ids: Vec<i64> =
-            transaction.prepare(untagged)?.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?;
+        let ids: Vec<i64> = transaction
+            .prepare(untagged)?
+            .query_map([], |row| row.get(0))?
+            .collect::<Result<_, _>>()?;
         transaction.commit()?;
         drop(connection);
 

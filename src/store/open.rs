@@ -12,7 +12,8 @@ use crate::error::{Error, Result};
 
 /// `secure_delete` overwrites deleted content, so that an erased user leaves no trace in free pages. On macOS only
 /// `fullfsync` empties the drive's own cache.
-const WRITING: &str = "PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON; PRAGMA journal_mode = WAL;
+const WRITING: &str =
+    "PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON; PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;";
 
 fn connect(path: &Path, flags: OpenFlags) -> Result<Connection> {
@@ -70,9 +71,13 @@ impl Store {
             _ => return Err(absent()),
         }
 
-        let store =
-            Self::read_in_place(folder).or_else(|error| Self::read_unlocked(folder).map_err(|_| error))?;
-        if store.format == EMPTY || store.facts()?.is_none() { Err(absent()) } else { Ok(store) }
+        let store = Self::read_in_place(folder)
+            .or_else(|error| Self::read_unlocked(folder).map_err(|_| error))?;
+        if store.format == EMPTY || store.facts()?.is_none() {
+            Err(absent())
+        } else {
+            Ok(store)
+        }
     }
 
     /// SQLite reads a database in WAL mode only if its side files are there or can be made.
@@ -90,17 +95,32 @@ impl Store {
     /// Reads a stopped store with no side files, keeping any write-ahead log's index in memory.
     fn read_unlocked(folder: &Path) -> Result<Self> {
         let lock = folder::lock_for_reading(folder);
-        let has_log = folder.join(WRITE_AHEAD_LOG).metadata().is_ok_and(|meta| meta.len() > 0);
+        let has_log = folder
+            .join(WRITE_AHEAD_LOG)
+            .metadata()
+            .is_ok_and(|meta| meta.len() > 0);
         if has_log && lock.is_none() && folder::is_locked(folder) {
-            return Err(Error::Store(format!("{} is being written", folder.display())));
+            return Err(Error::Store(format!(
+                "{} is being written",
+                folder.display()
+            )));
         }
 
         let path = database_path(folder)?;
         let path = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
-        let no_locks = if cfg!(windows) { "vfs=win32-none" } else { "vfs=unix-none" };
-        let uri = format!("file:{path}?{}", if has_log { no_locks } else { "immutable=1" });
-        let connection =
-            connect(uri.as_ref(), OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)?;
+        let no_locks = if cfg!(windows) {
+            "vfs=win32-none"
+        } else {
+            "vfs=unix-none"
+        };
+        let uri = format!(
+            "file:{path}?{}",
+            if has_log { no_locks } else { "immutable=1" }
+        );
+        let connection = connect(
+            uri.as_ref(),
+            OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI,
+        )?;
         connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE")?;
 
         let format = schema::format_of(&connection, folder)?;

@@ -45,14 +45,19 @@ const FORMAT_2: &str = "
 
 pub(super) fn format_of(connection: &Connection, folder: &Path) -> Result<i64> {
     let unreadable = |error| Error::Store(format!("{}: {error}", folder.display()));
-    let number =
-        |pragma| connection.pragma_query_value(None, pragma, |row| row.get::<_, i64>(0)).map_err(unreadable);
+    let number = |pragma| {
+        connection
+            .pragma_query_value(None, pragma, |row| row.get::<_, i64>(0))
+            .map_err(unreadable)
+    };
 
     let cause = match (number("application_id")?, number("user_version")?) {
         (0, 0) if number("schema_version")? == 0 => return Ok(EMPTY),
         (APPLICATION_ID, format @ 1..=FORMAT) => return Ok(format),
         (APPLICATION_ID, format) => {
-            format!("has format {format}, from a newer reelflow; this one reads formats up to {FORMAT}")
+            format!(
+                "has format {format}, from a newer reelflow; this one reads formats up to {FORMAT}"
+            )
         }
         _ => "is not a reelflow store".into(),
     };

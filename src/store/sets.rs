@@ -42,14 +42,20 @@ impl Store {
     ) -> Result<Vec<i64>> {
         for ((_, parts), id) in sets.iter().zip(ids) {
             for (part, number) in parts.iter().zip(0_i64..) {
-                self.execute_and_rest("INSERT INTO parts VALUES (?, ?, ?)", params![id, number, part])?;
+                self.execute_and_rest(
+                    "INSERT INTO parts VALUES (?, ?, ?)",
+                    params![id, number, part],
+                )?;
             }
         }
         let mut connection = self.connection()?;
         let (transaction, mut replaced) = (connection.transaction()?, Vec::new());
         for ((name, _), id) in sets.iter().zip(ids) {
             replaced.extend(id_of(&transaction, name)?);
-            transaction.execute("INSERT OR REPLACE INTO sets VALUES (?, ?)", params![name, id])?;
+            transaction.execute(
+                "INSERT OR REPLACE INTO sets VALUES (?, ?)",
+                params![name, id],
+            )?;
         }
         also(&transaction)?;
         transaction.commit()?;
@@ -57,7 +63,8 @@ impl Store {
     }
 
     pub(super) fn drop_set(&self, id: i64) -> Result<()> {
-        let one_part = "DELETE FROM parts WHERE rowid = (SELECT rowid FROM parts WHERE set_id = ?1 LIMIT 1)
+        let one_part =
+            "DELETE FROM parts WHERE rowid = (SELECT rowid FROM parts WHERE set_id = ?1 LIMIT 1)
                         AND ?1 NOT IN (SELECT id FROM sets)";
         while self.execute_and_rest(one_part, [id])? > 0 {}
         Ok(())
@@ -75,25 +82,38 @@ impl Store {
 
     /// Drops what a writer left behind when it was killed.
     pub(super) fn drop_unnamed_sets(&self) -> Result<()> {
-        self.connection()?.execute("DELETE FROM parts WHERE set_id NOT IN (SELECT id FROM sets)", [])?;
+        self.connection()?.execute(
+            "DELETE FROM parts WHERE set_id NOT IN (SELECT id FROM sets)",
+            [],
+        )?;
         Ok(())
     }
 }
 
 pub(super) fn id_of(connection: &Connection, name: &str) -> Result<Option<i64>> {
-    Ok(connection.query_row("SELECT id FROM sets WHERE name = ?", [name], |row| row.get(0)).optional()?)
+    Ok(connection
+        .query_row("SELECT id FROM sets WHERE name = ?", [name], |row| {
+            row.get(0)
+        })
+        .optional()?)
 }
 
 /// No parts if there is no such set.
 pub(super) fn read(connection: &Connection, name: &str) -> Result<Vec<Vec<u8>>> {
-    let mut parts = connection
-        .prepare("SELECT bytes FROM parts JOIN sets ON set_id = id WHERE name = ? ORDER BY number")?;
-    Ok(parts.query_map([name], |row| row.get(0))?.collect::<Result<_, _>>()?)
+    let mut parts = connection.prepare(
+        "SELECT bytes FROM parts JOIN sets ON set_id = id WHERE name = ? ORDER BY number",
+    )?;
+    Ok(parts
+        .query_map([name], |row| row.get(0))?
+        .collect::<Result<_, _>>()?)
 }
 
 /// Records as parts, each a JSON array.
 pub(super) fn to_json_parts<T: Serialize>(records: &[T]) -> Result<Vec<Vec<u8>>> {
-    records.chunks(RECORDS_A_PART).map(|records| serde_json::to_vec(records).map_err(damaged)).collect()
+    records
+        .chunks(RECORDS_A_PART)
+        .map(|records| serde_json::to_vec(records).map_err(damaged))
+        .collect()
 }
 
 pub(super) fn from_json_parts<T: DeserializeOwned>(parts: &[Vec<u8>]) -> Result<Vec<T>> {

@@ -45,8 +45,10 @@ pub(super) fn made_up(count: u64, seed: u64) -> Vec<Title> {
     let titles = (1..=count).map(|number| {
         id += random.random_range(1..=6);
         let year = 2022 - (random.random::<f64>().powf(1.6) * 90.0) as i16;
-        let genres =
-            GENRES.iter().filter(|(_, percent)| random.random_ratio(*percent, 100)).map(|(genre, _)| genre);
+        let genres = GENRES
+            .iter()
+            .filter(|(_, percent)| random.random_ratio(*percent, 100))
+            .map(|(genre, _)| genre);
         Title::new(id, &format!("Synthetic Title {number} ({year})")).with_genres(genres)
     });
     titles.collect()
@@ -83,8 +85,11 @@ impl Catalogue {
         let head = (titles.len() as f32 / 60.0).max(100.0);
         let weight = |title: usize| (1.0 + ranks[title] as f32 / head).powf(-2.3);
         let traits = titles.iter().enumerate().map(|(place, title)| {
-            let new_year = title.year.and_then(|year| jiff::civil::Date::new(year, 12, 31).ok());
-            let quality = 3.65 + 0.06 * weight(place).ln() + 0.35 * random.sample::<f32, _>(StandardNormal);
+            let new_year = title
+                .year
+                .and_then(|year| jiff::civil::Date::new(year, 12, 31).ok());
+            let quality =
+                3.65 + 0.06 * weight(place).ln() + 0.35 * random.sample::<f32, _>(StandardNormal);
             Traits {
                 quality,
                 taste: taste(&mut random),
@@ -95,20 +100,34 @@ impl Catalogue {
         let mut traits: Vec<Traits> = traits.collect();
         let mut by_genre = BTreeMap::<_, Vec<u32>>::new();
         for (title, place) in titles.iter().zip(0..) {
-            title.genres.iter().for_each(|genre| by_genre.entry(genre).or_default().push(place));
+            title
+                .genres
+                .iter()
+                .for_each(|genre| by_genre.entry(genre).or_default().push(place));
         }
-        let lists =
-            std::iter::once((0..titles.len() as u32).collect()).chain(by_genre.into_values()).take(64);
-        let bucket_indexes = lists.enumerate().map(|(number, titles): (usize, Vec<u32>)| {
-            titles.iter().for_each(|&title| traits[title as usize].bucket_indexes |= 1 << number);
-            let popularity =
-                WeightedAliasIndex::new(titles.iter().map(|&title| weight(title as usize)).collect());
-            Ok(BucketIndex {
-                popularity: popularity.map_err(|_| Error::usage("there are no titles to rate"))?,
-                titles,
-            })
-        });
-        Ok(Self { bucket_indexes: bucket_indexes.collect::<Result<_>>()?, titles, traits })
+        let lists = std::iter::once((0..titles.len() as u32).collect())
+            .chain(by_genre.into_values())
+            .take(64);
+        let bucket_indexes = lists
+            .enumerate()
+            .map(|(number, titles): (usize, Vec<u32>)| {
+                titles
+                    .iter()
+                    .for_each(|&title| traits[title as usize].bucket_indexes |= 1 << number);
+                let popularity = WeightedAliasIndex::new(
+                    titles.iter().map(|&title| weight(title as usize)).collect(),
+                );
+                Ok(BucketIndex {
+                    popularity: popularity
+                        .map_err(|_| Error::usage("there are no titles to rate"))?,
+                    titles,
+                })
+            });
+        Ok(Self {
+            bucket_indexes: bucket_indexes.collect::<Result<_>>()?,
+            titles,
+            traits,
+        })
     }
 
     pub fn len(&self) -> usize {
@@ -132,7 +151,12 @@ impl Catalogue {
     /// One of the genres of a popular title, so that large genres have more fans.
     pub fn draw_shelf(&self, random: &mut Random) -> usize {
         let bucket_indexes = self.traits[self.draw(0, random)].bucket_indexes;
-        let genres: Vec<usize> = (1..64).filter(|index| bucket_indexes >> index & 1 == 1).collect();
-        genres.get(random.random_range(0..genres.len().max(1))).copied().unwrap_or(0)
+        let genres: Vec<usize> = (1..64)
+            .filter(|index| bucket_indexes >> index & 1 == 1)
+            .collect();
+        genres
+            .get(random.random_range(0..genres.len().max(1)))
+            .copied()
+            .unwrap_or(0)
     }
 }

@@ -31,14 +31,26 @@ pub struct Recipe {
 impl Recipe {
     fn catalogue(&self) -> Result<Vec<Title>> {
         // MovieLens has about 9,700 titles at 100,000 ratings and 59,000 at 25 million.
-        let count =
-            self.title_count.unwrap_or((59_000.0 * (self.ratings as f64 / 25e6).powf(0.33)) as u64).max(1);
-        let Some(path) = &self.titles else { return Ok(catalogue::made_up(count, self.seed)) };
+        let count = self
+            .title_count
+            .unwrap_or((59_000.0 * (self.ratings as f64 / 25e6).powf(0.33)) as u64)
+            .max(1);
+        let Some(path) = &self.titles else {
+            return Ok(catalogue::made_up(count, self.seed));
+        };
 
-        let changes = read_whole(&Source::file(path, Role::Titles)?, &ReadOptions::default())?.batch.titles;
+        let changes = read_whole(&Source::file(path, Role::Titles)?, &ReadOptions::default())?
+            .batch
+            .titles;
         Ok(changes
             .into_iter()
-            .filter_map(|change| if let TitleChange::Set(title) = change { Some(title) } else { None })
+            .filter_map(|change| {
+                if let TitleChange::Set(title) = change {
+                    Some(title)
+                } else {
+                    None
+                }
+            })
             .collect())
     }
 
@@ -57,7 +69,14 @@ impl Recipe {
 
     fn update_name(&self, number: u64) -> String {
         let width = self.update_files.to_string().len().max(3);
-        format!("updates/{number:0width$}.{}", if number.is_multiple_of(3) { "jsonl" } else { "csv" })
+        format!(
+            "updates/{number:0width$}.{}",
+            if number.is_multiple_of(3) {
+                "jsonl"
+            } else {
+                "csv"
+            }
+        )
     }
 
     /// Writes the files into a folder, over any of the same names.
@@ -65,23 +84,45 @@ impl Recipe {
         let catalogue = Catalogue::new(self.catalogue()?, self.seed)?;
         let counts = viewers::rating_counts(self.ratings, self.users, catalogue.len(), self.seed);
         let stage = progress.begin("generating", counts.len() as u64);
-        let histories =
-            viewers::histories(&catalogue, &counts, self.shape, self.seed).inspect(|_| progress.advance(1));
-        let layout = if self.shape == Shape::Netflix { ExportFormat::Netflix } else { ExportFormat::Csv };
-        let export = DataWriter { layout, timed: true, with_previous: false, numeric_ids: false };
-        let titles_name = if self.shape == Shape::Netflix { "movie_titles.txt" } else { "movies.csv" };
+        let histories = viewers::histories(&catalogue, &counts, self.shape, self.seed)
+            .inspect(|_| progress.advance(1));
+        let layout = if self.shape == Shape::Netflix {
+            ExportFormat::Netflix
+        } else {
+            ExportFormat::Csv
+        };
+        let export = DataWriter {
+            layout,
+            timed: true,
+            with_previous: false,
+            numeric_ids: false,
+        };
+        let titles_name = if self.shape == Shape::Netflix {
+            "movie_titles.txt"
+        } else {
+            "movies.csv"
+        };
         export.write_titles(catalogue.titles(), &folder.join(titles_name))?;
         match self.shape {
-            Shape::Movielens => write_csv(&folder.join("ratings.csv"), &catalogue, histories.flatten())?,
+            Shape::Movielens => {
+                write_csv(&folder.join("ratings.csv"), &catalogue, histories.flatten())?
+            }
             Shape::Netflix => write_netflix(folder, &catalogue, histories.flatten())?,
         }
         drop(stage);
-        (1..=self.update_files)
-            .try_for_each(|number| self.write_updates(number, counts.len() as u64, &catalogue, folder))
+        (1..=self.update_files).try_for_each(|number| {
+            self.write_updates(number, counts.len() as u64, &catalogue, folder)
+        })
     }
 
     /// Visits of a few ratings each, by old users and some new ones. Every third file has the other operations.
-    fn write_updates(&self, number: u64, users: u64, catalogue: &Catalogue, folder: &Path) -> Result<()> {
+    fn write_updates(
+        &self,
+        number: u64,
+        users: u64,
+        catalogue: &Catalogue,
+        folder: &Path,
+    ) -> Result<()> {
         let mut random = seeded([self.seed, 3, number]);
         let mut clock = LAST_TIME + ((number - 1) * self.update_rows) as i64;
         let visits = std::iter::repeat_with(|| {
@@ -104,7 +145,16 @@ impl Recipe {
             return write_csv(&path, catalogue, actions);
         }
         let mut lines = String::new();
-        for (row, Action { user, title, rating, time }) in actions.enumerate() {
+        for (
+            row,
+            Action {
+                user,
+                title,
+                rating,
+                time,
+            },
+        ) in actions.enumerate()
+        {
             let id = catalogue.title(title).id().to_string();
             let line = match row % 100 {
                 20 | 70 => serde_json::json!({"op": "unrate", "user": user, "title": id}),
@@ -123,21 +173,43 @@ impl Recipe {
     }
 }
 
-fn write_csv(path: &Path, catalogue: &Catalogue, mut actions: impl Iterator<Item = Action>) -> Result<()> {
+fn write_csv(
+    path: &Path,
+    catalogue: &Catalogue,
+    mut actions: impl Iterator<Item = Action>,
+) -> Result<()> {
     let quoted = |id: &Id| {
-        id.as_text().map_or_else(|| id.to_string(), |text| format!("\"{}\"", text.replace('"', "\"\"")))
+        id.as_text().map_or_else(
+            || id.to_string(),
+            |text| format!("\"{}\"", text.replace('"', "\"\"")),
+        )
     };
-    let ids: Vec<String> = catalogue.titles().map(|title| format!(",{},", quoted(title.id()))).collect();
+    let ids: Vec<String> = catalogue
+        .titles()
+        .map(|title| format!(",{},", quoted(title.id())))
+        .collect();
     let (mut file, mut digits) = (OutputFile::create(path)?, itoa::Buffer::new());
     let header = file.write_all(b"userId,movieId,rating,timestamp\n");
-    let mut write = |Action { user, title, rating: Rating(hundredths), time }| {
+    let mut write = |Action {
+                         user,
+                         title,
+                         rating: Rating(hundredths),
+                         time,
+                     }| {
         file.write_all(digits.format(user).as_bytes())?;
         file.write_all(ids[title].as_bytes())?;
-        file.write_all(&[b'0' + (hundredths / 100) as u8, b'.', b'0' + (hundredths / 10 % 10) as u8, b','])?;
+        file.write_all(&[
+            b'0' + (hundredths / 100) as u8,
+            b'.',
+            b'0' + (hundredths / 10 % 10) as u8,
+            b',',
+        ])?;
         file.write_all(digits.format(time).as_bytes())?;
         file.write_all(b"\n")
     };
-    header.and_then(|()| actions.try_for_each(&mut write)).map_err(Error::io(path))?;
+    header
+        .and_then(|()| actions.try_for_each(&mut write))
+        .map_err(Error::io(path))?;
     file.finish()
 }
 
@@ -146,11 +218,29 @@ fn netflix_name(number: usize) -> String {
 }
 
 /// Holds all the text in memory, since the ratings are made by user and written by title.
-fn write_netflix(folder: &Path, catalogue: &Catalogue, actions: impl Iterator<Item = Action>) -> Result<()> {
+fn write_netflix(
+    folder: &Path,
+    catalogue: &Catalogue,
+    actions: impl Iterator<Item = Action>,
+) -> Result<()> {
     use std::fmt::Write;
-    let mut blocks: Vec<String> = catalogue.titles().map(|title| format!("{}:\n", title.id())).collect();
-    for Action { user, title, rating, time } in actions {
-        let _ = writeln!(blocks[title], "{user},{},{}", rating.0 / 100, Time(time).date());
+    let mut blocks: Vec<String> = catalogue
+        .titles()
+        .map(|title| format!("{}:\n", title.id()))
+        .collect();
+    for Action {
+        user,
+        title,
+        rating,
+        time,
+    } in actions
+    {
+        let _ = writeln!(
+            blocks[title],
+            "{user},{},{}",
+            rating.0 / 100,
+            Time(time).date()
+        );
     }
     (1..).zip(blocks).try_for_each(|(number, block)| {
         OutputFile::create(&folder.join(netflix_name(number)))?.finish_with(&block)

@@ -51,25 +51,52 @@ impl<'a> Viewer<'a> {
         let favourites = std::array::from_fn(|_| catalogue.draw_shelf(&mut random));
         let leniency = 0.35 * random.sample::<f32, _>(StandardNormal);
         let step = if shape == Shape::Netflix { 100 } else { 50 };
-        Self { user, catalogue, favourites, mood: favourites[0], leniency, taste: taste(&mut random), step }
+        Self {
+            user,
+            catalogue,
+            favourites,
+            mood: favourites[0],
+            leniency,
+            taste: taste(&mut random),
+            step,
+        }
     }
 
     pub fn pick(&mut self, random: &mut Random) -> usize {
         if random.random_ratio(1, 6) {
-            self.mood = self.favourites.get(random.random_range(0..4)).copied().unwrap_or(0);
+            self.mood = self
+                .favourites
+                .get(random.random_range(0..4))
+                .copied()
+                .unwrap_or(0);
         }
         self.catalogue.draw(self.mood, random)
     }
 
     pub fn rate(&self, title: usize, time: i64, random: &mut Random) -> Action {
         let traits = &self.catalogue.traits[title];
-        let favoured =
-            self.favourites.iter().filter(|&&index| traits.bucket_indexes >> index & 1 == 1).count();
-        let fit: f32 = self.taste.iter().zip(traits.taste).map(|(own, its)| own * its).sum();
+        let favoured = self
+            .favourites
+            .iter()
+            .filter(|&&index| traits.bucket_indexes >> index & 1 == 1)
+            .count();
+        let fit: f32 = self
+            .taste
+            .iter()
+            .zip(traits.taste)
+            .map(|(own, its)| own * its)
+            .sum();
         let noise = 0.6 * random.sample::<f32, _>(StandardNormal);
-        let stars = traits.quality + self.leniency + 0.35 * (favoured as f32 - 1.0) + 0.22 * fit + noise;
-        let steps = ((stars * 100.0 / f32::from(self.step)).round() as i16).clamp(1, 500 / self.step);
-        Action { user: self.user, title, rating: Rating(steps * self.step), time }
+        let stars =
+            traits.quality + self.leniency + 0.35 * (favoured as f32 - 1.0) + 0.22 * fit + noise;
+        let steps =
+            ((stars * 100.0 / f32::from(self.step)).round() as i16).clamp(1, 500 / self.step);
+        Action {
+            user: self.user,
+            title,
+            rating: Rating(steps * self.step),
+            time,
+        }
     }
 }
 
@@ -78,7 +105,12 @@ fn is_twin(user: u64, seed: u64) -> bool {
 }
 
 /// How many actions each user makes: log-normal, at most half the titles, and `ratings` in all.
-pub(super) fn rating_counts(ratings: u64, users: Option<u64>, titles: usize, seed: u64) -> Vec<u64> {
+pub(super) fn rating_counts(
+    ratings: u64,
+    users: Option<u64>,
+    titles: usize,
+    seed: u64,
+) -> Vec<u64> {
     let most = (titles as u64 / 2).max(1);
     let users = users
         .unwrap_or(ratings / RATINGS_PER_USER.min(most.div_ceil(3)))
@@ -92,10 +124,17 @@ pub(super) fn rating_counts(ratings: u64, users: Option<u64>, titles: usize, see
     });
     let weights: Vec<f64> = weights.collect();
     let share = (ratings - users) as f64 / weights.iter().sum::<f64>();
-    let mut counts: Vec<u64> = weights.iter().map(|weight| (1 + (weight * share) as u64).min(most)).collect();
+    let mut counts: Vec<u64> = weights
+        .iter()
+        .map(|weight| (1 + (weight * share) as u64).min(most))
+        .collect();
     let mut left = ratings.saturating_sub(counts.iter().sum());
     while left > 0 {
-        for count in counts.iter_mut().filter(|count| **count < most).take(left as usize) {
+        for count in counts
+            .iter_mut()
+            .filter(|count| **count < most)
+            .take(left as usize)
+        {
             *count += 1;
             left -= 1;
         }
@@ -113,8 +152,15 @@ pub(super) fn histories<'a>(
     let mut last_rater = vec![0; catalogue.len()];
     let mut previous_titles = Vec::new();
     (1..).zip(counts).map(move |(user, &count)| {
-        let (mut viewer, mut random) = (Viewer::new(user, catalogue, shape, seed), seeded([seed, 5, user]));
-        let copied = if is_twin(user, seed) { random.random_range(0.75..0.99) } else { 0.0 };
+        let (mut viewer, mut random) = (
+            Viewer::new(user, catalogue, shape, seed),
+            seeded([seed, 5, user]),
+        );
+        let copied = if is_twin(user, seed) {
+            random.random_range(0.75..0.99)
+        } else {
+            0.0
+        };
         let mut clock = random.random_range(FIRST_TIME..LAST_TIME - 400 * DAY);
         let (mut actions, mut titles) = (Vec::<Action>::new(), Vec::new());
         for place in 0..count as usize {
@@ -130,7 +176,10 @@ pub(super) fn histories<'a>(
                 actions.push(viewer.rate(earlier.title, later, &mut random));
                 continue;
             }
-            let copy = previous_titles.get(titles.len()).copied().filter(|_| random.random_bool(copied));
+            let copy = previous_titles
+                .get(titles.len())
+                .copied()
+                .filter(|_| random.random_bool(copied));
             let (mut title, mut tries) = (copy.unwrap_or_else(|| viewer.pick(&mut random)), 0);
             while last_rater[title] == user {
                 tries += 1;

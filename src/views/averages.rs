@@ -12,14 +12,21 @@ impl ViewTable for Averages {
     type Row = (Totals, Label);
 
     fn cells(_: &Id, (totals, label): &Self::Row) -> Vec<Value> {
-        vec![label.id_cell(), label.name_cell(), Value::Int(totals.count), Value::Float(totals.average())]
+        vec![
+            label.id_cell(),
+            label.name_cell(),
+            Value::Int(totals.count),
+            Value::Float(totals.average()),
+        ]
     }
 }
 
 impl Maintained for Averages {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Id, Self::Row)> {
         flow.title_totals.clone().flat_map(|(_, summed)| {
-            summed.title.map(|title| (title.id().clone(), (summed.totals, title.label.clone())))
+            summed
+                .title
+                .map(|title| (title.id().clone(), (summed.totals, title.label.clone())))
         })
     }
 }

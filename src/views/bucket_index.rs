@@ -30,7 +30,10 @@ impl BucketIndex {
     }
 
     pub fn buckets(&self, signatures: &[Signature]) -> Vec<Bucket> {
-        signatures.iter().map(|signature| self.bucket(signature)).collect()
+        signatures
+            .iter()
+            .map(|signature| self.bucket(signature))
+            .collect()
     }
 
     fn maintained<'s>(flow: &mut Flow<'s>, entries: Collection<'s, (Signature, Label)>) -> Self {
@@ -58,13 +61,20 @@ pub(crate) struct BucketIndexes {
 
 impl BucketIndexes {
     pub fn build<'s>(flow: &mut Flow<'s>, hot: Collection<'s, Signature>) -> Self {
-        let buckets = Buckets::build(flow).map(|(entry, ())| entry).arrange_by_key_named("Buckets");
+        let buckets = Buckets::build(flow)
+            .map(|(entry, ())| entry)
+            .arrange_by_key_named("Buckets");
         let entry = |signature: &Signature, label: &Label| (signature.clone(), label.clone());
         let cached = buckets
             .clone()
-            .join_core(hot.arrange_by_self(), move |signature, label, ()| Some(entry(signature, label)));
+            .join_core(hot.arrange_by_self(), move |signature, label, ()| {
+                Some(entry(signature, label))
+            });
         let owned = BucketIndex::maintained(flow, buckets.as_collection(entry));
-        Self { owned, cache: BucketIndex::maintained(flow, Collection::new(cached.inner.broadcast())) }
+        Self {
+            owned,
+            cache: BucketIndex::maintained(flow, Collection::new(cached.inner.broadcast())),
+        }
     }
 
     /// The worker that an arrangement by signature puts this one on.

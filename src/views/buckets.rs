@@ -21,7 +21,13 @@ impl Maintained for Buckets {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
         let seeds = flow.settings.seeds.clone();
         flow.titles.clone().flat_map(move |(_, title)| {
-            Some(((Signature::of(title.keywords(), &seeds)?, title.label.clone()), ()))
+            Some((
+                (
+                    Signature::of(title.keywords(), &seeds)?,
+                    title.label.clone(),
+                ),
+                (),
+            ))
         })
     }
 }

@@ -21,7 +21,11 @@ use crate::domain::{HashMap, Id, Key, Mean, Rating, Time, Totals, Value};
 type TieBreak = (Reverse<Option<i16>>, Arc<str>, Id);
 
 fn tie_break(title: &Listing) -> TieBreak {
-    (Reverse(title.year), title.label.name.clone(), title.id().clone())
+    (
+        Reverse(title.year),
+        title.label.name.clone(),
+        title.id().clone(),
+    )
 }
 
 /// Step 1: the titles that everyone loves, best first.
@@ -33,8 +37,13 @@ fn loved<'s>(flow: &Flow<'s>) -> Collection<'s, (Loved, Key)> {
     let rule = flow.settings.contrarians;
     let ranked = flow.title_totals.clone().flat_map(move |(key, summed)| {
         let totals = summed.totals;
-        let title = summed.title.filter(|_| totals.count as u64 >= rule.min_raters.max(1))?;
-        Some(((), ((Reverse(totals.mean()), tie_break(&title), totals), key)))
+        let title = summed
+            .title
+            .filter(|_| totals.count as u64 >= rule.min_raters.max(1))?;
+        Some((
+            (),
+            ((Reverse(totals.mean()), tie_break(&title), totals), key),
+        ))
     });
     top_k(ranked, rule.top_titles, "Loved").map(|((), loved)| loved)
 }
@@ -78,7 +87,12 @@ enum Change {
 fn raters_of_all<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i64)> {
     let loved = loved(flow).map(|(_, key)| key).consolidate_stream();
     let ratings = flow.actions.ratings_of(Side::Titles, loved.clone());
-    let titles = loved.map(|_| ()).consolidate_stream().inner.broadcast().as_collection();
+    let titles = loved
+        .map(|_| ())
+        .consolidate_stream()
+        .inner
+        .broadcast()
+        .as_collection();
     let changes = ratings.map(|(user, _, rating, _)| Change::RatingOfOne(user, rating));
     let changes = changes.concat(titles.map(|()| Change::LovedTitle));
     let (mut by_user, mut loved_titles) = (HashMap::<Key, Totals>::default(), 0);
@@ -86,7 +100,8 @@ fn raters_of_all<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i64)> {
         let mut sums = Vec::new();
         let mut give = |user, totals: Totals, loved_titles, diff| {
             sums.extend(
-                (loved_titles > 0 && totals.count == loved_titles).then_some(((user, totals.sum), diff)),
+                (loved_titles > 0 && totals.count == loved_titles)
+                    .then_some(((user, totals.sum), diff)),
             );
         };
         for (change, _, diff) in arrived {
@@ -117,8 +132,8 @@ fn raters_of_all<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i64)> {
 /// Step 2: of the users who rated all the loved titles, those who liked them least.
 fn contrarians<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, LovedSum)> {
     let dictionary = flow.dictionary.clone();
-    let ranked =
-        raters_of_all(flow).map(move |(user, sum)| ((), ((sum, dictionary.borrow().id(user)), user)));
+    let ranked = raters_of_all(flow)
+        .map(move |(user, sum)| ((), ((sum, dictionary.borrow().id(user)), user)));
     top_k(ranked, flow.settings.contrarians.users, "Contrarians")
         .map(|((), (loved_sum, user))| (user, loved_sum))
 }
@@ -131,7 +146,12 @@ impl ViewTable for ContrarianFavourites {
 
     fn cells((_, user): &LovedSum, (name, year, day): &Self::Row) -> Vec<Value> {
         let date = day.map_or(Value::Null, |day| Value::text(day.date()));
-        vec![Value::id(user), Value::Text(name.clone()), Value::year(*year), date]
+        vec![
+            Value::id(user),
+            Value::Text(name.clone()),
+            Value::year(*year),
+            date,
+        ]
     }
 }
 
@@ -139,13 +159,26 @@ impl Maintained for ContrarianFavourites {
     /// Step 3: each one's favourite.
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (LovedSum, Self::Row)> {
         let users = contrarians(flow);
-        let ratings = flow.actions.ratings_of(Side::Users, users.clone().map(|(user, _)| user));
+        let ratings = flow
+            .actions
+            .ratings_of(Side::Users, users.clone().map(|(user, _)| user));
         let by_title = ratings.map(|(user, title, rating, time)| (title, (user, rating, time)));
-        let ranked = by_title.join_core(flow.arranged_titles(), |_, &(user, rating, time), title| {
-            Some((user, (Reverse(rating), tie_break(title), time)))
-        });
-        top_k(ranked, 1, "Favourite").join_map(users, |_, (_, (Reverse(year), name, _), time), loved_sum| {
-            (loved_sum.clone(), (name.clone(), *year, time.map(|time| Time::start_of(time.date()))))
-        })
+        let ranked =
+            by_title.join_core(flow.arranged_titles(), |_, &(user, rating, time), title| {
+                Some((user, (Reverse(rating), tie_break(title), time)))
+            });
+        top_k(ranked, 1, "Favourite").join_map(
+            users,
+            |_, (_, (Reverse(year), name, _), time), loved_sum| {
+                (
+                    loved_sum.clone(),
+                    (
+                        name.clone(),
+                        *year,
+                        time.map(|time| Time::start_of(time.date())),
+                    ),
+                )
+            },
+        )
     }
 }

@@ -19,7 +19,11 @@ fn add(sums: &mut HashMap<Keyword, Counts>, genres: &[Keyword], counts: Counts, 
     let times = diff as i64;
     for genre in genres {
         let sum = sums.entry(genre.clone()).or_default();
-        *sum = (sum.0 + counts.0 * times, sum.1 + counts.1 * times, sum.2 + counts.2 * times);
+        *sum = (
+            sum.0 + counts.0 * times,
+            sum.1 + counts.1 * times,
+            sum.2 + counts.2 * times,
+        );
     }
 }
 
@@ -30,23 +34,45 @@ impl ViewTable for Genres {
     type Row = Counts;
 
     fn cells(genre: &Keyword, &(titles, actions, years_won): &Counts) -> Vec<Value> {
-        vec![Value::Text(genre.clone()), Value::Int(titles), Value::Int(actions), Value::Int(years_won)]
+        vec![
+            Value::Text(genre.clone()),
+            Value::Int(titles),
+            Value::Int(actions),
+            Value::Int(years_won),
+        ]
     }
 }
 
 impl Maintained for Genres {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Keyword, Counts)> {
-        let listed = tally(flow.title_totals.clone().inner, "GenreSums", |((_, summed), _, diff), sums| {
-            summed.title.iter().for_each(|title| add(sums, &title.genres, (1, summed.actions, 0), diff));
-        });
-        let won = tally(Years::build(flow).inner, "GenreWins", |((_, year), _, diff), sums| {
-            year.top.iter().for_each(|top| add(sums, &top.genres, (0, 0, 1), diff));
-        });
+        let listed = tally(
+            flow.title_totals.clone().inner,
+            "GenreSums",
+            |((_, summed), _, diff), sums| {
+                summed
+                    .title
+                    .iter()
+                    .for_each(|title| add(sums, &title.genres, (1, summed.actions, 0), diff));
+            },
+        );
+        let won = tally(
+            Years::build(flow).inner,
+            "GenreWins",
+            |((_, year), _, diff), sums| {
+                year.top
+                    .iter()
+                    .for_each(|top| add(sums, &top.genres, (0, 0, 1), diff));
+            },
+        );
         // Spellings that differ only in case are one genre, which goes by the first of them.
         let spellings = listed.concat(won).map(|genre| (fold_case(&genre), genre));
         summarise(spellings, "Genres", |_, spellings| {
             let sum = |part: fn(&Counts) -> i64| spellings.values().map(part).sum();
-            let counts = (sum(|counts| counts.0), sum(|counts| counts.1), sum(|counts| counts.2));
+            let counts = (
+                sum(|counts| counts.0),
+                sum(|counts| counts.1),
+                sum(|counts| counts.2),
+            );
             Some((spellings.keys().next()?.clone(), counts))
         })
     }
@@ -69,15 +95,30 @@ pub(crate) fn extremes(tables: &Tables, measure: GenreMeasure) -> Result<Table> 
     if measure == GenreMeasure::YearsWon {
         tables.need_times("counting years won")?;
     }
-    let count = |counts: &Counts| if measure == GenreMeasure::YearsWon { counts.2 } else { counts.1 };
-    let counted = tables.get::<Genres>()?.iter().map(|(genre, counts)| (genre, count(counts)));
+    let count = |counts: &Counts| {
+        if measure == GenreMeasure::YearsWon {
+            counts.2
+        } else {
+            counts.1
+        }
+    };
+    let counted = tables
+        .get::<Genres>()?
+        .iter()
+        .map(|(genre, counts)| (genre, count(counts)));
     let counted = counted.filter(|(_, count)| *count > 0);
     let ends = [
         ("least", counted.clone().min_by_key(|entry| entry.1)),
         ("most", counted.min_by_key(|entry| -entry.1)),
     ];
     let rows = ends.into_iter().filter_map(|(rank, found)| {
-        found.map(|(genre, count)| vec![Value::text(rank), Value::Text(genre.clone()), Value::Int(count)])
+        found.map(|(genre, count)| {
+            vec![
+                Value::text(rank),
+                Value::Text(genre.clone()),
+                Value::Int(count),
+            ]
+        })
     });
     Ok(Table::new(&["rank", "genre", "count"], rows))
 }

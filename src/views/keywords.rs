@@ -24,7 +24,12 @@ impl ViewTable for Keywords {
 impl Maintained for Keywords {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
         flow.titles.clone().flat_map(|(_, title)| {
-            let entry = |keyword: &Keyword| ((fold_case(keyword), keyword.clone(), title.id().clone()), ());
+            let entry = |keyword: &Keyword| {
+                (
+                    (fold_case(keyword), keyword.clone(), title.id().clone()),
+                    (),
+                )
+            };
             title.keywords().map(entry).collect::<Vec<_>>()
         })
     }
@@ -44,16 +49,24 @@ fn entries<'a>(
     from: Keyword,
 ) -> Result<impl Iterator<Item = (&'a Keyword, &'a Id)> + use<'a>> {
     let folded = fold_case(keyword);
-    let after = tables.get::<Keywords>()?.range((folded.clone(), from, Id::LEAST)..);
-    Ok(after.map_while(move |((key, spelled, title), ())| (*key == folded).then_some((spelled, title))))
+    let after = tables
+        .get::<Keywords>()?
+        .range((folded.clone(), from, Id::LEAST)..);
+    Ok(after
+        .map_while(move |((key, spelled, title), ())| (*key == folded).then_some((spelled, title))))
 }
 
 /// The keywords as the catalogue spells them. Of several spellings, the query's own or else the first is taken.
 pub(crate) fn respell(tables: &Tables, keywords: &[Keyword]) -> Result<Vec<Keyword>> {
     let respelled = keywords.iter().map(|keyword| {
-        let is_known =
-            entries(tables, keyword, keyword.clone())?.next().is_some_and(|(found, _)| found == keyword);
-        let first = if is_known { None } else { entries(tables, keyword, Keyword::default())?.next() };
+        let is_known = entries(tables, keyword, keyword.clone())?
+            .next()
+            .is_some_and(|(found, _)| found == keyword);
+        let first = if is_known {
+            None
+        } else {
+            entries(tables, keyword, Keyword::default())?.next()
+        };
         Ok(first.map_or(keyword, |(spelled, _)| spelled).clone())
     });
     respelled.collect()
@@ -63,7 +76,10 @@ pub(crate) fn respell(tables: &Tables, keywords: &[Keyword]) -> Result<Vec<Keywo
 pub(crate) fn note_unknown(tables: &Tables, keywords: &[String]) -> Result<Vec<Diagnostic>> {
     let mut notes = Vec::new();
     for keyword in distinct_keywords(keywords) {
-        if entries(tables, &keyword, Keyword::default())?.next().is_none() {
+        if entries(tables, &keyword, Keyword::default())?
+            .next()
+            .is_none()
+        {
             notes.push(format!("no title has the keyword {keyword:?}").into());
         }
     }
@@ -85,7 +101,11 @@ pub(crate) fn matching<'a>(
         found.extend(entries(tables, keyword, Keyword::default())?.map(|(_, title)| title));
     }
     found.sort();
-    let needed = if rule == Match::All { keywords.len() } else { 1 };
+    let needed = if rule == Match::All {
+        keywords.len()
+    } else {
+        1
+    };
     Ok(found
         .chunk_by(|left, right| left == right)
         .filter(|same| same.len() >= needed)
@@ -103,14 +123,27 @@ pub(crate) fn titles(tables: &Tables, keywords: &[impl AsRef<str>], rule: Match)
 
 /// The mean of the averages of the rated titles with all the keywords.
 pub(crate) fn rollup(tables: &Tables, keywords: &[impl AsRef<str>]) -> Result<Table> {
-    let (titles, averages) = (matching(tables, keywords, Match::All)?, tables.get::<Averages>()?);
-    let totals = titles.iter().filter_map(|id| averages.get(id)).map(|(totals, _)| totals);
-    let rated: Vec<f64> = totals.filter(|totals| totals.count > 0).map(|totals| totals.average()).collect();
+    let (titles, averages) = (
+        matching(tables, keywords, Match::All)?,
+        tables.get::<Averages>()?,
+    );
+    let totals = titles
+        .iter()
+        .filter_map(|id| averages.get(id))
+        .map(|(totals, _)| totals);
+    let rated: Vec<f64> = totals
+        .filter(|totals| totals.count > 0)
+        .map(|totals| totals.average())
+        .collect();
     let average = match rated.len() {
         _ if titles.is_empty() => -1.0,
         0 => 0.0,
         count => rated.iter().sum::<f64>() / count as f64,
     };
-    let row = vec![Value::Float(average), Value::count(titles.len()), Value::count(rated.len())];
+    let row = vec![
+        Value::Float(average),
+        Value::count(titles.len()),
+        Value::count(rated.len()),
+    ];
     Ok(Table::new(&["average", "titles", "rated_titles"], [row]))
 }

@@ -21,7 +21,12 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub fn everything() -> Self {
-        Self { views: View::ALL.to_vec(), indexes: Index::ALL.to_vec(), lookups: true, ..Self::default() }
+        Self {
+            views: View::ALL.to_vec(),
+            indexes: Index::ALL.to_vec(),
+            lookups: true,
+            ..Self::default()
+        }
     }
 
     /// Adds views and indexes to those that are maintained.
@@ -40,7 +45,10 @@ impl Plan {
         for view in View::ALL.iter().filter(|view| self.views.contains(view)) {
             view.install(&mut flow);
         }
-        for index in Index::ALL.iter().filter(|index| self.indexes.contains(index)) {
+        for index in Index::ALL
+            .iter()
+            .filter(|index| self.indexes.contains(index))
+        {
             index.install(&mut flow);
         }
         flow

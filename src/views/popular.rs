@@ -16,15 +16,24 @@ type Rank = (Reverse<(Mean, Totals)>, Label);
 
 impl PopularRule {
     fn rank(self, totals: Totals, label: &Label) -> Option<Rank> {
-        (totals.count as u64 >= self.min_ratings).then(|| (Reverse((totals.mean(), totals)), label.clone()))
+        (totals.count as u64 >= self.min_ratings)
+            .then(|| (Reverse((totals.mean(), totals)), label.clone()))
     }
 
     /// The list under another rule than the maintained one, read from the averages.
     pub fn list(self, tables: &Tables) -> Result<Table> {
         let averages = tables.get::<Averages>()?.values();
-        let mut ranks: Vec<Rank> = averages.filter_map(|(totals, label)| self.rank(*totals, label)).collect();
+        let mut ranks: Vec<Rank> = averages
+            .filter_map(|(totals, label)| self.rank(*totals, label))
+            .collect();
         ranks.sort_unstable();
-        Ok(Table::new(Popular::COLUMNS, ranks.iter().take(self.length).map(|rank| Popular::cells(rank, &()))))
+        Ok(Table::new(
+            Popular::COLUMNS,
+            ranks
+                .iter()
+                .take(self.length)
+                .map(|rank| Popular::cells(rank, &())),
+        ))
     }
 }
 
@@ -35,17 +44,21 @@ impl ViewTable for Popular {
     type Row = ();
 
     fn cells((Reverse((_, totals)), label): &Rank, (): &()) -> Vec<Value> {
-        vec![label.id_cell(), label.name_cell(), Value::Float(totals.average()), Value::Int(totals.count)]
+        vec![
+            label.id_cell(),
+            label.name_cell(),
+            Value::Float(totals.average()),
+            Value::Int(totals.count),
+        ]
     }
 }
 
 impl Maintained for Popular {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Rank, ())> {
         let rule = flow.settings.popular;
-        let ranks = flow
-            .title_totals
-            .clone()
-            .flat_map(move |(_, summed)| Some(((), rule.rank(summed.totals, &summed.title?.label)?)));
+        let ranks = flow.title_totals.clone().flat_map(move |(_, summed)| {
+            Some(((), rule.rank(summed.totals, &summed.title?.label)?))
+        });
         top_k(ranks, rule.length, "Popular").map(|((), rank)| (rank, ()))
     }
 }

@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::dataflow::{Flow, Tables, ViewTable};
-use super::{averages, buckets, contrarians, genres, keywords, popular, similar, titles, users, years};
+use super::{
+    averages, buckets, contrarians, genres, keywords, popular, similar, titles, users, years,
+};
 use crate::domain::Table;
 use crate::error::{Error, Result};
 
@@ -89,9 +91,19 @@ impl std::str::FromStr for View {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let names = || Self::ALL.iter().map(|view| view.name()).collect::<Vec<_>>().join(", ");
-        let found = Self::ALL.iter().find(|view| view.name().eq_ignore_ascii_case(text.trim()));
-        found.copied().ok_or_else(|| Error::usage(format!("the views are {}", names())))
+        let names = || {
+            Self::ALL
+                .iter()
+                .map(|view| view.name())
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        let found = Self::ALL
+            .iter()
+            .find(|view| view.name().eq_ignore_ascii_case(text.trim()));
+        found
+            .copied()
+            .ok_or_else(|| Error::usage(format!("the views are {}", names())))
     }
 }
 

@@ -13,13 +13,20 @@ impl ViewTable for Titles {
     type Row = Listing;
 
     fn cells(_: &Id, title: &Listing) -> Vec<Value> {
-        vec![title.label.id_cell(), title.label.name_cell(), Value::year(title.year), title.keywords_cell()]
+        vec![
+            title.label.id_cell(),
+            title.label.name_cell(),
+            Value::year(title.year),
+            title.keywords_cell(),
+        ]
     }
 }
 
 impl Maintained for Titles {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Id, Listing)> {
-        flow.titles.clone().map(|(_, title)| (title.id().clone(), title))
+        flow.titles
+            .clone()
+            .map(|(_, title)| (title.id().clone(), title))
     }
 }
 

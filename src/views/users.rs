@@ -19,21 +19,36 @@ impl ViewTable for Users {
     type Row = Totals;
 
     fn cells(user: &Id, totals: &Totals) -> Vec<Value> {
-        vec![Value::id(user), Value::Int(totals.count), Value::Float(totals.average())]
+        vec![
+            Value::id(user),
+            Value::Int(totals.count),
+            Value::Float(totals.average()),
+        ]
     }
 }
 
 impl Maintained for Users {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Id, Totals)> {
-        let sums = eagerly(flow.actions.runs.clone(), Pipeline, "UserSums", |runs: Vec<Rc<Run>>| {
-            let sums = runs.iter().flat_map(|run| run.by_user()).map(|(user, slots)| {
-                let mut totals = Totals::default();
-                slots.iter().for_each(|slot| totals.add(slot.rating(), slot.current_diff()));
-                (user, totals)
-            });
-            sums.collect()
-        });
+        let sums = eagerly(
+            flow.actions.runs.clone(),
+            Pipeline,
+            "UserSums",
+            |runs: Vec<Rc<Run>>| {
+                let sums = runs
+                    .iter()
+                    .flat_map(|run| run.by_user())
+                    .map(|(user, slots)| {
+                        let mut totals = Totals::default();
+                        slots
+                            .iter()
+                            .for_each(|slot| totals.add(slot.rating(), slot.current_diff()));
+                        (user, totals)
+                    });
+                sums.collect()
+            },
+        );
         let dictionary = flow.dictionary.clone();
-        sums.count_total().map(move |(user, totals)| (dictionary.borrow().id(user), totals))
+        sums.count_total()
+            .map(move |(user, totals)| (dictionary.borrow().id(user), totals))
     }
 }

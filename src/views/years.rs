@@ -22,8 +22,15 @@ pub(crate) struct Years;
 
 impl ViewTable for Years {
     const NAME: &'static str = "years";
-    const COLUMNS: &'static [&'static str] =
-        &["year", "titles_rated", "ratings", "top_title_id", "top_title", "top_ratings", "top_genres"];
+    const COLUMNS: &'static [&'static str] = &[
+        "year",
+        "titles_rated",
+        "ratings",
+        "top_title_id",
+        "top_title",
+        "top_ratings",
+        "top_genres",
+    ];
     type Key = i16;
     type Row = YearRow;
 
@@ -35,12 +42,21 @@ impl ViewTable for Years {
                 Value::Int(top.actions),
                 Value::List(top.genres.clone()),
             ],
-            None => [Value::Null, Value::Null, Value::Null, Value::List(Vec::new())],
+            None => [
+                Value::Null,
+                Value::Null,
+                Value::Null,
+                Value::List(Vec::new()),
+            ],
         };
-        [Value::count(*year), Value::Int(row.titles_rated), Value::Int(row.actions)]
-            .into_iter()
-            .chain(top)
-            .collect()
+        [
+            Value::count(*year),
+            Value::Int(row.titles_rated),
+            Value::Int(row.actions),
+        ]
+        .into_iter()
+        .chain(top)
+        .collect()
     }
 }
 
@@ -50,23 +66,45 @@ impl Maintained for Years {
             return built.clone();
         }
         let counts = actions_by_title_and_year(flow).count_total();
-        let by_title = counts.clone().map(|((title, year), actions)| (title, (year, actions)));
+        let by_title = counts
+            .clone()
+            .map(|((title, year), actions)| (title, (year, actions)));
         let listed = by_title.join_core(flow.arranged_titles(), |_, &(year, actions), title| {
             Some((year, Reverse((actions, title.id().clone(), title.clone()))))
         });
-        let tops =
-            top_k(listed, 1, "TopOfYear").inner.map(|((year, Reverse((actions, _, title))), tick, diff)| {
-                let top = Top { label: title.label.clone(), actions, genres: title.genres.clone() };
+        let tops = top_k(listed, 1, "TopOfYear").inner.map(
+            |((year, Reverse((actions, _, title))), tick, diff)| {
+                let top = Top {
+                    label: title.label.clone(),
+                    actions,
+                    genres: title.genres.clone(),
+                };
                 ((year, Some(top)), tick, (diff as i64, 0))
-            });
-        let sums = tally(counts.inner, "YearSums", |(((_, year), actions), _, diff), sums| {
-            let sum: &mut (i64, i64) = sums.entry((year, None)).or_default();
-            *sum = (sum.0 + diff as i64, sum.1 + actions * diff as i64);
-        });
-        let rows = summarise(sums.concat(Collection::new(tops)), "Years", |&year, values| {
-            let &(titles_rated, actions) = values.get(&None)?;
-            Some((year, YearRow { titles_rated, actions, top: values.keys().next_back()?.clone() }))
-        });
+            },
+        );
+        let sums = tally(
+            counts.inner,
+            "YearSums",
+            |(((_, year), actions), _, diff), sums| {
+                let sum: &mut (i64, i64) = sums.entry((year, None)).or_default();
+                *sum = (sum.0 + diff as i64, sum.1 + actions * diff as i64);
+            },
+        );
+        let rows = summarise(
+            sums.concat(Collection::new(tops)),
+            "Years",
+            |&year, values| {
+                let &(titles_rated, actions) = values.get(&None)?;
+                Some((
+                    year,
+                    YearRow {
+                        titles_rated,
+                        actions,
+                        top: values.keys().next_back()?.clone(),
+                    },
+                ))
+            },
+        );
         flow.years.insert(rows).clone()
     }
 }
@@ -75,32 +113,46 @@ fn actions_by_title_and_year<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i16), 
     let (mut calendar, mut titles) = (Calendar::default(), KeyMap::<()>::default());
     // One array a year over the titles met: a map by title and year would not stay in the cache.
     let mut counts = vec![Vec::<i32>::new(); YEARS];
-    eagerly(flow.actions.runs.clone(), Pipeline, "YearCounts", move |runs: Vec<Rc<Run>>| {
-        let mut years = Vec::new();
-        for run in runs {
-            for slot in run.slots() {
-                let Some(year) = slot.time().map(|time| calendar.year(time)) else { continue };
-                let (number, counts) = (titles.number(slot.title()), &mut counts[year as usize]);
-                if counts.len() <= number {
-                    years.extend(counts.is_empty().then_some(year));
-                    counts.resize((number + 1).next_multiple_of(64), 0);
+    eagerly(
+        flow.actions.runs.clone(),
+        Pipeline,
+        "YearCounts",
+        move |runs: Vec<Rc<Run>>| {
+            let mut years = Vec::new();
+            for run in runs {
+                for slot in run.slots() {
+                    let Some(year) = slot.time().map(|time| calendar.year(time)) else {
+                        continue;
+                    };
+                    let (number, counts) =
+                        (titles.number(slot.title()), &mut counts[year as usize]);
+                    if counts.len() <= number {
+                        years.extend(counts.is_empty().then_some(year));
+                        counts.resize((number + 1).next_multiple_of(64), 0);
+                    }
+                    counts[number] += slot.action_diff() as i32;
                 }
-                counts[number] += slot.action_diff() as i32;
             }
-        }
-        let mut met: Vec<_> =
-            titles.take().into_iter().zip(0..).map(|((title, ()), number)| (title, number)).collect();
-        met.sort_unstable();
-        years.sort_unstable();
-        let years: Vec<_> =
-            years.into_iter().map(|year| (year, std::mem::take(&mut counts[year as usize]))).collect();
-        let changes = met.into_iter().flat_map(|(title, number): (Key, usize)| {
-            years
-                .iter()
-                .filter_map(move |(year, counts)| Some(((title, *year), i64::from(*counts.get(number)?))))
-        });
-        changes.filter(|(_, count)| *count != 0).collect()
-    })
+            let mut met: Vec<_> = titles
+                .take()
+                .into_iter()
+                .zip(0..)
+                .map(|((title, ()), number)| (title, number))
+                .collect();
+            met.sort_unstable();
+            years.sort_unstable();
+            let years: Vec<_> = years
+                .into_iter()
+                .map(|year| (year, std::mem::take(&mut counts[year as usize])))
+                .collect();
+            let changes = met.into_iter().flat_map(|(title, number): (Key, usize)| {
+                years.iter().filter_map(move |(year, counts)| {
+                    Some(((title, *year), i64::from(*counts.get(number)?)))
+                })
+            });
+            changes.filter(|(_, count)| *count != 0).collect()
+        },
+    )
 }
 
 /// Remembers the year of each stretch of 2^24 seconds met lately, since working one out is slow.
@@ -118,7 +170,11 @@ impl Stretch {
     #[cold]
     fn numbered(number: i64) -> Self {
         let (first_year, span) = Time((number << 24).max(*Time::RANGE.start())).year_and_span();
-        Self { number, first_year, new_year: span.end }
+        Self {
+            number,
+            first_year,
+            new_year: span.end,
+        }
     }
 }
 

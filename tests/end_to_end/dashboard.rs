@@ -17,10 +17,10 @@ struct Browser {
 impl Browser {
     fn start(scratch: &Scratch) -> Self {
         let address = scratch.hostfile(1).remove(0);
-        let driver = Running::start(
-            scratch
-                .shell(&format!("exec chromedriver --silent --port={}", address.split(':').nth(1).unwrap())),
-        );
+        let driver = Running::start(scratch.shell(&format!(
+            "exec chromedriver --silent --port={}",
+            address.split(':').nth(1).unwrap()
+        )));
         eventually(|| Connection::open(&address).ok());
         let mut flags = vec![
             "--headless",
@@ -32,19 +32,34 @@ impl Browser {
             "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
         ];
         // Chromium's sandbox cannot start as root.
-        flags.extend((scratch.shell("id -u").output().unwrap().stdout == b"0\n").then_some("--no-sandbox"));
-        let mut browser = Self { address, path: "/session".into(), _driver: driver };
+        flags.extend(
+            (scratch.shell("id -u").output().unwrap().stdout == b"0\n").then_some("--no-sandbox"),
+        );
+        let mut browser = Self {
+            address,
+            path: "/session".into(),
+            _driver: driver,
+        };
         let made = browser.call(
             "POST",
             "",
             json!({"capabilities": {"alwaysMatch": {"goog:chromeOptions": {"args": flags}}}}),
         );
-        browser.path += &format!("/{}", made["sessionId"].as_str().unwrap_or_else(|| panic!("{made}")));
+        browser.path += &format!(
+            "/{}",
+            made["sessionId"]
+                .as_str()
+                .unwrap_or_else(|| panic!("{made}"))
+        );
         browser
     }
 
     fn call(&self, method: &str, path: &str, body: Value) -> Value {
-        let body = if body.is_null() { String::new() } else { body.to_string() };
+        let body = if body.is_null() {
+            String::new()
+        } else {
+            body.to_string()
+        };
         Connection::open(&self.address)
             .unwrap()
             .send(&format!("{method} {}{path}", self.path), &[], &body)
@@ -54,7 +69,11 @@ impl Browser {
     }
 
     fn evaluate(&self, expression: &str) -> Value {
-        self.call("POST", "/execute/sync", json!({"script": format!("return {expression}"), "args": []}))
+        self.call(
+            "POST",
+            "/execute/sync",
+            json!({"script": format!("return {expression}"), "args": []}),
+        )
     }
 
     /// Waits until the first match shows text that passes the test.
@@ -75,25 +94,37 @@ impl Browser {
     /// Types at the first match, trying again if a redraw replaced it meanwhile.
     fn type_at(&self, selector: &str, keys: &str) {
         eventually(|| {
-            let found = self.call("POST", "/element", json!({"using": "css selector", "value": selector}));
+            let found = self.call(
+                "POST",
+                "/element",
+                json!({"using": "css selector", "value": selector}),
+            );
             let element = found.as_object()?.values().next()?.as_str()?;
-            self.call("POST", &format!("/element/{element}/value"), json!({"text": keys}))
-                .is_null()
-                .then_some(())
+            self.call(
+                "POST",
+                &format!("/element/{element}/value"),
+                json!({"text": keys}),
+            )
+            .is_null()
+            .then_some(())
         });
     }
 
     /// With `REELFLOW_SCREENSHOTS` set to a folder, saves the page there.
     fn photograph(&self, name: &str) {
         if let Ok(folder) = std::env::var("REELFLOW_SCREENSHOTS") {
-            let image = base64::engine::general_purpose::STANDARD
-                .decode(self.call("GET", "/screenshot", Value::Null).as_str().unwrap());
+            let image = base64::engine::general_purpose::STANDARD.decode(
+                self.call("GET", "/screenshot", Value::Null)
+                    .as_str()
+                    .unwrap(),
+            );
             std::fs::write(format!("{folder}/{name}.png"), image.unwrap()).unwrap();
         }
     }
 
     fn resize(&self, width: u32) {
-        let metrics = json!({"width": width, "height": 1000, "deviceScaleFactor": 1, "mobile": false});
+        let metrics =
+            json!({"width": width, "height": 1000, "deviceScaleFactor": 1, "mobile": false});
         self.call(
             "POST",
             "/goog/cdp/execute",
@@ -113,7 +144,10 @@ impl Drop for Browser {
 #[ignore = "needs chromium and chromedriver"]
 fn rating_a_title_changes_its_average_and_the_recommendations_and_names_stay_text() {
     let scratch = Scratch::new();
-    let (server, browser) = (Server::start(&scratch, "data/sample"), Browser::start(&scratch));
+    let (server, browser) = (
+        Server::start(&scratch, "data/sample"),
+        Browser::start(&scratch),
+    );
     let page = |hash: &str| format!("http://{}/#/{hash}", server.address);
     let enter = "\u{e007}";
     browser.resize(1200);
@@ -121,11 +155,18 @@ fn rating_a_title_changes_its_average_and_the_recommendations_and_names_stay_tex
     browser.open(&page("users/newcomer"), "Among the most rated");
     let first = browser.text("#recommended td a", |_| true);
     browser.type_at("#recommended button[aria-label='Rate 5']", enter);
-    browser.text("#recommended", |list| list.contains(&format!("Because you liked {first}")));
+    browser.text("#recommended", |list| {
+        list.contains(&format!("Because you liked {first}"))
+    });
     assert_ne!(browser.text("#recommended td a", |_| true), first);
-    assert_eq!(browser.evaluate("document.activeElement.ariaLabel"), "Rate 5");
+    assert_eq!(
+        browser.evaluate("document.activeElement.ariaLabel"),
+        "Rate 5"
+    );
 
-    server.post(&json!({"op": "set_title", "title": "x/y", "name": MARKUP, "genres": [MARKUP]}).to_string());
+    server.post(
+        &json!({"op": "set_title", "title": "x/y", "name": MARKUP, "genres": [MARKUP]}).to_string(),
+    );
     browser.open(&page("titles"), "found");
     browser.type_at("input[type=search]", "onerror");
     browser.text("td a", |name| name == MARKUP);
@@ -136,7 +177,10 @@ fn rating_a_title_changes_its_average_and_the_recommendations_and_names_stay_tex
     browser.text("[data-figure=Average]", |average| average == "4.00");
     server.post("other,x/y,1,1800000000\n");
     browser.text("[data-figure=Average]", |average| average == "2.50");
-    assert_eq!(browser.evaluate("[document.images.length, document.title === 'ran']"), json!([0, false]));
+    assert_eq!(
+        browser.evaluate("[document.images.length, document.title === 'ran']"),
+        json!([0, false])
+    );
     assert_eq!(
         browser.evaluate(
             "performance.getEntriesByType('resource').every((r) => r.name.startsWith(location.origin))"
@@ -144,7 +188,12 @@ fn rating_a_title_changes_its_average_and_the_recommendations_and_names_stay_tex
         true
     );
 
-    for line in scratch.read("data/sample/updates/001.csv").lines().skip(1).take(50) {
+    for line in scratch
+        .read("data/sample/updates/001.csv")
+        .lines()
+        .skip(1)
+        .take(50)
+    {
         server.post(&format!("{line}\n"));
     }
     let pages = [
@@ -173,6 +222,9 @@ fn rating_a_title_changes_its_average_and_the_recommendations_and_names_stay_tex
 
     let guarded = Server::start_after(&scratch, "export REELFLOW_TOKEN=pass", "");
     browser.resize(1200);
-    browser.open(&format!("http://any:pass@{}/", guarded.address), "No ratings yet");
+    browser.open(
+        &format!("http://any:pass@{}/", guarded.address),
+        "No ratings yet",
+    );
     browser.photograph("empty");
 }

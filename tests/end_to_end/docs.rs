@@ -5,7 +5,11 @@ use std::path::Path;
 use crate::support::{ROOT, Running, Scratch};
 
 fn pages() -> Vec<std::path::PathBuf> {
-    let docs = Path::new(ROOT).join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let docs = Path::new(ROOT)
+        .join("docs")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     docs.filter(|path| path.extension().is_some_and(|ending| ending == "md"))
         .chain([Path::new(ROOT).join("README.md")])
         .collect()
@@ -27,14 +31,23 @@ fn console_blocks_are_true() {
     let mut commands = 0;
     for page in pages() {
         let (scratch, text) = (Scratch::new(), std::fs::read_to_string(&page).unwrap());
-        let blocks = text.split("```console").skip(1).map(|rest| rest.split("```").next().unwrap());
+        let blocks = text
+            .split("```console")
+            .skip(1)
+            .map(|rest| rest.split("```").next().unwrap());
         for (command, shown) in blocks
             .flat_map(|block| block.split("\n$ ").skip(1))
             .map(|step| step.split_once('\n').unwrap_or((step, "")))
         {
-            let output = Running::start(scratch.shell(command)).wait().ends(0, "").out;
+            let output = Running::start(scratch.shell(command))
+                .wait()
+                .ends(0, "")
+                .out;
             let mut printed = output.lines().map(words);
-            for line in shown.lines().filter(|line| !matches!(line.trim(), "" | "...")) {
+            for line in shown
+                .lines()
+                .filter(|line| !matches!(line.trim(), "" | "..."))
+            {
                 assert!(
                     printed.any(|printed| printed == words(line)),
                     "{}: `{command}` did not print {line:?}:\n{output}",
@@ -50,10 +63,16 @@ fn console_blocks_are_true() {
 #[test]
 fn the_readmes_first_command_prints_what_the_demo_does() {
     let readme = std::fs::read_to_string(Path::new(ROOT).join("README.md")).unwrap();
-    let command = readme.lines().find_map(|line| line.strip_prefix("cargo run --release -- ")).unwrap();
+    let command = readme
+        .lines()
+        .find_map(|line| line.strip_prefix("cargo run --release -- "))
+        .unwrap();
     let scratch = Scratch::new();
     let [run, demo] = [command, "demo"].map(|arguments| scratch.ok(arguments));
-    assert_eq!(run.lines().map(words).collect::<Vec<_>>(), demo.lines().map(words).collect::<Vec<_>>());
+    assert_eq!(
+        run.lines().map(words).collect::<Vec<_>>(),
+        demo.lines().map(words).collect::<Vec<_>>()
+    );
 }
 
 #[test]
@@ -66,7 +85,11 @@ fn links_lead_somewhere() {
             .map(|rest| rest.split([')', '#']).next().unwrap())
             .filter(|target| !target.contains("://"))
         {
-            assert!(page.with_file_name(target).exists(), "{}: {target}", page.display());
+            assert!(
+                page.with_file_name(target).exists(),
+                "{}: {target}",
+                page.display()
+            );
         }
     }
 }
@@ -76,8 +99,11 @@ fn the_example_of_every_command_runs() {
     let scratch = Scratch::new();
     crate::support::Server::start(&scratch, "data/sample --store ratings.store").stop();
     let help = scratch.ok("--help");
-    let listed =
-        help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
+    let listed = help
+        .lines()
+        .skip_while(|line| *line != "Commands:")
+        .skip(1)
+        .take_while(|line| !line.is_empty());
     let commands: Vec<&str> = listed
         .filter_map(|line| line.split_whitespace().next())
         .filter(|name| !["serve", "help"].contains(name))
@@ -85,6 +111,12 @@ fn the_example_of_every_command_runs() {
     assert!(commands.len() > 20);
     for command in commands {
         let help = scratch.ok(&format!("{command} --help"));
-        scratch.ok(help.lines().last().unwrap().trim().strip_prefix("reelflow ").unwrap());
+        scratch.ok(help
+            .lines()
+            .last()
+            .unwrap()
+            .trim()
+            .strip_prefix("reelflow ")
+            .unwrap());
     }
 }

@@ -32,8 +32,9 @@ fn update(random: &mut Random, timed: bool) -> Value {
             json!({"op": "set_title", "title": title, "name": name, "genres": KEYWORDS.sample(random, count).collect::<Vec<_>>()})
         }
         _ => {
-            let time = timed
-                .then(|| 946_684_799 + random.random_range(0..4) * 31_622_400 + random.random_range(0..2));
+            let time = timed.then(|| {
+                946_684_799 + random.random_range(0..4) * 31_622_400 + random.random_range(0..2)
+            });
             json!({"op": "rate", "user": user, "title": title, "rating": random.random_range(2..=10) as f64 / 2.0, "time": time})
         }
     }
@@ -41,11 +42,18 @@ fn update(random: &mut Random, timed: bool) -> Value {
 
 fn random_data(seed: u64, timed: bool) -> Scratch {
     let (scratch, mut random) = (Scratch::new(), seeded(seed));
-    for (name, rows) in
-        [("start.jsonl", 400), ("updates/1.jsonl", 200), ("updates/2.jsonl", 10), ("updates/3.jsonl", 400)]
-    {
-        scratch
-            .write(name, (0..rows).map(|_| format!("{}\n", update(&mut random, timed))).collect::<String>());
+    for (name, rows) in [
+        ("start.jsonl", 400),
+        ("updates/1.jsonl", 200),
+        ("updates/2.jsonl", 10),
+        ("updates/3.jsonl", 400),
+    ] {
+        scratch.write(
+            name,
+            (0..rows)
+                .map(|_| format!("{}\n", update(&mut random, timed)))
+                .collect::<String>(),
+        );
     }
     scratch.write(
         "movies.csv",
@@ -60,60 +68,106 @@ const SMALL: &str = "--min-ratings 3 -k 4 --top-titles 2 --min-raters 2 --users 
 #[test]
 fn views_equal_the_batch_computation_at_every_epoch() {
     let shapes = ["-w 1", "-w 2", "-w 4", "-w 2 --local-processes 2"];
-    for (seed, (shape, batch)) in
-        (0..).zip(shapes.iter().flat_map(|shape| [1, 7, 1000].map(|batch| (shape, batch))))
-    {
-        let titles = if seed % 4 == 3 { "" } else { "--titles movies.csv --tags tags.csv" };
+    for (seed, (shape, batch)) in (0..).zip(
+        shapes
+            .iter()
+            .flat_map(|shape| [1, 7, 1000].map(|batch| (shape, batch))),
+    ) {
+        let titles = if seed % 4 == 3 {
+            ""
+        } else {
+            "--titles movies.csv --tags tags.csv"
+        };
         let scratch = random_data(seed, seed % 5 != 4);
         let rows = scratch.json(&format!(
             "verify --ratings start.jsonl {titles} --updates updates --batch-size {batch} {SMALL} {shape}"
         ));
         assert!(rows.len() >= 7 * 4 && rows.iter().all(|row| row["equal"] == true));
-        assert!(rows.iter().any(|row| row["view"] == "contrarians" && row["rows"] != 0));
+        assert!(
+            rows.iter()
+                .any(|row| row["view"] == "contrarians" && row["rows"] != 0)
+        );
     }
 }
 
 #[test]
 fn the_changes_add_up_to_the_views() {
-    let (scratch, data) =
-        (random_data(50, true), "--ratings start.jsonl --titles movies.csv --updates updates");
-    scratch.ok(&format!("run {data} --batch-size 9 -w 3 --changes changes.jsonl --out out --min-ratings 3"));
+    let (scratch, data) = (
+        random_data(50, true),
+        "--ratings start.jsonl --titles movies.csv --updates updates",
+    );
+    scratch.ok(&format!(
+        "run {data} --batch-size 9 -w 3 --changes changes.jsonl --out out --min-ratings 3"
+    ));
     let mut rows = BTreeMap::<(String, String), i64>::new();
-    for change in scratch.read("changes.jsonl").lines().map(|line| line.parse::<Value>().unwrap()) {
-        let count =
-            rows.entry((change["view"].as_str().unwrap().into(), change["row"].to_string())).or_default();
+    for change in scratch
+        .read("changes.jsonl")
+        .lines()
+        .map(|line| line.parse::<Value>().unwrap())
+    {
+        let count = rows
+            .entry((
+                change["view"].as_str().unwrap().into(),
+                change["row"].to_string(),
+            ))
+            .or_default();
         *count += change["diff"].as_i64().unwrap();
         assert!(matches!(count, 0 | 1));
     }
-    for (view, flags) in
-        [("averages", ""), ("years", ""), ("genres", ""), ("popular", "--min-ratings 3"), ("buckets", "")]
-    {
+    for (view, flags) in [
+        ("averages", ""),
+        ("years", ""),
+        ("genres", ""),
+        ("popular", "--min-ratings 3"),
+        ("buckets", ""),
+    ] {
         let command = format!("{view} {data} {flags} -w 1");
-        let mut asked: Vec<String> = scratch.json(&command).iter().map(Value::to_string).collect();
+        let mut asked: Vec<String> = scratch
+            .json(&command)
+            .iter()
+            .map(Value::to_string)
+            .collect();
         asked.sort();
         let summed = rows
             .iter()
             .filter(|((name, _), count)| name == view && **count == 1)
             .map(|((_, row), _)| row.clone());
         assert_eq!(summed.collect::<Vec<_>>(), asked);
-        assert_eq!(scratch.read(&format!("out/{view}.csv")), scratch.ok(&format!("{command} --format csv")));
+        assert_eq!(
+            scratch.read(&format!("out/{view}.csv")),
+            scratch.ok(&format!("{command} --format csv"))
+        );
     }
 }
 
 #[test]
 fn cached_lookups_equal_the_buckets_at_every_epoch() {
-    let queries = [vec!["Comedy"], vec!["War"], vec!["Sci-Fi", "Café"], vec!["Comedy", "War"]];
+    let queries = [
+        vec!["Comedy"],
+        vec!["War"],
+        vec!["Sci-Fi", "Café"],
+        vec!["Comedy", "War"],
+    ];
     for workers in [1, 2, 4] {
         let (scratch, mut random) = (Scratch::new(), seeded(workers as u64));
-        let engine = Engine::builder().workers(workers).catalogue([]).start().unwrap();
+        let engine = Engine::builder()
+            .workers(workers)
+            .catalogue([])
+            .start()
+            .unwrap();
         engine.preload_cache(&queries[..3]).unwrap();
         for _ in 0..40 {
             scratch.write(
                 "batch.jsonl",
-                (0..30).map(|_| format!("{}\n", update(&mut random, true))).collect::<String>(),
+                (0..30)
+                    .map(|_| format!("{}\n", update(&mut random, true)))
+                    .collect::<String>(),
             );
             engine.apply_file(scratch.path("batch.jsonl")).unwrap();
-            let (found, buckets) = (engine.lookup(&queries).unwrap(), engine.view(View::Buckets).unwrap());
+            let (found, buckets) = (
+                engine.lookup(&queries).unwrap(),
+                engine.view(View::Buckets).unwrap(),
+            );
             assert!(found.hit_count() >= 3);
             for query in &queries {
                 let answer = engine.lookup([query]).unwrap().table();
@@ -122,8 +176,10 @@ fn cached_lookups_equal_the_buckets_at_every_epoch() {
                     .rows()
                     .filter(|row| row["signature"] == signature)
                     .map(|row| row["title_id"].clone());
-                let titles =
-                    answer.rows().map(|row| row["title_id"].clone()).filter(|id| id.as_str().is_some());
+                let titles = answer
+                    .rows()
+                    .map(|row| row["title_id"].clone())
+                    .filter(|id| id.as_str().is_some());
                 assert_eq!(titles.collect::<Vec<_>>(), bucket.collect::<Vec<_>>());
             }
         }
@@ -138,16 +194,25 @@ fn cached_lookups_equal_the_buckets_in_two_processes() {
     );
     scratch.write("queries.txt", "Comedy\nWar\nSci-Fi\nCafé\nWar|Comedy\n");
     let buckets = scratch.json(&format!("buckets {data}"));
-    let found = scratch
-        .json(&format!("lookup {data} --queries queries.txt --queries queries.txt --local-processes 2"));
+    let found = scratch.json(&format!(
+        "lookup {data} --queries queries.txt --queries queries.txt --local-processes 2"
+    ));
     let (cold, warm) = found.split_at(found.len() / 2);
-    assert!(cold.iter().all(|row| row["cached"] == false) && warm.iter().all(|row| row["cached"] == true));
+    assert!(
+        cold.iter().all(|row| row["cached"] == false)
+            && warm.iter().all(|row| row["cached"] == true)
+    );
     assert_eq!(column(cold, "title_id"), column(warm, "title_id"));
     for answer in warm.chunk_by(|left, right| left["query"] == right["query"]) {
         let bucket = buckets
             .iter()
             .filter(|row| row["signature"] == answer[0]["signature"])
             .map(|row| &row["title_id"]);
-        assert!(bucket.eq(answer.iter().map(|row| &row["title_id"]).filter(|id| !id.is_null())));
+        assert!(
+            bucket.eq(answer
+                .iter()
+                .map(|row| &row["title_id"])
+                .filter(|id| !id.is_null()))
+        );
     }
 }

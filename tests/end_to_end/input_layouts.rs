@@ -6,8 +6,14 @@ use reelflow::{Engine, Error, Table, View};
 
 use crate::support::{Random, Scratch, seeded};
 
-const NAMES: [&str; 6] =
-    ["Amélie à Noël", "Harbour, The", "Say \"Hi\"; twice", "Up\\Down", "Crème brûlée", "Für Señor"];
+const NAMES: [&str; 6] = [
+    "Amélie à Noël",
+    "Harbour, The",
+    "Say \"Hi\"; twice",
+    "Up\\Down",
+    "Crème brûlée",
+    "Für Señor",
+];
 const GENRES: [&[&str]; 4] = [&["Drama"], &["Drama", "Sci Fi"], &["War", "Comédie"], &[]];
 
 #[derive(Clone)]
@@ -16,8 +22,15 @@ struct Column {
     cells: Vec<String>,
 }
 
-fn column(random: &mut Random, names: &[&'static str], cells: impl Iterator<Item: ToString>) -> Column {
-    Column { name: names.choose(random).unwrap(), cells: cells.map(|cell| cell.to_string()).collect() }
+fn column(
+    random: &mut Random,
+    names: &[&'static str],
+    cells: impl Iterator<Item: ToString>,
+) -> Column {
+    Column {
+        name: names.choose(random).unwrap(),
+        cells: cells.map(|cell| cell.to_string()).collect(),
+    }
 }
 
 /// A user, a title, tenths of a star and a time.
@@ -49,7 +62,10 @@ fn spell_time(time: i64, form: usize) -> String {
         "%m/%d/%Y %I:%M:%S %p",
         "%Y%m%d%H%M%S",
     ];
-    jiff::Timestamp::from_second(time).unwrap().strftime(formats[form % formats.len()]).to_string()
+    jiff::Timestamp::from_second(time)
+        .unwrap()
+        .strftime(formats[form % formats.len()])
+        .to_string()
 }
 
 fn rating_columns(random: &mut Random, rows: &[Row]) -> (Vec<Column>, Vec<Column>) {
@@ -61,7 +77,14 @@ fn rating_columns(random: &mut Random, rows: &[Row]) -> (Vec<Column>, Vec<Column
     let fields = vec![
         column(
             random,
-            &["userId", "USER_ID", "reviewerID", "user_id:token", "Customer No", "who"],
+            &[
+                "userId",
+                "USER_ID",
+                "reviewerID",
+                "user_id:token",
+                "Customer No",
+                "who",
+            ],
             rows.iter().map(|row| row.0),
         ),
         column(
@@ -72,21 +95,38 @@ fn rating_columns(random: &mut Random, rows: &[Row]) -> (Vec<Column>, Vec<Column
         column(
             random,
             &["rating", "overall", "Stars", "My Rating", "Book-Rating"],
-            rows.iter().map(|row| format!("{}{point}{}", row.2 / 10, row.2 % 10)),
+            rows.iter()
+                .map(|row| format!("{}{point}{}", row.2 / 10, row.2 % 10)),
         ),
         column(
             random,
-            &["timestamp", "created_at", "unixReviewTime", "Date Rated", "watchedAt"],
+            &[
+                "timestamp",
+                "created_at",
+                "unixReviewTime",
+                "Date Rated",
+                "watchedAt",
+            ],
             rows.iter().map(|row| spell_time(row.3, form)),
         ),
     ];
 
     let places = || 0..rows.len();
     let decoys = vec![
-        column(random, &["id", "", "review_id", "Unnamed: 0"], places().map(|place| place + 1)),
         column(
             random,
-            &["vote", "helpful_votes", "rating_count", "average_rating", "sentiment"],
+            &["id", "", "review_id", "Unnamed: 0"],
+            places().map(|place| place + 1),
+        ),
+        column(
+            random,
+            &[
+                "vote",
+                "helpful_votes",
+                "rating_count",
+                "average_rating",
+                "sentiment",
+            ],
             places().map(|place| place % 4 + 1),
         ),
         column(
@@ -99,33 +139,54 @@ fn rating_columns(random: &mut Random, rows: &[Row]) -> (Vec<Column>, Vec<Column
             &["release_date", "movie_release_date", "birthDate"],
             places().map(|place| format!("199{}-03-01", place % 10)),
         ),
-        column(random, &["title", "summary", "candidate"], places().map(|place| NAMES[place % NAMES.len()])),
+        column(
+            random,
+            &["title", "summary", "candidate"],
+            places().map(|place| NAMES[place % NAMES.len()]),
+        ),
     ];
     (fields, decoys)
 }
 
 fn title_columns(random: &mut Random) -> (Vec<Column>, Vec<Column>) {
     let form = random.random_range(0..4);
-    let genres = (0..NAMES.len()).map(|place| GENRES[place % GENRES.len()]).map(|genres| match form {
-        0 => genres.join("|"),
-        1 => format!("{genres:?}"),
-        2 => format!("{{{}}}", genres.iter().map(|genre| format!("{genre:?}")).collect::<Vec<_>>().join(",")),
-        _ => format!(
-            "[{}]",
-            genres
-                .iter()
-                .map(|genre| format!("{{'id': 1, 'name': '{genre}'}}"))
-                .collect::<Vec<_>>()
-                .join(", ")
-        ),
-    });
+    let genres = (0..NAMES.len())
+        .map(|place| GENRES[place % GENRES.len()])
+        .map(|genres| match form {
+            0 => genres.join("|"),
+            1 => format!("{genres:?}"),
+            2 => format!(
+                "{{{}}}",
+                genres
+                    .iter()
+                    .map(|genre| format!("{genre:?}"))
+                    .collect::<Vec<_>>()
+                    .join(",")
+            ),
+            _ => format!(
+                "[{}]",
+                genres
+                    .iter()
+                    .map(|genre| format!("{{'id': 1, 'name': '{genre}'}}"))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            ),
+        });
     let fields = vec![
-        column(random, &["movieId", "id", "book_id"], 100..100 + NAMES.len()),
+        column(
+            random,
+            &["movieId", "id", "book_id"],
+            100..100 + NAMES.len(),
+        ),
         column(random, &["title", "Name", "Book-Title"], NAMES.iter()),
         column(random, &["genres", "Categories"], genres),
     ];
     let decoys = vec![
-        column(random, &["runtime", "vote_count"], (0..NAMES.len()).map(|place| 90 + place)),
+        column(
+            random,
+            &["runtime", "vote_count"],
+            (0..NAMES.len()).map(|place| 90 + place),
+        ),
         column(random, &["original_title", "tagline"], NAMES.iter().rev()),
     ];
     (fields, decoys)
@@ -140,35 +201,66 @@ fn write(random: &mut Random, (mut columns, decoys): (Vec<Column>, Vec<Column>))
     } else if random.random() {
         columns.insert(
             0,
-            Column { name: "", cells: (1..=columns[0].cells.len()).map(|row| row.to_string()).collect() },
+            Column {
+                name: "",
+                cells: (1..=columns[0].cells.len())
+                    .map(|row| row.to_string())
+                    .collect(),
+            },
         );
     }
 
-    let (delimiter, style) = (*[",", "\t", ";", "|"].choose(random).unwrap(), random.random_range(0..5));
+    let (delimiter, style) = (
+        *[",", "\t", ";", "|"].choose(random).unwrap(),
+        random.random_range(0..5),
+    );
     let cell = |text: &str| match style {
         0 => format!("\"{}\"", text.replace('"', "\"\"")),
-        1 => text.replace('\\', "\\\\").replace('"', "\\\"").replace(delimiter, &format!("\\{delimiter}")),
-        _ if text.contains(delimiter) || text.contains('"') => format!("\"{}\"", text.replace('"', "\"\"")),
+        1 => text
+            .replace('\\', "\\\\")
+            .replace('"', "\\\"")
+            .replace(delimiter, &format!("\\{delimiter}")),
+        _ if text.contains(delimiter) || text.contains('"') => {
+            format!("\"{}\"", text.replace('"', "\"\""))
+        }
         _ => text.to_owned(),
     };
-    let line = |cells: Vec<&str>| cells.into_iter().map(cell).collect::<Vec<_>>().join(delimiter);
-    let rows = (0..columns[0].cells.len())
-        .map(|row| columns.iter().map(move |column| (column.name, &*column.cells[row])));
+    let line = |cells: Vec<&str>| {
+        cells
+            .into_iter()
+            .map(cell)
+            .collect::<Vec<_>>()
+            .join(delimiter)
+    };
+    let rows = (0..columns[0].cells.len()).map(|row| {
+        columns
+            .iter()
+            .map(move |column| (column.name, &*column.cells[row]))
+    });
 
     let lines: Vec<String> = if has_header && style == 4 {
-        let member =
-            |(name, text): (&str, &str)| format!("{}:{}", serde_json::json!(name), serde_json::json!(text));
-        rows.map(|row| format!("{{{}}}", row.map(member).collect::<Vec<_>>().join(","))).collect()
+        let member = |(name, text): (&str, &str)| {
+            format!("{}:{}", serde_json::json!(name), serde_json::json!(text))
+        };
+        rows.map(|row| format!("{{{}}}", row.map(member).collect::<Vec<_>>().join(",")))
+            .collect()
     } else {
         let header = has_header.then(|| line(columns.iter().map(|column| column.name).collect()));
-        header.into_iter().chain(rows.map(|row| line(row.map(|(_, text)| text).collect()))).collect()
+        header
+            .into_iter()
+            .chain(rows.map(|row| line(row.map(|(_, text)| text).collect())))
+            .collect()
     };
     let newline = ["\n", "\r\n"].choose(random).unwrap();
     let text = lines.join(newline) + newline;
 
     match random.random_range(0..5) {
         0 => format!("\u{feff}{text}").into(),
-        1 => "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect(),
+        1 => "\u{feff}"
+            .encode_utf16()
+            .chain(text.encode_utf16())
+            .flat_map(u16::to_le_bytes)
+            .collect(),
         2 => encoding_rs::WINDOWS_1252.encode(&text).0.into(),
         _ => text.into(),
     }
@@ -176,7 +268,11 @@ fn write(random: &mut Random, (mut columns, decoys): (Vec<Column>, Vec<Column>))
 
 fn load(scratch: &Scratch, folder: &str, workers: usize) -> Result<Vec<Table>, Error> {
     let views = [View::Averages, View::Users, View::Years, View::Genres];
-    let engine = Engine::builder().workers(workers).views(views).data(scratch.path(folder)).start()?;
+    let engine = Engine::builder()
+        .workers(workers)
+        .views(views)
+        .data(scratch.path(folder))
+        .start()?;
     views.into_iter().map(|view| engine.view(view)).collect()
 }
 
@@ -198,17 +294,28 @@ fn a_table_is_read_right_or_refused_with_the_cause() {
         let clean = rows.iter().map(|(user, title, tenths, time)| {
             format!("{user},{title},{},{time}\n", f64::from(*tenths) / 10.0)
         });
-        scratch.write("clean/ratings.csv", format!("user,item,rating,time\n{}", clean.collect::<String>()));
+        scratch.write(
+            "clean/ratings.csv",
+            format!("user,item,rating,time\n{}", clean.collect::<String>()),
+        );
 
-        let (ratings, titles) = (rating_columns(&mut random, &rows), title_columns(&mut random));
+        let (ratings, titles) = (
+            rating_columns(&mut random, &rows),
+            title_columns(&mut random),
+        );
         let files = [write(&mut random, ratings), write(&mut random, titles)];
         scratch.write("varied/ratings.txt", &files[0]);
         scratch.write("varied/titles.txt", &files[1]);
-        let starts = files.each_ref().map(|file| file[..file.len().min(400)].escape_ascii().to_string());
+        let starts = files
+            .each_ref()
+            .map(|file| file[..file.len().min(400)].escape_ascii().to_string());
 
         match load(&scratch, "varied", 1 + seed as usize % 3) {
             Ok(views) => {
-                assert!(views == load(&scratch, "clean", 1).unwrap(), "seed {seed} was misread: {starts:#?}")
+                assert!(
+                    views == load(&scratch, "clean", 1).unwrap(),
+                    "seed {seed} was misread: {starts:#?}"
+                )
             }
             Err(Error::Input(error)) if error.advice.is_some() => refused += 1,
             Err(other) => panic!("seed {seed} was refused with no way out: {other}\n{starts:#?}"),
@@ -227,7 +334,10 @@ fn what_the_first_rows_do_not_show_is_still_read_right() {
         filler(&|id| format!("{{\"id\":{id},\"title\":\"T\"}}\n"))
             + r#"{"id":1,"title":"One","genres":["War"]}"#,
     );
-    scratch.write("late.txt", filler(&|id| format!("{id}\tPlain title\tDrama\n")) + "1\tUp\\\\Down\tWar\n");
+    scratch.write(
+        "late.txt",
+        filler(&|id| format!("{id}\tPlain title\tDrama\n")) + "1\tUp\\\\Down\tWar\n",
+    );
     scratch.write(
         "merge.csv",
         "user,item,rating\n1,7,4\n".to_owned()
@@ -249,7 +359,9 @@ fn what_the_first_rows_do_not_show_is_still_read_right() {
 
     for workers in ["-w 1", "-w 3", "--local-processes 2"] {
         assert_eq!(
-            scratch.lines(&format!("titles --titles late.jsonl --genres war {workers}")),
+            scratch.lines(&format!(
+                "titles --titles late.jsonl --genres war {workers}"
+            )),
             ["1,One,,War"]
         );
         assert_eq!(
@@ -260,9 +372,14 @@ fn what_the_first_rows_do_not_show_is_still_read_right() {
             .run(&format!("averages merge.csv {workers}"))
             .ends(0, r#"ids "7" and "007" are read as one id"#);
         assert!(
-            scratch.ok(&format!("convert dates.csv --to csv --out - {workers}")).ends_with(",1577923200\n")
+            scratch
+                .ok(&format!("convert dates.csv --to csv --out - {workers}"))
+                .ends_with(",1577923200\n")
         );
-        assert_eq!(scratch.lines(&format!("years zeros.csv {workers}")).len(), 2);
+        assert_eq!(
+            scratch.lines(&format!("years zeros.csv {workers}")).len(),
+            2
+        );
     }
 }
 
@@ -276,27 +393,52 @@ fn flags_are_obeyed_or_refused() {
         ("five.csv", "7,2,4,1,1500000000\n7,3,5,2,1500000000\n"),
     ]);
     for (flags, saying) in [
-        ("r.csv --columns rating=stars", "no file has a column \"stars\" to be the rating"),
-        ("r.csv --columns user=2,title=2", "named as both user and title"),
+        (
+            "r.csv --columns rating=stars",
+            "no file has a column \"stars\" to be the rating",
+        ),
+        (
+            "r.csv --columns user=2,title=2",
+            "named as both user and title",
+        ),
         ("r.csv --as-user me", "leave out --as-user"),
         ("r.jsonl --delimiter ';'", "leave out --delimiter"),
-        ("steps.csv", "give --columns time=none or give --columns time=time"),
+        (
+            "steps.csv",
+            "give --columns time=none or give --columns time=time",
+        ),
         ("five.csv", "column 3 or column 4 could be the rating"),
-        ("odd.csv", "found no user column and no title column and no rating column"),
-        ("odd.csv", "--columns 'user=who,title=what,rating=how good,time=stamp'"),
+        (
+            "odd.csv",
+            "found no user column and no title column and no rating column",
+        ),
+        (
+            "odd.csv",
+            "--columns 'user=who,title=what,rating=how good,time=stamp'",
+        ),
     ] {
         scratch.refuses(&format!("averages {flags}"), saying);
     }
     for file in ["r.csv", "steps.csv"] {
-        scratch.refuses(&format!("years {file} --columns time=none"), "no time column");
+        scratch.refuses(
+            &format!("years {file} --columns time=none"),
+            "no time column",
+        );
     }
-    assert_eq!(scratch.lines("averages five.csv --columns rating=3"), ["2,2,1,4.0", "3,3,1,5.0"]);
+    assert_eq!(
+        scratch.lines("averages five.csv --columns rating=3"),
+        ["2,2,1,4.0", "3,3,1,5.0"]
+    );
 }
 
 #[test]
 fn inspect_tells_what_a_load_says() {
-    let scratch = Scratch::with(&[("r.csv", "id,uid,ASIN,score,created_at\n1,-5,B1,4,2020-01-05\n")]);
-    let line = "r.csv: CSV; user = uid, title = ASIN, rating = score, time = created_at; unused: id\n";
+    let scratch = Scratch::with(&[(
+        "r.csv",
+        "id,uid,ASIN,score,created_at\n1,-5,B1,4,2020-01-05\n",
+    )]);
+    let line =
+        "r.csv: CSV; user = uid, title = ASIN, rating = score, time = created_at; unused: id\n";
     let inspected = scratch.run("inspect r.csv --format csv").ends(0, line).out;
     assert_eq!(
         inspected,

@@ -8,8 +8,8 @@ use crate::support::{Scratch, column, numbers};
 
 /// Has the data under `real`.
 fn real() -> Scratch {
-    let folder =
-        std::env::var("REELFLOW_TEST_DATA").expect("set REELFLOW_TEST_DATA to the folder of real data");
+    let folder = std::env::var("REELFLOW_TEST_DATA")
+        .expect("set REELFLOW_TEST_DATA to the folder of real data");
     let scratch = Scratch::new();
     scratch.link("real", std::fs::canonicalize(folder).unwrap());
     scratch
@@ -19,7 +19,10 @@ fn real() -> Scratch {
 fn assert_near(found: &[f64], expected: &[f64]) {
     assert!(
         found.len() == expected.len()
-            && found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-6),
+            && found
+                .iter()
+                .zip(expected)
+                .all(|(found, expected)| (found - expected).abs() < 1e-6),
         "{found:?}"
     );
 }
@@ -29,9 +32,15 @@ fn assert_near(found: &[f64], expected: &[f64]) {
 fn pipe_keywords() {
     let scratch = real();
     let rollup = |keywords| {
-        numbers(&scratch.json(&format!("rollup real/pipe-keywords --keywords {keywords}")), "average")[0]
+        numbers(
+            &scratch.json(&format!("rollup real/pipe-keywords --keywords {keywords}")),
+            "average",
+        )[0]
     };
-    assert_eq!(["fantasy", "fantasy,jedi", "tentacle", "scifi"].map(rollup), [4.5, 4.0, 0.0, -1.0]);
+    assert_eq!(
+        ["fantasy", "fantasy,jedi", "tentacle", "scifi"].map(rollup),
+        [4.5, 4.0, 0.0, -1.0]
+    );
     let buckets = scratch.json("buckets real/pipe-keywords");
     assert_eq!(BTreeSet::from_iter(column(&buckets, "signature")).len(), 5);
     let rings: Vec<_> = buckets
@@ -43,8 +52,14 @@ fn pipe_keywords() {
     scratch.write("many.txt", "jedi|fantasy\n".repeat(100) + "tentacle\n");
     scratch.write("both.txt", "jedi|fantasy\ntentacle\n");
     let found = scratch.json("lookup real/pipe-keywords --queries many.txt --queries both.txt");
-    let cached: Vec<_> = found.into_iter().filter(|row| row["cached"] == true).collect();
-    assert_eq!(BTreeSet::from_iter(column(&cached, "signature")), ["68631 3177".to_owned()].into());
+    let cached: Vec<_> = found
+        .into_iter()
+        .filter(|row| row["cached"] == true)
+        .collect();
+    assert_eq!(
+        BTreeSet::from_iter(column(&cached, "signature")),
+        ["68631 3177".to_owned()].into()
+    );
 }
 
 #[test]
@@ -57,11 +72,15 @@ fn pipe_small() {
     );
     scratch.write("pairs.csv", "1,260\n607,2628\n");
     assert_near(
-        &numbers(&scratch.json("predict real/pipe-small --model baseline --pairs pairs.csv"), "prediction"),
+        &numbers(
+            &scratch.json("predict real/pipe-small --model baseline --pairs pairs.csv"),
+            "prediction",
+        ),
         &[4.799639, 2.609781],
     );
-    let list = scratch
-        .json("recommend real/pipe-small --model baseline --user 16 --like Action,Adventure,Sci-Fi -k 3");
+    let list = scratch.json(
+        "recommend real/pipe-small --model baseline --user 16 --like Action,Adventure,Sci-Fi -k 3",
+    );
     assert_eq!(column(&list, "title_id"), ["1210", "122886", "166528"]);
     assert_near(&numbers(&list, "score"), &[4.019231, 3.766956, 3.751131]);
 }
@@ -75,13 +94,19 @@ fn pipe_medium() {
         years[0].starts_with("1996,607,6040,592,Batman (1989),")
             && years[22].starts_with("2018,3349,6418,2571,\"Matrix, The (1999)\",")
     );
-    assert_eq!(scratch.lines("genres real/pipe-medium --extremes"), ["least,Comedy,1", "most,Action,15"]);
-    for (when, updates, animation) in
-        [("before", "", 3.506546), ("after", "--updates real/pipe-medium/updates", 3.352426)]
-    {
+    assert_eq!(
+        scratch.lines("genres real/pipe-medium --extremes"),
+        ["least,Comedy,1", "most,Action,15"]
+    );
+    for (when, updates, animation) in [
+        ("before", "", 3.506546),
+        ("after", "--updates real/pipe-medium/updates", 3.352426),
+    ] {
         assert_near(
             &numbers(
-                &scratch.json(&format!("rollup real/pipe-medium {updates} --keywords Animation")),
+                &scratch.json(&format!(
+                    "rollup real/pipe-medium {updates} --keywords Animation"
+                )),
                 "average",
             ),
             &[animation],
@@ -104,7 +129,12 @@ fn pipe_medium() {
             pairs.into_iter().unzip::<_, _, Vec<_>, Vec<_>>()
         };
         let (found, expected) = (
-            by_name(column(&rows, "title").into_iter().zip(numbers(&rows, "average")).collect()),
+            by_name(
+                column(&rows, "title")
+                    .into_iter()
+                    .zip(numbers(&rows, "average"))
+                    .collect(),
+            ),
             by_name(expected.collect()),
         );
         assert!(found.0.len() == 9742 && found.0 == expected.0);
@@ -117,9 +147,19 @@ fn pipe_medium() {
 fn movielens_and_movietweetings_stay_equal_to_the_batch_run() {
     let scratch = real();
     let data = "real/ml-latest-small --tags real/ml-latest-small/tags.csv --updates real/pipe-medium/updates --updates data/sample/updates -w 2";
-    assert!(scratch.ok(&format!("run {data} --out out")).contains("Shawshank"));
-    assert_eq!(column(&scratch.json(&format!("verify {data}")), "equal"), ["true"; 35]);
-    assert_eq!(column(&scratch.json("verify real/movietweetings-100k"), "equal"), ["true"; 7]);
+    assert!(
+        scratch
+            .ok(&format!("run {data} --out out"))
+            .contains("Shawshank")
+    );
+    assert_eq!(
+        column(&scratch.json(&format!("verify {data}")), "equal"),
+        ["true"; 35]
+    );
+    assert_eq!(
+        column(&scratch.json("verify real/movietweetings-100k"), "equal"),
+        ["true"; 7]
+    );
     assert!(
         scratch
             .run("averages real/movietweetings-100k --format csv")
@@ -134,24 +174,42 @@ fn movielens_and_movietweetings_stay_equal_to_the_batch_run() {
 fn twins_and_contrarians() {
     let scratch = real();
     let expected = scratch.read("real/ml-latest-small/expected/twins.csv");
-    let (pairs, distances): (Vec<&str>, Vec<&str>) =
-        expected.lines().skip(1).map(|line| line.rsplit_once(',').unwrap()).unzip();
+    let (pairs, distances): (Vec<&str>, Vec<&str>) = expected
+        .lines()
+        .skip(1)
+        .map(|line| line.rsplit_once(',').unwrap())
+        .unzip();
     let found = |method| scratch.lines(&format!("twins real/ml-latest-small --method {method}"));
     let exact = found("exact");
-    let (exact_pairs, exact_distances): (Vec<&str>, Vec<&str>) =
-        exact.iter().map(|line| line.rsplit_once(',').unwrap()).unzip();
+    let (exact_pairs, exact_distances): (Vec<&str>, Vec<&str>) = exact
+        .iter()
+        .map(|line| line.rsplit_once(',').unwrap())
+        .unzip();
     assert_eq!(exact_pairs, pairs);
     let parsed = |distances: Vec<&str>| {
-        distances.iter().map(|distance| distance.parse().unwrap()).collect::<Vec<f64>>()
+        distances
+            .iter()
+            .map(|distance| distance.parse().unwrap())
+            .collect::<Vec<f64>>()
     };
     assert_near(&parsed(exact_distances), &parsed(distances));
-    assert!(found("minhash").iter().filter(|line| exact.contains(line)).count() >= 99);
+    assert!(
+        found("minhash")
+            .iter()
+            .filter(|line| exact.contains(line))
+            .count()
+            >= 99
+    );
 
-    let rows = scratch.json("contrarians real/ml-latest-small --top-titles 3 --min-raters 50 --users 5");
+    let rows =
+        scratch.json("contrarians real/ml-latest-small --top-titles 3 --min-raters 50 --users 5");
     assert_eq!(column(&rows, "user_id"), ["308", "68", "322", "16", "50"]);
     assert!(rows[0]["title"] == "Day of the Doctor, The (2013)" && rows[0]["date"] == "2015-01-16");
     assert_eq!(
-        column(&scratch.json("popular real/ml-latest-small --min-ratings 50 -k 3"), "title_id"),
+        column(
+            &scratch.json("popular real/ml-latest-small --min-ratings 50 -k 3"),
+            "title_id"
+        ),
         ["318", "858", "2959"]
     );
 }
@@ -161,20 +219,32 @@ fn twins_and_contrarians() {
 fn similar_titles_have_the_recall_of_brute_force() {
     let scratch = real();
     let folder = scratch.path("real/ml-latest-small");
-    let engine = Engine::builder().data(&folder).tags(folder.join("tags.csv")).start().unwrap();
-    let (genres, tags) =
-        (scratch.lines("genres real/ml-latest-small"), scratch.read("real/ml-latest-small/tags.csv"));
+    let engine = Engine::builder()
+        .data(&folder)
+        .tags(folder.join("tags.csv"))
+        .start()
+        .unwrap();
+    let (genres, tags) = (
+        scratch.lines("genres real/ml-latest-small"),
+        scratch.read("real/ml-latest-small/tags.csv"),
+    );
     let genres = genres.iter().filter_map(|row| row.split(',').next());
-    let catalogue =
-        engine.titles_with_any(genres.chain(tags.lines().filter_map(|row| row.split(',').nth(2)))).unwrap();
+    let catalogue = engine
+        .titles_with_any(genres.chain(tags.lines().filter_map(|row| row.split(',').nth(2))))
+        .unwrap();
     let mut numbered = BTreeMap::new();
     let sets = catalogue.rows().map(|row| {
-        let Value::List(keywords) = &row["keywords"] else { panic!("not a list") };
+        let Value::List(keywords) = &row["keywords"] else {
+            panic!("not a list")
+        };
         let number = |keyword: &std::sync::Arc<str>| {
             let next = numbered.len();
             *numbered.entry(keyword.to_lowercase()).or_insert(next)
         };
-        (row["title_id"].to_string(), keywords.iter().map(number).collect::<Vec<usize>>())
+        (
+            row["title_id"].to_string(),
+            keywords.iter().map(number).collect::<Vec<usize>>(),
+        )
     });
     let sets: Vec<_> = sets.collect();
     assert_eq!(sets.len(), 9709);
@@ -186,12 +256,17 @@ fn similar_titles_have_the_recall_of_brute_force() {
         .map(|(_, title)| title)
         .collect();
     let hits = asked.iter().map(|(id, set)| {
-        let others = sets.iter().filter(|(other, _)| other != id).map(|(_, other)| {
-            let shared = other.iter().filter(|keyword| set.contains(keyword)).count();
-            shared as f64 / (set.len() + other.len() - shared) as f64
-        });
-        let tenth =
-            *others.collect::<Vec<_>>().select_nth_unstable_by(9, |left, right| right.total_cmp(left)).1;
+        let others = sets
+            .iter()
+            .filter(|(other, _)| other != id)
+            .map(|(_, other)| {
+                let shared = other.iter().filter(|keyword| set.contains(keyword)).count();
+                shared as f64 / (set.len() + other.len() - shared) as f64
+            });
+        let tenth = *others
+            .collect::<Vec<_>>()
+            .select_nth_unstable_by(9, |left, right| right.total_cmp(left))
+            .1;
         engine
             .similar_to_title(id.as_str(), 10)
             .unwrap()
@@ -209,15 +284,24 @@ fn similar_titles_have_the_recall_of_brute_force() {
 fn the_split_and_the_quality_of_the_models() {
     let scratch = real();
     assert_eq!(
-        numbers(&scratch.json("split real/ml-latest-small --out parts"), "rows"),
+        numbers(
+            &scratch.json("split real/ml-latest-small --out parts"),
+            "rows"
+        ),
         [60_255.0, 20_164.0, 20_417.0]
     );
     let score = |flags: &str, metric: &str| {
         let rows = scratch.json(&format!("evaluate real/ml-latest-small --models {flags}"));
-        rows.iter().find(|row| row["metric"] == metric && (row["k"] == 10 || row["k"].is_null())).unwrap()["value"].as_f64().unwrap()
+        rows.iter()
+            .find(|row| row["metric"] == metric && (row["k"] == 10 || row["k"].is_null()))
+            .unwrap()["value"]
+            .as_f64()
+            .unwrap()
     };
     assert_near(&[score("most-rated", "ndcg")], &[0.085259]);
-    scratch.run("evaluate real/ml-latest-small --models most-rated").ends(0, "605 users");
+    scratch
+        .run("evaluate real/ml-latest-small --models most-rated")
+        .ends(0, "605 users");
     assert!(
         score("bayes", "rmse") <= 0.870
             && score("sequence", "ndcg") >= 0.145

@@ -9,11 +9,27 @@ use crate::support::{ROOT, Random, Scratch, column, seeded};
 
 /// Full of what can go wrong where a byte range begins: quoted newlines, and lines that look like rows.
 fn name(random: &mut Random) -> String {
-    let pieces = ["é", "映画", "🎬", "\"", ",", "|", "\n", "\n7,x,y\n", " ", "a", "=", "'", ";"];
+    let pieces = [
+        "é",
+        "映画",
+        "🎬",
+        "\"",
+        ",",
+        "|",
+        "\n",
+        "\n7,x,y\n",
+        " ",
+        "a",
+        "=",
+        "'",
+        ";",
+    ];
     format!(
         "{}N{}.",
         ["", "=", "'+"].choose(random).unwrap(),
-        (0..random.random_range(0..12)).map(|_| *pieces.choose(random).unwrap()).collect::<String>()
+        (0..random.random_range(0..12))
+            .map(|_| *pieces.choose(random).unwrap())
+            .collect::<String>()
     )
 }
 
@@ -25,13 +41,21 @@ fn every_format_reads_back_what_was_written() {
         let titles = names.iter().zip(1000..).map(
             |(name, id)| json!({"id": format!("{prefix}{id}"), "name": name, "genres": ["Drama", "Sci, Fi"]}),
         );
-        scratch.write("json/movies.jsonl", titles.map(|title| format!("{title}\n")).collect::<String>());
+        scratch.write(
+            "json/movies.jsonl",
+            titles.map(|title| format!("{title}\n")).collect::<String>(),
+        );
         let mut rating = || {
             let [user, title] =
                 [300, 2500].map(|end| format!("{prefix}{}", random.random_range(end - 299..end)));
             json!({"user": user, "title": title, "rating": random.random_range(1..=5), "time": random.random_range(9000..19_000) * 86_400})
         };
-        scratch.write("json/ratings.jsonl", (0..3000).map(|_| format!("{}\n", rating())).collect::<String>());
+        scratch.write(
+            "json/ratings.jsonl",
+            (0..3000)
+                .map(|_| format!("{}\n", rating()))
+                .collect::<String>(),
+        );
         let expected = scratch.json("averages json -w 1");
         assert_eq!(column(&expected, "title"), names);
         let actions = scratch.ok("convert json --to csv --out - -w 1");
@@ -48,7 +72,8 @@ fn every_format_reads_back_what_was_written() {
                 // The Netflix titles file cannot hold a newline.
                 assert!(
                     found == expected
-                        || (format == "netflix" && column(&found, "average") == column(&expected, "average")),
+                        || (format == "netflix"
+                            && column(&found, "average") == column(&expected, "average")),
                     "{case}"
                 );
                 assert!(
@@ -64,12 +89,15 @@ fn every_format_reads_back_what_was_written() {
 fn netflix_blocks_read_the_same_whole_or_in_ranges() {
     let scratch = Scratch::new();
     scratch.ok("generate --ratings 6000 --title-count 40 --layout netflix --out folder");
-    let blocks = (1..=40).map(|number| scratch.read(&format!("folder/training_set/mv_{number:07}.txt")));
+    let blocks =
+        (1..=40).map(|number| scratch.read(&format!("folder/training_set/mv_{number:07}.txt")));
     scratch.write("combined.txt", blocks.collect::<String>());
     let expected = scratch.ok("convert folder --to csv --out - -w 1");
     for workers in [1, 2, 7] {
         assert!(
-            scratch.ok(&format!("convert --ratings combined.txt --to csv --out - -w {workers}")) == expected
+            scratch.ok(&format!(
+                "convert --ratings combined.txt --to csv --out - -w {workers}"
+            )) == expected
         );
     }
 }
@@ -89,7 +117,11 @@ fn damaged_files_are_read_or_refused_and_never_panic() {
         "\u{1f}\u{8b}PK\u{3}\u{4}",
     ];
     let samples: Vec<Vec<u8>> = texts.map(Vec::from).into_iter().chain(parquet).collect();
-    let engine = Engine::builder().workers(2).views([View::Years, View::Buckets]).start().unwrap();
+    let engine = Engine::builder()
+        .workers(2)
+        .views([View::Years, View::Buckets])
+        .start()
+        .unwrap();
     let mut refused = 0;
     for _ in 0..3000 {
         let mut bytes = samples.choose(&mut random).unwrap().clone();

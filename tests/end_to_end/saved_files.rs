@@ -7,37 +7,79 @@ const RATINGS: &str =
 const MOVIES: &str = "movieId,title,genres\n1,Amélie – €5 (2001),Comedy|Romance\n2,Plain,Drama\n";
 
 fn each_line(text: &str, change: impl Fn(usize, &str) -> String) -> Vec<u8> {
-    text.lines().enumerate().map(|(number, line)| change(number, line) + "\n").collect::<String>().into()
+    text.lines()
+        .enumerate()
+        .map(|(number, line)| change(number, line) + "\n")
+        .collect::<String>()
+        .into()
 }
 
 fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
-    "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(bytes).collect()
+    "\u{feff}"
+        .encode_utf16()
+        .chain(text.encode_utf16())
+        .flat_map(bytes)
+        .collect()
 }
 
 type Saving = fn(&str) -> Vec<u8>;
 
 const SAVINGS: &[(&str, Saving)] = &[
     ("byte-order mark", |text| format!("\u{feff}{text}").into()),
-    ("UTF-16 with tabs", |text| utf16(&text.replace(',', "\t").replace('\n', "\r\n"), u16::to_le_bytes)),
+    ("UTF-16 with tabs", |text| {
+        utf16(
+            &text.replace(',', "\t").replace('\n', "\r\n"),
+            u16::to_le_bytes,
+        )
+    }),
     ("UTF-16, big-endian", |text| utf16(text, u16::to_be_bytes)),
-    ("Windows-1252", |text| encoding_rs::WINDOWS_1252.encode(text).0.into()),
+    ("Windows-1252", |text| {
+        encoding_rs::WINDOWS_1252.encode(text).0.into()
+    }),
     ("CRLF", |text| text.replace('\n', "\r\n").into()),
     ("CR", |text| text.replace('\n', "\r").into()),
-    ("semicolons and decimal commas", |text| text.replace(',', ";").replace('.', ",").into()),
-    ("a sep= line", |text| format!("sep=;\n{}", text.replace(',', ";")).into()),
-    ("capitals", |text| {
-        each_line(text, |number, line| if number == 0 { line.to_uppercase() } else { line.into() })
+    ("semicolons and decimal commas", |text| {
+        text.replace(',', ";").replace('.', ",").into()
     }),
-    ("spaces", |text| each_line(text, |_, line| format!(" {} ", line.replace(',', " , ")))),
-    ("everything quoted", |text| each_line(text, |_, line| format!("\"{}\"", line.replace(',', "\",\"")))),
-    ("empty rows", |text| each_line(text, |_, line| format!("\n{line}\n,,"))),
-    ("a heading", |text| format!("Export of 3 May, 2020\n\n{text}").into()),
+    ("a sep= line", |text| {
+        format!("sep=;\n{}", text.replace(',', ";")).into()
+    }),
+    ("capitals", |text| {
+        each_line(text, |number, line| {
+            if number == 0 {
+                line.to_uppercase()
+            } else {
+                line.into()
+            }
+        })
+    }),
+    ("spaces", |text| {
+        each_line(text, |_, line| format!(" {} ", line.replace(',', " , ")))
+    }),
+    ("everything quoted", |text| {
+        each_line(text, |_, line| {
+            format!("\"{}\"", line.replace(',', "\",\""))
+        })
+    }),
+    ("empty rows", |text| {
+        each_line(text, |_, line| format!("\n{line}\n,,"))
+    }),
+    ("a heading", |text| {
+        format!("Export of 3 May, 2020\n\n{text}").into()
+    }),
     ("extra columns", |text| {
-        each_line(text, |number, line| format!("{line},{},", if number == 0 { "remark" } else { "x" }))
+        each_line(text, |number, line| {
+            format!("{line},{},", if number == 0 { "remark" } else { "x" })
+        })
     }),
     ("a data frame's index", |text| {
         each_line(text, |number, line| {
-            format!("{},{line}", number.checked_sub(1).map_or(String::new(), |index| index.to_string()))
+            format!(
+                "{},{line}",
+                number
+                    .checked_sub(1)
+                    .map_or(String::new(), |index| index.to_string())
+            )
         })
     }),
     ("no final newline", |text| text.trim_end().into()),
@@ -52,7 +94,8 @@ fn every_way_of_saving_gives_the_clean_result() {
     };
     let clean = result();
     assert!(
-        clean.contains("1,1,4.5,1120000000") && clean.contains("1,Amélie – €5 (2001),2001,Comedy|Romance")
+        clean.contains("1,1,4.5,1120000000")
+            && clean.contains("1,Amélie – €5 (2001),2001,Comedy|Romance")
     );
     for (name, save) in SAVINGS {
         scratch.write("ratings.csv", save(RATINGS));
@@ -77,7 +120,10 @@ fn every_way_of_writing_a_time_gives_the_same_second() {
     let scratch = Scratch::new();
     for time in times {
         // The last row is too near the end for the fast path.
-        scratch.write("r.csv", format!("user,item,rating,time\n1,1,4,{time}\n1,2,4,{time}\n"));
+        scratch.write(
+            "r.csv",
+            format!("user,item,rating,time\n1,1,4,{time}\n1,2,4,{time}\n"),
+        );
         let converted = scratch.ok("convert --ratings r.csv --to csv --out -");
         assert_eq!(converted.matches(",1120000000\n").count(), 2, "{time}");
     }
@@ -91,9 +137,16 @@ fn eight_digits_in_a_column_of_dates_are_a_date() {
             "r.csv",
             format!("user,item,rating,{name}\n1,1,4,20210105.0\n1,1,5,20210105\n1,1,3,20200105"),
         );
-        assert_eq!(scratch.lines("years --ratings r.csv"), ["2020,1,1,1,1,1,", "2021,1,1,1,1,1,"], "{name}");
+        assert_eq!(
+            scratch.lines("years --ratings r.csv"),
+            ["2020,1,1,1,1,1,", "2021,1,1,1,1,1,"],
+            "{name}"
+        );
     }
-    scratch.refuses("years --ratings bad.csv", "bad.csv:2: \"2020-13-45\" is not a real date");
+    scratch.refuses(
+        "years --ratings bad.csv",
+        "bad.csv:2: \"2020-13-45\" is not a real date",
+    );
 }
 
 #[test]
@@ -104,7 +157,10 @@ fn a_spreadsheets_day_counts_are_not_taken_for_1970() {
         ("moments.csv", "user,item,rating,time\n1,1,4,43915.75\n"),
     ]);
     for file in ["days.csv", "dt.csv", "moments.csv"] {
-        scratch.refuses(&format!("years --ratings {file}"), &format!("{file}:2: time 43915"));
+        scratch.refuses(
+            &format!("years --ratings {file}"),
+            &format!("{file}:2: time 43915"),
+        );
     }
     assert!(scratch.lines("years --ratings days.csv --columns time=date")[0].starts_with("1970,"));
 }
@@ -112,7 +168,13 @@ fn a_spreadsheets_day_counts_are_not_taken_for_1970() {
 #[test]
 fn a_stray_byte_does_not_garble_the_rest_of_a_name() {
     let scratch = Scratch::with(&[("ratings.csv", RATINGS)]);
-    let rows = ["id,title\n1,Léon été ".as_bytes(), b"\xa3\n2,\x93CAF\xc9\x94\n"];
+    let rows = [
+        "id,title\n1,Léon été ".as_bytes(),
+        b"\xa3\n2,\x93CAF\xc9\x94\n",
+    ];
     scratch.write("movies.csv", rows.concat());
-    assert_eq!(scratch.lines("averages ."), ["1,Léon été £,2,3.75", "2,“CAFÉ”,1,0.5"]);
+    assert_eq!(
+        scratch.lines("averages ."),
+        ["1,Léon été £,2,3.75", "2,“CAFÉ”,1,0.5"]
+    );
 }

@@ -18,41 +18,80 @@ fn routes_answer_as_their_commands_do() {
     assert!(server.notes.contains("nothing will be kept"));
     eventually(|| (server.metric("trainings_total") == 3).then_some(()));
     for (file, epoch) in ["001.csv", "002.csv", "003.jsonl"].into_iter().zip(1..) {
-        assert_eq!(server.post(&scratch.read(&format!("data/sample/updates/{file}"))), epoch);
+        assert_eq!(
+            server.post(&scratch.read(&format!("data/sample/updates/{file}"))),
+            epoch
+        );
     }
-    let command = |line: &str| scratch.json(&format!("{line} data/sample --updates data/sample/updates"));
+    let command =
+        |line: &str| scratch.json(&format!("{line} data/sample --updates data/sample/updates"));
     for (path, line) in [
         ("rollup?keywords=drama,war", "rollup --keywords drama,war"),
         ("years", "years"),
         ("genres", "genres"),
-        ("genres?extremes&by=ratings", "genres --extremes --by ratings"),
+        (
+            "genres?extremes&by=ratings",
+            "genres --extremes --by ratings",
+        ),
         ("popular", "popular"),
-        ("popular?min-ratings=20&k=40", "popular --min-ratings 20 -k 40"),
+        (
+            "popular?min-ratings=20&k=40",
+            "popular --min-ratings 20 -k 40",
+        ),
         ("contrarians", "contrarians"),
-        ("contrarians?top_titles=2&users=7", "contrarians --top-titles 2 --users 7"),
+        (
+            "contrarians?top_titles=2&users=7",
+            "contrarians --top-titles 2 --users 7",
+        ),
         ("users/4/twins?k=5", "twins --user 4 -k 5"),
-        ("predict?user=4&title=9&model=baseline", "predict --user 4 --title 9 --model baseline"),
-        ("predict?user=4&title=9", &format!("predict --user 4 --title 9 --retrain-every 0 {QUICK}")),
-        ("users/4/recommendations", "recommend --user 4 --retrain-every 0"),
+        (
+            "predict?user=4&title=9&model=baseline",
+            "predict --user 4 --title 9 --model baseline",
+        ),
+        (
+            "predict?user=4&title=9",
+            &format!("predict --user 4 --title 9 --retrain-every 0 {QUICK}"),
+        ),
+        (
+            "users/4/recommendations",
+            "recommend --user 4 --retrain-every 0",
+        ),
         (
             "users/4/recommendations?model=als&genres=War&k=3",
             &format!("recommend --user 4 --model als --genres War -k 3 --retrain-every 0 {QUICK}"),
         ),
     ] {
-        assert_eq!(server.get(&format!("/v1/{path}")), json!({"epoch": 3, "rows": command(line)}), "{path}");
+        assert_eq!(
+            server.get(&format!("/v1/{path}")),
+            json!({"epoch": 3, "rows": command(line)}),
+            "{path}"
+        );
     }
     let (titles, averages) = (server.rows("/v1/titles?limit=1000"), command("averages"));
-    let (similar, expected) = (server.rows("/v1/titles/5/similar"), command("similar --title 5"));
+    let (similar, expected) = (
+        server.rows("/v1/titles/5/similar"),
+        command("similar --title 5"),
+    );
     for name in ["title_id", "title", "ratings", "average"] {
         assert_eq!(column(&titles, name), column(&averages, name));
     }
-    assert!(["title_id", "similarity"].iter().all(|name| column(&similar, name) == column(&expected, name)));
+    assert!(
+        ["title_id", "similarity"]
+            .iter()
+            .all(|name| column(&similar, name) == column(&expected, name))
+    );
     assert_eq!(server.rows("/v1/titles/005"), titles[4..5]);
     assert_eq!(
-        column(&server.rows("/v1/titles?genres=war&limit=2&offset=1"), "title"),
+        column(
+            &server.rows("/v1/titles?genres=war&limit=2&offset=1"),
+            "title"
+        ),
         column(&command("titles --genres war")[1..3], "title")
     );
-    assert_eq!(column(&server.rows("/v1/titles?q=AM%C3%89LIE"), "title"), ["Amélie (2001)"]);
+    assert_eq!(
+        column(&server.rows("/v1/titles?q=AM%C3%89LIE"), "title"),
+        ["Amélie (2001)"]
+    );
     for body in ["horror|sci-fi\n", r#"{"queries": [["horror", "sci-fi"]]}"#] {
         assert_eq!(
             server.send("POST /v1/lookup", &[], body).json()["rows"],
@@ -80,7 +119,10 @@ fn a_batch_is_visible_when_it_is_answered_and_a_bad_one_names_its_row() {
             && refused.json()["row"] == 2
             && refused.headers.contains("application/problem+json")
     );
-    assert_eq!(server.get("/v1/users/a%20b/ratings"), json!({"epoch": 1, "rows": ratings}));
+    assert_eq!(
+        server.get("/v1/users/a%20b/ratings"),
+        json!({"epoch": 1, "rows": ratings})
+    );
     for (line, status) in [
         ("GET /v1/titles/8", 404),
         ("GET /v1/nothing", 404),
@@ -89,7 +131,10 @@ fn a_batch_is_visible_when_it_is_answered_and_a_bad_one_names_its_row() {
         ("GET /v1/rollup", 400),
     ] {
         let response = server.send(line, &[], "");
-        assert!(response.status == status && response.json()["status"] == status, "{line}");
+        assert!(
+            response.status == status && response.json()["status"] == status,
+            "{line}"
+        );
     }
 }
 
@@ -106,7 +151,10 @@ fn changes_arrive_as_one_event_an_epoch_and_a_signal_ends_the_stream() {
     );
     server.post("1,1,4,1000000000\n");
     server.post(r#"{"op":"set_title","title":1,"name":"One"}"#);
-    assert_eq!(server.send("GET /v1/changes?views=nothing", &[], "").status, 400);
+    assert_eq!(
+        server.send("GET /v1/changes?views=nothing", &[], "").status,
+        400
+    );
     server.stop();
     let events: Vec<Value> = subscriber
         .stream
@@ -115,7 +163,10 @@ fn changes_arrive_as_one_event_an_epoch_and_a_signal_ends_the_stream() {
         .collect();
     let entered = json!({"epoch": 1, "view": "users", "diff": 1, "row": {"user_id": "1", "ratings": 1, "average": 4.0}});
     assert_eq!(
-        events.iter().map(|event| &event["changes"]).collect::<Vec<_>>(),
+        events
+            .iter()
+            .map(|event| &event["changes"])
+            .collect::<Vec<_>>(),
         [&json!([entered]), &json!([])]
     );
 }
@@ -127,8 +178,16 @@ fn every_documented_route_exists() {
     let paths = document["paths"].as_object().unwrap();
     assert_eq!(paths.len(), 23);
     for (path, methods) in paths {
-        let method = methods.as_object().unwrap().keys().next().unwrap().to_uppercase();
-        let status = server.send(&format!("{method} {}", path.replace("{id}", "1")), &[], "").status;
+        let method = methods
+            .as_object()
+            .unwrap()
+            .keys()
+            .next()
+            .unwrap()
+            .to_uppercase();
+        let status = server
+            .send(&format!("{method} {}", path.replace("{id}", "1")), &[], "")
+            .status;
         assert!(matches!(status, 200 | 400), "{path}: {status}");
     }
 }
@@ -144,16 +203,22 @@ fn models_are_retrained_as_asked() {
             .chain(["fan,1,5,1800000000\n".into()])
             .collect::<String>(),
     );
-    eventually(|| (server.rows("/v1/users/fan/recommendations")[0]["title"] == "New").then_some(()));
+    eventually(|| {
+        (server.rows("/v1/users/fan/recommendations")[0]["title"] == "New").then_some(())
+    });
 }
 
 #[test]
 fn the_public_route_shows_nothing_of_the_ratings_but_the_release() {
     let server = Server::start(&Scratch::new(), "data/sample --scale 0.5..5");
-    let release = server.send("POST /v1/private-averages?epsilon=1", &[], "").json();
+    let release = server
+        .send("POST /v1/private-averages?epsilon=1", &[], "")
+        .json();
     let before = server.get("/v1/public/titles/2");
     assert_eq!(before["rows"][0]["average"], release["rows"][1]["average"]);
-    let last_neighbour = before["rows"][0]["similar"][9]["title_id"].as_str().unwrap();
+    let last_neighbour = before["rows"][0]["similar"][9]["title_id"]
+        .as_str()
+        .unwrap();
     server.post(
         &(0..900)
             .map(|user| format!("u{user},{last_neighbour},5,1800000000\nu{user},2,1,1800000000\n"))
@@ -162,5 +227,8 @@ fn the_public_route_shows_nothing_of_the_ratings_but_the_release() {
     assert_eq!(server.get("/v1/public/titles/2"), before);
 
     let untitled = Server::start(&Scratch::new(), "--ratings data/sample/ratings.csv");
-    assert_eq!(untitled.send("GET /v1/public/titles/2", &[], "").status, 404);
+    assert_eq!(
+        untitled.send("GET /v1/public/titles/2", &[], "").status,
+        404
+    );
 }

@@ -15,8 +15,11 @@ fn another_address_needs_a_token() {
 #[test]
 fn tokens_have_two_levels_and_outsiders_reach_only_the_public_routes() {
     let scratch = Scratch::with(&[("token", "writer\n")]);
-    let server =
-        Server::start_after(&scratch, "export REELFLOW_READ_TOKEN=reader", "data/sample --token-file token");
+    let server = Server::start_after(
+        &scratch,
+        "export REELFLOW_READ_TOKEN=reader",
+        "data/sample --token-file token",
+    );
     let lines = [
         "GET /healthz",
         "GET /readyz",
@@ -30,18 +33,39 @@ fn tokens_have_two_levels_and_outsiders_reach_only_the_public_routes() {
     let statuses = |credentials: &str| {
         let header = format!("Authorization: {credentials}");
         lines.map(|line| {
-            server.send(line, &[&header], if line.starts_with("POST") { BATCH } else { "" }).status
+            server
+                .send(
+                    line,
+                    &[&header],
+                    if line.starts_with("POST") { BATCH } else { "" },
+                )
+                .status
         })
     };
     assert_eq!(statuses("none"), [200, 200, 200, 401, 401, 401, 401, 401]);
-    assert_eq!(statuses("Bearer wrong"), [200, 200, 200, 401, 401, 401, 401, 401]);
-    assert_eq!(statuses("Bearer reader"), [200, 200, 200, 200, 200, 200, 200, 403]);
+    assert_eq!(
+        statuses("Bearer wrong"),
+        [200, 200, 200, 401, 401, 401, 401, 401]
+    );
+    assert_eq!(
+        statuses("Bearer reader"),
+        [200, 200, 200, 200, 200, 200, 200, 403]
+    );
     assert_eq!(statuses("Bearer writer"), [200; 8]);
     // "any:writer"
     assert_eq!(statuses("Basic YW55OndyaXRlcg=="), [200; 8]);
-    assert_eq!(server.send("GET /v1/public/../titles/1", &[], "").status, 404);
     assert_eq!(
-        server.send("POST /v1/private-averages?epsilon=1", &["Authorization: Bearer reader"], "").status,
+        server.send("GET /v1/public/../titles/1", &[], "").status,
+        404
+    );
+    assert_eq!(
+        server
+            .send(
+                "POST /v1/private-averages?epsilon=1",
+                &["Authorization: Bearer reader"],
+                ""
+            )
+            .status,
         403
     );
 }
@@ -56,10 +80,22 @@ fn a_page_on_another_site_can_neither_read_nor_write() {
         "Host: other.example",
         "Sec-Fetch-Site: cross-site",
     ] {
-        assert_eq!(server.send("POST /v1/updates", &[header], BATCH).status, 403, "{header}");
-        assert_eq!(server.send("GET /v1/years", &[header], "").status, 403, "{header}");
+        assert_eq!(
+            server.send("POST /v1/updates", &[header], BATCH).status,
+            403,
+            "{header}"
+        );
+        assert_eq!(
+            server.send("GET /v1/years", &[header], "").status,
+            403,
+            "{header}"
+        );
     }
-    let own = server.send("POST /v1/updates", &[&format!("Origin: http://{}", server.address)], BATCH);
+    let own = server.send(
+        "POST /v1/updates",
+        &[&format!("Origin: http://{}", server.address)],
+        BATCH,
+    );
     assert!(
         own.json()["epoch"] == 1
             && !own.headers.contains("access-control")
@@ -70,13 +106,32 @@ fn a_page_on_another_site_can_neither_read_nor_write() {
 #[test]
 fn oversize_and_overload_are_refused_and_pass() {
     let server = Server::start(&Scratch::new(), "");
-    assert_eq!(server.send("POST /v1/updates", &["Content-Length: 16777217"], "").status, 413);
-    assert_eq!(server.send("GET /v1/titles?limit=10001", &[], "").status, 400);
     assert_eq!(
-        server.send("POST /v1/updates", &[&format!("Idempotency-Key: {}", "k".repeat(256))], BATCH).status,
+        server
+            .send("POST /v1/updates", &["Content-Length: 16777217"], "")
+            .status,
+        413
+    );
+    assert_eq!(
+        server.send("GET /v1/titles?limit=10001", &[], "").status,
         400
     );
-    assert_eq!(server.send("POST /v1/lookup", &[], &"a\n".repeat(10_001)).status, 400);
+    assert_eq!(
+        server
+            .send(
+                "POST /v1/updates",
+                &[&format!("Idempotency-Key: {}", "k".repeat(256))],
+                BATCH
+            )
+            .status,
+        400
+    );
+    assert_eq!(
+        server
+            .send("POST /v1/lookup", &[], &"a\n".repeat(10_001))
+            .status,
+        400
+    );
 
     // Bodies that never arrive take all the room there is for them.
     let mut stalled = Vec::new();
@@ -85,7 +140,9 @@ fn oversize_and_overload_are_refused_and_pass() {
         connection
             .stream
             .get_mut()
-            .write_all(b"POST /v1/updates HTTP/1.1\r\nHost: localhost\r\nContent-Length: 16777216\r\n\r\n")
+            .write_all(
+                b"POST /v1/updates HTTP/1.1\r\nHost: localhost\r\nContent-Length: 16777216\r\n\r\n",
+            )
             .unwrap();
         stalled.push(connection);
         Some(server.send("POST /v1/updates", &[], BATCH)).filter(|response| response.status != 200)
@@ -96,7 +153,10 @@ fn oversize_and_overload_are_refused_and_pass() {
 
     let subscribe = |_| {
         let mut connection = server.connect();
-        (connection.send("GET /v1/changes", &[], "").unwrap().status, connection)
+        (
+            connection.send("GET /v1/changes", &[], "").unwrap().status,
+            connection,
+        )
     };
     let subscribers: Vec<_> = (0..65).map(subscribe).collect();
     assert_eq!((subscribers[63].0, subscribers[64].0), (200, 503));
@@ -106,11 +166,15 @@ fn oversize_and_overload_are_refused_and_pass() {
 fn a_subscriber_who_does_not_read_is_dropped() {
     let server = Server::start(&Scratch::new(), "--retrain-every 0");
     let mut subscriber = server.connect();
-    subscriber.send("GET /v1/changes?views=averages", &[], "").unwrap();
+    subscriber
+        .send("GET /v1/changes?views=averages", &[], "")
+        .unwrap();
     let mut epochs = 0;
     while server.metric("subscribers") == 1 {
-        epochs = server
-            .post(&format!(r#"{{"op":"set_title","title":1,"name":"{epochs}{}"}}"#, "x".repeat(400_000)));
+        epochs = server.post(&format!(
+            r#"{{"op":"set_title","title":1,"name":"{epochs}{}"}}"#,
+            "x".repeat(400_000)
+        ));
         assert!(epochs < 200);
     }
     let received = subscriber

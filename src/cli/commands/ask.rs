@@ -32,7 +32,12 @@ pub(in crate::cli) struct Ask<Q: Question + Default + 'static> {
 
 impl<Q: Question + Default> Ask<Q> {
     pub fn run(self, context: &Context) -> Result<u8> {
-        ask(context, self.data.builder(context)?, &self.flags.question, &self.out)
+        ask(
+            context,
+            self.data.builder(context)?,
+            &self.flags.question,
+            &self.out,
+        )
     }
 }
 
@@ -46,7 +51,12 @@ pub(in crate::cli) struct Averages {
 
 impl Averages {
     pub fn run(self, context: &Context) -> Result<u8> {
-        ask(context, self.data.builder(context)?, &View::Averages, &self.out)
+        ask(
+            context,
+            self.data.builder(context)?,
+            &View::Averages,
+            &self.out,
+        )
     }
 }
 

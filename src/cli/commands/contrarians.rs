@@ -39,16 +39,27 @@ impl Properties {
         let (text, mut values) = (ReadOptions::default().read_text(file)?, BTreeMap::new());
         let mut lines =
             java_properties::PropertiesIter::new_with_encoding(text.as_bytes(), encoding_rs::UTF_8);
-        let read =
-            lines.read_into(|key, value| drop(values.insert(key.to_lowercase(), value.trim().to_owned())));
+        let read = lines.read_into(|key, value| {
+            drop(values.insert(key.to_lowercase(), value.trim().to_owned()))
+        });
         read.map_err(|error| {
-            Error::in_input(file.display(), error.line_number().map(|line| line as u64), error.to_string())
+            Error::in_input(
+                file.display(),
+                error.line_number().map(|line| line as u64),
+                error.to_string(),
+            )
         })?;
-        Ok(Self { file: file.to_owned(), values })
+        Ok(Self {
+            file: file.to_owned(),
+            values,
+        })
     }
 
     fn get(&self, key: &str) -> Option<&str> {
-        self.values.get(&key.to_lowercase()).map(String::as_str).filter(|value| !value.is_empty())
+        self.values
+            .get(&key.to_lowercase())
+            .map(String::as_str)
+            .filter(|value| !value.is_empty())
     }
 
     fn sizes(&self) -> Result<reelflow::Contrarians> {
@@ -56,7 +67,11 @@ impl Properties {
         for (key, option) in [("M", "top-titles"), ("R", "min-raters"), ("U", "users")] {
             let Some(text) = self.get(key) else { continue };
             let refusal = |_| {
-                Error::in_input(self.file.display(), None, format!("{key} is {text:?}, not a whole number"))
+                Error::in_input(
+                    self.file.display(),
+                    None,
+                    format!("{key} is {text:?}, not a whole number"),
+                )
             };
             sizes.set(option, text).map_err(refusal)?;
         }
@@ -80,18 +95,25 @@ impl Properties {
         let path = Path::new(text);
 
         if text.ends_with('/') || path.is_dir() {
-            Some((path.join(RESULT_NAME), Some(DataFiles::new(path, [RESULT_NAME]))))
+            Some((
+                path.join(RESULT_NAME),
+                Some(DataFiles::new(path, [RESULT_NAME])),
+            ))
         } else {
             Some((path.to_owned(), None))
         }
     }
 
     fn consolidated_file(&self) -> Result<Option<PathBuf>> {
-        match (self.get("consolidated_MovieRatings_Path"), self.get("consolidated_Output_FileName")) {
+        match (
+            self.get("consolidated_MovieRatings_Path"),
+            self.get("consolidated_Output_FileName"),
+        ) {
             (Some(folder), Some(name)) => Ok(Some(Path::new(folder).join(name))),
             (None, None) => Ok(None),
             _ => {
-                let cause = "consolidated_MovieRatings_Path and consolidated_Output_FileName go together";
+                let cause =
+                    "consolidated_MovieRatings_Path and consolidated_Output_FileName go together";
                 Err(Error::in_input(self.file.display(), None, cause))
             }
         }
@@ -100,39 +122,58 @@ impl Properties {
 
 impl Contrarians {
     pub fn run(mut self, context: &Context) -> Result<u8> {
-        let properties = self.config.as_deref().map(Properties::read).transpose()?.unwrap_or_default();
+        let properties = self
+            .config
+            .as_deref()
+            .map(Properties::read)
+            .transpose()?
+            .unwrap_or_default();
         let question = self.flags.over(properties.sizes()?)?;
-        let (consolidated, (result, in_folder)) =
-            (properties.consolidated_file()?, properties.result_file().unzip());
+        let (consolidated, (result, in_folder)) = (
+            properties.consolidated_file()?,
+            properties.result_file().unzip(),
+        );
         let in_folder = in_folder.flatten();
 
         if self.data.data.is_none() && self.data.store.is_none() {
-            self.data.titles = self.data.titles.or(properties.input("movie_titles_Location"));
+            self.data.titles = self
+                .data
+                .titles
+                .or(properties.input("movie_titles_Location"));
             if self.data.ratings.is_empty() {
-                self.data.ratings.extend(properties.input("individual_MovieRatings_Path"));
+                self.data
+                    .ratings
+                    .extend(properties.input("individual_MovieRatings_Path"));
             }
         }
 
-        context.with_engine(self.data.builder(context)?.for_question(&question), |launch| {
-            launch.also_reads(&self.config);
-            let printer = launch.printer(&self.out)?;
-            launch.will_write(consolidated.iter().chain(&result))?;
-            in_folder.iter().try_for_each(DataFiles::refuse_others)?;
+        context.with_engine(
+            self.data.builder(context)?.for_question(&question),
+            |launch| {
+                launch.also_reads(&self.config);
+                let printer = launch.printer(&self.out)?;
+                launch.will_write(consolidated.iter().chain(&result))?;
+                in_folder.iter().try_for_each(DataFiles::refuse_others)?;
 
-            let engine = launch.start()?;
-            let answer = engine.ask(&question)?;
-            if let Some(path) = consolidated {
-                engine.export_ratings(path, ExportFormat::Netflix, false)?;
-            }
-            if let Some(path) = result {
-                let write = || {
-                    let mut rows = RowWriter::headerless(b',', true, OutputFile::create(&path)?);
-                    answer.table().rows().try_for_each(|row| rows.push(row.values()))?;
-                    rows.finish()
-                };
-                in_folder.map_or_else(write, |files| files.write(write))?;
-            }
-            printer.print_answer(&answer)
-        })
+                let engine = launch.start()?;
+                let answer = engine.ask(&question)?;
+                if let Some(path) = consolidated {
+                    engine.export_ratings(path, ExportFormat::Netflix, false)?;
+                }
+                if let Some(path) = result {
+                    let write = || {
+                        let mut rows =
+                            RowWriter::headerless(b',', true, OutputFile::create(&path)?);
+                        answer
+                            .table()
+                            .rows()
+                            .try_for_each(|row| rows.push(row.values()))?;
+                        rows.finish()
+                    };
+                    in_folder.map_or_else(write, |files| files.write(write))?;
+                }
+                printer.print_answer(&answer)
+            },
+        )
     }
 }

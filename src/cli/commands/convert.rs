@@ -38,32 +38,46 @@ impl Convert {
     pub fn run(self, context: &Context) -> Result<u8> {
         Format::check_name(&self.out)?;
 
-        context.with_engine(self.data.builder(context)?.for_question(&TitlesWith::default()), |launch| {
-            let has_titles = launch.prepared()?.has_titles();
-            if names_folder(&self.out) {
-                self.write_folder(launch, has_titles)?;
-            } else {
-                launch.will_write([&self.out])?;
-                self.write_file(context, &launch.start()?, has_titles)?;
-            }
+        context.with_engine(
+            self.data
+                .builder(context)?
+                .for_question(&TitlesWith::default()),
+            |launch| {
+                let has_titles = launch.prepared()?.has_titles();
+                if names_folder(&self.out) {
+                    self.write_folder(launch, has_titles)?;
+                } else {
+                    launch.will_write([&self.out])?;
+                    self.write_file(context, &launch.start()?, has_titles)?;
+                }
 
-            if !self.data.tags.is_empty() {
-                context.console.note("tags are not converted; the same --tags file works with the result");
-            }
-            Ok(())
-        })
+                if !self.data.tags.is_empty() {
+                    context
+                        .console
+                        .note("tags are not converted; the same --tags file works with the result");
+                }
+                Ok(())
+            },
+        )
     }
 
     fn write_folder(&self, launch: &mut Launch<'_>, has_titles: bool) -> Result<()> {
         let [ratings, titles] = self.to.file_names();
-        let files = DataFiles::new(&self.out, [ratings].into_iter().chain(has_titles.then_some(titles)));
+        let files = DataFiles::new(
+            &self.out,
+            [ratings].into_iter().chain(has_titles.then_some(titles)),
+        );
         launch.will_write(&files.paths())?;
         files.refuse_others()?;
 
         let engine = launch.start()?;
         files.write(|| {
             engine.export_ratings(self.out.join(ratings), self.to, self.with_previous)?;
-            if has_titles { engine.export_titles(self.out.join(titles), self.to) } else { Ok(()) }
+            if has_titles {
+                engine.export_titles(self.out.join(titles), self.to)
+            } else {
+                Ok(())
+            }
         })
     }
 
@@ -74,7 +88,9 @@ impl Convert {
 
         engine.export_ratings(&self.out, self.to, self.with_previous)?;
         if has_titles {
-            context.console.note("the titles were not written; give --out a folder to get them too");
+            context
+                .console
+                .note("the titles were not written; give --out a folder to get them too");
         }
         Ok(())
     }

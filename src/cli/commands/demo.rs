@@ -17,15 +17,17 @@ pub(in crate::cli) struct Demo {
 
 impl Demo {
     pub fn run(self, context: &Context) -> Result<u8> {
-        let flags =
-            Run::augment_args(clap::Command::new("run")).try_get_matches_from(["run", "--train", "sequence"]);
+        let flags = Run::augment_args(clap::Command::new("run"))
+            .try_get_matches_from(["run", "--train", "sequence"]);
         let mut run = flags
             .and_then(|flags| Run::from_arg_matches(&flags))
             .map_err(|error| Error::Usage(error.to_string()))?;
         run.out = self.out;
 
         if !context.cluster.is_follower() {
-            context.console.note("the sample has real titles and synthetic ratings");
+            context
+                .console
+                .note("the sample has real titles and synthetic ratings");
         }
         run.run_on(context, context.builder().sample())
     }

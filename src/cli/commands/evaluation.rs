@@ -28,15 +28,23 @@ impl Split {
             Format::Parquet => (Format::Parquet, Format::Table),
             other => (Format::Csv, other),
         };
-        let names = ["train", "validation", "test"].map(|name| format!("{name}.{}", of_parts.extension()));
-        let (files, paths) = (DataFiles::new(&self.out, &names), names.map(|name| self.out.join(name)));
+        let names =
+            ["train", "validation", "test"].map(|name| format!("{name}.{}", of_parts.extension()));
+        let (files, paths) = (
+            DataFiles::new(&self.out, &names),
+            names.map(|name| self.out.join(name)),
+        );
 
         context.with_engine(self.data.builder(context)?.without_views(), |launch| {
             launch.will_write(&paths)?;
             files.refuse_others()?;
 
             let engine = launch.start()?;
-            write_table(&files.write(|| engine.export_split(&paths))?, of_counts, OutputFile::stdout())
+            write_table(
+                &files.write(|| engine.export_split(&paths))?,
+                of_counts,
+                OutputFile::stdout(),
+            )
         })
     }
 }
@@ -70,28 +78,38 @@ impl Evaluate {
     pub fn run(mut self, context: &Context) -> Result<u8> {
         let request = self.flags.question;
         let named = Some(request.asked_models()).filter(|models| !models.is_empty());
-        let settings =
-            if_given(self.settings.training(context, named)?, self.min_ratings, Training::min_ratings);
-        let request =
-            if_given(request.model_settings(settings), self.test_file.as_ref(), reelflow::Evaluate::on_file);
+        let settings = if_given(
+            self.settings.training(context, named)?,
+            self.min_ratings,
+            Training::min_ratings,
+        );
+        let request = if_given(
+            request.model_settings(settings),
+            self.test_file.as_ref(),
+            reelflow::Evaluate::on_file,
+        );
         self.data.ratings.append(&mut self.train_file);
 
-        context.with_engine(self.data.builder(context)?.for_question(&request), |launch| {
-            launch.also_reads(&self.test_file);
-            let printer = launch.printer(&self.out)?;
-            launch.will_write(&self.report)?;
-            // A mistyped name should not wait for the load.
-            for path in self.test_file.iter().filter(|path| path.as_os_str() != "-") {
-                path.metadata()
-                    .map_err(|error| reelflow::Error::in_input(path.display(), None, error.to_string()))?;
-            }
+        context.with_engine(
+            self.data.builder(context)?.for_question(&request),
+            |launch| {
+                launch.also_reads(&self.test_file);
+                let printer = launch.printer(&self.out)?;
+                launch.will_write(&self.report)?;
+                // A mistyped name should not wait for the load.
+                for path in self.test_file.iter().filter(|path| path.as_os_str() != "-") {
+                    path.metadata().map_err(|error| {
+                        reelflow::Error::in_input(path.display(), None, error.to_string())
+                    })?;
+                }
 
-            let evaluation = launch.start()?.evaluate(&request)?;
-            if let Some(path) = &self.report {
-                OutputFile::create(path)?.finish_with(&evaluation.html())?;
-            }
-            printer.print(&evaluation.table())
-        })
+                let evaluation = launch.start()?.evaluate(&request)?;
+                if let Some(path) = &self.report {
+                    OutputFile::create(path)?.finish_with(&evaluation.html())?;
+                }
+                printer.print(&evaluation.table())
+            },
+        )
     }
 }
 
@@ -104,7 +122,9 @@ pub(in crate::cli) struct Tune {
 impl Tune {
     pub fn run(self, context: &Context) -> Result<u8> {
         let Ask { data, flags, out } = self.asked;
-        let search = flags.over(reelflow::Tune::new(Training::new(Model::Als).seed(context.seed)))?;
+        let search = flags.over(reelflow::Tune::new(
+            Training::new(Model::Als).seed(context.seed),
+        ))?;
         ask(context, data.builder(context)?, &search, &out)
     }
 }

@@ -44,8 +44,16 @@ impl Generate {
             return Ok(0);
         }
 
-        let Self { ratings, out, users, title_count, titles, update_files, update_rows, layout: shape } =
-            self;
+        let Self {
+            ratings,
+            out,
+            users,
+            title_count,
+            titles,
+            update_files,
+            update_rows,
+            layout: shape,
+        } = self;
         let recipe = Recipe {
             ratings,
             users,
@@ -57,11 +65,18 @@ impl Generate {
             seed: context.seed,
         };
         let files = DataFiles::new(&out, recipe.file_names()?);
-        files.paths().iter().try_for_each(|path| refuse_input(path, recipe.titles.as_slice()))?;
+        files
+            .paths()
+            .iter()
+            .try_for_each(|path| refuse_input(path, recipe.titles.as_slice()))?;
         files.refuse_others()?;
 
         files.write(|| recipe.write(&out, &context.console.progress()))?;
-        context.console.note(format!("wrote {} synthetic ratings to {}", grouped(ratings), out.display()));
+        context.console.note(format!(
+            "wrote {} synthetic ratings to {}",
+            grouped(ratings),
+            out.display()
+        ));
         Ok(0)
     }
 }

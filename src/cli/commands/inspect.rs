@@ -19,7 +19,10 @@ impl Inspect {
     pub fn run(self, context: &Context) -> Result<u8> {
         let printer = context.printer(self.out.out.as_deref())?;
         let prepared = self.data.builder(context)?.prepare()?;
-        self.out.out.iter().try_for_each(|path| refuse_input(path, &prepared.input_paths()))?;
+        self.out
+            .out
+            .iter()
+            .try_for_each(|path| refuse_input(path, &prepared.input_paths()))?;
 
         printer.print(&prepared.inspect()?).map(|()| 0)
     }

@@ -114,5 +114,7 @@ commands! {
 fn print_completions(shell: clap_complete::Shell, mut cli: clap::Command) -> Result<u8> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut cli, "reelflow", &mut script);
-    OutputFile::stdout().finish_with(&String::from_utf8_lossy(&script)).map(|()| 0)
+    OutputFile::stdout()
+        .finish_with(&String::from_utf8_lossy(&script))
+        .map(|()| 0)
 }

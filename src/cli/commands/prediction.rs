@@ -20,7 +20,11 @@ fn start_and_train(
     model: Option<Model>,
 ) -> Result<Engine> {
     let train = |engine: &Engine| {
-        retrain.train_if_due(engine, settings, model.unwrap_or(engine.default_list_model()))
+        retrain.train_if_due(
+            engine,
+            settings,
+            model.unwrap_or(engine.default_list_model()),
+        )
     };
 
     if retrain.retrain_every.is_some() {
@@ -56,14 +60,24 @@ impl Predict {
         let model = question.asked_model();
         let settings = self.settings.training(context, Some(&[model]))?;
 
-        context.with_engine(self.data.builder(context)?.for_question(&question), |launch| {
-            launch.also_reads(&self.pairs);
-            let printer = launch.printer(&self.out)?;
-            let pairs = self.pairs.map(|path| launch.prepared()?.read_pairs(path)).transpose()?;
+        context.with_engine(
+            self.data.builder(context)?.for_question(&question),
+            |launch| {
+                launch.also_reads(&self.pairs);
+                let printer = launch.printer(&self.out)?;
+                let pairs = self
+                    .pairs
+                    .map(|path| launch.prepared()?.read_pairs(path))
+                    .transpose()?;
 
-            let engine = start_and_train(launch, self.retrain, &settings, Some(model))?;
-            printer.print_answer(&engine.ask(&if_given(question, pairs, questions::Predict::pairs))?)
-        })
+                let engine = start_and_train(launch, self.retrain, &settings, Some(model))?;
+                printer.print_answer(&engine.ask(&if_given(
+                    question,
+                    pairs,
+                    questions::Predict::pairs,
+                ))?)
+            },
+        )
     }
 }
 
@@ -94,13 +108,22 @@ impl Recommend {
     pub fn run(self, context: &Context) -> Result<u8> {
         let (question, settings) = (&self.flags.question, self.settings.training(context, None)?);
         let settings = if_given(settings, self.min_ratings, Training::min_ratings);
-        let builder = self.data.builder(context)?.for_question(question).signature_seeds(self.seeds.seeds);
+        let builder = self
+            .data
+            .builder(context)?
+            .for_question(question)
+            .signature_seeds(self.seeds.seeds);
 
         context.with_engine(builder, |launch| {
             let printer = launch.printer(&self.out)?;
             let engine = start_and_train(launch, self.retrain, &settings, question.asked_model())?;
-            let model = question.asked_model().unwrap_or(engine.default_list_model());
-            settings.unused_by(&[model]).iter().for_each(|warning| context.console.warn(warning));
+            let model = question
+                .asked_model()
+                .unwrap_or(engine.default_list_model());
+            settings
+                .unused_by(&[model])
+                .iter()
+                .for_each(|warning| context.console.warn(warning));
 
             if !self.all_users {
                 return printer.print_answer(&engine.ask(question)?);

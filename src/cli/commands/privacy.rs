@@ -27,13 +27,22 @@ impl PrivateAverages {
         let (data, question) = (&self.data, &self.flags.question);
         if data.store.is_some() && (data.names_files() || !data.updates.is_empty()) {
             return Err(Error::Usage(
-                "a recorded release is made from the store alone; give no data files or --updates".into(),
+                "a recorded release is made from the store alone; give no data files or --updates"
+                    .into(),
             ));
         }
 
-        let writes_store = data.store.is_some() && (self.flags.is_given("epsilon") || self.budget.is_some());
-        let access = if writes_store { StoreAccess::Write } else { StoreAccess::Read };
-        let builder = data.builder(context)?.store_access(access).for_question(question);
+        let writes_store =
+            data.store.is_some() && (self.flags.is_given("epsilon") || self.budget.is_some());
+        let access = if writes_store {
+            StoreAccess::Write
+        } else {
+            StoreAccess::Read
+        };
+        let builder = data
+            .builder(context)?
+            .store_access(access)
+            .for_question(question);
 
         context.with_engine(if_given(builder, self.budget, EngineBuilder::privacy_budget), |launch| {
             let (printer, engine) = (launch.printer(&self.out)?, launch.start()?);

@@ -7,8 +7,8 @@ use std::time::Duration;
 use clap::Args;
 use reelflow::questions::Popular;
 use reelflow::{
-    Arrivals, Engine, EngineBuilder, EpochReport, Error, Id, Model, Question, Recommend, Result, Table,
-    Training, Value, View,
+    Arrivals, Engine, EngineBuilder, EpochReport, Error, Id, Model, Question, Recommend, Result,
+    Table, Training, Value, View,
 };
 
 use super::ask::SeedsArgs;
@@ -43,7 +43,12 @@ pub(in crate::cli) struct Run {
     #[command(flatten)]
     seeds: SeedsArgs,
     /// Train these models, and write everybody's recommendations
-    #[arg(long, value_name = "MODELS", value_delimiter = ',', help_heading = "Model")]
+    #[arg(
+        long,
+        value_name = "MODELS",
+        value_delimiter = ',',
+        help_heading = "Model"
+    )]
     train: Vec<Model>,
     /// Whose recommendations the summary shows [default: the first to rate in the updates]
     #[arg(
@@ -80,21 +85,35 @@ impl Run {
 
     pub fn run_on(self, context: &Context, builder: EngineBuilder) -> Result<u8> {
         let settings = self.settings.training(context, Some(&self.train))?;
-        if self.train.is_empty() && (self.retrain.retrain_every.is_some() || self.retrain.warm_start) {
+        if self.train.is_empty()
+            && (self.retrain.retrain_every.is_some() || self.retrain.warm_start)
+        {
             context.console.warn("no model is trained without --train");
         }
 
-        let builder = MAIN_VIEWS
-            .iter()
-            .fold(builder.for_question(&self.popular.question), |builder, view| builder.for_question(view));
-        let builder =
-            builder.signature_seeds(self.seeds.seeds.clone()).record_changes(self.changes.is_some());
+        let builder = MAIN_VIEWS.iter().fold(
+            builder.for_question(&self.popular.question),
+            |builder, view| builder.for_question(view),
+        );
+        let builder = builder
+            .signature_seeds(self.seeds.seeds.clone())
+            .record_changes(self.changes.is_some());
 
-        let results =
-            self.out.as_deref().map(|folder| ResultFolder::new(folder, context.format, &self.train));
+        let results = self
+            .out
+            .as_deref()
+            .map(|folder| ResultFolder::new(folder, context.format, &self.train));
         let (changes, epochs, summarised_epochs, featured) = Default::default();
-        let runner =
-            Runner { flags: self, context, settings, results, changes, epochs, summarised_epochs, featured };
+        let runner = Runner {
+            flags: self,
+            context,
+            settings,
+            results,
+            changes,
+            epochs,
+            summarised_epochs,
+            featured,
+        };
         context.with_engine(builder, |launch| runner.run(launch))
     }
 }
@@ -115,8 +134,8 @@ impl Runner<'_> {
             Ok(())
         };
         let started = launch.start_by(|prepared| prepared.start_with(&mut after_epoch));
-        let outcome =
-            started.and_then(|engine| arrivals.map_or(Ok(()), |arrivals| self.follow(&engine, arrivals)));
+        let outcome = started
+            .and_then(|engine| arrivals.map_or(Ok(()), |arrivals| self.follow(&engine, arrivals)));
 
         // A refused batch changed nothing, so what the epochs before it gave is still written.
         match (loaded, &outcome) {
@@ -127,7 +146,12 @@ impl Runner<'_> {
 
     /// Makes sure, before the data is loaded, that the results can be written.
     fn prepare(&mut self, launch: &mut Launch<'_>) -> Result<Option<Arrivals>> {
-        let Run { out, changes, follow, .. } = &self.flags;
+        let Run {
+            out,
+            changes,
+            follow,
+            ..
+        } = &self.flags;
         let inputs = launch.prepared()?.input_paths();
         let arrivals = follow
             .as_deref()
@@ -135,37 +159,63 @@ impl Runner<'_> {
             .transpose()?;
 
         launch.will_write(changes)?;
-        self.results.iter().try_for_each(|results| results.prepare(launch))?;
+        self.results
+            .iter()
+            .try_for_each(|results| results.prepare(launch))?;
 
-        let real =
-            |path: &Path| std::path::absolute(path.join(".")).and_then(|path| path.canonicalize()).ok();
-        let mut written =
-            out.iter().map(PathBuf::as_path).chain(changes.iter().filter_map(|file| file.parent()));
-        if follow.as_deref().is_some_and(|followed| written.any(|folder| real(folder) == real(followed))) {
+        let real = |path: &Path| {
+            std::path::absolute(path.join("."))
+                .and_then(|path| path.canonicalize())
+                .ok()
+        };
+        let mut written = out
+            .iter()
+            .map(PathBuf::as_path)
+            .chain(changes.iter().filter_map(|file| file.parent()));
+        if follow
+            .as_deref()
+            .is_some_and(|followed| written.any(|folder| real(folder) == real(followed)))
+        {
             return Err(Error::Usage(
                 "results cannot be written into the folder that --follow watches".into(),
             ));
         }
 
-        let open = if follow.is_some() { OutputFile::in_place } else { OutputFile::create };
+        let open = if follow.is_some() {
+            OutputFile::in_place
+        } else {
+            OutputFile::create
+        };
         self.changes = changes.as_deref().map(open).transpose()?;
         Ok(arrivals)
     }
 
     fn request(&self) -> Option<Recommend> {
-        self.flags.train.first().map(|&model| Recommend::default().model(model))
+        self.flags
+            .train
+            .first()
+            .map(|&model| Recommend::default().model(model))
     }
 
     /// What the summary's user, or else the first of all users, is recommended before any update.
     fn feature_user(&self, engine: &Engine) -> Result<Option<FeaturedUser>> {
-        let Some(request) = self.request() else { return Ok(None) };
+        let Some(request) = self.request() else {
+            return Ok(None);
+        };
         let user = match &self.flags.user {
             Some(user) => Some(user.clone()),
-            None => engine.view(View::Users)?.rows().find_map(|row| row["user_id"].as_str().map(Id::from)),
+            None => engine
+                .view(View::Users)?
+                .rows()
+                .find_map(|row| row["user_id"].as_str().map(Id::from)),
         };
 
         let Some(user) = user else { return Ok(None) };
-        Ok(Some(FeaturedUser { before: engine.recommend(&user, request)?, user, after: None }))
+        Ok(Some(FeaturedUser {
+            before: engine.recommend(&user, request)?,
+            user,
+            after: None,
+        }))
     }
 
     fn record(&mut self, engine: &Engine, report: &EpochReport) -> Result<()> {
@@ -176,23 +226,28 @@ impl Runner<'_> {
             let written = write_changes(file, report, self.flags.follow.is_some());
             written.map_err(io_error(file.name()))?;
         }
-        self.flags
-            .train
-            .iter()
-            .try_for_each(|&model| self.flags.retrain.train_if_due(engine, &self.settings, model))
+        self.flags.train.iter().try_for_each(|&model| {
+            self.flags
+                .retrain
+                .train_if_due(engine, &self.settings, model)
+        })
     }
 
     fn follow(&mut self, engine: &Engine, mut arrivals: Arrivals) -> Result<()> {
         let signal = StopSignal::catch()?;
         self.write_results(engine)?;
-        self.context.console.note("waiting for files; Ctrl-C ends the run");
+        self.context
+            .console
+            .note("waiting for files; Ctrl-C ends the run");
 
         while !signal.arrives_within(LOOK_EVERY) {
             // This fails if a process of the cluster has.
             engine.counters()?;
 
             let files = arrivals.take()?;
-            files.iter().try_for_each(|file| self.apply_arrival(engine, file))?;
+            files
+                .iter()
+                .try_for_each(|file| self.apply_arrival(engine, file))?;
             if !files.is_empty() {
                 self.write_results(engine)?;
             }
@@ -226,7 +281,9 @@ impl Runner<'_> {
     }
 
     fn write_results(&self, engine: &Engine) -> Result<()> {
-        self.results.iter().try_for_each(|results| results.write(engine, &self.epochs_table()))
+        self.results
+            .iter()
+            .try_for_each(|results| results.write(engine, &self.epochs_table()))
     }
 
     fn finish(mut self, engine: &Engine) -> Result<()> {
@@ -262,7 +319,11 @@ impl Runner<'_> {
     }
 }
 
-fn write_changes(file: &mut OutputFile, report: &EpochReport, flushes: bool) -> std::io::Result<()> {
+fn write_changes(
+    file: &mut OutputFile,
+    report: &EpochReport,
+    flushes: bool,
+) -> std::io::Result<()> {
     for change in report.changes() {
         serde_json::to_writer(&mut *file, change)?;
         file.write_all(b"\n")?;

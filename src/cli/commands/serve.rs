@@ -33,7 +33,12 @@ pub(in crate::cli) struct Serve {
     #[command(flatten)]
     seeds: SeedsArgs,
     /// Models to train at the start; others are trained when first asked [default: sequence]
-    #[arg(long, value_name = "MODELS", value_delimiter = ',', help_heading = "Model")]
+    #[arg(
+        long,
+        value_name = "MODELS",
+        value_delimiter = ',',
+        help_heading = "Model"
+    )]
     train: Vec<Model>,
     #[command(flatten)]
     settings: ModelArgs,
@@ -43,10 +48,17 @@ pub(in crate::cli) struct Serve {
 
 impl Serve {
     pub fn run(self, context: &Context) -> Result<u8> {
-        let settings = self.settings.training(context, None)?.warm_start(self.retrain.warm_start);
-        let upkeep =
-            Upkeep::default().train_at_start(self.train.clone()).retrain_every(self.retrain.retrain_every);
-        let builder = self.data.builder_of_any_data(context)?.signature_seeds(self.seeds.seeds.clone());
+        let settings = self
+            .settings
+            .training(context, None)?
+            .warm_start(self.retrain.warm_start);
+        let upkeep = Upkeep::default()
+            .train_at_start(self.train.clone())
+            .retrain_every(self.retrain.retrain_every);
+        let builder = self
+            .data
+            .builder_of_any_data(context)?
+            .signature_seeds(self.seeds.seeds.clone());
         let builder = if_given(
             builder.model_settings(settings).upkeep(upkeep),
             self.budget,
@@ -56,7 +68,9 @@ impl Serve {
         context.with_engine(builder, |launch| {
             let (server, url) = self.start_server()?;
             if self.data.store.is_none() {
-                context.console.warn("there is no --store, so nothing will be kept when the server stops");
+                context
+                    .console
+                    .warn("there is no --store, so nothing will be kept when the server stops");
             }
 
             let (engine, signal) = (launch.start()?, StopSignal::catch()?);
@@ -64,13 +78,21 @@ impl Serve {
             let say_ready = || context.console.say(format!("listening on {url}"));
             server.run(&engine, say_ready, |wait| signal.arrives_within(wait))?;
 
-            if self.data.store.is_some() { engine.close() } else { Ok(()) }
+            if self.data.store.is_some() {
+                engine.close()
+            } else {
+                Ok(())
+            }
         })
     }
 
     fn start_server(&self) -> Result<(Server, String)> {
         let token = |file: &Option<PathBuf>, variable| {
-            Ok::<_, Error>(secret(file.as_deref(), variable)?.as_deref().map(Token::new))
+            Ok::<_, Error>(
+                secret(file.as_deref(), variable)?
+                    .as_deref()
+                    .map(Token::new),
+            )
         };
         let access = Access {
             write: token(&self.token_file, "REELFLOW_TOKEN")?,

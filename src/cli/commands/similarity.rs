@@ -26,7 +26,14 @@ pub(in crate::cli) struct Buckets {
 
 impl Buckets {
     pub fn run(self, context: &Context) -> Result<u8> {
-        ask(context, self.data.builder(context)?.signature_seeds(self.seeds.seeds), &View::Buckets, &self.out)
+        ask(
+            context,
+            self.data
+                .builder(context)?
+                .signature_seeds(self.seeds.seeds),
+            &View::Buckets,
+            &self.out,
+        )
     }
 }
 
@@ -52,19 +59,32 @@ pub(in crate::cli) struct Lookup {
 
 impl Lookup {
     pub fn run(self, context: &Context) -> Result<u8> {
-        let builder = self.data.builder(context)?.for_question(&questions::Lookup::default());
+        let builder = self
+            .data
+            .builder(context)?
+            .for_question(&questions::Lookup::default());
 
         context.with_engine(builder.signature_seeds(self.seeds.seeds), |launch| {
             launch.also_reads(self.queries.iter().chain(&self.preload));
             let (printer, options) = (launch.printer(&self.out)?, self.data.options()?);
-            let mut batches =
-                self.queries.iter().map(|path| options.read_queries(path)).collect::<Result<Vec<_>>>()?;
-            batches
-                .extend(self.keywords.map(|keywords| vec![keywords.into_iter().map(Into::into).collect()]));
-            let preload = self.preload.map(|path| options.read_queries(path)).transpose()?;
+            let mut batches = self
+                .queries
+                .iter()
+                .map(|path| options.read_queries(path))
+                .collect::<Result<Vec<_>>>()?;
+            batches.extend(
+                self.keywords
+                    .map(|keywords| vec![keywords.into_iter().map(Into::into).collect()]),
+            );
+            let preload = self
+                .preload
+                .map(|path| options.read_queries(path))
+                .transpose()?;
 
             let engine = launch.start()?;
-            preload.map(|queries| engine.preload_cache(queries)).transpose()?;
+            preload
+                .map(|queries| engine.preload_cache(queries))
+                .transpose()?;
 
             let mut rows = printer.rows(Lookups::COLUMNS)?;
             for (number, queries) in (1..).zip(batches) {
@@ -75,9 +95,10 @@ impl Lookup {
                 let found = engine.lookup(queries)?;
 
                 let (hits, took) = (found.hit_count(), duration(started.elapsed()));
-                context
-                    .console
-                    .note(format!("batch {number}: {hits} hits and {} misses in {took}", count - hits));
+                context.console.note(format!(
+                    "batch {number}: {hits} hits and {} misses in {took}",
+                    count - hits
+                ));
                 found.each_row().try_for_each(|row| rows.push(&row))?;
             }
             rows.finish()
@@ -103,7 +124,10 @@ pub(in crate::cli) struct Twins {
 
 impl Twins {
     pub fn run(self, context: &Context) -> Result<u8> {
-        let (builder, request) = (self.data.builder(context)?, self.flags.question.seed(context.seed));
+        let (builder, request) = (
+            self.data.builder(context)?,
+            self.flags.question.seed(context.seed),
+        );
         if !self.validate {
             return ask(context, builder, &request, &self.out);
         }
@@ -113,15 +137,19 @@ impl Twins {
             launch.will_write(&self.svg)?;
 
             let validation = launch.start()?.validate_twins(&request)?;
-            validation.pairs().notes().iter().for_each(|note| context.console.note(note));
+            validation
+                .pairs()
+                .notes()
+                .iter()
+                .for_each(|note| context.console.note(note));
             if let Some(path) = &self.svg {
                 OutputFile::create(path)?.finish_with(&validation.svg())?;
             }
 
             match printer.format {
-                Format::Table => printer
-                    .file()?
-                    .finish_with(&(aligned(validation.pairs().table(), DECIMALS) + &validation.text())),
+                Format::Table => printer.file()?.finish_with(
+                    &(aligned(validation.pairs().table(), DECIMALS) + &validation.text()),
+                ),
                 _ => printer.print(&validation.table()),
             }
         })

@@ -21,7 +21,9 @@ impl Backup {
     pub fn run(self, context: &Context) -> Result<u8> {
         if !context.cluster.is_follower() {
             back_up(&self.store, &self.out)?;
-            context.console.note(format!("{} is a copy of the store", self.out.display()));
+            context
+                .console
+                .note(format!("{} is a copy of the store", self.out.display()));
         }
         Ok(0)
     }
@@ -36,7 +38,10 @@ pub(in crate::cli) struct Compact {
 
 impl Compact {
     pub fn run(self, context: &Context) -> Result<u8> {
-        let builder = context.builder().store(self.store).store_access(StoreAccess::Write);
+        let builder = context
+            .builder()
+            .store(self.store)
+            .store_access(StoreAccess::Write);
         context.with_engine(builder.without_views(), |launch| {
             let engine = launch.start()?;
             engine.compact()?;

@@ -54,7 +54,9 @@ impl RetrainArgs {
     /// Trains a model if it never was, or if enough epochs have passed since.
     pub fn train_if_due(self, engine: &Engine, settings: &Training, model: Model) -> Result<()> {
         let every = self.retrain_every.unwrap_or(0);
-        let age = engine.trained_on(model).map(|epoch| engine.epoch().number() - epoch.number());
+        let age = engine
+            .trained_on(model)
+            .map(|epoch| engine.epoch().number() - epoch.number());
 
         if age.is_some_and(|age| every == 0 || age < every) {
             return Ok(());

@@ -25,13 +25,22 @@ pub(in crate::cli) struct Verify {
 
 impl Verify {
     pub fn run(self, context: &Context) -> Result<u8> {
-        let builder = self.data.builder(context)?.signature_seeds(self.seeds.seeds);
-        let builder = builder.for_question(&self.popular.question).for_question(&self.contrarians.question);
+        let builder = self
+            .data
+            .builder(context)?
+            .signature_seeds(self.seeds.seeds);
+        let builder = builder
+            .for_question(&self.popular.question)
+            .for_question(&self.contrarians.question);
 
         context.with_engine(
-            View::ALL.iter().fold(builder, |builder, view| builder.for_question(view)),
+            View::ALL
+                .iter()
+                .fold(builder, |builder, view| builder.for_question(view)),
             |launch| {
-                let mut rows = launch.printer(&self.out)?.rows(PreparedEngine::VERIFY_COLUMNS)?;
+                let mut rows = launch
+                    .printer(&self.out)?
+                    .rows(PreparedEngine::VERIFY_COLUMNS)?;
                 let outcome = launch.start_by(|prepared| prepared.verify(|row| rows.push(row)));
                 rows.finish().and(outcome.map(drop))
             },

@@ -43,8 +43,16 @@ impl Chores {
         let is_full = pending.len() >= MAX_PENDING;
 
         match pending.last_mut().filter(|_| is_full) {
-            Some(last) => last.erasure = Erasure { users: last.erasure.users + erasure.users, ..erasure },
-            None => pending.push(PendingErasure { erasure, since: Instant::now() }),
+            Some(last) => {
+                last.erasure = Erasure {
+                    users: last.erasure.users + erasure.users,
+                    ..erasure
+                }
+            }
+            None => pending.push(PendingErasure {
+                erasure,
+                since: Instant::now(),
+            }),
         }
     }
 
@@ -53,14 +61,23 @@ impl Chores {
     }
 
     pub fn last_erasure(&self) -> Option<Epoch> {
-        self.erasures.lock().last().map(|pending| pending.erasure.epoch)
+        self.erasures
+            .lock()
+            .last()
+            .map(|pending| pending.erasure.epoch)
     }
 
     pub fn erased_users_pending(&self) -> u64 {
-        self.erasures.lock().iter().map(|pending| pending.erasure.users).sum()
+        self.erasures
+            .lock()
+            .iter()
+            .map(|pending| pending.erasure.users)
+            .sum()
     }
 
     pub fn forget_erasures_up_to(&self, epoch: Epoch) {
-        self.erasures.lock().retain(|pending| pending.erasure.epoch > epoch);
+        self.erasures
+            .lock()
+            .retain(|pending| pending.erasure.epoch > epoch);
     }
 }

@@ -28,7 +28,10 @@ impl Models {
 
     /// Those that change only when they are trained, in a fixed order.
     pub fn retrainable(&self) -> Vec<(Model, ModelInUse)> {
-        let all = Model::ALL.iter().filter(|model| !model.follows_every_epoch());
-        all.filter_map(|&model| Some((model, self.get(model)?))).collect()
+        let all = Model::ALL
+            .iter()
+            .filter(|model| !model.follows_every_epoch());
+        all.filter_map(|&model| Some((model, self.get(model)?)))
+            .collect()
     }
 }

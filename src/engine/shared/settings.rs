@@ -60,12 +60,18 @@ impl Upkeep {
     /// Trains these models at the start, or the default model for lists if there are none. Any other model is trained
     /// when it is first asked.
     pub fn train_at_start(self, models: impl IntoIterator<Item = Model>) -> Self {
-        Self { train_at_start: Some(models.into_iter().collect()), ..self }
+        Self {
+            train_at_start: Some(models.into_iter().collect()),
+            ..self
+        }
     }
 
     /// Retrains after this many epochs; 0 is only for an erasure. The default is after a twentieth of the data has changed.
     pub fn retrain_every(self, epochs: impl Into<Option<u64>>) -> Self {
-        Self { retrain_every: epochs.into(), ..self }
+        Self {
+            retrain_every: epochs.into(),
+            ..self
+        }
     }
 }
 

@@ -62,6 +62,9 @@ impl State {
 
     /// How this engine reads a file now.
     pub fn reading(&self) -> ReadOptions {
-        ReadOptions { scale: self.runtime.last_tables().fixed_scale, ..self.settings.reading.clone() }
+        ReadOptions {
+            scale: self.runtime.last_tables().fixed_scale,
+            ..self.settings.reading.clone()
+        }
     }
 }

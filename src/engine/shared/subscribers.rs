@@ -48,20 +48,27 @@ impl Subscribers {
         if self.list.iter().any(|subscriber| subscriber.wants_rows) {
             self.rows_last_wanted = Some(Instant::now());
         }
-        self.rows_last_wanted.is_some_and(|then| then.elapsed() < KEPT_FOR)
+        self.rows_last_wanted
+            .is_some_and(|then| then.elapsed() < KEPT_FOR)
     }
 
     /// First tells the subscriber what came between `after` and `last`.
     pub fn add(&mut self, mut subscriber: Subscriber, after: Epoch, last: Epoch) {
         self.forget_old_epochs();
-        let missed = self.recent.iter().map(|(_, report)| report).filter(|report| report.epoch > after);
+        let missed = self
+            .recent
+            .iter()
+            .map(|(_, report)| report)
+            .filter(|report| report.epoch > after);
         let is_whole = |report: &&EpochReport| {
             !subscriber.wants_rows || report.changes.is_some() || report.changed_rows() == 0
         };
         let missed: Vec<&EpochReport> = missed.filter(is_whole).collect();
 
         let wants_more = if last.number().checked_sub(after.number()) == Some(missed.len() as u64) {
-            missed.into_iter().all(|report| subscriber.tell(Notification::Epoch(report)))
+            missed
+                .into_iter()
+                .all(|report| subscriber.tell(Notification::Epoch(report)))
         } else {
             subscriber.tell(Notification::Reset(last))
         };
@@ -74,7 +81,8 @@ impl Subscribers {
         if self.list.is_empty() && self.recent.is_empty() {
             return;
         }
-        self.list.retain_mut(|subscriber| subscriber.tell(Notification::Epoch(report)));
+        self.list
+            .retain_mut(|subscriber| subscriber.tell(Notification::Epoch(report)));
 
         self.recent_changes += report.changes().len();
         self.recent.push_back((Instant::now(), report.clone()));

@@ -55,12 +55,16 @@ impl Queue {
         let key = |write: &Write| write.entry.request.map(|request| request.key);
         let (mut tickets, mut group) = (Vec::new(), Vec::<Write>::new());
 
-        while let Some((ticket, next)) = self.waiting.front_mut().filter(|_| group.len() < MAX_GROUP) {
+        while let Some((ticket, next)) =
+            self.waiting.front_mut().filter(|_| group.len() < MAX_GROUP)
+        {
             // A retry that has caught up with its original waits for the original's receipt.
             let is_new = |write: &mut Write| {
                 key(write).is_none() || group.iter().all(|earlier| key(earlier) != key(write))
             };
-            let Some(write) = next.take_if(is_new) else { break };
+            let Some(write) = next.take_if(is_new) else {
+                break;
+            };
             tickets.push(*ticket);
             group.push(write);
             self.waiting.pop_front();
@@ -85,7 +89,10 @@ pub(crate) struct Turn<'a> {
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
         // Outcomes are missing only after a panic, which must not leave the other writers waiting.
-        let outcomes = self.outcomes.drain(..).chain(std::iter::repeat_with(|| Err(Error::stopped())));
+        let outcomes = self
+            .outcomes
+            .drain(..)
+            .chain(std::iter::repeat_with(|| Err(Error::stopped())));
 
         let mut queue = self.writes.queue.lock();
         queue.outcomes.extend(self.tickets.drain(..).zip(outcomes));
@@ -117,7 +124,11 @@ impl WriteQueue {
             queue.is_busy = true;
             let (tickets, group) = queue.take_group();
             MutexGuard::unlocked(&mut queue, || {
-                let mut turn = Turn { writes: self, tickets, outcomes: Vec::new() };
+                let mut turn = Turn {
+                    writes: self,
+                    tickets,
+                    outcomes: Vec::new(),
+                };
                 turn.outcomes = commit(group);
             });
         }
@@ -127,12 +138,21 @@ impl WriteQueue {
     pub fn take_turn(&self) -> Turn<'_> {
         let mut queue = self.queue.lock();
         let ticket = queue.join(None);
-        while queue.is_busy || queue.waiting.front().is_none_or(|(first, _)| *first != ticket) {
+        while queue.is_busy
+            || queue
+                .waiting
+                .front()
+                .is_none_or(|(first, _)| *first != ticket)
+        {
             self.turn_ended.wait(&mut queue);
         }
 
         queue.waiting.pop_front();
         queue.is_busy = true;
-        Turn { writes: self, tickets: Vec::new(), outcomes: Vec::new() }
+        Turn {
+            writes: self,
+            tickets: Vec::new(),
+            outcomes: Vec::new(),
+        }
     }
 }

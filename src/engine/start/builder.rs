@@ -141,22 +141,34 @@ impl EngineBuilder {
 
     /// Cuts files of updates into epochs of this many rows.
     pub fn batch_size(self, rows: NonZeroU64) -> Self {
-        Self { batch_size: Some(rows), ..self }
+        Self {
+            batch_size: Some(rows),
+            ..self
+        }
     }
 
     /// In place of files, a built-in sample of real titles and synthetic ratings, with three epochs of updates.
     pub fn sample(self) -> Self {
-        Self { is_sample: true, ..self }
+        Self {
+            is_sample: true,
+            ..self
+        }
     }
 
     /// Titles from memory, beside those of any titles file.
     pub fn catalogue(self, titles: impl IntoIterator<Item = Title>) -> Self {
-        Self { catalogue: Some(titles.into_iter().collect()), ..self }
+        Self {
+            catalogue: Some(titles.into_iter().collect()),
+            ..self
+        }
     }
 
     /// Which ids are titles. A store remembers it.
     pub fn catalogue_rule(self, rule: CatalogueRule) -> Self {
-        Self { catalogue_rule: Some(rule), ..self }
+        Self {
+            catalogue_rule: Some(rule),
+            ..self
+        }
     }
 
     /// How files are read, at the start and later.
@@ -168,12 +180,18 @@ impl EngineBuilder {
     ///
     /// A store remembers it, and takes a new one if every rating fits.
     pub fn scale(self, scale: Scale) -> Self {
-        Self { scale: Some(scale), ..self }
+        Self {
+            scale: Some(scale),
+            ..self
+        }
     }
 
     /// Whether ids that look like numbers are numbers. A store remembers it.
     pub fn ids(self, style: IdStyle) -> Self {
-        Self { ids: Some(style), ..self }
+        Self {
+            ids: Some(style),
+            ..self
+        }
     }
 }
 
@@ -181,27 +199,42 @@ impl EngineBuilder {
 impl EngineBuilder {
     /// Keeps every epoch in this folder. A store that holds data is opened as it is, and no files are read.
     pub fn store(self, folder: impl Into<PathBuf>) -> Self {
-        Self { store: Some(folder.into()), ..self }
+        Self {
+            store: Some(folder.into()),
+            ..self
+        }
     }
 
     /// What the engine may do with its store.
     pub fn store_access(self, store_access: StoreAccess) -> Self {
-        Self { store_access, ..self }
+        Self {
+            store_access,
+            ..self
+        }
     }
 
     /// What is done in the background, if anything. By default an engine has upkeep if it writes a store.
     pub fn upkeep(self, upkeep: impl Into<Option<Upkeep>>) -> Self {
-        Self { upkeep: Some(upkeep.into()), ..self }
+        Self {
+            upkeep: Some(upkeep.into()),
+            ..self
+        }
     }
 
     /// The settings of every model that is trained without [`Engine::train`]. The model that they name is ignored.
     pub fn model_settings(self, training: Training) -> Self {
-        Self { training: Some(training), ..self }
+        Self {
+            training: Some(training),
+            ..self
+        }
     }
 
     /// The most epsilon that private averages may ever spend. A store remembers it.
     pub fn privacy_budget(self, budget: Epsilon) -> Self {
-        Self { privacy_budget: Some(budget), ..self }
+        Self {
+            privacy_budget: Some(budget),
+            ..self
+        }
     }
 }
 
@@ -219,7 +252,10 @@ impl EngineBuilder {
     pub fn views(mut self, views: impl IntoIterator<Item = View>) -> Self {
         self.plan.views = views.into_iter().collect();
         self.plan.lookups = self.plan.views.contains(&View::Buckets);
-        Self { maintains_everything: false, ..self }
+        Self {
+            maintains_everything: false,
+            ..self
+        }
     }
 
     /// Maintains nothing but what is asked for by name. Twins, private averages and exports of ratings need no view.
@@ -228,7 +264,10 @@ impl EngineBuilder {
             return self;
         }
         Self {
-            plan: Plan { settings: self.plan.settings, ..Plan::default() },
+            plan: Plan {
+                settings: self.plan.settings,
+                ..Plan::default()
+            },
             maintains_everything: false,
             ..self
         }
@@ -236,7 +275,10 @@ impl EngineBuilder {
 
     /// How many ratings a title needs for [`View::Popular`] (100), and how many titles it lists (30).
     pub fn popular(mut self, min_ratings: u64, length: usize) -> Self {
-        self.plan.settings.popular = PopularRule { min_ratings, length };
+        self.plan.settings.popular = PopularRule {
+            min_ratings,
+            length,
+        };
         self
     }
 
@@ -254,17 +296,26 @@ impl EngineBuilder {
 
     /// Whether every report, from epoch 0 on, holds its [changed rows](crate::EpochReport::changes).
     pub fn record_changes(self, records_changes: bool) -> Self {
-        Self { records_changes, ..self }
+        Self {
+            records_changes,
+            ..self
+        }
     }
 
     /// Gets the engine's notes and warnings, on whichever thread they arise. It must not call the engine.
     pub fn on_notice(self, listener: impl Fn(&Notice) + Send + Sync + 'static) -> Self {
-        Self { notifier: Notifier(Some(Arc::new(listener))), ..self }
+        Self {
+            notifier: Notifier(Some(Arc::new(listener))),
+            ..self
+        }
     }
 
     /// Where the engine shows how far its long work has come.
     pub fn progress(self, progress: Arc<Progress>) -> Self {
-        Self { progress: Some(progress), ..self }
+        Self {
+            progress: Some(progress),
+            ..self
+        }
     }
 }
 
@@ -276,7 +327,10 @@ impl EngineBuilder {
     /// Whether the other processes of a cluster can read a share. A stream or a store is process 0's alone.
     pub(super) fn is_shareable(&self) -> bool {
         let is_stream = |path: &PathBuf| {
-            path == Path::new("-") || path.metadata().is_ok_and(|meta| !meta.is_file() && !meta.is_dir())
+            path == Path::new("-")
+                || path
+                    .metadata()
+                    .is_ok_and(|meta| !meta.is_file() && !meta.is_dir())
         };
         self.store.is_none() && !self.paths.all().chain(&self.updates).any(is_stream)
     }
@@ -285,7 +339,14 @@ impl EngineBuilder {
         if self.is_sample {
             return Ok(Feed::sample());
         }
-        if self.paths.all().chain(&self.updates).filter(|path| *path == Path::new("-")).count() > 1 {
+        if self
+            .paths
+            .all()
+            .chain(&self.updates)
+            .filter(|path| *path == Path::new("-"))
+            .count()
+            > 1
+        {
             return Err(Error::usage("standard input (-) can be read only once"));
         }
 
@@ -300,7 +361,11 @@ impl EngineBuilder {
             sources: found.inputs,
             ..Initial::default()
         };
-        let mut feed = Feed { initial, updates: Vec::new(), passed_over: found.passed_over };
+        let mut feed = Feed {
+            initial,
+            updates: Vec::new(),
+            passed_over: found.passed_over,
+        };
 
         for path in &self.updates {
             let found = deliveries(path, &self.reading.tables)?;

@@ -34,12 +34,21 @@ impl Cluster {
     /// This process's number from 0, and the `HOST:PORT` of every process.
     pub fn new(process: usize, addresses: impl IntoIterator<Item = impl Into<String>>) -> Self {
         let addresses = addresses.into_iter().map(Into::into).collect();
-        Self { process, addresses, secret: None, timeout: Duration::from_secs(60), settings: Vec::new() }
+        Self {
+            process,
+            addresses,
+            secret: None,
+            timeout: Duration::from_secs(60),
+            settings: Vec::new(),
+        }
     }
 
     /// The secret that all processes share. Any address but loopback needs one.
     pub fn secret(self, secret: impl Into<Option<String>>) -> Self {
-        Self { secret: secret.into(), ..self }
+        Self {
+            secret: secret.into(),
+            ..self
+        }
     }
 
     /// How long to wait for the other processes. The default is a minute.
@@ -49,7 +58,10 @@ impl Cluster {
 
     /// Names and values that must be the same in every process.
     pub fn agreeing_on(self, settings: impl IntoIterator<Item = (String, String)>) -> Self {
-        Self { settings: settings.into_iter().collect(), ..self }
+        Self {
+            settings: settings.into_iter().collect(),
+            ..self
+        }
     }
 
     pub(super) fn is_first(&self) -> bool {
@@ -57,13 +69,29 @@ impl Cluster {
     }
 
     pub(super) fn membership(self, inputs: Inputs) -> Result<Membership> {
-        let Self { process, addresses, secret, timeout, settings } = self;
+        let Self {
+            process,
+            addresses,
+            secret,
+            timeout,
+            settings,
+        } = self;
         if process >= addresses.len() {
-            return Err(Error::bad_option("process", format!("process {process} has no address")));
+            return Err(Error::bad_option(
+                "process",
+                format!("process {process} has no address"),
+            ));
         }
 
         let addresses = addresses.into_iter().map(|text| Address { text }).collect();
-        Ok(Membership { process, addresses, secret, timeout, settings, inputs })
+        Ok(Membership {
+            process,
+            addresses,
+            secret,
+            timeout,
+            settings,
+            inputs,
+        })
     }
 }
 
@@ -72,7 +100,10 @@ impl EngineBuilder {
     /// it gives. The builder must name the same data.
     pub fn follow(self, cluster: Cluster) -> Result<u8> {
         if cluster.is_first() {
-            return Err(Error::bad_option("process", "process 0 starts the engine, and cannot follow"));
+            return Err(Error::bad_option(
+                "process",
+                "process 0 starts the engine, and cannot follow",
+            ));
         }
 
         let feed = if self.is_shareable() {
@@ -89,8 +120,9 @@ impl EngineBuilder {
     /// Tells the other processes why this one cannot start, which spares them the wait.
     pub fn withdraw(&self, cluster: Cluster, error: &Error) {
         let timeout = cluster.timeout.min(WITHDRAWAL_TIMEOUT);
-        if let Ok(membership) =
-            cluster.connect_timeout(timeout).membership(Inputs::Unreadable(error.to_string()))
+        if let Ok(membership) = cluster
+            .connect_timeout(timeout)
+            .membership(Inputs::Unreadable(error.to_string()))
         {
             let _ = runtime::follow(self.workers, membership);
         }

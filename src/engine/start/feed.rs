@@ -14,10 +14,19 @@ pub(super) struct Initial {
 
 impl Initial {
     /// Reads it in one piece on this thread.
-    pub fn for_each_update(&self, options: &ReadOptions, mut take: impl FnMut(Update)) -> Result<()> {
-        self.titles.iter().for_each(|change| take(Update(UpdateKind::Title(change.clone()))));
+    pub fn for_each_update(
+        &self,
+        options: &ReadOptions,
+        mut take: impl FnMut(Update),
+    ) -> Result<()> {
+        self.titles
+            .iter()
+            .for_each(|change| take(Update(UpdateKind::Title(change.clone()))));
         for source in &self.sources {
-            read_whole(source, options)?.batch.updates().for_each(&mut take);
+            read_whole(source, options)?
+                .batch
+                .updates()
+                .for_each(&mut take);
         }
         self.log.batch.updates().for_each(take);
         Ok(())
@@ -52,14 +61,20 @@ impl Feed {
             file!("updates/003.jsonl", Updates),
         ];
         Self {
-            initial: Initial { sources, ..Initial::default() },
+            initial: Initial {
+                sources,
+                ..Initial::default()
+            },
             updates: updates.map(Delivery::from).into(),
             passed_over: Vec::new(),
         }
     }
 
     pub fn sources(&self) -> impl Iterator<Item = &Source> {
-        self.initial.sources.iter().chain(self.updates.iter().flat_map(|delivery| &delivery.sources))
+        self.initial
+            .sources
+            .iter()
+            .chain(self.updates.iter().flat_map(|delivery| &delivery.sources))
     }
 
     pub fn sources_of(&self, role: Role) -> impl Iterator<Item = &Source> {

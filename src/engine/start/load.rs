@@ -74,7 +74,15 @@ impl PreparedEngine {
         let settings = self.settings();
         let runtime = self.start_runtime(&settings)?;
         let starts_without_titles = self.starts_without_titles();
-        let Self { builder, feed, store, facts, remembered, last_release, .. } = self;
+        let Self {
+            builder,
+            feed,
+            store,
+            facts,
+            remembered,
+            last_release,
+            ..
+        } = self;
         let engine = Engine::new(State::new(runtime, store, settings));
         let state = engine.state();
         *state.last_release.write() = last_release.map(Into::into);
@@ -88,9 +96,15 @@ impl PreparedEngine {
                 None if state.store.is_durable() => state.import(starts_without_titles)?,
                 None => {}
             }
-            builder.privacy_budget.map_or(Ok(()), |budget| state.store.set_budget(budget))?;
+            builder
+                .privacy_budget
+                .map_or(Ok(()), |budget| state.store.set_budget(budget))?;
 
-            if state.settings.upkeep.is_some() { engine.start_upkeep() } else { Ok(()) }
+            if state.settings.upkeep.is_some() {
+                engine.start_upkeep()
+            } else {
+                Ok(())
+            }
         };
         finish().inspect_err(|error| state.exit_status.store(error.exit_status(), Relaxed))?;
         Ok(engine)
@@ -105,9 +119,14 @@ impl PreparedEngine {
             plan,
             reading: self.options.clone(),
             batch_size: builder.batch_size,
-            stated_scale: builder.scale.or(self.facts.and_then(|facts| facts.scale.stated())),
+            stated_scale: builder
+                .scale
+                .or(self.facts.and_then(|facts| facts.scale.stated())),
             training: builder.training.clone(),
-            upkeep: builder.upkeep.clone().unwrap_or_else(|| self.store.is_durable().then(Upkeep::default)),
+            upkeep: builder
+                .upkeep
+                .clone()
+                .unwrap_or_else(|| self.store.is_durable().then(Upkeep::default)),
             is_copy_of_store: builder.store.is_some() && builder.store_access == StoreAccess::Read,
             records_changes: builder.records_changes,
             tag_sources: self.feed.sources_of(Role::Tags).cloned().collect(),
@@ -126,7 +145,8 @@ impl PreparedEngine {
             Some(cluster) => {
                 let is_shareable = self.builder.is_shareable();
                 let inputs = Inputs::of(self.feed.sources().filter(|_| is_shareable));
-                let inputs = inputs.inspect_err(|error| self.builder.withdraw(cluster.clone(), error))?;
+                let inputs =
+                    inputs.inspect_err(|error| self.builder.withdraw(cluster.clone(), error))?;
                 Some(cluster.membership(inputs)?)
             }
             None => None,
@@ -139,7 +159,11 @@ impl PreparedEngine {
             timed: self.facts.and_then(|facts| facts.timed),
             first_epoch: self.facts.map(|facts| facts.epoch).unwrap_or_default(),
         };
-        Runtime::start(setup, membership, self.builder.progress.clone().unwrap_or_default())
+        Runtime::start(
+            setup,
+            membership,
+            self.builder.progress.clone().unwrap_or_default(),
+        )
     }
 
     /// A stray copy beside the data is read too, which should not go unseen.
@@ -148,11 +172,18 @@ impl PreparedEngine {
             .into_iter()
             .filter(|_| self.facts.is_none())
         {
-            let names: Vec<&str> = self.feed.sources_of(role).map(|source| &*source.name).collect();
+            let names: Vec<&str> = self
+                .feed
+                .sources_of(role)
+                .map(|source| &*source.name)
+                .collect();
             let note = match names[..] {
                 [first, last] => format!("reading 2 {kind} files: {first} and {last}"),
                 [first, .., last] => {
-                    format!("reading {} {kind} files, from {first} to {last}", grouped(names.len()))
+                    format!(
+                        "reading {} {kind} files, from {first} to {last}",
+                        grouped(names.len())
+                    )
                 }
                 _ => continue,
             };
@@ -162,7 +193,9 @@ impl PreparedEngine {
 
     pub(super) fn note_files_not_read(&self) {
         if !self.feed.passed_over.is_empty() {
-            self.builder.notifier.note(format!("not read: {}", listed(&self.feed.passed_over)));
+            self.builder
+                .notifier
+                .note(format!("not read: {}", listed(&self.feed.passed_over)));
         }
     }
 }
@@ -187,7 +220,12 @@ impl Descriptions {
 
 impl Engine {
     /// Each kind of warning is given once, at the end.
-    fn load(&self, feed: Feed, facts: Option<StoreFacts>, observer: &mut dyn LoadObserver) -> Result<()> {
+    fn load(
+        &self,
+        feed: Feed,
+        facts: Option<StoreFacts>,
+        observer: &mut dyn LoadObserver,
+    ) -> Result<()> {
         let (state, started) = (self.state(), Instant::now());
         let mut descriptions = Descriptions::default();
 
@@ -212,7 +250,9 @@ impl Engine {
 
         state.notify_of(warnings);
         let nothing_liked = nothing_liked(&state.runtime.last_tables());
-        nothing_liked.into_iter().for_each(|warning| state.settings.notifier.warn(warning));
+        nothing_liked
+            .into_iter()
+            .for_each(|warning| state.settings.notifier.warn(warning));
         outcome
     }
 }
@@ -220,19 +260,44 @@ impl Engine {
 impl State {
     fn load_first_epoch(
         &self,
-        Initial { titles, sources, log }: Initial,
+        Initial {
+            titles,
+            sources,
+            log,
+        }: Initial,
         facts: Option<StoreFacts>,
     ) -> Result<EpochReport> {
         let ratings = sources.iter().find(|source| source.role == Role::Ratings);
-        let source =
-            if facts.is_some() { "store" } else { ratings.map_or("data", |source| &source.name) }.into();
+        let source = if facts.is_some() {
+            "store"
+        } else {
+            ratings.map_or("data", |source| &source.name)
+        }
+        .into();
 
-        let loaded = self.runtime.load(titles, sources, log, self.reading(), self.settings.records_changes);
-        let Some(facts) = facts else { return Ok(EpochReport { source, ..loaded? }) };
+        let loaded = self.runtime.load(
+            titles,
+            sources,
+            log,
+            self.reading(),
+            self.settings.records_changes,
+        );
+        let Some(facts) = facts else {
+            return Ok(EpochReport { source, ..loaded? });
+        };
 
-        let report = loaded
-            .map_err(|error| if error.is_callers() { Error::Store(error.to_string()) } else { error })?;
-        if let Some(scale) = self.settings.stated_scale.filter(|scale| facts.scale.fixed() != Some(*scale)) {
+        let report = loaded.map_err(|error| {
+            if error.is_callers() {
+                Error::Store(error.to_string())
+            } else {
+                error
+            }
+        })?;
+        if let Some(scale) = self
+            .settings
+            .stated_scale
+            .filter(|scale| facts.scale.fixed() != Some(*scale))
+        {
             self.check_ratings_fit(scale)?;
         }
         Ok(EpochReport { source, ..report })
@@ -241,9 +306,14 @@ impl State {
     fn check_ratings_fit(&self, scale: Scale) -> Result<()> {
         match self.runtime.rating_range()? {
             Some((low, high)) if !scale.holds(low) || !scale.holds(high) => {
-                let cause =
-                    format!("the store has ratings from {low} to {high}, which do not fit the scale {scale}");
-                Err(Error::option("scale", cause, Advice::new("widen or leave out").switch("scale")))
+                let cause = format!(
+                    "the store has ratings from {low} to {high}, which do not fit the scale {scale}"
+                );
+                Err(Error::option(
+                    "scale",
+                    cause,
+                    Advice::new("widen or leave out").switch("scale"),
+                ))
             }
             _ => Ok(()),
         }
@@ -252,17 +322,31 @@ impl State {
     fn note_load(&self, took: Duration) {
         let tables = self.runtime.last_tables();
         let (count, scale, timed) = (tables.counts.ratings, tables.scale(), tables.timed);
-        let inferred = if tables.fixed_scale.is_none() { " (inferred)" } else { "" };
+        let inferred = if tables.fixed_scale.is_none() {
+            " (inferred)"
+        } else {
+            ""
+        };
         drop(tables);
 
         let ratings = counted(grouped(count), "rating", "ratings");
-        let scale = if count == 0 { String::new() } else { format!("; scale {scale}{inferred}") };
-        self.settings.notifier.note(format!("loaded {ratings} in {}{scale}", duration(took)));
+        let scale = if count == 0 {
+            String::new()
+        } else {
+            format!("; scale {scale}{inferred}")
+        };
+        self.settings
+            .notifier
+            .note(format!("loaded {ratings} in {}{scale}", duration(took)));
 
         if timed == Some(false) {
-            let advice = Advice::new("if a column holds times, name it with").option("columns", "time=NAME");
-            let text = "the ratings have no times, so input order decides and no year or date is known";
-            self.settings.notifier.note(Diagnostic::advised(text, advice));
+            let advice =
+                Advice::new("if a column holds times, name it with").option("columns", "time=NAME");
+            let text =
+                "the ratings have no times, so input order decides and no year or date is known";
+            self.settings
+                .notifier
+                .note(Diagnostic::advised(text, advice));
         }
     }
 
@@ -272,11 +356,20 @@ impl State {
             return Ok(());
         }
 
-        if let Some(scale) = self.settings.stated_scale.filter(|scale| facts.scale.stated() != Some(*scale)) {
+        if let Some(scale) = self
+            .settings
+            .stated_scale
+            .filter(|scale| facts.scale.stated() != Some(*scale))
+        {
             self.store.set_scale(StoredScale::Stated(scale))?;
         }
-        self.chores.updates.store(self.store.logged_updates()?, Relaxed);
-        self.store.pending_erasures()?.into_iter().for_each(|erasure| self.chores.add_erasure(erasure));
+        self.chores
+            .updates
+            .store(self.store.logged_updates()?, Relaxed);
+        self.store
+            .pending_erasures()?
+            .into_iter()
+            .for_each(|erasure| self.chores.add_erasure(erasure));
         Ok(())
     }
 
@@ -288,18 +381,30 @@ impl State {
             None if tables.counts.actions == 0 => StoredScale::FollowsData,
             None => StoredScale::Imported(tables.scale()),
         };
-        let facts = StoreFacts { epoch: tables.epoch, scale, lists_rated_ids, timed: tables.timed };
+        let facts = StoreFacts {
+            epoch: tables.epoch,
+            scale,
+            lists_rated_ids,
+            timed: tables.timed,
+        };
         drop(tables);
 
-        scale.fixed().map_or(Ok(()), |scale| self.runtime.fix_scale(scale))?;
-        self.store.write_checkpoint(self.runtime.checkpoint(Scheduling::Exclusive)?, facts)?;
+        scale
+            .fixed()
+            .map_or(Ok(()), |scale| self.runtime.fix_scale(scale))?;
+        self.store
+            .write_checkpoint(self.runtime.checkpoint(Scheduling::Exclusive)?, facts)?;
 
         // The store never held whom the files of updates erased.
         self.chores.updates.store(0, Relaxed);
         self.chores.forget_erasures_up_to(facts.epoch);
 
-        let fixed = scale.fixed().map_or(String::new(), |scale| format!(", with the scale fixed at {scale}"));
-        self.settings.notifier.note(format!("made the store{fixed}"));
+        let fixed = scale.fixed().map_or(String::new(), |scale| {
+            format!(", with the scale fixed at {scale}")
+        });
+        self.settings
+            .notifier
+            .note(format!("made the store{fixed}"));
         Ok(())
     }
 }

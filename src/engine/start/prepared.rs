@@ -8,7 +8,9 @@ use super::feed::{Feed, Initial};
 use crate::advice::Advice;
 use crate::domain::{Id, Table, UpdateKind};
 use crate::error::{Error, Result};
-use crate::input::{ReadOptions, Role, Source, check_options, inspect, read_in_batches, read_pairs};
+use crate::input::{
+    ReadOptions, Role, Source, check_options, inspect, read_in_batches, read_pairs,
+};
 use crate::runtime::Release;
 use crate::store::{Contents, Remembered, Store, StoreFacts, files_of_store};
 
@@ -29,7 +31,9 @@ pub struct PreparedEngine {
 
 impl std::fmt::Debug for PreparedEngine {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.debug_struct("PreparedEngine").field("builder", &self.builder).finish_non_exhaustive()
+        out.debug_struct("PreparedEngine")
+            .field("builder", &self.builder)
+            .finish_non_exhaustive()
     }
 }
 
@@ -39,17 +43,30 @@ impl EngineBuilder {
         if self.plan.settings.seeds.is_empty() {
             return Err(Error::usage("a signature needs at least one seed"));
         }
-        self.training.iter().try_for_each(|training| training.check())?;
+        self.training
+            .iter()
+            .try_for_each(|training| training.check())?;
 
         let store = self.open_store()?;
         let remembered = self.settle_with(&store)?;
-        let (contents, last_release) = (store.contents(remembered.ids)?, store.last_release(remembered.ids)?);
-        let store = if self.store_access == StoreAccess::Read { Store::in_memory()? } else { store };
+        let (contents, last_release) = (
+            store.contents(remembered.ids)?,
+            store.last_release(remembered.ids)?,
+        );
+        let store = if self.store_access == StoreAccess::Read {
+            Store::in_memory()?
+        } else {
+            store
+        };
 
         self.warn_of_store(&store, contents.is_some());
         let facts = contents.as_ref().map(|contents| contents.facts);
         let scale = self.scale.or(facts.and_then(|facts| facts.scale.fixed()));
-        let options = ReadOptions { scale, ids: remembered.ids, ..self.reading.clone() };
+        let options = ReadOptions {
+            scale,
+            ids: remembered.ids,
+            ..self.reading.clone()
+        };
 
         let feed = match contents {
             Some(contents) => self.feed_from(contents, &remembered)?,
@@ -82,7 +99,9 @@ impl EngineBuilder {
                 Ok(store)
             }
             (Some(_), _) if self.names_data() => {
-                let advice = Advice::new("give data files or").switch("store").words("but not both");
+                let advice = Advice::new("give data files or")
+                    .switch("store")
+                    .words("but not both");
                 Err(Error::option("store", "the store holds the data", advice))
             }
             (Some(folder), StoreAccess::Write) => Store::open(folder),
@@ -95,20 +114,35 @@ impl EngineBuilder {
         let stored = store.remembered()?;
         let ids = self.ids.unwrap_or(stored.ids);
 
-        let holds_ids =
-            |facts: StoreFacts| facts.epoch.number() > 0 || facts.timed.is_some() || !facts.lists_rated_ids;
+        let holds_ids = |facts: StoreFacts| {
+            facts.epoch.number() > 0 || facts.timed.is_some() || !facts.lists_rated_ids
+        };
         if ids != stored.ids && store.facts()?.is_some_and(holds_ids) {
             let advice = Advice::new("make a new store, or leave out").switch("ids");
-            return Err(Error::option("ids", "the store's ids were read in another style", advice));
+            return Err(Error::option(
+                "ids",
+                "the store's ids were read in another style",
+                advice,
+            ));
         }
 
-        let lists_given_titles_only =
-            self.catalogue_rule.map_or(stored.lists_given_titles_only, |rule| rule == CatalogueRule::Titles);
-        Ok(Remembered { ids, lists_given_titles_only })
+        let lists_given_titles_only = self
+            .catalogue_rule
+            .map_or(stored.lists_given_titles_only, |rule| {
+                rule == CatalogueRule::Titles
+            });
+        Ok(Remembered {
+            ids,
+            lists_given_titles_only,
+        })
     }
 
     fn warn_of_store(&self, store: &Store, holds_data: bool) {
-        let Some(folder) = self.store.as_ref().filter(|_| store.is_durable()).map(|folder| folder.display())
+        let Some(folder) = self
+            .store
+            .as_ref()
+            .filter(|_| store.is_durable())
+            .map(|folder| folder.display())
         else {
             return;
         };
@@ -118,30 +152,61 @@ impl EngineBuilder {
                 "{folder} holds data already and is served as it is; the files given are not read"
             ));
         } else if !holds_data && !self.names_data() {
-            self.notifier.warn(format!("{folder} is a new, empty store"));
+            self.notifier
+                .warn(format!("{folder} is a new, empty store"));
         }
     }
 
     /// Updates follow a store that is only read. One that is written would take them again at every start.
     fn feed_from(&mut self, contents: Contents, remembered: &Remembered) -> Result<Feed> {
         let is_read = self.store_access == StoreAccess::Read;
-        let updates = if is_read { self.find_files(remembered.ids)? } else { Feed::default() };
+        let updates = if is_read {
+            self.find_files(remembered.ids)?
+        } else {
+            Feed::default()
+        };
 
-        let Contents { titles, blocks, log, .. } = contents;
-        Ok(Feed { initial: Initial { titles, sources: blocks, log }, ..updates })
+        let Contents {
+            titles,
+            blocks,
+            log,
+            ..
+        } = contents;
+        Ok(Feed {
+            initial: Initial {
+                titles,
+                sources: blocks,
+                log,
+            },
+            ..updates
+        })
     }
 }
 
 impl PreparedEngine {
     /// Makes the engine process 0 of a cluster. The others [follow](EngineBuilder::follow).
     pub fn cluster(self, cluster: Cluster) -> Self {
-        Self { cluster: Some(cluster), ..self }
+        Self {
+            cluster: Some(cluster),
+            ..self
+        }
     }
 
     /// The files that the engine reads, its store's among them.
     pub fn input_paths(&self) -> Vec<PathBuf> {
-        let files = self.feed.sources().filter_map(Source::shared_path).map(Path::to_owned);
-        files.chain(self.builder.store.iter().flat_map(|folder| files_of_store(folder))).collect()
+        let files = self
+            .feed
+            .sources()
+            .filter_map(Source::shared_path)
+            .map(Path::to_owned);
+        files
+            .chain(
+                self.builder
+                    .store
+                    .iter()
+                    .flat_map(|folder| files_of_store(folder)),
+            )
+            .collect()
     }
 
     /// Whether the catalogue is of titles that were given, and not of the rated ids.
@@ -152,16 +217,25 @@ impl PreparedEngine {
     pub(super) fn starts_without_titles(&self) -> bool {
         match self.facts {
             Some(facts) => facts.lists_rated_ids,
-            None => self.builder.catalogue.is_none() && self.feed.sources_of(Role::Titles).next().is_none(),
+            None => {
+                self.builder.catalogue.is_none()
+                    && self.feed.sources_of(Role::Titles).next().is_none()
+            }
         }
     }
 
     /// How each file would be read: `file`, `format`, `field`, `column` and `example`.
     pub fn inspect(&self) -> Result<Table> {
-        let stored = if self.facts.is_some() { self.feed.initial.sources.len() } else { 0 };
+        let stored = if self.facts.is_some() {
+            self.feed.initial.sources.len()
+        } else {
+            0
+        };
         let (table, sources) = inspect(self.feed.sources().skip(stored), &self.options)?;
 
-        sources.iter().for_each(|source| self.builder.notifier.note(source.to_string()));
+        sources
+            .iter()
+            .for_each(|source| self.builder.notifier.note(source.to_string()));
         self.note_files_not_read();
         Ok(table)
     }
@@ -181,7 +255,11 @@ impl PreparedEngine {
                 UpdateKind::Rate { user, .. } => Some(user),
                 _ => None,
             });
-            if found.is_some() { Err(Error::stopped()) } else { Ok(()) }
+            if found.is_some() {
+                Err(Error::stopped())
+            } else {
+                Ok(())
+            }
         });
         found
     }

@@ -37,11 +37,16 @@ impl<F: FnMut(&[Value]) -> Result<()>> LoadObserver for Verifier<F> {
 
     fn before_epoch(&mut self, engine: &Engine, batch: &Batch) -> Result<()> {
         match batch {
-            Batch::Rows(rows) => rows.batch.updates().for_each(|update| self.data.apply(update)),
+            Batch::Rows(rows) => rows
+                .batch
+                .updates()
+                .for_each(|update| self.data.apply(update)),
             Batch::Files(sources) => {
                 for source in sources {
                     let rows = read_whole(source, &engine.state().reading())?;
-                    rows.batch.updates().for_each(|update| self.data.apply(update));
+                    rows.batch
+                        .updates()
+                        .for_each(|update| self.data.apply(update));
                 }
             }
         }
@@ -64,19 +69,27 @@ impl<F: FnMut(&[Value]) -> Result<()>> LoadObserver for Verifier<F> {
                 Value::count(live.len()),
                 is_equal,
             ])?;
-            mismatch = mismatch
-                .or(difference.map(|difference| format!("epoch {epoch}, {}, {difference}", view.name())));
+            mismatch = mismatch.or(difference
+                .map(|difference| format!("epoch {epoch}, {}, {difference}", view.name())));
         }
         mismatch.map_or(Ok(()), |mismatch| Err(Error::Failed(mismatch)))
     }
 }
 
 fn first_difference(live: &[Vec<Value>], batch: &[Vec<Value>]) -> Option<String> {
-    let place = (0..live.len().max(batch.len())).find(|&place| live.get(place) != batch.get(place))?;
+    let place =
+        (0..live.len().max(batch.len())).find(|&place| live.get(place) != batch.get(place))?;
     let show = |rows: &[Vec<Value>]| {
-        rows.get(place).map_or("no row".into(), |row| serde_json::to_string(row).unwrap_or_default())
+        rows.get(place).map_or("no row".into(), |row| {
+            serde_json::to_string(row).unwrap_or_default()
+        })
     };
-    Some(format!("row {}: the dataflow has {}, and the batch run {}", place + 1, show(live), show(batch)))
+    Some(format!(
+        "row {}: the dataflow has {}, and the batch run {}",
+        place + 1,
+        show(live),
+        show(batch)
+    ))
 }
 
 #[cfg(test)]
@@ -85,8 +98,12 @@ mod tests {
 
     #[test]
     fn a_changed_or_missing_row_is_named() {
-        let rows =
-            |numbers: &[i64]| numbers.iter().map(|&number| vec![Value::Int(number)]).collect::<Vec<_>>();
+        let rows = |numbers: &[i64]| {
+            numbers
+                .iter()
+                .map(|&number| vec![Value::Int(number)])
+                .collect::<Vec<_>>()
+        };
         let difference = |live, batch| first_difference(&rows(live), &rows(batch));
         assert_eq!(difference(&[1, 2], &[1, 2]), None);
         assert_eq!(

@@ -22,13 +22,19 @@ struct Reopened {
 
 impl Clone for Reopened {
     fn clone(&self) -> Self {
-        Self { path: self.path.clone(), file: None }
+        Self {
+            path: self.path.clone(),
+            file: None,
+        }
     }
 }
 
 impl Reopened {
     fn file(&mut self) -> io::Result<&mut BufReader<File>> {
-        let file = self.file.take().map_or_else(|| File::open(&self.path).map(BufReader::new), Ok)?;
+        let file = self
+            .file
+            .take()
+            .map_or_else(|| File::open(&self.path).map(BufReader::new), Ok)?;
         Ok(self.file.insert(file))
     }
 }
@@ -62,7 +68,11 @@ pub(in crate::input) struct Archive {
 
 impl Archive {
     pub fn open(path: &Path) -> io::Result<Self> {
-        let mut zip = ZipArchive::new(Reopened { path: path.into(), file: None }).map_err(damaged)?;
+        let mut zip = ZipArchive::new(Reopened {
+            path: path.into(),
+            file: None,
+        })
+        .map_err(damaged)?;
         if zip.len() > MAX_MEMBERS {
             return Err(io::Error::other(format!(
                 "the archive has more files than the limit of {MAX_MEMBERS}"
@@ -76,9 +86,14 @@ impl Archive {
         }
 
         // Members can share their stored bytes, so the limit holds for the archive as a whole too.
-        let unpacked = members.iter().fold(0_u64, |sum, (_, size)| sum.saturating_add(*size));
+        let unpacked = members
+            .iter()
+            .fold(0_u64, |sum, (_, size)| sum.saturating_add(*size));
         check_expansion(path.metadata()?.len(), unpacked)?;
-        Ok(Self { zip, members: members.into() })
+        Ok(Self {
+            zip,
+            members: members.into(),
+        })
     }
 
     pub fn members(&self) -> &[(String, u64)] {
@@ -87,7 +102,9 @@ impl Archive {
 
     /// Whether this is an office document, which is one input and not a folder of them.
     pub fn is_document(&self) -> bool {
-        self.members.iter().any(|(name, _)| name == "[Content_Types].xml" || name == "mimetype")
+        self.members
+            .iter()
+            .any(|(name, _)| name == "[Content_Types].xml" || name == "mimetype")
     }
 
     pub fn read<T>(&self, name: &str, consume: impl FnOnce(&mut dyn Read) -> T) -> io::Result<T> {

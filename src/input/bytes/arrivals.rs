@@ -49,18 +49,33 @@ impl Arrivals {
             .and_then(|_| folder.canonicalize())
             .map_err(|error| InputError::in_file(folder.display(), error))?;
         let seen = applied.into_iter().filter_map(|path| {
-            let is_entry = |path: &&Path| path.canonicalize().is_ok_and(|path| path.parent() == Some(&real));
+            let is_entry = |path: &&Path| {
+                path.canonicalize()
+                    .is_ok_and(|path| path.parent() == Some(&real))
+            };
             let entry = folder.join(path.ancestors().find(is_entry)?.file_name()?);
             let stamp = stamp(&entry)?;
-            Some((entry, Seen { stamp, since: Instant::now(), is_taken: true }))
+            Some((
+                entry,
+                Seen {
+                    stamp,
+                    since: Instant::now(),
+                    is_taken: true,
+                },
+            ))
         });
-        Ok(Self { folder: folder.to_owned(), seen: seen.collect() })
+        Ok(Self {
+            folder: folder.to_owned(),
+            seen: seen.collect(),
+        })
     }
 
     /// The files that have become whole since the last call, in name order. One that changes is taken again.
     pub fn take(&mut self) -> Result<Vec<PathBuf>> {
-        let entries =
-            self.folder.read_dir().map_err(|error| InputError::in_file(self.folder.display(), error))?;
+        let entries = self
+            .folder
+            .read_dir()
+            .map_err(|error| InputError::in_file(self.folder.display(), error))?;
         let mut before = std::mem::take(&mut self.seen);
         for path in entries
             .flatten()
@@ -71,11 +86,19 @@ impl Arrivals {
             let unchanged = before.remove(&path).filter(|seen| seen.stamp == stamp);
             self.seen.insert(
                 path,
-                unchanged.unwrap_or_else(|| Seen { stamp, since: Instant::now(), is_taken: false }),
+                unchanged.unwrap_or_else(|| Seen {
+                    stamp,
+                    since: Instant::now(),
+                    is_taken: false,
+                }),
             );
         }
         let mut whole = Vec::new();
-        for (path, seen) in self.seen.iter_mut().filter(|(_, seen)| !seen.is_taken && seen.stamp.0 > 0) {
+        for (path, seen) in self
+            .seen
+            .iter_mut()
+            .filter(|(_, seen)| !seen.is_taken && seen.stamp.0 > 0)
+        {
             let quiet = seen.since.elapsed();
             // A later name waits for an earlier one that is about to settle, so that the order holds.
             if quiet < SETTLED && seen.stamp.0 > 0 && !is_open_for_writing(path) {
@@ -96,22 +119,38 @@ impl Arrivals {
 /// With a line's end, or as a format that shows by itself when it is cut off.
 fn ends_well(path: &Path) -> bool {
     let mut last = [0];
-    let read = std::fs::File::open(path)
-        .and_then(|mut file| file.seek(SeekFrom::End(-1)).and_then(|_| file.read_exact(&mut last)));
-    let checks_itself = path
-        .extension()
-        .is_some_and(|ending| ["gz", "zst", "zip", "parquet"].iter().any(|known| ending == *known));
+    let read = std::fs::File::open(path).and_then(|mut file| {
+        file.seek(SeekFrom::End(-1))
+            .and_then(|_| file.read_exact(&mut last))
+    });
+    let checks_itself = path.extension().is_some_and(|ending| {
+        ["gz", "zst", "zip", "parquet"]
+            .iter()
+            .any(|known| ending == *known)
+    });
     checks_itself || (read.is_ok() && matches!(last[0], b'\n' | b'}' | b']'))
 }
 
 /// Linux lists open files under /proc, for the processes that this user may see. Elsewhere it is always false.
 fn is_open_for_writing(path: &Path) -> bool {
-    let list = |folder: PathBuf| folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-    let Ok(real) = path.canonicalize() else { return false };
+    let list = |folder: PathBuf| {
+        folder
+            .read_dir()
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path())
+    };
+    let Ok(real) = path.canonicalize() else {
+        return false;
+    };
     let mut descriptors = list("/proc".into()).flat_map(|process| list(process.join("fd")));
     // The link's own permissions show the mode in which the file was opened.
     descriptors.any(|link| {
-        link.read_link().is_ok_and(|target| target.starts_with(&real))
-            && link.symlink_metadata().is_ok_and(|meta| !meta.permissions().readonly())
+        link.read_link()
+            .is_ok_and(|target| target.starts_with(&real))
+            && link
+                .symlink_metadata()
+                .is_ok_and(|meta| !meta.permissions().readonly())
     })
 }

@@ -29,7 +29,10 @@ pub(crate) struct Found<T> {
 
 impl<T> Default for Found<T> {
     fn default() -> Self {
-        Self { inputs: Vec::new(), passed_over: Vec::new() }
+        Self {
+            inputs: Vec::new(),
+            passed_over: Vec::new(),
+        }
     }
 }
 
@@ -42,7 +45,11 @@ impl Found<Source> {
     fn take_all(&mut self, mut listing: Listing, role: Role) -> Result<()> {
         let before = self.inputs.len();
         let named = listing.remove_named(role);
-        let entries = if named.is_empty() { std::mem::take(&mut listing.entries) } else { named };
+        let entries = if named.is_empty() {
+            std::mem::take(&mut listing.entries)
+        } else {
+            named
+        };
         self.take(&listing.name, entries, role)?;
 
         if self.inputs.len() == before {
@@ -69,7 +76,10 @@ impl Found<Source> {
     /// Notes what is left in a listing. A whole folder goes by its own name.
     fn pass_over(&mut self, listing: &Listing) {
         let depth = listing.wrapping_depth() + 1;
-        let tops = listing.entries.iter().map(|entry| &entry.below[..depth.min(entry.below.len())]);
+        let tops = listing
+            .entries
+            .iter()
+            .map(|entry| &entry.below[..depth.min(entry.below.len())]);
         let mut names: Vec<String> = tops.map(|top| path_below(&listing.name, top)).collect();
         names.dedup();
         self.passed_over.append(&mut names);
@@ -77,25 +87,38 @@ impl Found<Source> {
 }
 
 fn is_zip_name(below: &[String]) -> bool {
-    below.last().is_some_and(|name| name.to_ascii_lowercase().ends_with(".zip"))
+    below
+        .last()
+        .is_some_and(|name| name.to_ascii_lowercase().ends_with(".zip"))
 }
 
 fn path_below(folder: &str, below: &[String]) -> String {
-    below.iter().fold(PathBuf::from(folder), |path, name| path.join(name)).display().to_string()
+    below
+        .iter()
+        .fold(PathBuf::from(folder), |path, name| path.join(name))
+        .display()
+        .to_string()
 }
 
 impl Listing {
     /// 1 if everything is inside a lone folder, as in most downloads.
     fn wrapping_depth(&self) -> usize {
-        let mut data = self.entries.iter().filter(|entry| !matches!(entry.content, Content::PassedOver));
+        let mut data = self
+            .entries
+            .iter()
+            .filter(|entry| !matches!(entry.content, Content::PassedOver));
         let first = data.clone().next().and_then(|entry| entry.below.first());
         usize::from(data.all(|entry| entry.below.len() > 1 && entry.below.first() == first))
     }
 
     /// Takes out the files and folders whose names say that they have this role.
     fn remove_named(&mut self, role: Role) -> Vec<Entry> {
-        let is_named =
-            |entry: &Entry, depth: usize| entry.below.get(depth).is_some_and(|name| role.fits_name(name));
+        let is_named = |entry: &Entry, depth: usize| {
+            entry
+                .below
+                .get(depth)
+                .is_some_and(|name| role.fits_name(name))
+        };
         let holds_data = |entry: &Entry| {
             let name = entry.below.get(1).map_or("", String::as_str);
             Role::Ratings.fits_name(name) || Role::Titles.fits_name(name)
@@ -103,21 +126,41 @@ impl Listing {
         let depth = usize::from(self.wrapping_depth() == 1 && self.entries.iter().any(holds_data));
 
         let is_data = |entry: &Entry| !matches!(entry.content, Content::PassedOver);
-        if !self.entries.iter().any(|entry| is_data(entry) && is_named(entry, depth)) {
+        if !self
+            .entries
+            .iter()
+            .any(|entry| is_data(entry) && is_named(entry, depth))
+        {
             return Vec::new();
         }
-        self.entries.extract_if(.., |entry| is_named(entry, depth)).collect()
+        self.entries
+            .extract_if(.., |entry| is_named(entry, depth))
+            .collect()
     }
 
     fn remove_file(&mut self, name: &Path) -> Option<Entry> {
-        let has_name = |entry: &Entry| entry.below.last().is_some_and(|last| Path::new(last) == name);
+        let has_name = |entry: &Entry| {
+            entry
+                .below
+                .last()
+                .is_some_and(|last| Path::new(last) == name)
+        };
         Some(self.entries.remove(self.entries.iter().position(has_name)?))
     }
 
     fn lone_file(&self) -> Option<&Source> {
-        let mut data = self.entries.iter().filter(|entry| !matches!(entry.content, Content::PassedOver));
+        let mut data = self
+            .entries
+            .iter()
+            .filter(|entry| !matches!(entry.content, Content::PassedOver));
         match (data.next(), data.next()) {
-            (Some(Entry { content: Content::Data(source), .. }), None) if !self.is_folder => Some(source),
+            (
+                Some(Entry {
+                    content: Content::Data(source),
+                    ..
+                }),
+                None,
+            ) if !self.is_folder => Some(source),
             _ => None,
         }
     }
@@ -125,20 +168,33 @@ impl Listing {
 
 impl DataPaths {
     pub fn all(&self) -> impl Iterator<Item = &PathBuf> {
-        self.data.iter().chain(&self.ratings).chain(&self.titles).chain(&self.tags)
+        self.data
+            .iter()
+            .chain(&self.ratings)
+            .chain(&self.titles)
+            .chain(&self.tags)
     }
 
     /// Titles, then tags, then ratings. A path given for a role replaces what `data` has for it.
     pub fn find(&self, table_names: &TableNames) -> Result<Found<Source>> {
-        let mut data = self.data.as_deref().map(|path| Listing::of(path, Role::Ratings)).transpose()?;
+        let mut data = self
+            .data
+            .as_deref()
+            .map(|path| Listing::of(path, Role::Ratings))
+            .transpose()?;
         let mut found = Found::default();
 
         // All roles are taken out before any is read, while the listing still shows how it is wrapped.
-        let mut named = data.as_mut().map(|data| self.remove_named(data)).unwrap_or_default();
+        let mut named = data
+            .as_mut()
+            .map(|data| self.remove_named(data))
+            .unwrap_or_default();
         for (role, paths) in self.by_role() {
             for path in paths {
                 // A tags file may be named as it is inside the data, which is the only way to name one in a zip.
-                let inside = data.as_mut().filter(|_| role == Role::Tags && !path.exists());
+                let inside = data
+                    .as_mut()
+                    .filter(|_| role == Role::Tags && !path.exists());
                 match inside.and_then(|data| data.remove_file(path)) {
                     Some(entry) => found.take("", vec![entry], role)?,
                     None => found.take_all(Listing::of(path, role)?, role)?,
@@ -158,57 +214,91 @@ impl DataPaths {
 
         // A file of the data that was also named by its own path is read.
         let real_paths: Vec<PathBuf> = self.all().flat_map(|path| path.canonicalize()).collect();
-        found
-            .passed_over
-            .retain(|name| !Path::new(name).canonicalize().is_ok_and(|real| real_paths.contains(&real)));
+        found.passed_over.retain(|name| {
+            !Path::new(name)
+                .canonicalize()
+                .is_ok_and(|real| real_paths.contains(&real))
+        });
         assign_tables(&mut found.inputs, table_names)?;
         Ok(found)
     }
 
     fn by_role(&self) -> [(Role, &[PathBuf]); 3] {
-        [(Role::Titles, self.titles.as_slice()), (Role::Tags, &self.tags), (Role::Ratings, &self.ratings)]
+        [
+            (Role::Titles, self.titles.as_slice()),
+            (Role::Tags, &self.tags),
+            (Role::Ratings, &self.ratings),
+        ]
     }
 
     fn remove_named(&self, data: &mut Listing) -> Vec<(Role, Vec<Entry>)> {
-        let wanted =
-            self.by_role().into_iter().filter(|(role, paths)| paths.is_empty() && *role != Role::Tags);
+        let wanted = self
+            .by_role()
+            .into_iter()
+            .filter(|(role, paths)| paths.is_empty() && *role != Role::Tags);
         let named: Vec<(Role, Vec<Entry>)> = wanted
             .map(|(role, _)| {
-                let mut all = Listing { name: String::new(), entries: data.entries.clone(), ..*data };
+                let mut all = Listing {
+                    name: String::new(),
+                    entries: data.entries.clone(),
+                    ..*data
+                };
                 (role, all.remove_named(role))
             })
             .collect();
 
-        let taken: std::collections::BTreeSet<&[String]> =
-            named.iter().flat_map(|(_, entries)| entries).map(|entry| entry.below.as_slice()).collect();
-        data.entries.retain(|entry| !taken.contains(entry.below.as_slice()));
+        let taken: std::collections::BTreeSet<&[String]> = named
+            .iter()
+            .flat_map(|(_, entries)| entries)
+            .map(|entry| entry.below.as_slice())
+            .collect();
+        data.entries
+            .retain(|entry| !taken.contains(entry.below.as_slice()));
         named
     }
 
     /// Decides what becomes of the files of `data` whose names gave them no role.
-    fn take_rest(&self, data: Listing, table_names: &TableNames, found: &mut Found<Source>) -> Result<()> {
+    fn take_rest(
+        &self,
+        data: Listing,
+        table_names: &TableNames,
+        found: &mut Found<Source>,
+    ) -> Result<()> {
         let found_titles_inside = found.has(Role::Titles) && self.titles.is_none();
-        if let Some(source) = data.lone_file().filter(|_| self.titles.is_none() && !found_titles_inside) {
+        if let Some(source) = data
+            .lone_file()
+            .filter(|_| self.titles.is_none() && !found_titles_inside)
+        {
             let names = tables::names(source)?.unwrap_or_default();
-            let has_titles =
-                table_names.titles.is_some() || names.iter().any(|name| Role::Titles.fits_name(name));
+            let has_titles = table_names.titles.is_some()
+                || names.iter().any(|name| Role::Titles.fits_name(name));
             if has_titles && (names.len() > 1 || found.has(Role::Ratings)) {
                 found.inputs.insert(0, source.given_as(Role::Titles));
             }
         }
 
-        let is_all_ratings = self.titles.is_some() || (data.lone_file().is_some() && !found_titles_inside);
+        let is_all_ratings =
+            self.titles.is_some() || (data.lone_file().is_some() && !found_titles_inside);
         if !found.has(Role::Ratings) && is_all_ratings {
             return found.take_all(data, Role::Ratings);
         }
         if !found.has(Role::Ratings) && !found.has(Role::Titles) {
-            let unreadable = data.entries.into_iter().find_map(|entry| match entry.content {
-                Content::Unreadable(error) => Some(error),
-                _ => None,
-            });
-            let advice = Advice::new("name them with").switch("ratings").words("and").switch("titles");
-            let cause = Diagnostic::advised("found no file named ratings*, movies* or titles*", advice);
-            return Err(unreadable.unwrap_or_else(|| InputError::in_file(data.name, cause)).into());
+            let unreadable = data
+                .entries
+                .into_iter()
+                .find_map(|entry| match entry.content {
+                    Content::Unreadable(error) => Some(error),
+                    _ => None,
+                });
+            let advice = Advice::new("name them with")
+                .switch("ratings")
+                .words("and")
+                .switch("titles");
+            let cause =
+                Diagnostic::advised("found no file named ratings*, movies* or titles*", advice);
+            return Err(unreadable
+                .unwrap_or_else(|| InputError::in_file(data.name, cause))
+                .into());
         }
         found.pass_over(&data);
         Ok(())
@@ -218,7 +308,9 @@ impl DataPaths {
 /// Tells each source which table the user chose for it. A bare name is for the ratings, if they are in a table.
 fn assign_tables(sources: &mut [Source], names: &TableNames) -> Result<()> {
     let mut bare_name_is_for = Role::Titles;
-    for source in sources.iter().filter(|source| names.unqualified.is_some() && source.role == Role::Ratings)
+    for source in sources
+        .iter()
+        .filter(|source| names.unqualified.is_some() && source.role == Role::Ratings)
     {
         if tables::names(source)?.is_some() {
             bare_name_is_for = Role::Ratings;
@@ -232,7 +324,9 @@ fn assign_tables(sources: &mut [Source], names: &TableNames) -> Result<()> {
             Role::Tags => &names.tags,
         };
         let takes_bare_name = source.role == bare_name_is_for || source.role == Role::Updates;
-        source.table = qualified.clone().or(names.unqualified.clone().filter(|_| takes_bare_name));
+        source.table = qualified
+            .clone()
+            .or(names.unqualified.clone().filter(|_| takes_bare_name));
     }
     Ok(())
 }
@@ -246,7 +340,10 @@ pub(crate) struct Delivery {
 
 impl From<Source> for Delivery {
     fn from(source: Source) -> Self {
-        Self { name: source.name.clone(), sources: vec![source] }
+        Self {
+            name: source.name.clone(),
+            sources: vec![source],
+        }
     }
 }
 
@@ -268,7 +365,10 @@ pub(crate) fn deliveries(path: &Path, table_names: &TableNames) -> Result<Found<
         for source in files.inputs {
             match (&job, found.inputs.last_mut()) {
                 (Some(job), Some(last)) if last.name == *job => last.sources.push(source),
-                (Some(job), _) => found.inputs.push(Delivery { name: job.clone(), sources: vec![source] }),
+                (Some(job), _) => found.inputs.push(Delivery {
+                    name: job.clone(),
+                    sources: vec![source],
+                }),
                 (None, _) => found.inputs.push(source.into()),
             }
         }

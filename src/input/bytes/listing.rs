@@ -19,12 +19,16 @@ const ICEBERG: &str = "Iceberg tables are not read";
 const TABLE_LOGS: [(&str, &str); 3] = [
     ("_delta_log", DELTA_OR_HUDI),
     (".hoodie", DELTA_OR_HUDI),
-    ("_spark_metadata", "the output of a Spark stream is not read"),
+    (
+        "_spark_metadata",
+        "the output of a Spark stream is not read",
+    ),
 ];
 
 fn logged_table(folder: impl std::fmt::Display, refusal: &str) -> InputError {
-    let cause =
-        format!("{refusal}, since only a log tells which parts are current; export it as plain Parquet");
+    let cause = format!(
+        "{refusal}, since only a log tells which parts are current; export it as plain Parquet"
+    );
     InputError::in_file(folder, cause)
 }
 
@@ -38,7 +42,12 @@ fn refuse_logged_table(folder: &Path) -> Result<(), InputError> {
         return Err(logged_table(folder.display(), refusal));
     }
 
-    let mut metadata = folder.join("metadata").read_dir().into_iter().flatten().flatten();
+    let mut metadata = folder
+        .join("metadata")
+        .read_dir()
+        .into_iter()
+        .flatten()
+        .flatten();
     if metadata.any(|entry| is_iceberg_log(&entry.file_name().to_string_lossy())) {
         return Err(logged_table(folder.display(), ICEBERG));
     }
@@ -48,18 +57,39 @@ fn refuse_logged_table(folder: &Path) -> Result<(), InputError> {
 /// Hidden files, checksums, and what Spark, Hadoop and file managers leave beside the data.
 fn is_marker(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
-    let starts = [".", "_success", "_started_", "_committed_", "_metadata", "_common_metadata", "__macosx"];
+    let starts = [
+        ".",
+        "_success",
+        "_started_",
+        "_committed_",
+        "_metadata",
+        "_common_metadata",
+        "__macosx",
+    ];
     starts.iter().any(|start| name.starts_with(start))
-        || [".crc", "thumbs.db", "desktop.ini", "_$folder$"].iter().any(|ending| name.ends_with(ending))
+        || [".crc", "thumbs.db", "desktop.ini", "_$folder$"]
+            .iter()
+            .any(|ending| name.ends_with(ending))
 }
 
 /// Not a marker, a note or a backup, and not a file that is still being written or downloaded.
 pub(super) fn is_data_file(name: &str) -> bool {
-    const ENDINGS: [&str; 9] =
-        ["~", ".tmp", ".bak", ".orig", ".part", ".partial", ".crdownload", ".md5", ".swp"];
+    const ENDINGS: [&str; 9] = [
+        "~",
+        ".tmp",
+        ".bak",
+        ".orig",
+        ".part",
+        ".partial",
+        ".crdownload",
+        ".md5",
+        ".swp",
+    ];
     let name = name.to_ascii_lowercase();
     !is_marker(&name)
-        && !["_", "~", "readme"].iter().any(|start| name.starts_with(start))
+        && !["_", "~", "readme"]
+            .iter()
+            .any(|start| name.starts_with(start))
         && !ENDINGS.iter().any(|ending| name.ends_with(ending))
 }
 
@@ -70,7 +100,9 @@ fn is_partition(folder: &str) -> bool {
 
 /// As Spark, Hive, Arrow and DuckDB name the files of one job.
 fn is_part(name: &str) -> bool {
-    ["part-", "part.", "part_", "data_", "000"].iter().any(|start| name.starts_with(start))
+    ["part-", "part.", "part_", "data_", "000"]
+        .iter()
+        .any(|start| name.starts_with(start))
 }
 
 #[derive(Clone)]
@@ -99,29 +131,43 @@ pub(super) struct Listing {
 impl Listing {
     pub fn of(path: &Path, role: Role) -> Result<Self> {
         if path.exists() {
-            path.ancestors().take(LOG_DEPTH).try_for_each(refuse_logged_table)?;
+            path.ancestors()
+                .take(LOG_DEPTH)
+                .try_for_each(refuse_logged_table)?;
         }
         if !path.is_dir() {
             return Self::of_file(Source::file(path, role)?);
         }
 
-        let mut listing = Self { name: path.display().to_string(), is_folder: true, entries: Vec::new() };
+        let mut listing = Self {
+            name: path.display().to_string(),
+            is_folder: true,
+            entries: Vec::new(),
+        };
         listing.add_folder(path, &[], role, &mut Vec::new())?;
         Ok(listing.finished())
     }
 
     /// The members of a zip archive, or else the file itself.
     pub fn of_file(source: Source) -> Result<Self> {
-        let mut listing = Self { name: source.name.clone(), is_folder: false, entries: Vec::new() };
+        let mut listing = Self {
+            name: source.name.clone(),
+            is_folder: false,
+            entries: Vec::new(),
+        };
         match open_archive(&source)? {
             Some(archive) => listing.add_archive(&source, &Arc::new(archive)),
-            None => listing.entries.push(Entry { below: Vec::new(), content: Content::Data(source) }),
+            None => listing.entries.push(Entry {
+                below: Vec::new(),
+                content: Content::Data(source),
+            }),
         }
         Ok(listing.finished())
     }
 
     fn finished(mut self) -> Self {
-        self.entries.sort_by(|left, right| left.below.cmp(&right.below));
+        self.entries
+            .sort_by(|left, right| left.below.cmp(&right.below));
         for Entry { below, content } in &mut self.entries {
             if let (Content::Data(source), Some(name)) = (content, below.last()) {
                 source.partition.extend(Partition::of(below));
@@ -145,11 +191,17 @@ impl Listing {
             return Ok(());
         }
         refuse_logged_table(folder)?;
-        let entries: Vec<_> = folder.read_dir().and_then(Iterator::collect).map_err(unreadable)?;
+        let entries: Vec<_> = folder
+            .read_dir()
+            .and_then(Iterator::collect)
+            .map_err(unreadable)?;
 
         above.push(real);
         for entry in entries {
-            let (path, name) = (entry.path(), entry.file_name().to_string_lossy().into_owned());
+            let (path, name) = (
+                entry.path(),
+                entry.file_name().to_string_lossy().into_owned(),
+            );
             let is_folder = path.is_dir();
             let is_wanted = is_data_file(&name) || (is_folder && is_partition(&name));
             if !is_wanted && is_marker(&name) {
@@ -165,10 +217,13 @@ impl Listing {
                 Ok(Some(Content::PassedOver))
             };
             match content {
-                Ok(content) => self.entries.extend(content.map(|content| Entry { below, content })),
-                Err(Error::Input(error)) => {
-                    self.entries.push(Entry { below, content: Content::Unreadable(error) })
-                }
+                Ok(content) => self
+                    .entries
+                    .extend(content.map(|content| Entry { below, content })),
+                Err(Error::Input(error)) => self.entries.push(Entry {
+                    below,
+                    content: Content::Unreadable(error),
+                }),
                 Err(error) => return Err(error),
             }
         }
@@ -179,15 +234,20 @@ impl Listing {
     fn add_archive(&mut self, source: &Source, archive: &Arc<Archive>) {
         // Some Windows tools separate folders with backslashes.
         let split = |name: &str| -> Vec<String> {
-            name.split(['/', '\\']).filter(|part| !matches!(*part, "" | ".")).map(str::to_owned).collect()
+            name.split(['/', '\\'])
+                .filter(|part| !matches!(*part, "" | "."))
+                .map(str::to_owned)
+                .collect()
         };
         let mut logged_tables = Vec::new();
 
         for (name, _) in archive.members() {
             let below = split(name);
-            logged_tables.extend(logged_table_of(&below).filter(|table| !logged_tables.contains(table)));
+            logged_tables
+                .extend(logged_table_of(&below).filter(|table| !logged_tables.contains(table)));
 
-            let Some((file, folders)) = below.split_last().filter(|_| !name.ends_with(['/', '\\'])) else {
+            let Some((file, folders)) = below.split_last().filter(|_| !name.ends_with(['/', '\\']))
+            else {
                 continue;
             };
             let plain_folders = folders.iter().filter(|folder| !is_partition(folder));
@@ -201,10 +261,13 @@ impl Listing {
         }
 
         for entry in &mut self.entries {
-            if let Some((table, refusal)) =
-                logged_tables.iter().find(|(table, _)| entry.below.starts_with(table))
+            if let Some((table, refusal)) = logged_tables
+                .iter()
+                .find(|(table, _)| entry.below.starts_with(table))
             {
-                let folder = [std::slice::from_ref(&source.name), table].concat().join("/");
+                let folder = [std::slice::from_ref(&source.name), table]
+                    .concat()
+                    .join("/");
                 entry.content = Content::Unreadable(logged_table(folder, refusal));
             }
         }
@@ -224,7 +287,9 @@ fn logged_table_of(path: &[String]) -> Option<(Vec<String>, &'static str)> {
 }
 
 fn open_archive(source: &Source) -> Result<Option<Archive>> {
-    let Some(path) = source.plain_path()? else { return Ok(None) };
+    let Some(path) = source.plain_path()? else {
+        return Ok(None);
+    };
     if source.head(ZIP_MAGIC.len())? != ZIP_MAGIC {
         return Ok(None);
     }

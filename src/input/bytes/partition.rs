@@ -17,7 +17,12 @@ impl Partition {
         let columns = folders.iter().filter_map(|folder| folder.split_once('='));
         Self(
             columns
-                .map(|(name, value)| (decoded(name), decoded(if value == NULL { "" } else { value })))
+                .map(|(name, value)| {
+                    (
+                        decoded(name),
+                        decoded(if value == NULL { "" } else { value }),
+                    )
+                })
                 .collect(),
         )
     }

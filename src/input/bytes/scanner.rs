@@ -8,8 +8,7 @@ pub(in crate::input) const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 pub(in crate::input) const MAX_LINE_BYTES: usize = 1 << 20;
 const FIRST_BUFFER_BYTES: usize = 64 << 10;
 
-pub(in crate::input) const STRIPPED_NEWLINES: &str =
-    "were its newlines stripped? `curl -d @FILE` does that, and `curl --data-binary @FILE` does not";
+pub(in crate::input) const STRIPPED_NEWLINES: &str = "were its newlines stripped? `curl -d @FILE` does that, and `curl --data-binary @FILE` does not";
 
 pub(in crate::input) fn line_too_long() -> io::Error {
     io::Error::other("the row is longer than the limit of 1 MiB (is a quote left open?)")
@@ -41,8 +40,18 @@ impl<'a> Scanner<'a> {
 
     /// A request's body is often a few dozen bytes, and clearing a whole buffer would take longer than reading it.
     pub fn sized(reader: &'a mut dyn Read, offset: u64, size: Option<usize>) -> Self {
-        let buffer = vec![0; size.map_or(FIRST_BUFFER_BYTES, |size| FIRST_BUFFER_BYTES.min(size + 1))];
-        Self { reader, buffer, start: 0, lines_end: 0, filled: 0, exhausted: false, offset, lines: 0 }
+        let buffer =
+            vec![0; size.map_or(FIRST_BUFFER_BYTES, |size| FIRST_BUFFER_BYTES.min(size + 1))];
+        Self {
+            reader,
+            buffer,
+            start: 0,
+            lines_end: 0,
+            filled: 0,
+            exhausted: false,
+            offset,
+            lines: 0,
+        }
     }
 
     /// One or more whole lines; only the stream's last may lack its `\n`. Empty at the end.
@@ -94,7 +103,11 @@ impl<'a> Scanner<'a> {
     pub fn peek_line(&mut self) -> io::Result<&[u8]> {
         let window = self.window()?;
         let length = line_length(window);
-        if length > MAX_LINE_BYTES { Err(line_too_long()) } else { Ok(&window[..length]) }
+        if length > MAX_LINE_BYTES {
+            Err(line_too_long())
+        } else {
+            Ok(&window[..length])
+        }
     }
 
     pub fn skip_line(&mut self) -> io::Result<()> {

@@ -44,19 +44,37 @@ impl Role {
     /// Whether the name of a file, a folder, a sheet or a table says that it has this role.
     pub(in crate::input) fn fits_name(self, name: &str) -> bool {
         let (starts, extension): (&[&str], _) = match self {
-            Self::Ratings => {
-                (&["ratings", "rating.", "u.data", "training_set", "combined_data_", "mv_"], Some(".inter"))
-            }
-            Self::Titles => {
-                (&["movies", "movie.", "titles", "movie_titles", "u.item", "title.basics"], Some(".item"))
-            }
+            Self::Ratings => (
+                &[
+                    "ratings",
+                    "rating.",
+                    "u.data",
+                    "training_set",
+                    "combined_data_",
+                    "mv_",
+                ],
+                Some(".inter"),
+            ),
+            Self::Titles => (
+                &[
+                    "movies",
+                    "movie.",
+                    "titles",
+                    "movie_titles",
+                    "u.item",
+                    "title.basics",
+                ],
+                Some(".item"),
+            ),
             Self::Tags => (&["tags", "tag."], None),
             Self::Updates => (&[], None),
         };
         let name = name.to_ascii_lowercase();
-        let has_start = |start: &&str| name.starts_with(start) || start.strip_suffix('.') == Some(&name);
+        let has_start =
+            |start: &&str| name.starts_with(start) || start.strip_suffix('.') == Some(&name);
         !name.ends_with(".tar")
-            && (starts.iter().any(has_start) || extension.is_some_and(|ending| name.ends_with(ending)))
+            && (starts.iter().any(has_start)
+                || extension.is_some_and(|ending| name.ends_with(ending)))
     }
 }
 
@@ -115,9 +133,17 @@ impl Source {
 
         let unreadable = |error| InputError::in_file(path.display(), error);
         if path.metadata().map_err(unreadable)?.is_file() {
-            Ok(Self::new(path.display(), role, Location::File(path.to_owned())))
+            Ok(Self::new(
+                path.display(),
+                role,
+                Location::File(path.to_owned()),
+            ))
         } else {
-            Self::spooled(&path.display().to_string(), role, &mut File::open(path).map_err(unreadable)?)
+            Self::spooled(
+                &path.display().to_string(),
+                role,
+                &mut File::open(path).map_err(unreadable)?,
+            )
         }
     }
 
@@ -129,7 +155,10 @@ impl Source {
         let count = blocks.len().div_ceil(BLOCKS_A_SOURCE);
         let mut blocks = blocks.into_iter().map(Bytes);
         let next = |_| Location::Blocks(blocks.by_ref().take(BLOCKS_A_SOURCE).collect());
-        (0..count).map(next).map(|location| Self::new(name, Role::Ratings, location)).collect()
+        (0..count)
+            .map(next)
+            .map(|location| Self::new(name, Role::Ratings, location))
+            .collect()
     }
 
     fn spooled(name: &str, role: Role, stream: &mut dyn Read) -> Result<Self> {
@@ -138,11 +167,17 @@ impl Source {
 
         let path = copy.into_temp_path();
         let location = Location::File(path.to_path_buf());
-        Ok(Self { spool: Some(Arc::new(path)), ..Self::new(name, role, location) })
+        Ok(Self {
+            spool: Some(Arc::new(path)),
+            ..Self::new(name, role, location)
+        })
     }
 
     pub(in crate::input) fn given_as(&self, role: Role) -> Self {
-        Self { role, ..self.clone() }
+        Self {
+            role,
+            ..self.clone()
+        }
     }
 
     /// A file inside this one, which is that archive.
@@ -158,15 +193,25 @@ impl Source {
 
     /// The file of this name in the same folder.
     pub(in crate::input) fn sibling(&self, file_name: &str) -> Option<Self> {
-        let beside =
-            |name: &str| format!("{}{file_name}", &name[..name.rfind(['/', '\\']).map_or(0, |at| at + 1)]);
+        let beside = |name: &str| {
+            format!(
+                "{}{file_name}",
+                &name[..name.rfind(['/', '\\']).map_or(0, |at| at + 1)]
+            )
+        };
         let location = match &self.location {
             Location::File(path) => Location::File(path.with_file_name(file_name)),
-            Location::ZipMember(archive, member) => Location::ZipMember(archive.clone(), beside(member)),
+            Location::ZipMember(archive, member) => {
+                Location::ZipMember(archive.clone(), beside(member))
+            }
             Location::Memory(_) | Location::Blocks(_) => return None,
         };
 
-        let sibling = Self { name: beside(&self.name), location, ..self.clone() };
+        let sibling = Self {
+            name: beside(&self.name),
+            location,
+            ..self.clone()
+        };
         sibling.head(1).is_ok().then_some(sibling)
     }
 
@@ -188,7 +233,11 @@ impl Source {
 
     /// The length of the content, where that is known without a system call.
     pub(in crate::input) fn size_hint(&self) -> Option<usize> {
-        if let Location::Memory(bytes) = &self.location { Some(bytes.0.len()) } else { None }
+        if let Location::Memory(bytes) = &self.location {
+            Some(bytes.0.len())
+        } else {
+            None
+        }
     }
 
     /// Points at this process's copy of the file.
@@ -219,7 +268,9 @@ impl Source {
 
     /// The path of the file, if its bytes are the content and can be read from any offset.
     pub(in crate::input) fn plain_path(&self) -> Result<Option<&Path>> {
-        let Location::File(path) = &self.location else { return Ok(None) };
+        let Location::File(path) = &self.location else {
+            return Ok(None);
+        };
         let head = File::open(path).and_then(|mut file| read_head(&mut file, 4));
         Ok((!is_compressed(&head.map_err(|error| self.error(error))?)).then_some(path))
     }
@@ -248,14 +299,20 @@ impl Source {
     ) -> Result<T, E> {
         let unreadable = |error: io::Error| self.error(error);
         match &self.location {
-            Location::File(path) => self.decompress(&mut File::open(path).map_err(unreadable)?, consume),
+            Location::File(path) => {
+                self.decompress(&mut File::open(path).map_err(unreadable)?, consume)
+            }
             // Request bodies are limited by their size, which compression would get around.
             Location::Memory(bytes) => consume(&mut bytes.0.as_slice()),
             Location::Blocks(_) => Err(self.error("blocks are not one stream of bytes").into()),
             Location::ZipMember(path, member) => {
-                let archive = self.archive.clone().map_or_else(|| Archive::open(path).map(Arc::new), Ok);
-                let unpack =
-                    |archive: Arc<Archive>| archive.read(member, |raw| self.decompress(raw, consume));
+                let archive = self
+                    .archive
+                    .clone()
+                    .map_or_else(|| Archive::open(path).map(Arc::new), Ok);
+                let unpack = |archive: Arc<Archive>| {
+                    archive.read(member, |raw| self.decompress(raw, consume))
+                };
                 archive.and_then(unpack).map_err(unreadable)?
             }
         }
@@ -282,7 +339,10 @@ impl Source {
 
 /// A frame, or one of the skippable frames that `pzstd` starts with (RFC 8878).
 fn is_zstd(head: &[u8]) -> bool {
-    matches!(head, [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..])
+    matches!(
+        head,
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..]
+    )
 }
 
 pub(in crate::input) fn is_compressed(head: &[u8]) -> bool {

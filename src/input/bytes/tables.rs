@@ -58,11 +58,15 @@ impl Container {
         let names = self.names(source)?;
         let is_exact = |name: &&String| name.eq_ignore_ascii_case(source.role.name());
         let mut fitting: Vec<&String> = match &source.table {
-            Some(chosen) => {
-                names.iter().filter(|name| name.to_lowercase() == chosen.to_lowercase()).collect()
-            }
+            Some(chosen) => names
+                .iter()
+                .filter(|name| name.to_lowercase() == chosen.to_lowercase())
+                .collect(),
             None if names.len() == 1 => names.iter().collect(),
-            None => names.iter().filter(|name| source.role.fits_name(name)).collect(),
+            None => names
+                .iter()
+                .filter(|name| source.role.fits_name(name))
+                .collect(),
         };
         if fitting.iter().any(is_exact) {
             fitting.retain(is_exact);
@@ -71,26 +75,37 @@ impl Container {
             return Ok(name.clone());
         }
 
-        let noun = if self == Self::Workbook { "sheet" } else { "table" };
+        let noun = if self == Self::Workbook {
+            "sheet"
+        } else {
+            "table"
+        };
         let all = listed(&names.iter().map(|name| excerpt(name)).collect::<Vec<_>>());
         let cause = match &source.table {
             _ if names.is_empty() => {
                 return Err(source.error(format!("it has no {noun} with anything in it")));
             }
             Some(chosen) => format!("it has no {noun} {}, only {all}", excerpt(chosen)),
-            None => format!("any of the {noun}s {all} could hold the {}", source.role.name()),
+            None => format!(
+                "any of the {noun}s {all} could hold the {}",
+                source.role.name()
+            ),
         };
         let advice = Advice::new("choose one with").option("table", "NAME");
         Err(source.error(Diagnostic::advised(
             cause,
-            advice.words("or").option("table", "ratings=NAME,titles=NAME"),
+            advice
+                .words("or")
+                .option("table", "ratings=NAME,titles=NAME"),
         )))
     }
 }
 
 /// The sheets or tables of a source, if it is a workbook or a database.
 pub(super) fn names(source: &Source) -> Result<Option<Vec<String>>> {
-    Container::of(&source.head(SQLITE_MAGIC.len())?).map(|container| container.names(source)).transpose()
+    Container::of(&source.head(SQLITE_MAGIC.len())?)
+        .map(|container| container.names(source))
+        .transpose()
 }
 
 /// Runs a call into the workbook decoder, which panics on some damaged files.
@@ -98,33 +113,56 @@ pub(in crate::input) fn decode_workbook<T>(
     source: &Source,
     call: impl FnOnce() -> Result<T, XlsxError>,
 ) -> Result<T> {
-    let damaged = |cause: &str| source.error(format!("the workbook is cut off or damaged ({cause})"));
-    let outcome = catch_unwind(AssertUnwindSafe(call)).map_err(|panic| damaged(panic_text(&*panic)))?;
+    let damaged =
+        |cause: &str| source.error(format!("the workbook is cut off or damaged ({cause})"));
+    let outcome =
+        catch_unwind(AssertUnwindSafe(call)).map_err(|panic| damaged(panic_text(&*panic)))?;
     outcome.map_err(|error| damaged(&error.to_string()))
 }
 
 pub(in crate::input) fn open_workbook(source: &Source, path: &Path) -> Result<Workbook> {
     let archive = Archive::open(path).map_err(|error| source.error(error))?;
-    if !archive.members().iter().any(|(name, _)| name.ends_with("workbook.xml")) {
+    if !archive
+        .members()
+        .iter()
+        .any(|(name, _)| name.ends_with("workbook.xml"))
+    {
         return Err(source.error(NOT_XLSX));
     }
 
     // The decoder trusts the archive, so each part that it may read is first unpacked within the limits.
-    for (name, size) in archive.members().iter().filter(|(name, _)| !name.contains("/media/")) {
+    for (name, size) in archive
+        .members()
+        .iter()
+        .filter(|(name, _)| !name.contains("/media/"))
+    {
         if *size > MAX_HELD_BYTES && !name.contains("worksheets/") {
-            return Err(source.error(format!("its part {} is past the limit of 128 MiB", excerpt(name))));
+            return Err(source.error(format!(
+                "its part {} is past the limit of 128 MiB",
+                excerpt(name)
+            )));
         }
-        let unpacked = archive.read(name, |part| io::copy(part, &mut io::sink())).flatten();
+        let unpacked = archive
+            .read(name, |part| io::copy(part, &mut io::sink()))
+            .flatten();
         unpacked.map_err(|error| source.error(error))?;
     }
     decode_workbook(source, || calamine::open_workbook(path))
 }
 
 fn sheets_with_cells(source: &Source, workbook: &mut Workbook) -> Result<Vec<String>> {
-    let sheets = workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
+    let sheets = workbook
+        .sheets_metadata()
+        .iter()
+        .filter(|sheet| sheet.typ == SheetType::WorkSheet);
     let mut names = Vec::new();
     for name in sheets.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
-        if decode_workbook(source, || Ok(workbook.worksheet_cells_reader(&name)?.next_cell()?.is_some()))? {
+        if decode_workbook(source, || {
+            Ok(workbook
+                .worksheet_cells_reader(&name)?
+                .next_cell()?
+                .is_some())
+        })? {
             names.push(name);
         }
     }

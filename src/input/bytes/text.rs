@@ -78,7 +78,12 @@ impl Coding {
     fn rewrite<'a>(&self, mut text: Box<dyn Read + 'a>) -> Box<dyn Read + 'a> {
         if let Charset::Declared(encoding) | Charset::Detected(encoding) = &self.charset {
             let mut decoder = DecodeReaderBytesBuilder::new();
-            text = Box::new(decoder.encoding(Some(encoding.get())).strip_bom(true).build(text));
+            text = Box::new(
+                decoder
+                    .encoding(Some(encoding.get()))
+                    .strip_bom(true)
+                    .build(text),
+            );
         }
         if self.bare_returns {
             text = Box::new(ReturnsAsNewlines(text));
@@ -114,18 +119,25 @@ impl TextSample {
             _ if stated == Some(UTF_8) => Charset::StatedUtf8,
             _ => Charset::Utf8,
         };
-        let mut coding = Coding { charset, bare_returns: has_bare_returns(&raw) };
+        let mut coding = Coding {
+            charset,
+            bare_returns: has_bare_returns(&raw),
+        };
 
-        let is_head_utf8 =
-            std::str::from_utf8(&raw).map_or_else(|error| !is_whole && error.error_len().is_none(), |_| true);
+        let is_head_utf8 = std::str::from_utf8(&raw)
+            .map_or_else(|error| !is_whole && error.error_len().is_none(), |_| true);
         if coding.charset == Charset::Utf8 && (survey == Survey::Whole || !is_head_utf8) {
-            let wide_lines =
-                coding.read(source, |text| Ok::<_, Error>(lines_where(text, is_not_utf8_or_wide)))?;
+            let wide_lines = coding.read(source, |text| {
+                Ok::<_, Error>(lines_where(text, is_not_utf8_or_wide))
+            })?;
             coding.charset = detect_charset(&wide_lines, marked.is_some());
         }
 
-        let mut head = read_head(&mut coding.rewrite(Box::new(Cursor::new(&raw))), 4 * HEAD_BYTES)
-            .map_err(|error| source.error(error))?;
+        let mut head = read_head(
+            &mut coding.rewrite(Box::new(Cursor::new(&raw))),
+            4 * HEAD_BYTES,
+        )
+        .map_err(|error| source.error(error))?;
         if head.starts_with(UTF8_MARK) {
             head.drain(..UTF8_MARK.len());
         }
@@ -140,12 +152,19 @@ impl TextSample {
             Survey::Whole => {
                 // Marks for "no value" say little, and must not crowd out the lines that say more.
                 let is_telling = |line: &[u8], kept: usize| {
-                    memchr::memchr_iter(b'\\', line).any(|at| kept < 1024 || line.get(at + 1) != Some(&b'N'))
+                    memchr::memchr_iter(b'\\', line)
+                        .any(|at| kept < 1024 || line.get(at + 1) != Some(&b'N'))
                 };
                 coding.read(source, |text| Ok::<_, Error>(lines_where(text, is_telling)))?
             }
         };
-        Ok(Self { coding, head, is_whole, was_surveyed_whole: survey == Survey::Whole, backslashed_lines })
+        Ok(Self {
+            coding,
+            head,
+            is_whole,
+            was_surveyed_whole: survey == Survey::Whole,
+            backslashed_lines,
+        })
     }
 }
 
@@ -176,7 +195,10 @@ fn lines_where(text: &mut dyn Read, is_wanted: impl Fn(&[u8], usize) -> bool) ->
 /// How many characters beyond ASCII are valid UTF-8, and how many bytes are not.
 fn count_wide_and_stray(bytes: &[u8]) -> (usize, usize) {
     bytes.utf8_chunks().fold((0, 0), |(wide, stray), chunk| {
-        (wide + chunk.valid().chars().filter(|c| !c.is_ascii()).count(), stray + chunk.invalid().len())
+        (
+            wide + chunk.valid().chars().filter(|c| !c.is_ascii()).count(),
+            stray + chunk.invalid().len(),
+        )
     })
 }
 
@@ -191,9 +213,17 @@ fn detect_charset(wide_lines: &[u8], is_marked_utf8: bool) -> Charset {
     let guess = detector.guess(None, Utf8Detection::Deny);
 
     // Double-byte code pages are valid UTF-8 by chance for about one character in four.
-    let is_patched_utf8 =
-        is_marked_utf8 || if guess.is_single_byte() { 3 * wide > stray } else { wide > 2 * stray };
-    if is_patched_utf8 || guess == WINDOWS_1252 { Charset::Western } else { Charset::Detected(guess.into()) }
+    let is_patched_utf8 = is_marked_utf8
+        || if guess.is_single_byte() {
+            3 * wide > stray
+        } else {
+            wide > 2 * stray
+        };
+    if is_patched_utf8 || guess == WINDOWS_1252 {
+        Charset::Western
+    } else {
+        Charset::Detected(guess.into())
+    }
 }
 
 /// A sample that stops between `\r` and `\n` says nothing of the line endings.
@@ -215,7 +245,10 @@ struct ReturnsAsNewlines<R>(R);
 impl<R: Read> Read for ReturnsAsNewlines<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.0.read(buffer)?;
-        buffer[..count].iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+        buffer[..count]
+            .iter_mut()
+            .filter(|byte| **byte == b'\r')
+            .for_each(|byte| *byte = b'\n');
         Ok(count)
     }
 }
@@ -234,5 +267,8 @@ pub(in crate::input) fn decode(bytes: &[u8]) -> Cow<'_, str> {
         return legacy(bytes);
     }
     // UTF-8 with a few stray bytes, which must not garble the rest.
-    bytes.utf8_chunks().map(|chunk| chunk.valid().to_owned() + &legacy(chunk.invalid())).collect()
+    bytes
+        .utf8_chunks()
+        .map(|chunk| chunk.valid().to_owned() + &legacy(chunk.invalid()))
+        .collect()
 }

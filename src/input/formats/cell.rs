@@ -46,18 +46,27 @@ pub(in crate::input) struct Seconds {
 
 impl Seconds {
     pub fn exactly(whole: i64) -> Self {
-        Self { whole, had_fraction: false }
+        Self {
+            whole,
+            had_fraction: false,
+        }
     }
 
     #[inline]
     pub fn of_ticks(ticks: i64, ticks_a_second: i64) -> Self {
-        Self { whole: ticks.div_euclid(ticks_a_second), had_fraction: ticks % ticks_a_second != 0 }
+        Self {
+            whole: ticks.div_euclid(ticks_a_second),
+            had_fraction: ticks % ticks_a_second != 0,
+        }
     }
 }
 
 impl<T> Cell<T> {
     pub fn double(value: f64) -> Self {
-        Self::Float { value, exact_to: ((1_u64 << f64::MANTISSA_DIGITS) - 1) as f64 }
+        Self::Float {
+            value,
+            exact_to: ((1_u64 << f64::MANTISSA_DIGITS) - 1) as f64,
+        }
     }
 
     #[inline]
@@ -80,7 +89,11 @@ impl<T> Cell<T> {
 
 impl<'a> Cell<&'a str> {
     pub fn as_str(self) -> Option<&'a str> {
-        if let Self::Text(text) | Self::Str(text) = self { Some(text) } else { None }
+        if let Self::Text(text) | Self::Str(text) = self {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     pub fn is_blank(self) -> bool {
@@ -111,12 +124,22 @@ impl<'a> Cell<&'a str> {
 
     /// The value as a person would write it: for names and for messages, never for reading a number back.
     pub fn shown(self) -> Cow<'a, str> {
-        let clock =
-            |seconds: i64| format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+        let clock = |seconds: i64| {
+            format!(
+                "{:02}:{:02}:{:02}",
+                seconds / 3600,
+                seconds / 60 % 60,
+                seconds % 60
+            )
+        };
         match self {
             Self::Null => "".into(),
             Self::Text(text) | Self::Str(text) | Self::Json(text) => text.into(),
-            Self::List(items) => items.split_terminator(ITEM_SEPARATOR).collect::<Vec<_>>().join("|").into(),
+            Self::List(items) => items
+                .split_terminator(ITEM_SEPARATOR)
+                .collect::<Vec<_>>()
+                .join("|")
+                .into(),
             Self::Bool(flag) => flag.to_string().into(),
             Self::Int(number) => number.to_string().into(),
             Self::Float { value, .. } => value.to_string().into(),
@@ -124,7 +147,10 @@ impl<'a> Cell<&'a str> {
                 let digits = format!("{:0>1$}", units.unsigned_abs(), places as usize + 1);
                 let (whole, fraction) = digits.split_at(digits.len() - places as usize);
                 let sign = if units < 0 { "-" } else { "" };
-                format!("{sign}{whole}.{fraction}").trim_end_matches('.').to_owned().into()
+                format!("{sign}{whole}.{fraction}")
+                    .trim_end_matches('.')
+                    .to_owned()
+                    .into()
             }
             Self::TimeOfDay(seconds) => clock(seconds.whole).into(),
             Self::Instant(Seconds { whole, .. }) => {
@@ -188,7 +214,9 @@ impl Cells {
 
     /// The number of cells, not counting blank ones at the end.
     pub fn used_len(&self) -> usize {
-        (0..self.len()).rfind(|&index| !self.get(index).is_blank()).map_or(0, |index| index + 1)
+        (0..self.len())
+            .rfind(|&index| !self.get(index).is_blank())
+            .map_or(0, |index| index + 1)
     }
 
     pub fn text_len(&self) -> usize {
@@ -197,7 +225,9 @@ impl Cells {
 
     #[inline]
     pub fn untrimmed(&self, index: usize) -> Cell<&str> {
-        self.cells.get(index).map_or(Cell::Null, |cell| cell.map(|(start, end)| &self.text[start..end]))
+        self.cells.get(index).map_or(Cell::Null, |cell| {
+            cell.map(|(start, end)| &self.text[start..end])
+        })
     }
 
     /// The cell with its text trimmed. Null past the last.
@@ -205,7 +235,8 @@ impl Cells {
     pub fn get(&self, index: usize) -> Cell<&str> {
         // Also the end-of-file mark of DOS, and byte-order marks left by joining files.
         let is_padding = |c: char| c.is_whitespace() || c == '\x1a' || c == '\u{feff}';
-        self.untrimmed(index).map(|text| text.trim_matches(is_padding))
+        self.untrimmed(index)
+            .map(|text| text.trim_matches(is_padding))
     }
 
     /// The trimmed text of a cell, or nothing if it is not text.

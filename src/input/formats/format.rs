@@ -83,29 +83,42 @@ impl Format {
 
     /// Decodes a whole source, or as much of it as the sink wants.
     pub fn decode_all(&self, source: &Source, sink: &mut dyn RowSink) -> Result<(), Stop> {
-        let extent = Extent { range: EVERYTHING, covered: &mut Covered::default(), count_bytes: &|_| {} };
+        let extent = Extent {
+            range: EVERYTHING,
+            covered: &mut Covered::default(),
+            count_bytes: &|_| {},
+        };
         match self.decode(source, extent, sink) {
             Err(Stop::Enough) => Ok(()),
             outcome => outcome,
         }
     }
 
-    pub fn decode(&self, source: &Source, extent: Extent<'_>, sink: &mut dyn RowSink) -> Result<(), Stop> {
+    pub fn decode(
+        &self,
+        source: &Source,
+        extent: Extent<'_>,
+        sink: &mut dyn RowSink,
+    ) -> Result<(), Stop> {
         match self {
             Self::Empty => Ok(()),
             Self::Parquet { .. } => {
                 parquet::read(source, extent.range, sink).map(|rows| extent.covered.lines = rows)
             }
-            Self::Workbook { sheet, header_rows } => workbook::read(source, sheet, *header_rows, sink),
+            Self::Workbook { sheet, header_rows } => {
+                workbook::read(source, sheet, *header_rows, sink)
+            }
             Self::Sqlite { table } => sqlite::read(source, table, sink),
             Self::Text(coding, format) if extent.range.start == 0 => {
                 coding.read(source, |text| format.decode(source, text, extent, sink))
             }
             Self::Text(_, format) => {
-                let path =
-                    source.plain_path()?.ok_or_else(|| source.error("the file changed while being read"))?;
+                let path = source
+                    .plain_path()?
+                    .ok_or_else(|| source.error("the file changed while being read"))?;
                 let mut file = File::open(path).map_err(|error| source.error(error))?;
-                file.seek(SeekFrom::Start(extent.range.start - 1)).map_err(|error| source.error(error))?;
+                file.seek(SeekFrom::Start(extent.range.start - 1))
+                    .map_err(|error| source.error(error))?;
                 format.decode(source, &mut file, extent, sink)
             }
         }
@@ -121,13 +134,21 @@ impl TextFormat {
         extent: Extent<'_>,
         sink: &mut dyn RowSink,
     ) -> Result<(), Stop> {
-        let Extent { range, covered, count_bytes } = extent;
-        let mut text = Counted { inner: text, count_bytes };
+        let Extent {
+            range,
+            covered,
+            count_bytes,
+        } = extent;
+        let mut text = Counted {
+            inner: text,
+            count_bytes,
+        };
         if let Self::JsonDocument(keys) = self {
             return Objects::new(source, keys).read_document(&mut text, sink);
         }
 
-        let mut scanner = Scanner::sized(&mut text, range.start.saturating_sub(1), source.size_hint());
+        let mut scanner =
+            Scanner::sized(&mut text, range.start.saturating_sub(1), source.size_hint());
         if range.start > 0 {
             scanner.skip_line().map_err(|error| source.error(error))?;
             if matches!(self, Self::Netflix) {
@@ -136,7 +157,9 @@ impl TextFormat {
             scanner.lines = 0;
         } else if let Self::Delimited(delimited) = self {
             for line in 1..=delimited.header_lines {
-                scanner.skip_line().map_err(|error| source.error_at(line, error))?;
+                scanner
+                    .skip_line()
+                    .map_err(|error| source.error_at(line, error))?;
             }
         }
 
@@ -160,6 +183,8 @@ struct Counted<'a> {
 
 impl Read for Counted<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        self.inner.read(buffer).inspect(|&count| (self.count_bytes)(count as u64))
+        self.inner
+            .read(buffer)
+            .inspect(|&count| (self.count_bytes)(count as u64))
     }
 }

@@ -10,7 +10,9 @@ use super::json_document::{self, Members, explain};
 use super::sink::{RowSink, Stop, Surprise};
 use crate::advice::Diagnostic;
 use crate::domain::HashMap;
-use crate::input::bytes::scanner::{MAX_LINE_BYTES, Scanner, UTF8_MARK, line_length, line_too_long};
+use crate::input::bytes::scanner::{
+    MAX_LINE_BYTES, Scanner, UTF8_MARK, line_length, line_too_long,
+};
 use crate::input::bytes::source::{Source, read_head};
 use crate::input::bytes::text::decode;
 use crate::text::excerpt;
@@ -34,7 +36,10 @@ pub(in crate::input) const OPERATION_KEYS: [&[&str]; 8] = [
 
 pub(in crate::input) fn is_json(content: &[u8]) -> bool {
     match content.split_first() {
-        Some((b'[', rest)) => matches!(rest.trim_ascii_start().first(), Some(b'{' | b'[' | b']') | None),
+        Some((b'[', rest)) => matches!(
+            rest.trim_ascii_start().first(),
+            Some(b'{' | b'[' | b']') | None
+        ),
         // Not a braced UUID at the start of a row.
         Some((b'{', rest)) => rest.get(36) != Some(&b'}') || rest.contains(&b'"'),
         _ => false,
@@ -44,7 +49,12 @@ pub(in crate::input) fn is_json(content: &[u8]) -> bool {
 /// Whether text that starts with `head` is one document, and not an object a line.
 pub(in crate::input) fn is_document(head: &[u8]) -> bool {
     let (first_line, rest) = head.split_at(line_length(head));
-    let may_hold_rows = || first_line.iter().skip(1).any(|byte| matches!(byte, b'{' | b'['));
+    let may_hold_rows = || {
+        first_line
+            .iter()
+            .skip(1)
+            .any(|byte| matches!(byte, b'{' | b'['))
+    };
     head.starts_with(b"[")
         || first_line.trim_ascii() == b"{"
         || (rest.trim_ascii().is_empty() && may_hold_rows())
@@ -62,7 +72,12 @@ impl<'a> Objects<'a> {
     /// `keys` are the columns of exported rows.
     pub fn new(source: &'a Source, keys: &'a [String]) -> Self {
         let columns = keys.iter().map(String::as_str).zip(0..).collect();
-        Self { source, keys, columns, cells: Cells::default() }
+        Self {
+            source,
+            keys,
+            columns,
+            cells: Cells::default(),
+        }
     }
 
     /// Reads the lines that start before the offset `end`.
@@ -74,15 +89,20 @@ impl<'a> Objects<'a> {
     ) -> Result<(), Stop> {
         while scanner.offset < end {
             let number = scanner.lines + 1;
-            let line = scanner.peek_line().map_err(|error| self.source.error_at(number, error))?;
+            let line = scanner
+                .peek_line()
+                .map_err(|error| self.source.error_at(number, error))?;
             if line.is_empty() {
                 break;
             }
 
             let text = decode(line);
             let object = text.trim_start_matches('\u{feff}').trim();
-            let is_valid =
-                if let Cow::Owned(_) = text { sink.surprise(number, Surprise::NotUtf8)? } else { Ok(()) };
+            let is_valid = if let Cow::Owned(_) = text {
+                sink.surprise(number, Surprise::NotUtf8)?
+            } else {
+                Ok(())
+            };
             if !object.is_empty() {
                 self.read(number, is_valid.and_then(|()| Members::parse(object)), sink)?;
             }
@@ -93,24 +113,36 @@ impl<'a> Objects<'a> {
     }
 
     /// A document often stands on one line, so errors give the row's place in it.
-    pub fn read_document(mut self, text: &mut dyn Read, sink: &mut dyn RowSink) -> Result<(), Stop> {
+    pub fn read_document(
+        mut self,
+        text: &mut dyn Read,
+        sink: &mut dyn RowSink,
+    ) -> Result<(), Stop> {
         let source = self.source;
-        let bytes = read_head(text, MAX_DOCUMENT_BYTES + 1).map_err(|error| source.error_at(1, error))?;
+        let bytes =
+            read_head(text, MAX_DOCUMENT_BYTES + 1).map_err(|error| source.error_at(1, error))?;
         if bytes.len() > MAX_DOCUMENT_BYTES {
             return Err(source
-                .error_at(1, "a JSON document is limited to 256 MiB; write JSON Lines instead")
+                .error_at(
+                    1,
+                    "a JSON document is limited to 256 MiB; write JSON Lines instead",
+                )
                 .into());
         }
 
         let text = decode(bytes.strip_prefix(UTF8_MARK).unwrap_or(&bytes));
         if let Cow::Owned(_) = text {
-            sink.surprise(1, Surprise::NotUtf8)?.map_err(|cause| source.error(cause))?;
+            sink.surprise(1, Surprise::NotUtf8)?
+                .map_err(|cause| source.error(cause))?;
         }
 
         let rows = json_document::rows(&text)
             .map_err(|error| source.error_at(error.line() as u64, explain(&error)))?;
         for (row, number) in rows.zip(1..) {
-            if row.as_ref().is_ok_and(|members| members.text_len() > MAX_LINE_BYTES) {
+            if row
+                .as_ref()
+                .is_ok_and(|members| members.text_len() > MAX_LINE_BYTES)
+            {
                 return Err(source.error_at(number, line_too_long()).into());
             }
             self.read(number, row, sink)?;
@@ -133,24 +165,39 @@ impl<'a> Objects<'a> {
         sink.row(line, filled.map(|()| &mut self.cells))
     }
 
-    fn fill_operation(&mut self, line: u64, members: &Members<'_>, sink: &mut dyn RowSink) -> Filled {
+    fn fill_operation(
+        &mut self,
+        line: u64,
+        members: &Members<'_>,
+        sink: &mut dyn RowSink,
+    ) -> Filled {
         let mut chosen = [None::<(usize, &RawValue)>; OPERATION_KEYS.len()];
         for (key, value) in members.0.iter().filter(|(_, value)| value.get() != "null") {
-            let precedence = |keys: &[&str]| keys.iter().position(|known| known.eq_ignore_ascii_case(key));
+            let precedence = |keys: &[&str]| {
+                keys.iter()
+                    .position(|known| known.eq_ignore_ascii_case(key))
+            };
             match OPERATION_KEYS
                 .iter()
                 .zip(&mut chosen)
                 .find_map(|(keys, cell)| Some((precedence(keys)?, cell)))
             {
-                Some((precedence, Some((best, _)))) if precedence == *best => return Ok(Err(repeated(key))),
+                Some((precedence, Some((best, _)))) if precedence == *best => {
+                    return Ok(Err(repeated(key)));
+                }
                 Some((precedence, Some((best, _)))) if precedence < *best => {}
                 Some((precedence, cell)) => *cell = Some((precedence, value)),
-                None => sink.surprise(line, Surprise::UnknownOperationKey(key))?.unwrap_or(()),
+                None => sink
+                    .surprise(line, Surprise::UnknownOperationKey(key))?
+                    .unwrap_or(()),
             }
         }
 
         self.cells.is_operation = true;
-        let mut values = chosen.into_iter().enumerate().filter_map(|(index, cell)| Some((index, cell?.1)));
+        let mut values = chosen
+            .into_iter()
+            .enumerate()
+            .filter_map(|(index, cell)| Some((index, cell?.1)));
         Ok(values.try_for_each(|(index, value)| set_cell(&mut self.cells, index, value)))
     }
 
@@ -159,7 +206,11 @@ impl<'a> Objects<'a> {
         for (place, (key, value)) in members.0.iter().enumerate() {
             // Objects nearly always have their keys in the same order.
             let is_in_place = self.keys.get(place).is_some_and(|known| known == key);
-            let column = if is_in_place { Some(place) } else { self.columns.get(&**key).copied() };
+            let column = if is_in_place {
+                Some(place)
+            } else {
+                self.columns.get(&**key).copied()
+            };
 
             let filled = match column {
                 None => sink.surprise(line, Surprise::NewKey(key))?,
@@ -195,7 +246,9 @@ fn set_cell(cells: &mut Cells, index: usize, value: &RawValue) -> Result<(), Dia
             Cell::Str(unescaped.as_str())
         }
         Some(b'[' | b'{') if depth(text) >= MAX_DEPTH => {
-            return Err(format!("the JSON is nested deeper than the limit of {MAX_DEPTH} levels").into());
+            return Err(
+                format!("the JSON is nested deeper than the limit of {MAX_DEPTH} levels").into(),
+            );
         }
         Some(b'[' | b'{') => Cell::Json(text),
         _ if text.contains(['.', 'e', 'E']) => text.parse().map_or(Cell::Text(text), Cell::double),

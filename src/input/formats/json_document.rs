@@ -54,11 +54,17 @@ impl<'a> Members<'a> {
     }
 
     fn get(&self, key: &str) -> Option<&'a str> {
-        self.0.iter().find(|(own, _)| own.eq_ignore_ascii_case(key)).map(|(_, value)| value.get())
+        self.0
+            .iter()
+            .find(|(own, _)| own.eq_ignore_ascii_case(key))
+            .map(|(_, value)| value.get())
     }
 
     pub fn text_len(&self) -> usize {
-        self.0.iter().map(|(key, value)| key.len() + value.get().len()).sum()
+        self.0
+            .iter()
+            .map(|(key, value)| key.len() + value.get().len())
+            .sum()
     }
 }
 
@@ -68,8 +74,11 @@ pub(super) fn explain(error: &serde_json::Error) -> Diagnostic {
     if error.is_eof() {
         format!("the JSON is cut off ({cause}); each object must stand on one line").into()
     } else if cause == "trailing characters" {
-        format!("more follows the JSON at column {}, on the same line; {STRIPPED_NEWLINES}", error.column())
-            .into()
+        format!(
+            "more follows the JSON at column {}, on the same line; {STRIPPED_NEWLINES}",
+            error.column()
+        )
+        .into()
     } else {
         format!("not valid JSON at column {}: {cause}", error.column()).into()
     }
@@ -83,11 +92,17 @@ pub(super) fn rows(document: &str) -> serde_json::Result<Rows<'_>> {
     }
 
     let values: Vec<&RawValue> = if document.trim().contains('\n') {
-        serde_json::Deserializer::from_str(document).into_iter().collect::<Result<_, _>>()?
+        serde_json::Deserializer::from_str(document)
+            .into_iter()
+            .collect::<Result<_, _>>()?
     } else {
         vec![serde_json::from_str(document)?]
     };
-    let table = if let [only] = values[..] { table_in(only) } else { None };
+    let table = if let [only] = values[..] {
+        table_in(only)
+    } else {
+        None
+    };
     Ok(table.unwrap_or_else(|| objects(values)))
 }
 
@@ -101,22 +116,37 @@ fn is_container(value: &RawValue) -> bool {
 
 /// The rows of a document that is one object, unless that object is itself a row.
 fn table_in(document: &RawValue) -> Option<Rows<'_>> {
-    let members = Members::parse(document.get()).ok().filter(|members| !members.has("op"))?;
+    let members = Members::parse(document.get())
+        .ok()
+        .filter(|members| !members.has("op"))?;
 
     // pandas' "split", and its "values" with names.
     if let Some((names, rows)) = members.get("columns").zip(members.get("data")) {
         let names: Vec<Key<'_>> = serde_json::from_str(names).ok()?;
         let rows: Vec<Vec<&RawValue>> = serde_json::from_str(rows).ok()?;
-        let named =
-            move |row| Ok(Members(names.iter().map(|Key(name)| name.clone()).zip::<Vec<_>>(row).collect()));
+        let named = move |row| {
+            Ok(Members(
+                names
+                    .iter()
+                    .map(|Key(name)| name.clone())
+                    .zip::<Vec<_>>(row)
+                    .collect(),
+            ))
+        };
         return Some(Box::new(rows.into_iter().map(named)));
     }
 
     // pandas' "table", and the answers of APIs, reelflow's own among them.
-    let wrappers = ["data", "rows", "items", "records", "results", "ratings", "titles", "movies", "updates"];
-    let mut lists =
-        wrappers.into_iter().filter_map(|key| members.get(key)).filter(|list| list.starts_with('['));
-    let is_a_row = ["id", "title", "name", "user"].iter().any(|key| members.has(key));
+    let wrappers = [
+        "data", "rows", "items", "records", "results", "ratings", "titles", "movies", "updates",
+    ];
+    let mut lists = wrappers
+        .into_iter()
+        .filter_map(|key| members.get(key))
+        .filter(|list| list.starts_with('['));
+    let is_a_row = ["id", "title", "name", "user"]
+        .iter()
+        .any(|key| members.has(key));
     if let (Some(list), None, false) = (lists.next(), lists.next(), is_a_row) {
         let items: Vec<&RawValue> = serde_json::from_str(list).ok()?;
         if items.iter().all(|item| item.get().starts_with('{')) {
@@ -141,12 +171,18 @@ fn transpose(columns: Members<'_>) -> Option<Rows<'_>> {
 
     for (name, column) in columns.0 {
         let labelled = match serde_json::from_str::<Vec<&RawValue>>(column.get()) {
-            Ok(values) => values.into_iter().map(|value| (Cow::Borrowed(""), value)).collect(),
+            Ok(values) => values
+                .into_iter()
+                .map(|value| (Cow::Borrowed(""), value))
+                .collect(),
             Err(_) => Members::parse(column.get()).ok()?.0,
         };
         let mut repeats = HashMap::<Cow<'_, str>, usize>::default();
         for (label, value) in labelled {
-            let repeat = repeats.entry(label.clone()).and_modify(|count| *count += 1).or_default();
+            let repeat = repeats
+                .entry(label.clone())
+                .and_modify(|count| *count += 1)
+                .or_default();
             let place = *places.entry((label, *repeat)).or_insert(rows.len());
             rows.resize_with(rows.len().max(place + 1), Members::default);
             rows[place].0.push((name.clone(), value));

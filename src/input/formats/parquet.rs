@@ -24,7 +24,8 @@ pub(in crate::input) fn is_parquet(head: &[u8]) -> bool {
 
 /// Runs a call into the decoder, which panics on some damaged files.
 fn guarded<T>(source: &Source, call: impl FnOnce() -> ParquetResult<T>) -> Result<T> {
-    let damaged = |cause: &str| source.error(format!("the Parquet file is cut off or damaged ({cause})"));
+    let damaged =
+        |cause: &str| source.error(format!("the Parquet file is cut off or damaged ({cause})"));
     match catch_unwind(AssertUnwindSafe(call)).map_err(|panic| damaged(panic_text(&*panic)))? {
         Ok(value) => Ok(value),
         Err(ParquetError::External(cause)) if cause.to_string().contains("limit") => {
@@ -42,20 +43,32 @@ struct ParquetFile<'a> {
 
 impl<'a> ParquetFile<'a> {
     fn open(source: &'a Source, path: &Path) -> Result<Self> {
-        let file = LimitedFile::open(path, source.stored_size()).map_err(|error| source.error(error))?;
+        let file =
+            LimitedFile::open(path, source.stored_size()).map_err(|error| source.error(error))?;
         let limits = file.limits.clone();
         let reader = guarded(source, || SerializedFileReader::new(file))?;
 
         let groups = reader.metadata().row_groups().iter();
-        let rows = groups.fold(0_u64, |rows, group| rows.saturating_add(group.num_rows() as u64));
-        limits.check_values(rows).map_err(|error| source.error(error))?;
+        let rows = groups.fold(0_u64, |rows, group| {
+            rows.saturating_add(group.num_rows() as u64)
+        });
+        limits
+            .check_values(rows)
+            .map_err(|error| source.error(error))?;
         limits.start_checking_pages();
-        Ok(Self { source, reader, limits })
+        Ok(Self {
+            source,
+            reader,
+            limits,
+        })
     }
 
     fn open_column(&self, group: &dyn RowGroupReader, index: usize) -> Result<ColumnValues> {
         let chunk = guarded(self.source, || Ok(group.metadata().column(index)))?;
-        if matches!(chunk.compression(), Compression::BROTLI(_) | Compression::LZO) {
+        if matches!(
+            chunk.compression(),
+            Compression::BROTLI(_) | Compression::LZO
+        ) {
             return Err(self
                 .source
                 .error("Brotli and LZO are not read; write it with snappy, zstd, gzip or LZ4"));
@@ -67,7 +80,12 @@ impl<'a> ParquetFile<'a> {
         guarded(self.source, || {
             let pages = CountedPages::new(group.get_column_page_reader(index)?, &self.limits);
             let leaf = chunk.column_descr_ptr();
-            let writer = self.reader.metadata().file_metadata().created_by().unwrap_or_default();
+            let writer = self
+                .reader
+                .metadata()
+                .file_metadata()
+                .created_by()
+                .unwrap_or_default();
             Ok(ColumnValues::new(
                 get_column_reader(leaf.clone(), Box::new(pages)),
                 leaf,
@@ -79,11 +97,14 @@ impl<'a> ParquetFile<'a> {
 
 /// What a leaf is called as a column. Of a list of structs, only the `name` counts.
 fn column_name(leaf: &ColumnDescriptor) -> String {
-    let is_wrapper =
-        |part: &String| ["list", "element", "item", "array", "bag", "array_element"].contains(&&**part);
+    let is_wrapper = |part: &String| {
+        ["list", "element", "item", "array", "bag", "array_element"].contains(&&**part)
+    };
     match (leaf.path().parts(), leaf.max_rep_level()) {
         (parts, 0) => parts.join("."),
-        ([list, inside @ ..], 1) if inside.iter().all(|part| is_wrapper(part) || part == "name") => {
+        ([list, inside @ ..], 1)
+            if inside.iter().all(|part| is_wrapper(part) || part == "name") =>
+        {
             list.clone()
         }
         _ => String::new(),
@@ -95,17 +116,29 @@ pub(in crate::input) fn schema(source: &Source) -> Result<(Vec<String>, u64)> {
     source.with_plain_file(|path| {
         let file = ParquetFile::open(source, path)?.reader;
         let leaves = file.metadata().file_metadata().schema_descr().columns();
-        Ok((leaves.iter().map(|leaf| column_name(leaf)).collect(), file.num_row_groups() as u64))
+        Ok((
+            leaves.iter().map(|leaf| column_name(leaf)).collect(),
+            file.num_row_groups() as u64,
+        ))
     })
 }
 
 /// Reads those of these row groups that exist, and returns the number of rows.
-pub(super) fn read(source: &Source, groups: Range<u64>, sink: &mut dyn RowSink) -> Result<u64, Stop> {
+pub(super) fn read(
+    source: &Source,
+    groups: Range<u64>,
+    sink: &mut dyn RowSink,
+) -> Result<u64, Stop> {
     source.with_plain_file(|path| {
         let file = ParquetFile::open(source, path)?;
-        let leaves = file.reader.metadata().file_metadata().schema_descr().columns();
-        let wanted =
-            (0..leaves.len()).map(|index| sink.wants(index) && !column_name(&leaves[index]).is_empty());
+        let leaves = file
+            .reader
+            .metadata()
+            .file_metadata()
+            .schema_descr()
+            .columns();
+        let wanted = (0..leaves.len())
+            .map(|index| sink.wants(index) && !column_name(&leaves[index]).is_empty());
         let wanted: Vec<bool> = wanted.collect();
         let (mut row, mut text_bytes, mut cells) = (0, 0, Cells::default());
 
@@ -114,7 +147,11 @@ pub(super) fn read(source: &Source, groups: Range<u64>, sink: &mut dyn RowSink) 
             let open = |(index, wanted): (usize, &bool)| {
                 wanted.then(|| file.open_column(&*group, index)).transpose()
             };
-            let mut columns = wanted.iter().enumerate().map(open).collect::<Result<Vec<_>>>()?;
+            let mut columns = wanted
+                .iter()
+                .enumerate()
+                .map(open)
+                .collect::<Result<Vec<_>>>()?;
             let first_row = row;
 
             while let count @ 1.. = guarded(source, || decode_rows(&mut columns))? {
@@ -128,12 +165,16 @@ pub(super) fn read(source: &Source, groups: Range<u64>, sink: &mut dyn RowSink) 
                     }
                     row += 1;
                     text_bytes += cells.text_len() as u64;
-                    file.limits.check_text(text_bytes).map_err(|error| source.error(error))?;
+                    file.limits
+                        .check_text(text_bytes)
+                        .map_err(|error| source.error(error))?;
                     sink.row(row, Ok(&mut cells))?;
                 }
             }
             if wanted.contains(&true) && row - first_row != group.metadata().num_rows() as u64 {
-                return Err(source.error("the Parquet file is cut off or damaged (rows are missing)").into());
+                return Err(source
+                    .error("the Parquet file is cut off or damaged (rows are missing)")
+                    .into());
             }
         }
         Ok(row)

@@ -50,16 +50,29 @@ pub(super) struct LimitedFile {
 
 impl LimitedFile {
     pub fn open(path: &Path, stored: u64) -> io::Result<Self> {
-        Ok(Self { file: File::open(path)?, limits: Limits { stored, checks_pages: Arc::default() } })
+        Ok(Self {
+            file: File::open(path)?,
+            limits: Limits {
+                stored,
+                checks_pages: Arc::default(),
+            },
+        })
     }
 }
 
 /// A header is a Thrift struct whose first two fields are the page's type and its size, as zigzag varints.
 fn uncompressed_size(header: &[u8]) -> Option<u64> {
     const NEXT_FIELD_IS_I32: u8 = 0x15;
-    let [NEXT_FIELD_IS_I32, _, NEXT_FIELD_IS_I32, size @ ..] = header else { return None };
+    let [NEXT_FIELD_IS_I32, _, NEXT_FIELD_IS_I32, size @ ..] = header else {
+        return None;
+    };
     let length = size.iter().position(|&byte| byte < 128)? + 1;
-    Some(size[..length].iter().rfold(0, |size, &byte| size << 7 | u64::from(byte & 127)) >> 1)
+    Some(
+        size[..length]
+            .iter()
+            .rfold(0, |size, &byte| size << 7 | u64::from(byte & 127))
+            >> 1,
+    )
 }
 
 impl Length for LimitedFile {
@@ -74,8 +87,12 @@ impl ChunkReader for LimitedFile {
     fn get_read(&self, start: u64) -> ParquetResult<Self::T> {
         if self.limits.checks_pages.load(Relaxed) {
             let mut header = Vec::new();
-            self.file.get_read(start)?.take(8).read_to_end(&mut header)?;
-            self.limits.check_bytes(uncompressed_size(&header).unwrap_or(0))?;
+            self.file
+                .get_read(start)?
+                .take(8)
+                .read_to_end(&mut header)?;
+            self.limits
+                .check_bytes(uncompressed_size(&header).unwrap_or(0))?;
         }
         self.file.get_read(start)
     }
@@ -97,7 +114,11 @@ pub(super) struct CountedPages {
 
 impl CountedPages {
     pub fn new(pages: Box<dyn PageReader>, limits: &Limits) -> Self {
-        Self { pages, limits: limits.clone(), values: 0 }
+        Self {
+            pages,
+            limits: limits.clone(),
+            values: 0,
+        }
     }
 }
 

@@ -38,29 +38,47 @@ pub(super) enum ByteOrder {
 impl ByteOrder {
     /// Polars 2 turned the bytes round, and is the first to give its version.
     pub fn of_writer(created_by: &str) -> Self {
-        let version = created_by.split_once("version ").filter(|_| created_by.starts_with("Polars"));
-        let is_recent =
-            version.is_some_and(|(_, version)| !version.starts_with("0.") && !version.starts_with("1."));
-        if is_recent { Self::LittleEndian } else { Self::BigEndian }
+        let version = created_by
+            .split_once("version ")
+            .filter(|_| created_by.starts_with("Polars"));
+        let is_recent = version
+            .is_some_and(|(_, version)| !version.starts_with("0.") && !version.starts_with("1."));
+        if is_recent {
+            Self::LittleEndian
+        } else {
+            Self::BigEndian
+        }
     }
 
     /// The order is a guess, so a number that is small in the other order alone is read that way.
     fn read(self, big_endian: i128) -> i128 {
         let swapped = big_endian.swap_bytes();
-        let (usual, other) =
-            if self == Self::BigEndian { (big_endian, swapped) } else { (swapped, big_endian) };
+        let (usual, other) = if self == Self::BigEndian {
+            (big_endian, swapped)
+        } else {
+            (swapped, big_endian)
+        };
         let is_small = |number: i128| number.unsigned_abs() <= u64::MAX.into();
-        if is_small(other) && usual.trailing_zeros() >= 80 { other } else { usual }
+        if is_small(other) && usual.trailing_zeros() >= 80 {
+            other
+        } else {
+            usual
+        }
     }
 }
 
 impl Meaning {
     fn of(leaf: &ColumnDescriptor, int128_order: ByteOrder) -> Self {
         const NANOS: i64 = 1_000_000_000;
-        let is_int128 = leaf.physical_type() == Type::FIXED_LEN_BYTE_ARRAY && leaf.type_length() == 16;
+        let is_int128 =
+            leaf.physical_type() == Type::FIXED_LEN_BYTE_ARRAY && leaf.type_length() == 16;
         match (leaf.logical_type_ref(), leaf.converted_type()) {
-            (Some(LogicalType::Timestamp(time)), _) if time.unit == TimeUnit::NANOS => Self::Instant(NANOS),
-            (Some(LogicalType::Time(time)), _) if time.unit == TimeUnit::NANOS => Self::TimeOfDay(NANOS),
+            (Some(LogicalType::Timestamp(time)), _) if time.unit == TimeUnit::NANOS => {
+                Self::Instant(NANOS)
+            }
+            (Some(LogicalType::Time(time)), _) if time.unit == TimeUnit::NANOS => {
+                Self::TimeOfDay(NANOS)
+            }
             (Some(LogicalType::Uuid), _) => Self::Uuid,
             (Some(LogicalType::Float16), _) => Self::HalfFloat,
             (_, ConvertedType::TIMESTAMP_MICROS) => Self::Instant(1_000_000),
@@ -81,29 +99,55 @@ impl Meaning {
             Self::Days => Cell::Instant(Seconds::exactly(value.saturating_mul(86_400))),
             Self::Instant(ticks) => Cell::Instant(Seconds::of_ticks(value, ticks)),
             Self::TimeOfDay(ticks) => Cell::TimeOfDay(Seconds::of_ticks(value, ticks)),
-            Self::Decimal(places) => Cell::Decimal { units: value.into(), places },
+            Self::Decimal(places) => Cell::Decimal {
+                units: value.into(),
+                places,
+            },
             _ => Cell::Int(value.into()),
         }
     }
 
     fn with_bytes(self, bytes: &[u8], take: impl FnOnce(Cell<&str>)) {
         let sign = -i128::from(bytes.first().is_some_and(|&byte| byte >= 128));
-        let number = || bytes.iter().fold(sign, |number, &byte| number << 8 | i128::from(byte));
+        let number = || {
+            bytes
+                .iter()
+                .fold(sign, |number, &byte| number << 8 | i128::from(byte))
+        };
         let high_bytes = &bytes[..bytes.len().saturating_sub(16)];
 
         match (self, bytes) {
-            (Self::Decimal(_), _) if high_bytes.iter().any(|&byte| byte != (number() >> 127) as u8) => {
+            (Self::Decimal(_), _)
+                if high_bytes
+                    .iter()
+                    .any(|&byte| byte != (number() >> 127) as u8) =>
+            {
                 take(Cell::Json("a decimal of more than 38 digits"));
             }
-            (Self::Decimal(places), _) => take(Cell::Decimal { units: number(), places }),
+            (Self::Decimal(places), _) => take(Cell::Decimal {
+                units: number(),
+                places,
+            }),
             (Self::Int128(order), _) => take(Cell::Int(order.read(number()))),
             (Self::HalfFloat, &[low, high]) => {
                 let value = half::f16::from_le_bytes([low, high]);
-                take(Cell::Float { value: value.into(), exact_to: 2047.0 });
+                take(Cell::Float {
+                    value: value.into(),
+                    exact_to: 2047.0,
+                });
             }
             (Self::Uuid, _) => {
                 let hex = format!("{:032x}", number());
-                take(Cell::Str(&[&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")));
+                take(Cell::Str(
+                    &[
+                        &hex[..8],
+                        &hex[8..12],
+                        &hex[12..16],
+                        &hex[16..20],
+                        &hex[20..],
+                    ]
+                    .join("-"),
+                ));
             }
             _ => take(Cell::Str(&decode(bytes))),
         }
@@ -113,7 +157,10 @@ impl Meaning {
 /// Nanoseconds of a Julian day, as Spark and Impala write times.
 fn int96_seconds(value: &Int96) -> Seconds {
     let nanoseconds = u64::from(value.data()[1]) << 32 | u64::from(value.data()[0]);
-    Seconds { whole: value.to_seconds(), had_fraction: nanoseconds % 1_000_000_000 != 0 }
+    Seconds {
+        whole: value.to_seconds(),
+        had_fraction: nanoseconds % 1_000_000_000 != 0,
+    }
 }
 
 /// A decoded value. Strings stay in their page, so a long one that many rows repeat is held once.
@@ -164,28 +211,49 @@ impl Levels {
 impl ColumnValues {
     pub fn new(reader: ColumnReader, leaf: ColumnDescPtr, int128_order: ByteOrder) -> Self {
         let (meaning, levels) = (Meaning::of(&leaf, int128_order), Levels::default());
-        Self { reader, leaf, meaning, levels, values: Vec::new().into_iter(), list: String::new() }
+        Self {
+            reader,
+            leaf,
+            meaning,
+            levels,
+            values: Vec::new().into_iter(),
+            list: String::new(),
+        }
     }
 
     /// Decodes the next rows, and returns their number.
     pub fn decode_more(&mut self) -> ParquetResult<usize> {
         use ColumnReader::*;
         let (meaning, levels) = (self.meaning, &mut self.levels);
-        let widen =
-            |value: i32| if meaning == Meaning::Unsigned { (value as u32).into() } else { value.into() };
-        let single = |value: f32| Cell::Float { value: value.into(), exact_to: 16_777_215.0 };
+        let widen = |value: i32| {
+            if meaning == Meaning::Unsigned {
+                (value as u32).into()
+            } else {
+                value.into()
+            }
+        };
+        let single = |value: f32| Cell::Float {
+            value: value.into(),
+            exact_to: 16_777_215.0,
+        };
 
         let (rows, values) = match &mut self.reader {
-            BoolColumnReader(reader) => levels.decode(reader, |value| Value::Fixed(Cell::Bool(value))),
+            BoolColumnReader(reader) => {
+                levels.decode(reader, |value| Value::Fixed(Cell::Bool(value)))
+            }
             Int32ColumnReader(reader) => {
                 levels.decode(reader, |value| Value::Fixed(meaning.integer(widen(value))))
             }
-            Int64ColumnReader(reader) => levels.decode(reader, |value| Value::Fixed(meaning.integer(value))),
-            Int96ColumnReader(reader) => {
-                levels.decode(reader, |value| Value::Fixed(Cell::Instant(int96_seconds(&value))))
+            Int64ColumnReader(reader) => {
+                levels.decode(reader, |value| Value::Fixed(meaning.integer(value)))
             }
+            Int96ColumnReader(reader) => levels.decode(reader, |value| {
+                Value::Fixed(Cell::Instant(int96_seconds(&value)))
+            }),
             FloatColumnReader(reader) => levels.decode(reader, |value| Value::Fixed(single(value))),
-            DoubleColumnReader(reader) => levels.decode(reader, |value| Value::Fixed(Cell::double(value))),
+            DoubleColumnReader(reader) => {
+                levels.decode(reader, |value| Value::Fixed(Cell::double(value)))
+            }
             ByteArrayColumnReader(reader) => levels.decode(reader, Value::Bytes),
             FixedLenByteArrayColumnReader(reader) => {
                 levels.decode(reader, |value| Value::Bytes(value.into()))
@@ -211,7 +279,12 @@ impl ColumnValues {
                     list.push(ITEM_SEPARATOR);
                 }
             });
-            if self.levels.repeated.get(self.levels.next).is_none_or(|&depth| depth == 0) {
+            if self
+                .levels
+                .repeated
+                .get(self.levels.next)
+                .is_none_or(|&depth| depth == 0)
+            {
                 break;
             }
         }
@@ -221,8 +294,11 @@ impl ColumnValues {
 
     #[inline]
     fn with_next_value(&mut self, take: impl FnOnce(Cell<&str>)) {
-        let is_defined =
-            self.levels.defined.get(self.levels.next).is_none_or(|&depth| depth == self.leaf.max_def_level());
+        let is_defined = self
+            .levels
+            .defined
+            .get(self.levels.next)
+            .is_none_or(|&depth| depth == self.leaf.max_def_level());
         self.levels.next += 1;
 
         match is_defined.then(|| self.values.next()).flatten() {

@@ -68,7 +68,11 @@ pub(in crate::input) trait RowSink {
     }
 
     /// Comes before the row that it is about. An inner error makes that a bad row.
-    fn surprise(&mut self, _line: u64, _surprise: Surprise<'_>) -> Result<Result<(), Diagnostic>, Stop> {
+    fn surprise(
+        &mut self,
+        _line: u64,
+        _surprise: Surprise<'_>,
+    ) -> Result<Result<(), Diagnostic>, Stop> {
         Ok(Ok(()))
     }
 }
@@ -78,6 +82,10 @@ pub(in crate::input) struct Visit<F>(pub F);
 
 impl<F: FnMut(u64, &mut Cells) -> bool> RowSink for Visit<F> {
     fn row(&mut self, line: u64, row: Result<&mut Cells, Diagnostic>) -> Result<(), Stop> {
-        if row.map_or(true, |cells| self.0(line, cells)) { Ok(()) } else { Err(Stop::Enough) }
+        if row.map_or(true, |cells| self.0(line, cells)) {
+            Ok(())
+        } else {
+            Err(Stop::Enough)
+        }
     }
 }

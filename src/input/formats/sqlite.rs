@@ -34,11 +34,18 @@ pub(super) fn read(source: &Source, table: &str, sink: &mut dyn RowSink) -> Resu
 
         // A poster or a document in a column that is not read may be of any length.
         let column = |(index, name): (usize, &String)| match sink.wants(index) {
-            true => format!("iif(typeof({0}) = 'blob' AND length({0}) > 256, NULL, {0})", quoted(name)),
+            true => format!(
+                "iif(typeof({0}) = 'blob' AND length({0}) > 256, NULL, {0})",
+                quoted(name)
+            ),
             false => "NULL".into(),
         };
         let columns: Vec<String> = names.iter().enumerate().map(column).collect();
-        let query = format!("SELECT {} FROM {} NOT INDEXED", columns.join(", "), quoted(table));
+        let query = format!(
+            "SELECT {} FROM {} NOT INDEXED",
+            columns.join(", "),
+            quoted(table)
+        );
         let mut statement = database.prepare(&query).map_err(unreadable)?;
         let mut rows = statement.query([]).map_err(unreadable)?;
 
@@ -53,7 +60,10 @@ pub(super) fn read(source: &Source, table: &str, sink: &mut dyn RowSink) -> Resu
                     ValueRef::Text(bytes) => cells.push(Cell::Str(&decode(bytes))),
                     ValueRef::Blob(bytes) => {
                         cells.push(Cell::Str(
-                            &bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>(),
+                            &bytes
+                                .iter()
+                                .map(|byte| format!("{byte:02x}"))
+                                .collect::<String>(),
                         ));
                     }
                 }

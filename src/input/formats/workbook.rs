@@ -30,7 +30,9 @@ pub(super) fn read(
 
         loop {
             let cell = decode_workbook(source, || reader.next_cell())?;
-            let next_row = cell.as_ref().map(|cell| u64::from(cell.get_position().0) + 1);
+            let next_row = cell
+                .as_ref()
+                .map(|cell| u64::from(cell.get_position().0) + 1);
             if next_row != Some(row) {
                 if row > header_rows && cells.used_len() > 0 {
                     sink.row(row, Ok(&mut cells))?;
@@ -39,7 +41,9 @@ pub(super) fn read(
                 cells.clear();
             }
 
-            let Some((cell, next_row)) = cell.zip(next_row) else { return Ok(()) };
+            let Some((cell, next_row)) = cell.zip(next_row) else {
+                return Ok(());
+            };
             let column = cell.get_position().1 as usize;
             if column < MAX_COLUMNS && sink.wants(column) && *cell.get_value() != DataRef::Empty {
                 cells.set(column, typed(cell.get_value()));
@@ -55,9 +59,14 @@ pub(super) fn read(
 fn typed<'a>(value: &'a DataRef<'a>) -> Cell<&'a str> {
     match value {
         DataRef::Int(number) => Cell::Int((*number).into()),
-        DataRef::Float(value) => Cell::Float { value: *value, exact_to: EXACT_TO },
+        DataRef::Float(value) => Cell::Float {
+            value: *value,
+            exact_to: EXACT_TO,
+        },
         // People type numbers and marks for "no value" into text cells, as they do in CSV.
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => Cell::Text(text),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            Cell::Text(text)
+        }
         DataRef::SharedString(text) => Cell::Text(text),
         DataRef::Bool(flag) => Cell::Bool(*flag),
         DataRef::DateTime(moment) => date_or_time(moment),
@@ -69,17 +78,26 @@ fn typed<'a>(value: &'a DataRef<'a>) -> Cell<&'a str> {
 fn date_or_time(moment: &ExcelDateTime) -> Cell<&'static str> {
     const DAYS_TO_10000: f64 = 2_958_466.0;
     let days = moment.as_f64();
-    let as_number = Cell::Float { value: days, exact_to: EXACT_TO };
+    let as_number = Cell::Float {
+        value: days,
+        exact_to: EXACT_TO,
+    };
     if !(0.0..DAYS_TO_10000).contains(&days) || (days >= 1.0 && !moment.is_datetime()) {
         return as_number;
     }
 
     let (year, month, day, hour, minute, second, millisecond) = moment.to_ymd_hms_milli();
     let whole = i64::from(hour) * 3600 + i64::from(minute) * 60 + i64::from(second);
-    let clock = Seconds { whole, had_fraction: millisecond != 0 };
+    let clock = Seconds {
+        whole,
+        had_fraction: millisecond != 0,
+    };
     match Date::new(year as i16, month as i8, day as i8) {
         _ if days < 1.0 => Cell::TimeOfDay(clock),
-        Ok(date) => Cell::Instant(Seconds { whole: Time::start_of(date).unix() + whole, ..clock }),
+        Ok(date) => Cell::Instant(Seconds {
+            whole: Time::start_of(date).unix() + whole,
+            ..clock
+        }),
         Err(_) => as_number,
     }
 }

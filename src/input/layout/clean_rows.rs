@@ -81,11 +81,20 @@ pub(super) fn read(
         parts: &shape.0,
         delimiter: lines.delimiter,
         spellings,
-        implied_title: builder.checked.batch.dictionary.intern_number(lines.implied_id.unwrap_or(0)),
+        implied_title: builder
+            .checked
+            .batch
+            .dictionary
+            .intern_number(lines.implied_id.unwrap_or(0)),
         scale: builder.scale,
         may_drop_fractions: builder.checked.findings.has(Oddity::DroppedFraction),
     };
-    let usual = |parts| Context { parts, delimiter: Delimiter::COMMA, spellings: None, ..context };
+    let usual = |parts| Context {
+        parts,
+        delimiter: Delimiter::COMMA,
+        spellings: None,
+        ..context
+    };
     let is_usual = lines.delimiter == Delimiter::COMMA && spellings.is_none();
 
     let taken = if is_usual && shape.0 == MOVIELENS {
@@ -116,12 +125,16 @@ fn read_rows(lines: &RawLines<'_>, context: Context<'_>, builder: &mut BatchBuil
         }
         (start, rows) = (end + 1, rows + 1);
     }
-    Taken { bytes: start, lines: rows }
+    Taken {
+        bytes: start,
+        lines: rows,
+    }
 }
 
 #[inline(always)]
 fn row(mut rest: &[u8], context: Context<'_>, dictionary: &mut Dictionary) -> Option<Row> {
-    let (mut user, mut title, mut stars, mut when) = (Key(0), context.implied_title, Rating(0), None);
+    let (mut user, mut title, mut stars, mut when) =
+        (Key(0), context.implied_title, Rating(0), None);
     for (index, part) in context.parts.iter().enumerate() {
         if index > 0 {
             rest = context.delimiter.strip(rest)?;
@@ -160,11 +173,22 @@ fn eight_digits(bytes: &[u8]) -> Option<(u64, usize)> {
 /// The leading digits, if there are 1 to 19 of them.
 #[inline(always)]
 fn number(bytes: &[u8]) -> Option<(u64, &[u8])> {
-    const POWERS: [u64; 9] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
+    const POWERS: [u64; 9] = [
+        1,
+        10,
+        100,
+        1_000,
+        10_000,
+        100_000,
+        1_000_000,
+        10_000_000,
+        100_000_000,
+    ];
     let (mut value, mut length) = eight_digits(bytes)?;
     let mut last_count = length;
     while last_count == 8 {
-        let (more, count) = eight_digits(&bytes[length..]).filter(|(_, count)| length + count <= 19)?;
+        let (more, count) =
+            eight_digits(&bytes[length..]).filter(|(_, count)| length + count <= 19)?;
         (value, length, last_count) = (value * POWERS[count] + more, length + count, count);
     }
     (length > 0).then(|| (value, &bytes[length..]))
@@ -176,7 +200,9 @@ fn text(bytes: &[u8], delimiter: Delimiter) -> Option<(&[u8], &[u8])> {
     let ends = |&byte: &u8| delimiter.may_start_with(byte) || matches!(byte, b'\n' | b'\r' | b'"');
     let (text, rest) = bytes.split_at(bytes.iter().take(300).position(ends)?);
     // Between runs of white space no cell is empty.
-    let is_sure = text.last().map_or(delimiter != Delimiter::Blanks, |&last| last != b'\\');
+    let is_sure = text
+        .last()
+        .map_or(delimiter != Delimiter::Blanks, |&last| last != b'\\');
     is_sure.then_some((text, rest))
 }
 
@@ -209,7 +235,9 @@ fn id<'a>(
 fn rating(bytes: &[u8]) -> Option<(Rating, &[u8])> {
     let digit = |byte: &u8| i16::from(byte - b'0');
     let (whole, rest) = match bytes {
-        [tens @ b'0'..=b'9', units @ b'0'..=b'9', rest @ ..] => (digit(tens) * 10 + digit(units), rest),
+        [tens @ b'0'..=b'9', units @ b'0'..=b'9', rest @ ..] => {
+            (digit(tens) * 10 + digit(units), rest)
+        }
         [units @ b'0'..=b'9', rest @ ..] => (digit(units), rest),
         _ => return None,
     };
@@ -227,21 +255,47 @@ fn rating(bytes: &[u8]) -> Option<(Rating, &[u8])> {
 fn time(bytes: &[u8], may_drop_fractions: bool) -> Option<(Time, &[u8])> {
     let (value, rest) = number(bytes)?;
     if rest.first() != Some(&b'-') {
-        let seconds =
-            unix_seconds(i64::try_from(value).ok().filter(|number| !COMPACT_TIMES.contains(number))?);
-        return (may_drop_fractions || !seconds.had_fraction).then_some((Time(seconds.whole), rest));
+        let seconds = unix_seconds(
+            i64::try_from(value)
+                .ok()
+                .filter(|number| !COMPACT_TIMES.contains(number))?,
+        );
+        return (may_drop_fractions || !seconds.had_fraction)
+            .then_some((Time(seconds.whole), rest));
     }
 
     let two = |digits: [u8; 2]| {
-        digits.iter().all(u8::is_ascii_digit).then(|| ((digits[0] - b'0') * 10 + digits[1] - b'0') as i8)
+        digits
+            .iter()
+            .all(u8::is_ascii_digit)
+            .then(|| ((digits[0] - b'0') * 10 + digits[1] - b'0') as i8)
     };
-    let &[_, _, _, _, b'-', m1, m2, b'-', d1, d2, ref rest @ ..] = bytes else { return None };
-    let year = i16::try_from(value).ok().filter(|year| (1000..9999).contains(year))?;
+    let &[_, _, _, _, b'-', m1, m2, b'-', d1, d2, ref rest @ ..] = bytes else {
+        return None;
+    };
+    let year = i16::try_from(value)
+        .ok()
+        .filter(|year| (1000..9999).contains(year))?;
     let midnight = Time::start_of(Date::new(year, two([m1, m2])?, two([d1, d2])?).ok()?);
-    let &[b' ' | b'T', h1, h2, b':', m1, m2, b':', s1, s2, ref rest @ ..] = rest else {
+    let &[
+        b' ' | b'T',
+        h1,
+        h2,
+        b':',
+        m1,
+        m2,
+        b':',
+        s1,
+        s2,
+        ref rest @ ..,
+    ] = rest
+    else {
         return Some((midnight, rest));
     };
     let clock = jiff::civil::Time::new(two([h1, h2])?, two([m1, m2])?, two([s1, s2])?, 0).ok()?;
     let seconds = clock.duration_since(jiff::civil::Time::MIN).as_secs();
-    Some((Time(midnight.0 + seconds), rest.strip_prefix(b"Z").unwrap_or(rest)))
+    Some((
+        Time(midnight.0 + seconds),
+        rest.strip_prefix(b"Z").unwrap_or(rest),
+    ))
 }

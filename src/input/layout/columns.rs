@@ -60,14 +60,21 @@ impl Layout {
             has_modern_times: false,
             apparent_scale: Scale::WIDEST_USUAL,
         };
-        columns.into_iter().for_each(|(field, column)| layout.set(field, column));
+        columns
+            .into_iter()
+            .for_each(|(field, column)| layout.set(field, column));
         layout
     }
 
     /// Of JSON objects with an `op`, in the order of their keys' definition.
     pub fn of_operations() -> Self {
         use Field::*;
-        Self::new(Kind::Operations, [Op, User, Title, Rating, Time, Name, Year, Genres].into_iter().zip(0..))
+        Self::new(
+            Kind::Operations,
+            [Op, User, Title, Rating, Time, Name, Year, Genres]
+                .into_iter()
+                .zip(0..),
+        )
     }
 
     pub fn set(&mut self, field: Field, column: usize) {
@@ -91,7 +98,8 @@ impl Layout {
     /// Null if no column holds the field.
     #[inline]
     pub fn cell<'a>(&self, cells: &'a Cells, field: Field) -> Cell<&'a str> {
-        self.column(field).map_or(Cell::Null, |column| cells.get(column))
+        self.column(field)
+            .map_or(Cell::Null, |column| cells.get(column))
     }
 
     pub fn fields(&self) -> impl Iterator<Item = (Field, usize)> + Clone {
@@ -101,7 +109,9 @@ impl Layout {
     /// The column from which on all are read, if the last field takes the rest of the row.
     pub fn open_end(&self) -> Option<usize> {
         match self.kind {
-            Kind::Titles(TitleShape::GenresRunOn | TitleShape::GenreFlags(_)) => self.column(Field::Genres),
+            Kind::Titles(TitleShape::GenresRunOn | TitleShape::GenreFlags(_)) => {
+                self.column(Field::Genres)
+            }
             Kind::Titles(TitleShape::NameRunsOn) => self.column(Field::Name),
             _ => None,
         }
@@ -130,6 +140,9 @@ impl Layout {
         }
         let (found, given) = (self.role().name(), role.name());
         let cause = format!("this looks like a {found} file but was given as {given}");
-        Err(Diagnostic::advised(cause, Advice::new("if the files are swapped, give it as").switch(found)))
+        Err(Diagnostic::advised(
+            cause,
+            Advice::new("if the files are swapped, give it as").switch(found),
+        ))
     }
 }

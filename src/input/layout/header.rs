@@ -24,20 +24,41 @@ pub(super) struct Matcher<'a> {
 
 /// The column that `--columns` names. Another source may call it something else, so a miss is no error here.
 fn stated_column(sample: &Sample, options: &ReadOptions, field: Field) -> Option<usize> {
-    let stated = Name::new(options.columns.get(field).filter(|_| !options.columns.rules_out(field))?);
-    let exact =
-        sample.names.iter().position(|name| name.spelled == stated.spelled && !name.spelled.is_empty());
-    let by_position =
-        || stated.spelled.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < sample.names.len());
-    exact.or_else(|| sample.names.iter().position(|name| name.is_same(&stated))).or_else(by_position)
+    let stated = Name::new(
+        options
+            .columns
+            .get(field)
+            .filter(|_| !options.columns.rules_out(field))?,
+    );
+    let exact = sample
+        .names
+        .iter()
+        .position(|name| name.spelled == stated.spelled && !name.spelled.is_empty());
+    let by_position = || {
+        stated
+            .spelled
+            .parse::<usize>()
+            .ok()?
+            .checked_sub(1)
+            .filter(|&index| index < sample.names.len())
+    };
+    exact
+        .or_else(|| sample.names.iter().position(|name| name.is_same(&stated)))
+        .or_else(by_position)
 }
 
 impl<'a> Matcher<'a> {
     /// Starts with those of `fields` that the user named.
     pub fn new(sample: &'a Sample, options: &'a ReadOptions, kind: Kind, fields: &[Field]) -> Self {
-        let mut matcher = Self { sample, options, layout: Layout::new(kind, []), tie: None };
-        for (field, column) in
-            fields.iter().filter_map(|&field| Some((field, stated_column(sample, options, field)?)))
+        let mut matcher = Self {
+            sample,
+            options,
+            layout: Layout::new(kind, []),
+            tie: None,
+        };
+        for (field, column) in fields
+            .iter()
+            .filter_map(|&field| Some((field, stated_column(sample, options, field)?)))
         {
             let shares_with = matcher
                 .layout
@@ -66,7 +87,11 @@ impl<'a> Matcher<'a> {
     }
 
     fn free_columns(&self) -> impl Iterator<Item = (usize, &'a Name)> {
-        self.sample.names.iter().enumerate().filter(|(column, _)| !self.layout.reads(*column))
+        self.sample
+            .names
+            .iter()
+            .enumerate()
+            .filter(|(column, _)| !self.layout.reads(*column))
     }
 
     pub fn is_open(&self, field: Field) -> bool {
@@ -80,9 +105,12 @@ impl<'a> Matcher<'a> {
             // Counts of days are refused later, which is better than passing over the dates that they are.
             Field::Time => {
                 sample.holds_times(column)
-                    || (sample.names[column].is_of_dates() && sample.mostly(column, times::is_day_count))
+                    || (sample.names[column].is_of_dates()
+                        && sample.mostly(column, times::is_day_count))
             }
-            _ if sample.values(column).next().is_none() => field != Field::Rating || sample.rows.is_empty(),
+            _ if sample.values(column).next().is_none() => {
+                field != Field::Rating || sample.rows.is_empty()
+            }
             Field::Rating | Field::Previous => sample.holds_ratings(column),
             Field::Year => sample.holds_years_or_dates(column),
             _ => true,
@@ -95,26 +123,42 @@ impl<'a> Matcher<'a> {
         if !self.is_open(field) {
             return;
         }
-        let ranked = self.free_columns().filter_map(|(column, name)| Some((name.rank(field)?, column)));
+        let ranked = self
+            .free_columns()
+            .filter_map(|(column, name)| Some((name.rank(field)?, column)));
         let mut ranked: Vec<(Rank, usize)> = ranked.collect();
         // A file's own times are finer than its partition's.
-        ranked.sort_by_key(|&(rank, column)| (field == Field::Time && column >= self.sample.own_width, rank));
+        ranked.sort_by_key(|&(rank, column)| {
+            (
+                field == Field::Time && column >= self.sample.own_width,
+                rank,
+            )
+        });
 
-        let fitting: Vec<_> =
-            ranked.iter().filter(|&&(rank, column)| self.values_fit(field, column, rank)).collect();
+        let fitting: Vec<_> = ranked
+            .iter()
+            .filter(|&&(rank, column)| self.values_fit(field, column, rank))
+            .collect();
         let insists = |(rank, _): &&(Rank, usize)| rank.is_usual && field != Field::Previous;
-        let Some(&(rank, best)) = fitting.first().copied().or_else(|| ranked.iter().find(insists)) else {
+        let Some(&(rank, best)) = fitting
+            .first()
+            .copied()
+            .or_else(|| ranked.iter().find(insists))
+        else {
             return;
         };
 
         self.layout.set(field, best);
-        self.layout
-            .rivals
-            .extend(ranked.iter().filter(|(_, column)| *column != best).map(|(_, column)| (field, *column)));
+        self.layout.rivals.extend(
+            ranked
+                .iter()
+                .filter(|(_, column)| *column != best)
+                .map(|(_, column)| (field, *column)),
+        );
 
-        let equal = fitting
-            .iter()
-            .find(|(other, column)| *other == rank && *column != best && *column < self.sample.own_width);
+        let equal = fitting.iter().find(|(other, column)| {
+            *other == rank && *column != best && *column < self.sample.own_width
+        });
         if let Some(&&(_, other)) = equal.filter(|_| rank.is_usual || !field.is_optional()) {
             self.note_tie(field, best, other);
         }
@@ -140,21 +184,37 @@ impl<'a> Matcher<'a> {
     /// in `title`, but `user,title,shop_id` with numbers there has the id.
     fn match_title(&mut self, field: Field) {
         self.match_by_name(field);
-        let named = |joined| self.free_columns().find(|(_, name)| name.is(joined)).map(|(column, _)| column);
+        let named = |joined| {
+            self.free_columns()
+                .find(|(_, name)| name.is(joined))
+                .map(|(column, _)| column)
+        };
         let name = named("title").or(named("name").filter(|_| self.options.as_user.is_some()));
         if self.layout.has(field) {
-            return self.layout.rivals.extend(name.map(|column| (field, column)));
+            return self
+                .layout
+                .rivals
+                .extend(name.map(|column| (field, column)));
         }
 
         let is_candidate =
             |(column, name): &(usize, &Name)| name.is_some_id() && self.sample.holds_ids(*column);
-        let ids: Vec<usize> = self.free_columns().filter(is_candidate).map(|(column, _)| column).collect();
+        let ids: Vec<usize> = self
+            .free_columns()
+            .filter(is_candidate)
+            .map(|(column, _)| column)
+            .collect();
         let numeric_title = name.filter(|&column| self.sample.holds_whole_numbers(column));
-        let Some(chosen) = numeric_title.or(ids.first().copied()).or(name) else { return };
+        let Some(chosen) = numeric_title.or(ids.first().copied()).or(name) else {
+            return;
+        };
 
         self.layout.set(field, chosen);
         self.layout.rivals.extend(
-            ids.iter().chain(&name).filter(|&&column| column != chosen).map(|&column| (field, column)),
+            ids.iter()
+                .chain(&name)
+                .filter(|&&column| column != chosen)
+                .map(|&column| (field, column)),
         );
         if let ([one, other, ..], None) = (&ids[..], numeric_title) {
             self.note_tie(field, *one, *other);
@@ -169,20 +229,29 @@ impl<'a> Matcher<'a> {
         self.match_by_name(Field::Time);
 
         let is_good = |column| {
-            before.has(Field::Time) || (column < self.sample.own_width && self.sample.could_be_times(column))
+            before.has(Field::Time)
+                || (column < self.sample.own_width && self.sample.could_be_times(column))
         };
         if !self.layout.column(Field::Time).is_some_and(is_good)
             && let Some(parts) = self.time_parts(&before)
         {
             self.layout = before;
-            return parts.into_iter().for_each(|(field, column)| self.layout.set(field, column));
+            return parts
+                .into_iter()
+                .for_each(|(field, column)| self.layout.set(field, column));
         }
 
-        let Some(date) = self.layout.column(Field::Time).filter(|_| self.is_open(Field::TimeOfDay)) else {
+        let Some(date) = self
+            .layout
+            .column(Field::Time)
+            .filter(|_| self.is_open(Field::TimeOfDay))
+        else {
             return;
         };
-        let are_dates =
-            self.sample.times(date).all(|(_, time)| time.is_none_or(|time| time.unix() % 86_400 == 0));
+        let are_dates = self
+            .sample
+            .times(date)
+            .all(|(_, time)| time.is_none_or(|time| time.unix() % 86_400 == 0));
         let is_clock = |(column, name): &(usize, &Name)| {
             name.is_clock_of(&self.sample.names[date]) && self.sample.holds_clocks(*column)
         };
@@ -195,25 +264,41 @@ impl<'a> Matcher<'a> {
 
     /// Columns such as `date_year`, `date_month` and `date_day`, with any for the hour, the minute and the second.
     fn time_parts(&self, layout: &Layout) -> Option<Vec<(Field, usize)>> {
-        let free = || self.sample.names.iter().enumerate().filter(|(column, _)| !layout.reads(*column));
-        free().filter_map(|(_, name)| name.before_unit("month")).find_map(|prefix| {
-            let part = |field: Field| {
-                let unit = field.name().trim_start_matches("time-");
-                let (column, _) = free().find(|(_, name)| name.before_unit(unit) == Some(prefix))?;
-                self.sample.holds_whole_numbers(column).then_some((field, column))
-            };
-            let parts: Vec<_> = Field::TIME_PARTS.into_iter().map_while(part).collect();
-            (parts.len() >= 3).then_some(parts)
-        })
+        let free = || {
+            self.sample
+                .names
+                .iter()
+                .enumerate()
+                .filter(|(column, _)| !layout.reads(*column))
+        };
+        free()
+            .filter_map(|(_, name)| name.before_unit("month"))
+            .find_map(|prefix| {
+                let part = |field: Field| {
+                    let unit = field.name().trim_start_matches("time-");
+                    let (column, _) =
+                        free().find(|(_, name)| name.before_unit(unit) == Some(prefix))?;
+                    self.sample
+                        .holds_whole_numbers(column)
+                        .then_some((field, column))
+                };
+                let parts: Vec<_> = Field::TIME_PARTS.into_iter().map_while(part).collect();
+                (parts.len() >= 3).then_some(parts)
+            })
     }
 
     fn missing(&self, needed: &[Field]) -> Vec<Field> {
         let is_given = |field: &Field| {
             self.layout.has(*field) || (*field == Field::User && self.options.as_user.is_some())
         };
-        let mut missing: Vec<Field> = needed.iter().copied().filter(|field| !is_given(field)).collect();
+        let mut missing: Vec<Field> = needed
+            .iter()
+            .copied()
+            .filter(|field| !is_given(field))
+            .collect();
 
-        let is_time_stated = self.options.columns.get(Field::Time).is_some() && self.is_open(Field::Time);
+        let is_time_stated =
+            self.options.columns.get(Field::Time).is_some() && self.is_open(Field::Time);
         if needed.contains(&Field::Rating) && is_time_stated && !self.layout.is_timed() {
             missing.push(Field::Time);
         }
@@ -223,41 +308,64 @@ impl<'a> Matcher<'a> {
 
 fn ratings<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     use Field::*;
-    let fields = [&[User, Title, Rating, Time, TimeOfDay, Previous, Op][..], &Field::TIME_PARTS].concat();
+    let fields = [
+        &[User, Title, Rating, Time, TimeOfDay, Previous, Op][..],
+        &Field::TIME_PARTS,
+    ]
+    .concat();
     let mut matcher = Matcher::new(sample, options, Kind::Ratings, &fields);
 
-    [Op, User, Rating].into_iter().for_each(|field| matcher.match_by_name(field));
+    [Op, User, Rating]
+        .into_iter()
+        .for_each(|field| matcher.match_by_name(field));
     matcher.match_title(Title);
     matcher.match_time();
     matcher.match_by_name(Previous);
 
     if matcher.layout.has(Op) {
         matcher.layout.kind = Kind::Operations;
-        [Name, Year, Genres].into_iter().for_each(|field| matcher.match_by_name(field));
+        [Name, Year, Genres]
+            .into_iter()
+            .for_each(|field| matcher.match_by_name(field));
     }
     matcher
 }
 
 fn titles<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     use Field::{Genres, Id, Title, Year};
-    let mut matcher =
-        Matcher::new(sample, options, Kind::Titles(TitleShape::Columns), &[Id, Field::Name, Year, Genres]);
+    let mut matcher = Matcher::new(
+        sample,
+        options,
+        Kind::Titles(TitleShape::Columns),
+        &[Id, Field::Name, Year, Genres],
+    );
     matcher.match_by_name(Field::Name);
 
     // What the ratings call the title's id, the titles probably do too.
     let as_in_ratings = options.columns.get(Title).map(Name::new);
-    let same = matcher
-        .free_columns()
-        .find(|(_, name)| as_in_ratings.as_ref().is_some_and(|stated| stated.is_same(name)));
+    let same = matcher.free_columns().find(|(_, name)| {
+        as_in_ratings
+            .as_ref()
+            .is_some_and(|stated| stated.is_same(name))
+    });
     if let Some((column, _)) = same.filter(|_| !matcher.layout.has(Id)) {
         matcher.layout.set(Id, column);
         matcher.layout.stated.push(Title);
     }
     matcher.match_title(Id);
-    matcher.layout.rivals.retain(|(field, column)| *field != Id || !sample.names[*column].is("title"));
+    matcher
+        .layout
+        .rivals
+        .retain(|(field, column)| *field != Id || !sample.names[*column].is("title"));
 
-    [Year, Genres].into_iter().for_each(|field| matcher.match_by_name(field));
-    if matcher.layout.column(Genres).is_some_and(|column| sample.names[column].is_word_sequence()) {
+    [Year, Genres]
+        .into_iter()
+        .for_each(|field| matcher.match_by_name(field));
+    if matcher
+        .layout
+        .column(Genres)
+        .is_some_and(|column| sample.names[column].is_word_sequence())
+    {
         matcher.layout.kind = Kind::Titles(TitleShape::GenreWords);
     }
     matcher
@@ -270,14 +378,19 @@ fn tags<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     // Positions in `--columns` are those of the ratings, unless they also say where the tag is.
     for field in [User, Title] {
         let column = stated_column(sample, options, field);
-        let is_by_name = options.columns.get(field).is_some_and(|stated| stated.parse::<usize>().is_err());
+        let is_by_name = options
+            .columns
+            .get(field)
+            .is_some_and(|stated| stated.parse::<usize>().is_err());
         if let Some(column) = column.filter(|_| is_by_name || matcher.layout.has(Tag)) {
             matcher.layout.set(field, column);
             matcher.layout.stated.push(field);
         }
     }
 
-    [User, TagId, Relevance].into_iter().for_each(|field| matcher.match_by_name(field));
+    [User, TagId, Relevance]
+        .into_iter()
+        .for_each(|field| matcher.match_by_name(field));
     matcher.match_title(Title);
     if matcher.layout.has(TagId) && matcher.layout.has(Relevance) {
         matcher.layout.kind = Kind::Genome(Vec::new());
@@ -290,8 +403,12 @@ fn tags<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
 /// Whether these are ratings with a column unrecognised. Taken for titles, they would overwrite the catalogue.
 fn resembles_ratings(sample: &Sample, titles: &Layout, ratings: &Layout, role: Role) -> bool {
     let is_said_to_be_titles = role == Role::Titles || titles.stated.contains(&Field::Name);
-    let is_usual =
-        |field: Field| sample.names.iter().any(|name| name.rank(field).is_some_and(|rank| rank.is_usual));
+    let is_usual = |field: Field| {
+        sample
+            .names
+            .iter()
+            .any(|name| name.rank(field).is_some_and(|rank| rank.is_usual))
+    };
     let describes_titles = titles.has(Field::Genres) || titles.has(Field::Year);
 
     let is_rated = ratings.has(Field::Rating) && (ratings.is_timed() || !describes_titles);
@@ -301,7 +418,11 @@ fn resembles_ratings(sample: &Sample, titles: &Layout, ratings: &Layout, role: R
 }
 
 /// What the rows under these names mean, trying first what the source was given as.
-pub(super) fn resolve(sample: &Sample, role: Role, options: &ReadOptions) -> Result<Layout, Diagnostic> {
+pub(super) fn resolve(
+    sample: &Sample,
+    role: Role,
+    options: &ReadOptions,
+) -> Result<Layout, Diagnostic> {
     let ratings = ratings(sample, options);
     let is_operations = ratings.layout.has(Field::Op)
         && (ratings.layout.has(Field::User) || ratings.layout.has(Field::Title));
@@ -312,8 +433,11 @@ pub(super) fn resolve(sample: &Sample, role: Role, options: &ReadOptions) -> Res
 
     let (titles, tags) = (titles(sample, options), tags(sample, options));
     let may_be_titles = !resembles_ratings(sample, &titles.layout, &ratings.layout, role);
-    let tag_fields: &[Field] =
-        if tags.layout.kind == Kind::Tags { &[Field::Title, Field::Tag] } else { &[Field::Title] };
+    let tag_fields: &[Field] = if tags.layout.kind == Kind::Tags {
+        &[Field::Title, Field::Tag]
+    } else {
+        &[Field::Title]
+    };
     let describes_titles = titles.layout.has(Field::Genres) || titles.layout.has(Field::Year);
 
     let are_titles = may_be_titles && titles.missing(&TITLE_FIELDS).is_empty();
@@ -327,10 +451,15 @@ pub(super) fn resolve(sample: &Sample, role: Role, options: &ReadOptions) -> Res
         Role::Titles if titles.missing(&TITLE_FIELDS).is_empty() => {
             let advice = Advice::new("if these are titles, say so with")
                 .option("columns", suggestion(&titles, &TITLE_FIELDS));
-            Err(Diagnostic::advised("this has a column of users, as ratings do", advice))
+            Err(Diagnostic::advised(
+                "this has a column of users, as ratings do",
+                advice,
+            ))
         }
         Role::Titles => Err(explain_missing(&titles, &TITLE_FIELDS)),
-        Role::Updates if describes_titles && may_be_titles => Err(explain_missing(&titles, &TITLE_FIELDS)),
+        Role::Updates if describes_titles && may_be_titles => {
+            Err(explain_missing(&titles, &TITLE_FIELDS))
+        }
         Role::Ratings | Role::Updates => Err(explain_missing(&ratings, &RATING_FIELDS)),
     }
 }
@@ -338,15 +467,27 @@ pub(super) fn resolve(sample: &Sample, role: Role, options: &ReadOptions) -> Res
 /// Names every field that has no column, with a whole `--columns` value to try.
 fn explain_missing(matcher: &Matcher<'_>, needed: &[Field]) -> Diagnostic {
     let mut missing = matcher.missing(needed);
-    let names: Vec<String> = matcher.sample.names.iter().map(|name| excerpt(&name.spelled)).collect();
-    let lacking: Vec<String> = missing.iter().map(|field| format!("no {} column", field.name())).collect();
+    let names: Vec<String> = matcher
+        .sample
+        .names
+        .iter()
+        .map(|name| excerpt(&name.spelled))
+        .collect();
+    let lacking: Vec<String> = missing
+        .iter()
+        .map(|field| format!("no {} column", field.name()))
+        .collect();
     let cause = format!("found {} among {}", lacking.join(" and "), listed(&names));
 
-    let mut advice = Advice::new("name the columns, as in").option("columns", suggestion(matcher, needed));
-    missing
-        .retain(|field| *field != Field::Title || !matcher.free_columns().any(|(_, name)| name.is("name")));
+    let mut advice =
+        Advice::new("name the columns, as in").option("columns", suggestion(matcher, needed));
+    missing.retain(|field| {
+        *field != Field::Title || !matcher.free_columns().any(|(_, name)| name.is("name"))
+    });
     if missing == [Field::User] {
-        advice = advice.words("or, if these are one person's ratings, give").option("as-user", "NAME");
+        advice = advice
+            .words("or, if these are one person's ratings, give")
+            .option("as-user", "NAME");
     }
     Diagnostic::advised(cause, advice)
 }
@@ -366,8 +507,8 @@ fn suggestion(matcher: &Matcher<'_>, needed: &[Field]) -> String {
     let optional = needed.contains(&Field::Rating).then_some(Field::Time);
     let mut entries = Vec::new();
     for field in needed.iter().copied().chain(optional) {
-        let mut free =
-            (0..sample.names.len()).filter(|&column| !layout.reads(column) && could_be(field, column));
+        let mut free = (0..sample.names.len())
+            .filter(|&column| !layout.reads(column) && could_be(field, column));
         let column = layout.column(field).or_else(|| free.next());
         let label = column.map(|column| {
             layout.set(field, column);

@@ -32,17 +32,32 @@ impl HeaderSearch<'_> {
     fn names(&self, cells: &Cells) -> Vec<Name> {
         // NumPy starts its header with `# `.
         let is_comment = self.delimiter == Some(Delimiter::Blanks) && cells.str(0) == "#";
-        cells.iter().skip(is_comment.into()).map(|cell| Name::new(&cell.shown())).collect()
+        cells
+            .iter()
+            .skip(is_comment.into())
+            .map(|cell| Name::new(&cell.shown()))
+            .collect()
     }
 
     /// How many of a row's cells are names that a header would have.
     pub fn typical_names(&self, cells: &Cells) -> usize {
-        let stated = self.options.columns.iter().filter(|(_, name)| name.parse::<usize>().is_err());
+        let stated = self
+            .options
+            .columns
+            .iter()
+            .filter(|(_, name)| name.parse::<usize>().is_err());
         let stated: Vec<Name> = stated.map(|(_, name)| Name::new(name)).collect();
-        let is_word = |cell: &&str| !cell.is_empty() && !cell.starts_with(|c: char| c.is_ascii_digit());
+        let is_word =
+            |cell: &&str| !cell.is_empty() && !cell.starts_with(|c: char| c.is_ascii_digit());
 
-        let names = cells.iter().filter_map(|cell| cell.as_str()).filter(is_word).map(Name::new);
-        names.filter(|name| name.is_typical() || stated.iter().any(|stated| stated.is_same(name))).count()
+        let names = cells
+            .iter()
+            .filter_map(|cell| cell.as_str())
+            .filter(is_word)
+            .map(Name::new);
+        names
+            .filter(|name| name.is_typical() || stated.iter().any(|stated| stated.is_same(name)))
+            .count()
     }
 
     pub fn looks_like_header(&self, cells: &Cells, index: usize) -> bool {
@@ -53,34 +68,39 @@ impl HeaderSearch<'_> {
             _ => {}
         }
 
-        let has_numbers = cells.iter().any(|cell| cell.shown().starts_with(|c: char| c.is_ascii_digit()));
+        let has_numbers = cells
+            .iter()
+            .any(|cell| cell.shown().starts_with(|c: char| c.is_ascii_digit()));
         match self.typical_names(cells) {
             3.. => true,
             _ if has_numbers => false,
             2 => true,
             // A row of ratings always has a number in it, so a row without one is their header, whatever it says.
             typical => {
-                (typical == 1 && index == 0) || (self.source.role == Role::Ratings && cells.used_len() > 2)
+                (typical == 1 && index == 0)
+                    || (self.source.role == Role::Ratings && cells.used_len() > 2)
             }
         }
     }
 
     /// Whether the row holds the positions or the made-up names of columns that had no names.
     pub fn is_nameless_header(&self, rows: &[SampleRow]) -> bool {
-        let Some((first, rest)) =
-            rows.split_first().filter(|_| self.options.format != Some(InputFormat::Headerless))
+        let Some((first, rest)) = rows
+            .split_first()
+            .filter(|_| self.options.format != Some(InputFormat::Headerless))
         else {
             return false;
         };
         let has_index = first.cells.get(0).is_blank();
         let cells = || first.cells.iter().skip(has_index.into());
 
-        let are_positions =
-            cells().zip(0..).all(|(cell, position): (_, usize)| cell.shown() == position.to_string());
+        let are_positions = cells()
+            .zip(0..)
+            .all(|(cell, position): (_, usize)| cell.shown() == position.to_string());
         // `0,1,2` is also a rating, unless the other ratings are written otherwise.
-        let is_unlike_rows = rest
-            .first()
-            .is_some_and(|row| row.cells.str(2).contains('.') || !times::is_number(row.cells.get(0)));
+        let is_unlike_rows = rest.first().is_some_and(|row| {
+            row.cells.str(2).contains('.') || !times::is_number(row.cells.get(0))
+        });
         let count = cells().count();
         count >= 2
             && ((are_positions && (has_index || count > 3 || is_unlike_rows))
@@ -89,10 +109,17 @@ impl HeaderSearch<'_> {
 
     /// The layout under the header at this index.
     pub fn under_header(&self, rows: &[SampleRow], index: usize) -> Result<Table, Diagnostic> {
-        let sample =
-            Sample::new(self.names(&rows[index].cells), rows[index + 1..].to_vec(), &self.source.partition);
+        let sample = Sample::new(
+            self.names(&rows[index].cells),
+            rows[index + 1..].to_vec(),
+            &self.source.partition,
+        );
         let layout = header::resolve(&sample, self.source.role, self.options)?;
-        Ok(Table { sample, layout, header: Some(index) })
+        Ok(Table {
+            sample,
+            layout,
+            header: Some(index),
+        })
     }
 
     pub fn without_header(&self, rows: &[SampleRow]) -> Result<Table, Diagnostic> {
@@ -102,14 +129,32 @@ impl HeaderSearch<'_> {
         // Ratings all have the same width, but for bad rows. Titles may leave their last cells out.
         let widths: Vec<usize> = rows.iter().map(|row| row.cells.used_len()).collect();
         let rows_of = |width: &usize| {
-            rows.iter().filter(|row| (row.cells.used_len()..=row.cells.len()).contains(width)).count()
+            rows.iter()
+                .filter(|row| (row.cells.used_len()..=row.cells.len()).contains(width))
+                .count()
         };
-        let width = widths.iter().copied().max_by_key(|width| (rows_of(width), *width)).unwrap_or(0);
+        let width = widths
+            .iter()
+            .copied()
+            .max_by_key(|width| (rows_of(width), *width))
+            .unwrap_or(0);
 
-        let sample = Sample::new(vec![Name::new(""); width], rows.to_vec(), &self.source.partition);
-        let layout = Headerless { sample: &sample, options: self.options, delimiter: self.delimiter }
-            .resolve(self.source.role)?;
-        Ok(Table { sample, layout, header })
+        let sample = Sample::new(
+            vec![Name::new(""); width],
+            rows.to_vec(),
+            &self.source.partition,
+        );
+        let layout = Headerless {
+            sample: &sample,
+            options: self.options,
+            delimiter: self.delimiter,
+        }
+        .resolve(self.source.role)?;
+        Ok(Table {
+            sample,
+            layout,
+            header,
+        })
     }
 
     /// For a table that can be split into cells in only one way. An error comes with its line.
@@ -126,13 +171,26 @@ impl HeaderSearch<'_> {
             }
         }
         let first_line = rows.first().map_or(1, |row| row.line);
-        refusal.map_or_else(|| self.without_header(rows).map_err(|cause| (first_line, cause)), Err)
+        refusal.map_or_else(
+            || {
+                self.without_header(rows)
+                    .map_err(|cause| (first_line, cause))
+            },
+            Err,
+        )
     }
 }
 
 /// Rows of data end the search for a header: skipping them as a heading would lose them.
 pub(super) fn is_row_of_ratings(cells: &Cells) -> bool {
     cells.used_len() >= 3
-        && cells.iter().skip(1).take(3).any(|cell| ratings::read(cell).is_ok())
-        && cells.iter().take(2).all(|cell| !cell.is_blank() && !cell.shown().contains(' '))
+        && cells
+            .iter()
+            .skip(1)
+            .take(3)
+            .any(|cell| ratings::read(cell).is_ok())
+        && cells
+            .iter()
+            .take(2)
+            .all(|cell| !cell.is_blank() && !cell.shown().contains(' '))
 }

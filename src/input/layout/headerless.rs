@@ -30,10 +30,14 @@ pub(super) struct Headerless<'a> {
 
 impl Headerless<'_> {
     pub fn resolve(&self, role: Role) -> Result<Layout, Diagnostic> {
-        let is_stated =
-            |field| self.options.columns.get(field).is_some_and(|column| column.parse::<usize>().is_ok());
-        let are_stated_titles =
-            is_stated(Name) && (role == Role::Titles || (role == Role::Updates && !is_stated(Rating)));
+        let is_stated = |field| {
+            self.options
+                .columns
+                .get(field)
+                .is_some_and(|column| column.parse::<usize>().is_ok())
+        };
+        let are_stated_titles = is_stated(Name)
+            && (role == Role::Titles || (role == Role::Updates && !is_stated(Rating)));
 
         if role == Role::Tags
             && (is_stated(Tag) || (self.sample.own_width == 4 && !self.sample.holds_ratings(2)))
@@ -45,14 +49,18 @@ impl Headerless<'_> {
         }
         if self.options.is_request {
             return Err(
-                "expected a user, a title and a rating that is a number; titles need a header row".into()
+                "expected a user, a title and a rating that is a number; titles need a header row"
+                    .into(),
             );
         }
         self.titles()
     }
 
     fn free_columns(&self, layout: &Layout, from: usize) -> impl Iterator<Item = usize> + use<> {
-        (from..self.sample.own_width).filter(|&column| !layout.reads(column)).collect::<Vec<_>>().into_iter()
+        (from..self.sample.own_width)
+            .filter(|&column| !layout.reads(column))
+            .collect::<Vec<_>>()
+            .into_iter()
     }
 
     /// The fields that are settled before any guess: by `--columns`, or by the names of partition folders.
@@ -81,10 +89,19 @@ impl Headerless<'_> {
         let rest: Vec<usize> = free.collect();
         if is_open(&&Time) && !layout.has(Time) {
             let partition = self.sample.own_width..self.sample.names.len();
-            let mut named = partition.filter(|&column| self.sample.names[column].rank(Time).is_some());
-            let time = rest.iter().copied().find(|&column| self.sample.holds_times(column));
-            let time = time.or(rest.first().copied().filter(|&column| self.sample.could_be_times(column)));
-            time.or_else(|| named.next()).into_iter().for_each(|column| layout.set(Time, column));
+            let mut named =
+                partition.filter(|&column| self.sample.names[column].rank(Time).is_some());
+            let time = rest
+                .iter()
+                .copied()
+                .find(|&column| self.sample.holds_times(column));
+            let time = time.or(rest
+                .first()
+                .copied()
+                .filter(|&column| self.sample.could_be_times(column)));
+            time.or_else(|| named.next())
+                .into_iter()
+                .for_each(|column| layout.set(Time, column));
         }
         if let Some(clock) = layout
             .column(Time)
@@ -108,24 +125,26 @@ impl Headerless<'_> {
         let is_name = |cell: Cell<&str>| cell.as_str().is_some_and(|text| text.contains(' '));
         let is_marker = |cell: Cell<&str>| ratings::number(cell) == Some(-1.0);
 
-        let values_fit =
-            layout.fields().filter(|(field, _)| !layout.stated.contains(field)).all(|(field, column)| {
-                match field {
-                    User => sample.holds_ids(column),
-                    Title => {
-                        sample.holds_ids(column)
-                            && !sample.mostly(column, is_name)
-                            && !sample.values(column).any(is_marker)
-                    }
-                    Rating => sample.holds_ratings(column),
-                    Previous => sample.values(column).all(|cell| ratings::read(cell).is_ok()),
-                    Time if pattern == NETFLIX => {
-                        sample.holds_times(column) && !sample.mostly(column, times::is_number)
-                    }
-                    Time if pattern == TIME_BEFORE_RATING => sample.holds_times(column),
-                    Time => sample.could_be_times(column),
-                    _ => true,
+        let values_fit = layout
+            .fields()
+            .filter(|(field, _)| !layout.stated.contains(field))
+            .all(|(field, column)| match field {
+                User => sample.holds_ids(column),
+                Title => {
+                    sample.holds_ids(column)
+                        && !sample.mostly(column, is_name)
+                        && !sample.values(column).any(is_marker)
                 }
+                Rating => sample.holds_ratings(column),
+                Previous => sample
+                    .values(column)
+                    .all(|cell| ratings::read(cell).is_ok()),
+                Time if pattern == NETFLIX => {
+                    sample.holds_times(column) && !sample.mostly(column, times::is_number)
+                }
+                Time if pattern == TIME_BEFORE_RATING => sample.holds_times(column),
+                Time => sample.could_be_times(column),
+                _ => true,
             });
 
         // A column after the rating that is not the time may be anything, and the rating might be among such.
@@ -161,7 +180,8 @@ impl Headerless<'_> {
                 Ok(self.first_fit(&given, 1))
             }
             (Some(layout), Some(_))
-                if !self.has_previous_markers(&layout) && self.delimiter != Some(Delimiter::PIPE) =>
+                if !self.has_previous_markers(&layout)
+                    && self.delimiter != Some(Delimiter::PIPE) =>
             {
                 Err(ask_for_columns(self.two_readings(&layout)))
             }
@@ -174,7 +194,11 @@ impl Headerless<'_> {
     fn has_previous_markers(&self, layout: &Layout) -> bool {
         let is_marker = |cell: Cell<&str>| cell.is_missing() || ratings::number(cell) == Some(-1.0);
         layout.has(Previous)
-            && self.sample.rows.iter().any(|row| is_marker(layout.cell(&row.cells, Previous)))
+            && self
+                .sample
+                .rows
+                .iter()
+                .any(|row| is_marker(layout.cell(&row.cells, Previous)))
     }
 
     fn is_on_usual_scale(&self, layout: &Layout) -> bool {
@@ -187,19 +211,29 @@ impl Headerless<'_> {
 
     /// Outside the pipe family, `user,title,4,2,time` is more often a rating and a count than an old and a new rating.
     fn is_doubtful(&self, layout: &Layout) -> bool {
-        let follows_previous =
-            layout.column(Previous).is_some_and(|previous| layout.column(Rating) > Some(previous));
+        let follows_previous = layout
+            .column(Previous)
+            .is_some_and(|previous| layout.column(Rating) > Some(previous));
         let is_usual = self.has_previous_markers(layout)
             || (self.delimiter == Some(Delimiter::PIPE) && self.is_on_usual_scale(layout));
         follows_previous
             && !layout.stated.contains(&Previous)
             && !is_usual
-            && self.options.scale.is_none_or(|_| self.delimiter != Some(Delimiter::PIPE))
+            && self
+                .options
+                .scale
+                .is_none_or(|_| self.delimiter != Some(Delimiter::PIPE))
     }
 
     fn two_readings(&self, layout: &Layout) -> String {
-        let rating = layout.column(Previous).or(layout.column(Rating)).map_or(3, |column| column + 1);
-        format!("there is no header, and column {rating} or column {} could be the rating", rating + 1)
+        let rating = layout
+            .column(Previous)
+            .or(layout.column(Rating))
+            .map_or(3, |column| column + 1);
+        format!(
+            "there is no header, and column {rating} or column {} could be the rating",
+            rating + 1
+        )
     }
 
     /// The plain layout for a table that is meant as ratings, so that a bad value is reported as one and not as
@@ -217,18 +251,26 @@ impl Headerless<'_> {
             _ => {
                 has_digits(0)
                     && has_digits(1)
-                    && (width == 2 || (width == 3 && !are_netflix_titles) || sample.holds_times(width - 1))
+                    && (width == 2
+                        || (width == 3 && !are_netflix_titles)
+                        || sample.holds_times(width - 1))
             }
         };
 
         let mut layout = given;
-        let mut free = (0..).filter(|&column| !layout.reads(column)).take(4).collect::<Vec<_>>().into_iter();
+        let mut free = (0..)
+            .filter(|&column| !layout.reads(column))
+            .take(4)
+            .collect::<Vec<_>>()
+            .into_iter();
         for field in [User, Title, Rating, Time] {
             let is_open = !layout.has(field)
                 && !self.options.columns.rules_out(field)
                 && (field != User || self.options.as_user.is_none());
-            if let Some(column) =
-                is_open.then(|| free.next()).flatten().filter(|&column| field != Time || column < width)
+            if let Some(column) = is_open
+                .then(|| free.next())
+                .flatten()
+                .filter(|&column| field != Time || column < width)
             {
                 layout.set(field, column);
             }
@@ -254,18 +296,29 @@ impl Headerless<'_> {
 
     fn titles(&self) -> Result<Layout, Diagnostic> {
         let (sample, width) = (self.sample, self.sample.own_width);
-        let given =
-            Matcher::new(sample, self.options, Kind::Titles(TitleShape::Columns), &[Id, Name, Year, Genres])
-                .finish()?;
+        let given = Matcher::new(
+            sample,
+            self.options,
+            Kind::Titles(TitleShape::Columns),
+            &[Id, Name, Year, Genres],
+        )
+        .finish()?;
 
         if given.stated.is_empty() {
             let is_flag = |cell: Cell<&str>| matches!(cell.as_str(), Some("0" | "1"));
-            if width == 5 + ML_100K_GENRES.len() && (5..width).all(|column| sample.mostly(column, is_flag)) {
+            if width == 5 + ML_100K_GENRES.len()
+                && (5..width).all(|column| sample.mostly(column, is_flag))
+            {
                 let genres = TitleShape::GenreFlags(ML_100K_GENRES.map(Into::into).into());
-                return Ok(Layout::new(Kind::Titles(genres), [(Id, 0), (Name, 1), (Year, 2), (Genres, 5)]));
+                return Ok(Layout::new(
+                    Kind::Titles(genres),
+                    [(Id, 0), (Name, 1), (Year, 2), (Genres, 5)],
+                ));
             }
-            let has_years = sample.holds_years(1) || sample.rows.iter().all(|row| row.cells.str(1) == "NULL");
-            let has_short_names = sample.mostly(2, lists::is_list) || sample.values(2).next().is_none();
+            let has_years =
+                sample.holds_years(1) || sample.rows.iter().all(|row| row.cells.str(1) == "NULL");
+            let has_short_names =
+                sample.mostly(2, lists::is_list) || sample.values(2).next().is_none();
             if self.delimiter == Some(Delimiter::COMMA) && has_years && !has_short_names {
                 return Ok(Layout::new(
                     Kind::Titles(TitleShape::NameRunsOn),
@@ -280,7 +333,9 @@ impl Headerless<'_> {
             && sample.values(1).all(|cell| is_digits(&cell.shown()))
             && !sample.holds_years(1);
         let mut layout = given;
-        let mut free = self.free_columns(&layout, usize::from(has_index && !layout.reads(0))).peekable();
+        let mut free = self
+            .free_columns(&layout, usize::from(has_index && !layout.reads(0)))
+            .peekable();
         for field in [Id, Name] {
             if field == Name && !layout.has(Year) && width > 2 && !layout.has(Name) {
                 free.next_if(|&column| {
@@ -290,13 +345,20 @@ impl Headerless<'_> {
                 .for_each(|column| layout.set(Year, column));
             }
             if !layout.has(field) {
-                layout.set(field, free.next().ok_or("expected a title's id and its name")?);
+                layout.set(
+                    field,
+                    free.next().ok_or("expected a title's id and its name")?,
+                );
             }
         }
         self.add_year_and_genres(layout, free.collect())
     }
 
-    fn add_year_and_genres(&self, mut layout: Layout, mut rest: Vec<usize>) -> Result<Layout, Diagnostic> {
+    fn add_year_and_genres(
+        &self,
+        mut layout: Layout,
+        mut rest: Vec<usize>,
+    ) -> Result<Layout, Diagnostic> {
         let (sample, is_open) = (self.sample, |layout: &Layout, field| {
             !layout.has(field) && !self.options.columns.rules_out(field)
         });
@@ -310,22 +372,33 @@ impl Headerless<'_> {
         if let Some(place) = year.filter(|_| is_open(&layout, Year)) {
             layout.set(Year, rest.remove(place));
         }
-        if !is_open(&layout, Genres) || (layout.stated.contains(&Id) && layout.stated.contains(&Name)) {
+        if !is_open(&layout, Genres)
+            || (layout.stated.contains(&Id) && layout.stated.contains(&Name))
+        {
             return Ok(layout);
         }
         if is_pipe {
-            layout.set(Genres, layout.fields().map(|(_, column)| column + 1).max().unwrap_or(2));
+            layout.set(
+                Genres,
+                layout
+                    .fields()
+                    .map(|(_, column)| column + 1)
+                    .max()
+                    .unwrap_or(2),
+            );
             layout.kind = Kind::Titles(TitleShape::GenresRunOn);
             return Ok(layout);
         }
 
         rest.retain(|&column| {
-            !sample.holds_times(column) && !sample.mostly(column, |cell| ratings::number(cell).is_some())
+            !sample.holds_times(column)
+                && !sample.mostly(column, |cell| ratings::number(cell).is_some())
         });
         if rest.len() > 1 {
             rest.retain(|&column| sample.values(column).any(lists::is_list));
             if rest.len() != 1 {
-                let advice = Advice::new("name the columns, as in").option("columns", "id=1,name=2,genres=3");
+                let advice = Advice::new("name the columns, as in")
+                    .option("columns", "id=1,name=2,genres=3");
                 return Err(Diagnostic::advised(
                     "there is no header, and more than one column could be the genres",
                     advice,
@@ -333,9 +406,13 @@ impl Headerless<'_> {
             }
         }
         // Rows may leave out their genres, and the first ones may all do so.
-        let genres =
-            rest.first().copied().or((sample.own_width == 2 && sample.names.len() == 2).then_some(2));
-        genres.into_iter().for_each(|column| layout.set(Genres, column));
+        let genres = rest
+            .first()
+            .copied()
+            .or((sample.own_width == 2 && sample.names.len() == 2).then_some(2));
+        genres
+            .into_iter()
+            .for_each(|column| layout.set(Genres, column));
         Ok(layout)
     }
 }

@@ -37,7 +37,9 @@ fn usual_names(field: Field) -> &'static str {
         Field::Title => {
             "movieid titleid itemid filmid tconst productid contentid videoid showid asin iid item movie film"
         }
-        Field::Rating => "rating userrating newrating starrating stars score rate overall vote value new",
+        Field::Rating => {
+            "rating userrating newrating starrating stars score rate overall vote value new"
+        }
         Field::Time => {
             "timestamp time ratedat ts datetime unixtime eventtime ratingdate date createdat updatedat epoch when dt ds"
         }
@@ -45,7 +47,9 @@ fn usual_names(field: Field) -> &'static str {
         Field::Id => {
             "movieid titleid itemid filmid tconst productid contentid videoid showid asin iid id item movie film"
         }
-        Field::Name => "primarytitle movietitle moviename titlename filmtitle itemname name title movie film",
+        Field::Name => {
+            "primarytitle movietitle moviename titlename filmtitle itemname name title movie film"
+        }
         Field::Year => "year releaseyear startyear yearofrelease released releasedate",
         Field::Genres => "genres genre keywords categories category",
         Field::Tag => "tag keyword",
@@ -73,7 +77,10 @@ pub(in crate::input) struct Rank {
 
 impl Rank {
     fn by_words(order: u16) -> Option<Self> {
-        Some(Self { order, is_usual: false })
+        Some(Self {
+            order,
+            is_usual: false,
+        })
     }
 }
 
@@ -91,7 +98,10 @@ pub(in crate::input) struct Name {
 impl Name {
     pub fn new(spelled: &str) -> Self {
         let is_type = |suffix: &str| {
-            has("token token_seq float float_seq int integer long double string str text", suffix)
+            has(
+                "token token_seq float float_seq int integer long double string str text",
+                suffix,
+            )
         };
         let bare = spelled
             .rsplit_once(':')
@@ -102,8 +112,8 @@ impl Name {
         let mut chars = bare.chars().peekable();
         while let Some(c) = chars.next() {
             let ends_acronym = chars.peek().is_some_and(|next| next.is_lowercase());
-            let starts_word =
-                before.is_none_or(|before| c.is_uppercase() && (!before.is_uppercase() || ends_acronym));
+            let starts_word = before
+                .is_none_or(|before| c.is_uppercase() && (!before.is_uppercase() || ends_acronym));
             before = Some(c).filter(|c| c.is_alphanumeric());
             match words.last_mut() {
                 _ if before.is_none() => {}
@@ -111,13 +121,18 @@ impl Name {
                 _ => words.push(c.to_lowercase().collect()),
             }
         }
-        Self { spelled: spelled.to_owned(), joined: words.concat(), words }
+        Self {
+            spelled: spelled.to_owned(),
+            joined: words.concat(),
+            words,
+        }
     }
 
     /// Whether the two differ at most in case, punctuation and a type suffix.
     pub fn is_same(&self, other: &Self) -> bool {
         self.joined == other.joined
-            && (!self.joined.is_empty() || (self.spelled == other.spelled && !self.spelled.is_empty()))
+            && (!self.joined.is_empty()
+                || (self.spelled == other.spelled && !self.spelled.is_empty()))
     }
 
     pub fn is(&self, joined: &str) -> bool {
@@ -131,7 +146,10 @@ impl Name {
     /// Whether the name ends with one of `firsts` and then one of `lasts`, as two words or run together as one.
     fn ends_with_pair(&self, firsts: &str, lasts: &str) -> bool {
         let is_run_together = |word: &str| {
-            lasts.split(' ').any(|last| word.strip_suffix(last).is_some_and(|first| has(firsts, first)))
+            lasts.split(' ').any(|last| {
+                word.strip_suffix(last)
+                    .is_some_and(|first| has(firsts, first))
+            })
         };
         match self.words.as_slice() {
             [.., first, last] if has(firsts, first) && has(lasts, last) => true,
@@ -148,7 +166,10 @@ impl Name {
     /// `id_user`, as some languages order it, counts too.
     fn is_id_of(&self, nouns: &str) -> bool {
         self.ends_with_pair(nouns, ID_WORDS)
-            || self.joined.strip_prefix("id").is_some_and(|noun| has(nouns, noun))
+            || self
+                .joined
+                .strip_prefix("id")
+                .is_some_and(|noun| has(nouns, noun))
     }
 
     /// Whether this is the id of something that could be what was rated.
@@ -175,7 +196,8 @@ impl Name {
     /// Whether this could be the clock that goes with that column of dates, as `review_time` with `review_date`.
     pub fn is_clock_of(&self, date: &Self) -> bool {
         self.rank(Field::TimeOfDay).is_some()
-            || (self.joined == date.joined.replace("date", "time") && !self.has_word(DURATION_WORDS))
+            || (self.joined == date.joined.replace("date", "time")
+                && !self.has_word(DURATION_WORDS))
     }
 
     /// The other words of a name such as `date_year`, if it ends with this unit of a time.
@@ -194,15 +216,22 @@ impl Name {
     /// Whether the name is one that tells a header from a row of data.
     pub fn is_typical(&self) -> bool {
         let fields = Field::all().take_while(|field| *field != Field::Op);
-        fields.filter_map(|field| self.rank(field)).any(|rank| rank.is_usual)
+        fields
+            .filter_map(|field| self.rank(field))
+            .any(|rank| rank.is_usual)
             || self.is_pair(USER_NOUNS, ID_WORDS)
             || self.is_pair(TITLE_NOUNS, ID_WORDS)
     }
 
     pub fn rank(&self, field: Field) -> Option<Rank> {
-        let place = usual_names(field).split(' ').position(|usual| usual == self.joined && !usual.is_empty());
+        let place = usual_names(field)
+            .split(' ')
+            .position(|usual| usual == self.joined && !usual.is_empty());
         match place {
-            Some(place) => Some(Rank { order: 10 * place as u16, is_usual: true }),
+            Some(place) => Some(Rank {
+                order: 10 * place as u16,
+                is_usual: true,
+            }),
             None => self.rank_by_words(field),
         }
     }
@@ -211,12 +240,19 @@ impl Name {
         let words = self.words.len() as u16;
         match field {
             Field::User if self.is_id_of(USER_NOUNS) => Rank::by_words(LATER + words),
-            Field::User if has("username reviewer visitor person member rater", &self.joined) => {
+            Field::User
+                if has(
+                    "username reviewer visitor person member rater",
+                    &self.joined,
+                ) =>
+            {
                 Rank::by_words(2 * LATER)
             }
 
             Field::Title | Field::Id if self.is_id_of(TITLE_NOUNS) => Rank::by_words(LATER + words),
-            Field::Title | Field::Id if has("isbn isbn13 isbn10 sku const parentasin", &self.joined) => {
+            Field::Title | Field::Id
+                if has("isbn isbn13 isbn10 sku const parentasin", &self.joined) =>
+            {
                 Rank::by_words(2 * LATER)
             }
             Field::Title if has("product book game song track article", &self.joined) => {
@@ -224,9 +260,12 @@ impl Name {
             }
 
             // Ahead of `score`, which beside one of these is everybody's.
-            Field::Rating if self.is_pair(OWN_WORDS, "rating score stars overall") => Rank::by_words(35),
+            Field::Rating if self.is_pair(OWN_WORDS, "rating score stars overall") => {
+                Rank::by_words(35)
+            }
             Field::Rating
-                if self.is_pair(TITLE_NOUNS, "rating") || has("ratings ratingvalue", &self.joined) =>
+                if self.is_pair(TITLE_NOUNS, "rating")
+                    || has("ratings ratingvalue", &self.joined) =>
             {
                 Rank::by_words(75)
             }
@@ -245,7 +284,9 @@ impl Name {
             Field::Genres if self.is_pair(TITLE_NOUNS, "genres genre categories category") => {
                 Rank::by_words(LATER)
             }
-            Field::Genres if self.is("listedin") || (self.is("class") && self.is_word_sequence()) => {
+            Field::Genres
+                if self.is("listedin") || (self.is("class") && self.is_word_sequence()) =>
+            {
                 Rank::by_words(2 * LATER)
             }
             _ => None,
@@ -254,22 +295,30 @@ impl Name {
 
     fn rank_as_time(&self) -> Option<Rank> {
         let last = self.words.last()?;
-        let is_participle =
-            matches!(self.words.as_slice(), [.., verb, _] if verb.ends_with("ed")) && has("at on", last);
+        let is_participle = matches!(self.words.as_slice(), [.., verb, _] if verb.ends_with("ed"))
+            && has("at on", last);
         // Databases fold `reviewTime` to one word.
-        let stem = ["timestamp", "time", "date"].iter().find_map(|ending| last.strip_suffix(ending));
+        let stem = ["timestamp", "time", "date"]
+            .iter()
+            .find_map(|ending| last.strip_suffix(ending));
 
         let is_other_date =
             self.has_word(OTHER_DATE_WORDS) || stem.is_some_and(|stem| has(OTHER_DATE_WORDS, stem));
         let is_title_date = self.has_word(TITLE_NOUNS) && !self.has_word(ACTION_WORDS);
-        if is_other_date || is_title_date || !(self.has_word(TIME_WORDS) || is_participle || stem.is_some()) {
+        if is_other_date
+            || is_title_date
+            || !(self.has_word(TIME_WORDS) || is_participle || stem.is_some())
+        {
             return None;
         }
 
         let is_coarse = !self.joined.contains("unix") && !self.joined.contains("timestamp");
         // Ahead of a bare `date`, but not of `created_at` if it may be some other date of the user's.
-        let order =
-            if self.has_word(ACTION_WORDS) { 74 } else { LATER + 10 * u16::from(self.has_word(USER_NOUNS)) };
+        let order = if self.has_word(ACTION_WORDS) {
+            74
+        } else {
+            LATER + 10 * u16::from(self.has_word(USER_NOUNS))
+        };
         Rank::by_words(order + u16::from(is_coarse))
     }
 }

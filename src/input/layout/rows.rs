@@ -57,9 +57,14 @@ impl<'r> RowReader<'r, '_> {
     fn id(&mut self, cell: Cell<&'r str>, side: Side) -> Result<CellId<'r>, Diagnostic> {
         let id = ids::read(cell, side, self.builder.options.ids)?;
         if let (CellId::Number(number), IdStyle::Auto) = (&id, self.builder.options.ids)
-            && (self.spellings.is_some() || cell.as_str().is_some_and(|text| !ids::is_plain_number(text)))
+            && (self.spellings.is_some()
+                || cell
+                    .as_str()
+                    .is_some_and(|text| !ids::is_plain_number(text)))
         {
-            self.spellings.get_or_insert_default().meet(side, *number, cell.as_str());
+            self.spellings
+                .get_or_insert_default()
+                .meet(side, *number, cell.as_str());
         }
         Ok(id)
     }
@@ -67,12 +72,12 @@ impl<'r> RowReader<'r, '_> {
     #[inline]
     fn user(&mut self) -> Result<CellId<'r>, Diagnostic> {
         match &self.builder.options.as_user {
-            Some(user) if !self.layout.has(Field::User) => {
-                Ok(match ids::read(Cell::Str(user), Side::User, self.builder.options.ids)? {
+            Some(user) if !self.layout.has(Field::User) => Ok(
+                match ids::read(Cell::Str(user), Side::User, self.builder.options.ids)? {
                     CellId::Number(number) => CellId::Number(number),
                     CellId::Text(text) => CellId::Text(text.into_owned().into()),
-                })
-            }
+                },
+            ),
             _ => self.id(self.cell(Field::User), Side::User),
         }
     }
@@ -87,7 +92,9 @@ impl<'r> RowReader<'r, '_> {
         let update = match op.as_str() {
             "" if self.cells.is_operation => return Err("the op is missing".into()),
             "" | "rate" => return self.rate(),
-            "set_title" if self.cell(Field::Name) == Cell::Null => return Err("the name is missing".into()),
+            "set_title" if self.cell(Field::Name) == Cell::Null => {
+                return Err("the name is missing".into());
+            }
             "set_title" => return self.set_title(Field::Title, &TitleShape::Columns),
             "unrate" => Update::unrate(self.user()?.to_id(), self.title()?.to_id()),
             "erase_user" if !self.cell(Field::Title).is_missing() => {
@@ -98,7 +105,10 @@ impl<'r> RowReader<'r, '_> {
             }
             "erase_user" => Update::erase_user(self.user()?.to_id()),
             "remove_title" if !self.cell(Field::User).is_missing() => {
-                return Err("remove_title acts for everyone and takes no user; unrate drops a rating".into());
+                return Err(
+                    "remove_title acts for everyone and takes no user; unrate drops a rating"
+                        .into(),
+                );
             }
             "remove_title" => Update::remove_title(self.title()?.to_id()),
             _ => {
@@ -113,14 +123,20 @@ impl<'r> RowReader<'r, '_> {
     fn rate(&mut self) -> Result<(), Diagnostic> {
         let (user, title) = (self.user()?, self.title()?);
         let read = ratings::read(self.cell(Field::Rating))?;
-        self.builder.check_scale(read.rating, self.layout.apparent_scale)?;
+        self.builder
+            .check_scale(read.rating, self.layout.apparent_scale)?;
         let moment = self.moment()?;
-        let claim = self.layout.has(Field::Previous).then(|| self.previous_rating()).transpose()?;
+        let claim = self
+            .layout
+            .has(Field::Previous)
+            .then(|| self.previous_rating())
+            .transpose()?;
 
         if read.was_rounded {
             let cell = self.cell(Field::Rating);
-            self.builder
-                .note(Oddity::RoundedRating, || format!("{} became {}", cell.shown(), read.rating).into());
+            self.builder.note(Oddity::RoundedRating, || {
+                format!("{} became {}", cell.shown(), read.rating).into()
+            });
         }
         if moment.is_some_and(|moment| moment.had_fraction) {
             let text = "times are whole seconds, so their fractions were dropped; within a second, input order decides";
@@ -128,16 +144,24 @@ impl<'r> RowReader<'r, '_> {
         }
 
         let batch = &mut self.builder.checked.batch;
-        let (user, title) = (user.intern(&mut batch.dictionary), title.intern(&mut batch.dictionary));
+        let (user, title) = (
+            user.intern(&mut batch.dictionary),
+            title.intern(&mut batch.dictionary),
+        );
         if let Some(claimed) = claim {
             batch.push_row(Row::op(
-                if claimed.is_some() { Op::ExpectRating } else { Op::ExpectNone },
+                if claimed.is_some() {
+                    Op::ExpectRating
+                } else {
+                    Op::ExpectNone
+                },
                 user,
                 title,
                 claimed,
             ));
         }
-        self.builder.rate(user, title, read.rating, moment.map(|moment| moment.time));
+        self.builder
+            .rate(user, title, read.rating, moment.map(|moment| moment.time));
         Ok(())
     }
 
@@ -159,7 +183,11 @@ impl<'r> RowReader<'r, '_> {
             let is_optional = !self.layout.has(Field::Time)
                 || self.cells.is_operation
                 || self.builder.options.default_time.is_some();
-            return if is_optional { Ok(None) } else { Err("the time is missing".into()) };
+            return if is_optional {
+                Ok(None)
+            } else {
+                Err("the time is missing".into())
+            };
         }
 
         let moment = times::read(cell, self.layout.time_style);
@@ -176,7 +204,10 @@ impl<'r> RowReader<'r, '_> {
             .ok_or_else(|| format!("{} is not a time of day", excerpt(&clock.shown())))?;
         let time = Time::from_unix(Time::start_of(moment.time.date()).unix() + clock.whole)
             .map_err(|error| error.to_string())?;
-        Ok(Some(Moment { time, had_fraction: clock.had_fraction }))
+        Ok(Some(Moment {
+            time,
+            had_fraction: clock.had_fraction,
+        }))
     }
 
     fn moment_of_parts(&self) -> Result<Moment, Diagnostic> {
@@ -190,19 +221,38 @@ impl<'r> RowReader<'r, '_> {
         let civil = || {
             let [month, day, hour, minute, second] =
                 [1, 2, 3, 4, 5].map(|place| small(Field::TIME_PARTS[place]));
-            let civil =
-                DateTime::new(part(Field::TimeYear)?, month?, day?, hour?, minute?, second?, 0).ok()?;
+            let civil = DateTime::new(
+                part(Field::TimeYear)?,
+                month?,
+                day?,
+                hour?,
+                minute?,
+                second?,
+                0,
+            )
+            .ok()?;
             Time::from_unix(times::civil_seconds(civil).whole).ok()
         };
 
-        let shown = || Field::TIME_PARTS.map(|field| self.cell(field).shown()).join(" ");
-        let time = civil().ok_or_else(|| format!("{} is not a real date", excerpt(shown().trim_end())))?;
-        Ok(Moment { time, had_fraction: false })
+        let shown = || {
+            Field::TIME_PARTS
+                .map(|field| self.cell(field).shown())
+                .join(" ")
+        };
+        let time =
+            civil().ok_or_else(|| format!("{} is not a real date", excerpt(shown().trim_end())))?;
+        Ok(Moment {
+            time,
+            had_fraction: false,
+        })
     }
 
     /// A file cut inside its last number still has every cell, but the time falls decades off.
     fn check_last_time(&self, cell: Cell<&str>, moment: Option<&Moment>) -> Result<(), Diagnostic> {
-        let is_last = self.layout.column(Field::Time).is_some_and(|column| column + 1 == self.cells.len());
+        let is_last = self
+            .layout
+            .column(Field::Time)
+            .is_some_and(|column| column + 1 == self.cells.len());
         let text = cell.shown();
         if is_last
             && self.layout.has_modern_times
@@ -231,15 +281,22 @@ impl<'r> RowReader<'r, '_> {
         let rest = self.layout.open_end().unwrap_or(cells.len())..cells.used_len();
 
         let name = match self.cell(Field::Name) {
-            _ if *shape == TitleShape::NameRunsOn => {
-                rest.clone().map(|index| cells.untrimmed(index).shown()).collect::<Vec<_>>().join(",").into()
+            _ if *shape == TitleShape::NameRunsOn => rest
+                .clone()
+                .map(|index| cells.untrimmed(index).shown())
+                .collect::<Vec<_>>()
+                .join(",")
+                .into(),
+            Cell::List(_) | Cell::Json(_) => {
+                return Err("the name must not be a list or an object".into());
             }
-            Cell::List(_) | Cell::Json(_) => return Err("the name must not be a list or an object".into()),
             Cell::Text("\\N") => "".into(),
             name => name.shown(),
         };
         let mut title = Title::new(id.to_id(), &name);
-        if let (CellId::Number(_), Some(digits)) = (id, spelled.as_str().filter(|text| is_digits(text))) {
+        if let (CellId::Number(_), Some(digits)) =
+            (id, spelled.as_str().filter(|text| is_digits(text)))
+        {
             title = title.with_spelling(digits);
         }
 
@@ -247,41 +304,59 @@ impl<'r> RowReader<'r, '_> {
             TitleShape::Columns | TitleShape::NameRunsOn => {
                 self.or_empty(lists::read(self.cell(Field::Genres)))
             }
-            TitleShape::GenreWords => {
-                self.cell(Field::Genres).as_str().unwrap_or_default().split(' ').map(Cow::from).collect()
-            }
+            TitleShape::GenreWords => self
+                .cell(Field::Genres)
+                .as_str()
+                .unwrap_or_default()
+                .split(' ')
+                .map(Cow::from)
+                .collect(),
             TitleShape::GenresRunOn if rest.len() == 1 && lists::is_list(cells.get(rest.start)) => {
                 self.or_empty(lists::read(cells.get(rest.start)))
             }
-            TitleShape::GenresRunOn => {
-                rest.flat_map(|index| cells.str(index).split('|')).map(Cow::from).collect()
-            }
+            TitleShape::GenresRunOn => rest
+                .flat_map(|index| cells.str(index).split('|'))
+                .map(Cow::from)
+                .collect(),
             TitleShape::GenreFlags(names) => flagged_genres(cells, rest.start, names)?,
         };
 
         // MovieLens 100K's release date is often a year after the one in the name, which is the one people know.
         if title.year.is_none() || !matches!(shape, TitleShape::GenreFlags(_)) {
-            title.year = self.or_empty(years::read(self.cell(Field::Year))).or(title.year);
+            title.year = self
+                .or_empty(years::read(self.cell(Field::Year)))
+                .or(title.year);
         }
         self.builder.set_title(title.with_genres(genres))
     }
 
     fn genome_score(&mut self, names: &[(u64, Keyword)]) -> Result<(), Diagnostic> {
-        let relevance = ratings::number(self.cell(Field::Relevance)).filter(|score| score.is_finite());
+        let relevance =
+            ratings::number(self.cell(Field::Relevance)).filter(|score| score.is_finite());
         let relevance = relevance.ok_or("the relevance is not a number")?;
 
         let tag = self.cell(Field::TagId).shown();
-        let found = tag.parse().ok().and_then(|id| names.binary_search_by_key(&id, |(id, _)| *id).ok());
-        let found = found.ok_or_else(|| format!("tag id {} is not in genome-tags.csv", excerpt(&tag)))?;
+        let found = tag
+            .parse()
+            .ok()
+            .and_then(|id| names.binary_search_by_key(&id, |(id, _)| *id).ok());
+        let found =
+            found.ok_or_else(|| format!("tag id {} is not in genome-tags.csv", excerpt(&tag)))?;
 
-        let is_relevant =
-            relevance > self.builder.options.genome_threshold.unwrap_or(DEFAULT_GENOME_THRESHOLD);
+        let is_relevant = relevance
+            > self
+                .builder
+                .options
+                .genome_threshold
+                .unwrap_or(DEFAULT_GENOME_THRESHOLD);
         self.add_tags(is_relevant.then(|| names[found].1.clone()))
     }
 
     fn add_tags(&mut self, tags: impl IntoIterator<Item: Into<Keyword>>) -> Result<(), Diagnostic> {
         let title = self.title()?.to_id();
-        let changes = tags.into_iter().map(|tag| TitleChange::Tag(title.clone(), tag.into()));
+        let changes = tags
+            .into_iter()
+            .map(|tag| TitleChange::Tag(title.clone(), tag.into()));
         self.builder.checked.batch.titles.extend(changes);
         Ok(())
     }

@@ -27,7 +27,9 @@ pub(super) struct Sample {
 pub(super) fn add_partition(cells: &mut Cells, own_width: usize, partition: &Partition) {
     if !partition.is_empty() {
         cells.resize(own_width);
-        partition.values().for_each(|value| cells.push(Cell::Text(value)));
+        partition
+            .values()
+            .for_each(|value| cells.push(Cell::Text(value)));
     }
 }
 
@@ -35,33 +37,42 @@ impl Sample {
     pub fn new(mut names: Vec<Name>, mut rows: Vec<SampleRow>, partition: &Partition) -> Self {
         let own_width = names.len();
         names.extend(partition.names().map(Name::new));
-        rows.iter_mut().for_each(|row| add_partition(&mut row.cells, own_width, partition));
-        Self { names, own_width, rows }
+        rows.iter_mut()
+            .for_each(|row| add_partition(&mut row.cells, own_width, partition));
+        Self {
+            names,
+            own_width,
+            rows,
+        }
     }
 
     /// The column's name, or else its position as `--columns` takes it.
     pub fn label(&self, column: usize) -> String {
         let name = self.names.get(column).map(|name| name.spelled.clone());
-        name.filter(|name| !name.is_empty()).unwrap_or_else(|| (column + 1).to_string())
+        name.filter(|name| !name.is_empty())
+            .unwrap_or_else(|| (column + 1).to_string())
     }
 
     /// The cells of a column that have a value.
     pub fn values(&self, column: usize) -> impl Iterator<Item = Cell<&str>> + Clone {
-        self.rows.iter().map(move |row| row.cells.get(column)).filter(|cell| !cell.is_missing())
+        self.rows
+            .iter()
+            .map(move |row| row.cells.get(column))
+            .filter(|cell| !cell.is_missing())
     }
 
     /// Whether the column has values, and at least half of them pass. A few bad rows must not change a layout.
     pub fn mostly(&self, column: usize, passes: impl Fn(Cell<&str>) -> bool) -> bool {
-        let (passed, all) = self
-            .values(column)
-            .fold((0, 0), |(passed, all), cell| (passed + usize::from(passes(cell)), all + 1));
+        let (passed, all) = self.values(column).fold((0, 0), |(passed, all), cell| {
+            (passed + usize::from(passes(cell)), all + 1)
+        });
         passed > 0 && 2 * passed >= all
     }
 
     pub fn holds_ids(&self, column: usize) -> bool {
         self.mostly(column, |cell| {
-            let has_fraction =
-                ratings::number(cell).is_some_and(|number| number.is_finite() && number.fract() != 0.0);
+            let has_fraction = ratings::number(cell)
+                .is_some_and(|number| number.is_finite() && number.fract() != 0.0);
             ids::read(cell, ids::Side::User, IdStyle::Auto).is_ok()
                 && (!has_fraction || is_whole_number(cell))
         })
@@ -77,7 +88,9 @@ impl Sample {
 
     /// Years of release written as four digits.
     pub fn holds_years(&self, column: usize) -> bool {
-        self.mostly(column, |cell| ratings::number(cell).is_some_and(|year| (1000.0..2200.0).contains(&year)))
+        self.mostly(column, |cell| {
+            ratings::number(cell).is_some_and(|year| (1000.0..2200.0).contains(&year))
+        })
     }
 
     pub fn holds_years_or_dates(&self, column: usize) -> bool {
@@ -89,7 +102,8 @@ impl Sample {
         let numbers = self.values(column).filter(|cell| times::is_number(*cell));
         let mut doubtful = numbers
             .filter(|cell| {
-                !times::read(*cell, TimeStyle::default()).is_ok_and(|moment| times::is_modern(moment.time))
+                !times::read(*cell, TimeStyle::default())
+                    .is_ok_and(|moment| times::is_modern(moment.time))
             })
             .peekable();
         let are_all_dates = doubtful.peek().is_some() && doubtful.all(times::is_compact_date);
@@ -97,22 +111,35 @@ impl Sample {
         let is_named_so = self.names.get(column).is_some_and(Name::is_of_dates);
         TimeStyle {
             is_compact: is_named_so || are_all_dates,
-            order: self.values(column).find_map(|cell| times::order_shown(cell)?),
+            order: self
+                .values(column)
+                .find_map(|cell| times::order_shown(cell)?),
         }
     }
 
     /// Each value with the time that it reads as. Day and month may be swapped.
     pub fn times(&self, column: usize) -> impl Iterator<Item = (Cell<&str>, Option<Time>)> + Clone {
         let style = self.time_style(column);
-        let style = TimeStyle { order: style.order.or(Some(DateOrder::DayFirst)), ..style };
-        self.values(column).map(move |cell| (cell, times::read(cell, style).ok().map(|moment| moment.time)))
+        let style = TimeStyle {
+            order: style.order.or(Some(DateOrder::DayFirst)),
+            ..style
+        };
+        self.values(column).map(move |cell| {
+            (
+                cell,
+                times::read(cell, style).ok().map(|moment| moment.time),
+            )
+        })
     }
 
     /// Whether the values are times that do not all fall at the start of 1970.
     pub fn could_be_times(&self, column: usize) -> bool {
         let times: Vec<Option<Time>> = self.times(column).map(|(_, time)| time).collect();
         2 * times.iter().flatten().count() >= times.len()
-            && times.iter().flatten().any(|time| !times::is_near_zero(*time))
+            && times
+                .iter()
+                .flatten()
+                .any(|time| !times::is_near_zero(*time))
     }
 
     /// Whether the values are dates, or numbers that as Unix time lie where real ratings do.
@@ -132,13 +159,17 @@ impl Sample {
     }
 
     fn whole_numbers(&self, column: usize) -> Option<Vec<u64>> {
-        self.rows.iter().map(|row| as_whole_number(row.cells.get(column))).collect()
+        self.rows
+            .iter()
+            .map(|row| as_whole_number(row.cells.get(column)))
+            .collect()
     }
 
     /// Whether each row has the number after that of the row before.
     pub fn counts_rows(&self, column: usize) -> bool {
         let numbers = self.whole_numbers(column).unwrap_or_default();
-        numbers.len() >= 3 && numbers.is_sorted_by(|before, after| before.checked_add(1) == Some(*after))
+        numbers.len() >= 3
+            && numbers.is_sorted_by(|before, after| before.checked_add(1) == Some(*after))
     }
 
     /// Whether no two rows have the same number, as with a serial key.

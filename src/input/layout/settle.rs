@@ -55,7 +55,11 @@ pub(in crate::input) struct Reading {
     pub early_times: Option<InputError>,
 }
 
-pub(in crate::input) fn settle(source: &Source, options: &ReadOptions, survey: Survey) -> Result<Reading> {
+pub(in crate::input) fn settle(
+    source: &Source,
+    options: &ReadOptions,
+    survey: Survey,
+) -> Result<Reading> {
     let head = source.head(16)?;
     let (format, table, survey) = match Container::of(&head) {
         _ if source.is_in_memory() && is_compressed(&head) => {
@@ -73,7 +77,12 @@ pub(in crate::input) fn settle(source: &Source, options: &ReadOptions, survey: S
             let table = Container::Database.choose(source)?;
             let names = sqlite::column_names(source, &table)?;
             let format = Format::Sqlite { table };
-            let table = settle_named(source, options, &names, first_rows(source, &format, SAMPLE_ROWS)?)?;
+            let table = settle_named(
+                source,
+                options,
+                &names,
+                first_rows(source, &format, SAMPLE_ROWS)?,
+            )?;
             (format, Some(table), Survey::Whole)
         }
         None if parquet::is_parquet(&head)
@@ -81,8 +90,12 @@ pub(in crate::input) fn settle(source: &Source, options: &ReadOptions, survey: S
         {
             let (names, row_groups) = parquet::schema(source)?;
             let format = Format::Parquet { row_groups };
-            let table =
-                settle_named(source, options, &names, parquet_sample(source, options, &format, &names)?)?;
+            let table = settle_named(
+                source,
+                options,
+                &names,
+                parquet_sample(source, options, &format, &names)?,
+            )?;
             (format, Some(table), Survey::Whole)
         }
         None => settle_text(source, options, survey)?,
@@ -93,14 +106,21 @@ pub(in crate::input) fn settle(source: &Source, options: &ReadOptions, survey: S
 fn first_rows(source: &Source, format: &Format, most: usize) -> Result<Vec<SampleRow>> {
     let mut rows = Vec::new();
     let mut visit = Visit(|line, cells: &mut Cells| {
-        rows.push(SampleRow { line, cells: cells.clone() });
+        rows.push(SampleRow {
+            line,
+            cells: cells.clone(),
+        });
         rows.len() < most
     });
     ended(format.decode_all(source, &mut visit)).map(|()| rows)
 }
 
 fn ended(outcome: Result<(), Stop>) -> Result<()> {
-    if let Err(Stop::Error(error)) = outcome { Err(error) } else { Ok(()) }
+    if let Err(Stop::Error(error)) = outcome {
+        Err(error)
+    } else {
+        Ok(())
+    }
 }
 
 fn is_stated(options: &ReadOptions, name: &Name) -> bool {
@@ -124,8 +144,15 @@ fn parquet_sample(
 
     impl RowSink for Sampler {
         fn row(&mut self, line: u64, row: Result<&mut Cells, Diagnostic>) -> Result<(), Stop> {
-            self.rows.extend(row.ok().map(|cells| SampleRow { line, cells: cells.clone() }));
-            if self.rows.len() < SAMPLE_ROWS { Ok(()) } else { Err(Stop::Enough) }
+            self.rows.extend(row.ok().map(|cells| SampleRow {
+                line,
+                cells: cells.clone(),
+            }));
+            if self.rows.len() < SAMPLE_ROWS {
+                Ok(())
+            } else {
+                Err(Stop::Enough)
+            }
         }
 
         fn wants(&self, column: usize) -> bool {
@@ -133,10 +160,16 @@ fn parquet_sample(
         }
     }
 
-    let is_wanted =
-        |name: Name| names.len() <= 6 || name.is_known() || name.is("title") || is_stated(options, &name);
-    let mut sampler =
-        Sampler { wanted: names.iter().map(|name| is_wanted(Name::new(name))).collect(), rows: Vec::new() };
+    let is_wanted = |name: Name| {
+        names.len() <= 6 || name.is_known() || name.is("title") || is_stated(options, &name)
+    };
+    let mut sampler = Sampler {
+        wanted: names
+            .iter()
+            .map(|name| is_wanted(Name::new(name)))
+            .collect(),
+        rows: Vec::new(),
+    };
     ended(format.decode_all(source, &mut sampler)).map(|()| sampler.rows)
 }
 
@@ -153,26 +186,47 @@ fn settle_named(
     let sample = Sample::new(names, rows, &source.partition);
 
     let layout = match is_nameless {
-        true => Headerless { sample: &sample, options, delimiter: None }.resolve(source.role),
+        true => Headerless {
+            sample: &sample,
+            options,
+            delimiter: None,
+        }
+        .resolve(source.role),
         false => header::resolve(&sample, source.role, options),
     };
-    let layout = layout.map_err(|cause| match sample.rows.first().filter(|_| options.is_request) {
-        Some(row) => source.error_at(row.line, cause),
-        None => source.error(cause),
-    })?;
-    Ok(Table { sample, layout, header: None })
+    let layout =
+        layout.map_err(
+            |cause| match sample.rows.first().filter(|_| options.is_request) {
+                Some(row) => source.error_at(row.line, cause),
+                None => source.error(cause),
+            },
+        )?;
+    Ok(Table {
+        sample,
+        layout,
+        header: None,
+    })
 }
 
 fn settle_workbook(source: &Source, options: &ReadOptions) -> Result<(Format, Table)> {
     let sheet = Container::Workbook.choose(source)?;
     let rows = first_rows(
         source,
-        &Format::Workbook { sheet: sheet.clone(), header_rows: 0 },
+        &Format::Workbook {
+            sheet: sheet.clone(),
+            header_rows: 0,
+        },
         HEADING_ROWS + SAMPLE_ROWS,
     )?;
 
-    let search = HeaderSearch { source, options, delimiter: None };
-    let table = search.settle(&rows).map_err(|(line, cause)| source.error_at(line, cause))?;
+    let search = HeaderSearch {
+        source,
+        options,
+        delimiter: None,
+    };
+    let table = search
+        .settle(&rows)
+        .map_err(|(line, cause)| source.error_at(line, cause))?;
     let header_rows = table.header.map_or(0, |index| rows[index].line);
     Ok((Format::Workbook { sheet, header_rows }, table))
 }
@@ -186,7 +240,11 @@ fn settle_text(
     let text = TextSample::take(source, options.encoding.as_ref(), survey)?;
     let survey = if text.is_whole { Survey::Whole } else { survey };
     let content = text.head.trim_ascii_start();
-    let is_netflix = content.split(|&byte| byte == b'\n').next().and_then(netflix::title_line).is_some();
+    let is_netflix = content
+        .split(|&byte| byte == b'\n')
+        .next()
+        .and_then(netflix::title_line)
+        .is_some();
 
     let (format, table) = match options.format.filter(|_| source.role != Role::Tags) {
         _ if content.is_empty() && text.is_whole && source.is_part => {
@@ -194,10 +252,16 @@ fn settle_text(
         }
         _ if content.is_empty() && text.is_whole => return Err(source.error("the file is empty")),
         None if content[..content.len().min(512)].contains(&0) => {
-            return Err(source
-                .error("this is not text, Parquet, a workbook, a database, gzip, zstd or a zip archive"));
+            return Err(source.error(
+                "this is not text, Parquet, a workbook, a database, gzip, zstd or a zip archive",
+            ));
         }
-        stated if stated.map_or_else(|| json::is_json(content), |stated| stated == InputFormat::Json) => {
+        stated
+            if stated.map_or_else(
+                || json::is_json(content),
+                |stated| stated == InputFormat::Json,
+            ) =>
+        {
             return settle_json(source, options, &text, survey);
         }
         stated
@@ -222,7 +286,12 @@ fn settle_text(
             )
         }
         _ => {
-            let (delimited, table) = TextTable { source, options, text: &text }.settle()?;
+            let (delimited, table) = TextTable {
+                source,
+                options,
+                text: &text,
+            }
+            .settle()?;
             (TextFormat::Delimited(delimited), table)
         }
     };
@@ -239,7 +308,11 @@ struct KeySurvey<'a> {
 impl RowSink for KeySurvey<'_> {
     fn row(&mut self, _: u64, _: Result<&mut Cells, Diagnostic>) -> Result<(), Stop> {
         self.rows_left -= 1;
-        if self.rows_left > 0 { Ok(()) } else { Err(Stop::Enough) }
+        if self.rows_left > 0 {
+            Ok(())
+        } else {
+            Err(Stop::Enough)
+        }
     }
 
     fn surprise(&mut self, _: u64, surprise: Surprise<'_>) -> Result<Result<(), Diagnostic>, Stop> {
@@ -269,7 +342,11 @@ fn settle_json(
     let format = |keys| {
         Format::Text(
             text.coding.clone(),
-            if is_document { TextFormat::JsonDocument(keys) } else { TextFormat::JsonLines(keys) },
+            if is_document {
+                TextFormat::JsonDocument(keys)
+            } else {
+                TextFormat::JsonLines(keys)
+            },
         )
     };
 
@@ -279,24 +356,40 @@ fn settle_json(
     }
 
     let survey = if is_document { Survey::Whole } else { survey };
-    let rows_left = if survey == Survey::Whole { u64::MAX } else { SAMPLE_ROWS as u64 };
-    let mut keys = KeySurvey { options, keys: Vec::new(), rows_left };
+    let rows_left = if survey == Survey::Whole {
+        u64::MAX
+    } else {
+        SAMPLE_ROWS as u64
+    };
+    let mut keys = KeySurvey {
+        options,
+        keys: Vec::new(),
+        rows_left,
+    };
     ended(format(Vec::new()).decode_all(source, &mut keys))?;
-    let survey =
-        if is_document && !text.is_whole && !text.was_surveyed_whole { Survey::Head } else { survey };
+    let survey = if is_document && !text.is_whole && !text.was_surveyed_whole {
+        Survey::Head
+    } else {
+        survey
+    };
     if keys.keys.is_empty() {
         return Ok((format(Vec::new()), None, survey));
     }
 
     let (format, mut rows) = (format(keys.keys.clone()), Vec::new());
     let mut visit = Visit(|line, cells: &mut Cells| {
-        rows.extend((!cells.is_operation).then(|| SampleRow { line, cells: cells.clone() }));
+        rows.extend((!cells.is_operation).then(|| SampleRow {
+            line,
+            cells: cells.clone(),
+        }));
         rows.len() < SAMPLE_ROWS
     });
     ended(format.decode_all(source, &mut visit))?;
 
     match settle_named(source, options, &keys.keys, rows) {
-        Err(_) if survey == Survey::Head && !is_document => settle_text(source, options, Survey::Whole),
+        Err(_) if survey == Survey::Head && !is_document => {
+            settle_text(source, options, Survey::Whole)
+        }
         table => Ok((format, Some(table?), survey)),
     }
 }
@@ -310,7 +403,12 @@ fn check(
     survey: Survey,
 ) -> Result<Reading> {
     let mut reading = Reading {
-        description: format.name() + if matches!(format, Format::Empty) { "" } else { " of operations" },
+        description: format.name()
+            + if matches!(format, Format::Empty) {
+                ""
+            } else {
+                " of operations"
+            },
         format,
         layout: Layout::of_operations(),
         own_width: 0,
@@ -320,17 +418,28 @@ fn check(
         unused_columns: Vec::new(),
         early_times: None,
     };
-    let Some(Table { sample, layout, .. }) = table else { return Ok(reading) };
+    let Some(Table { sample, layout, .. }) = table else {
+        return Ok(reading);
+    };
 
-    let mut layout = layout.check_role(source.role).map_err(|cause| source.error(cause))?;
+    let mut layout = layout
+        .check_role(source.role)
+        .map_err(|cause| source.error(cause))?;
     movielens::attach_names(source, &mut layout.kind)?;
     layout.apparent_scale = apparent_scale(&sample, &layout);
 
-    let early_times =
-        TimeCheck { source, format: &reading.format, sample: &sample }.settle(&mut layout, options)?;
-    let is_named = layout
-        .column(Field::Time)
-        .is_some_and(|column| sample.names.get(column).is_some_and(|name| !name.spelled.is_empty()));
+    let early_times = TimeCheck {
+        source,
+        format: &reading.format,
+        sample: &sample,
+    }
+    .settle(&mut layout, options)?;
+    let is_named = layout.column(Field::Time).is_some_and(|column| {
+        sample
+            .names
+            .get(column)
+            .is_some_and(|name| !name.spelled.is_empty())
+    });
     match early_times {
         Some(complaint) if options.is_request && (is_named || sample.own_width == 4) => {
             reading.early_times = Some(complaint)
@@ -339,7 +448,8 @@ fn check(
         None => {}
     }
 
-    reading.watches_spellings = options.ids == IdStyle::Auto && has_unusual_spelling(&sample, &layout);
+    reading.watches_spellings =
+        options.ids == IdStyle::Auto && has_unusual_spelling(&sample, &layout);
     reading.own_width = sample.own_width;
     reading.layout = layout;
     reading.describe(&sample, options);
@@ -347,57 +457,91 @@ fn check(
 }
 
 fn apparent_scale(sample: &Sample, layout: &Layout) -> Scale {
-    let values = layout.column(Field::Rating).into_iter().flat_map(|column| sample.values(column));
+    let values = layout
+        .column(Field::Rating)
+        .into_iter()
+        .flat_map(|column| sample.values(column));
     let given: Vec<_> = values
         .flat_map(ratings::read)
         .map(|read| read.rating)
         .filter(|rating| rating.value() >= 0.0)
         .collect();
     let holds_all = |scale: &Scale| given.iter().all(|rating| scale.holds(*rating));
-    Scale::USUAL.into_iter().find(holds_all).unwrap_or(Scale::WIDEST_USUAL)
+    Scale::USUAL
+        .into_iter()
+        .find(holds_all)
+        .unwrap_or(Scale::WIDEST_USUAL)
 }
 
 fn has_unusual_spelling(sample: &Sample, layout: &Layout) -> bool {
-    let columns = [Field::User, Field::Title, Field::Id].into_iter().filter_map(|field| layout.column(field));
-    columns.flat_map(|column| sample.values(column)).any(|cell| {
-        cell.as_str().is_some_and(|text| !ids::is_plain_number(text))
-            && matches!(ids::read(cell, ids::Side::User, IdStyle::Auto), Ok(ids::CellId::Number(_)))
-    })
+    let columns = [Field::User, Field::Title, Field::Id]
+        .into_iter()
+        .filter_map(|field| layout.column(field));
+    columns
+        .flat_map(|column| sample.values(column))
+        .any(|cell| {
+            cell.as_str()
+                .is_some_and(|text| !ids::is_plain_number(text))
+                && matches!(
+                    ids::read(cell, ids::Side::User, IdStyle::Auto),
+                    Ok(ids::CellId::Number(_))
+                )
+        })
 }
 
 impl Reading {
     fn describe(&mut self, sample: &Sample, options: &ReadOptions) {
         let layout = &self.layout;
-        let phrase =
-            |column: usize| match sample.names.get(column).is_some_and(|name| !name.spelled.is_empty()) {
-                true => sample.label(column),
-                false => format!("column {}", column + 1),
-            };
+        let phrase = |column: usize| match sample
+            .names
+            .get(column)
+            .is_some_and(|name| !name.spelled.is_empty())
+        {
+            true => sample.label(column),
+            false => format!("column {}", column + 1),
+        };
 
         let mut entries = Vec::new();
-        if let Some(user) =
-            options.as_user.as_ref().filter(|_| layout.kind == Kind::Ratings && !layout.has(Field::User))
+        if let Some(user) = options
+            .as_user
+            .as_ref()
+            .filter(|_| layout.kind == Kind::Ratings && !layout.has(Field::User))
         {
             entries.push(format!("user = {user:?} on every row"));
         }
         for (field, column) in layout.fields() {
-            let rivals =
-                layout.rivals.iter().filter(|(rival, column)| *rival == field && !layout.reads(*column));
+            let rivals = layout
+                .rivals
+                .iter()
+                .filter(|(rival, column)| *rival == field && !layout.reads(*column));
             let rivals: Vec<String> = rivals.map(|(_, column)| phrase(*column)).collect();
-            let instead =
-                if rivals.is_empty() { String::new() } else { format!(" (not {})", listed(&rivals)) };
+            let instead = if rivals.is_empty() {
+                String::new()
+            } else {
+                format!(" (not {})", listed(&rivals))
+            };
             entries.push(format!("{} = {}{instead}", field.name(), phrase(column)));
 
-            let example =
-                sample.values(column).next().map_or(String::new(), |cell| cell.shown().into_owned());
-            self.fields.push(FieldSource { field, column: sample.label(column), example });
+            let example = sample
+                .values(column)
+                .next()
+                .map_or(String::new(), |cell| cell.shown().into_owned());
+            self.fields.push(FieldSource {
+                field,
+                column: sample.label(column),
+                example,
+            });
         }
 
         let is_unused = |&column: &usize| {
             !layout.reads(column)
-                && (!sample.names[column].spelled.is_empty() || sample.values(column).next().is_some())
+                && (!sample.names[column].spelled.is_empty()
+                    || sample.values(column).next().is_some())
         };
-        self.unused_columns = (0..sample.names.len()).filter(is_unused).map(phrase).collect();
+        self.unused_columns = (0..sample.names.len())
+            .filter(is_unused)
+            .map(phrase)
+            .collect();
         self.description = format!("{}; {}", self.format.name(), entries.join(", "));
         if !self.unused_columns.is_empty() {
             self.description += &format!("; unused: {}", listed(&self.unused_columns));

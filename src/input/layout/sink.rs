@@ -37,20 +37,39 @@ impl<'a> LayoutSink<'a> {
     pub fn new(source: &'a Source, reading: &'a Reading, builder: BatchBuilder<'a>) -> Self {
         let spellings = reading.watches_spellings.then(Spellings::default);
         let (operations, idle_keys) = (Layout::of_operations(), HashSet::default());
-        Self { source, reading, operations, builder, spellings, shape: None, idle_keys }
+        Self {
+            source,
+            reading,
+            operations,
+            builder,
+            spellings,
+            shape: None,
+            idle_keys,
+        }
     }
 
     /// Notes what holds for the source as a whole. Only the reader of its start does.
     pub fn introduce(&mut self) {
-        let Reading { description, early_times, unused_columns, .. } = self.reading;
+        let Reading {
+            description,
+            early_times,
+            unused_columns,
+            ..
+        } = self.reading;
         let (file, findings) = (&self.source.name, &mut self.builder.checked.findings);
-        findings.sources.push(SourceSummary { file: file.clone(), description: description.clone() });
+        findings.sources.push(SourceSummary {
+            file: file.clone(),
+            description: description.clone(),
+        });
 
         if let Some(complaint) = early_times {
             findings.note(Oddity::EarlyTimes, || complaint.clone());
         }
         if self.builder.options.is_request && !unused_columns.is_empty() {
-            let cause = format!("these fields are not known, and were ignored: {}", listed(unused_columns));
+            let cause = format!(
+                "these fields are not known, and were ignored: {}",
+                listed(unused_columns)
+            );
             findings.note(Oddity::UnknownField, || InputError::in_file(file, cause));
         }
         if let Charset::Detected(_) = self.charset() {
@@ -63,12 +82,18 @@ impl<'a> LayoutSink<'a> {
     }
 
     fn charset(&self) -> &'a Charset {
-        if let Format::Text(coding, _) = &self.reading.format { &coding.charset } else { &Charset::Utf8 }
+        if let Format::Text(coding, _) = &self.reading.format {
+            &coding.charset
+        } else {
+            &Charset::Utf8
+        }
     }
 
     /// These data sets are published in Latin-1, so finding it there is no news.
     fn is_latin1_family(&self) -> bool {
-        let Format::Text(_, TextFormat::Delimited(delimited)) = &self.reading.format else { return false };
+        let Format::Text(_, TextFormat::Delimited(delimited)) = &self.reading.format else {
+            return false;
+        };
         delimited.dialect.delimiter == Delimiter::Colons
             || matches!(
                 self.reading.layout.kind,
@@ -79,11 +104,15 @@ impl<'a> LayoutSink<'a> {
     fn note_legacy_text(&mut self) {
         let name = self.charset().guessed_name().unwrap_or("Windows-1252");
         let advice = || Advice::new("for another give").option("encoding", "NAME");
-        let cause = || Diagnostic::advised(format!("this is not UTF-8 and was read as {name}"), advice());
-        self.builder
-            .checked
-            .findings
-            .note(Oddity::LegacyText, || InputError::in_file(&self.source.name, cause()));
+        let cause = || {
+            Diagnostic::advised(
+                format!("this is not UTF-8 and was read as {name}"),
+                advice(),
+            )
+        };
+        self.builder.checked.findings.note(Oddity::LegacyText, || {
+            InputError::in_file(&self.source.name, cause())
+        });
     }
 
     fn is_idle_key(&mut self, key: &str) -> bool {
@@ -99,18 +128,29 @@ impl RowSink for LayoutSink<'_> {
     fn row(&mut self, line: u64, row: Result<&mut Cells, Diagnostic>) -> Result<(), Stop> {
         self.builder.line = line;
         let outcome = row.and_then(|cells| {
-            let layout = if cells.is_operation { &self.operations } else { &self.reading.layout };
+            let layout = if cells.is_operation {
+                &self.operations
+            } else {
+                &self.reading.layout
+            };
             if !cells.is_operation {
                 if self.reading.own_width == 0 {
                     return Err("the object is empty".into());
                 }
                 add_partition(cells, self.reading.own_width, &self.source.partition);
             }
-            RowReader { layout, cells, builder: &mut self.builder, spellings: &mut self.spellings }.read()
+            RowReader {
+                layout,
+                cells,
+                builder: &mut self.builder,
+                spellings: &mut self.spellings,
+            }
+            .read()
         });
 
         // Batches that were handed over cannot be taken back, so there the watch begins late.
-        if self.spellings.is_some() && !self.reading.watches_spellings && !self.builder.is_cutting() {
+        if self.spellings.is_some() && !self.reading.watches_spellings && !self.builder.is_cutting()
+        {
             return Err(Stop::WatchSpellings);
         }
         Ok(self.builder.end_row(outcome)?)
@@ -121,8 +161,10 @@ impl RowSink for LayoutSink<'_> {
     }
 
     fn raw_lines(&mut self, lines: RawLines<'_>) -> Result<Taken, Stop> {
-        let work_out =
-            || Shape::of(&self.reading.layout, &lines).filter(|_| !self.builder.options.avoids_fast_path);
+        let work_out = || {
+            Shape::of(&self.reading.layout, &lines)
+                .filter(|_| !self.builder.options.avoids_fast_path)
+        };
         let Some(shape) = self.shape.get_or_insert_with(work_out) else {
             return Ok(Taken::default());
         };
@@ -133,11 +175,17 @@ impl RowSink for LayoutSink<'_> {
         Ok(taken)
     }
 
-    fn surprise(&mut self, line: u64, surprise: Surprise<'_>) -> Result<Result<(), Diagnostic>, Stop> {
+    fn surprise(
+        &mut self,
+        line: u64,
+        surprise: Surprise<'_>,
+    ) -> Result<Result<(), Diagnostic>, Stop> {
         let is_unsurveyed = self.reading.survey == Survey::Head;
         match surprise {
             Surprise::NotUtf8 => match self.charset() {
-                Charset::StatedUtf8 => return Ok(Err("this is not UTF-8, though it was said to be".into())),
+                Charset::StatedUtf8 => {
+                    return Ok(Err("this is not UTF-8, though it was said to be".into()));
+                }
                 Charset::Utf8 if is_unsurveyed => return Err(Stop::SurveyWhole),
                 _ if self.is_latin1_family() => {}
                 _ => self.note_legacy_text(),

@@ -36,7 +36,8 @@ impl Spellings {
     /// Whether meeting the number with so many digits would teach nothing.
     #[inline]
     pub fn knows(&self, side: Side, number: u64, digits: usize) -> bool {
-        self.merge.is_some() || self.first[side as usize].get(&number) == Some(&Spelling::Digits(digits))
+        self.merge.is_some()
+            || self.first[side as usize].get(&number) == Some(&Spelling::Digits(digits))
     }
 
     /// `text` is `None` for a cell that is a number by its type.
@@ -53,12 +54,21 @@ impl Spellings {
         if self.merge.is_some() {
             return;
         }
-        let first = self.first[side as usize].entry(number).or_insert_with(|| spelling.clone());
+        let first = self.first[side as usize]
+            .entry(number)
+            .or_insert_with(|| spelling.clone());
         if *first != spelling {
             let [one, other] = [&*first, &spelling].map(|spelling| excerpt(&spelling.text(number)));
-            let text = format!("the {} ids {one} and {other} are read as one id", side.name());
-            let advice = Advice::new("to keep every id as it is spelled, give").option("ids", "text");
-            *self = Self { merge: Some(Diagnostic::advised(text, advice)), ..Self::default() };
+            let text = format!(
+                "the {} ids {one} and {other} are read as one id",
+                side.name()
+            );
+            let advice =
+                Advice::new("to keep every id as it is spelled, give").option("ids", "text");
+            *self = Self {
+                merge: Some(Diagnostic::advised(text, advice)),
+                ..Self::default()
+            };
         }
     }
 
@@ -68,7 +78,9 @@ impl Spellings {
         for (side, spellings) in [Side::User, Side::Title].into_iter().zip(later.first) {
             let mut spellings: Vec<_> = spellings.into_iter().collect();
             spellings.sort_unstable_by_key(|(number, _)| *number);
-            spellings.into_iter().for_each(|(number, spelling)| self.add(side, number, spelling));
+            spellings
+                .into_iter()
+                .for_each(|(number, spelling)| self.add(side, number, spelling));
         }
     }
 

@@ -21,33 +21,55 @@ pub(super) struct TimeCheck<'a> {
 impl TimeCheck<'_> {
     /// Returns a complaint if all the times fall at the start of 1970, and the user did not insist on them.
     pub fn settle(&self, layout: &mut Layout, options: &ReadOptions) -> Result<Option<InputError>> {
-        let Some(column) = layout.column(Field::Time) else { return Ok(None) };
+        let Some(column) = layout.column(Field::Time) else {
+            return Ok(None);
+        };
         let mut style = self.sample.time_style(column);
         style.order = options.date_order.or(style.order);
-        if style.order.is_none() && self.sample.values(column).any(|cell| times::order_shown(cell).is_some())
+        if style.order.is_none()
+            && self
+                .sample
+                .values(column)
+                .any(|cell| times::order_shown(cell).is_some())
         {
             style.order = self.find_in_column(column, |cell| times::order_shown(cell)?)?;
         }
 
         layout.time_style = style;
-        layout.has_modern_times =
-            self.sample.times(column).next().is_some_and(|(_, time)| time.is_some_and(times::is_modern));
+        layout.has_modern_times = self
+            .sample
+            .times(column)
+            .next()
+            .is_some_and(|(_, time)| time.is_some_and(times::is_modern));
 
-        let mut sampled = self.sample.times(column).filter_map(|(_, time)| time).peekable();
+        let mut sampled = self
+            .sample
+            .times(column)
+            .filter_map(|(_, time)| time)
+            .peekable();
         if layout.stated.contains(&Field::Time)
             || sampled.peek().is_none()
             || !sampled.all(times::is_near_zero)
         {
             return Ok(None);
         }
-        let is_real =
-            |cell: Cell<&str>| times::read(cell, style).is_ok_and(|moment| !times::is_near_zero(moment.time));
-        let has_real_time = self.find_in_column(column, |cell| is_real(cell).then_some(()))?.is_some();
-        Ok((!has_real_time).then(|| self.complain(column, style)).flatten())
+        let is_real = |cell: Cell<&str>| {
+            times::read(cell, style).is_ok_and(|moment| !times::is_near_zero(moment.time))
+        };
+        let has_real_time = self
+            .find_in_column(column, |cell| is_real(cell).then_some(()))?
+            .is_some();
+        Ok((!has_real_time)
+            .then(|| self.complain(column, style))
+            .flatten())
     }
 
     /// Looks past the sample, through the whole source if it must.
-    fn find_in_column<T>(&self, column: usize, find: impl Fn(Cell<&str>) -> Option<T>) -> Result<Option<T>> {
+    fn find_in_column<T>(
+        &self,
+        column: usize,
+        find: impl Fn(Cell<&str>) -> Option<T>,
+    ) -> Result<Option<T>> {
         let mut found = None;
         let mut visit = Visit(|_, cells: &mut Cells| {
             add_partition(cells, self.sample.own_width, &self.source.partition);
@@ -61,12 +83,22 @@ impl TimeCheck<'_> {
     }
 
     fn complain(&self, column: usize, style: TimeStyle) -> Option<InputError> {
-        let row = self.sample.rows.iter().find(|row| times::read(row.cells.get(column), style).is_ok())?;
+        let row = self
+            .sample
+            .rows
+            .iter()
+            .find(|row| times::read(row.cells.get(column), style).is_ok())?;
         let (cell, label) = (row.cells.get(column), self.sample.label(column));
 
         let (cause, advice) = if times::is_day_count(cell) {
-            let cause = format!("time {} looks like a spreadsheet's count of days", cell.shown());
-            (cause, Advice::new("format the column as dates and save it again, or give"))
+            let cause = format!(
+                "time {} looks like a spreadsheet's count of days",
+                cell.shown()
+            );
+            (
+                cause,
+                Advice::new("format the column as dates and save it again, or give"),
+            )
         } else {
             let cause = format!(
                 "time {} and all the others in column {label} fall at the start of 1970",
@@ -79,7 +111,13 @@ impl TimeCheck<'_> {
                     .words("or give"),
             )
         };
-        let advice = advice.option("columns", format!("time={label}")).words("to read it as Unix time");
-        Some(InputError::at_line(&self.source.name, row.line, Diagnostic::advised(cause, advice)))
+        let advice = advice
+            .option("columns", format!("time={label}"))
+            .words("to read it as Unix time");
+        Some(InputError::at_line(
+            &self.source.name,
+            row.line,
+            Diagnostic::advised(cause, advice),
+        ))
     }
 }

@@ -31,7 +31,11 @@ pub(super) fn factorise<S: Simd>(simd: S, gram: &mut Matrix, size: usize) {
         let diagonal = row[pivot].max(floor).sqrt();
         let kept = pivot as u32..size as u32;
         for (value, place) in row.iter_mut().zip(0..) {
-            *value = if kept.contains(&place) { *value * diagonal.recip() } else { 0.0 };
+            *value = if kept.contains(&place) {
+                *value * diagonal.recip()
+            } else {
+                0.0
+            };
         }
         row[pivot] = diagonal;
     }

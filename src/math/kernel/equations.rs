@@ -22,7 +22,13 @@ impl Equations {
     pub fn new(size: usize, columns: usize) -> Self {
         let matrix = |rows| Matrix::zeros(rows, columns);
         let gram = matrix(columns.next_multiple_of(LINE));
-        Self { arch: Arch::new(), size, gram, side: matrix(1), copies: matrix(TILE_ROWS) }
+        Self {
+            arch: Arch::new(),
+            size,
+            gram,
+            side: matrix(1),
+            copies: matrix(TILE_ROWS),
+        }
     }
 
     /// Starts again from `start`, or from zero.
@@ -40,8 +46,24 @@ impl Equations {
             type Output = ();
             #[inline(always)]
             fn with_simd<S: Simd>(self, simd: S) {
-                let Equations { size, gram, side, copies, .. } = self.0;
-                gram::gather(simd, Sums { size: *size, gram, side, copies }, self.1, self.2);
+                let Equations {
+                    size,
+                    gram,
+                    side,
+                    copies,
+                    ..
+                } = self.0;
+                gram::gather(
+                    simd,
+                    Sums {
+                        size: *size,
+                        gram,
+                        side,
+                        copies,
+                    },
+                    self.1,
+                    self.2,
+                );
             }
         }
         self.arch.dispatch(Gather(self, factors, terms));
@@ -55,7 +77,11 @@ impl Equations {
     pub fn objective(&self, x: &[f32]) -> f32 {
         let of_row = |place: usize| {
             let row = &self.gram.row(place)[..self.size];
-            let beyond: f32 = row[place + 1..].iter().zip(&x[place + 1..]).map(|(entry, x)| entry * x).sum();
+            let beyond: f32 = row[place + 1..]
+                .iter()
+                .zip(&x[place + 1..])
+                .map(|(entry, x)| entry * x)
+                .sum();
             x[place] * (row[place] * x[place] + 2.0 * (beyond - self.side.row(0)[place]))
         };
         (0..self.size).map(of_row).sum()
@@ -83,7 +109,13 @@ impl Equations {
                 if self.1 {
                     cholesky::factorise(simd, &mut self.0.gram, self.0.size);
                 }
-                cholesky::substitute(simd, &self.0.gram, self.0.size, self.0.side.values_mut(), self.2);
+                cholesky::substitute(
+                    simd,
+                    &self.0.gram,
+                    self.0.size,
+                    self.0.side.values_mut(),
+                    self.2,
+                );
             }
         }
         self.arch.dispatch(Solve(self, factorise, noise));
@@ -101,14 +133,33 @@ mod tests {
     #[test]
     fn the_vector_kernel_agrees_with_the_plain_one_and_solves_the_equations() {
         let mut random = seeded([7]);
-        for (size, count) in
-            [(1, 3), (8, 70), (10, 0), (10, 64), (13, 65), (16, 200), (24, 128), (33, 20), (64, 300)]
-        {
+        for (size, count) in [
+            (1, 3),
+            (8, 70),
+            (10, 0),
+            (10, 64),
+            (13, 65),
+            (16, 200),
+            (24, 128),
+            (33, 20),
+            (64, 300),
+        ] {
             let mut factors = Matrix::zeros(count, size);
-            (0..count).for_each(|row| factors.row_mut(row).fill_with(|| random.random_range(-1.0..1.0)));
-            let term = |row| Term { row, weight: 1.0 + (row % 3) as f32, target: (row % 5) as f32 };
+            (0..count).for_each(|row| {
+                factors
+                    .row_mut(row)
+                    .fill_with(|| random.random_range(-1.0..1.0))
+            });
+            let term = |row| Term {
+                row,
+                weight: 1.0 + (row % 3) as f32,
+                target: (row % 5) as f32,
+            };
             let solve = |arch| {
-                let mut equations = Equations { arch, ..Equations::new(size, size) };
+                let mut equations = Equations {
+                    arch,
+                    ..Equations::new(size, size)
+                };
                 equations.add_terms(&factors, (0..count as u32).map(term));
                 equations.add_to_diagonal(|_| 2.0);
                 equations.solve(None).to_vec()
@@ -118,10 +169,17 @@ mod tests {
                 assert!((vector[place] - plain[place]).abs() < 1e-3, "size {size}");
                 let pull = (0..count).map(|row| {
                     let (term, factors) = (term(row as u32), factors.row(row));
-                    let fitted: f32 = factors.iter().zip(&vector).map(|(left, right)| left * right).sum();
+                    let fitted: f32 = factors
+                        .iter()
+                        .zip(&vector)
+                        .map(|(left, right)| left * right)
+                        .sum();
                     factors[place] * (term.target - term.weight * fitted)
                 });
-                assert!((pull.sum::<f32>() - 2.0 * vector[place]).abs() < 1e-2, "size {size}");
+                assert!(
+                    (pull.sum::<f32>() - 2.0 * vector[place]).abs() < 1e-2,
+                    "size {size}"
+                );
             }
         }
     }

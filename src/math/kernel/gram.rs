@@ -25,7 +25,12 @@ struct Tile {
 impl Tile {
     #[inline(always)]
     fn refill(&mut self, terms: &mut impl Iterator<Item = Term>) {
-        self.len = self.terms.iter_mut().zip(terms).map(|(slot, term)| *slot = term).count();
+        self.len = self
+            .terms
+            .iter_mut()
+            .zip(terms)
+            .map(|(slot, term)| *slot = term)
+            .count();
     }
 
     /// Copies the rows, each times the root of its weight. If they have a spare column, the targets go there, and
@@ -40,15 +45,26 @@ impl Tile {
         size: usize,
         targets: &mut [f32],
     ) {
-        for ((copy, target), term) in copies.chunks_exact_mut(lines).zip(targets).zip(&self.terms[..self.len])
+        for ((copy, target), term) in copies
+            .chunks_exact_mut(lines)
+            .zip(targets)
+            .zip(&self.terms[..self.len])
         {
             let root = term.weight.sqrt();
-            for (copy, line) in copy.iter_mut().zip(&source[term.row as usize * lines..][..lines]) {
-                for (copy, &value) in vectors_mut::<S>(&mut copy.0).iter_mut().zip(vectors::<S>(&line.0)) {
+            for (copy, line) in copy
+                .iter_mut()
+                .zip(&source[term.row as usize * lines..][..lines])
+            {
+                for (copy, &value) in vectors_mut::<S>(&mut copy.0)
+                    .iter_mut()
+                    .zip(vectors::<S>(&line.0))
+                {
                     *copy = simd.mul_f32s(simd.splat_f32s(root), value);
                 }
             }
-            *bytemuck::cast_slice_mut(copy).get_mut(size).unwrap_or(target) = term.target / root;
+            *bytemuck::cast_slice_mut(copy)
+                .get_mut(size)
+                .unwrap_or(target) = term.target / root;
         }
     }
 }
@@ -64,8 +80,8 @@ struct Ahead<'a> {
 impl Ahead<'_> {
     #[inline(always)]
     fn fetch(&self, index: usize) {
-        let line =
-            self.tile.terms[index % TILE_ROWS].row as usize * (self.factors.stride() / LINE) + self.line;
+        let line = self.tile.terms[index % TILE_ROWS].row as usize * (self.factors.stride() / LINE)
+            + self.line;
         prefetch(self.factors.lines.as_ptr().wrapping_add(line));
     }
 }
@@ -85,38 +101,92 @@ pub(super) fn gather<S: Simd>(
     factors: &Matrix,
     mut terms: impl Iterator<Item = Term>,
 ) {
-    let Sums { gram, side, copies, size } = sums;
+    let Sums {
+        gram,
+        side,
+        copies,
+        size,
+    } = sums;
     let (stride, side) = (factors.stride(), side.values_mut());
-    let mut tile = Tile { terms: [Term { row: 0, weight: 0.0, target: 0.0 }; TILE_ROWS], len: 0 };
+    let mut tile = Tile {
+        terms: [Term {
+            row: 0,
+            weight: 0.0,
+            target: 0.0,
+        }; TILE_ROWS],
+        len: 0,
+    };
     let mut targets = [0.0; TILE_ROWS];
     tile.refill(&mut terms);
     for line in 0..stride / LINE {
-        (0..tile.len).for_each(|index| Ahead { factors, tile: &tile, line }.fetch(index));
+        (0..tile.len).for_each(|index| {
+            Ahead {
+                factors,
+                tile: &tile,
+                line,
+            }
+            .fetch(index)
+        });
     }
     while tile.len > 0 {
         // For a row of one line, the loop over lines would cost as much as the copying.
         match stride / LINE {
-            1 => tile.copy(simd, &factors.lines, &mut copies.lines, 1, size, &mut targets),
-            lines => tile.copy(simd, &factors.lines, &mut copies.lines, lines, size, &mut targets),
+            1 => tile.copy(
+                simd,
+                &factors.lines,
+                &mut copies.lines,
+                1,
+                size,
+                &mut targets,
+            ),
+            lines => tile.copy(
+                simd,
+                &factors.lines,
+                &mut copies.lines,
+                lines,
+                size,
+                &mut targets,
+            ),
         }
         let rows = &copies.values()[..tile.len * stride];
         if size == stride {
             for (column, sum) in vectors_mut::<S>(side).iter_mut().enumerate() {
-                *sum = weighted_sum(simd, *sum, rows, stride, column, |row, _| targets[row % TILE_ROWS]);
+                *sum = weighted_sum(simd, *sum, rows, stride, column, |row, _| {
+                    targets[row % TILE_ROWS]
+                });
             }
         }
         tile.refill(&mut terms);
-        add_outer_products(simd, gram.values_mut(), rows, size, &mut Ahead { factors, tile: &tile, line: 0 });
+        add_outer_products(
+            simd,
+            gram.values_mut(),
+            rows,
+            size,
+            &mut Ahead {
+                factors,
+                tile: &tile,
+                line: 0,
+            },
+        );
     }
     if size < stride {
-        for (side, row) in side[..size].iter_mut().zip(gram.values_mut().chunks_exact_mut(stride)) {
+        for (side, row) in side[..size]
+            .iter_mut()
+            .zip(gram.values_mut().chunks_exact_mut(stride))
+        {
             *side += std::mem::take(&mut row[size]);
         }
     }
 }
 
 #[inline(always)]
-fn add_outer_products<S: Simd>(simd: S, gram: &mut [f32], rows: &[f32], size: usize, ahead: &mut Ahead<'_>) {
+fn add_outer_products<S: Simd>(
+    simd: S,
+    gram: &mut [f32],
+    rows: &[f32],
+    size: usize,
+    ahead: &mut Ahead<'_>,
+) {
     if size <= 10 {
         for column in 0..=size / S::F32_LANES {
             if size.min((column + 1) * S::F32_LANES) <= 8 {
@@ -152,12 +222,19 @@ fn add_block<S: Simd, const ROWS: usize, const VECTORS: usize>(
 ) {
     let stride = ahead.factors.stride();
     let mut sums = [[simd.splat_f32s(0.0); VECTORS]; ROWS];
-    let wanted = if ahead.line * LINE < stride { ahead.tile.len } else { 0 };
+    let wanted = if ahead.line * LINE < stride {
+        ahead.tile.len
+    } else {
+        0
+    };
     for (index, row) in rows.chunks_exact(stride).enumerate() {
         if index < wanted {
             ahead.fetch(index);
         }
-        let (down, across) = (&row[top..top + ROWS], &vectors::<S>(row)[column..column + VECTORS]);
+        let (down, across) = (
+            &row[top..top + ROWS],
+            &vectors::<S>(row)[column..column + VECTORS],
+        );
         for (sums, &value) in sums.iter_mut().zip(down) {
             for (sum, &across) in sums.iter_mut().zip(across) {
                 *sum = simd.mul_add_e_f32s(simd.splat_f32s(value), across, *sum);

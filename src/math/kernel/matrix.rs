@@ -24,7 +24,10 @@ pub(crate) struct Matrix {
 
 impl Matrix {
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        Self { columns, lines: bytemuck::zeroed_vec(rows * columns.div_ceil(LINE)) }
+        Self {
+            columns,
+            lines: bytemuck::zeroed_vec(rows * columns.div_ceil(LINE)),
+        }
     }
 
     pub fn columns(&self) -> usize {

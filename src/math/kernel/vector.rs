@@ -33,8 +33,14 @@ pub(super) fn weighted_sum<S: Simd>(
 ) -> S::f32s {
     let (mut one, mut other) = (start, simd.splat_f32s(0.0));
     for (index, row) in rows.chunks_exact(stride).enumerate() {
-        (one, other) =
-            (other, simd.mul_add_e_f32s(simd.splat_f32s(weight(index, row)), vectors::<S>(row)[column], one));
+        (one, other) = (
+            other,
+            simd.mul_add_e_f32s(
+                simd.splat_f32s(weight(index, row)),
+                vectors::<S>(row)[column],
+                one,
+            ),
+        );
     }
     simd.add_f32s(one, other)
 }

@@ -24,7 +24,11 @@ pub(in crate::models) struct Als {
 }
 
 fn term(row: u32, rating: Rating) -> Term {
-    Term { row, weight: 1.0, target: f32::from(rating.0) * 0.01 }
+    Term {
+        row,
+        weight: 1.0,
+        target: f32::from(rating.0) * 0.01,
+    }
 }
 
 fn solve(
@@ -43,8 +47,16 @@ fn solve(
 }
 
 impl Predictor for Als {
-    fn train(data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Self> {
-        let (rank, reg) = (fit.training.rank.unwrap_or(RANK), fit.training.reg.unwrap_or(REG) as f32);
+    fn train(
+        data: &Dataset,
+        fit: &Fit<'_>,
+        mesh: &mut Mesh<'_>,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let (rank, reg) = (
+            fit.training.rank.unwrap_or(RANK),
+            fit.training.reg.unwrap_or(REG) as f32,
+        );
         let iterations = fit.training.iterations.unwrap_or(ITERATIONS);
         let _stage = progress.begin("training als", iterations as u64);
         let (mut users, mut titles) = Side::both(data, fit, rank, mesh)?;
@@ -54,7 +66,9 @@ impl Predictor for Als {
                 solve(
                     &mut equations,
                     others,
-                    entries.iter().map(|entry| term(entry.other, entry.rating())),
+                    entries
+                        .iter()
+                        .map(|entry| term(entry.other, entry.rating())),
                     reg,
                     row,
                 );
@@ -72,7 +86,9 @@ impl Predictor for Als {
         }
         let count = users.factors.len();
         let mean = |column| {
-            (0..count).map(|user| f64::from(users.factors.row(user)[column])).sum::<f64>()
+            (0..count)
+                .map(|user| f64::from(users.factors.row(user)[column]))
+                .sum::<f64>()
                 / count.max(1) as f64
         };
         Ok(Self {
@@ -83,13 +99,28 @@ impl Predictor for Als {
     }
 
     fn fold_in<'a>(&'a self, _: &'a TrainedOn, user: &'a Profile) -> Box<dyn Scorer + 'a> {
-        let terms = user.known.iter().map(|known| term(known.title, known.rating)).collect();
-        let folded = Folded::new(&self.titles, self.titles.columns(), terms, |equations, terms, row| {
-            solve(equations, &self.titles, terms.iter().copied(), self.reg, row);
-            if terms.is_empty() {
-                row.copy_from_slice(&self.mean_user);
-            }
-        });
+        let terms = user
+            .known
+            .iter()
+            .map(|known| term(known.title, known.rating))
+            .collect();
+        let folded = Folded::new(
+            &self.titles,
+            self.titles.columns(),
+            terms,
+            |equations, terms, row| {
+                solve(
+                    equations,
+                    &self.titles,
+                    terms.iter().copied(),
+                    self.reg,
+                    row,
+                );
+                if terms.is_empty() {
+                    row.copy_from_slice(&self.mean_user);
+                }
+            },
+        );
         Box::new(FactorScorer::from(folded))
     }
 

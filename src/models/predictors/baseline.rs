@@ -29,7 +29,11 @@ impl Predictor for Baseline {
     fn train(data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Self> {
         let (mut sums, mut yields) = (vec![0_i128; data.titles.len()], YieldCounter::default());
         for row in data.rows.rows() {
-            let mean = row.iter().map(|entry| entry.rating()).collect::<Totals>().average();
+            let mean = row
+                .iter()
+                .map(|entry| entry.rating())
+                .collect::<Totals>()
+                .average();
             for entry in row {
                 let rating = entry.rating().value();
                 sums[entry.other as usize] +=
@@ -38,15 +42,32 @@ impl Predictor for Baseline {
             yields.after(row.len(), mesh)?;
         }
         let shares = mesh.gather(sums)?;
-        let deviations = data.titles.totals.iter().enumerate().map(|(title, totals)| {
-            (shares.iter().map(|sums| sums[title]).sum::<i128>() / i128::from(totals.count)) as f64 * UNIT
-        });
-        Ok(Self { deviations: deviations.collect() })
+        let deviations = data
+            .titles
+            .totals
+            .iter()
+            .enumerate()
+            .map(|(title, totals)| {
+                (shares.iter().map(|sums| sums[title]).sum::<i128>() / i128::from(totals.count))
+                    as f64
+                    * UNIT
+            });
+        Ok(Self {
+            deviations: deviations.collect(),
+        })
     }
 
     fn fold_in<'a>(&'a self, trained: &'a TrainedOn, user: &'a Profile) -> Box<dyn Scorer + 'a> {
-        let totals = if user.totals.count > 0 { user.totals } else { trained.titles.overall };
-        Box::new(FromMean { deviations: &self.deviations, mean: totals.average(), scale: trained.scale })
+        let totals = if user.totals.count > 0 {
+            user.totals
+        } else {
+            trained.titles.overall
+        };
+        Box::new(FromMean {
+            deviations: &self.deviations,
+            mean: totals.average(),
+            scale: trained.scale,
+        })
     }
 }
 

@@ -64,7 +64,11 @@ fn activity(ratings: usize) -> f32 {
 
 /// How much a rating counts when a user is folded in. Tastes drift, so the latest count most.
 fn weight(known: &Known, timed: bool) -> f32 {
-    if timed { 0.3 + 0.8 * 0.5_f32.powf(known.age as f32 / 20.0) } else { 0.8 }
+    if timed {
+        0.3 + 0.8 * 0.5_f32.powf(known.age as f32 / 20.0)
+    } else {
+        0.8
+    }
 }
 
 fn gamma(shape: f64, rate: f64, random: &mut Random) -> f64 {
@@ -79,22 +83,34 @@ impl Prior {
         for row in (0..rows.len()).map(|row| rows.row(row)) {
             let activity = f64::from(row[rank + ACTIVITY]);
             (x, xx) = (x + activity, xx + activity * activity);
-            for (sums, &value) in sums.iter_mut().zip(row[..rank].iter().chain([&row[rank + BIAS]])) {
+            for (sums, &value) in sums
+                .iter_mut()
+                .zip(row[..rank].iter().chain([&row[rank + BIAS]]))
+            {
                 let value = f64::from(value);
-                *sums = [sums[0] + value, sums[1] + value * activity, sums[2] + value * value];
+                *sums = [
+                    sums[0] + value,
+                    sums[1] + value * activity,
+                    sums[2] + value * value,
+                ];
             }
         }
         let centre = x / count.max(1.0);
         let (level_weight, slope_weight) = (count + 1.0, xx - x * centre + 1.0);
         let prior = |[y, xy, yy]: [f64; 3]| {
             let (level, slope) = (y / level_weight, (xy - y * centre) / slope_weight);
-            let residue = (yy - level * level * level_weight - slope * slope * slope_weight).max(0.0);
+            let residue =
+                (yy - level * level * level_weight - slope * slope * slope_weight).max(0.0);
             let precision = gamma(0.5 + count / 2.0, 0.5 + residue / 2.0, random);
             let mut drawn = |mean: f64, weight: f64| {
                 mean + random.sample::<f64, _>(StandardNormal) / (weight * precision).sqrt()
             };
             let (level, slope) = (drawn(level, level_weight), drawn(slope, slope_weight));
-            Self { level: (level - slope * centre) as f32, slope: slope as f32, precision: precision as f32 }
+            Self {
+                level: (level - slope * centre) as f32,
+                slope: slope as f32,
+                precision: precision as f32,
+            }
         };
         sums.into_iter().map(prior).collect()
     }
@@ -109,10 +125,21 @@ impl Prior {
 
 impl Standard {
     fn of(data: &Dataset, mesh: &mut Mesh<'_>) -> Result<Self> {
-        let squares: i64 = data.rows.values.iter().map(|entry| i64::from(entry.rating().0).pow(2)).sum();
+        let squares: i64 = data
+            .rows
+            .values
+            .iter()
+            .map(|entry| i64::from(entry.rating().0).pow(2))
+            .sum();
         let squares = mesh.all_gather(squares)?.into_iter().sum::<i64>() as f64 / 1e4;
-        let (mean, count) = (data.titles.overall.average(), data.titles.overall.count.max(1) as f64);
-        Ok(Self { mean: mean as f32, deviation: (squares / count - mean * mean).max(1e-4).sqrt() as f32 })
+        let (mean, count) = (
+            data.titles.overall.average(),
+            data.titles.overall.count.max(1) as f64,
+        );
+        Ok(Self {
+            mean: mean as f32,
+            deviation: (squares / count - mean * mean).max(1e-4).sqrt() as f32,
+        })
     }
 
     /// What is left of a rating for this side to explain, once the other side's bias has had its say.
@@ -120,7 +147,11 @@ impl Standard {
     fn term(self, others: &Matrix, row: u32, rating: Rating, weight: f32) -> Term {
         let bias = others.row(row as usize)[others.columns() - EXTRA_COLUMNS + BIAS];
         let residue = (f32::from(rating.0) * 0.01 - self.mean) * self.deviation.recip() - bias;
-        Term { row, weight, target: weight * residue }
+        Term {
+            row,
+            weight,
+            target: weight * residue,
+        }
     }
 }
 
@@ -140,7 +171,11 @@ impl Sampler {
         number: usize,
         mesh: &mut Mesh<'_>,
     ) -> Result<Vec<Prior>> {
-        let (rank, standard, precision) = (others.columns() - EXTRA_COLUMNS, self.standard, self.precision);
+        let (rank, standard, precision) = (
+            others.columns() - EXTRA_COLUMNS,
+            self.standard,
+            self.precision,
+        );
         let mut priors = Prior::sample_all(&side.factors, &mut self.random);
         if number == 0 {
             // Biases start at zero, and a prior drawn from that would hold them there for many sweeps.
@@ -150,32 +185,50 @@ impl Sampler {
         let (mut data_alone, mut noise) = (equations.clone(), vec![0.0; rank + 1]);
         side.sweep(number, mesh, |_, entries, random, row| {
             let mut squares = 0.0;
-            let terms =
-                entries.iter().map(|entry| standard.term(others, entry.other, entry.rating(), precision));
+            let terms = entries
+                .iter()
+                .map(|entry| standard.term(others, entry.other, entry.rating(), precision));
             data_alone.reset(None);
-            data_alone.add_terms(others, terms.inspect(|term| squares += term.target * term.target));
+            data_alone.add_terms(
+                others,
+                terms.inspect(|term| squares += term.target * term.target),
+            );
             equations.reset(Some(&data_alone.gram));
-            equations.side.values_mut().copy_from_slice(data_alone.side.values());
+            equations
+                .side
+                .values_mut()
+                .copy_from_slice(data_alone.side.values());
             Prior::add_all(&priors, activity(entries.len()), &mut equations);
             noise.fill_with(|| random.sample(StandardNormal));
             let drawn = equations.solve(Some(&noise));
             row[..rank].copy_from_slice(&drawn[..rank]);
             (row[rank + ONE], row[rank + BIAS], row[rank + ACTIVITY]) =
                 (1.0, drawn[rank], activity(entries.len()));
-            row[rank + ERROR] = ((squares / precision + data_alone.objective(drawn)) / precision).max(0.0);
+            row[rank + ERROR] =
+                ((squares / precision + data_alone.objective(drawn)) / precision).max(0.0);
         })?;
-        let error: f64 =
-            (0..side.factors.len()).map(|row| f64::from(side.factors.row(row)[rank + ERROR])).sum();
-        let ratings: f64 =
-            (0..side.factors.len()).map(|row| f64::from(side.factors.row(row)[rank + ACTIVITY]).exp()).sum();
+        let error: f64 = (0..side.factors.len())
+            .map(|row| f64::from(side.factors.row(row)[rank + ERROR]))
+            .sum();
+        let ratings: f64 = (0..side.factors.len())
+            .map(|row| f64::from(side.factors.row(row)[rank + ACTIVITY]).exp())
+            .sum();
         self.precision = gamma(0.5 + ratings / 2.0, 0.5 + error / 2.0, &mut self.random) as f32;
         Ok(priors)
     }
 }
 
 impl Predictor for Bayes {
-    fn train(data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Self> {
-        let (rank, sweeps) = (fit.training.rank.unwrap_or(RANK), fit.training.iterations.unwrap_or(SWEEPS));
+    fn train(
+        data: &Dataset,
+        fit: &Fit<'_>,
+        mesh: &mut Mesh<'_>,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let (rank, sweeps) = (
+            fit.training.rank.unwrap_or(RANK),
+            fit.training.iterations.unwrap_or(SWEEPS),
+        );
         let _stage = progress.begin("training bayes", sweeps as u64);
         let standard = Standard::of(data, mesh)?;
         let (mut users, mut titles) = Side::both(data, fit, rank + EXTRA_COLUMNS, mesh)?;
@@ -184,21 +237,34 @@ impl Predictor for Bayes {
             titles.randomise(rank, 0.3, mesh)?;
         }
         (0..titles.factors.len()).for_each(|title| titles.factors.row_mut(title)[rank + ONE] = 1.0);
-        let mut sampler = Sampler { standard, precision: 1.0, random: seeded([fit.training.seed]) };
+        let mut sampler = Sampler {
+            standard,
+            precision: 1.0,
+            random: seeded([fit.training.seed]),
+        };
         // The first tenth or so only lets the chain settle.
         let block = (sweeps * 9 / 10 / KEPT).max(1);
         let settling = sweeps - block * (sweeps * 9 / 10).clamp(1, KEPT);
-        let (mut samples, mut sum) = (Vec::new(), Matrix::zeros(titles.factors.len(), rank + EXTRA_COLUMNS));
+        let (mut samples, mut sum) = (
+            Vec::new(),
+            Matrix::zeros(titles.factors.len(), rank + EXTRA_COLUMNS),
+        );
         for number in 0..sweeps {
             let user_priors = sampler.sweep(&mut users, &titles.factors, number, mesh)?;
             sampler.sweep(&mut titles, &users.factors, number, mesh)?;
             progress.advance(1);
-            let Some(since) = number.checked_sub(settling) else { continue };
+            let Some(since) = number.checked_sub(settling) else {
+                continue;
+            };
             for (sum, value) in sum.values_mut().iter_mut().zip(titles.factors.values()) {
                 *sum += value / block as f32;
             }
             if (since + 1) % block == 0 {
-                samples.push(Sample { titles: sum.clone(), user_priors, precision: sampler.precision });
+                samples.push(Sample {
+                    titles: sum.clone(),
+                    user_priors,
+                    precision: sampler.precision,
+                });
                 sum.values_mut().fill(0.0);
             }
         }
@@ -206,20 +272,40 @@ impl Predictor for Bayes {
     }
 
     fn fold_in<'a>(&'a self, _: &'a TrainedOn, user: &'a Profile) -> Box<dyn Scorer + 'a> {
-        let parts = self.samples.iter().map(|Sample { titles, user_priors, precision }| {
-            let rank = titles.columns() - EXTRA_COLUMNS;
-            let terms = user.known.iter().map(|known| {
-                self.standard.term(titles, known.title, known.rating, *precision * weight(known, user.timed))
-            });
-            Folded::new(titles, rank + 1, terms.collect(), |equations, terms, row| {
-                equations.add_terms(titles, terms.iter().copied());
-                Prior::add_all(user_priors, activity(terms.len()), equations);
-                row[..=rank].copy_from_slice(equations.solve(None));
-                row[rank + BIAS] = 1.0;
-            })
-        });
+        let parts = self.samples.iter().map(
+            |Sample {
+                 titles,
+                 user_priors,
+                 precision,
+             }| {
+                let rank = titles.columns() - EXTRA_COLUMNS;
+                let terms = user.known.iter().map(|known| {
+                    self.standard.term(
+                        titles,
+                        known.title,
+                        known.rating,
+                        *precision * weight(known, user.timed),
+                    )
+                });
+                Folded::new(
+                    titles,
+                    rank + 1,
+                    terms.collect(),
+                    |equations, terms, row| {
+                        equations.add_terms(titles, terms.iter().copied());
+                        Prior::add_all(user_priors, activity(terms.len()), equations);
+                        row[..=rank].copy_from_slice(equations.solve(None));
+                        row[rank + BIAS] = 1.0;
+                    },
+                )
+            },
+        );
         let gain = f64::from(self.standard.deviation) / self.samples.len() as f64;
-        Box::new(FactorScorer { parts: parts.collect(), offset: self.standard.mean.into(), gain })
+        Box::new(FactorScorer {
+            parts: parts.collect(),
+            offset: self.standard.mean.into(),
+            gain,
+        })
     }
 
     fn factors(&self) -> Option<&Matrix> {

@@ -24,10 +24,17 @@ impl<'a> Folded<'a> {
         terms: Vec<Term>,
         solve: impl FnOnce(&mut Equations, &[Term], &mut [f32]),
     ) -> Self {
-        let (mut equations, mut user) =
-            (Equations::new(size, titles.columns()), Matrix::zeros(1, titles.columns()));
+        let (mut equations, mut user) = (
+            Equations::new(size, titles.columns()),
+            Matrix::zeros(1, titles.columns()),
+        );
         solve(&mut equations, &terms, user.row_mut(0));
-        Self { titles, user, equations: equations.into(), terms }
+        Self {
+            titles,
+            user,
+            equations: equations.into(),
+            terms,
+        }
     }
 }
 
@@ -40,21 +47,33 @@ pub(in crate::models) struct FactorScorer<'a> {
 
 impl<'a> From<Folded<'a>> for FactorScorer<'a> {
     fn from(part: Folded<'a>) -> Self {
-        Self { parts: vec![part], offset: 0.0, gain: 1.0 }
+        Self {
+            parts: vec![part],
+            offset: 0.0,
+            gain: 1.0,
+        }
     }
 }
 
 impl Scorer for FactorScorer<'_> {
     fn score(&self, title: usize) -> f64 {
         let mut sum = [0.0];
-        self.parts.iter().for_each(|part| part.titles.add_products(title..title + 1, &part.user, &mut sum));
+        self.parts.iter().for_each(|part| {
+            part.titles
+                .add_products(title..title + 1, &part.user, &mut sum)
+        });
         self.offset + self.gain * sum[0]
     }
 
     fn score_all(&self, scores: &mut [f64]) {
         scores.fill(0.0);
-        self.parts.iter().for_each(|part| part.titles.add_products(0..scores.len(), &part.user, scores));
-        scores.iter_mut().for_each(|score| *score = self.offset + self.gain * *score);
+        self.parts.iter().for_each(|part| {
+            part.titles
+                .add_products(0..scores.len(), &part.user, scores)
+        });
+        scores
+            .iter_mut()
+            .for_each(|score| *score = self.offset + self.gain * *score);
     }
 
     /// The user's factors are linear in their ratings, so a score splits exactly into one share a rating

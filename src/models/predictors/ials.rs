@@ -34,14 +34,25 @@ fn default_reg(ratings: i64) -> f64 {
 }
 
 fn term(row: u32, alpha: f32) -> Term {
-    Term { row, weight: alpha, target: 1.0 + alpha }
+    Term {
+        row,
+        weight: alpha,
+        target: 1.0 + alpha,
+    }
 }
 
 fn shared_gram(factors: &Matrix, reg: f32, mesh: &mut Mesh<'_>) -> Result<Matrix> {
     let mut equations = Equations::new(factors.columns(), factors.columns());
     for start in (0..factors.len()).step_by(GRAM_BLOCK) {
         let rows = start as u32..factors.len().min(start + GRAM_BLOCK) as u32;
-        equations.add_terms(factors, rows.map(|row| Term { row, weight: 1.0, target: 0.0 }));
+        equations.add_terms(
+            factors,
+            rows.map(|row| Term {
+                row,
+                weight: 1.0,
+                target: 0.0,
+            }),
+        );
         mesh.yield_to_requests()?;
     }
     equations.add_to_diagonal(|_| reg.max(1e-3));
@@ -56,21 +67,36 @@ fn balance(titles: &mut Matrix, of_users: &Matrix, reg: f32, mesh: &mut Mesh<'_>
     let (rank, of_titles) = (titles.columns(), shared_gram(titles, reg, mesh)?);
     let mut sum = Equations::new(rank, rank);
     sum.reset(Some(of_users));
-    sum.gram.values_mut().iter_mut().zip(of_titles.values()).for_each(|(sum, value)| *sum += value);
+    sum.gram
+        .values_mut()
+        .iter_mut()
+        .zip(of_titles.values())
+        .for_each(|(sum, value)| *sum += value);
     sum.solve(None);
     let mut steps = Matrix::zeros(rank, rank);
     for column in 0..rank {
         let entry = |gram: &Matrix, row: usize| gram.row(row.min(column))[row.max(column)];
-        let half_gap: Vec<f32> =
-            (0..rank).map(|row| (entry(of_users, row) - entry(&of_titles, row)) / 2.0).collect();
-        steps.row_mut(column).copy_from_slice(sum.solve_again(&half_gap));
+        let half_gap: Vec<f32> = (0..rank)
+            .map(|row| (entry(of_users, row) - entry(&of_titles, row)) / 2.0)
+            .collect();
+        steps
+            .row_mut(column)
+            .copy_from_slice(sum.solve_again(&half_gap));
     }
-    let (mut old, mut moves, mut yields) = (Matrix::zeros(1, rank), vec![0.0; rank], YieldCounter::default());
+    let (mut old, mut moves, mut yields) = (
+        Matrix::zeros(1, rank),
+        vec![0.0; rank],
+        YieldCounter::default(),
+    );
     for title in 0..titles.len() {
         old.row_mut(0).copy_from_slice(titles.row(title));
         moves.fill(0.0);
         steps.add_products(0..rank, &old, &mut moves);
-        titles.row_mut(title).iter_mut().zip(&moves).for_each(|(factor, &by)| *factor += by as f32);
+        titles
+            .row_mut(title)
+            .iter_mut()
+            .zip(&moves)
+            .for_each(|(factor, &by)| *factor += by as f32);
         yields.after(rank, mesh)?;
     }
     Ok(())
@@ -90,7 +116,11 @@ fn sweep(
         equations.add_terms(others, entries.iter().map(|entry| term(entry.other, alpha)));
         row.copy_from_slice(equations.side.row(0));
         let solution = equations.solve(None);
-        let explained: f32 = row.iter().zip(solution).map(|(side, factor)| side * factor).sum();
+        let explained: f32 = row
+            .iter()
+            .zip(solution)
+            .map(|(side, factor)| side * factor)
+            .sum();
         loss += f64::from(1.0 + alpha) * entries.len() as f64 - f64::from(explained);
         row.copy_from_slice(solution);
     })?;
@@ -98,10 +128,20 @@ fn sweep(
 }
 
 impl Predictor for Ials {
-    fn train(data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Self> {
+    fn train(
+        data: &Dataset,
+        fit: &Fit<'_>,
+        mesh: &mut Mesh<'_>,
+        progress: &Progress,
+    ) -> Result<Self> {
         let training = &fit.training;
-        let (rank, iterations) = (training.rank.unwrap_or(RANK), training.iterations.unwrap_or(ITERATIONS));
-        let reg = training.reg.unwrap_or_else(|| default_reg(data.titles.overall.count)) as f32;
+        let (rank, iterations) = (
+            training.rank.unwrap_or(RANK),
+            training.iterations.unwrap_or(ITERATIONS),
+        );
+        let reg = training
+            .reg
+            .unwrap_or_else(|| default_reg(data.titles.overall.count)) as f32;
         let alpha = training.alpha.unwrap_or(ALPHA) as f32;
         let _stage = progress.begin("training ials", iterations as u64);
         let (mut users, mut titles) = Side::both(data, fit, rank, mesh)?;
@@ -119,9 +159,19 @@ impl Predictor for Ials {
             }
             progress.advance(1);
         }
-        let squares: f64 = users.factors.values().iter().map(|value| f64::from(value * value)).sum();
+        let squares: f64 = users
+            .factors
+            .values()
+            .iter()
+            .map(|value| f64::from(value * value))
+            .sum();
         let loss = mesh.all_gather(loss)?.iter().sum::<f64>() + f64::from(reg) * squares;
-        Ok(Self { shared: shared_gram(&titles.factors, reg, mesh)?, titles: titles.factors, alpha, loss })
+        Ok(Self {
+            shared: shared_gram(&titles.factors, reg, mesh)?,
+            titles: titles.factors,
+            alpha,
+            loss,
+        })
     }
 
     fn fold_in<'a>(&'a self, trained: &'a TrainedOn, user: &'a Profile) -> Box<dyn Scorer + 'a> {
@@ -130,15 +180,23 @@ impl Predictor for Ials {
             if liked {
                 term(known.title, self.alpha)
             } else {
-                Term { row: known.title, weight: 1e-6, target: 0.0 }
+                Term {
+                    row: known.title,
+                    weight: 1e-6,
+                    target: 0.0,
+                }
             }
         });
-        let folded =
-            Folded::new(&self.titles, self.titles.columns(), terms.collect(), |equations, terms, row| {
+        let folded = Folded::new(
+            &self.titles,
+            self.titles.columns(),
+            terms.collect(),
+            |equations, terms, row| {
                 equations.reset(Some(&self.shared));
                 equations.add_terms(&self.titles, terms.iter().copied());
                 row.copy_from_slice(equations.solve(None));
-            });
+            },
+        );
         Box::new(FactorScorer::from(folded))
     }
 

@@ -34,9 +34,16 @@ impl Predictor for TopRated {
     }
 
     fn fold_in<'a>(&'a self, trained: &'a TrainedOn, _: &'a Profile) -> Box<dyn Scorer + 'a> {
-        let needed = trained.training.min_ratings.unwrap_or(PopularRule::default().min_ratings);
+        let needed = trained
+            .training
+            .min_ratings
+            .unwrap_or(PopularRule::default().min_ratings);
         let score = move |totals: Totals| {
-            if totals.count as u64 >= needed { totals.average() } else { f64::NEG_INFINITY }
+            if totals.count as u64 >= needed {
+                totals.average()
+            } else {
+                f64::NEG_INFINITY
+            }
         };
         Box::new(ByTotals(&trained.titles.totals, score))
     }
@@ -48,6 +55,8 @@ impl Predictor for MostRated {
     }
 
     fn fold_in<'a>(&'a self, trained: &'a TrainedOn, _: &'a Profile) -> Box<dyn Scorer + 'a> {
-        Box::new(ByTotals(&trained.titles.totals, |totals: Totals| totals.count as f64))
+        Box::new(ByTotals(&trained.titles.totals, |totals: Totals| {
+            totals.count as f64
+        }))
     }
 }

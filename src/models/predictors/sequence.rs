@@ -50,8 +50,14 @@ type Histories = [std::sync::Arc<Ragged<u32>>];
 impl Occurrence {
     #[inline]
     fn window(self, histories: &Histories) -> (&[u32], &[u32]) {
-        let (titles, position) = (&histories[usize::from(self.worker)].values, self.position as usize);
-        (&titles[position - usize::from(self.before)..position], &titles[position + 1..][..self.after.into()])
+        let (titles, position) = (
+            &histories[usize::from(self.worker)].values,
+            self.position as usize,
+        );
+        (
+            &titles[position - usize::from(self.before)..position],
+            &titles[position + 1..][..self.after.into()],
+        )
     }
 }
 
@@ -63,17 +69,30 @@ fn occurrences(
     mesh: &mut Mesh<'_>,
 ) -> Result<Ragged<Occurrence>> {
     let mut rows = vec![u32::MAX; data.titles.len()];
-    own.iter().zip(0..).for_each(|(&title, row)| rows[title] = row);
-    let mut found = Ragged::scatter(own.iter().map(|&title| data.titles.totals[title].count as u64));
+    own.iter()
+        .zip(0..)
+        .for_each(|(&title, row)| rows[title] = row);
+    let mut found = Ragged::scatter(
+        own.iter()
+            .map(|&title| data.titles.totals[title].count as u64),
+    );
     let mut yields = YieldCounter::default();
     for (lists, worker) in histories.iter().zip(0..) {
         for span in (0..lists.len()).map(|user| lists.span(user)) {
             for position in span.clone() {
                 let row = rows[lists.values[position] as usize];
                 if row != u32::MAX {
-                    let [before, after] =
-                        [position - span.start, span.end - 1 - position].map(|room| room.min(WINDOW) as u8);
-                    found.push(row as usize, Occurrence { position: position as u32, worker, before, after });
+                    let [before, after] = [position - span.start, span.end - 1 - position]
+                        .map(|room| room.min(WINDOW) as u8);
+                    found.push(
+                        row as usize,
+                        Occurrence {
+                            position: position as u32,
+                            worker,
+                            before,
+                            after,
+                        },
+                    );
                 }
             }
             yields.after(span.len(), mesh)?;
@@ -86,7 +105,16 @@ fn occurrences(
 fn deal(data: &Dataset, workers: usize) -> Vec<Vec<usize>> {
     let mut titles: Vec<usize> = (0..data.titles.len()).collect();
     titles.sort_by_key(|&title| -data.titles.totals[title].count);
-    (0..workers).map(|worker| titles.iter().copied().skip(worker).step_by(workers).collect()).collect()
+    (0..workers)
+        .map(|worker| {
+            titles
+                .iter()
+                .copied()
+                .skip(worker)
+                .step_by(workers)
+                .collect()
+        })
+        .collect()
 }
 
 struct Counter {
@@ -101,9 +129,18 @@ impl Counter {
     fn count(&mut self, occurrences: &[Occurrence], histories: &Histories) {
         // Reading the ends of several windows first lets their cache misses overlap.
         for group in occurrences.chunks(16) {
-            let ends = group.iter().map(|at| at.window(histories)).flat_map(|(before, after)| {
-                [before.first(), before.get(16), before.last(), after.get(16), after.last()]
-            });
+            let ends = group
+                .iter()
+                .map(|at| at.window(histories))
+                .flat_map(|(before, after)| {
+                    [
+                        before.first(),
+                        before.get(16),
+                        before.last(),
+                        after.get(16),
+                        after.last(),
+                    ]
+                });
             std::hint::black_box(ends.flatten().fold(0, |all, title| all ^ title));
             for (before, after) in group.iter().map(|at| at.window(histories)) {
                 for (&title, weight) in before.iter().zip(1 + (WINDOW - before.len()) as u32..) {
@@ -119,19 +156,30 @@ impl Counter {
 
     /// Empties the counts into the strongest neighbours, by title.
     fn strongest(&mut self, occurrences: &[Occurrence], histories: &Histories) -> &[Neighbour] {
-        let Self { counts, discounts, found } = self;
+        let Self {
+            counts,
+            discounts,
+            found,
+        } = self;
         let keep = |found: &mut Vec<Neighbour>| {
             let order = |left: &Neighbour, right: &Neighbour| {
-                right.strength.total_cmp(&left.strength).then(left.title.cmp(&right.title))
+                right
+                    .strength
+                    .total_cmp(&left.strength)
+                    .then(left.title.cmp(&right.title))
             };
-            let weakest = found.select_nth_unstable_by(NEIGHBOURS - 1, order).1.strength;
+            let weakest = found
+                .select_nth_unstable_by(NEIGHBOURS - 1, order)
+                .1
+                .strength;
             found.truncate(NEIGHBOURS);
             weakest
         };
         let (mut bar, titles) = (f32::MIN_POSITIVE, counts.len());
         found.clear();
         let mut visit = |title: u32| {
-            let strength = std::mem::take(&mut counts[title as usize]) as f32 * discounts[title as usize];
+            let strength =
+                std::mem::take(&mut counts[title as usize]) as f32 * discounts[title as usize];
             if strength >= bar {
                 found.push(Neighbour { title, strength });
                 if found.len() == 3 * NEIGHBOURS {
@@ -141,7 +189,9 @@ impl Counter {
         };
         if occurrences.len() * 2 * WINDOW < titles {
             let windows = occurrences.iter().map(|at| at.window(histories));
-            windows.for_each(|(before, after)| before.iter().chain(after).for_each(|&title| visit(title)));
+            windows.for_each(|(before, after)| {
+                before.iter().chain(after).for_each(|&title| visit(title))
+            });
         } else {
             (0..titles as u32).for_each(visit);
         }
@@ -156,14 +206,25 @@ impl Counter {
 impl Predictor for Sequence {
     const ORDER: Order = Order::ByTime;
 
-    fn train(data: &Dataset, _: &Fit<'_>, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Self> {
+    fn train(
+        data: &Dataset,
+        _: &Fit<'_>,
+        mesh: &mut Mesh<'_>,
+        progress: &Progress,
+    ) -> Result<Self> {
         let (histories, dealt) = (data.title_lists(mesh)?, deal(data, mesh.peers()));
         let own = &dealt[mesh.index()];
         let occurrences = occurrences(data, &histories, own, mesh)?;
         let _stage = progress.begin("training sequence", occurrences.values.len() as u64);
         let shrunk = |title: usize| data.titles.totals[title].count as f32 + SHRINKAGE;
-        let discounts = (0..data.titles.len()).map(|title| shrunk(title).powf(-0.25)).collect();
-        let mut counter = Counter { counts: vec![0; data.titles.len()], discounts, found: Vec::new() };
+        let discounts = (0..data.titles.len())
+            .map(|title| shrunk(title).powf(-0.25))
+            .collect();
+        let mut counter = Counter {
+            counts: vec![0; data.titles.len()],
+            discounts,
+            found: Vec::new(),
+        };
         let (mut rows, mut yields) = (Ragged::default(), YieldCounter::default());
         for (&title, occurrences) in own.iter().zip(occurrences.rows()) {
             for some in occurrences.chunks(2048) {
@@ -171,17 +232,29 @@ impl Predictor for Sequence {
                 yields.after(some.len() * 10 + 100, mesh)?;
             }
             let scale = (2.0 * (WINDOW + 1) as f32 * shrunk(title).sqrt()).recip();
-            let scaled =
-                |neighbour: &Neighbour| Neighbour { strength: neighbour.strength * scale, ..*neighbour };
-            rows.push_row(counter.strongest(occurrences, &histories).iter().map(scaled));
+            let scaled = |neighbour: &Neighbour| Neighbour {
+                strength: neighbour.strength * scale,
+                ..*neighbour
+            };
+            rows.push_row(
+                counter
+                    .strongest(occurrences, &histories)
+                    .iter()
+                    .map(scaled),
+            );
             progress.advance(occurrences.len() as u64);
         }
         let shares = mesh.gather(rows)?;
-        let mut lists: Vec<_> =
-            shares.iter().zip(&dealt).flat_map(|(rows, titles)| titles.iter().zip(rows.rows())).collect();
+        let mut lists: Vec<_> = shares
+            .iter()
+            .zip(&dealt)
+            .flat_map(|(rows, titles)| titles.iter().zip(rows.rows()))
+            .collect();
         lists.sort_unstable_by_key(|(title, _)| **title);
-        let mut neighbours =
-            Ragged::with_capacity(lists.len(), shares.iter().map(|rows| rows.values.len()).sum());
+        let mut neighbours = Ragged::with_capacity(
+            lists.len(),
+            shares.iter().map(|rows| rows.values.len()).sum(),
+        );
         for (_, list) in lists {
             neighbours.push_row(list.iter().copied());
             yields.after(list.len() / 8, mesh)?;
@@ -190,14 +263,23 @@ impl Predictor for Sequence {
     }
 
     fn fold_in<'a>(&'a self, trained: &'a TrainedOn, user: &'a Profile) -> Box<dyn Scorer + 'a> {
-        let liked =
-            user.known.iter().enumerate().rev().filter(|(_, known)| known.rating >= trained.scale.liked());
-        let sources = liked.zip(0..RECENT as u32).map(|((place, known), later)| Source {
-            place,
-            neighbours: self.neighbours.row(known.title as usize),
-            weight: 0.5_f64.powf(f64::from(later) / HALF_LIFE),
-        });
-        Box::new(Recent { sources: sources.collect(), known: user.known.len() })
+        let liked = user
+            .known
+            .iter()
+            .enumerate()
+            .rev()
+            .filter(|(_, known)| known.rating >= trained.scale.liked());
+        let sources = liked
+            .zip(0..RECENT as u32)
+            .map(|((place, known), later)| Source {
+                place,
+                neighbours: self.neighbours.row(known.title as usize),
+                weight: 0.5_f64.powf(f64::from(later) / HALF_LIFE),
+            });
+        Box::new(Recent {
+            sources: sources.collect(),
+            known: user.known.len(),
+        })
     }
 }
 
@@ -214,7 +296,11 @@ struct Recent<'a> {
 }
 
 fn or_no_opinion(score: f64) -> f64 {
-    if score > 0.0 { score } else { f64::NEG_INFINITY }
+    if score > 0.0 {
+        score
+    } else {
+        f64::NEG_INFINITY
+    }
 }
 
 impl Scorer for Recent<'_> {
@@ -234,8 +320,15 @@ impl Scorer for Recent<'_> {
 
     fn credit(&self, title: usize) -> Vec<f64> {
         let mut credit = vec![0.0; self.known];
-        for Source { place, neighbours, weight } in &self.sources {
-            if let Ok(found) = neighbours.binary_search_by_key(&title, |neighbour| neighbour.title as usize) {
+        for Source {
+            place,
+            neighbours,
+            weight,
+        } in &self.sources
+        {
+            if let Ok(found) =
+                neighbours.binary_search_by_key(&title, |neighbour| neighbour.title as usize)
+            {
                 credit[*place] = weight * f64::from(neighbours[found].strength);
             }
         }

@@ -34,7 +34,9 @@ impl Handshaker {
     fn dial(self, process: usize, address: &Address) {
         loop {
             let stream = address.resolve().and_then(|found| {
-                let tries = found.iter().map(|address| TcpStream::connect_timeout(address, DIAL_TIMEOUT));
+                let tries = found
+                    .iter()
+                    .map(|address| TcpStream::connect_timeout(address, DIAL_TIMEOUT));
                 let mut last = Err(std::io::ErrorKind::NotFound.into());
                 for outcome in tries {
                     last = outcome;
@@ -44,7 +46,9 @@ impl Handshaker {
                 }
                 last
             });
-            let outcome = stream.map_err(Refusal::from).and_then(|stream| self.greet(stream, End::Dialler));
+            let outcome = stream
+                .map_err(Refusal::from)
+                .and_then(|stream| self.greet(stream, End::Dialler));
             let is_final = !matches!(outcome, Err(Refusal::Stranger(_)));
             if self.attempts.send((Some(process), outcome)).is_err() || is_final {
                 return;
@@ -59,13 +63,18 @@ fn listen(membership: &Membership) -> Result<Option<TcpListener>> {
         return Ok(None);
     }
     let address = &membership.addresses[membership.process].text;
-    let listener =
-        TcpListener::bind(address).and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
-    listener.map(Some).map_err(|error| Error::Failed(format!("cannot listen on {address}: {error}")))
+    let listener = TcpListener::bind(address)
+        .and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
+    listener
+        .map(Some)
+        .map_err(|error| Error::Failed(format!("cannot listen on {address}: {error}")))
 }
 
 /// A connection to each other process and what it said of itself, by process.
-pub(super) fn meet_all(membership: &Membership, hello: &Hello) -> Result<Vec<Option<(TcpStream, Hello)>>> {
+pub(super) fn meet_all(
+    membership: &Membership,
+    hello: &Hello,
+) -> Result<Vec<Option<(TcpStream, Hello)>>> {
     let (own, count) = (membership.process, membership.addresses.len());
     let (attempts, outcomes) = channel();
     let handshaker = Handshaker {
@@ -82,25 +91,37 @@ pub(super) fn meet_all(membership: &Membership, hello: &Hello) -> Result<Vec<Opt
     let (mut hints, mut disagreement) = (vec![String::new(); count], None);
     let mut deadline = Instant::now() + membership.timeout;
     loop {
-        let missing: Vec<usize> =
-            (0..count).filter(|&process| process != own && peers[process].is_none()).collect();
+        let missing: Vec<usize> = (0..count)
+            .filter(|&process| process != own && peers[process].is_none())
+            .collect();
         if missing.is_empty() {
             return disagreement.map_or(Ok(peers), Err);
         }
         if Instant::now() >= deadline {
-            let names: Vec<_> =
-                missing.iter().map(|&process| membership.name_of(process) + &hints[process]).collect();
-            let late = format!("gave up after {:?} waiting for {}", membership.timeout, names.join(" and "));
+            let names: Vec<_> = missing
+                .iter()
+                .map(|&process| membership.name_of(process) + &hints[process])
+                .collect();
+            let late = format!(
+                "gave up after {:?} waiting for {}",
+                membership.timeout,
+                names.join(" and ")
+            );
             return Err(disagreement.unwrap_or(Error::Failed(late)));
         }
         // Each caller gets a thread, so a silent one holds nobody up.
         while let Some(Ok((stream, _))) = listener.as_ref().map(TcpListener::accept) {
             let handshaker = handshaker.clone();
             let _ = std::thread::Builder::new().spawn(move || {
-                handshaker.attempts.send((None, handshaker.greet(stream, End::Listener))).is_ok()
+                handshaker
+                    .attempts
+                    .send((None, handshaker.greet(stream, End::Listener)))
+                    .is_ok()
             });
         }
-        let Ok((dialled, outcome)) = outcomes.recv_timeout(RETRY) else { continue };
+        let Ok((dialled, outcome)) = outcomes.recv_timeout(RETRY) else {
+            continue;
+        };
         let name = |process: Option<usize>| {
             process
                 .filter(|&process| process < count)
@@ -109,19 +130,24 @@ pub(super) fn meet_all(membership: &Membership, hello: &Hello) -> Result<Vec<Opt
         let fault = match (dialled, outcome) {
             (_, Ok((stream, theirs))) => {
                 let (process, difference) = (theirs.process, hello.difference(&theirs));
-                let is_expected =
-                    missing.contains(&process) && dialled.map_or(process > own, |dialled| dialled == process);
+                let is_expected = missing.contains(&process)
+                    && dialled.map_or(process > own, |dialled| dialled == process);
                 if is_expected {
                     peers[process] = Some((stream, theirs));
                 }
-                let clash = (!is_expected)
-                    .then(|| format!("two processes were given -p {process}, or the host files differ"));
+                let clash = (!is_expected).then(|| {
+                    format!("two processes were given -p {process}, or the host files differ")
+                });
                 difference
                     .map(|difference| format!("{} differs in {difference}", name(Some(process))))
                     .or(clash)
             }
-            (_, Err(Refusal::Unintelligible)) => Some(format!("{} differs in its version", name(dialled))),
-            (Some(_), Err(Refusal::WrongSecret)) => Some(format!("{} has another secret", name(dialled))),
+            (_, Err(Refusal::Unintelligible)) => {
+                Some(format!("{} differs in its version", name(dialled)))
+            }
+            (Some(_), Err(Refusal::WrongSecret)) => {
+                Some(format!("{} has another secret", name(dialled)))
+            }
             (None, Err(Refusal::WrongSecret)) => {
                 hints[own..].fill(", and turned away a caller with another secret".into());
                 None

@@ -34,16 +34,26 @@ impl Membership {
         let hello = Hello::new(&self, workers);
         let peers = connect::meet_all(&self, &hello)?;
         let paths = LocalPaths::new(
-            peers[0].as_ref().map_or(&hello.inputs, |(_, leader)| &leader.inputs),
+            peers[0]
+                .as_ref()
+                .map_or(&hello.inputs, |(_, leader)| &leader.inputs),
             &hello.inputs,
         );
-        let broken = |error: std::io::Error| Error::Failed(format!("the cluster could not start: {error}"));
+        let broken =
+            |error: std::io::Error| Error::Failed(format!("the cluster could not start: {error}"));
         let link = |(process, peer): (usize, Option<_>)| {
-            peer.map(|(stream, _)| Link::new(stream, self.name_of(process), failure)).transpose()
+            peer.map(|(stream, _)| Link::new(stream, self.name_of(process), failure))
+                .transpose()
         };
-        let links = peers.into_iter().enumerate().map(link).collect::<Result<Vec<_>, _>>().map_err(broken)?;
+        let links = peers
+            .into_iter()
+            .enumerate()
+            .map(link)
+            .collect::<Result<Vec<_>, _>>()
+            .map_err(broken)?;
         let hooks = Hooks::default();
-        let local = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), hooks.spill.clone());
+        let local =
+            ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), hooks.spill.clone());
         let (builders, guard) =
             initialize_networking_from_sockets(local, links.clone(), self.process, workers, hooks)
                 .map_err(broken)?;
@@ -52,7 +62,11 @@ impl Membership {
             links: links.into_iter().flatten().collect(),
             guard,
         };
-        Ok((builders.into_iter().map(AllocatorBuilder::Tcp).collect(), connections, paths))
+        Ok((
+            builders.into_iter().map(AllocatorBuilder::Tcp).collect(),
+            connections,
+            paths,
+        ))
     }
 }
 
@@ -66,7 +80,9 @@ impl Connections {
     /// Tells the peers of a failure, or else waits until all have said goodbye.
     pub fn close(self, failure: &FailureFlag) {
         if let Some(cause) = failure.cause() {
-            self.links.iter().for_each(|link| link.abort(&self.own_name, cause));
+            self.links
+                .iter()
+                .for_each(|link| link.abort(&self.own_name, cause));
             // Its threads never end once a link has failed.
             return std::mem::forget(self.guard);
         }

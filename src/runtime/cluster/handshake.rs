@@ -50,22 +50,47 @@ impl Hello {
         };
         let setting = |(name, _): &(String, String)| {
             let value = |hello: &Self| {
-                hello.settings.iter().find(|(other, _)| other == name).map(|(_, value)| value.clone())
+                hello
+                    .settings
+                    .iter()
+                    .find(|(other, _)| other == name)
+                    .map(|(_, value)| value.clone())
             };
             differs(&format!("its settings: {name}"), &|hello| {
                 value(hello).unwrap_or_else(|| "not given".into())
             })
         };
         differs("its version", &|hello| hello.version.clone())
-            .or_else(|| differs("the number of processes (-n)", &|hello| hello.processes.to_string()))
-            .or_else(|| differs("the number of workers (-w)", &|hello| hello.workers.to_string()))
-            .or_else(|| self.settings.iter().chain(&theirs.settings).find_map(setting))
+            .or_else(|| {
+                differs("the number of processes (-n)", &|hello| {
+                    hello.processes.to_string()
+                })
+            })
+            .or_else(|| {
+                differs("the number of workers (-w)", &|hello| {
+                    hello.workers.to_string()
+                })
+            })
+            .or_else(|| {
+                self.settings
+                    .iter()
+                    .chain(&theirs.settings)
+                    .find_map(setting)
+            })
             .or_else(|| self.inputs.difference(&theirs.inputs))
     }
 }
 
 fn layout() -> String {
-    format!("{}-bit, {}-endian", usize::BITS, if cfg!(target_endian = "big") { "big" } else { "little" })
+    format!(
+        "{}-bit, {}-endian",
+        usize::BITS,
+        if cfg!(target_endian = "big") {
+            "big"
+        } else {
+            "little"
+        }
+    )
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -93,7 +118,12 @@ fn read_array<const N: usize>(stream: &mut TcpStream) -> io::Result<[u8; N]> {
     stream.read_exact(&mut bytes).map(|()| bytes)
 }
 
-pub(super) fn shake(stream: &mut TcpStream, end: End, secret: &str, own: &Hello) -> Result<Hello, Refusal> {
+pub(super) fn shake(
+    stream: &mut TcpStream,
+    end: End,
+    secret: &str,
+    own: &Hello,
+) -> Result<Hello, Refusal> {
     stream.set_nodelay(true)?;
     stream.set_read_timeout(Some(STEP_TIMEOUT))?;
     stream.set_write_timeout(Some(STEP_TIMEOUT))?;
@@ -107,12 +137,18 @@ pub(super) fn shake(stream: &mut TcpStream, end: End, secret: &str, own: &Hello)
     let proof = |by: End, first: &[u8], second: &[u8]| {
         let mac = Hmac::<Sha256>::new_from_slice(secret.as_bytes()).map_err(io::Error::other)?;
         io::Result::Ok(
-            mac.chain_update([u8::from(by == End::Dialler)]).chain_update(first).chain_update(second),
+            mac.chain_update([u8::from(by == End::Dialler)])
+                .chain_update(first)
+                .chain_update(second),
         )
     };
     let answer = proof(end, &challenge, &theirs)?.finalize().into_bytes();
     let verify = |other: End, stream: &mut TcpStream| {
-        io::Result::Ok(proof(other, &theirs, &challenge)?.verify_slice(&read_array::<32>(stream)?).is_ok())
+        io::Result::Ok(
+            proof(other, &theirs, &challenge)?
+                .verify_slice(&read_array::<32>(stream)?)
+                .is_ok(),
+        )
     };
     // The listener proves nothing to a caller who has not, so it gives a guesser nothing to test against.
     let is_proved = if end == End::Dialler {
@@ -147,7 +183,11 @@ fn receive_hello(stream: &mut TcpStream) -> io::Result<Vec<u8>> {
     let length = u32::from_le_bytes(read_array(stream)?).min(MAX_HELLO_BYTES);
     let mut text = Vec::new();
     stream.take(length.into()).read_to_end(&mut text)?;
-    if text.len() < length as usize { Err(io::ErrorKind::UnexpectedEof.into()) } else { Ok(text) }
+    if text.len() < length as usize {
+        Err(io::ErrorKind::UnexpectedEof.into())
+    } else {
+        Ok(text)
+    }
 }
 
 #[cfg(test)]
@@ -157,9 +197,29 @@ mod tests {
     #[test]
     fn another_version_is_named_before_any_other_difference() {
         let (settings, inputs) = (Vec::new(), Inputs::Files(Vec::new()));
-        let ours = Hello { version: "1.0".into(), process: 0, processes: 2, workers: 1, settings, inputs };
-        let theirs = Hello { version: "2.0".into(), workers: 4, ..ours.clone() };
-        assert_eq!(ours.difference(&theirs).as_deref(), Some("its version: 2.0 there, 1.0 here"));
-        assert_eq!(ours.difference(&Hello { process: 1, ..ours.clone() }), None);
+        let ours = Hello {
+            version: "1.0".into(),
+            process: 0,
+            processes: 2,
+            workers: 1,
+            settings,
+            inputs,
+        };
+        let theirs = Hello {
+            version: "2.0".into(),
+            workers: 4,
+            ..ours.clone()
+        };
+        assert_eq!(
+            ours.difference(&theirs).as_deref(),
+            Some("its version: 2.0 there, 1.0 here")
+        );
+        assert_eq!(
+            ours.difference(&Hello {
+                process: 1,
+                ..ours.clone()
+            }),
+            None
+        );
     }
 }

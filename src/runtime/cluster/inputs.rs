@@ -24,7 +24,11 @@ impl Fingerprint {
             crc.update(&buffer[..count]);
             bytes += count as u64;
         }
-        Ok(Self { path: path.to_string_lossy().into_owned(), bytes, crc32: crc.finalize() })
+        Ok(Self {
+            path: path.to_string_lossy().into_owned(),
+            bytes,
+            crc32: crc.finalize(),
+        })
     }
 }
 
@@ -38,7 +42,9 @@ pub(crate) enum Inputs {
 impl Inputs {
     pub fn of<'a>(sources: impl Iterator<Item = &'a Source>) -> Result<Self> {
         let mut seen = HashSet::default();
-        let paths = sources.filter_map(Source::shared_path).filter(|path| seen.insert(*path));
+        let paths = sources
+            .filter_map(Source::shared_path)
+            .filter(|path| seen.insert(*path));
         let read = |path: &Path| {
             Fingerprint::of(path).map_err(|error| InputError::in_file(path.display(), error).into())
         };
@@ -46,13 +52,18 @@ impl Inputs {
     }
 
     fn files(&self) -> &[Fingerprint] {
-        if let Self::Files(files) = self { files } else { &[] }
+        if let Self::Files(files) = self {
+            files
+        } else {
+            &[]
+        }
     }
 
     /// How a peer's inputs differ from these.
     pub(super) fn difference(&self, theirs: &Self) -> Option<String> {
-        if let Some(Self::Unreadable(cause)) =
-            [theirs, self].into_iter().find(|inputs| matches!(inputs, Self::Unreadable(_)))
+        if let Some(Self::Unreadable(cause)) = [theirs, self]
+            .into_iter()
+            .find(|inputs| matches!(inputs, Self::Unreadable(_)))
         {
             return Some(format!("its input files: {cause}"));
         }
@@ -92,7 +103,10 @@ impl LocalPaths {
     }
 
     pub fn all_can_read(&self, source: &Source) -> bool {
-        source.is_in_memory() || source.shared_path().is_some_and(|path| self.0.contains_key(path))
+        source.is_in_memory()
+            || source
+                .shared_path()
+                .is_some_and(|path| self.0.contains_key(path))
     }
 
     pub fn localise(&self, source: &mut Source) {

@@ -43,14 +43,20 @@ impl Link {
     pub fn new(stream: TcpStream, peer: String, failure: &FailureFlag) -> io::Result<Self> {
         stream.set_read_timeout(Some(SILENCE))?;
         let reader = (BufReader::new(stream.try_clone()?), 0).into();
-        let link =
-            Self(Arc::new(Shared { peer, failure: failure.clone(), writer: Some(stream).into(), reader }));
+        let link = Self(Arc::new(Shared {
+            peer,
+            failure: failure.clone(),
+            writer: Some(stream).into(),
+            reader,
+        }));
         let beating = link.clone();
-        std::thread::Builder::new().name("reelflow-heartbeat".into()).spawn(move || {
-            while send(&mut beating.writer(), Frame::Data, &[]) {
-                std::thread::sleep(HEARTBEAT);
-            }
-        })?;
+        std::thread::Builder::new()
+            .name("reelflow-heartbeat".into())
+            .spawn(move || {
+                while send(&mut beating.writer(), Frame::Data, &[]) {
+                    std::thread::sleep(HEARTBEAT);
+                }
+            })?;
         Ok(link)
     }
 
@@ -67,7 +73,11 @@ impl Link {
             format!("{own_name} failed: {cause}")
         };
         std::thread::spawn(move || {
-            done.send(send(&mut link.writer().take(), Frame::Abort, message.as_bytes()))
+            done.send(send(
+                &mut link.writer().take(),
+                Frame::Abort,
+                message.as_bytes(),
+            ))
         });
         let _ = sent.recv_timeout(Duration::from_millis(200));
     }
@@ -76,7 +86,10 @@ impl Link {
     fn receive(&self, buffer: &mut [u8]) -> Result<usize, String> {
         let lost = |error: io::Error| match error.kind() {
             io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut => {
-                format!("{} has been silent for {SILENCE:?}: it is frozen or cut off", self.0.peer)
+                format!(
+                    "{} has been silent for {SILENCE:?}: it is frozen or cut off",
+                    self.0.peer
+                )
             }
             _ => format!("{} has gone: the connection was lost", self.0.peer),
         };

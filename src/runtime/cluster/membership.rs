@@ -19,11 +19,14 @@ impl Address {
     }
 
     pub(super) fn host(&self) -> &str {
-        self.text.rsplit_once(':').map_or(&self.text, |(host, _)| host)
+        self.text
+            .rsplit_once(':')
+            .map_or(&self.text, |(host, _)| host)
     }
 
     pub(super) fn is_loopback(&self) -> bool {
-        self.resolve().is_ok_and(|found| found.iter().all(|address| address.ip().is_loopback()))
+        self.resolve()
+            .is_ok_and(|found| found.iter().all(|address| address.ip().is_loopback()))
     }
 }
 
@@ -41,7 +44,10 @@ pub(crate) struct Membership {
 impl Membership {
     pub fn processes_on_this_host(&self) -> usize {
         let own = self.addresses[self.process].host();
-        self.addresses.iter().filter(|address| address.host() == own).count()
+        self.addresses
+            .iter()
+            .filter(|address| address.host() == own)
+            .count()
     }
 
     pub(super) fn name_of(&self, process: usize) -> String {

@@ -30,26 +30,37 @@ struct Draft {
 
 impl Catalogue {
     pub fn new(lists_rated_ids: bool) -> Self {
-        Self { lists_rated_ids, records: HashMap::default() }
+        Self {
+            lists_rated_ids,
+            records: HashMap::default(),
+        }
     }
 
     /// What a checkpoint needs of the catalogue. It is cheap to take, and is turned into changes off the leader.
     pub fn snapshot(&self) -> impl Iterator<Item = TitleChange> + Send + use<> {
-        let records: Vec<(Id, Record)> =
-            self.records.iter().map(|(id, record)| (id.clone(), record.clone())).collect();
-        records.into_iter().flat_map(|(id, Record { entry, tags })| {
-            let entry = entry.map(|entry| match entry {
-                Entry::Listed(title) => TitleChange::Set(Title::clone(&title)),
-                Entry::Removed => TitleChange::Remove(id.clone()),
-            });
-            entry
-                .into_iter()
-                .chain((0..tags.len()).map(move |place| TitleChange::Tag(id.clone(), tags[place].clone())))
-        })
+        let records: Vec<(Id, Record)> = self
+            .records
+            .iter()
+            .map(|(id, record)| (id.clone(), record.clone()))
+            .collect();
+        records
+            .into_iter()
+            .flat_map(|(id, Record { entry, tags })| {
+                let entry = entry.map(|entry| match entry {
+                    Entry::Listed(title) => TitleChange::Set(Title::clone(&title)),
+                    Entry::Removed => TitleChange::Remove(id.clone()),
+                });
+                entry.into_iter().chain(
+                    (0..tags.len())
+                        .map(move |place| TitleChange::Tag(id.clone(), tags[place].clone())),
+                )
+            })
     }
 
     pub fn entries(&self) -> impl Iterator<Item = (&Id, &Entry)> {
-        self.records.iter().filter_map(|(id, record)| Some((id, record.entry.as_ref()?)))
+        self.records
+            .iter()
+            .filter_map(|(id, record)| Some((id, record.entry.as_ref()?)))
     }
 
     /// Applies all the changes or none, and returns the entries that left (-1) and entered (1), by id.
@@ -61,20 +72,29 @@ impl Catalogue {
         changes.sort_by(|left, right| left.id().cmp(right.id()));
         let (mut changes, mut records) = (changes.into_iter().peekable(), Vec::new());
         while let Some(id) = changes.peek().map(|change| change.id().clone()) {
-            let draft = self.draft(std::iter::from_fn(|| changes.next_if(|change| *change.id() == id)));
+            let draft = self.draft(std::iter::from_fn(|| {
+                changes.next_if(|change| *change.id() == id)
+            }));
             let record = self.revised(&id, draft, tags_file)?;
             records.push((id, record));
         }
-        self.records.reserve(records.len().saturating_sub(self.records.len()));
+        self.records
+            .reserve(records.len().saturating_sub(self.records.len()));
         let mut differences = Vec::with_capacity(records.len());
         for (id, record) in records {
             let new = record.entry.clone();
             let is_blank = new.is_none() && record.tags.is_empty();
-            let old =
-                if is_blank { self.records.remove(&id) } else { self.records.insert(id.clone(), record) };
+            let old = if is_blank {
+                self.records.remove(&id)
+            } else {
+                self.records.insert(id.clone(), record)
+            };
             let entries = [(old.and_then(|old| old.entry), -1), (new, 1)];
-            differences
-                .extend(entries.into_iter().filter_map(|(entry, diff)| Some((id.clone(), entry?, diff))));
+            differences.extend(
+                entries
+                    .into_iter()
+                    .filter_map(|(entry, diff)| Some((id.clone(), entry?, diff))),
+            );
         }
         Ok(differences)
     }
@@ -85,9 +105,14 @@ impl Catalogue {
             match change {
                 TitleChange::Set(mut title) => {
                     // An update that gives the id as a number does not take away the titles file's leading zeros.
-                    let before =
-                        draft.title.as_ref().map_or_else(|| self.listing(title.id()), Option::as_ref);
-                    title.label.padded_id = title.label.padded_id.or_else(|| before?.label.padded_id.clone());
+                    let before = draft
+                        .title
+                        .as_ref()
+                        .map_or_else(|| self.listing(title.id()), Option::as_ref);
+                    title.label.padded_id = title
+                        .label
+                        .padded_id
+                        .or_else(|| before?.label.padded_id.clone());
                     draft.title = Some(Some(title));
                 }
                 TitleChange::Remove(_) => draft.title = Some(None),
@@ -115,8 +140,11 @@ impl Catalogue {
                 if !tags.is_empty() {
                     let genres: HashSet<Keyword> =
                         title.genres.iter().map(|genre| fold_case(genre)).collect();
-                    title.tags =
-                        tags.iter().filter(|tag| !genres.contains(&fold_case(tag))).cloned().collect();
+                    title.tags = tags
+                        .iter()
+                        .filter(|tag| !genres.contains(&fold_case(tag)))
+                        .cloned()
+                        .collect();
                 }
                 Some(Entry::Listed(title.into()))
             }

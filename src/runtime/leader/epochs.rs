@@ -7,7 +7,8 @@ use super::state::Leader;
 use crate::domain::{Id, TitleChange};
 use crate::error::Result;
 use crate::input::{
-    CheckedBatch, Findings, Joined, Piece, PieceReport, Precautions, ReadOptions, Role, Source, join, plan,
+    CheckedBatch, Findings, Joined, Piece, PieceReport, Precautions, ReadOptions, Role, Source,
+    join, plan,
 };
 use crate::mesh::LEADER;
 use crate::runtime::report::EpochReport;
@@ -39,7 +40,11 @@ impl Leader {
         });
         // This frees a store's blocks before the load's peak.
         let tags = sources.into_iter().find(|source| source.role == Role::Tags);
-        self.finish_batch(staged, tags.as_ref().map_or("batch", |source| &source.name), started)
+        self.finish_batch(
+            staged,
+            tags.as_ref().map_or("batch", |source| &source.name),
+            started,
+        )
     }
 
     /// Makes one epoch of a batch that has been read already.
@@ -52,11 +57,16 @@ impl Leader {
     fn stage_last(
         &mut self,
         mut staged: Staged,
-        CheckedBatch { mut batch, findings }: CheckedBatch,
+        CheckedBatch {
+            mut batch,
+            findings,
+        }: CheckedBatch,
     ) -> Staged {
         staged.findings.merge(findings);
         staged.titles.append(&mut batch.titles);
-        staged.wide_ids.extend_from_slice(batch.dictionary.wide_ids());
+        staged
+            .wide_ids
+            .extend_from_slice(batch.dictionary.wide_ids());
         self.worker.staged.push((usize::MAX, batch));
         staged
     }
@@ -87,10 +97,17 @@ impl Leader {
             match join(sources, &mut precautions, &mut reports)? {
                 Joined::TryAgain => {}
                 Joined::Whole(findings) => {
-                    let (titles, wide_ids): (Vec<_>, Vec<_>) =
-                        reports.into_iter().map(|report| (report.titles, report.wide_ids)).unzip();
-                    let (titles, wide_ids) = (titles.into_iter().flatten(), wide_ids.into_iter().flatten());
-                    return Ok(Staged { findings, titles: titles.collect(), wide_ids: wide_ids.collect() });
+                    let (titles, wide_ids): (Vec<_>, Vec<_>) = reports
+                        .into_iter()
+                        .map(|report| (report.titles, report.wide_ids))
+                        .unzip();
+                    let (titles, wide_ids) =
+                        (titles.into_iter().flatten(), wide_ids.into_iter().flatten());
+                    return Ok(Staged {
+                        findings,
+                        titles: titles.collect(),
+                        wide_ids: wide_ids.collect(),
+                    });
                 }
             }
             self.discard()?;
@@ -98,13 +115,28 @@ impl Leader {
     }
 
     /// Gives each piece to the least loaded worker that can open it, and returns the reports in input order.
-    fn read_pieces(&mut self, pieces: Vec<Piece>, options: &ReadOptions) -> Result<Vec<PieceReport>> {
+    fn read_pieces(
+        &mut self,
+        pieces: Vec<Piece>,
+        options: &ReadOptions,
+    ) -> Result<Vec<PieceReport>> {
         let (workers, local) = (self.worker.mesh.peers(), self.workers_per_process());
         let (mut shares, mut loads) = (vec![Vec::new(); workers], vec![0; workers]);
         for (place, piece) in pieces.into_iter().enumerate() {
-            let readers =
-                if self.worker.context.process.paths.all_can_read(&piece.source) { workers } else { local };
-            let reader = (0..readers).min_by_key(|&worker| loads[worker]).unwrap_or(LEADER);
+            let readers = if self
+                .worker
+                .context
+                .process
+                .paths
+                .all_can_read(&piece.source)
+            {
+                workers
+            } else {
+                local
+            };
+            let reader = (0..readers)
+                .min_by_key(|&worker| loads[worker])
+                .unwrap_or(LEADER);
             loads[reader] += piece.weight;
             shares[reader].push((place, piece));
         }
@@ -112,14 +144,24 @@ impl Leader {
         let _stage = progress.begin("reading", loads[..local].iter().sum());
         let own = std::mem::take(&mut shares[LEADER]);
         let mut helpers = Vec::new();
-        for (worker, share) in shares.into_iter().enumerate().filter(|(_, share)| !share.is_empty()) {
-            self.worker.mesh.send(worker, Command::Read(share, options.clone()))?;
+        for (worker, share) in shares
+            .into_iter()
+            .enumerate()
+            .filter(|(_, share)| !share.is_empty())
+        {
+            self.worker
+                .mesh
+                .send(worker, Command::Read(share, options.clone()))?;
             helpers.push(worker);
         }
         let own = self.worker.read(own, options);
         let mut reports = Vec::new();
         for worker in helpers {
-            reports.extend(self.worker.mesh.receive::<Vec<(usize, PieceReport)>>(worker)?);
+            reports.extend(
+                self.worker
+                    .mesh
+                    .receive::<Vec<(usize, PieceReport)>>(worker)?,
+            );
         }
         reports.extend(own?);
         reports.sort_by_key(|(place, _)| *place);
@@ -128,7 +170,11 @@ impl Leader {
 
     fn commit(
         &mut self,
-        Staged { findings, titles, wide_ids }: Staged,
+        Staged {
+            findings,
+            titles,
+            wide_ids,
+        }: Staged,
         tags_file: &str,
         started: Instant,
     ) -> Result<EpochReport> {
@@ -141,35 +187,57 @@ impl Leader {
             dictionary.intern(id);
         }
         for (id, entry, diff) in differences {
-            self.worker.entries.update((dictionary.intern(&id), entry), diff);
+            self.worker
+                .entries
+                .update((dictionary.intern(&id), entry), diff);
         }
         let new_ids = dictionary.wide_ids()[known..].to_vec();
         drop(dictionary);
         let forget_times = findings.timed && timed == Some(false);
         let progress = self.progress();
         let _stage = progress.begin("updating the views", 0);
-        let in_step =
-            self.worker.mesh.peers() > self.workers_per_process() && findings.updates > ROWS_A_STEP as u64;
-        self.tick(Commit { new_ids, forget_times, in_step, ..Commit::default() })?;
+        let in_step = self.worker.mesh.peers() > self.workers_per_process()
+            && findings.updates > ROWS_A_STEP as u64;
+        self.tick(Commit {
+            new_ids,
+            forget_times,
+            in_step,
+            ..Commit::default()
+        })?;
 
         let mut changes = self.records_changes.then(Vec::new);
         let mut tables = self.tables.write();
         let (epoch, before) = (self.next_epoch, (tables.counts, tables.scale()));
         (tables.epoch, tables.timed, self.next_epoch) = (epoch, timed, epoch.next());
         let changed = self.worker.sinks.publish(&mut tables, changes.as_mut());
-        let (updates, warnings) = (findings.updates, Warnings::new(findings, before, &tables, forget_times));
+        let (updates, warnings) = (
+            findings.updates,
+            Warnings::new(findings, before, &tables, forget_times),
+        );
         drop(tables);
         let (changes, source) = (changes.map(Into::into), "batch".into());
-        let report =
-            EpochReport { epoch, source, updates, elapsed: started.elapsed(), changed, changes, warnings };
+        let report = EpochReport {
+            epoch,
+            source,
+            updates,
+            elapsed: started.elapsed(),
+            changed,
+            changes,
+            warnings,
+        };
         Ok(report)
     }
 
     /// Has all workers take what is staged through the dataflow.
     pub(super) fn tick(&mut self, commit: Commit) -> Result<()> {
-        let commit = Commit { tick: self.next_tick, ..commit };
+        let commit = Commit {
+            tick: self.next_tick,
+            ..commit
+        };
         self.next_tick += 1;
-        self.worker.mesh.announce(&Command::Commit(commit.clone()))?;
+        self.worker
+            .mesh
+            .announce(&Command::Commit(commit.clone()))?;
         self.worker.commit(&commit)
     }
 }

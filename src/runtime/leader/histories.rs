@@ -17,12 +17,22 @@ impl Leader {
                 keys.push(key);
             }
         }
-        let asked = wanted.iter().enumerate().filter(|(_, (_, keys))| !keys.is_empty());
+        let asked = wanted
+            .iter()
+            .enumerate()
+            .filter(|(_, (_, keys))| !keys.is_empty());
         for (worker, (_, keys)) in asked.clone().filter(|(worker, _)| *worker != LEADER) {
-            self.worker.mesh.send(worker, Command::Histories(keys.clone(), extent))?;
+            self.worker
+                .mesh
+                .send(worker, Command::Histories(keys.clone(), extent))?;
         }
-        let mut histories: Vec<_> =
-            users.iter().map(|user| History { user: user.clone(), ratings: Vec::new() }).collect();
+        let mut histories: Vec<_> = users
+            .iter()
+            .map(|user| History {
+                user: user.clone(),
+                ratings: Vec::new(),
+            })
+            .collect();
         for (worker, (places, keys)) in asked {
             let rows = if worker == LEADER {
                 self.worker.histories(keys, extent)

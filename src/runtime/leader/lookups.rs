@@ -15,17 +15,22 @@ use crate::views::keywords::respell;
 impl Leader {
     fn signatures(&self, queries: &[Vec<Keyword>]) -> Result<Vec<Option<Signature>>> {
         if !self.plan.lookups {
-            return Err(Error::usage("lookups need the buckets view, which is not maintained"));
+            return Err(Error::usage(
+                "lookups need the buckets view, which is not maintained",
+            ));
         }
         let tables = self.tables();
         let mut known = HashMap::<&[Keyword], Option<Signature>>::default();
-        let signatures = queries.iter().map(|query| match known.get(query.as_slice()) {
-            Some(signature) => Ok(signature.clone()),
-            None => {
-                let signature = Signature::of(respell(&tables, query)?.iter(), &self.plan.settings.seeds);
-                Ok(known.entry(query).or_insert(signature).clone())
-            }
-        });
+        let signatures = queries
+            .iter()
+            .map(|query| match known.get(query.as_slice()) {
+                Some(signature) => Ok(signature.clone()),
+                None => {
+                    let signature =
+                        Signature::of(respell(&tables, query)?.iter(), &self.plan.settings.seeds);
+                    Ok(known.entry(query).or_insert(signature).clone())
+                }
+            });
         signatures.collect()
     }
 
@@ -35,7 +40,12 @@ impl Leader {
         let mut answers = Vec::with_capacity(queries.len());
         let no_bucket = Bucket::default();
         for (query, signature) in queries.into_iter().zip(signatures) {
-            let mut answer = Lookup { query, signature, cached: false, bucket: no_bucket.clone() };
+            let mut answer = Lookup {
+                query,
+                signature,
+                cached: false,
+                bucket: no_bucket.clone(),
+            };
             self.cache.queries += 1;
             if let Some(signature) = &answer.signature {
                 self.cache.count(signature);
@@ -43,16 +53,22 @@ impl Leader {
                 if answer.cached {
                     answer.bucket = self.worker.bucket_indexes.cache.bucket(signature);
                 } else {
-                    let (places, signatures) = &mut misses[BucketIndexes::owner(signature, workers)];
+                    let (places, signatures) =
+                        &mut misses[BucketIndexes::owner(signature, workers)];
                     places.push(answers.len());
                     signatures.push(signature.clone());
                 }
             }
             answers.push(answer);
         }
-        let asked = misses.iter().enumerate().filter(|(_, (places, _))| !places.is_empty());
+        let asked = misses
+            .iter()
+            .enumerate()
+            .filter(|(_, (places, _))| !places.is_empty());
         for (owner, (_, signatures)) in asked.clone().filter(|(owner, _)| *owner != LEADER) {
-            self.worker.mesh.send(owner, Command::Buckets(signatures.clone()))?;
+            self.worker
+                .mesh
+                .send(owner, Command::Buckets(signatures.clone()))?;
         }
         for (owner, (places, signatures)) in asked {
             let worker = &mut self.worker;
@@ -61,9 +77,15 @@ impl Leader {
             } else {
                 worker.mesh.receive(owner)?
             };
-            places.iter().zip(buckets).for_each(|(&place, bucket)| answers[place].bucket = bucket);
+            places
+                .iter()
+                .zip(buckets)
+                .for_each(|(&place, bucket)| answers[place].bucket = bucket);
         }
-        Ok(Lookups { epoch: self.tables().epoch, answers })
+        Ok(Lookups {
+            epoch: self.tables().epoch,
+            answers,
+        })
     }
 
     /// How many queries there have been since the last rebuild.
@@ -73,8 +95,10 @@ impl Leader {
 
     /// Caches the signatures of more than 1% of the queries since the last rebuild, and returns their number.
     pub fn rebuild_cache(&mut self) -> Result<usize> {
-        let (counts, queries) =
-            (std::mem::take(&mut self.cache.counts), std::mem::take(&mut self.cache.queries));
+        let (counts, queries) = (
+            std::mem::take(&mut self.cache.counts),
+            std::mem::take(&mut self.cache.queries),
+        );
         self.set_hot(
             counts
                 .into_iter()
@@ -90,8 +114,12 @@ impl Leader {
     }
 
     fn set_hot(&mut self, hot: BTreeSet<Signature>) -> Result<usize> {
-        self.cache.hot.difference(&hot).for_each(|cold| self.worker.hot.remove(cold.clone()));
-        hot.difference(&self.cache.hot).for_each(|new| self.worker.hot.insert(new.clone()));
+        self.cache
+            .hot
+            .difference(&hot)
+            .for_each(|cold| self.worker.hot.remove(cold.clone()));
+        hot.difference(&self.cache.hot)
+            .for_each(|new| self.worker.hot.insert(new.clone()));
         self.cache.hot = hot;
         self.tick(Commit::default()).map(|()| self.cache.hot.len())
     }

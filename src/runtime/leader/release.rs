@@ -19,7 +19,10 @@ impl Leader {
     pub fn release(&mut self, terms: Terms) -> Result<Release> {
         let mechanism = Mechanism::new(terms.epsilon, terms.titles_per_user, terms.scale)?;
         let listed = self.catalogue.entries().filter_map(|(id, entry)| {
-            Some((entry.listing()?.label.clone(), self.worker.dictionary.borrow().find(id)?))
+            Some((
+                entry.listing()?.label.clone(),
+                self.worker.dictionary.borrow().find(id)?,
+            ))
         });
         let (mut listed, epoch) = (listed.collect::<Vec<_>>(), self.tables().epoch);
         if listed.is_empty() {
@@ -37,10 +40,21 @@ impl Leader {
         let mut averages = Vec::with_capacity(listed.len());
         for (title, key) in listed {
             // A cryptographic generator that the system seeds, and reseeds as it goes.
-            let noisy = mechanism.release(totals.get(&key).copied().unwrap_or_default(), &mut rand::rng());
-            averages.push(PrivateAverage { title, average: noisy.average, margin: noisy.margin });
+            let noisy = mechanism.release(
+                totals.get(&key).copied().unwrap_or_default(),
+                &mut rand::rng(),
+            );
+            averages.push(PrivateAverage {
+                title,
+                average: noisy.average,
+                margin: noisy.margin,
+            });
             self.let_short_jobs_pass()?;
         }
-        Ok(Release { epoch, terms, averages })
+        Ok(Release {
+            epoch,
+            terms,
+            averages,
+        })
     }
 }

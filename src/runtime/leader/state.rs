@@ -79,7 +79,10 @@ impl Leader {
         };
         loop {
             leader.worker.mesh.yield_to_requests()?;
-            let job = leader.deferred.pop_front().map_or_else(|| leader.jobs.recv_timeout(POLL_INTERVAL), Ok);
+            let job = leader
+                .deferred
+                .pop_front()
+                .map_or_else(|| leader.jobs.recv_timeout(POLL_INTERVAL), Ok);
             match job {
                 Ok(Job::Short(work)) => work(&mut leader),
                 Ok(Job::Long(work)) => {
@@ -95,7 +98,10 @@ impl Leader {
     }
 
     fn stop(mut self, status: u8) -> Result<u8> {
-        self.worker.mesh.announce(&Command::Stop(status)).map(|()| status)
+        self.worker
+            .mesh
+            .announce(&Command::Stop(status))
+            .map(|()| status)
     }
 
     /// The views as of the last epoch.
@@ -116,10 +122,14 @@ impl Leader {
     pub fn perform<T: Task>(&mut self, task: &T) -> Result<T::Output> {
         let (share, progress) = (self.worker.share(), self.progress());
         if !self.in_long_job {
-            self.worker.mesh.announce(&Command::Task(task.clone().into()))?;
+            self.worker
+                .mesh
+                .announce(&Command::Task(task.clone().into()))?;
             return task.run_and_meet(&share, &mut self.worker.mesh, &progress);
         }
-        self.worker.mesh.announce(&Command::LongTask(task.clone().into()))?;
+        self.worker
+            .mesh
+            .announce(&Command::LongTask(task.clone().into()))?;
         let mesh = self.worker.context.task_mesh();
         let mut between = || self.let_short_jobs_pass();
         task.run_and_meet(&share, &mut mesh.yielding_to(&mut between), &progress)

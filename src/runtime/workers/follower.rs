@@ -13,8 +13,11 @@ pub(in crate::runtime) fn run(context: WorkerContext) -> Result<u8> {
         match worker.mesh.receive(LEADER)? {
             Command::Stop(status) => return Ok(status),
             Command::LongTask(task) => {
-                let (share, mesh, progress) =
-                    (worker.share(), worker.context.task_mesh(), Default::default());
+                let (share, mesh, progress) = (
+                    worker.share(),
+                    worker.context.task_mesh(),
+                    Default::default(),
+                );
                 let mut stopped = None;
                 let mut between = || {
                     let mut obeyed = false;
@@ -54,13 +57,13 @@ fn obey(worker: &mut WorkerState, command: Command) -> Result<()> {
             let histories = worker.histories(&users, extent);
             worker.mesh.send(LEADER, histories)
         }
-        Command::Buckets(signatures) => {
-            worker.mesh.send(LEADER, worker.bucket_indexes.owned.buckets(&signatures))
-        }
+        Command::Buckets(signatures) => worker
+            .mesh
+            .send(LEADER, worker.bucket_indexes.owned.buckets(&signatures)),
         Command::Once(plan) => worker.compute_once(&plan, Vec::new()).map(drop),
         Command::Task(task) => task.assist(&worker.share(), &mut worker.mesh, &Default::default()),
-        Command::LongTask(_) | Command::Stop(_) => {
-            Err(Error::Failed("a worker was interrupted in a long task".into()))
-        }
+        Command::LongTask(_) | Command::Stop(_) => Err(Error::Failed(
+            "a worker was interrupted in a long task".into(),
+        )),
     }
 }

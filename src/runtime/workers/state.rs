@@ -46,7 +46,12 @@ pub(in crate::runtime) struct WorkerContext {
 impl WorkerContext {
     pub fn new(worker: &Worker, process: ProcessState) -> Self {
         let open = || Channel::open(worker, process.workers_per_process, &process.failure);
-        Self { worker: worker.clone(), channel: open(), task_channel: open(), process }
+        Self {
+            worker: worker.clone(),
+            channel: open(),
+            task_channel: open(),
+            process,
+        }
     }
 
     pub fn mesh(&self) -> Mesh<'static> {
@@ -84,9 +89,16 @@ impl WorkerState {
                 let actions = Actions::arrange(packet_stream);
                 let state = actions.state.clone();
                 let mut flow = plan.build(actions, entry_collection, &dictionary);
-                let bucket_indexes =
-                    plan.lookups.then(|| BucketIndexes::build(&mut flow, hot.to_collection(scope)));
-                (packets, entries, state, bucket_indexes.unwrap_or_default(), flow.finish())
+                let bucket_indexes = plan
+                    .lookups
+                    .then(|| BucketIndexes::build(&mut flow, hot.to_collection(scope)));
+                (
+                    packets,
+                    entries,
+                    state,
+                    bucket_indexes.unwrap_or_default(),
+                    flow.finish(),
+                )
             });
         let mesh = context.mesh();
         Self {
@@ -104,7 +116,10 @@ impl WorkerState {
     }
 
     pub fn share(&self) -> WorkerData {
-        WorkerData { actions: self.actions.borrow().clone(), dictionary: self.dictionary.borrow().clone() }
+        WorkerData {
+            actions: self.actions.borrow().clone(),
+            dictionary: self.dictionary.borrow().clone(),
+        }
     }
 
     pub fn histories(&self, users: &[Key], extent: Extent) -> Ragged<Slot> {
@@ -130,7 +145,8 @@ impl WorkerState {
         let snapshot = self.actions.borrow().clone();
         let sinks = self.context.worker.dataflow_named("Once", |scope| {
             let entries = scope.new_collection_from(entries).1;
-            plan.build(Actions::replay(scope, snapshot), entries, &self.dictionary).finish()
+            plan.build(Actions::replay(scope, snapshot), entries, &self.dictionary)
+                .finish()
         });
         self.mesh.wait(|| sinks.settled(0).then_some(()))?;
         let mut tables = Tables::default();
@@ -143,7 +159,12 @@ impl WorkerState {
         pieces: Vec<(usize, Piece)>,
         options: &ReadOptions,
     ) -> Result<Vec<(usize, PieceReport)>> {
-        let ProcessState { paths, progress, failure, .. } = &self.context.process;
+        let ProcessState {
+            paths,
+            progress,
+            failure,
+            ..
+        } = &self.context.process;
         let mut reports = Vec::new();
         for (place, mut piece) in pieces {
             failure.check()?;
@@ -166,7 +187,8 @@ impl WorkerState {
         self.entries.flush();
         self.hot.advance_to(next);
         self.hot.flush();
-        self.mesh.wait(|| self.sinks.settled(commit.tick).then_some(()))
+        self.mesh
+            .wait(|| self.sinks.settled(commit.tick).then_some(()))
     }
 
     fn send_staged(&mut self, commit: &Commit) -> Result<()> {
@@ -194,9 +216,16 @@ impl WorkerState {
                     self.context.worker.step();
                 }
             }
-            partitioner.finish().for_each(|packet| self.packets.send(packet));
+            partitioner
+                .finish()
+                .for_each(|packet| self.packets.send(packet));
         }
-        while commit.in_step && self.mesh.all_gather(Sending::Done)?.contains(&Sending::More) {}
+        while commit.in_step
+            && self
+                .mesh
+                .all_gather(Sending::Done)?
+                .contains(&Sending::More)
+        {}
         Ok(())
     }
 }

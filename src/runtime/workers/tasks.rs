@@ -22,7 +22,12 @@ pub(in crate::runtime) trait Task: Clone + Into<AnyTask> {
     /// Only the leader's means anything.
     type Output;
 
-    fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Self::Output>;
+    fn run(
+        &self,
+        share: &WorkerData,
+        mesh: &mut Mesh<'_>,
+        progress: &Progress,
+    ) -> Result<Self::Output>;
 
     /// The leader goes on only once every worker is done, so no two tasks ever share a channel.
     fn run_and_meet(
@@ -55,7 +60,15 @@ macro_rules! tasks {
     };
 }
 
-tasks!(TrainingJob, Twins, TwinsAround, ListUsers, EncodeBlocks, BoundedTotals, RatingRange);
+tasks!(
+    TrainingJob,
+    Twins,
+    TwinsAround,
+    ListUsers,
+    EncodeBlocks,
+    BoundedTotals,
+    RatingRange
+);
 
 impl Task for TrainingJob {
     type Output = Trained;
@@ -68,7 +81,12 @@ impl Task for TrainingJob {
 impl Task for Twins {
     type Output = Vec<TwinPair>;
 
-    fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Vec<TwinPair>> {
+    fn run(
+        &self,
+        share: &WorkerData,
+        mesh: &mut Mesh<'_>,
+        progress: &Progress,
+    ) -> Result<Vec<TwinPair>> {
         self.search(share, mesh, progress)
     }
 }
@@ -97,8 +115,13 @@ impl Task for ListUsers {
 
     fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Vec<Id>> {
         let mut scratch = Vec::new();
-        let has_enough =
-            |user: &Key| share.actions.current(*user, &mut scratch).nth(self.0.max(1) - 1).is_some();
+        let has_enough = |user: &Key| {
+            share
+                .actions
+                .current(*user, &mut scratch)
+                .nth(self.0.max(1) - 1)
+                .is_some()
+        };
         let own: Vec<Id> = share
             .actions
             .users()
@@ -151,12 +174,19 @@ impl Task for BoundedTotals {
     type Output = HashMap<Key, Totals>;
 
     fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Self::Output> {
-        let (mut totals, mut random) = (HashMap::<Key, Totals>::default(), seeded([rand::rng().random()]));
-        let (mut scratch, mut ratings, mut yields) = (Vec::new(), Vec::new(), YieldCounter::default());
+        let (mut totals, mut random) = (
+            HashMap::<Key, Totals>::default(),
+            seeded([rand::rng().random()]),
+        );
+        let (mut scratch, mut ratings, mut yields) =
+            (Vec::new(), Vec::new(), YieldCounter::default());
         for user in share.actions.users() {
             ratings.clear();
             ratings.extend(
-                share.actions.current(user, &mut scratch).filter(|slot| self.titles.contains(&slot.title())),
+                share
+                    .actions
+                    .current(user, &mut scratch)
+                    .filter(|slot| self.titles.contains(&slot.title())),
             );
             for slot in ratings.partial_shuffle(&mut random, self.titles_per_user).0 {
                 totals
@@ -196,7 +226,12 @@ impl Task for RatingRange {
                 .reduce(join)
         };
 
-        let own = share.actions.users().into_iter().filter_map(of_user).reduce(join);
+        let own = share
+            .actions
+            .users()
+            .into_iter()
+            .filter_map(of_user)
+            .reduce(join);
         Ok(mesh.gather(own)?.into_iter().flatten().reduce(join))
     }
 }

@@ -24,7 +24,9 @@ const MAX_WORKERS: usize = 256;
 const SPIN: Duration = Duration::from_micros(100);
 
 pub(crate) fn default_workers() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS)
+    std::thread::available_parallelism()
+        .map_or(1, usize::from)
+        .min(MAX_WORKERS)
 }
 
 /// What the first worker does. Returns the exit status.
@@ -47,37 +49,69 @@ impl Threads {
         progress: Arc<Progress>,
     ) -> Result<Self> {
         if !(1..=MAX_WORKERS).contains(&workers) {
-            return Err(Error::usage(format!("the number of workers must be from 1 to {MAX_WORKERS}")));
+            return Err(Error::usage(format!(
+                "the number of workers must be from 1 to {MAX_WORKERS}"
+            )));
         }
-        let mut process = ProcessState { workers_per_process: workers, progress, ..ProcessState::default() };
-        let neighbours = membership.as_ref().map_or(1, Membership::processes_on_this_host);
+        let mut process = ProcessState {
+            workers_per_process: workers,
+            progress,
+            ..ProcessState::default()
+        };
+        let neighbours = membership
+            .as_ref()
+            .map_or(1, Membership::processes_on_this_host);
         let (builders, connections) = match membership {
             Some(membership) => {
                 let (builders, connections, paths) = membership.join(workers, &process.failure)?;
                 process.paths = paths.into();
                 (builders, Some(connections))
             }
-            None if workers == 1 => (CommunicationConfig::Thread.try_build().map_err(Error::Failed)?.0, None),
-            None => (CommunicationConfig::Process(workers).try_build().map_err(Error::Failed)?.0, None),
+            None if workers == 1 => (
+                CommunicationConfig::Thread
+                    .try_build()
+                    .map_err(Error::Failed)?
+                    .0,
+                None,
+            ),
+            None => (
+                CommunicationConfig::Process(workers)
+                    .try_build()
+                    .map_err(Error::Failed)?
+                    .0,
+                None,
+            ),
         };
-        let spin = if workers * neighbours <= default_workers() { SPIN } else { Duration::ZERO };
+        let spin = if workers * neighbours <= default_workers() {
+            SPIN
+        } else {
+            Duration::ZERO
+        };
         let (report, ended) = channel();
-        let (shared, lead, is_networked) = (process.clone(), Mutex::from(lead), connections.is_some());
+        let (shared, lead, is_networked) =
+            (process.clone(), Mutex::from(lead), connections.is_some());
         let work = move |allocator: Allocator| {
-            let worker =
-                Worker::new(WorkerConfig::default().idle_spin(spin), allocator, Some(Instant::now()));
+            let worker = Worker::new(
+                WorkerConfig::default().idle_spin(spin),
+                allocator,
+                Some(Instant::now()),
+            );
             let lead = (worker.index() == LEADER).then(|| lead.lock().take());
             let run = lead.flatten().unwrap_or_else(|| Box::new(follower::run));
-            match catch_unwind(AssertUnwindSafe(|| run(WorkerContext::new(&worker, shared.clone())))) {
+            match catch_unwind(AssertUnwindSafe(|| {
+                run(WorkerContext::new(&worker, shared.clone()))
+            })) {
                 Ok(Ok(status)) => {
                     drop(worker);
                     let _ = report.send(status);
                     return;
                 }
                 Ok(Err(error)) => shared.failure.raise(error),
-                Err(panic) => {
-                    shared.failure.raise(format!("worker {} failed: {}", worker.index(), panic_text(&*panic)))
-                }
+                Err(panic) => shared.failure.raise(format!(
+                    "worker {} failed: {}",
+                    worker.index(),
+                    panic_text(&*panic)
+                )),
             }
             if is_networked {
                 // Dropping it would tell the peers that all ended well.
@@ -88,7 +122,12 @@ impl Threads {
         let first = guards.guards()[0].thread().clone();
         // Dropping the guards joins the threads, and a failure must not wait for a worker that is busy.
         std::thread::spawn(move || guards.join());
-        Ok(Self { process, first, ended, connections })
+        Ok(Self {
+            process,
+            first,
+            ended,
+            connections,
+        })
     }
 
     /// Waits until all workers have ended or one has failed.

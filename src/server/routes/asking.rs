@@ -28,15 +28,26 @@ type PathIds = Result<RawPathParams, RawPathParamsRejection>;
 
 impl<Q: Question + Clone + Send + Sync + 'static> Asking<Q> {
     pub fn new(question: Q) -> Self {
-        Self { question, id_option: None, left_out: None, required: &[] }
+        Self {
+            question,
+            id_option: None,
+            left_out: None,
+            required: &[],
+        }
     }
 
     pub fn id_is(self, option: &'static str) -> Self {
-        Self { id_option: Some(option), ..self }
+        Self {
+            id_option: Some(option),
+            ..self
+        }
     }
 
     pub fn without(self, option: &'static str) -> Self {
-        Self { left_out: Some(option), ..self }
+        Self {
+            left_out: Some(option),
+            ..self
+        }
     }
 
     pub fn requiring(self, required: &'static [&'static str]) -> Self {
@@ -45,24 +56,33 @@ impl<Q: Question + Clone + Send + Sync + 'static> Asking<Q> {
 
     pub fn get(self, path: &'static str) -> Route {
         let asking = self.clone();
-        self.describe(Route::get(path, move |ready, ids, parameters| asking.answer(ready, ids, parameters)))
+        self.describe(Route::get(path, move |ready, ids, parameters| {
+            asking.answer(ready, ids, parameters)
+        }))
     }
 
     pub fn post(self, path: &'static str) -> Route {
         let asking = self.clone();
-        self.describe(Route::post(path, move |ready, ids, parameters| asking.answer(ready, ids, parameters)))
+        self.describe(Route::post(path, move |ready, ids, parameters| {
+            asking.answer(ready, ids, parameters)
+        }))
     }
 
     /// The options that a query may give.
     fn parameters(&mut self) -> Vec<QuestionOption<'_>> {
         let mut options = self.question.options();
         options.retain(|option| ![self.id_option, self.left_out].contains(&Some(option.name)));
-        options.iter_mut().for_each(|option| option.is_required |= self.required.contains(&option.name));
+        options
+            .iter_mut()
+            .for_each(|option| option.is_required |= self.required.contains(&option.name));
         options
     }
 
     fn describe(mut self, route: Route) -> Route {
-        self.parameters().iter().map(describe_parameter).fold(route, Route::parameter)
+        self.parameters()
+            .iter()
+            .map(describe_parameter)
+            .fold(route, Route::parameter)
     }
 
     async fn answer(mut self, Ready(service): Ready, ids: PathIds, given: Parameters) -> Reply {
@@ -76,7 +96,9 @@ impl<Q: Question + Clone + Send + Sync + 'static> Asking<Q> {
         if service.engine.answers_at_once(&question) {
             return Ok(reply::answer(&service.engine.ask(&question)?));
         }
-        service.ask(move |engine| engine.ask(&question).map(|answer| reply::answer(&answer))).await
+        service
+            .ask(move |engine| engine.ask(&question).map(|answer| reply::answer(&answer)))
+            .await
     }
 }
 
@@ -84,9 +106,14 @@ fn parameter_name(option: &QuestionOption<'_>) -> String {
     option.name.replace('-', "_")
 }
 
-fn set_options(mut options: Vec<QuestionOption<'_>>, Parameters(given): Parameters) -> Result<(), Problem> {
+fn set_options(
+    mut options: Vec<QuestionOption<'_>>,
+    Parameters(given): Parameters,
+) -> Result<(), Problem> {
     // A form sends its empty fields too.
-    let given = given.iter().filter(|(_, value)| comma_separated(value).next().is_some());
+    let given = given
+        .iter()
+        .filter(|(_, value)| comma_separated(value).next().is_some());
     let mut is_set = vec![false; options.len()];
 
     for (name, value) in given {
@@ -97,16 +124,30 @@ fn set_options(mut options: Vec<QuestionOption<'_>>, Parameters(given): Paramete
             return Err(Problem::bad_request(format!("duplicate field `{name}`")));
         }
 
-        options[place].set(value).map_err(|error| Problem::bad_request(format!("{name}: {error}")))?;
-        if options[place].counts_rows && value.trim().parse().is_ok_and(|rows: usize| rows > MAX_ROWS) {
-            return Err(Problem::bad_request(format!("at most {MAX_ROWS} rows can be asked for")));
+        options[place]
+            .set(value)
+            .map_err(|error| Problem::bad_request(format!("{name}: {error}")))?;
+        if options[place].counts_rows
+            && value
+                .trim()
+                .parse()
+                .is_ok_and(|rows: usize| rows > MAX_ROWS)
+        {
+            return Err(Problem::bad_request(format!(
+                "at most {MAX_ROWS} rows can be asked for"
+            )));
         }
     }
 
-    match options.iter().zip(is_set).find(|(option, is_set)| option.is_required && !is_set) {
-        Some((missing, _)) => {
-            Err(Problem::bad_request(format!("missing field `{}`", parameter_name(missing))))
-        }
+    match options
+        .iter()
+        .zip(is_set)
+        .find(|(option, is_set)| option.is_required && !is_set)
+    {
+        Some((missing, _)) => Err(Problem::bad_request(format!(
+            "missing field `{}`",
+            parameter_name(missing)
+        ))),
         None => Ok(()),
     }
 }
@@ -124,11 +165,21 @@ fn describe_parameter(option: &QuestionOption<'_>) -> Json {
         _ => json!({"type": "string"}),
     };
     if let Some(default) = option.value() {
-        schema["default"] =
-            default.parse().ok().filter(|_| schema["type"] != "string").unwrap_or(Json::String(default));
+        schema["default"] = default
+            .parse()
+            .ok()
+            .filter(|_| schema["type"] != "string")
+            .unwrap_or(Json::String(default));
     }
 
-    let description =
-        format!("{}{}.", option.help, if option.is_list { ", with commas between" } else { "" });
+    let description = format!(
+        "{}{}.",
+        option.help,
+        if option.is_list {
+            ", with commas between"
+        } else {
+            ""
+        }
+    );
     json!({"name": parameter_name(option), "in": "query", "required": option.is_required, "description": description, "schema": schema})
 }

@@ -27,7 +27,9 @@ impl FromRequestParts<Readiness> for Ready {
         let mut readiness = readiness.clone();
         let loaded = tokio::time::timeout(START_TIMEOUT, readiness.wait_for(Option::is_some)).await;
         let service = loaded.ok().and_then(|loaded| loaded.ok()?.clone());
-        service.map(Self).ok_or_else(|| Problem::unavailable("the data is still loading"))
+        service
+            .map(Self)
+            .ok_or_else(|| Problem::unavailable("the data is still loading"))
     }
 }
 
@@ -44,14 +46,21 @@ impl Ready {
         if length > MAX_BODY_BYTES as u64 {
             return Err(too_large());
         }
-        let room = self.0.body_bytes.try_acquire_many(length as u32).map_err(|_| overloaded())?;
+        let room = self
+            .0
+            .body_bytes
+            .try_acquire_many(length as u32)
+            .map_err(|_| overloaded())?;
         match tokio::time::timeout(BODY_TIMEOUT, axum::body::to_bytes(body, MAX_BODY_BYTES)).await {
             Ok(Ok(bytes)) => Ok((bytes, room)),
             Ok(Err(error)) if error.to_string().contains("length limit") => Err(too_large()),
-            Ok(Err(error)) => Err(Problem::bad_request(format!("the body could not be read: {error}"))),
-            Err(_) => {
-                Err(Problem::new(StatusCode::REQUEST_TIMEOUT, "the body took more than 30 seconds to arrive"))
-            }
+            Ok(Err(error)) => Err(Problem::bad_request(format!(
+                "the body could not be read: {error}"
+            ))),
+            Err(_) => Err(Problem::new(
+                StatusCode::REQUEST_TIMEOUT,
+                "the body took more than 30 seconds to arrive",
+            )),
         }
     }
 }
@@ -67,7 +76,10 @@ impl<S: Sync> FromRequestParts<S> for Parameters {
         let Query(mut pairs) = Query::<Vec<(String, String)>>::try_from_uri(&parts.uri)
             .map_err(|refusal| Problem::bad_request(refusal.body_text()))?;
 
-        for ((_, value), written) in pairs.iter_mut().zip(query.split('&').filter(|pair| !pair.is_empty())) {
+        for ((_, value), written) in pairs
+            .iter_mut()
+            .zip(query.split('&').filter(|pair| !pair.is_empty()))
+        {
             if !written.contains('=') {
                 *value = true.to_string();
             }
@@ -81,15 +93,25 @@ impl<S: Sync> FromRequestParts<S> for Parameters {
 impl Parameters {
     /// The value of a route's only parameter. A form's empty fields are let through.
     pub fn only(self, name: &str) -> Result<Option<String>, Problem> {
-        if let Some((other, _)) = self.0.iter().find(|(other, value)| other != name && !value.is_empty()) {
+        if let Some((other, _)) = self
+            .0
+            .iter()
+            .find(|(other, value)| other != name && !value.is_empty())
+        {
             return Err(unknown_parameter(other, [name.to_owned()]));
         }
-        Ok(self.0.into_iter().rfind(|(given, _)| given == name).map(|(_, value)| value))
+        Ok(self
+            .0
+            .into_iter()
+            .rfind(|(given, _)| given == name)
+            .map(|(_, value)| value))
     }
 }
 
 pub(super) fn unknown_parameter(name: &str, known: impl IntoIterator<Item = String>) -> Problem {
-    let known = known.into_iter().reduce(|all, name| format!("{all}, {name}"));
+    let known = known
+        .into_iter()
+        .reduce(|all, name| format!("{all}, {name}"));
     Problem::bad_request(format!(
         "unknown field `{name}`; this route takes {}",
         known.as_deref().unwrap_or("none")
@@ -103,6 +125,7 @@ impl<S: Send + Sync> FromRequestParts<S> for PathId {
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Problem> {
         let id = Path::<String>::from_request_parts(parts, state).await;
-        id.map(|Path(id)| Self(id.into())).map_err(|refusal| Problem::bad_request(refusal.body_text()))
+        id.map(|Path(id)| Self(id.into()))
+            .map_err(|refusal| Problem::bad_request(refusal.body_text()))
     }
 }

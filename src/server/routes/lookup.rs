@@ -30,24 +30,33 @@ enum Queries {
 fn queries_in(body: Vec<u8>) -> Result<Vec<Vec<String>>> {
     if !matches!(body.trim_ascii_start().first(), Some(b'[' | b'{')) {
         let queries = ReadOptions::default().parse_queries("the request body", body)?;
-        return Ok(queries.iter().map(|query| query.iter().map(ToString::to_string).collect()).collect());
+        return Ok(queries
+            .iter()
+            .map(|query| query.iter().map(ToString::to_string).collect())
+            .collect());
     }
 
-    let expected = r#"expected {"queries": [["keyword", …], …]}, or a query a line with | between keywords"#;
-    Ok(match serde_json::from_slice(&body).map_err(|_| Error::Usage(expected.into()))? {
-        Queries::Bare(queries) | Queries::Many { queries } => queries,
-        Queries::One { keywords } => vec![keywords],
-    })
+    let expected =
+        r#"expected {"queries": [["keyword", …], …]}, or a query a line with | between keywords"#;
+    Ok(
+        match serde_json::from_slice(&body).map_err(|_| Error::Usage(expected.into()))? {
+            Queries::Bare(queries) | Queries::Many { queries } => queries,
+            Queries::One { keywords } => vec![keywords],
+        },
+    )
 }
 
 async fn answer(ready: Ready, parameters: Parameters, body: Body) -> Reply {
-    let in_query =
-        parameters.only("keywords")?.map(|keywords| comma_separated(&keywords).map(str::to_owned).collect());
+    let in_query = parameters
+        .only("keywords")?
+        .map(|keywords| comma_separated(&keywords).map(str::to_owned).collect());
     let (body, _room) = ready.body(body).await?;
 
     let answer = ready.0.ask(move |engine| {
         let queries = in_query.into_iter().chain(queries_in(body.into())?);
-        engine.ask(&Lookup::new(queries)).map(|answer| reply::answer(&answer))
+        engine
+            .ask(&Lookup::new(queries))
+            .map(|answer| reply::answer(&answer))
     });
     answer.await
 }

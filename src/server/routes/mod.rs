@@ -36,21 +36,22 @@ fn routes() -> Vec<Route> {
         updates::post_updates(),
         updates::changes(),
         updates::epochs(),
-        Asking::new(SearchTitles::default()).get("/v1/titles").named(
-            "titles",
-            "list_titles",
-            "Search the catalogue.",
-        ),
-        Asking::new(TitleDetails::default()).id_is("title").get("/v1/titles/{id}").named(
-            "titles",
-            "title",
-            "One title with its average.",
-        ),
+        Asking::new(SearchTitles::default())
+            .get("/v1/titles")
+            .named("titles", "list_titles", "Search the catalogue."),
+        Asking::new(TitleDetails::default())
+            .id_is("title")
+            .get("/v1/titles/{id}")
+            .named("titles", "title", "One title with its average."),
         Asking::new(Similar::default().with_details())
             .id_is("title")
             .without("keywords")
             .get("/v1/titles/{id}/similar")
-            .named("titles", "similar_titles", "The titles with the most similar keywords."),
+            .named(
+                "titles",
+                "similar_titles",
+                "The titles with the most similar keywords.",
+            ),
         lookup::lookup(),
         Asking::new(Status::default()).get("/v1/status").named(
             "analytics",
@@ -67,43 +68,64 @@ fn routes() -> Vec<Route> {
             "years",
             "Each year's counts and most rated title.",
         ),
-        Asking::new(Genres::default()).get("/v1/genres").named("analytics", "genres", "Each genre's counts."),
+        Asking::new(Genres::default()).get("/v1/genres").named(
+            "analytics",
+            "genres",
+            "Each genre's counts.",
+        ),
         Asking::new(Popular::default()).get("/v1/popular").named(
             "analytics",
             "popular",
             "The titles with the highest averages.",
         ),
-        Asking::new(Contrarians::default()).get("/v1/contrarians").named(
-            "analytics",
-            "contrarians",
-            "The favourites of those who dislike what everyone loves.",
-        ),
-        Asking::new(Predict::default()).requiring(&["user", "title"]).get("/v1/predict").named(
-            "users",
-            "predict",
-            "The rating that a user would give a title.",
-        ),
-        Asking::new(UserRatings::default()).id_is("user").get("/v1/users/{id}/ratings").named(
-            "users",
-            "ratings",
-            "The user's current ratings, by time and then title id.",
-        ),
-        Asking::new(Recommend::default()).id_is("user").get("/v1/users/{id}/recommendations").named(
-            "users",
-            "recommendations",
-            "Titles for the user, from their ratings as they are now.",
-        ),
-        Asking::new(Twins::default()).id_is("user").get("/v1/users/{id}/twins").named(
-            "users",
-            "user_twins",
-            "The users who rated most nearly the same titles.",
-        ),
+        Asking::new(Contrarians::default())
+            .get("/v1/contrarians")
+            .named(
+                "analytics",
+                "contrarians",
+                "The favourites of those who dislike what everyone loves.",
+            ),
+        Asking::new(Predict::default())
+            .requiring(&["user", "title"])
+            .get("/v1/predict")
+            .named(
+                "users",
+                "predict",
+                "The rating that a user would give a title.",
+            ),
+        Asking::new(UserRatings::default())
+            .id_is("user")
+            .get("/v1/users/{id}/ratings")
+            .named(
+                "users",
+                "ratings",
+                "The user's current ratings, by time and then title id.",
+            ),
+        Asking::new(Recommend::default())
+            .id_is("user")
+            .get("/v1/users/{id}/recommendations")
+            .named(
+                "users",
+                "recommendations",
+                "Titles for the user, from their ratings as they are now.",
+            ),
+        Asking::new(Twins::default())
+            .id_is("user")
+            .get("/v1/users/{id}/twins")
+            .named(
+                "users",
+                "user_twins",
+                "The users who rated most nearly the same titles.",
+            ),
         training::train(),
-        Asking::new(PrivateAverages::default()).requiring(&["epsilon"]).post("/v1/private-averages").named(
-            "privacy",
-            "release",
-            "Release every title's average with differential privacy.",
-        ),
+        Asking::new(PrivateAverages::default())
+            .requiring(&["epsilon"])
+            .post("/v1/private-averages")
+            .named(
+                "privacy",
+                "release",
+                "Release every title's average with differential privacy.",
+            ),
         privacy::public_title(),
         pages::healthz(),
         pages::readyz(),
@@ -122,27 +144,50 @@ pub(super) fn router(readiness: Readiness, access: Access) -> Router {
             };
 
             let headers = response.headers_mut();
-            headers.insert(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static(CONTENT_POLICY));
-            headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+            headers.insert(
+                header::CONTENT_SECURITY_POLICY,
+                HeaderValue::from_static(CONTENT_POLICY),
+            );
+            headers.insert(
+                header::X_CONTENT_TYPE_OPTIONS,
+                HeaderValue::from_static("nosniff"),
+            );
             headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
-            headers.insert("cross-origin-resource-policy", HeaderValue::from_static("same-origin"));
+            headers.insert(
+                "cross-origin-resource-policy",
+                HeaderValue::from_static("same-origin"),
+            );
 
-            counted.borrow().iter().for_each(|service| service.metrics.count_response(response.status()));
+            counted
+                .borrow()
+                .iter()
+                .for_each(|service| service.metrics.count_response(response.status()));
             response
         }
     };
 
     let routes = routes();
     let document = std::sync::Arc::new(openapi::document(&routes));
-    let api = routes.into_iter().fold(Router::new(), |router, route| router.route(route.path, route.handler));
+    let api = routes.into_iter().fold(Router::new(), |router, route| {
+        router.route(route.path, route.handler)
+    });
 
     api.merge(pages::dashboard())
-        .route("/openapi.json", axum::routing::get(async move || reply::json(&document)))
+        .route(
+            "/openapi.json",
+            axum::routing::get(async move || reply::json(&document)),
+        )
         .fallback(async || {
-            Problem::new(StatusCode::NOT_FOUND, "there is no such route; /openapi.json lists them")
+            Problem::new(
+                StatusCode::NOT_FOUND,
+                "there is no such route; /openapi.json lists them",
+            )
         })
         .method_not_allowed_fallback(async || {
-            Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
+            Problem::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                "this route takes another method",
+            )
         })
         .layer(from_fn(guard))
         .with_state(readiness)

@@ -13,7 +13,10 @@ pub(super) fn public_title() -> Route {
             "public_title",
             "A title's catalogue facts, its neighbours by keywords and its last private average.",
         )
-        .with("description", json!("Nothing else is drawn from ratings. The epoch is that of the release."))
+        .with(
+            "description",
+            json!("Nothing else is drawn from ratings. The epoch is that of the release."),
+        )
         .needing_no_token()
 }
 

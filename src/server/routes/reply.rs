@@ -18,14 +18,25 @@ struct Rows<'a> {
 }
 
 pub(super) fn json(value: &impl Serialize) -> Response {
-    ([(header::CONTENT_TYPE, "application/json")], serde_json::to_vec(value).unwrap_or_default())
+    (
+        [(header::CONTENT_TYPE, "application/json")],
+        serde_json::to_vec(value).unwrap_or_default(),
+    )
         .into_response()
 }
 
 pub(super) fn rows(epoch: Epoch, rows: &Table) -> Response {
-    json(&Rows { epoch, total: None, rows })
+    json(&Rows {
+        epoch,
+        total: None,
+        rows,
+    })
 }
 
 pub(super) fn answer(answer: &Answer) -> Response {
-    json(&Rows { epoch: answer.epoch(), total: answer.total(), rows: answer.table() })
+    json(&Rows {
+        epoch: answer.epoch(),
+        total: answer.total(),
+        rows: answer.table(),
+    })
 }

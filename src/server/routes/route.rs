@@ -35,18 +35,26 @@ impl Route {
     /// It answers with rows, unless [`Self::with`] gives other responses.
     fn new(method: &'static str, path: &'static str, handler: MethodRouter<Readiness>) -> Self {
         let responses = json!({"200": response("The rows.", "application/json", "Answer"), "default": problem_response("What is wrong.")});
-        let route =
-            Self { method, path, handler, operation: json!({"parameters": [], "responses": responses}) };
+        let route = Self {
+            method,
+            path,
+            handler,
+            operation: json!({"parameters": [], "responses": responses}),
+        };
 
         if !path.contains("{id}") {
             return route;
         }
-        route.parameter(json!({"name": "id", "in": "path", "required": true, "schema": {"type": "string"}}))
+        route.parameter(
+            json!({"name": "id", "in": "path", "required": true, "schema": {"type": "string"}}),
+        )
     }
 
     /// Generated clients take their modules from the tag, and their methods from the name.
     pub fn named(self, tag: &str, name: &str, summary: &str) -> Self {
-        self.with("tags", json!([tag])).with("operationId", json!(name)).with("summary", json!(summary))
+        self.with("tags", json!([tag]))
+            .with("operationId", json!(name))
+            .with("summary", json!(summary))
     }
 
     pub fn with(mut self, field: &str, value: Json) -> Self {

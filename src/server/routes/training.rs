@@ -8,14 +8,26 @@ use super::route::Route;
 
 pub(super) fn train() -> Route {
     Route::post("/v1/train", answer)
-        .named("models", "train", "Train again now, and finish every pending erasure.")
-        .text_parameter("query", "model", "The model to train. The default is every model in use.")
+        .named(
+            "models",
+            "train",
+            "Train again now, and finish every pending erasure.",
+        )
+        .text_parameter(
+            "query",
+            "model",
+            "The model to train. The default is every model in use.",
+        )
 }
 
 async fn answer(Ready(service): Ready, parameters: Parameters) -> Reply {
     let model = parameters.only("model")?.filter(|name| !name.is_empty());
     let model = model.map(|name| name.parse::<Model>()).transpose()?;
     service
-        .ask(move |engine| engine.retrain(model).map(|trained| reply::rows(engine.epoch(), &trained)))
+        .ask(move |engine| {
+            engine
+                .retrain(model)
+                .map(|trained| reply::rows(engine.epoch(), &trained))
+        })
         .await
 }

@@ -34,19 +34,28 @@ pub(super) fn post_updates() -> Route {
 
 async fn apply(ready: Ready, headers: HeaderMap, body: Body) -> Reply {
     let key = headers.get("idempotency-key").map(|key| {
-        let key = key.to_str().ok().filter(|key| (1..=MAX_KEY_BYTES).contains(&key.len()));
+        let key = key
+            .to_str()
+            .ok()
+            .filter(|key| (1..=MAX_KEY_BYTES).contains(&key.len()));
         key.map(str::to_owned)
             .ok_or_else(|| Problem::bad_request("an Idempotency-Key is 1 to 255 ASCII characters"))
     });
     let (key, (body, _room)) = (key.transpose()?, ready.body(body).await?);
 
-    let applied =
-        ready.0.write(move |engine| engine.apply_bytes("http", body.into(), key.as_deref())).await?;
+    let applied = ready
+        .0
+        .write(move |engine| engine.apply_bytes("http", body.into(), key.as_deref()))
+        .await?;
 
     let mut answer = json!({"epoch": applied.epoch});
     if !applied.warnings.is_empty() {
         // The advice names reading options, which a request cannot give.
-        answer["warnings"] = applied.warnings.into_iter().map(|warning| warning.text).collect();
+        answer["warnings"] = applied
+            .warnings
+            .into_iter()
+            .map(|warning| warning.text)
+            .collect();
     }
     Ok(reply::json(&answer))
 }
@@ -62,31 +71,42 @@ pub(super) fn changes() -> Route {
 
 async fn subscribe(Ready(service): Ready, parameters: Parameters, headers: HeaderMap) -> Reply {
     let views: Vec<View> = match parameters.only("views")? {
-        Some(names) => comma_separated(&names).map(str::parse).collect::<Result<_, _>>()?,
+        Some(names) => comma_separated(&names)
+            .map(str::parse)
+            .collect::<Result<_, _>>()?,
         None => View::ALL.to_vec(),
     };
     // An id that this server never gave is one that it cannot go on from.
     let last_received = headers.get("last-event-id").filter(|id| !id.is_empty());
-    let last_received =
-        last_received.map(|id| id.to_str().ok().and_then(|id| id.trim().parse().ok()).unwrap_or(u64::MAX));
+    let last_received = last_received.map(|id| {
+        id.to_str()
+            .ok()
+            .and_then(|id| id.trim().parse().ok())
+            .unwrap_or(u64::MAX)
+    });
 
     let (sender, events) = service.streams.open(views.clone())?;
     service
         .ask(move |engine| {
-            engine.subscribe(&views, last_received.map(Epoch::from), move |notification| {
-                sender.send(notification)
-            })
+            engine.subscribe(
+                &views,
+                last_received.map(Epoch::from),
+                move |notification| sender.send(notification),
+            )
         })
         .await?;
 
     // A first line tells the client that it is subscribed.
     let greeting = futures_util::stream::iter([Ok(Event::default().comment("subscribed"))]);
-    Ok(Sse::new(greeting.chain(events)).keep_alive(KeepAlive::default()).into_response())
+    Ok(Sse::new(greeting.chain(events))
+        .keep_alive(KeepAlive::default())
+        .into_response())
 }
 
 pub(super) fn epochs() -> Route {
-    let answer =
-        async |Ready(service): Ready| reply::rows(service.engine.epoch(), &service.metrics.recent_epochs());
+    let answer = async |Ready(service): Ready| {
+        reply::rows(service.engine.epoch(), &service.metrics.recent_epochs())
+    };
     Route::get("/v1/epochs", answer).named(
         "updates",
         "epochs",

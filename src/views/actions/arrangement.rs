@@ -30,8 +30,10 @@ impl<'s> Actions<'s> {
         let state = Rc::<RefCell<Snapshot>>::default();
         let shared = state.clone();
         let pact = DistributorPact(|_| packet::PacketDistributor);
-        let runs =
-            packets.unary_frontier::<CapacityContainerBuilder<_>, _, _, _>(pact, "Actions", |_, info| {
+        let runs = packets.unary_frontier::<CapacityContainerBuilder<_>, _, _, _>(
+            pact,
+            "Actions",
+            |_, info| {
                 let mut trace = Spine::<Rc<Run>>::new(info, None, None);
                 let (mut held, mut arrived, mut lower, mut scratch) =
                     (None, Vec::new(), 0, KeyMap::default());
@@ -40,7 +42,8 @@ impl<'s> Actions<'s> {
                         held = held.take().or_else(|| stamp.retain_least(0));
                         arrived.append(packets);
                     });
-                    let Some(complete) = held.take_if(|held| !frontier.less_equal(held.time())) else {
+                    let Some(complete) = held.take_if(|held| !frontier.less_equal(held.time()))
+                    else {
                         return;
                     };
                     let run = Rc::new(resolve::resolve(
@@ -50,7 +53,10 @@ impl<'s> Actions<'s> {
                     ));
                     let upper = complete.time() + 1;
                     let [from, to, since] = [lower, upper, 0].map(Antichain::from_elem);
-                    trace.insert(Span::new(Description::new(from, to.clone(), since), Some(run.clone())));
+                    trace.insert(Span::new(
+                        Description::new(from, to.clone(), since),
+                        Some(run.clone()),
+                    ));
                     trace.set_logical_compaction(to.borrow());
                     trace.set_physical_compaction(to.borrow());
                     lower = upper;
@@ -59,12 +65,16 @@ impl<'s> Actions<'s> {
                     trace.map_spans(|span| runs.extend(span.inner.clone()));
                     output.session(&complete).give(run);
                 }
-            });
+            },
+        );
         Self { runs, state }
     }
 
     /// The actions of another dataflow, as they stand, all at the first tick.
     pub fn replay(scope: Scope<'s, Tick>, snapshot: Snapshot) -> Self {
-        Self { runs: snapshot.runs.clone().to_stream(scope), state: Rc::new(snapshot.into()) }
+        Self {
+            runs: snapshot.runs.clone().to_stream(scope),
+            state: Rc::new(snapshot.into()),
+        }
     }
 }

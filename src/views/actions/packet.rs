@@ -53,12 +53,21 @@ pub(crate) struct Partitioner {
 
 impl Partitioner {
     pub fn new(piece: usize, workers: usize) -> Self {
-        Self { piece, packed: 0, open: vec![Vec::new(); workers], emptied: Vec::new() }
+        Self {
+            piece,
+            packed: 0,
+            open: vec![Vec::new(); workers],
+            emptied: Vec::new(),
+        }
     }
 
     fn pack(&mut self, to: usize, rows: Vec<Row>) -> RowPacket {
         self.packed += 1;
-        RowPacket { to, order: (self.piece, self.packed), rows }
+        RowPacket {
+            to,
+            order: (self.piece, self.packed),
+            rows,
+        }
     }
 
     /// Returns the packets that are now full.
@@ -71,7 +80,8 @@ impl Partitioner {
             let to = row.user.owner(workers);
             self.open[to].push(row);
             if self.open[to].len() == CHUNK_ROWS {
-                let rows = std::mem::replace(&mut self.open[to], self.emptied.pop().unwrap_or_default());
+                let rows =
+                    std::mem::replace(&mut self.open[to], self.emptied.pop().unwrap_or_default());
                 full.push(self.pack(to, rows));
             }
         }
@@ -81,6 +91,7 @@ impl Partitioner {
 
     pub fn finish(mut self) -> impl Iterator<Item = RowPacket> {
         let open = std::mem::take(&mut self.open).into_iter().enumerate();
-        open.filter(|(_, rows)| !rows.is_empty()).map(move |(to, rows)| self.pack(to, rows))
+        open.filter(|(_, rows)| !rows.is_empty())
+            .map(move |(to, rows)| self.pack(to, rows))
     }
 }

@@ -9,13 +9,23 @@ use crate::domain::{Key, KeyMap, Op, Slot};
 use crate::math::Ragged;
 
 /// `scratch` is empty before and after. It is kept between ticks because making one costs by the greatest key.
-pub(super) fn resolve(packets: Vec<RowPacket>, before: &Snapshot, scratch: &mut KeyMap<u64>) -> Run {
+pub(super) fn resolve(
+    packets: Vec<RowPacket>,
+    before: &Snapshot,
+    scratch: &mut KeyMap<u64>,
+) -> Run {
     let (users, mut staged) = group_by_user(packets, scratch);
     if before.runs.is_empty() {
         return first_run(users, staged);
     }
     let slots = Ragged::with_capacity(users.len(), staged.values.len());
-    let (mut run, mut resolver) = (Run { slots, ..Run::default() }, Resolver::default());
+    let (mut run, mut resolver) = (
+        Run {
+            slots,
+            ..Run::default()
+        },
+        Resolver::default(),
+    );
     let (mut reached, mut searches) = (vec![0; before.runs.len()], Vec::new());
     let mut layers: [Vec<&[Slot]>; USERS_AHEAD] = Default::default();
     for (users, first) in users.chunks(USERS_AHEAD).zip((0..).step_by(USERS_AHEAD)) {
@@ -36,13 +46,21 @@ pub(super) fn resolve(packets: Vec<RowPacket>, before: &Snapshot, scratch: &mut 
             run.close_user(user, start);
         }
     }
-    Run { disagreements: resolver.disagreements, ..run }
+    Run {
+        disagreements: resolver.disagreements,
+        ..run
+    }
 }
 
 /// A counting sort, which keeps each user's updates in input order and frees the packets as it goes.
-fn group_by_user(mut packets: Vec<RowPacket>, counts: &mut KeyMap<u64>) -> (Vec<Key>, Ragged<Slot>) {
+fn group_by_user(
+    mut packets: Vec<RowPacket>,
+    counts: &mut KeyMap<u64>,
+) -> (Vec<Key>, Ragged<Slot>) {
     packets.sort_unstable_by_key(|packet| packet.order);
-    for rows in packets.iter().flat_map(|packet| packet.rows.chunk_by(|left, right| left.user == right.user))
+    for rows in packets
+        .iter()
+        .flat_map(|packet| packet.rows.chunk_by(|left, right| left.user == right.user))
     {
         *counts.entry(rows[0].user).1 += rows.len() as u64;
     }
@@ -54,14 +72,23 @@ fn group_by_user(mut packets: Vec<RowPacket>, counts: &mut KeyMap<u64>) -> (Vec<
     }
     let mut staged = Ragged::scatter(found.iter().map(|&(_, count)| count));
     for packet in packets {
-        packet.rows.iter().for_each(|row| staged.push(counts.number(row.user), row.slot));
+        packet
+            .rows
+            .iter()
+            .for_each(|row| staged.push(counts.number(row.user), row.slot));
     }
-    (counts.take().into_iter().map(|(user, _)| user).collect(), staged.finish())
+    (
+        counts.take().into_iter().map(|(user, _)| user).collect(),
+        staged.finish(),
+    )
 }
 
 /// The first load, in place: nothing is there to look up or retract.
 fn first_run(users: Vec<Key>, mut staged: Ragged<Slot>) -> Run {
-    let (mut kept_users, mut ends) = (Vec::with_capacity(users.len()), Vec::with_capacity(users.len()));
+    let (mut kept_users, mut ends) = (
+        Vec::with_capacity(users.len()),
+        Vec::with_capacity(users.len()),
+    );
     let (mut kept, mut resolver) = (0, Resolver::default());
     for (place, user) in users.into_iter().enumerate() {
         let (span, start) = (staged.span(place), kept);
@@ -80,7 +107,11 @@ fn first_run(users: Vec<Key>, mut staged: Ragged<Slot>) -> Run {
     }
     staged.values.truncate(kept);
     let slots = Ragged::from_parts(ends, staged.values);
-    Run { users: kept_users, slots, disagreements: resolver.disagreements }
+    Run {
+        users: kept_users,
+        slots,
+        disagreements: resolver.disagreements,
+    }
 }
 
 /// Moves the actions that stand among a new user's ratings in `slots[from..]` to the front, and counts them.
@@ -115,7 +146,10 @@ impl Resolver<'_> {
     fn resolve_user(&mut self, mut updates: &mut [Slot]) {
         self.removed.clear();
         self.added.clear();
-        if let Some(last) = updates.iter().rposition(|update| update.op() == Op::EraseUser) {
+        if let Some(last) = updates
+            .iter()
+            .rposition(|update| update.op() == Op::EraseUser)
+        {
             retract_all(self.layers.drain(..), &mut self.scratch, &mut self.removed);
             updates = &mut updates[last + 1..];
         }
@@ -129,11 +163,16 @@ impl Resolver<'_> {
         let title = updates[0].title();
         self.pair_layers.clear();
         let layers = self.layers.iter().map(|layer| of_title(layer, title));
-        self.pair_layers.extend(layers.filter(|layer| !layer.is_empty()));
+        self.pair_layers
+            .extend(layers.filter(|layer| !layer.is_empty()));
         let mut old = current_among(&self.pair_layers);
         let new = self.follow(old, updates);
         if let Some(last) = updates.iter().rposition(|update| update.op() == Op::Unrate) {
-            retract_all(self.pair_layers.drain(..), &mut self.scratch, &mut self.removed);
+            retract_all(
+                self.pair_layers.drain(..),
+                &mut self.scratch,
+                &mut self.removed,
+            );
             (old, updates) = (None, &mut updates[last + 1..]);
         }
         // Claims and unratings sort last, so that the later of two ratings with one time is still found.
@@ -144,14 +183,17 @@ impl Resolver<'_> {
             let action = same[same.len() - 1];
             let is_current = new.is_some_and(|new| new.action_key() == action.action_key());
             let may_exist = old.is_some_and(|old| old.action_key() >= action.action_key());
-            let replaced = may_exist.then(|| action_at(&self.pair_layers, action.action_key())).flatten();
+            let replaced = may_exist
+                .then(|| action_at(&self.pair_layers, action.action_key()))
+                .flatten();
             if let Some(old) = superseded.take_if(|old| old.action_key() < action.action_key()) {
                 self.removed.push(old.with_diffs(0, -1));
             }
             if let Some(replaced) = replaced {
                 let was_current = old.is_some_and(|old| old.action_key() == action.action_key());
                 superseded = superseded.filter(|_| !was_current);
-                self.removed.push(replaced.with_diffs(-1, -i64::from(was_current)));
+                self.removed
+                    .push(replaced.with_diffs(-1, -i64::from(was_current)));
             }
             self.added.push(action.with_diffs(1, is_current.into()));
         }
@@ -161,7 +203,9 @@ impl Resolver<'_> {
     fn follow(&mut self, mut current: Option<Slot>, updates: &[Slot]) -> Option<Slot> {
         for &update in updates {
             match update.op() {
-                Op::Rate if current.is_some_and(|current| current.action_key() > update.action_key()) => {}
+                Op::Rate
+                    if current
+                        .is_some_and(|current| current.action_key() > update.action_key()) => {}
                 Op::Rate => current = Some(update),
                 Op::Unrate | Op::EraseUser => current = None,
                 claim => {
@@ -181,7 +225,11 @@ fn retract_all<'a>(
 ) {
     let layers: Vec<&[Slot]> = layers.collect();
     let standing = sum_layers(layers.iter().map(|layer| &**layer), scratch);
-    removed.extend(standing.iter().map(|slot| slot.with_diffs(-1, -slot.current_diff())));
+    removed.extend(
+        standing
+            .iter()
+            .map(|slot| slot.with_diffs(-1, -slot.current_diff())),
+    );
 }
 
 /// A pair's current rating: the newest layer that changes it decides.
@@ -209,8 +257,16 @@ fn current_among(layers: &[&[Slot]]) -> Option<Slot> {
 fn action_at(layers: &[&[Slot]], action_key: u128) -> Option<Slot> {
     let decides = |layer: &&[Slot]| {
         let from = &layer[layer.partition_point(|slot| slot.action_key() < action_key)..];
-        let same = from.iter().take_while(|slot| slot.action_key() == action_key);
-        same.filter(|slot| slot.action_diff() != 0).max_by_key(|slot| slot.action_diff()).copied()
+        let same = from
+            .iter()
+            .take_while(|slot| slot.action_key() == action_key);
+        same.filter(|slot| slot.action_diff() != 0)
+            .max_by_key(|slot| slot.action_diff())
+            .copied()
     };
-    layers.iter().rev().find_map(decides).filter(|slot| slot.action_diff() > 0)
+    layers
+        .iter()
+        .rev()
+        .find_map(decides)
+        .filter(|slot| slot.action_diff() > 0)
 }

@@ -56,7 +56,10 @@ impl Run {
     }
 
     pub(super) fn of_user(&self, user: Key) -> Option<&[Slot]> {
-        self.users.binary_search(&user).ok().map(|place| self.slots.row(place))
+        self.users
+            .binary_search(&user)
+            .ok()
+            .map(|place| self.slots.row(place))
     }
 
     /// As [`Self::of_user`], for users who come in order. It searches outwards from `place`, and moves that on.
@@ -82,8 +85,16 @@ impl Run {
 pub(super) fn of_title(slots: &[Slot], title: Key) -> &[Slot] {
     let rest = &slots[slots.partition_point(|slot| slot.title() < title)..];
     // Nearly always there are none or one, and then the next slot settles it without a second search.
-    let near = rest.iter().take(2).take_while(|slot| slot.title() == title).count();
-    &rest[..if near < 2 { near } else { rest.partition_point(|slot| slot.title() == title) }]
+    let near = rest
+        .iter()
+        .take(2)
+        .take_while(|slot| slot.title() == title)
+        .count();
+    &rest[..if near < 2 {
+        near
+    } else {
+        rest.partition_point(|slot| slot.title() == title)
+    }]
 }
 
 /// How many users, and titles of each, to fetch at once. More would not stay in the cache.
@@ -119,8 +130,10 @@ pub(super) fn add_slots(mut left: &[Slot], mut right: &[Slot], sum: &mut Vec<Slo
         if slot.flags() != 0 {
             sum.push(slot);
         }
-        (left, right) =
-            (if order.is_le() { after_one } else { left }, if order.is_ge() { after_other } else { right });
+        (left, right) = (
+            if order.is_le() { after_one } else { left },
+            if order.is_ge() { after_other } else { right },
+        );
     }
     sum.extend_from_slice(left);
     sum.extend_from_slice(right);
@@ -143,14 +156,25 @@ pub(crate) struct RunMerger {
 
 impl Merger<Run> for RunMerger {
     fn new(older: &Run, newer: &Run, _: AntichainRef<'_, Tick>) -> Self {
-        let slots =
-            Ragged::with_capacity(older.users.len().max(newer.users.len()), older.len() + newer.len());
-        Self { merged: Run { slots, ..Run::default() }, places: [0; 2] }
+        let slots = Ragged::with_capacity(
+            older.users.len().max(newer.users.len()),
+            older.len() + newer.len(),
+        );
+        Self {
+            merged: Run {
+                slots,
+                ..Run::default()
+            },
+            places: [0; 2],
+        }
     }
 
     fn work(&mut self, older: &Run, newer: &Run, fuel: &mut isize) {
         let runs = [older, newer];
-        while let Some(&user) = (0..2).filter_map(|side| runs[side].users.get(self.places[side])).min() {
+        while let Some(&user) = (0..2)
+            .filter_map(|side| runs[side].users.get(self.places[side]))
+            .min()
+        {
             if *fuel <= 0 {
                 return;
             }

@@ -33,33 +33,53 @@ impl<'s> Actions<'s> {
         chosen: Collection<'s, Key>,
     ) -> Collection<'s, Current> {
         let (state, keys) = (self.state.clone(), chosen.inner.broadcast());
-        let changes = self.runs.clone().binary_frontier(keys, Pipeline, Pipeline, "RatingsOf", |_, _| {
-            let mut chosen = BTreeMap::<Key, isize>::new();
-            let (mut held, mut runs, mut key_changes) = (None, Vec::<Rc<Run>>::new(), Vec::new());
-            move |(new_runs, runs_frontier), (new_keys, keys_frontier), output| {
-                new_runs.for_each(|stamp, data| {
-                    held = held.take().or_else(|| stamp.retain_least(0));
-                    runs.append(data);
+        let changes =
+            self.runs
+                .clone()
+                .binary_frontier(keys, Pipeline, Pipeline, "RatingsOf", |_, _| {
+                    let mut chosen = BTreeMap::<Key, isize>::new();
+                    let (mut held, mut runs, mut key_changes) =
+                        (None, Vec::<Rc<Run>>::new(), Vec::new());
+                    move |(new_runs, runs_frontier), (new_keys, keys_frontier), output| {
+                        new_runs.for_each(|stamp, data| {
+                            held = held.take().or_else(|| stamp.retain_least(0));
+                            runs.append(data);
+                        });
+                        new_keys.for_each(|stamp, data| {
+                            held = held.take().or_else(|| stamp.retain_least(0));
+                            key_changes.extend(data.drain(..).map(|(key, _, diff)| (key, diff)));
+                        });
+                        let is_open = |tick| {
+                            runs_frontier.less_equal(&tick) || keys_frontier.less_equal(&tick)
+                        };
+                        let Some(complete) = held.take_if(|held| !is_open(*held.time())) else {
+                            return;
+                        };
+                        let mut session = output.session(&complete);
+                        let mut give = |user, slot: Slot, diff: isize| {
+                            let current = (user, slot.title(), slot.rating(), slot.time());
+                            session.give((
+                                current,
+                                *complete.time(),
+                                diff * slot.current_diff() as isize,
+                            ));
+                        };
+                        // The new ratings with the old keys, and then all ratings with the change of keys.
+                        let old_keys: Vec<_> =
+                            chosen.iter().map(|(key, count)| (*key, *count)).collect();
+                        runs.drain(..)
+                            .for_each(|run| select(&run, side, &old_keys, &mut give));
+                        consolidate(&mut key_changes);
+                        state
+                            .borrow()
+                            .runs
+                            .iter()
+                            .for_each(|run| select(run, side, &key_changes, &mut give));
+                        key_changes
+                            .drain(..)
+                            .for_each(|(key, diff)| add_count(&mut chosen, key, diff));
+                    }
                 });
-                new_keys.for_each(|stamp, data| {
-                    held = held.take().or_else(|| stamp.retain_least(0));
-                    key_changes.extend(data.drain(..).map(|(key, _, diff)| (key, diff)));
-                });
-                let is_open = |tick| runs_frontier.less_equal(&tick) || keys_frontier.less_equal(&tick);
-                let Some(complete) = held.take_if(|held| !is_open(*held.time())) else { return };
-                let mut session = output.session(&complete);
-                let mut give = |user, slot: Slot, diff: isize| {
-                    let current = (user, slot.title(), slot.rating(), slot.time());
-                    session.give((current, *complete.time(), diff * slot.current_diff() as isize));
-                };
-                // The new ratings with the old keys, and then all ratings with the change of keys.
-                let old_keys: Vec<_> = chosen.iter().map(|(key, count)| (*key, *count)).collect();
-                runs.drain(..).for_each(|run| select(&run, side, &old_keys, &mut give));
-                consolidate(&mut key_changes);
-                state.borrow().runs.iter().for_each(|run| select(run, side, &key_changes, &mut give));
-                key_changes.drain(..).for_each(|(key, diff)| add_count(&mut chosen, key, diff));
-            }
-        });
         changes.as_collection().consolidate_stream()
     }
 }
@@ -67,23 +87,31 @@ impl<'s> Actions<'s> {
 /// Gives each change of a current rating in the run that belongs to one of the sorted keys.
 fn select(run: &Run, side: Side, keys: &[(Key, isize)], give: &mut impl FnMut(Key, Slot, isize)) {
     let mut give_all = |user, slots: &[Slot], diff| {
-        slots.iter().filter(|slot| slot.current_diff() != 0).for_each(|&slot| give(user, slot, diff));
+        slots
+            .iter()
+            .filter(|slot| slot.current_diff() != 0)
+            .for_each(|&slot| give(user, slot, diff));
     };
     match side {
         _ if keys.is_empty() => {}
-        Side::Users => {
-            keys.iter().for_each(|&(user, diff)| give_all(user, run.of_user(user).unwrap_or(&[]), diff))
-        }
+        Side::Users => keys
+            .iter()
+            .for_each(|&(user, diff)| give_all(user, run.of_user(user).unwrap_or(&[]), diff)),
         Side::Titles => {
             let (mut ahead, mut searches) = (run.by_user(), Vec::new());
             for (place, (user, slots)) in run.by_user().enumerate() {
                 if place % USERS_AHEAD == 0 {
                     for (_, slots) in ahead.by_ref().take(USERS_AHEAD) {
-                        searches.extend(keys.iter().take(TITLES_AHEAD).map(|&(title, _)| (slots, title)));
+                        searches.extend(
+                            keys.iter()
+                                .take(TITLES_AHEAD)
+                                .map(|&(title, _)| (slots, title)),
+                        );
                     }
                     fetch_titles(&mut searches);
                 }
-                keys.iter().for_each(|&(title, diff)| give_all(user, of_title(slots, title), diff));
+                keys.iter()
+                    .for_each(|&(title, diff)| give_all(user, of_title(slots, title), diff));
             }
         }
     }

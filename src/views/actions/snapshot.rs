@@ -14,7 +14,12 @@ pub(crate) struct Snapshot {
 impl Snapshot {
     /// In key order. Some may have no actions left.
     pub fn users(&self) -> Vec<Key> {
-        let mut users: Vec<Key> = self.runs.iter().flat_map(|run| &run.users).copied().collect();
+        let mut users: Vec<Key> = self
+            .runs
+            .iter()
+            .flat_map(|run| &run.users)
+            .copied()
+            .collect();
         users.sort();
         users.dedup();
         users
@@ -27,7 +32,10 @@ impl Snapshot {
 
     /// The user's actions by title key and time.
     pub fn actions<'a>(&'a self, user: Key, scratch: &'a mut Vec<Slot>) -> &'a [Slot] {
-        sum_layers(self.runs.iter().filter_map(|run| run.of_user(user)), scratch)
+        sum_layers(
+            self.runs.iter().filter_map(|run| run.of_user(user)),
+            scratch,
+        )
     }
 
     /// The user's current ratings by title key.
@@ -36,7 +44,10 @@ impl Snapshot {
         user: Key,
         scratch: &'a mut Vec<Slot>,
     ) -> impl Iterator<Item = Slot> + Clone + 'a {
-        self.actions(user, scratch).iter().copied().filter(|slot| slot.current_diff() > 0)
+        self.actions(user, scratch)
+            .iter()
+            .copied()
+            .filter(|slot| slot.current_diff() > 0)
     }
 }
 
@@ -46,8 +57,12 @@ pub(super) fn sum_layers<'a>(
     scratch: &'a mut Vec<Slot>,
 ) -> &'a [Slot] {
     let mut layers = layers.rev().filter(|layer| !layer.is_empty());
-    let Some(newest) = layers.next() else { return &[] };
-    let Some(next) = layers.next() else { return newest };
+    let Some(newest) = layers.next() else {
+        return &[];
+    };
+    let Some(next) = layers.next() else {
+        return newest;
+    };
     scratch.clear();
     add_slots(next, newest, scratch);
     for older in layers {

@@ -50,7 +50,10 @@ impl<'s> Flow<'s> {
         let unnamed = settings.lists_rated_ids.then(|| dictionary.clone());
         let title_totals = title_totals::of(&actions, entries.clone(), unnamed);
         let titles = if settings.lists_rated_ids {
-            title_totals.clone().flat_map(|(key, summed)| Some((key, summed.title?))).consolidate_stream()
+            title_totals
+                .clone()
+                .flat_map(|(key, summed)| Some((key, summed.title?)))
+                .consolidate_stream()
         } else {
             entries.flat_map(|(key, entry)| Some((key, entry.listing()?.clone())))
         };
@@ -70,7 +73,9 @@ impl<'s> Flow<'s> {
             to_leader(),
             "RatingCounts",
             move |changes| {
-                changes.drain(..).for_each(|change| totals.set(totals.get() + change));
+                changes
+                    .drain(..)
+                    .for_each(|change| totals.set(totals.get() + change));
             },
         );
         flow
@@ -81,7 +86,9 @@ impl<'s> Flow<'s> {
     }
 
     pub(in crate::views) fn arranged_titles(&mut self) -> ArrangedTitles<'s> {
-        self.arranged_titles.get_or_insert_with(|| self.titles.clone().arrange_by_key_named("Titles")).clone()
+        self.arranged_titles
+            .get_or_insert_with(|| self.titles.clone().arrange_by_key_named("Titles"))
+            .clone()
     }
 
     /// Sends a view's changes to the leader. `reported` ones count as changes of an epoch.
@@ -91,7 +98,9 @@ impl<'s> Flow<'s> {
         self.sinks.views.push(Box::new(pending));
         let rows = V::build(self).inner;
         self.sink(rows, to_leader(), V::NAME, move |changes| {
-            buffer.borrow_mut().extend(changes.drain(..).map(|(row, _, diff)| (row, diff)));
+            buffer
+                .borrow_mut()
+                .extend(changes.drain(..).map(|(row, _, diff)| (row, diff)));
         });
     }
 
@@ -132,6 +141,9 @@ impl Sinks {
         mut changes: Option<&mut Vec<Change>>,
     ) -> Vec<(&'static str, u64)> {
         tables.counts = self.counts.get();
-        self.views.iter().filter_map(|view| view.publish(tables, changes.as_deref_mut())).collect()
+        self.views
+            .iter()
+            .filter_map(|view| view.publish(tables, changes.as_deref_mut()))
+            .collect()
     }
 }

@@ -51,7 +51,9 @@ pub(in crate::views) fn eagerly<'s, I: 'static, D: Data, R: Data>(
                 let Some(&tick) = stamp.least() else { return };
                 let mut arrived = Vec::new();
                 batches.for_each(|batch| arrived.append(batch));
-                let changes = changes_of(arrived).into_iter().map(|(data, diff)| (data, tick, diff));
+                let changes = changes_of(arrived)
+                    .into_iter()
+                    .map(|(data, diff)| (data, tick, diff));
                 output.session(&stamp).give_iterator(changes);
             });
         }
@@ -76,7 +78,13 @@ pub(in crate::views) fn tally<'s, I: 'static, K: Data + Hash, R: Data + IsZero>(
 ///
 /// For a few dozen keys. Unlike `reduce` it does not wait for the tick to end, which spares a one-rating epoch
 /// a round between the workers. So `row_of` also sees sums that are not final, and its rows for those cancel.
-pub(in crate::views) fn summarise<'s, K: ExchangeData, V: ExchangeData, R: ExchangeData + Monoid, O: Data>(
+pub(in crate::views) fn summarise<
+    's,
+    K: ExchangeData,
+    V: ExchangeData,
+    R: ExchangeData + Monoid,
+    O: Data,
+>(
     values: Collection<'s, (K, V), R>,
     name: &str,
     row_of: impl Fn(&K, &BTreeMap<V, R>) -> Option<O> + 'static,
@@ -122,7 +130,11 @@ fn keep_least<G: Data, V: Data>(k: usize) -> impl FnMut(Updates<(G, V)>) -> Chan
         }
         for (group, updates) in by_group {
             let ranking = groups.entry(group.clone()).or_insert_with(Ranking::new);
-            changes.extend(ranking.update(updates, k).map(|(value, diff)| ((group.clone(), value), diff)));
+            changes.extend(
+                ranking
+                    .update(updates, k)
+                    .map(|(value, diff)| ((group.clone(), value), diff)),
+            );
         }
         changes
     }
@@ -136,7 +148,10 @@ struct Ranking<V> {
 
 impl<V: Data> Ranking<V> {
     fn new() -> Self {
-        Self { counts: BTreeMap::new(), least: Vec::new() }
+        Self {
+            counts: BTreeMap::new(),
+            least: Vec::new(),
+        }
     }
 
     /// Applies updates, and returns the changes to the least `k`.
@@ -146,18 +161,22 @@ impl<V: Data> Ranking<V> {
         k: usize,
     ) -> impl Iterator<Item = (V, isize)> + use<V> {
         consolidate(&mut updates);
-        let reaches = |(first, _): &(V, isize)| self.least.len() < k || Some(first) <= self.least.last();
+        let reaches =
+            |(first, _): &(V, isize)| self.least.len() < k || Some(first) <= self.least.last();
         let reached = updates.first().is_some_and(reaches);
         if self.counts.is_empty() {
             self.counts = updates.into_iter().collect();
         } else {
-            updates.into_iter().for_each(|(value, diff)| add_count(&mut self.counts, value, diff));
+            updates
+                .into_iter()
+                .for_each(|(value, diff)| add_count(&mut self.counts, value, diff));
         }
         let mut changes = Vec::new();
         if reached {
             changes.extend(self.least.drain(..).map(|value| (value, -1)));
             let present = self.counts.iter().filter(|(_, count)| **count > 0);
-            self.least.extend(present.take(k).map(|(value, _)| value.clone()));
+            self.least
+                .extend(present.take(k).map(|(value, _)| value.clone()));
             changes.extend(self.least.iter().map(|value| (value.clone(), 1)));
             consolidate(&mut changes);
         }
@@ -166,7 +185,11 @@ impl<V: Data> Ranking<V> {
 }
 
 /// Adds to a value's count, and forgets the value at zero.
-pub(in crate::views) fn add_count<V: Ord, R: Monoid>(counts: &mut BTreeMap<V, R>, value: V, diff: R) {
+pub(in crate::views) fn add_count<V: Ord, R: Monoid>(
+    counts: &mut BTreeMap<V, R>,
+    value: V,
+    diff: R,
+) {
     let mut entry = match counts.entry(value) {
         Entry::Occupied(entry) => entry,
         Entry::Vacant(entry) => entry.insert_entry(R::zero()),

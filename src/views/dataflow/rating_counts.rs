@@ -28,14 +28,20 @@ pub(crate) struct RatingCounts {
 
 impl RatingCounts {
     fn of(run: &Run) -> Self {
-        let mut counts = Self { disagreements: run.disagreements, ..Self::default() };
+        let mut counts = Self {
+            disagreements: run.disagreements,
+            ..Self::default()
+        };
         for slot in run.slots() {
             let (rating, diff) = (slot.rating().0, slot.action_diff());
             counts.actions += diff;
             counts.ratings += slot.current_diff();
             counts.three_or_more += i64::from(rating >= 300) * diff;
             for (count, is_extreme) in
-                counts.extremes.iter_mut().zip([rating < 50, rating < 100, rating > 500])
+                counts
+                    .extremes
+                    .iter_mut()
+                    .zip([rating < 50, rating < 100, rating > 500])
             {
                 *count += i64::from(is_extreme) * diff;
             }
@@ -54,7 +60,10 @@ impl RatingCounts {
             100
         };
         let holds = |scale: &Scale| scale.low.0 <= low && (!above_five || scale.high.0 > 500);
-        Scale::USUAL.into_iter().find(holds).unwrap_or(Scale::WIDEST_USUAL)
+        Scale::USUAL
+            .into_iter()
+            .find(holds)
+            .unwrap_or(Scale::WIDEST_USUAL)
     }
 }
 
@@ -77,9 +86,19 @@ pub(in crate::views) fn changes<'s>(
     actions: &Actions<'s>,
     title_totals: &Collection<'s, (Key, TitleTotals)>,
 ) -> Stream<'s, Tick, Vec<RatingCounts>> {
-    let outside = title_totals.clone().inner.flat_map(|((_, summed), _, diff)| {
-        let outside_catalogue = summed.totals.count * diff as i64;
-        summed.title.is_none().then(|| RatingCounts { outside_catalogue, ..RatingCounts::default() })
-    });
-    actions.runs.clone().map(|run| RatingCounts::of(&run)).concat(outside)
+    let outside = title_totals
+        .clone()
+        .inner
+        .flat_map(|((_, summed), _, diff)| {
+            let outside_catalogue = summed.totals.count * diff as i64;
+            summed.title.is_none().then(|| RatingCounts {
+                outside_catalogue,
+                ..RatingCounts::default()
+            })
+        });
+    actions
+        .runs
+        .clone()
+        .map(|run| RatingCounts::of(&run))
+        .concat(outside)
 }

@@ -13,7 +13,11 @@ pub struct Contrarians {
 /// 5 titles with at least 50 raters, and 25 users.
 impl Default for Contrarians {
     fn default() -> Self {
-        Self { top_titles: 5, min_raters: 50, users: 25 }
+        Self {
+            top_titles: 5,
+            min_raters: 50,
+            users: 25,
+        }
     }
 }
 
@@ -45,7 +49,10 @@ pub(crate) struct PopularRule {
 
 impl Default for PopularRule {
     fn default() -> Self {
-        Self { min_ratings: 100, length: 30 }
+        Self {
+            min_ratings: 100,
+            length: 30,
+        }
     }
 }
 

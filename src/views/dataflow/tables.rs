@@ -42,28 +42,44 @@ pub(crate) struct Tables {
 
 impl Tables {
     pub fn new(fixed_scale: Option<Scale>, timed: Option<bool>) -> Self {
-        Self { fixed_scale, timed, ..Self::default() }
+        Self {
+            fixed_scale,
+            timed,
+            ..Self::default()
+        }
     }
 
     pub fn get<V: ViewTable>(&self) -> Result<&Rows<V>> {
-        let rows = self.views.get(&TypeId::of::<V>()).and_then(|rows| rows.downcast_ref());
-        rows.ok_or_else(|| Error::usage(format!("this needs the {} view, which is not maintained", V::NAME)))
+        let rows = self
+            .views
+            .get(&TypeId::of::<V>())
+            .and_then(|rows| rows.downcast_ref());
+        rows.ok_or_else(|| {
+            Error::usage(format!(
+                "this needs the {} view, which is not maintained",
+                V::NAME
+            ))
+        })
     }
 
     pub fn table<V: ViewTable>(&self) -> Result<Table> {
-        Ok(Table::new(V::COLUMNS, self.get::<V>()?.iter().map(|(key, row)| V::cells(key, row))))
+        Ok(Table::new(
+            V::COLUMNS,
+            self.get::<V>()?.iter().map(|(key, row)| V::cells(key, row)),
+        ))
     }
 
     pub fn scale(&self) -> Scale {
-        self.fixed_scale.unwrap_or_else(|| self.counts.narrowest_scale())
+        self.fixed_scale
+            .unwrap_or_else(|| self.counts.narrowest_scale())
     }
 
     /// Refuses a question about `what` if the ratings have no times.
     pub fn need_times(&self, what: &str) -> Result<()> {
         match self.timed {
-            Some(false) => {
-                Err(Error::usage(format!("{what} needs times, and these ratings have no time column")))
-            }
+            Some(false) => Err(Error::usage(format!(
+                "{what} needs times, and these ratings have no time column"
+            ))),
             _ => Ok(()),
         }
     }
@@ -71,7 +87,11 @@ impl Tables {
 
 pub(in crate::views) trait ViewSink {
     /// For a reported view, its name and how many rows entered or left.
-    fn publish(&self, tables: &mut Tables, changes: Option<&mut Vec<Change>>) -> Option<(&'static str, u64)>;
+    fn publish(
+        &self,
+        tables: &mut Tables,
+        changes: Option<&mut Vec<Change>>,
+    ) -> Option<(&'static str, u64)>;
 }
 
 type Buffer<V> = Vec<((<V as ViewTable>::Key, <V as ViewTable>::Row), isize)>;
@@ -84,27 +104,41 @@ pub(in crate::views) struct Pending<V: ViewTable> {
 
 impl<V: ViewTable> Pending<V> {
     pub fn new(reported: bool) -> Self {
-        Self { buffer: Rc::default(), reported }
+        Self {
+            buffer: Rc::default(),
+            reported,
+        }
     }
 }
 
 impl<V: ViewTable> ViewSink for Pending<V> {
-    fn publish(&self, tables: &mut Tables, changes: Option<&mut Vec<Change>>) -> Option<(&'static str, u64)> {
+    fn publish(
+        &self,
+        tables: &mut Tables,
+        changes: Option<&mut Vec<Change>>,
+    ) -> Option<(&'static str, u64)> {
         let mut buffer = self.buffer.take();
         consolidate(&mut buffer);
         let (epoch, count) = (tables.epoch, buffer.len() as u64);
         if let Some(changes) = changes.filter(|_| self.reported) {
             // Rows leave before rows enter, so that a reader who keeps them by key can apply changes in order.
             let with_sign = |sign| buffer.iter().filter(move |(_, diff)| diff.signum() == sign);
-            changes.extend(with_sign(-1).chain(with_sign(1)).map(|((key, row), diff)| Change {
-                epoch,
-                view: V::NAME,
-                diff: *diff as i64,
-                columns: V::COLUMNS,
-                values: V::cells(key, row),
-            }));
+            changes.extend(
+                with_sign(-1)
+                    .chain(with_sign(1))
+                    .map(|((key, row), diff)| Change {
+                        epoch,
+                        view: V::NAME,
+                        diff: *diff as i64,
+                        columns: V::COLUMNS,
+                        values: V::cells(key, row),
+                    }),
+            );
         }
-        let rows = tables.views.entry(TypeId::of::<V>()).or_insert_with(|| Box::new(Rows::<V>::new()));
+        let rows = tables
+            .views
+            .entry(TypeId::of::<V>())
+            .or_insert_with(|| Box::new(Rows::<V>::new()));
         apply::<V>(rows.downcast_mut()?, buffer);
         self.reported.then_some((V::NAME, count))
     }

@@ -34,27 +34,47 @@ pub(in crate::views) fn of<'s>(
     unnamed: Option<Rc<RefCell<Dictionary>>>,
 ) -> Collection<'s, (Key, TitleTotals)> {
     let mut sums = KeyMap::<Sums>::default();
-    let sums = eagerly(actions.runs.clone(), Pipeline, "TitleSums", move |runs: Vec<Rc<Run>>| {
-        for run in runs {
-            for slot in run.slots() {
-                let (_, (totals, actions)) = sums.entry(slot.title());
-                totals.add(slot.rating(), slot.current_diff());
-                *actions += slot.action_diff();
+    let sums = eagerly(
+        actions.runs.clone(),
+        Pipeline,
+        "TitleSums",
+        move |runs: Vec<Rc<Run>>| {
+            for run in runs {
+                for slot in run.slots() {
+                    let (_, (totals, actions)) = sums.entry(slot.title());
+                    totals.add(slot.rating(), slot.current_diff());
+                    *actions += slot.action_diff();
+                }
             }
-        }
-        sums.take().into_iter().map(|(key, sums)| ((key, None), sums)).collect()
+            sums.take()
+                .into_iter()
+                .map(|(key, sums)| ((key, None), sums))
+                .collect()
+        },
+    );
+    let entries = entries.inner.map(|((key, entry), tick, diff)| {
+        ((key, Some(entry)), tick, (Totals::default(), diff as i64))
     });
-    let entries = entries
-        .inner
-        .map(|((key, entry), tick, diff)| ((key, Some(entry)), tick, (Totals::default(), diff as i64)));
     let both = sums.concat(Collection::new(entries));
     both.reduce_named("TitleTotals", move |&key, values, output| {
-        let (totals, actions) =
-            values.iter().find(|(entry, _)| entry.is_none()).map(|(_, sums)| *sums).unwrap_or_default();
+        let (totals, actions) = values
+            .iter()
+            .find(|(entry, _)| entry.is_none())
+            .map(|(_, sums)| *sums)
+            .unwrap_or_default();
         let title = match values.iter().find_map(|(entry, _)| entry.as_ref()) {
             Some(entry) => entry.listing().cloned(),
-            None => unnamed.as_ref().map(|dictionary| Title::unnamed(dictionary.borrow().id(key)).into()),
+            None => unnamed
+                .as_ref()
+                .map(|dictionary| Title::unnamed(dictionary.borrow().id(key)).into()),
         };
-        output.push((TitleTotals { title, totals, actions }, 1));
+        output.push((
+            TitleTotals {
+                title,
+                totals,
+                actions,
+            },
+            1,
+        ));
     })
 }

@@ -26,18 +26,32 @@ impl Connection {
         let stream = TcpStream::connect(address)?;
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(std::time::Duration::from_secs(300)))?;
-        Ok(Self { address: address.into(), stream: BufReader::new(stream) })
+        Ok(Self {
+            address: address.into(),
+            stream: BufReader::new(stream),
+        })
     }
 
     /// `line` is a method and a path. The body of an event stream is left unread.
     pub fn send(&mut self, line: &str, headers: &[&str], body: &str) -> io::Result<Response> {
         let mut request = format!("{line} HTTP/1.1\r\n");
-        for usual in [format!("Host: {}", self.address), format!("Content-Length: {}", body.len())] {
-            if !headers.iter().any(|header| header.split(':').next() == usual.split(':').next()) {
+        for usual in [
+            format!("Host: {}", self.address),
+            format!("Content-Length: {}", body.len()),
+        ] {
+            if !headers
+                .iter()
+                .any(|header| header.split(':').next() == usual.split(':').next())
+            {
                 request += &format!("{usual}\r\n");
             }
         }
-        request.extend(headers.iter().flat_map(|header| [header, "\r\n"]).chain(["\r\n", body]));
+        request.extend(
+            headers
+                .iter()
+                .flat_map(|header| [header, "\r\n"])
+                .chain(["\r\n", body]),
+        );
         self.stream.get_mut().write_all(request.as_bytes())?;
 
         let mut head = String::new();
@@ -47,11 +61,16 @@ impl Connection {
             }
         }
         let headers = head.to_ascii_lowercase();
-        let length =
-            headers.lines().find_map(|header| header.strip_prefix("content-length:")?.trim().parse().ok());
+        let length = headers
+            .lines()
+            .find_map(|header| header.strip_prefix("content-length:")?.trim().parse().ok());
         let mut body = vec![0; length.unwrap_or(0)];
         self.stream.read_exact(&mut body)?;
         let status = head[9..12].parse().map_err(io::Error::other)?;
-        Ok(Response { status, headers, body: String::from_utf8(body).map_err(io::Error::other)? })
+        Ok(Response {
+            status,
+            headers,
+            body: String::from_utf8(body).map_err(io::Error::other)?,
+        })
     }
 }

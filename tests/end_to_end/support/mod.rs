@@ -27,10 +27,17 @@ pub struct Outcome {
 
 impl From<Output> for Outcome {
     fn from(output: Output) -> Self {
-        let [out, err] =
-            [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
-        assert!(!err.contains("panic") && !err.contains("internal failure"), "{err}");
-        Self { status: output.status.code(), out, err }
+        let [out, err] = [output.stdout, output.stderr]
+            .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        assert!(
+            !err.contains("panic") && !err.contains("internal failure"),
+            "{err}"
+        );
+        Self {
+            status: output.status.code(),
+            out,
+            err,
+        }
     }
 }
 
@@ -50,12 +57,24 @@ pub struct Running(pub Option<Child>);
 
 impl Running {
     pub fn start(mut command: Command) -> Self {
-        Self(Some(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
+        Self(Some(
+            command
+                .stdout(Stdio::piped())
+                .stderr(Stdio::piped())
+                .spawn()
+                .unwrap(),
+        ))
     }
 
     pub fn signal(&self, name: &str) {
         let kill = format!("kill -{name} {}", self.0.as_ref().unwrap().id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &kill])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub fn wait(mut self) -> Outcome {
@@ -83,7 +102,9 @@ impl Scratch {
 
     pub fn with(files: &[(&str, &str)]) -> Self {
         let scratch = Self::new();
-        files.iter().for_each(|(name, text)| scratch.write(name, text));
+        files
+            .iter()
+            .for_each(|(name, text)| scratch.write(name, text));
         scratch
     }
 
@@ -107,11 +128,22 @@ impl Scratch {
 
     /// A shell line in which `reelflow` is the binary under test.
     pub fn shell(&self, line: &str) -> Command {
-        let path =
-            format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
+        let path = format!(
+            "{}:{}",
+            Path::new(BINARY).parent().unwrap().display(),
+            std::env::var("PATH").unwrap()
+        );
         let mut command = Command::new("sh");
-        command.args(["-c", line]).current_dir(self.0.path()).env("PATH", path).stdin(Stdio::null());
-        for secret in ["REELFLOW_TOKEN", "REELFLOW_READ_TOKEN", "REELFLOW_CLUSTER_SECRET"] {
+        command
+            .args(["-c", line])
+            .current_dir(self.0.path())
+            .env("PATH", path)
+            .stdin(Stdio::null());
+        for secret in [
+            "REELFLOW_TOKEN",
+            "REELFLOW_READ_TOKEN",
+            "REELFLOW_CLUSTER_SECRET",
+        ] {
             command.env_remove(secret);
         }
         command
@@ -138,7 +170,11 @@ impl Scratch {
     /// The CSV lines of the result, less the header.
     #[track_caller]
     pub fn lines(&self, arguments: &str) -> Vec<String> {
-        self.ok(&format!("{arguments} --format csv")).lines().skip(1).map(str::to_owned).collect()
+        self.ok(&format!("{arguments} --format csv"))
+            .lines()
+            .skip(1)
+            .map(str::to_owned)
+            .collect()
     }
 
     #[track_caller]
@@ -157,8 +193,8 @@ impl Scratch {
                 10_000 + (std::process::id() * 97 + TAKEN.fetch_add(1, Ordering::Relaxed)) % 20_000
             )
         };
-        let free =
-            std::iter::repeat_with(next).filter(|address| std::net::TcpListener::bind(address).is_ok());
+        let free = std::iter::repeat_with(next)
+            .filter(|address| std::net::TcpListener::bind(address).is_ok());
         let addresses: Vec<String> = free.take(count).collect();
         self.write("hosts", addresses.join("\n"));
         addresses
@@ -167,7 +203,13 @@ impl Scratch {
 
 /// One column of JSON rows, as text.
 pub fn column(rows: &[serde_json::Value], name: &str) -> Vec<String> {
-    rows.iter().map(|row| row[name].as_str().map_or_else(|| row[name].to_string(), str::to_owned)).collect()
+    rows.iter()
+        .map(|row| {
+            row[name]
+                .as_str()
+                .map_or_else(|| row[name].to_string(), str::to_owned)
+        })
+        .collect()
 }
 
 pub fn numbers(rows: &[serde_json::Value], name: &str) -> Vec<f64> {

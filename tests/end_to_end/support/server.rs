@@ -23,12 +23,17 @@ impl Server {
     pub fn start_after(scratch: &Scratch, prelude: &str, arguments: &str) -> Self {
         let line = format!("{prelude}\nexec reelflow serve --listen 127.0.0.1:0 {arguments}");
         let (mut process, mut notes) = (Running::start(scratch.shell(&line)), String::new());
-        let lines =
-            BufReader::new(process.0.as_mut().unwrap().stderr.as_mut().unwrap()).lines().map(Result::unwrap);
+        let lines = BufReader::new(process.0.as_mut().unwrap().stderr.as_mut().unwrap())
+            .lines()
+            .map(Result::unwrap);
         let address = lines
             .inspect(|line| notes += line)
             .find_map(|line| Some(line.strip_prefix("listening on http://")?.to_owned()));
-        Self { address: address.unwrap_or_else(|| panic!("it did not start: {notes}")), process, notes }
+        Self {
+            address: address.unwrap_or_else(|| panic!("it did not start: {notes}")),
+            process,
+            notes,
+        }
     }
 
     pub fn connect(&self) -> Connection {
@@ -55,12 +60,20 @@ impl Server {
     #[track_caller]
     pub fn post(&self, batch: &str) -> u64 {
         let response = self.send("POST /v1/updates", &[], batch);
-        response.json()["epoch"].as_u64().unwrap_or_else(|| panic!("{}", response.body))
+        response.json()["epoch"]
+            .as_u64()
+            .unwrap_or_else(|| panic!("{}", response.body))
     }
 
     pub fn metric(&self, name: &str) -> u64 {
         let text = self.send("GET /metrics", &[], "").body;
-        text.lines().find_map(|line| line.strip_prefix(&format!("reelflow_{name} "))?.parse().ok()).unwrap()
+        text.lines()
+            .find_map(|line| {
+                line.strip_prefix(&format!("reelflow_{name} "))?
+                    .parse()
+                    .ok()
+            })
+            .unwrap()
     }
 
     #[track_caller]

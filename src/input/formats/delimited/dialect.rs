@@ -26,8 +26,16 @@ pub(in crate::input) enum Backslashes {
 
 impl Dialect {
     pub fn usual(delimiter: Delimiter) -> Self {
-        let quotes = if delimiter == Delimiter::Colons { Quotes::Literal } else { Quotes::Enclose };
-        Self { delimiter, quotes, backslashes: Backslashes::Literal }
+        let quotes = if delimiter == Delimiter::Colons {
+            Quotes::Literal
+        } else {
+            Quotes::Enclose
+        };
+        Self {
+            delimiter,
+            quotes,
+            backslashes: Backslashes::Literal,
+        }
     }
 
     pub fn name(self) -> String {
@@ -38,7 +46,11 @@ impl Dialect {
             Delimiter::Colons => "text separated by '::'".into(),
             Delimiter::Blanks => "text separated by white space".into(),
         };
-        if self.backslashes == Backslashes::Escape { name + " with backslash escapes" } else { name }
+        if self.backslashes == Backslashes::Escape {
+            name + " with backslash escapes"
+        } else {
+            name
+        }
     }
 }
 
@@ -77,16 +89,22 @@ pub(in crate::input) struct BackslashEvidence {
 impl BackslashEvidence {
     pub fn of(lines: &[u8], delimiter: Delimiter) -> Self {
         let ends_cell = |at: usize| {
-            lines.get(at).is_none_or(|&byte| delimiter.may_start_with(byte) || b"\r\n".contains(&byte))
+            lines
+                .get(at)
+                .is_none_or(|&byte| delimiter.may_start_with(byte) || b"\r\n".contains(&byte))
         };
         let (mut evidence, mut from) = (Self::default(), 0);
 
-        while let Some(at) =
-            lines.get(from..).and_then(|rest| memchr::memchr(b'\\', rest)).map(|at| from + at)
+        while let Some(at) = lines
+            .get(from..)
+            .and_then(|rest| memchr::memchr(b'\\', rest))
+            .map(|at| from + at)
         {
             let found = match lines.get(at + 1).copied().unwrap_or(b'\n') {
                 b'N' if ends_cell(at + 2) => &mut evidence.has_null_mark,
-                b'"' if !ends_cell(at + 2) && (lines.get(at + 2) != Some(&b'"') || ends_cell(at + 3)) => {
+                b'"' if !ends_cell(at + 2)
+                    && (lines.get(at + 2) != Some(&b'"') || ends_cell(at + 3)) =>
+                {
                     &mut evidence.has_inner_quote
                 }
                 b'\\' => &mut evidence.has_doubled,

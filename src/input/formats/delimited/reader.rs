@@ -62,7 +62,13 @@ impl Delimited {
             if let Some(width) = self.most_cells {
                 let bytes = scanner.window().map_err(unreadable)?;
                 let delimiter = self.dialect.delimiter;
-                let taken = sink.raw_lines(RawLines { bytes, limit, delimiter, width, implied_id: None })?;
+                let taken = sink.raw_lines(RawLines {
+                    bytes,
+                    limit,
+                    delimiter,
+                    width,
+                    implied_id: None,
+                })?;
                 if taken.lines > 0 {
                     scanner.consume(taken.bytes, taken.lines);
                     continue;
@@ -72,10 +78,12 @@ impl Delimited {
             match next_record(scanner, self.dialect, &mut cells).map_err(unreadable)? {
                 Next::End => break,
                 Next::Unclosed => sink.row(line, Err(UNCLOSED.into()))?,
-                Next::Record(_) if cells.used_len() == 0 || (self.is_printed && is_decoration(&cells)) => {}
+                Next::Record(_)
+                    if cells.used_len() == 0 || (self.is_printed && is_decoration(&cells)) => {}
                 Next::Record(record) => {
-                    let checked =
-                        self.report_surprises(record, line, sink)?.and_then(|()| self.check_width(&cells));
+                    let checked = self
+                        .report_surprises(record, line, sink)?
+                        .and_then(|()| self.check_width(&cells));
                     if self.is_guarded {
                         unguard(&mut cells);
                     }
@@ -95,17 +103,28 @@ impl Delimited {
         if record.has_backslash && self.dialect.backslashes == Backslashes::Literal {
             sink.surprise(line, Surprise::Backslash)?.ok();
         }
-        if record.is_utf8 { Ok(Ok(())) } else { sink.surprise(line, Surprise::NotUtf8) }
+        if record.is_utf8 {
+            Ok(Ok(()))
+        } else {
+            sink.surprise(line, Surprise::NotUtf8)
+        }
     }
 
     pub fn check_width(&self, cells: &Cells) -> Result<(), Diagnostic> {
         let (found, least) = (cells.len(), self.least_cells);
         if found < least {
-            let hint = if cells.lacks_newline { "; the file looks cut off" } else { "" };
+            let hint = if cells.lacks_newline {
+                "; the file looks cut off"
+            } else {
+                ""
+            };
             return Err(format!("expected {least} cells but found {found}{hint}").into());
         }
 
-        match self.most_cells.filter(|&most| found > most && cells.used_len() > most) {
+        match self
+            .most_cells
+            .filter(|&most| found > most && cells.used_len() > most)
+        {
             Some(most) => {
                 let found = cells.used_len();
                 Err(format!(
@@ -121,7 +140,8 @@ impl Delimited {
 /// A line such as `----+----`.
 pub(in crate::input) fn is_rule(cells: &Cells) -> bool {
     let texts = || (0..cells.len()).map(|index| cells.str(index));
-    texts().all(|text| text.chars().all(|c| "-+=: ".contains(c))) && texts().any(|text| text.contains("--"))
+    texts().all(|text| text.chars().all(|c| "-+=: ".contains(c)))
+        && texts().any(|text| text.contains("--"))
 }
 
 /// A rule, or a last line such as `(3 rows)` or `3 rows in set (0.01 sec)`.
@@ -129,7 +149,9 @@ pub(in crate::input) fn is_decoration(cells: &Cells) -> bool {
     let count_and_rest = cells.str(0).trim_start_matches('(').split_once(' ');
     let is_count = |(count, rest): (&str, &str)| {
         is_digits(count)
-            && ["row)", "rows)", "row in set", "rows in set"].iter().any(|words| rest.starts_with(words))
+            && ["row)", "rows)", "row in set", "rows in set"]
+                .iter()
+                .any(|words| rest.starts_with(words))
     };
     is_rule(cells) || (cells.len() == 1 && count_and_rest.is_some_and(is_count))
 }
@@ -198,18 +220,23 @@ pub(in crate::input) fn for_each_row(
     dialect: Dialect,
     mut each: impl FnMut(&Cells, u64) -> Result<(), Diagnostic>,
 ) -> Result<(), Error> {
-    TextSample::take(source, encoding, Survey::Whole)?.coding.read(source, |text| {
-        let (mut scanner, mut cells) = (Scanner::sized(text, 0, source.size_hint()), Cells::default());
-        loop {
-            let line = scanner.lines + 1;
-            let outcome = match next_record(&mut scanner, dialect, &mut cells) {
-                Ok(Next::End) => return Ok(()),
-                Ok(Next::Record(_)) if cells.used_len() == 0 => Ok(()),
-                Ok(Next::Record(_)) => each(&cells, line),
-                Ok(Next::Unclosed) => Err(UNCLOSED.into()),
-                Err(error) => Err(error.into()),
-            };
-            outcome.map_err(|cause| source.error_at(line, cause))?;
-        }
-    })
+    TextSample::take(source, encoding, Survey::Whole)?
+        .coding
+        .read(source, |text| {
+            let (mut scanner, mut cells) = (
+                Scanner::sized(text, 0, source.size_hint()),
+                Cells::default(),
+            );
+            loop {
+                let line = scanner.lines + 1;
+                let outcome = match next_record(&mut scanner, dialect, &mut cells) {
+                    Ok(Next::End) => return Ok(()),
+                    Ok(Next::Record(_)) if cells.used_len() == 0 => Ok(()),
+                    Ok(Next::Record(_)) => each(&cells, line),
+                    Ok(Next::Unclosed) => Err(UNCLOSED.into()),
+                    Err(error) => Err(error.into()),
+                };
+                outcome.map_err(|cause| source.error_at(line, cause))?;
+            }
+        })
 }

@@ -21,10 +21,17 @@ pub(in crate::input) enum Split {
 
 /// Splits the record that `bytes` starts with.
 pub(in crate::input) fn split(bytes: &[u8], dialect: Dialect, cells: &mut Cells) -> Split {
-    let Dialect { delimiter, quotes, backslashes } = dialect;
+    let Dialect {
+        delimiter,
+        quotes,
+        backslashes,
+    } = dialect;
     let mut line_end = line_length(bytes);
-    let mut at =
-        if delimiter == Delimiter::Blanks { line_end - skip_blanks(&bytes[..line_end]).len() } else { 0 };
+    let mut at = if delimiter == Delimiter::Blanks {
+        line_end - skip_blanks(&bytes[..line_end]).len()
+    } else {
+        0
+    };
     cells.clear();
 
     loop {
@@ -42,20 +49,30 @@ pub(in crate::input) fn split(bytes: &[u8], dialect: Dialect, cells: &mut Cells)
 
         let plain = &bytes[at..line_end];
         let plain = &plain[..delimiter.find(plain).unwrap_or(plain.len())];
-        let is_escaped =
-            backslashes == Backslashes::Escape && plain.contains(&b'\\') && plain.trim_ascii() != b"\\N";
+        let is_escaped = backslashes == Backslashes::Escape
+            && plain.contains(&b'\\')
+            && plain.trim_ascii() != b"\\N";
         let may_span_lines = enclosed.is_some() || is_escaped;
         if let Some((text, end)) = enclosed {
             cells.push(Cell::Text(&decode(&text)));
             at = end;
         } else if is_escaped {
-            let Some((text, length)) = unescape(&bytes[at..], delimiter) else { return Split::Open };
+            let Some((text, length)) = unescape(&bytes[at..], delimiter) else {
+                return Split::Open;
+            };
             cells.push(Cell::Text(&decode(&text)));
             at += length;
         } else {
             // As in `"11'09"01"`: enclosed by a writer that does not escape.
-            let inside = plain.trim_ascii().strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\""));
-            cells.push(Cell::Text(&decode(inside.filter(|_| quotes == Quotes::Enclose).unwrap_or(plain))));
+            let inside = plain
+                .trim_ascii()
+                .strip_prefix(b"\"")
+                .and_then(|rest| rest.strip_suffix(b"\""));
+            cells.push(Cell::Text(&decode(
+                inside
+                    .filter(|_| quotes == Quotes::Enclose)
+                    .unwrap_or(plain),
+            )));
             at += plain.len();
         }
 
@@ -74,16 +91,22 @@ fn skip_blanks(line: &[u8]) -> &[u8] {
 }
 
 fn padding(bytes: &[u8], delimiter: Delimiter) -> usize {
-    let is_padding = |byte: u8| matches!(byte, b' ' | b'\t' | b'\r') && !delimiter.may_start_with(byte);
+    let is_padding =
+        |byte: u8| matches!(byte, b' ' | b'\t' | b'\r') && !delimiter.may_start_with(byte);
     bytes.iter().take_while(|&&byte| is_padding(byte)).count()
 }
 
 /// An unquoted cell's text and its length, with the newline if that ends it. `None` if an escaped newline is last.
 fn unescape(bytes: &[u8], delimiter: Delimiter) -> Option<(Vec<u8>, usize)> {
     let (mut text, mut at) = (Vec::new(), 0);
-    while let Some(&byte) = bytes.get(at).filter(|_| delimiter.strip(&bytes[at..]).is_none()) {
-        let escaped =
-            bytes.get(at + 1).filter(|_| byte == b'\\').and_then(|&next| unescaped(next, delimiter));
+    while let Some(&byte) = bytes
+        .get(at)
+        .filter(|_| delimiter.strip(&bytes[at..]).is_none())
+    {
+        let escaped = bytes
+            .get(at + 1)
+            .filter(|_| byte == b'\\')
+            .and_then(|&next| unescaped(next, delimiter));
         text.push(escaped.unwrap_or(byte));
         at += 1 + usize::from(escaped.is_some());
 
@@ -105,7 +128,11 @@ enum Quoted {
 /// `inside` starts after the opening quote.
 fn unquote(inside: &[u8], dialect: Dialect) -> Quoted {
     let (mut text, mut at) = (Vec::new(), 0);
-    let escape = if dialect.backslashes == Backslashes::Escape { b'\\' } else { b'"' };
+    let escape = if dialect.backslashes == Backslashes::Escape {
+        b'\\'
+    } else {
+        b'"'
+    };
 
     while let Some(found) = memchr::memchr2(b'"', escape, &inside[at..]).map(|found| at + found) {
         text.extend_from_slice(&inside[at..found]);
@@ -122,13 +149,20 @@ fn unquote(inside: &[u8], dialect: Dialect) -> Quoted {
             continue;
         }
         let end = at + padding(&inside[at..], dialect.delimiter);
-        if matches!(inside.get(end), None | Some(b'\n')) || dialect.delimiter.strip(&inside[end..]).is_some()
+        if matches!(inside.get(end), None | Some(b'\n'))
+            || dialect.delimiter.strip(&inside[end..]).is_some()
         {
             return Quoted::Closed(text, end);
         }
         // Spark escapes quotes with a backslash, and leaves the backslashes of unquoted cells as they are.
         if escape == b'"' && inside[..found].ends_with(b"\\") {
-            return unquote(inside, Dialect { backslashes: Backslashes::Escape, ..dialect });
+            return unquote(
+                inside,
+                Dialect {
+                    backslashes: Backslashes::Escape,
+                    ..dialect
+                },
+            );
         }
         return Quoted::Stray(found);
     }

@@ -56,7 +56,11 @@ pub(in crate::input) fn is_plain_number(text: &str) -> bool {
 }
 
 #[inline]
-pub(in crate::input) fn read(cell: Cell<&str>, side: Side, style: IdStyle) -> Result<CellId<'_>, Diagnostic> {
+pub(in crate::input) fn read(
+    cell: Cell<&str>,
+    side: Side,
+    style: IdStyle,
+) -> Result<CellId<'_>, Diagnostic> {
     let what = side.name();
     match cell {
         Cell::Int(number) => Ok(CellId::integer(number)),
@@ -64,32 +68,45 @@ pub(in crate::input) fn read(cell: Cell<&str>, side: Side, style: IdStyle) -> Re
             Err(format!("the {what} id is missing").into())
         }
         Cell::Text(text) if style == IdStyle::Auto && cell.is_missing() => {
-            let advice = Advice::new(format!("if {} is an id, give", excerpt(text))).option("ids", "text");
-            Err(Diagnostic::advised(format!("the {what} id is missing"), advice))
+            let advice =
+                Advice::new(format!("if {} is an id, give", excerpt(text))).option("ids", "text");
+            Err(Diagnostic::advised(
+                format!("the {what} id is missing"),
+                advice,
+            ))
         }
         Cell::Text(text) | Cell::Str(text) => of_text(text, what, style),
-        Cell::Float { value, .. } if value.is_nan() => Err(format!("the {what} id is missing").into()),
-        Cell::Float { value, exact_to } if value.abs() > exact_to => {
-            Err(format!("{what} id {value:e} has lost digits to floating point; save the column as text")
-                .into())
+        Cell::Float { value, .. } if value.is_nan() => {
+            Err(format!("the {what} id is missing").into())
         }
+        Cell::Float { value, exact_to } if value.abs() > exact_to => Err(format!(
+            "{what} id {value:e} has lost digits to floating point; save the column as text"
+        )
+        .into()),
         Cell::Float { value, .. } if value.fract() == 0.0 => Ok(CellId::integer(value as i128)),
-        Cell::Decimal { units, places } => match 10_i128.checked_pow(places).filter(|unit| units % unit == 0)
-        {
-            Some(unit) => Ok(CellId::integer(units / unit)),
-            None => Ok(CellId::Text(cell.shown())),
-        },
-        Cell::Float { value, .. } => Err(format!("{what} id {value} is not a whole number").into()),
-        Cell::List(_) | Cell::Json(_) => Err(format!("the {what} id must not be a list or an object").into()),
-        Cell::Bool(_) | Cell::Instant(_) | Cell::TimeOfDay(_) => {
-            Err(format!("{what} id {} is neither text nor a whole number", cell.shown()).into())
+        Cell::Decimal { units, places } => {
+            match 10_i128.checked_pow(places).filter(|unit| units % unit == 0) {
+                Some(unit) => Ok(CellId::integer(units / unit)),
+                None => Ok(CellId::Text(cell.shown())),
+            }
         }
+        Cell::Float { value, .. } => Err(format!("{what} id {value} is not a whole number").into()),
+        Cell::List(_) | Cell::Json(_) => {
+            Err(format!("the {what} id must not be a list or an object").into())
+        }
+        Cell::Bool(_) | Cell::Instant(_) | Cell::TimeOfDay(_) => Err(format!(
+            "{what} id {} is neither text nor a whole number",
+            cell.shown()
+        )
+        .into()),
     }
 }
 
 fn of_text<'a>(text: &'a str, what: &str, style: IdStyle) -> Result<CellId<'a>, Diagnostic> {
     if text.len() > MAX_ID_BYTES {
-        return Err(format!("the {what} id is longer than the limit of {MAX_ID_BYTES} bytes").into());
+        return Err(
+            format!("the {what} id is longer than the limit of {MAX_ID_BYTES} bytes").into(),
+        );
     }
     if text.contains(char::is_control) {
         return Err(format!("{what} id {} holds a control character", excerpt(text)).into());
@@ -106,10 +123,10 @@ fn of_text<'a>(text: &'a str, what: &str, style: IdStyle) -> Result<CellId<'a>, 
         }
         Some(digits) if text.starts_with('-') => Ok(CellId::Text(format!("-{digits}").into())),
         Some(digits) => Ok(digits.parse().map_or(CellId::Text(digits), CellId::Number)),
-        None if is_scientific(unsigned) => {
-            Err(format!("{what} id {text} has lost digits to scientific notation; save the column as text")
-                .into())
-        }
+        None if is_scientific(unsigned) => Err(format!(
+            "{what} id {text} has lost digits to scientific notation; save the column as text"
+        )
+        .into()),
         None => Ok(CellId::Text(text.into())),
     }
 }

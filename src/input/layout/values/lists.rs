@@ -17,7 +17,10 @@ pub(in crate::input) fn read(cell: Cell<&str>) -> Result<Vec<Cow<'_, str>>, Diag
         Cell::Text(text) | Cell::Str(text) => match parse_array(text) {
             Some(items) => Ok(items),
             None if text.contains('|') => Ok(text.split('|').map(Cow::from).collect()),
-            None if ["[{", "['", "[\"", "{'", "{\""].iter().any(|start| text.starts_with(start)) => {
+            None if ["[{", "['", "[\"", "{'", "{\""]
+                .iter()
+                .any(|start| text.starts_with(start)) =>
+            {
                 Err(refusal(text))
             }
             None => Ok(text.split([',', ';']).map(Cow::from).collect()),
@@ -29,12 +32,17 @@ pub(in crate::input) fn read(cell: Cell<&str>) -> Result<Vec<Cow<'_, str>>, Diag
 /// Whether the cell shows by its form that it is a list.
 pub(in crate::input) fn is_list(cell: Cell<&str>) -> bool {
     matches!(cell, Cell::List(_) | Cell::Json(_))
-        || cell.as_str().is_some_and(|text| text.contains('|') || parse_array(text).is_some())
+        || cell
+            .as_str()
+            .is_some_and(|text| text.contains('|') || parse_array(text).is_some())
 }
 
 fn parse_array(text: &str) -> Option<Vec<Cow<'_, str>>> {
     // R writes c("a", "b"), and a tuple of Python's starts with a quote.
-    let text = text.strip_prefix('c').filter(|rest| rest.starts_with("(\"")).unwrap_or(text);
+    let text = text
+        .strip_prefix('c')
+        .filter(|rest| rest.starts_with("(\""))
+        .unwrap_or(text);
     if !(text.starts_with(['[', '{']) || text.starts_with("('") || text.starts_with("(\"")) {
         return None;
     }
@@ -42,7 +50,10 @@ fn parse_array(text: &str) -> Option<Vec<Cow<'_, str>>> {
     let (mut parser, mut names) = (Parser { rest: text }, Vec::new());
     parser.value(&mut names, 0)?;
     // A bar is never part of a keyword, since it stands between them in every output.
-    let names = names.iter().flat_map(|name| name.split('|')).map(|name| name.to_owned().into());
+    let names = names
+        .iter()
+        .flat_map(|name| name.split('|'))
+        .map(|name| name.to_owned().into());
     parser.rest.trim().is_empty().then(|| names.collect())
 }
 
@@ -130,9 +141,14 @@ impl Parser<'_> {
             return self.quoted(quote).map(Some);
         }
 
-        let (bare, rest) = self.rest.split_at(self.rest.find([',', ']', '}']).filter(|&end| end > 0)?);
+        let (bare, rest) = self
+            .rest
+            .split_at(self.rest.find([',', ']', '}']).filter(|&end| end > 0)?);
         self.rest = rest;
-        Some(Some(bare.trim().to_owned()).filter(|bare| !matches!(&**bare, "null" | "NULL" | "None" | "nan")))
+        Some(
+            Some(bare.trim().to_owned())
+                .filter(|bare| !matches!(&**bare, "null" | "NULL" | "None" | "nan")),
+        )
     }
 
     fn quoted(&mut self, quote: char) -> Option<String> {
@@ -142,7 +158,10 @@ impl Parser<'_> {
                 '\\' => match chars.next()? {
                     // JSON writes a character past U+FFFF as two of these.
                     form @ ('u' | 'x') => {
-                        let digits: String = chars.by_ref().take(if form == 'u' { 4 } else { 2 }).collect();
+                        let digits: String = chars
+                            .by_ref()
+                            .take(if form == 'u' { 4 } else { 2 })
+                            .collect();
                         units.push(u16::from_str_radix(&digits, 16).ok()?);
                         continue;
                     }

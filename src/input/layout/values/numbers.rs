@@ -6,7 +6,10 @@ use crate::text::is_digits;
 
 /// The digits of a whole number that may be written `12.0`, `1,234`, `1 234`, `="12"` or `1.200e+01`.
 pub(super) fn whole_number(text: &str) -> Option<Cow<'_, str>> {
-    let text = text.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(text);
+    let text = text
+        .strip_prefix("=\"")
+        .and_then(|rest| rest.strip_suffix('"'))
+        .unwrap_or(text);
     if is_digits(text) {
         return Some(text.into());
     }
@@ -46,8 +49,10 @@ pub(super) fn is_scientific(text: &str) -> bool {
 /// The digits of a whole number in scientific notation, unless some may have been lost.
 fn exact_scientific(text: &str) -> Option<String> {
     let (mantissa, exponent) = text.split_once(['e', 'E'])?;
-    let (digits, exponent) =
-        (mantissa.bytes().filter(u8::is_ascii_digit).count(), exponent.parse::<usize>().ok()?);
+    let (digits, exponent) = (
+        mantissa.bytes().filter(u8::is_ascii_digit).count(),
+        exponent.parse::<usize>().ok()?,
+    );
     let value = decimal(text).filter(|value| value.fract() == 0.0 && *value < 9e15)?;
 
     // R writes 100000 as 1e+05. Spreadsheets begin to round at 12 digits.
@@ -56,6 +61,13 @@ fn exact_scientific(text: &str) -> Option<String> {
 
 /// A number with a decimal point or a decimal comma.
 pub(super) fn decimal(text: &str) -> Option<f64> {
-    let with_point = || text.replacen(',', ".", 1).replacen('\u{2212}', "-", 1).parse().ok();
-    text.parse().ok().or_else(|| text.contains([',', '\u{2212}']).then(with_point)?)
+    let with_point = || {
+        text.replacen(',', ".", 1)
+            .replacen('\u{2212}', "-", 1)
+            .parse()
+            .ok()
+    };
+    text.parse()
+        .ok()
+        .or_else(|| text.contains([',', '\u{2212}']).then(with_point)?)
 }

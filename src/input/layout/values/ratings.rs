@@ -35,9 +35,16 @@ pub(in crate::input) fn read(cell: Cell<&str>) -> Result<CellRating, Diagnostic>
 
     // The nudge lifts 1.005, which as a float is a little less, to the half that it was written as.
     let hundredths = (value * 100.0 * (1.0 + 4.0 * f64::EPSILON)).round();
-    let rounded = if hundredths.is_finite() { hundredths / 100.0 } else { value };
+    let rounded = if hundredths.is_finite() {
+        hundredths / 100.0
+    } else {
+        value
+    };
     let rating = Rating::new(rounded).map_err(|error| error.to_string())?;
 
     // The slack admits 3.7 after a trip through a 32-bit float.
-    Ok(CellRating { rating, was_rounded: (value - rounded).abs() > 2e-5 })
+    Ok(CellRating {
+        rating,
+        was_rounded: (value - rounded).abs() > 2e-5,
+    })
 }

@@ -66,7 +66,10 @@ pub(in crate::input) fn is_number(cell: Cell<&str>) -> bool {
 
 /// Whether the cell is a real date written `20200105` or `202001051230`.
 pub(in crate::input) fn is_compact_date(cell: Cell<&str>) -> bool {
-    let digits = number(cell).ok().flatten().filter(|number| !number.had_fraction);
+    let digits = number(cell)
+        .ok()
+        .flatten()
+        .filter(|number| !number.had_fraction);
     digits.is_some_and(|digits| matches!(compact(digits.whole, true), Some(Ok(_))))
 }
 
@@ -82,24 +85,40 @@ pub(in crate::input) fn read(cell: Cell<&str>, style: TimeStyle) -> Result<Momen
         (_, Some(number)) => {
             let seconds = compact(number.whole, style.is_compact).transpose()?;
             let seconds = seconds.map_or_else(|| unix_seconds(number.whole), Seconds::exactly);
-            Seconds { had_fraction: seconds.had_fraction || number.had_fraction, ..seconds }
+            Seconds {
+                had_fraction: seconds.had_fraction || number.had_fraction,
+                ..seconds
+            }
         }
         _ if time_of_day(cell).is_some() => {
-            return Err(format!("time {} is a time of day with no date", excerpt(&cell.shown())).into());
+            return Err(format!(
+                "time {} is a time of day with no date",
+                excerpt(&cell.shown())
+            )
+            .into());
         }
         (Cell::Text(text) | Cell::Str(text), _) => of_text(text, style.order)?,
         _ => return Err(not_a_time(&cell.shown())),
     };
 
-    let time = Time::from_unix(seconds.whole)
-        .map_err(|_| format!("time {} is past the limit of the years 1 to 9998", excerpt(&cell.shown())))?;
-    Ok(Moment { time, had_fraction: seconds.had_fraction })
+    let time = Time::from_unix(seconds.whole).map_err(|_| {
+        format!(
+            "time {} is past the limit of the years 1 to 9998",
+            excerpt(&cell.shown())
+        )
+    })?;
+    Ok(Moment {
+        time,
+        had_fraction: seconds.had_fraction,
+    })
 }
 
 /// A clock with no date, such as `20:15` or `8:15:30 PM`.
 pub(in crate::input) fn time_of_day(cell: Cell<&str>) -> Option<Seconds> {
     match cell {
-        Cell::TimeOfDay(seconds) => Some(seconds).filter(|seconds| (0..=86_400).contains(&seconds.whole)),
+        Cell::TimeOfDay(seconds) => {
+            Some(seconds).filter(|seconds| (0..=86_400).contains(&seconds.whole))
+        }
         _ => written_dates::time_of_day(cell.as_str()?),
     }
 }
@@ -113,16 +132,21 @@ fn not_a_time(text: &str) -> Diagnostic {
 fn number(cell: Cell<&str>) -> Result<Option<Seconds>, Diagnostic> {
     let saturated = |number: i128| number.clamp(i64::MIN.into(), i64::MAX.into()) as i64;
     let of_float = |value: f64| {
-        (value.abs() < 9e18)
-            .then(|| Seconds { whole: value.floor() as i64, had_fraction: value.fract() != 0.0 })
+        (value.abs() < 9e18).then(|| Seconds {
+            whole: value.floor() as i64,
+            had_fraction: value.fract() != 0.0,
+        })
     };
 
     Ok(match cell {
         Cell::Int(number) => i64::try_from(number).ok().map(Seconds::exactly),
-        Cell::Float { value, exact_to } if value.abs() > exact_to && exact_to < 1e9 && value.is_finite() => {
-            return Err(
-                format!("time {value} has lost digits to a 32-bit float; save it with 64 bits").into()
-            );
+        Cell::Float { value, exact_to }
+            if value.abs() > exact_to && exact_to < 1e9 && value.is_finite() =>
+        {
+            return Err(format!(
+                "time {value} has lost digits to a 32-bit float; save it with 64 bits"
+            )
+            .into());
         }
         Cell::Float { value, .. } => of_float(value),
         Cell::Decimal { units, places } => 10_i128.checked_pow(places).map(|unit| Seconds {
@@ -130,9 +154,15 @@ fn number(cell: Cell<&str>) -> Result<Option<Seconds>, Diagnostic> {
             had_fraction: units % unit != 0,
         }),
         Cell::Text(text) | Cell::Str(text) => {
-            match text.parse().ok().or_else(|| whole_number(text)?.parse().ok()) {
+            match text
+                .parse()
+                .ok()
+                .or_else(|| whole_number(text)?.parse().ok())
+            {
                 Some(number) => Some(Seconds::exactly(number)),
-                None if is_scientific(text) && text.bytes().filter(u8::is_ascii_digit).count() < 11 => {
+                None if is_scientific(text)
+                    && text.bytes().filter(u8::is_ascii_digit).count() < 11 =>
+                {
                     return Err(format!(
                         "time {text} has lost digits to scientific notation; save the column as text"
                     )
@@ -156,15 +186,28 @@ fn compact(digits: i64, with_short_forms: bool) -> Option<Result<i64, Diagnostic
     let pair = |from_end: u32| (digits / 100_i64.pow(from_end) % 100) as i8;
     let year = (digits / 100_i64.pow(5)) as i16;
 
-    Some(match (Date::new(year, pair(4), pair(3)), jiff::civil::Time::new(pair(2), pair(1), pair(0), 0)) {
-        (Ok(date), Ok(clock)) => Ok(civil_seconds(date.to_datetime(clock)).whole),
-        (Err(_), _) => Err(format!("\"{year}-{:02}-{:02}\" is not a real date", pair(4), pair(3)).into()),
-        (_, Err(_)) => Err(not_a_time(&digits.to_string())),
-    })
+    Some(
+        match (
+            Date::new(year, pair(4), pair(3)),
+            jiff::civil::Time::new(pair(2), pair(1), pair(0), 0),
+        ) {
+            (Ok(date), Ok(clock)) => Ok(civil_seconds(date.to_datetime(clock)).whole),
+            (Err(_), _) => Err(format!(
+                "\"{year}-{:02}-{:02}\" is not a real date",
+                pair(4),
+                pair(3)
+            )
+            .into()),
+            (_, Err(_)) => Err(not_a_time(&digits.to_string())),
+        },
+    )
 }
 
 pub(in crate::input) fn civil_seconds(civil: DateTime) -> Seconds {
-    let clock = civil.time().duration_since(jiff::civil::Time::MIN).as_secs();
+    let clock = civil
+        .time()
+        .duration_since(jiff::civil::Time::MIN)
+        .as_secs();
     Seconds {
         whole: Time::start_of(civil.date()).unix() + clock,
         had_fraction: civil.subsec_nanosecond() != 0,
@@ -186,9 +229,11 @@ fn of_text(text: &str, order: Option<DateOrder>) -> Result<Seconds, Diagnostic> 
     } else {
         // RFC 2822 also has names for the zones of North America.
         let parser = jiff::fmt::rfc2822::DateTimeParser::new().relaxed_weekday(true);
-        let has_known_zone = ["ST", "DT"]
-            .iter()
-            .any(|end| ["E", "C", "M", "P"].iter().any(|start| text.ends_with(&format!(" {start}{end}"))));
+        let has_known_zone = ["ST", "DT"].iter().any(|end| {
+            ["E", "C", "M", "P"]
+                .iter()
+                .any(|start| text.ends_with(&format!(" {start}{end}")))
+        });
         parser
             .parse_timestamp(text)
             .ok()

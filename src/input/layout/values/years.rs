@@ -17,17 +17,29 @@ pub(in crate::input) fn read(cell: Cell<&str>) -> Result<Option<i16>, Diagnostic
         return Ok(None);
     }
 
-    let whole = cell.as_str().and_then(whole_number).and_then(|digits| digits.parse().ok());
+    let whole = cell
+        .as_str()
+        .and_then(whole_number)
+        .and_then(|digits| digits.parse().ok());
     let year = match (cell, whole.or_else(|| number(cell))) {
-        (Cell::Instant(seconds), _) => Time::from_unix(seconds.whole).ok().map(|time| time.date().year()),
+        (Cell::Instant(seconds), _) => Time::from_unix(seconds.whole)
+            .ok()
+            .map(|time| time.date().year()),
         (_, Some(number)) if number.abs() >= LEAST_UNIX_TIME => {
-            let style = TimeStyle { is_compact: times::is_compact_date(cell), order: None };
-            times::read(cell, style).ok().map(|moment| moment.time.date().year())
+            let style = TimeStyle {
+                is_compact: times::is_compact_date(cell),
+                order: None,
+            };
+            times::read(cell, style)
+                .ok()
+                .map(|moment| moment.time.date().year())
         }
         (_, Some(number)) => Some(number as i16).filter(|&year| f64::from(year) == number),
         (Cell::Text(text) | Cell::Str(text), None) => {
             let mut parts = text.split(|c: char| !c.is_ascii_digit());
-            parts.find(|part| part.len() == 4).and_then(|digits| digits.parse().ok())
+            parts
+                .find(|part| part.len() == 4)
+                .and_then(|digits| digits.parse().ok())
         }
         _ => None,
     };
