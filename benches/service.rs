@@ -28,7 +28,9 @@ struct Server {
 
 impl Server {
     fn start(arguments: &[&str]) -> Self {
-        let (started, mut command) = (Instant::now(), Command::new(env!("CARGO_BIN_EXE_reelflow")));
+        // `REELFLOW` names another release's binary, to compare with.
+        let binary = std::env::var_os("REELFLOW").unwrap_or(env!("CARGO_BIN_EXE_reelflow").into());
+        let (started, mut command) = (Instant::now(), Command::new(binary));
         command
             .args(["serve", "-w", "2", "--listen", "127.0.0.1:0"])
             .args(arguments)

@@ -75,3 +75,7 @@ pub use questions::{Answer, Question, Recommend};
 pub use runtime::{EpochReport, Lookups};
 pub use views::genres::GenreMeasure;
 pub use views::{Contrarians, View};
+
+#[cfg(doctest)]
+#[doc = include_str!("../tests/release_1.md")]
+struct Release1;

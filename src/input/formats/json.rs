@@ -42,7 +42,10 @@ pub(in crate::input) fn is_json(content: &[u8]) -> bool {
         ),
         // Not a braced UUID at the start of a row.
         Some((b'{', rest)) => rest.get(36) != Some(&b'}') || rest.contains(&b'"'),
-        _ => false,
+        // JSON Lines whose first line is broken must not pass for cells with commas between them.
+        _ => content[line_length(content)..]
+            .trim_ascii_start()
+            .starts_with(b"{\""),
     }
 }
 
