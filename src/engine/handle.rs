@@ -110,14 +110,14 @@ impl Engine {
 
     /// The counts as they stand. It costs next to nothing, and fails only if the engine has.
     pub fn counters(&self) -> Result<Counters> {
-        let (counts, chores) = (self.state().runtime.tables()?.counts, &self.state().chores);
+        let (counts, upkeep) = (self.state().runtime.tables()?.counts, &self.state().upkeep);
         Ok(Counters {
             ratings: counts.ratings as u64,
             actions: counts.actions as u64,
-            erasures_pending: chores.erased_users_pending(),
-            commits: chores.commits.load(Relaxed),
-            trainings: chores.trainings.load(Relaxed),
-            compactions: chores.compactions.load(Relaxed),
+            erasures_pending: upkeep.erased_users_pending(),
+            commits: upkeep.commits.load(Relaxed),
+            trainings: upkeep.trainings.load(Relaxed),
+            compactions: upkeep.compactions.load(Relaxed),
         })
     }
 
@@ -152,7 +152,7 @@ impl Owner {
         let stopped = state.runtime.stop(state.exit_status.load(Relaxed));
         drop(paused);
 
-        // A listener to notices may close the engine from the upkeep thread itself.
+        // The last clone may be dropped on the upkeep thread itself, by a listener that held it.
         if let Some(thread) =
             upkeep.filter(|thread| thread.thread().id() != std::thread::current().id())
         {

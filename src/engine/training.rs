@@ -62,6 +62,13 @@ impl Engine {
         }
 
         let turn = state.models.training_turn.lock();
+        for &model in models
+            .iter()
+            .filter(|&&model| state.settings_of(model).is_none())
+        {
+            // For the settings that it was stored with.
+            state.load_stored(model);
+        }
         let trained = models
             .into_iter()
             .map(|model| state.train(model))
@@ -133,7 +140,7 @@ impl State {
         }
 
         let _turn = self.models.training_turn.lock();
-        let found = in_memory().or_else(|| self.adopt_stored(model));
+        let found = in_memory().or_else(|| self.load_stored(model));
         Ok(found.map_or_else(|| self.train(model), Ok)?.trained)
     }
 
@@ -143,7 +150,7 @@ impl State {
         own.or_else(|| Some(self.settings.training.clone()?.model(model)))
     }
 
-    fn adopt_stored(&self, model: Model) -> Option<TrainedModel> {
+    fn load_stored(&self, model: Model) -> Option<TrainedModel> {
         let complain = |error: &Error| {
             self.settings.notifier.warn(format!(
                 "the stored {model} model is trained again: {error}"
@@ -182,7 +189,7 @@ impl State {
         } else {
             Scheduling::Background
         };
-        let (updates_before, started) = (self.chores.updates.load(Relaxed), Instant::now());
+        let (updates_before, started) = (self.upkeep.updates.load(Relaxed), Instant::now());
 
         let trained = self.fit(&training, Holdout::Nothing, scheduling)?;
         let trained = TrainedModel {
@@ -198,11 +205,11 @@ impl State {
         );
 
         if !model.follows_every_epoch() {
-            self.chores.trainings.fetch_add(1, Relaxed);
+            self.upkeep.trainings.fetch_add(1, Relaxed);
             // The model answers whether or not it could be kept.
             self.store
                 .save_model(&trained)
-                .unwrap_or_else(|error| self.complain("storing a model", &error));
+                .unwrap_or_else(|error| self.warn_of_failure("storing a model", &error));
         }
         Ok(trained)
     }
@@ -232,7 +239,7 @@ impl State {
             .get(training.model)
             .map(|in_use| in_use.model.trained);
         let previous = previous.filter(|previous| {
-            training.warm_start && is_live && Some(previous.epoch) >= self.chores.last_erasure()
+            training.warm_start && is_live && Some(previous.epoch) >= self.upkeep.last_erasure()
         });
         self.runtime
             .train(training.clone(), holdout, previous, scheduling)

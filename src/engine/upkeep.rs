@@ -5,9 +5,9 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use super::handle::Engine;
-use super::shared::chores::LastCompaction;
 use super::shared::models::ModelInUse;
 use super::shared::state::State;
+use super::shared::upkeep_state::LastCompaction;
 use crate::domain::Epoch;
 use crate::error::{Error, Result};
 use crate::models::Model;
@@ -15,7 +15,7 @@ use crate::runtime::Scheduling;
 
 const INTERVAL: Duration = Duration::from_millis(500);
 const AFTER_FAILURE: Duration = Duration::from_secs(30);
-/// After a chore, this many times its duration passes before the next of its kind.
+/// After a step, this many times its duration passes before the next of its kind.
 const REST: u32 = 4;
 /// The log is compacted once it holds this many updates, or one for every so many actions if that is more.
 const LEAST_BACKLOG: u64 = 20_000;
@@ -28,7 +28,7 @@ const LONGEST_ERASURE_WAIT: Duration = Duration::from_secs(300);
 /// How long closing waits for a compaction that is under way.
 const CLOSING_WAIT: Duration = Duration::from_secs(10);
 
-type Chore = fn(&State) -> Result<()>;
+type UpkeepStep = fn(&State) -> Result<()>;
 
 impl Engine {
     /// Folds the store's log into its blocks, finishes every pending erasure, and gives free space back.
@@ -37,7 +37,7 @@ impl Engine {
     pub fn compact(&self) -> Result<()> {
         let state = self.state();
         state.compact(
-            &mut state.chores.last_compaction.lock(),
+            &mut state.upkeep.last_compaction.lock(),
             Scheduling::Background,
         )?;
         state.finish_erasures()?;
@@ -53,20 +53,20 @@ impl State {
         for model in self.models_to_train_at_start() {
             self.model_in_use(model)
                 .map(drop)
-                .unwrap_or_else(|error| self.complain("training", &error));
+                .unwrap_or_else(|error| self.warn_of_failure("training", &error));
         }
 
-        let chores: [(&str, Chore); 3] = [
+        let steps: [(&str, UpkeepStep); 3] = [
             ("compaction", Self::compact_if_due),
             ("retraining", Self::retrain_if_due),
             ("erasure", Self::finish_erasures_if_due),
         ];
         let mut next_tries = [Instant::now(); 3];
         while stop.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
-            for ((name, chore), next_try) in chores.iter().zip(&mut next_tries) {
+            for ((name, step), next_try) in steps.iter().zip(&mut next_tries) {
                 let started = Instant::now();
                 if started >= *next_try {
-                    let outcome = chore(self).inspect_err(|error| self.complain(name, error));
+                    let outcome = step(self).inspect_err(|error| self.warn_of_failure(name, error));
                     *next_try = Instant::now()
                         + if outcome.is_ok() {
                             started.elapsed() * REST
@@ -95,12 +95,12 @@ impl State {
         }
     }
 
-    pub(super) fn complain(&self, chore: &str, error: &Error) {
+    pub(super) fn warn_of_failure(&self, step: &str, error: &Error) {
         // Every caller hears of a failed engine.
         if !matches!(error, Error::Failed(_)) {
             self.settings
                 .notifier
-                .warn(format!("{chore} failed: {error}"));
+                .warn(format!("{step} failed: {error}"));
         }
     }
 
@@ -134,7 +134,7 @@ impl State {
             return Ok(every > 0 && age >= every);
         }
 
-        let updates = self.chores.updates.load(Relaxed) - in_use.updates_before;
+        let updates = self.upkeep.updates.load(Relaxed) - in_use.updates_before;
         // After a restart, the growth is all that shows of the updates before it.
         let growth = tables.counts.ratings.abs_diff(trained.titles.overall.count);
         let has_changed_much =
@@ -143,12 +143,12 @@ impl State {
     }
 
     fn compact_if_due(&self) -> Result<()> {
-        let mut last = self.chores.last_compaction.lock();
-        let backlog = self.chores.updates.load(Relaxed) - last.updates;
+        let mut last = self.upkeep.last_compaction.lock();
+        let backlog = self.upkeep.updates.load(Relaxed) - last.updates;
         let actions = self.runtime.tables()?.counts.actions as u64;
 
         if backlog >= LEAST_BACKLOG.max(actions / ACTIONS_PER_BACKLOG)
-            || last.scrubbed_up_to < self.chores.last_erasure()
+            || last.scrubbed_up_to < self.upkeep.last_erasure()
         {
             self.compact(&mut last, Scheduling::Background)?;
         }
@@ -160,14 +160,14 @@ impl State {
             return Ok(());
         };
         let (updates, last_erasure) = (
-            self.chores.updates.load(Relaxed),
-            self.chores.last_erasure(),
+            self.upkeep.updates.load(Relaxed),
+            self.upkeep.last_erasure(),
         );
 
         self.store
             .write_checkpoint(self.runtime.checkpoint(scheduling)?, facts)?;
         last.updates = updates;
-        self.chores.compactions.fetch_add(1, Relaxed);
+        self.upkeep.compactions.fetch_add(1, Relaxed);
 
         if last.scrubbed_up_to < last_erasure {
             self.store.scrub()?;
@@ -178,12 +178,12 @@ impl State {
 
     /// Takes erased users' rows off the disk. The models follow after the next start.
     pub(super) fn scrub_before_closing(&self) {
-        let Some(mut last) = self.chores.last_compaction.try_lock_for(CLOSING_WAIT) else {
+        let Some(mut last) = self.upkeep.last_compaction.try_lock_for(CLOSING_WAIT) else {
             return;
         };
-        if last.scrubbed_up_to < self.chores.last_erasure() {
+        if last.scrubbed_up_to < self.upkeep.last_erasure() {
             self.compact(&mut last, Scheduling::Exclusive)
-                .unwrap_or_else(|error| self.complain("compaction", &error));
+                .unwrap_or_else(|error| self.warn_of_failure("compaction", &error));
         }
     }
 
@@ -194,7 +194,7 @@ impl State {
     }
 
     fn finish_erasures_if_due(&self) -> Result<()> {
-        let (Some(oldest), Some(last)) = (self.chores.oldest_erasure(), self.chores.last_erasure())
+        let (Some(oldest), Some(last)) = (self.upkeep.oldest_erasure(), self.upkeep.last_erasure())
         else {
             return Ok(());
         };
@@ -219,11 +219,11 @@ impl State {
 
     /// Frees the files and every model of the users erased so far.
     pub(super) fn finish_erasures(&self) -> Result<()> {
-        let Some(epoch) = self.chores.last_erasure() else {
+        let Some(epoch) = self.upkeep.last_erasure() else {
             return Ok(());
         };
 
-        let mut last = self.chores.last_compaction.lock();
+        let mut last = self.upkeep.last_compaction.lock();
         if last.scrubbed_up_to < Some(epoch) {
             self.compact(&mut last, Scheduling::Background)?;
         }
@@ -244,7 +244,7 @@ impl State {
             self.store.scrub()?;
             self.store.forget_erasures_up_to(epoch)?;
         }
-        self.chores.forget_erasures_up_to(epoch);
+        self.upkeep.forget_erasures_up_to(epoch);
         Ok(())
     }
 }

@@ -37,7 +37,7 @@ impl Engine {
     /// Applies the updates in order as the next epoch, and returns once every view shows it and any store holds it.
     pub fn apply(&self, updates: impl IntoIterator<Item = Update>) -> Result<EpochReport> {
         let state = self.state();
-        let mut batch = CheckedBatch::from_updates(updates, &state.rules_of_the_data())?;
+        let mut batch = CheckedBatch::from_updates(updates, &state.options_for_any_source())?;
         batch.check_clock("batch");
         state.apply("batch", Batch::Rows(batch))
     }
@@ -93,24 +93,26 @@ impl Engine {
         let options = ReadOptions {
             default_time,
             is_request: true,
-            ..state.rules_of_the_data()
+            ..state.options_for_any_source()
         };
         let mut batch = read_whole(&Source::memory(NAME, Role::Updates, body), &options)?;
         batch.check_clock(NAME);
 
         let mut warnings: Vec<Diagnostic> = batch.findings.warnings().collect();
-        let (epoch, of_the_data) = match state.write(source, batch, request)? {
-            Written::Applied(report) => (report.epoch, report.warnings.of_the_data()),
-            Written::Before { epoch, warnings } => (epoch, warnings),
+        let (epoch, others) = match state.write(source, batch, request)? {
+            Written::Applied(report) => {
+                (report.epoch, report.warnings.depending_on_earlier_epochs())
+            }
+            Written::Replayed { epoch, warnings } => (epoch, warnings),
         };
-        warnings.extend(of_the_data);
+        warnings.extend(others);
         Ok(Applied { epoch, warnings })
     }
 }
 
 impl State {
     /// The options that hold for every source, and not only for files.
-    fn rules_of_the_data(&self) -> ReadOptions {
+    fn options_for_any_source(&self) -> ReadOptions {
         ReadOptions {
             scale: self.runtime.last_tables().fixed_scale,
             ids: self.settings.reading.ids,
@@ -158,7 +160,7 @@ impl State {
 
         match self.write(source, rows, None)? {
             Written::Applied(report) => Ok(report),
-            Written::Before { .. } => Err(Error::Failed(
+            Written::Replayed { .. } => Err(Error::Failed(
                 "a batch with no key was taken for a retry".into(),
             )),
         }
@@ -199,6 +201,12 @@ impl State {
         batch: CheckedBatch,
         request: Option<RequestKey>,
     ) -> Result<Written> {
+        if self.store.is_durable() && !self.has_started.load(Relaxed) {
+            return Err(Error::usage(
+                "the store takes no batch until the engine's start has succeeded",
+            ));
+        }
+
         let entry = self.store.log_entry(&batch, request)?;
         self.writes.submit(
             Write {
@@ -250,7 +258,7 @@ impl State {
                     "this Idempotency-Key was used for another batch",
                 ));
             }
-            return Ok(Some(Written::Before {
+            return Ok(Some(Written::Replayed {
                 epoch: receipt.epoch,
                 warnings: receipt.warnings,
             }));
@@ -274,7 +282,7 @@ impl State {
                 .notifier
                 .warn(format!("a batch failed: {error}"))
         })?;
-        self.chores.commits.fetch_add(1, Relaxed);
+        self.upkeep.commits.fetch_add(1, Relaxed);
 
         let (batches, origins): (Vec<_>, Vec<_>) = group
             .into_iter()
@@ -288,7 +296,7 @@ impl State {
             .iter()
             .zip(&reports)
             .filter_map(|((_, request), report)| {
-                Some(((*request)?, report.warnings.of_the_data()))
+                Some(((*request)?, report.warnings.depending_on_earlier_epochs()))
             });
         self.keep_warnings(
             &requests
@@ -326,11 +334,11 @@ impl State {
     fn publish(&self, source: Arc<str>, report: EpochReport) -> EpochReport {
         let report = EpochReport { source, ..report };
 
-        self.chores
+        self.upkeep
             .updates
             .fetch_add(report.updates.max(1), Relaxed);
         if let users @ 1.. = report.warnings.erased_users() {
-            self.chores.add_erasure(Erasure {
+            self.upkeep.add_erasure(Erasure {
                 epoch: report.epoch,
                 users,
             });

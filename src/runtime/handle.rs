@@ -90,8 +90,8 @@ impl Runtime {
         let (reply, answer) = sync_channel(1);
         let work: Work = Box::new(move |leader| drop(reply.send(job(leader))));
         self.send(match scheduling {
-            Scheduling::Exclusive => Job::Short(work),
-            Scheduling::Background => Job::Long(work),
+            Scheduling::Exclusive => Job::Exclusive(work),
+            Scheduling::Background => Job::Background(work),
         });
 
         loop {

@@ -143,6 +143,8 @@ impl Runtime {
         scheduling: Scheduling,
     ) -> Result<Trained> {
         self.call(scheduling, move |leader| {
+            // An erasure may have passed this job while it waited.
+            let previous = previous.filter(|previous| Some(previous.epoch) >= leader.last_erasure);
             let tables = leader.tables();
             let job = TrainingJob {
                 training,

@@ -66,11 +66,14 @@ impl Warnings {
     }
 
     pub fn all(&self) -> Vec<Diagnostic> {
-        self.findings.warnings().chain(self.of_the_data()).collect()
+        self.findings
+            .warnings()
+            .chain(self.depending_on_earlier_epochs())
+            .collect()
     }
 
     /// Those that depend on the data before the batch, and not on the batch alone. They name no user.
-    pub fn of_the_data(&self) -> Vec<Diagnostic> {
+    pub fn depending_on_earlier_epochs(&self) -> Vec<Diagnostic> {
         let mut lines = Vec::<String>::new();
         if let Some(count) = self.outside_catalogue {
             let ratings = counted(count, "rating is for a title", "ratings are for titles");

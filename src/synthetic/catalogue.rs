@@ -58,13 +58,13 @@ pub(super) fn made_up(count: u64, seed: u64) -> Vec<Title> {
 pub(super) struct Traits {
     pub quality: f32,
     pub taste: Taste,
-    /// A bit for each index that the title is on.
-    pub bucket_indexes: u64,
+    /// A bit for each group that the title is in.
+    pub groups: u64,
     pub released: i64,
 }
 
 /// Titles to draw from by popularity.
-struct BucketIndex {
+struct Group {
     titles: Vec<u32>,
     popularity: WeightedAliasIndex<f32>,
 }
@@ -73,7 +73,7 @@ pub(super) struct Catalogue {
     titles: Vec<Title>,
     pub traits: Vec<Traits>,
     /// All titles, and then those of each genre.
-    bucket_indexes: Vec<BucketIndex>,
+    groups: Vec<Group>,
 }
 
 impl Catalogue {
@@ -93,7 +93,7 @@ impl Catalogue {
             Traits {
                 quality,
                 taste: taste(&mut random),
-                bucket_indexes: 0,
+                groups: 0,
                 released: new_year.map_or(0, |day| Time::start_of(day).unix()),
             }
         });
@@ -108,23 +108,23 @@ impl Catalogue {
         let lists = std::iter::once((0..titles.len() as u32).collect())
             .chain(by_genre.into_values())
             .take(64);
-        let bucket_indexes = lists
+        let groups = lists
             .enumerate()
             .map(|(number, titles): (usize, Vec<u32>)| {
                 titles
                     .iter()
-                    .for_each(|&title| traits[title as usize].bucket_indexes |= 1 << number);
+                    .for_each(|&title| traits[title as usize].groups |= 1 << number);
                 let popularity = WeightedAliasIndex::new(
                     titles.iter().map(|&title| weight(title as usize)).collect(),
                 );
-                Ok(BucketIndex {
+                Ok(Group {
                     popularity: popularity
                         .map_err(|_| Error::usage("there are no titles to rate"))?,
                     titles,
                 })
             });
         Ok(Self {
-            bucket_indexes: bucket_indexes.collect::<Result<_>>()?,
+            groups: groups.collect::<Result<_>>()?,
             titles,
             traits,
         })
@@ -142,18 +142,16 @@ impl Catalogue {
         &self.titles[place]
     }
 
-    /// BucketIndex 0 has every title.
-    pub fn draw(&self, index: usize, random: &mut Random) -> usize {
-        let index = &self.bucket_indexes[index];
-        index.titles[random.sample(&index.popularity)] as usize
+    /// Group 0 has every title.
+    pub fn draw(&self, group: usize, random: &mut Random) -> usize {
+        let group = &self.groups[group];
+        group.titles[random.sample(&group.popularity)] as usize
     }
 
     /// One of the genres of a popular title, so that large genres have more fans.
-    pub fn draw_shelf(&self, random: &mut Random) -> usize {
-        let bucket_indexes = self.traits[self.draw(0, random)].bucket_indexes;
-        let genres: Vec<usize> = (1..64)
-            .filter(|index| bucket_indexes >> index & 1 == 1)
-            .collect();
+    pub fn draw_group(&self, random: &mut Random) -> usize {
+        let groups = self.traits[self.draw(0, random)].groups;
+        let genres: Vec<usize> = (1..64).filter(|group| groups >> group & 1 == 1).collect();
         genres
             .get(random.random_range(0..genres.len().max(1)))
             .copied()

@@ -48,7 +48,7 @@ pub(super) struct Viewer<'a> {
 impl<'a> Viewer<'a> {
     pub fn new(user: u64, catalogue: &'a Catalogue, shape: Shape, seed: u64) -> Self {
         let mut random = seeded([seed, 2, user - u64::from(is_twin(user, seed))]);
-        let favourites = std::array::from_fn(|_| catalogue.draw_shelf(&mut random));
+        let favourites = std::array::from_fn(|_| catalogue.draw_group(&mut random));
         let leniency = 0.35 * random.sample::<f32, _>(StandardNormal);
         let step = if shape == Shape::Netflix { 100 } else { 50 };
         Self {
@@ -78,7 +78,7 @@ impl<'a> Viewer<'a> {
         let favoured = self
             .favourites
             .iter()
-            .filter(|&&index| traits.bucket_indexes >> index & 1 == 1)
+            .filter(|&&group| traits.groups >> group & 1 == 1)
             .count();
         let fit: f32 = self
             .taste

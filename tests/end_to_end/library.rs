@@ -153,3 +153,66 @@ fn an_engine_tells_its_listener_what_it_read() {
     let is_about_ratings = |notice: &Notice| matches!(notice, Notice::Note(note) if note.text.starts_with("ratings.csv: "));
     assert!(notices.lock().unwrap().iter().any(is_about_ratings));
 }
+
+#[test]
+fn a_store_takes_no_batch_after_a_failed_import() {
+    let scratch = Scratch::with(&[
+        ("r.csv", "1,1,4,1000000000\n"),
+        ("u.csv", "1,1,many,1000000000\n"),
+    ]);
+    let builder = Engine::builder()
+        .store(scratch.path("s"))
+        .ratings(scratch.path("r.csv"))
+        .updates(scratch.path("u.csv"));
+
+    let mut kept = None;
+    let started = builder.prepare().unwrap().start_with(|engine, _| {
+        kept = Some(engine.clone());
+        Ok(())
+    });
+    assert!(started.is_err() && matches!(kept.unwrap().apply([rate(2, 1)]), Err(Error::Usage(_))));
+}
+
+#[test]
+fn a_model_from_before_an_imports_erasure_is_trained_again() {
+    let scratch = Scratch::with(&[
+        ("r.csv", "1,1,4,1000000000\n2,1,4,1000000000\n"),
+        ("u.jsonl", r#"{"op":"erase_user","user":1}"#),
+    ]);
+    let builder = Engine::builder()
+        .store(scratch.path("s"))
+        .ratings(scratch.path("r.csv"))
+        .updates(scratch.path("u.jsonl"));
+
+    let train_once = |engine: &Engine, report: &reelflow::EpochReport| {
+        if report.epoch().number() == 0 {
+            engine.train(reelflow::Model::Als)
+        } else {
+            Ok(())
+        }
+    };
+    let engine = builder.prepare().unwrap().start_with(train_once).unwrap();
+    assert_eq!(engine.trained_on(reelflow::Model::Als), Some(1.into()));
+}
+
+#[test]
+fn retraining_after_a_restart_keeps_a_models_settings() {
+    let (scratch, model) = (Scratch::new(), reelflow::Model::Als);
+    let open = || {
+        Engine::builder()
+            .sample()
+            .store(scratch.path("s"))
+            .start()
+            .unwrap()
+    };
+    let engine = open();
+    engine
+        .train(reelflow::Training::new(model).rank(2).iterations(2))
+        .unwrap();
+    let before = engine.predict(model, [(1, 2)]).unwrap();
+    drop(engine);
+
+    let engine = open();
+    engine.retrain(Some(model)).unwrap();
+    assert_eq!(engine.predict(model, [(1, 2)]).unwrap(), before);
+}

@@ -1,8 +1,8 @@
 //! What the threads of one engine share.
 
-pub(super) mod chores;
 pub(super) mod models;
 pub(super) mod settings;
 pub(super) mod state;
 pub(super) mod subscribers;
+pub(super) mod upkeep_state;
 pub(super) mod write_queue;

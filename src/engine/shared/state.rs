@@ -1,12 +1,12 @@
 //! The parts of a running engine.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU8;
+use std::sync::atomic::{AtomicBool, AtomicU8};
 
-use super::chores::Chores;
 use super::models::Models;
 use super::settings::Settings;
 use super::subscribers::Subscribers;
+use super::upkeep_state::UpkeepState;
 use super::write_queue::{Turn, WriteQueue};
 use crate::domain::Id;
 use crate::input::ReadOptions;
@@ -24,7 +24,9 @@ pub(crate) struct State {
     pub(in crate::engine) writes: WriteQueue,
     pub(in crate::engine) subscribers: Mutex<Subscribers>,
     pub(in crate::engine) models: Models,
-    pub(in crate::engine) chores: Chores,
+    pub(in crate::engine) upkeep: UpkeepState,
+    /// False until the store holds the starting data, which a logged batch must follow.
+    pub(in crate::engine) has_started: AtomicBool,
     /// What the other processes of a cluster end with.
     pub(in crate::engine) exit_status: AtomicU8,
 }
@@ -40,7 +42,8 @@ impl State {
             writes: WriteQueue::default(),
             subscribers: Mutex::default(),
             models: Models::default(),
-            chores: Chores::default(),
+            upkeep: UpkeepState::default(),
+            has_started: AtomicBool::default(),
             exit_status: AtomicU8::default(),
         }
     }
@@ -52,7 +55,7 @@ impl State {
 
     /// How many erased users may still be in a file or a model.
     pub fn erasures_pending(&self) -> u64 {
-        self.chores.erased_users_pending()
+        self.upkeep.erased_users_pending()
     }
 
     /// The id that this engine takes a caller's for.

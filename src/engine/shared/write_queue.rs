@@ -26,7 +26,7 @@ pub(in crate::engine) struct Write {
 pub(in crate::engine) enum Written {
     Applied(EpochReport),
     /// By an earlier request with the same key.
-    Before {
+    Replayed {
         epoch: Epoch,
         warnings: Vec<Diagnostic>,
     },

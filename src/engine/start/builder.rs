@@ -5,7 +5,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::feed::{Feed, Initial};
+use super::starting_data::{Initial, StartingData};
 use crate::domain::{IdStyle, Scale, Title, TitleChange};
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Notice, Notifier, Upkeep};
@@ -335,9 +335,9 @@ impl EngineBuilder {
         self.store.is_none() && !self.paths.all().chain(&self.updates).any(is_stream)
     }
 
-    pub(super) fn find_files(&self, ids: IdStyle) -> Result<Feed> {
+    pub(super) fn find_files(&self, ids: IdStyle) -> Result<StartingData> {
         if self.is_sample {
-            return Ok(Feed::sample());
+            return Ok(StartingData::sample());
         }
         if self
             .paths
@@ -361,7 +361,7 @@ impl EngineBuilder {
             sources: found.inputs,
             ..Initial::default()
         };
-        let mut feed = Feed {
+        let mut data = StartingData {
             initial,
             updates: Vec::new(),
             passed_over: found.passed_over,
@@ -369,9 +369,9 @@ impl EngineBuilder {
 
         for path in &self.updates {
             let found = deliveries(path, &self.reading.tables)?;
-            feed.updates.extend(found.inputs);
-            feed.passed_over.extend(found.passed_over);
+            data.updates.extend(found.inputs);
+            data.passed_over.extend(found.passed_over);
         }
-        Ok(feed)
+        Ok(data)
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::builder::EngineBuilder;
-use super::feed::Feed;
+use super::starting_data::StartingData;
 use crate::error::{Error, Result};
 use crate::runtime::{self, Address, Inputs, Membership};
 
@@ -106,13 +106,13 @@ impl EngineBuilder {
             ));
         }
 
-        let feed = if self.is_shareable() {
+        let data = if self.is_shareable() {
             self.find_files(self.ids.unwrap_or_default())
         } else {
-            Ok(Feed::default())
+            Ok(StartingData::default())
         };
-        let inputs = feed
-            .and_then(|feed| Inputs::of(feed.sources()))
+        let inputs = data
+            .and_then(|data| Inputs::of(data.sources()))
             .inspect_err(|error| self.withdraw(cluster.clone(), error))?;
         runtime::follow(self.workers, cluster.membership(inputs)?)
     }

@@ -4,13 +4,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use super::builder::{EngineBuilder, StoreAccess};
-use super::feed::{Feed, Initial};
 use super::prepared::PreparedEngine;
+use super::starting_data::{Initial, StartingData};
 use crate::advice::{Advice, Diagnostic};
 use crate::domain::{HashSet, Scale};
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Settings, Upkeep};
 use crate::engine::shared::state::State;
+use crate::engine::shared::upkeep_state::LastCompaction;
 use crate::engine::writes::Batch;
 use crate::error::{Error, Result};
 use crate::input::{Role, SourceSummary};
@@ -76,7 +77,7 @@ impl PreparedEngine {
         let starts_without_titles = self.starts_without_titles();
         let Self {
             builder,
-            feed,
+            data,
             store,
             facts,
             remembered,
@@ -88,7 +89,7 @@ impl PreparedEngine {
         *state.last_release.write() = last_release.map(Into::into);
 
         let finish = || {
-            engine.load(feed, facts, observer)?;
+            engine.load(data, facts, observer)?;
 
             state.store.remember(&remembered)?;
             match facts {
@@ -100,6 +101,7 @@ impl PreparedEngine {
                 .privacy_budget
                 .map_or(Ok(()), |budget| state.store.set_budget(budget))?;
 
+            state.has_started.store(true, Relaxed);
             if state.settings.upkeep.is_some() {
                 engine.start_upkeep()
             } else {
@@ -129,7 +131,7 @@ impl PreparedEngine {
                 .unwrap_or_else(|| self.store.is_durable().then(Upkeep::default)),
             is_copy_of_store: builder.store.is_some() && builder.store_access == StoreAccess::Read,
             records_changes: builder.records_changes,
-            tag_sources: self.feed.sources_of(Role::Tags).cloned().collect(),
+            tag_sources: self.data.sources_of(Role::Tags).cloned().collect(),
             notifier: builder.notifier.clone(),
         }
     }
@@ -144,7 +146,7 @@ impl PreparedEngine {
             }
             Some(cluster) => {
                 let is_shareable = self.builder.is_shareable();
-                let inputs = Inputs::of(self.feed.sources().filter(|_| is_shareable));
+                let inputs = Inputs::of(self.data.sources().filter(|_| is_shareable));
                 let inputs =
                     inputs.inspect_err(|error| self.builder.withdraw(cluster.clone(), error))?;
                 Some(cluster.membership(inputs)?)
@@ -173,7 +175,7 @@ impl PreparedEngine {
             .filter(|_| self.facts.is_none())
         {
             let names: Vec<&str> = self
-                .feed
+                .data
                 .sources_of(role)
                 .map(|source| &*source.name)
                 .collect();
@@ -192,10 +194,10 @@ impl PreparedEngine {
     }
 
     pub(super) fn note_files_not_read(&self) {
-        if !self.feed.passed_over.is_empty() {
+        if !self.data.passed_over.is_empty() {
             self.builder
                 .notifier
-                .note(format!("not read: {}", listed(&self.feed.passed_over)));
+                .note(format!("not read: {}", listed(&self.data.passed_over)));
         }
     }
 }
@@ -222,22 +224,22 @@ impl Engine {
     /// Each kind of warning is given once, at the end.
     fn load(
         &self,
-        feed: Feed,
+        data: StartingData,
         facts: Option<StoreFacts>,
         observer: &mut dyn LoadObserver,
     ) -> Result<()> {
         let (state, started) = (self.state(), Instant::now());
         let mut descriptions = Descriptions::default();
 
-        observer.before_first_epoch(self, &feed.initial)?;
-        let first = state.load_first_epoch(feed.initial, facts)?;
+        observer.before_first_epoch(self, &data.initial)?;
+        let first = state.load_first_epoch(data.initial, facts)?;
         descriptions.note(state, first.warnings.sources());
         state.note_load(started.elapsed());
 
         let mut warnings = Warnings::default();
         warnings.merge(&first.warnings);
         let outcome = observer.after_epoch(self, &first).and_then(|()| {
-            feed.updates.iter().try_for_each(|delivery| {
+            data.updates.iter().try_for_each(|delivery| {
                 state.cut_into_batches(delivery, |batch| {
                     observer.before_epoch(self, &batch)?;
                     let report = state.apply_unlogged(&delivery.name, batch)?;
@@ -363,13 +365,13 @@ impl State {
         {
             self.store.set_scale(StoredScale::Stated(scale))?;
         }
-        self.chores
+        self.upkeep
             .updates
             .store(self.store.logged_updates()?, Relaxed);
         self.store
             .pending_erasures()?
             .into_iter()
-            .for_each(|erasure| self.chores.add_erasure(erasure));
+            .for_each(|erasure| self.upkeep.add_erasure(erasure));
         Ok(())
     }
 
@@ -395,9 +397,12 @@ impl State {
         self.store
             .write_checkpoint(self.runtime.checkpoint(Scheduling::Exclusive)?, facts)?;
 
-        // The store never held whom the files of updates erased.
-        self.chores.updates.store(0, Relaxed);
-        self.chores.forget_erasures_up_to(facts.epoch);
+        // The store never held the rows of whom the files of updates erased, but a model may have learned from them.
+        *self.upkeep.last_compaction.lock() = LastCompaction {
+            updates: self.upkeep.updates.load(Relaxed),
+            scrubbed_up_to: Some(facts.epoch),
+        };
+        self.finish_erasures()?;
 
         let fixed = scale.fixed().map_or(String::new(), |scale| {
             format!(", with the scale fixed at {scale}")

@@ -2,7 +2,7 @@
 
 pub(super) mod builder;
 pub(super) mod cluster;
-mod feed;
 mod load;
 pub(super) mod prepared;
+mod starting_data;
 mod verify;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::builder::{CatalogueRule, EngineBuilder, StoreAccess};
 use super::cluster::Cluster;
-use super::feed::{Feed, Initial};
+use super::starting_data::{Initial, StartingData};
 use crate::advice::Advice;
 use crate::domain::{Id, Table, UpdateKind};
 use crate::error::{Error, Result};
@@ -18,7 +18,7 @@ use crate::store::{Contents, Remembered, Store, StoreFacts, files_of_store};
 #[must_use]
 pub struct PreparedEngine {
     pub(super) builder: EngineBuilder,
-    pub(super) feed: Feed,
+    pub(super) data: StartingData,
     pub(super) options: ReadOptions,
     /// In memory, unless a store is written.
     pub(super) store: Store,
@@ -48,7 +48,7 @@ impl EngineBuilder {
             .try_for_each(|training| training.check())?;
 
         let store = self.open_store()?;
-        let remembered = self.settle_with(&store)?;
+        let remembered = self.remembered_settings(&store)?;
         let (contents, last_release) = (
             store.contents(remembered.ids)?,
             store.last_release(remembered.ids)?,
@@ -68,17 +68,17 @@ impl EngineBuilder {
             ..self.reading.clone()
         };
 
-        let feed = match contents {
-            Some(contents) => self.feed_from(contents, &remembered)?,
+        let data = match contents {
+            Some(contents) => self.data_from(contents, &remembered)?,
             None => {
-                let feed = self.find_files(remembered.ids)?;
-                check_options(feed.sources(), &options)?;
-                feed
+                let data = self.find_files(remembered.ids)?;
+                check_options(data.sources(), &options)?;
+                data
             }
         };
         Ok(PreparedEngine {
             builder: self,
-            feed,
+            data,
             options,
             store,
             facts,
@@ -110,7 +110,7 @@ impl EngineBuilder {
     }
 
     /// What the store remembers, changed by what is given now.
-    fn settle_with(&self, store: &Store) -> Result<Remembered> {
+    fn remembered_settings(&self, store: &Store) -> Result<Remembered> {
         let stored = store.remembered()?;
         let ids = self.ids.unwrap_or(stored.ids);
 
@@ -158,12 +158,12 @@ impl EngineBuilder {
     }
 
     /// Updates follow a store that is only read. One that is written would take them again at every start.
-    fn feed_from(&mut self, contents: Contents, remembered: &Remembered) -> Result<Feed> {
+    fn data_from(&mut self, contents: Contents, remembered: &Remembered) -> Result<StartingData> {
         let is_read = self.store_access == StoreAccess::Read;
         let updates = if is_read {
             self.find_files(remembered.ids)?
         } else {
-            Feed::default()
+            StartingData::default()
         };
 
         let Contents {
@@ -172,7 +172,7 @@ impl EngineBuilder {
             log,
             ..
         } = contents;
-        Ok(Feed {
+        Ok(StartingData {
             initial: Initial {
                 titles,
                 sources: blocks,
@@ -195,7 +195,7 @@ impl PreparedEngine {
     /// The files that the engine reads, its store's among them.
     pub fn input_paths(&self) -> Vec<PathBuf> {
         let files = self
-            .feed
+            .data
             .sources()
             .filter_map(Source::shared_path)
             .map(Path::to_owned);
@@ -219,7 +219,7 @@ impl PreparedEngine {
             Some(facts) => facts.lists_rated_ids,
             None => {
                 self.builder.catalogue.is_none()
-                    && self.feed.sources_of(Role::Titles).next().is_none()
+                    && self.data.sources_of(Role::Titles).next().is_none()
             }
         }
     }
@@ -227,11 +227,11 @@ impl PreparedEngine {
     /// How each file would be read: `file`, `format`, `field`, `column` and `example`.
     pub fn inspect(&self) -> Result<Table> {
         let stored = if self.facts.is_some() {
-            self.feed.initial.sources.len()
+            self.data.initial.sources.len()
         } else {
             0
         };
-        let (table, sources) = inspect(self.feed.sources().skip(stored), &self.options)?;
+        let (table, sources) = inspect(self.data.sources().skip(stored), &self.options)?;
 
         sources
             .iter()
@@ -247,7 +247,7 @@ impl PreparedEngine {
 
     /// The user of the first rating in the first file of updates.
     pub fn first_rater(&self) -> Option<Id> {
-        let (source, mut found) = (self.feed.updates.first()?.sources.first()?, None);
+        let (source, mut found) = (self.data.updates.first()?.sources.first()?, None);
 
         // The error only ends the reading. A real one comes again when the file is applied.
         let _ = read_in_batches(source, &self.options, 1, &mut |rows| {

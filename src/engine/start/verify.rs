@@ -1,8 +1,8 @@
 //! Checks every view at every epoch of a load against a computation from scratch.
 
-use super::feed::Initial;
 use super::load::LoadObserver;
 use super::prepared::PreparedEngine;
+use super::starting_data::Initial;
 use crate::batch::{Answers, Data};
 use crate::domain::Value;
 use crate::engine::handle::Engine;

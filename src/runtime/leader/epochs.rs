@@ -209,6 +209,9 @@ impl Leader {
         let mut tables = self.tables.write();
         let (epoch, before) = (self.next_epoch, (tables.counts, tables.scale()));
         (tables.epoch, tables.timed, self.next_epoch) = (epoch, timed, epoch.next());
+        if findings.erasures > 0 {
+            self.last_erasure = Some(epoch);
+        }
         let changed = self.worker.sinks.publish(&mut tables, changes.as_mut());
         let (updates, warnings) = (
             findings.updates,

@@ -34,9 +34,9 @@ pub(crate) struct Setup {
 
 pub(in crate::runtime) enum Job {
     /// Runs alone, at the next chance.
-    Short(Work),
+    Exclusive(Work),
     /// Lets short jobs run while its tasks do.
-    Long(Work),
+    Background(Work),
     Stop(u8),
 }
 
@@ -49,6 +49,8 @@ pub(in crate::runtime) struct Leader {
     pub(super) next_tick: Tick,
     /// The epoch that the next batch makes.
     pub(super) next_epoch: Epoch,
+    /// The last epoch since the start that erased a user.
+    pub last_erasure: Option<Epoch>,
     /// Whether reports hold the changed rows.
     pub records_changes: bool,
     jobs: Receiver<Job>,
@@ -72,6 +74,7 @@ impl Leader {
             cache: Cache::default(),
             next_tick: 0,
             next_epoch: setup.first_epoch,
+            last_erasure: None,
             records_changes: false,
             jobs,
             deferred: VecDeque::new(),
@@ -84,8 +87,8 @@ impl Leader {
                 .pop_front()
                 .map_or_else(|| leader.jobs.recv_timeout(POLL_INTERVAL), Ok);
             match job {
-                Ok(Job::Short(work)) => work(&mut leader),
-                Ok(Job::Long(work)) => {
+                Ok(Job::Exclusive(work)) => work(&mut leader),
+                Ok(Job::Background(work)) => {
                     leader.in_long_job = true;
                     work(&mut leader);
                     leader.in_long_job = false;
@@ -125,14 +128,14 @@ impl Leader {
             self.worker
                 .mesh
                 .announce(&Command::Task(task.clone().into()))?;
-            return task.run_and_meet(&share, &mut self.worker.mesh, &progress);
+            return task.run_with_barrier(&share, &mut self.worker.mesh, &progress);
         }
         self.worker
             .mesh
             .announce(&Command::LongTask(task.clone().into()))?;
         let mesh = self.worker.context.task_mesh();
         let mut between = || self.let_short_jobs_pass();
-        task.run_and_meet(&share, &mut mesh.yielding_to(&mut between), &progress)
+        task.run_with_barrier(&share, &mut mesh.yielding_to(&mut between), &progress)
     }
 
     /// In a long job, runs the short ones that wait and says if there were any. An order to stop is an error.
@@ -143,8 +146,8 @@ impl Leader {
         let mut taken = 0;
         while let Ok(job) = self.jobs.try_recv() {
             match job {
-                Job::Short(work) => work(self),
-                Job::Long(_) => self.deferred.push_back(job),
+                Job::Exclusive(work) => work(self),
+                Job::Background(_) => self.deferred.push_back(job),
                 Job::Stop(_) => {
                     self.deferred.push_front(job);
                     return Err(Error::stopped());

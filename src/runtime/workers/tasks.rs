@@ -30,7 +30,7 @@ pub(in crate::runtime) trait Task: Clone + Into<AnyTask> {
     ) -> Result<Self::Output>;
 
     /// The leader goes on only once every worker is done, so no two tasks ever share a channel.
-    fn run_and_meet(
+    fn run_with_barrier(
         &self,
         share: &WorkerData,
         mesh: &mut Mesh<'_>,
@@ -54,7 +54,7 @@ macro_rules! tasks {
 
         impl AnyTask {
             pub fn assist(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<()> {
-                match self { $(Self::$task(task) => task.run_and_meet(share, mesh, progress).map(drop),)* }
+                match self { $(Self::$task(task) => task.run_with_barrier(share, mesh, progress).map(drop),)* }
             }
         }
     };

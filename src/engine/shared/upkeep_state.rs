@@ -25,7 +25,7 @@ pub(in crate::engine) struct LastCompaction {
 }
 
 #[derive(Default)]
-pub(in crate::engine) struct Chores {
+pub(in crate::engine) struct UpkeepState {
     /// Since the start, counting the log that was found then. A batch with none counts as one.
     pub updates: AtomicU64,
     pub commits: AtomicU64,
@@ -37,7 +37,7 @@ pub(in crate::engine) struct Chores {
     erasures: Mutex<Vec<PendingErasure>>,
 }
 
-impl Chores {
+impl UpkeepState {
     pub fn add_erasure(&self, erasure: Erasure) {
         let mut pending = self.erasures.lock();
         let is_full = pending.len() >= MAX_PENDING;

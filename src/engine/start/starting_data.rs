@@ -34,14 +34,14 @@ impl Initial {
 }
 
 #[derive(Default)]
-pub(super) struct Feed {
+pub(super) struct StartingData {
     pub initial: Initial,
     pub updates: Vec<Delivery>,
     /// The files beside the data that are not read.
     pub passed_over: Vec<String>,
 }
 
-impl Feed {
+impl StartingData {
     /// The sample that the library carries with it.
     pub fn sample() -> Self {
         macro_rules! file {
