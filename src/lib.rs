@@ -54,7 +54,8 @@ pub use advice::{Advice, Diagnostic};
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use domain::{
-    Change, Epoch, Id, IdStyle, Rating, Record, Scale, Table, Time, Title, Update, Value,
+    Change, Epoch, EventWeights, Id, IdStyle, Rating, Record, Scale, Table, Time, Title, Update,
+    Value,
 };
 pub use engine::{
     Applied, CatalogueRule, Cluster, Counters, Engine, EngineBuilder, Notice, Notification,
@@ -74,7 +75,7 @@ pub use models::{Model, Training};
 pub use questions::{Answer, Question, Recommend};
 pub use runtime::{EpochReport, Lookups};
 pub use views::genres::GenreMeasure;
-pub use views::{Contrarians, View};
+pub use views::{Contrarians, View, Window};
 
 #[cfg(doctest)]
 #[doc = include_str!("../tests/release_1.md")]

@@ -1,17 +1,20 @@
 //! Each view, computed directly from its definition.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::data::Data;
-use crate::domain::{Id, Keyword, Rated, Title, Totals, Value, distinct_keywords, fold_case};
+use crate::domain::{Id, Keyword, Rated, Time, Title, Totals, Value, distinct_keywords, fold_case};
 use crate::math::Signature;
 use crate::views::{View, ViewSettings};
 
 type Rows = Vec<Vec<Value>>;
 
 pub(crate) struct Answers<'a> {
+    data: &'a Data,
     settings: &'a ViewSettings,
+    /// The latest time that can be real.
+    clock: Time,
     catalogue: BTreeMap<Id, Title>,
     /// Each user's current rating of each title.
     current: BTreeMap<&'a Id, Vec<&'a Rated>>,
@@ -21,7 +24,7 @@ pub(crate) struct Answers<'a> {
 }
 
 impl<'a> Answers<'a> {
-    pub fn new(data: &'a Data, settings: &'a ViewSettings) -> Self {
+    pub fn new(data: &'a Data, settings: &'a ViewSettings, clock: Time) -> Self {
         let (mut current, mut totals) = (BTreeMap::new(), BTreeMap::<_, Totals>::new());
         let mut actions = BTreeMap::<_, BTreeMap<_, _>>::new();
         for (user, arrived) in data
@@ -65,6 +68,8 @@ impl<'a> Answers<'a> {
             .chain(unnamed.map(|&id| (id.clone(), Title::unnamed(id.clone()))))
             .collect();
         Self {
+            data,
+            clock,
             settings,
             catalogue,
             current,
@@ -82,6 +87,7 @@ impl<'a> Answers<'a> {
             View::Popular => self.popular(),
             View::Buckets => self.buckets(),
             View::Contrarians => self.contrarians(),
+            View::Trending => self.trending(),
         }
     }
 
@@ -171,7 +177,9 @@ impl<'a> Answers<'a> {
         let rule = self.settings.popular;
         let mut titles: Vec<_> = self
             .titles_with_totals()
-            .filter(|(_, totals)| totals.count as u64 >= rule.min_ratings)
+            .filter(|(title, totals)| {
+                totals.count as u64 >= rule.min_ratings && self.is_shown(title.id())
+            })
             .collect();
         titles.sort_by_key(|(title, totals)| {
             (Reverse(totals.mean()), Reverse(totals.count), title.id())
@@ -188,12 +196,16 @@ impl<'a> Answers<'a> {
     }
 
     fn buckets(&self) -> Rows {
-        let signed = self.catalogue.values().filter_map(|title| {
-            Some((
-                Signature::of(title.keywords(), &self.settings.seeds)?,
-                title,
-            ))
-        });
+        let signed = self
+            .catalogue
+            .values()
+            .filter(|title| self.is_shown(title.id()))
+            .filter_map(|title| {
+                Some((
+                    Signature::of(title.keywords(), &self.settings.seeds)?,
+                    title,
+                ))
+            });
         let mut signed: Vec<_> = signed.collect();
         signed.sort();
         signed
@@ -204,6 +216,60 @@ impl<'a> Answers<'a> {
                     title.label.id_cell(),
                     title.label.name_cell(),
                 ]
+            })
+            .collect()
+    }
+
+    fn is_shown(&self, title: &Id) -> bool {
+        !self.data.hidden.contains(title)
+    }
+
+    fn trending(&self) -> Rows {
+        // The time, the user, the title, and the type of an event.
+        let mut all = BTreeSet::new();
+        for (user, actions) in &self.data.actions {
+            all.extend(
+                actions
+                    .iter()
+                    .filter_map(|action| Some((action.time?, user, &action.title, None))),
+            );
+        }
+        for (user, events) in &self.data.events {
+            all.extend(
+                events
+                    .iter()
+                    .filter_map(|event| Some((event.time?, user, &event.title, Some(&event.kind)))),
+            );
+        }
+        all.retain(|(time, ..)| *time <= self.clock);
+
+        let hour = |time: &Time| time.unix().div_euclid(3600);
+        let last_hour = all.last().map_or(0, |(time, ..)| hour(time));
+        let mut counts = BTreeMap::<&Id, i64>::new();
+        for (time, _, title, kind) in all {
+            if last_hour - hour(&time) < self.settings.window.hours()
+                && kind.is_none_or(|kind| self.settings.weights.of(kind) > 0.0)
+            {
+                *counts.entry(title).or_default() += 1;
+            }
+        }
+
+        let title_of = |id: &Id| match self.data.titles.get(id) {
+            Some(given) => given.clone(),
+            None => self
+                .settings
+                .lists_rated_ids
+                .then(|| Title::unnamed(id.clone())),
+        };
+        let shown = counts.into_iter().filter(|(id, _)| self.is_shown(id));
+        let mut listed: Vec<_> = shown
+            .filter_map(|(id, count)| Some((Reverse(count), title_of(id)?.label)))
+            .collect();
+        listed.sort();
+        listed
+            .into_iter()
+            .map(|(Reverse(count), label)| {
+                vec![label.id_cell(), label.name_cell(), Value::Int(count)]
             })
             .collect()
     }

@@ -1,8 +1,8 @@
 //! All the updates so far, applied one at a time.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use crate::domain::{Id, Keyword, Rated, Title, TitleChange, Update, UpdateKind};
+use crate::domain::{Event, Id, Keyword, Rated, Title, TitleChange, Update, UpdateKind};
 
 /// All the data so far, kept as it came.
 #[derive(Default)]
@@ -11,7 +11,9 @@ pub(crate) struct Data {
     /// `None` for a title that was removed.
     pub(super) titles: BTreeMap<Id, Option<Title>>,
     pub(super) tags: BTreeMap<Id, Vec<Keyword>>,
-    /// Settled by the first rating.
+    pub(super) hidden: BTreeSet<Id>,
+    pub(super) events: BTreeMap<Id, Vec<Event>>,
+    /// Settled by the first rating or event.
     timed: Option<bool>,
 }
 
@@ -44,7 +46,28 @@ impl Data {
                     .or_default()
                     .retain(|action| action.title != title);
             }
-            UpdateKind::EraseUser { user } => drop(self.actions.remove(&user)),
+            UpdateKind::EraseUser { user } => {
+                drop((self.actions.remove(&user), self.events.remove(&user)))
+            }
+            UpdateKind::Event { user, event } => {
+                let timed = *self.timed.get_or_insert(event.time.is_some());
+                self.events.entry(user).or_default().push(Event {
+                    time: event.time.filter(|_| timed),
+                    ..event
+                });
+            }
+            UpdateKind::ForgetEvents { user, title, kind } => {
+                let is_dropped = |event: &Event| {
+                    event.title == title && kind.as_ref().is_none_or(|kind| *kind == event.kind)
+                };
+                self.events
+                    .entry(user)
+                    .or_default()
+                    .retain(|event| !is_dropped(event));
+            }
+            UpdateKind::Title(TitleChange::ClearTags(id)) => drop(self.tags.remove(&id)),
+            UpdateKind::Title(TitleChange::Hide(id)) => _ = self.hidden.insert(id),
+            UpdateKind::Title(TitleChange::Show(id)) => _ = self.hidden.remove(&id),
             UpdateKind::Title(TitleChange::Set(mut title)) => {
                 if let Some(Some(old)) = self
                     .titles

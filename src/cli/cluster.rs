@@ -31,6 +31,7 @@ const MAY_DIFFER: &[&str] = &[
     "quiet",
     "data",
     "ratings",
+    "events",
     "titles",
     "tags",
     "updates",

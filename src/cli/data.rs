@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 use reelflow::{
-    CatalogueRule, DateOrder, EngineBuilder, Error, IdStyle, InputFormat, ReadOptions, Result,
-    Scale, StoreAccess,
+    CatalogueRule, DateOrder, EngineBuilder, Error, EventWeights, IdStyle, InputFormat,
+    ReadOptions, Result, Scale, StoreAccess,
 };
 
 use super::context::Context;
@@ -29,12 +29,18 @@ pub(super) fn if_given<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T
 
 #[derive(Args, Clone, Debug, Default)]
 pub(super) struct DataArgs {
-    /// A folder or zip whose ratings and titles files are found by name
+    /// A folder or zip whose ratings, events and titles files are found by name
     #[arg(value_name = "DATA")]
     pub data: Option<PathBuf>,
     /// A ratings file or folder, or - for standard input; may be repeated
     #[arg(long, value_name = "PATH", help_heading = "Data")]
     pub ratings: Vec<PathBuf>,
+    /// A file or folder of clicks, plays or other events; may be repeated
+    #[arg(long, value_name = "PATH", help_heading = "Data")]
+    events: Vec<PathBuf>,
+    /// What each type of event means, as in view=1,purchase=5,dislike=-2; a store remembers it
+    #[arg(long, value_name = "TYPE=X,…", help_heading = "Data")]
+    weights: Option<EventWeights>,
     /// The titles file
     #[arg(long, value_name = "FILE", help_heading = "Data")]
     pub titles: Option<PathBuf>,
@@ -87,6 +93,14 @@ pub(super) struct DataArgs {
     /// The sheet or database table to read: NAME, or ratings=NAME,titles=NAME
     #[arg(long, value_name = "NAME", help_heading = "Reading")]
     table: Option<String>,
+    /// Columns of the titles file to return with each title in JSON
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        help_heading = "Reading"
+    )]
+    attributes: Vec<String>,
     /// Whose ratings these are, if no column says
     #[arg(long, value_name = "NAME", help_heading = "Reading")]
     as_user: Option<String>,
@@ -100,7 +114,9 @@ pub(super) struct DataArgs {
 
 impl DataArgs {
     pub fn options(&self) -> Result<ReadOptions> {
-        let mut options = ReadOptions::default().skip_bad_rows(self.skip_bad_rows);
+        let mut options = ReadOptions::default()
+            .skip_bad_rows(self.skip_bad_rows)
+            .attributes(&self.attributes);
         options = if_given(options, self.input_format, ReadOptions::format);
         options = if_given(options, self.date_order, ReadOptions::date_order);
         options = if_given(options, self.table.as_deref(), ReadOptions::table);
@@ -128,6 +144,7 @@ impl DataArgs {
         self.data.is_some()
             || self.titles.is_some()
             || !self.ratings.is_empty()
+            || !self.events.is_empty()
             || !self.tags.is_empty()
     }
 
@@ -149,6 +166,8 @@ impl DataArgs {
 
         builder = self.data.iter().fold(builder, EngineBuilder::data);
         builder = self.ratings.iter().fold(builder, EngineBuilder::ratings);
+        builder = self.events.iter().fold(builder, EngineBuilder::events);
+        builder = if_given(builder, self.weights.clone(), EngineBuilder::weights);
         builder = self.titles.iter().fold(builder, EngineBuilder::titles);
         builder = self.tags.iter().fold(builder, EngineBuilder::tags);
         builder = self.updates.iter().fold(builder, EngineBuilder::updates);

@@ -10,9 +10,9 @@ pub(super) fn positive<T: std::str::FromStr>(text: &str) -> Result<T, &'static s
         .map_err(|_| "expected a whole number from 1 up")
 }
 
-/// A question as the command line gives it.
+/// A question as the command line gives it. A command that only maintains the question's view takes no list options.
 #[derive(Clone)]
-pub(super) struct Flags<Q> {
+pub(super) struct Flags<Q, const WITH_LIST_OPTIONS: bool = true> {
     pub question: Q,
     /// The options that were given, and their values.
     given: Vec<(&'static str, String)>,
@@ -42,6 +42,11 @@ fn flag<Q: Question + Default + 'static>(option: &QuestionOption<'_>) -> Arg {
         .help(option.help)
         .required(option.is_required)
         .alias(option.alias);
+    let flag = if option.is_shared_by_lists {
+        flag.help_heading("List")
+    } else {
+        flag
+    };
     let flag = if name == "k" {
         flag.short('k')
     } else {
@@ -54,7 +59,8 @@ fn flag<Q: Question + Default + 'static>(option: &QuestionOption<'_>) -> Arg {
         OptionKind::Number => ("X", None),
         OptionKind::Id => ("ID", None),
         OptionKind::Choice(names) => ("NAME", Some(names.join(", "))),
-        _ => ("NAME", None),
+        _ if option.is_list => ("NAME", None),
+        _ => ("TEXT", None),
     };
     let unlisted = choices.filter(|_| {
         !option
@@ -76,13 +82,24 @@ fn flag<Q: Question + Default + 'static>(option: &QuestionOption<'_>) -> Arg {
         ArgAction::Set
     })
     .allow_negative_numbers(true)
+    .allow_hyphen_values(option.is_list && option.kind == OptionKind::Id)
     .default_values(option.value().filter(|_| !option.is_required))
     .value_parser(move |text: &str| Q::default().set(name, text).map(|()| text.to_owned()))
 }
 
-impl<Q: Question + Default + 'static> Args for Flags<Q> {
+fn options<Q: Question>(
+    question: &mut Q,
+    with_list_options: bool,
+) -> impl Iterator<Item = QuestionOption<'_>> {
+    question
+        .options()
+        .into_iter()
+        .filter(move |option| with_list_options || !option.is_shared_by_lists)
+}
+
+impl<Q: Question + Default + 'static, const LIST: bool> Args for Flags<Q, LIST> {
     fn augment_args(command: Command) -> Command {
-        command.args(Q::default().options().iter().map(flag::<Q>))
+        command.args(options(&mut Q::default(), LIST).map(|option| flag::<Q>(&option)))
     }
 
     fn augment_args_for_update(command: Command) -> Command {
@@ -90,11 +107,11 @@ impl<Q: Question + Default + 'static> Args for Flags<Q> {
     }
 }
 
-impl<Q: Question + Default> FromArgMatches for Flags<Q> {
+impl<Q: Question + Default, const LIST: bool> FromArgMatches for Flags<Q, LIST> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let (mut question, mut given) = (Q::default(), Vec::new());
 
-        for mut option in question.options() {
+        for mut option in options(&mut question, LIST) {
             let id = id_of(&option);
             if matches.value_source(&id) == Some(ValueSource::CommandLine) {
                 let values: Vec<_> = matches

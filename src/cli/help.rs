@@ -67,7 +67,7 @@ fn bears_on(flag: &Arg, command: &str) -> bool {
         "format" => !WITHOUT_TABLE.contains(&command),
         "seed" => SEEDED.contains(&command),
         "quiet" => command != "completions",
-        "store" | "batch_size" | "catalogue" => command != "inspect",
+        "store" | "batch_size" | "catalogue" | "weights" => command != "inspect",
         _ => flag.get_help_heading() != Some("Cluster") || ON_CLUSTERS.contains(&command),
     }
 }

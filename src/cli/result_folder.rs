@@ -68,8 +68,11 @@ impl ResultFolder {
 
     pub fn write(&self, engine: &Engine, epochs: &Table) -> Result<()> {
         let file = |name: &str| OutputFile::create(&self.path(name));
-        let write_view =
-            |view: View| write_table(&engine.view(view)?, self.format, file(view.name())?);
+        let write_view = |view: View| {
+            let mut rows = RowWriter::new(self.format, view.columns(), file(view.name())?)?;
+            engine.view_rows(view, |row| rows.push(row))?;
+            rows.finish()
+        };
 
         // The two long files are written side by side.
         std::thread::scope(|scope| {
@@ -85,7 +88,9 @@ impl ResultFolder {
 
         for (model, name) in &self.lists {
             let mut rows = RowWriter::new(self.format, Recommend::COLUMNS, file(name)?)?;
-            engine.recommend_to_all(&Recommend::default().model(*model), |row| rows.push(row))?;
+            engine.recommend_to_all(&Recommend::default().model(*model), |row| {
+                rows.push_record(row)
+            })?;
             rows.finish()?;
         }
 

@@ -4,7 +4,6 @@ use std::cmp::Reverse;
 use std::path::Path;
 use std::time::Duration;
 
-use reelflow::questions::Status;
 use reelflow::{Engine, EpochReport, Id, Record, Result, Table, Value, View};
 
 use crate::output::text::{aligned, harmless};
@@ -139,20 +138,21 @@ impl FeaturedUser {
 pub(super) fn text(
     engine: &Engine,
     epochs: &Epochs,
-    min_ratings: &str,
+    min_ratings: u64,
     featured: Option<&FeaturedUser>,
 ) -> Result<String> {
-    let status = engine.ask(&Status::default())?;
-    let count = |column: &str| {
-        grouped(
-            status
-                .table()
-                .rows()
-                .find_map(|row| row[column].as_i64())
-                .unwrap_or(0),
-        )
+    let counters = engine.counters()?;
+    let [titles, users] = [
+        engine.view_len(View::Averages)?,
+        engine.view_len(View::Users)?,
+    ]
+    .map(grouped);
+    let ratings = grouped(counters.ratings);
+    let events = if counters.events > 0 {
+        format!(", and {} events", grouped(counters.events))
+    } else {
+        String::new()
     };
-    let [ratings, titles, users] = ["ratings", "titles", "users"].map(count);
 
     let (popular, years, genres) = (
         engine.view(View::Popular)?,
@@ -168,7 +168,7 @@ pub(super) fn text(
 
     Ok([
         format!(
-            "{ratings} ratings of {titles} titles by {users} users, on the scale {}\n",
+            "{ratings} ratings of {titles} titles by {users} users, on the scale {}{events}\n",
             engine.scale()
         ),
         epochs.text(),

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
+use super::event::{EventType, MAX_EVENT_TYPES};
 use super::id::Id;
 use foldhash::HashMap;
 
@@ -14,6 +15,10 @@ use foldhash::HashMap;
 )]
 #[repr(transparent)]
 pub(crate) struct Key(pub u32);
+
+/// The place of a type of event in a [`Dictionary`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct TypeKey(pub u8);
 
 const FIRST_WIDE: u32 = 1 << 31;
 
@@ -27,6 +32,12 @@ impl Key {
     #[inline]
     pub fn wide_index(self) -> Option<usize> {
         self.0.checked_sub(FIRST_WIDE).map(|index| index as usize)
+    }
+
+    /// The same id's key in another dictionary, given that one's key for each wide id of this one.
+    #[inline]
+    pub fn rekeyed(self, wide_keys: &[Self]) -> Self {
+        self.wide_index().map_or(self, |index| wide_keys[index])
     }
 
     /// The worker that holds this user's actions.
@@ -61,11 +72,57 @@ pub(crate) struct Dictionary {
     numbers: HashMap<u64, Key>,
     short_texts: HashMap<ShortText, Key>,
     long_texts: HashMap<Box<[u8]>, Key>,
+    event_types: Vec<EventType>,
 }
 
 impl Dictionary {
     pub fn wide_ids(&self) -> &[Id] {
         &self.ids
+    }
+
+    /// By key.
+    pub fn event_types(&self) -> &[EventType] {
+        &self.event_types
+    }
+
+    pub fn event_type(&self, key: TypeKey) -> &EventType {
+        &self.event_types[usize::from(key.0)]
+    }
+
+    /// Sees through the letter case of ASCII alone.
+    #[inline]
+    pub fn find_type(&self, name: &[u8]) -> Option<TypeKey> {
+        let place = self
+            .event_types
+            .iter()
+            .position(|known| known.name().as_bytes().eq_ignore_ascii_case(name))?;
+        Some(TypeKey(place as u8))
+    }
+
+    /// `None` past the limit on types.
+    pub fn intern_type(&mut self, kind: &EventType) -> Option<TypeKey> {
+        let place = self
+            .event_types
+            .iter()
+            .position(|known| known == kind)
+            .unwrap_or(self.event_types.len());
+        if place == self.event_types.len() && place < MAX_EVENT_TYPES {
+            self.event_types.push(kind.clone());
+        }
+        (place < MAX_EVENT_TYPES).then_some(TypeKey(place as u8))
+    }
+
+    /// This dictionary's key for each wide id and each type of another. The types together must be within the limit.
+    pub fn absorb(&mut self, other: &Self) -> (Vec<Key>, Vec<TypeKey>) {
+        let wide_keys = other.ids.iter().map(|id| self.intern(id)).collect();
+        (
+            wide_keys,
+            other
+                .event_types
+                .iter()
+                .map(|kind| self.intern_type(kind).unwrap_or_default())
+                .collect(),
+        )
     }
 
     pub fn id(&self, key: Key) -> Id {

@@ -1,10 +1,12 @@
 //! What is an id, a rating, a title, an update, a scale?
 
 mod epoch;
+mod event;
 mod id;
 mod key_map;
 mod keys;
 mod packed;
+mod packed_events;
 mod rating;
 mod table;
 mod time;
@@ -13,10 +15,13 @@ mod update;
 mod value;
 
 pub use epoch::Epoch;
+pub use event::EventWeights;
+pub(crate) use event::{Event, EventType, EventValue, MAX_EVENT_TYPES};
 pub use id::{Id, IdStyle};
 pub(crate) use key_map::KeyMap;
-pub(crate) use keys::{Dictionary, Key};
-pub(crate) use packed::{CHUNK_ROWS, Op, PackedBatch, Row, Slot, pod_bytes};
+pub(crate) use keys::{Dictionary, Key, TypeKey};
+pub(crate) use packed::{CHUNK_ROWS, Chunks, Op, PackedBatch, Row, Slot, pod_bytes};
+pub(crate) use packed_events::{EventOp, EventRow, EventSlot};
 pub(crate) use rating::{Mean, Totals};
 pub use rating::{Rating, Scale};
 pub use table::{Change, Record, Table};

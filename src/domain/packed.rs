@@ -2,7 +2,9 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::keys::{Dictionary, Key};
+use super::event::{Event, EventType};
+use super::keys::{Dictionary, Key, TypeKey};
+use super::packed_events::{EventOp, EventRow, EventSlot};
 use super::rating::Rating;
 use super::time::Time;
 use super::update::{TitleChange, Update, UpdateKind};
@@ -16,12 +18,10 @@ pub(crate) struct Slot {
     word: u64,
 }
 
-const TIME_BIAS: i64 = 1 << 40;
-
 impl Slot {
     #[inline]
     pub fn new(title: Key, time: Option<Time>, rating: Rating) -> Self {
-        let time = time.map_or(0, |time| (time.0 + TIME_BIAS) as u64);
+        let time = Time::to_bits(time);
         Self {
             title,
             word: time << 20 | u64::from(rating.0 as u16) << 4,
@@ -35,8 +35,7 @@ impl Slot {
 
     #[inline]
     pub fn time(self) -> Option<Time> {
-        let biased = (self.word >> 20) as i64;
-        (biased != 0).then_some(Time(biased - TIME_BIAS))
+        Time::from_bits(self.word >> 20)
     }
 
     /// Orders as the time does.
@@ -125,9 +124,8 @@ impl Row {
     /// Swaps a batch's own keys for the engine's, given the engine's key for each wide id of the batch.
     #[inline]
     pub fn rekey(&mut self, wide_keys: &[Key]) {
-        let rekeyed = |key: Key| key.wide_index().map_or(key, |index| wide_keys[index]);
-        self.user = rekeyed(self.user);
-        self.slot.title = rekeyed(self.slot.title);
+        self.user = self.user.rekeyed(wide_keys);
+        self.slot.title = self.slot.title.rekeyed(wide_keys);
     }
 
     pub fn forget_time(&mut self) {
@@ -146,18 +144,24 @@ impl Dictionary {
 /// Rows sit in chunks, so that growing never copies them and sending frees them as it goes.
 pub(crate) const CHUNK_ROWS: usize = 1 << 14;
 
-/// A batch of updates in input order, with keys from a dictionary of its own.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct PackedBatch {
-    pub dictionary: Dictionary,
-    pub titles: Vec<TitleChange>,
-    full: Vec<Vec<Row>>,
-    filling: Vec<Row>,
+#[derive(Clone, Debug)]
+pub(crate) struct Chunks<R> {
+    full: Vec<Vec<R>>,
+    filling: Vec<R>,
 }
 
-impl PackedBatch {
+impl<R> Default for Chunks<R> {
+    fn default() -> Self {
+        Self {
+            full: Vec::new(),
+            filling: Vec::new(),
+        }
+    }
+}
+
+impl<R> Chunks<R> {
     #[inline(always)]
-    pub fn push_row(&mut self, row: Row) {
+    pub fn push(&mut self, row: R) {
         if self.filling.len() == CHUNK_ROWS {
             self.start_chunk();
         }
@@ -172,63 +176,186 @@ impl PackedBatch {
         ));
     }
 
-    pub fn push(&mut self, update: Update) {
-        let mut key = |id| self.dictionary.intern(&id);
-        let row = match update.0 {
-            UpdateKind::Rate {
-                user,
-                title,
-                rating,
-                time,
-            } => Row::rate(key(user), key(title), rating, time),
-            UpdateKind::Unrate { user, title } => Row::op(Op::Unrate, key(user), key(title), None),
-            UpdateKind::EraseUser { user } => Row::op(Op::EraseUser, key(user), Key(0), None),
-            UpdateKind::Title(change) => return self.titles.push(change),
-        };
-        self.push_row(row);
-    }
-
-    /// Adds a batch that came after.
-    pub fn append(&mut self, mut later: Self) {
-        self.titles.append(&mut later.titles);
-        let wide_keys: Vec<Key> = later
-            .dictionary
-            .wide_ids()
-            .iter()
-            .map(|id| self.dictionary.intern(id))
-            .collect();
-        for mut row in later.into_chunks().flatten() {
-            row.rekey(&wide_keys);
-            self.push_row(row);
-        }
-    }
-
-    pub fn rows(&self) -> impl Iterator<Item = &Row> {
+    pub fn iter(&self) -> impl Iterator<Item = &R> {
         self.full.iter().flatten().chain(&self.filling)
     }
 
-    pub fn into_chunks(self) -> impl Iterator<Item = Vec<Row>> {
+    pub fn into_chunks(self) -> impl Iterator<Item = Vec<R>> {
         self.full
             .into_iter()
             .chain([self.filling])
             .filter(|chunk| !chunk.is_empty())
     }
+}
 
-    /// The updates again. Title changes come first: they and the ratings do not affect each other.
+/// A batch of updates in input order, with keys from a dictionary of its own.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct PackedBatch {
+    pub dictionary: Dictionary,
+    pub titles: Vec<TitleChange>,
+    pub ratings: Chunks<Row>,
+    pub events: Chunks<EventRow>,
+}
+
+impl PackedBatch {
+    #[inline(always)]
+    pub fn push_row(&mut self, row: Row) {
+        self.ratings.push(row);
+    }
+
+    /// Refuses an event of a type past the limit.
+    pub fn push(&mut self, update: Update) -> Result<(), String> {
+        let Self {
+            dictionary,
+            titles,
+            ratings,
+            events,
+        } = self;
+        let mut type_key = |kind| dictionary.intern_type(kind).ok_or_else(EventType::too_many);
+
+        match &update.0 {
+            UpdateKind::Rate {
+                user,
+                title,
+                rating,
+                time,
+            } => {
+                ratings.push(Row::rate(
+                    dictionary.intern(user),
+                    dictionary.intern(title),
+                    *rating,
+                    *time,
+                ));
+            }
+            UpdateKind::Unrate { user, title } => {
+                ratings.push(Row::op(
+                    Op::Unrate,
+                    dictionary.intern(user),
+                    dictionary.intern(title),
+                    None,
+                ));
+            }
+            UpdateKind::EraseUser { user } => {
+                let user = dictionary.intern(user);
+                ratings.push(Row::op(Op::EraseUser, user, Key(0), None));
+                events.push(EventRow {
+                    user,
+                    slot: EventSlot::of_op(EventOp::EraseUser, Key(0), TypeKey(0)),
+                });
+            }
+            UpdateKind::Event {
+                user,
+                event:
+                    Event {
+                        time,
+                        title,
+                        kind,
+                        value,
+                    },
+            } => {
+                let (kind, user) = (type_key(kind)?, dictionary.intern(user));
+                events.push(EventRow {
+                    user,
+                    slot: EventSlot::new(dictionary.intern(title), kind, *value, *time),
+                });
+            }
+            UpdateKind::ForgetEvents { user, title, kind } => {
+                let (kind, user) = (
+                    kind.as_ref().map(type_key).transpose()?,
+                    dictionary.intern(user),
+                );
+                let op = if kind.is_some() {
+                    EventOp::ForgetType
+                } else {
+                    EventOp::Forget
+                };
+                events.push(EventRow {
+                    user,
+                    slot: EventSlot::of_op(op, dictionary.intern(title), kind.unwrap_or_default()),
+                });
+            }
+            UpdateKind::Title(change) => titles.push(change.clone()),
+        }
+        Ok(())
+    }
+
+    /// Adds a batch that came after, unless the two have too many types of event.
+    pub fn append(&mut self, mut later: Self) -> Result<(), String> {
+        if !later
+            .dictionary
+            .event_types()
+            .iter()
+            .all(|kind| self.dictionary.intern_type(kind).is_some())
+        {
+            return Err(EventType::too_many());
+        }
+        let (wide_keys, type_keys) = self.dictionary.absorb(&later.dictionary);
+
+        self.titles.append(&mut later.titles);
+        for mut row in later.ratings.into_chunks().flatten() {
+            row.rekey(&wide_keys);
+            self.ratings.push(row);
+        }
+        for mut row in later.events.into_chunks().flatten() {
+            row.rekey(&wide_keys, &type_keys);
+            self.events.push(row);
+        }
+        Ok(())
+    }
+
+    /// The updates again. Titles, ratings and events do not affect each other, so only erasures keep them in order.
     pub fn updates(&self) -> impl Iterator<Item = Update> {
-        let ratings = self.rows().filter_map(|&Row { user, slot }| {
-            let (user, title) = (self.dictionary.id(user), self.dictionary.id(slot.title()));
-            match slot.op() {
-                Op::Rate => Some(Update::rate(user, title, slot.rating(), slot.time())),
-                Op::Unrate => Some(Update::unrate(user, title)),
-                Op::EraseUser => Some(Update::erase_user(user)),
-                Op::ExpectRating | Op::ExpectNone => None,
+        let id = |key| self.dictionary.id(key);
+        let of_event = move |&EventRow { user, slot }: &EventRow| {
+            let (user, title) = (id(user), id(slot.title()));
+            Some(Update(match slot.op() {
+                EventOp::Add => UpdateKind::Event {
+                    user,
+                    event: slot.unpack(&self.dictionary),
+                },
+                EventOp::Forget => UpdateKind::ForgetEvents {
+                    user,
+                    title,
+                    kind: None,
+                },
+                EventOp::ForgetType => UpdateKind::ForgetEvents {
+                    user,
+                    title,
+                    kind: Some(self.dictionary.event_type(slot.kind()).clone()),
+                },
+                EventOp::EraseUser => return None,
+            }))
+        };
+        let of_rating = move |&Row { user, slot }: &Row| match slot.op() {
+            Op::Rate => Some(Update::rate(
+                id(user),
+                id(slot.title()),
+                slot.rating(),
+                slot.time(),
+            )),
+            Op::Unrate => Some(Update::unrate(id(user), id(slot.title()))),
+            Op::EraseUser => Some(Update::erase_user(id(user))),
+            Op::ExpectRating | Op::ExpectNone => None,
+        };
+
+        // Each erasure is in both lists. The events before it come just before it, and the rest at the end.
+        let (mut ratings, mut events) = (self.ratings.iter().peekable(), self.events.iter());
+        let in_order = std::iter::from_fn(move || {
+            loop {
+                if let Some(row) = ratings.next_if(|row| row.slot.op() != Op::EraseUser) {
+                    let Some(update) = of_rating(row) else {
+                        continue;
+                    };
+                    return Some(update);
+                }
+                return of_event(events.next()?).or_else(|| of_rating(ratings.next()?));
             }
         });
+
         self.titles
             .iter()
             .map(|change| Update(UpdateKind::Title(change.clone())))
-            .chain(ratings)
+            .chain(in_order)
     }
 }
 

@@ -9,6 +9,8 @@ use super::value::Value;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Table {
     pub(crate) columns: &'static [&'static str],
+    /// The names of the values that rows have after their columns'.
+    extras: &'static [&'static str],
     pub(crate) rows: Vec<Vec<Value>>,
 }
 
@@ -18,10 +20,22 @@ impl Table {
         columns: &'static [&'static str],
         rows: impl IntoIterator<Item = Vec<Value>>,
     ) -> Self {
+        Self::with_extras(columns, &[], rows)
+    }
+
+    pub(crate) fn with_extras(
+        columns: &'static [&'static str],
+        extras: &'static [&'static str],
+        rows: impl IntoIterator<Item = Vec<Value>>,
+    ) -> Self {
         let mut rows: Vec<Vec<Value>> = rows.into_iter().collect();
         rows.iter_mut()
-            .for_each(|row| row.resize(columns.len(), Value::Null));
-        Self { columns, rows }
+            .for_each(|row| row.resize(columns.len() + extras.len(), Value::Null));
+        Self {
+            columns,
+            extras,
+            rows,
+        }
     }
 
     /// The names of the columns.
@@ -33,6 +47,7 @@ impl Table {
     pub fn rows(&self) -> impl ExactSizeIterator<Item = Record<'_>> {
         self.rows.iter().map(|values| Record {
             columns: self.columns,
+            extras: self.extras,
             values,
         })
     }
@@ -55,22 +70,30 @@ impl Serialize for Table {
 }
 
 /// One row of an answer. `row["average"]` is [`Value::Null`] if there is no such column.
+///
+/// A row of a list also has values that are in no column, since flat formats have no place for them: a title's
+/// `attributes`, and `because_ids`. They are found by name, and are serialised unless they are null.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Record<'a> {
     columns: &'static [&'static str],
+    extras: &'static [&'static str],
     values: &'a [Value],
 }
 
 impl<'a> Record<'a> {
     /// The value in a column.
     pub fn get(&self, column: &str) -> Option<&'a Value> {
-        self.values
-            .get(self.columns.iter().position(|name| *name == column)?)
+        self.values.get(
+            self.columns
+                .iter()
+                .chain(self.extras)
+                .position(|name| *name == column)?,
+        )
     }
 
     /// The values, in column order.
     pub fn values(&self) -> &'a [Value] {
-        self.values
+        &self.values[..self.columns.len()]
     }
 }
 
@@ -84,7 +107,13 @@ impl std::ops::Index<&str> for Record<'_> {
 
 impl Serialize for Record<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.columns.iter().zip(self.values))
+        let extras = self
+            .extras
+            .iter()
+            .zip(&self.values[self.columns.len()..])
+            .filter(|(_, value)| **value != Value::Null);
+        let entries: Vec<_> = self.columns.iter().zip(self.values).chain(extras).collect();
+        serializer.collect_map(entries)
     }
 }
 
@@ -113,6 +142,7 @@ impl Change {
     pub fn row(&self) -> Record<'_> {
         Record {
             columns: self.columns,
+            extras: &[],
             values: &self.values,
         }
     }

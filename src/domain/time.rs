@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
 
+const BIAS: i64 = 1 << 40;
+
 /// A moment in the years 1 to 9998, to the second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Time(pub(crate) i64);
@@ -37,6 +39,28 @@ impl Time {
     /// Seconds since 1970 began, in UTC.
     pub fn unix(self) -> i64 {
         self.0
+    }
+
+    /// A number below 2^44 that orders as the time does, with 0 for none.
+    #[inline]
+    pub(super) fn to_bits(time: Option<Self>) -> u64 {
+        time.map_or(0, |time| (time.0 + BIAS) as u64)
+    }
+
+    #[inline]
+    pub(super) fn from_bits(bits: u64) -> Option<Self> {
+        (bits != 0).then_some(Self(bits as i64 - BIAS))
+    }
+
+    /// The latest time that can be real now. Clocks and zones differ by less than the day that this allows.
+    pub(crate) fn latest_plausible() -> Self {
+        Self(Self::now().0 + 86_400)
+    }
+
+    /// Whole hours since 1970 began.
+    #[inline]
+    pub(crate) fn hour(self) -> i64 {
+        self.0.div_euclid(3600)
     }
 
     pub(crate) fn start_of(date: Date) -> Self {

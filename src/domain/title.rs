@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::id::Id;
 use super::value::Value;
+use crate::error::Error;
+
+const MAX_ATTRIBUTE_BYTES: usize = 4096;
 use foldhash::HashSet;
 
 /// A genre or a tag, as the data spells it.
@@ -71,6 +74,11 @@ pub struct Title {
     pub(crate) genres: Vec<Keyword>,
     /// Tags that are not also genres of this title.
     pub(crate) tags: Vec<Keyword>,
+    /// The text of a JSON object.
+    #[serde(default)]
+    pub(crate) attributes: Option<Arc<str>>,
+    #[serde(default)]
+    pub(crate) is_hidden: bool,
 }
 
 impl Title {
@@ -87,6 +95,8 @@ impl Title {
             year: trailing_year(name),
             genres: Vec::new(),
             tags: Vec::new(),
+            attributes: None,
+            is_hidden: false,
         }
     }
 
@@ -102,6 +112,38 @@ impl Title {
     pub fn with_genres<K: AsRef<str>>(mut self, genres: impl IntoIterator<Item = K>) -> Self {
         self.genres = distinct_keywords(genres);
         self
+    }
+
+    /// Sets tags, which replace those that the id has.
+    #[must_use]
+    pub fn with_tags<K: AsRef<str>>(mut self, tags: impl IntoIterator<Item = K>) -> Self {
+        self.tags = distinct_keywords(tags);
+        self
+    }
+
+    /// Sets a JSON object that comes back with the title, such as its poster and its price.
+    ///
+    /// # Errors
+    ///
+    /// If the text is not a JSON object of at most 4,096 bytes.
+    pub fn with_attributes(mut self, json: &str) -> Result<Self, Error> {
+        let json = json.trim();
+        if json.len() > MAX_ATTRIBUTE_BYTES {
+            return Err(Error::usage(format!(
+                "the attributes are longer than the limit of {MAX_ATTRIBUTE_BYTES} bytes"
+            )));
+        }
+        if !json.starts_with('{') || serde_json::from_str::<serde_json::Value>(json).is_err() {
+            return Err(Error::usage("the attributes must be a JSON object"));
+        }
+
+        // Line ends can only stand between tokens, and would break a stream of one row a line.
+        self.attributes = Some(json.replace(['\r', '\n'], " ").into());
+        Ok(self)
+    }
+
+    pub(crate) fn attributes_cell(&self) -> Value {
+        self.attributes.clone().map_or(Value::Null, Value::Json)
     }
 
     /// The release year.

@@ -2,12 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::event::{Event, EventType, EventValue};
 use super::id::{Id, IdStyle};
 use super::rating::Rating;
 use super::time::Time;
 use super::title::{Keyword, Title};
+use crate::error::Error;
 
-/// One change to the ratings or the catalogue. The updates of a batch apply in order.
+/// One change to the ratings, the events or the catalogue. The updates of a batch apply in order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Update(pub(crate) UpdateKind);
 
@@ -26,6 +28,16 @@ pub(crate) enum UpdateKind {
     EraseUser {
         user: Id,
     },
+    Event {
+        user: Id,
+        event: Event,
+    },
+    /// Of one type, or of all.
+    ForgetEvents {
+        user: Id,
+        title: Id,
+        kind: Option<EventType>,
+    },
     Title(TitleChange),
 }
 
@@ -35,50 +47,124 @@ pub(crate) enum TitleChange {
     Remove(Id),
     /// Tags belong to the id: they outlast a change of the title.
     Tag(Id, Keyword),
+    ClearTags(Id),
+    /// Being hidden belongs to the id too.
+    Hide(Id),
+    Show(Id),
 }
 
 impl TitleChange {
     pub fn id(&self) -> &Id {
         match self {
             Self::Set(title) => title.id(),
-            Self::Remove(id) | Self::Tag(id, _) => id,
+            Self::Remove(id)
+            | Self::Tag(id, _)
+            | Self::ClearTags(id)
+            | Self::Hide(id)
+            | Self::Show(id) => id,
         }
+    }
+
+    fn id_mut(&mut self) -> &mut Id {
+        match self {
+            Self::Set(title) => &mut title.label.id,
+            Self::Remove(id)
+            | Self::Tag(id, _)
+            | Self::ClearTags(id)
+            | Self::Hide(id)
+            | Self::Show(id) => id,
+        }
+    }
+
+    /// The changes that set a title and, if any are given, replace its id's tags.
+    pub fn setting(mut title: Title, clears_tags: bool) -> impl Iterator<Item = Self> {
+        let (id, tags) = (title.id().clone(), std::mem::take(&mut title.tags));
+        let cleared = (clears_tags || !tags.is_empty()).then(|| Self::ClearTags(id.clone()));
+
+        [Self::Set(title)]
+            .into_iter()
+            .chain(cleared)
+            .chain(tags.into_iter().map(move |tag| Self::Tag(id.clone(), tag)))
     }
 }
 
 impl Update {
     /// The same update, with its ids as an engine of this style takes them.
-    pub(crate) fn resolved(self, style: IdStyle) -> Self {
-        let id = |id| style.resolve(id);
-        Self(match self.0 {
-            UpdateKind::Rate {
-                user,
-                title,
-                rating,
-                time,
-            } => UpdateKind::Rate {
-                user: id(user),
-                title: id(title),
-                rating,
-                time,
-            },
-            UpdateKind::Unrate { user, title } => UpdateKind::Unrate {
-                user: id(user),
-                title: id(title),
-            },
-            UpdateKind::EraseUser { user } => UpdateKind::EraseUser { user: id(user) },
-            UpdateKind::Title(TitleChange::Set(mut title)) => {
-                title.label.id = id(title.label.id);
-                UpdateKind::Title(TitleChange::Set(title))
-            }
-            UpdateKind::Title(TitleChange::Remove(title)) => {
-                UpdateKind::Title(TitleChange::Remove(id(title)))
-            }
-            UpdateKind::Title(TitleChange::Tag(title, tag)) => {
-                UpdateKind::Title(TitleChange::Tag(id(title), tag))
-            }
-        })
+    pub(crate) fn resolved(mut self, style: IdStyle) -> Self {
+        let (user, title) = match &mut self.0 {
+            UpdateKind::Rate { user, title, .. }
+            | UpdateKind::Unrate { user, title }
+            | UpdateKind::ForgetEvents { user, title, .. } => (Some(user), Some(title)),
+            UpdateKind::Event { user, event } => (Some(user), Some(&mut event.title)),
+            UpdateKind::EraseUser { user } => (Some(user), None),
+            UpdateKind::Title(change) => (None, Some(change.id_mut())),
+        };
+
+        for id in user.into_iter().chain(title) {
+            *id = style.resolve(std::mem::replace(id, Id::LEAST));
+        }
+        self
     }
+
+    /// An event, such as a `view` or a `purchase`, with a count or a duration as its value.
+    ///
+    /// It replaces the one with the same user, title, type and time. Only data without times takes `None` for the time.
+    ///
+    /// # Errors
+    ///
+    /// If the type is not a short name, or the value is negative or not finite.
+    pub fn event(
+        user: impl Into<Id>,
+        title: impl Into<Id>,
+        event_type: &str,
+        value: f64,
+        time: impl Into<Option<Time>>,
+    ) -> Result<Self, Error> {
+        let kind = EventType::new(event_type).map_err(Error::Usage)?;
+        let value =
+            EventValue::new(value).ok_or_else(|| Error::Usage(EventValue::refusal(value)))?;
+        Ok(Self(UpdateKind::Event {
+            user: user.into(),
+            event: Event {
+                time: time.into(),
+                title: title.into(),
+                kind,
+                value,
+            },
+        }))
+    }
+
+    /// Drops the events of this user for this title that arrived before: those of one type, or all.
+    ///
+    /// # Errors
+    ///
+    /// If the type is not a short name.
+    pub fn forget_events(
+        user: impl Into<Id>,
+        title: impl Into<Id>,
+        event_type: Option<&str>,
+    ) -> Result<Self, Error> {
+        let kind = event_type
+            .map(EventType::new)
+            .transpose()
+            .map_err(Error::Usage)?;
+        Ok(Self(UpdateKind::ForgetEvents {
+            user: user.into(),
+            title: title.into(),
+            kind,
+        }))
+    }
+
+    /// Takes a title out of every list and every reason. Its page and its statistics stay.
+    pub fn hide_title(title: impl Into<Id>) -> Self {
+        Self(UpdateKind::Title(TitleChange::Hide(title.into())))
+    }
+
+    /// Puts a hidden title back.
+    pub fn show_title(title: impl Into<Id>) -> Self {
+        Self(UpdateKind::Title(TitleChange::Show(title.into())))
+    }
+
     /// A rating action. It becomes the current rating unless the pair has one with a later time.
     /// Only data without times takes `None` for the time.
     pub fn rate(
@@ -103,7 +189,7 @@ impl Update {
         })
     }
 
-    /// Drops all actions of this user that arrived before.
+    /// Drops all actions and events of this user that arrived before.
     pub fn erase_user(user: impl Into<Id>) -> Self {
         Self(UpdateKind::EraseUser { user: user.into() })
     }
@@ -132,4 +218,27 @@ pub(crate) struct Rated {
 pub(crate) struct History {
     pub user: Id,
     pub ratings: Vec<Rated>,
+    /// Titles that the user has met, beside those in `ratings`.
+    pub seen: Vec<Id>,
+    /// Empty unless the events themselves were asked for.
+    pub events: Vec<Event>,
+}
+
+impl History {
+    pub fn new(user: Id, ratings: Vec<Rated>) -> Self {
+        Self {
+            user,
+            ratings,
+            seen: Vec::new(),
+            events: Vec::new(),
+        }
+    }
+
+    /// Every title that the user has rated or has an event on.
+    pub fn titles(&self) -> impl Iterator<Item = &Id> {
+        self.ratings
+            .iter()
+            .map(|rated| &rated.title)
+            .chain(&self.seen)
+    }
 }

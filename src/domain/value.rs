@@ -25,6 +25,8 @@ pub enum Value {
     Text(Arc<str>),
     /// Keywords.
     List(Vec<Arc<str>>),
+    /// The text of a JSON object, which is serialised as that object.
+    Json(Arc<str>),
 }
 
 impl Value {
@@ -80,7 +82,7 @@ impl fmt::Display for Value {
             Self::Bool(flag) => flag.fmt(out),
             Self::Int(number) => number.fmt(out),
             Self::Float(number) => fmt::Debug::fmt(number, out),
-            Self::Id(text) | Self::Text(text) => out.pad(text),
+            Self::Id(text) | Self::Text(text) | Self::Json(text) => out.pad(text),
             Self::List(items) => out.pad(&items.join("|")),
         }
     }
@@ -95,6 +97,11 @@ impl Serialize for Value {
             Self::Float(number) => number.serialize(serializer),
             Self::Id(text) | Self::Text(text) => text.serialize(serializer),
             Self::List(items) => items.serialize(serializer),
+            Self::Json(text) => {
+                let raw: &serde_json::value::RawValue =
+                    serde_json::from_str(text).map_err(serde::ser::Error::custom)?;
+                raw.serialize(serializer)
+            }
         }
     }
 }

@@ -50,6 +50,8 @@ pub struct Counters {
     pub ratings: u64,
     /// Rating actions, including those that a later one replaced.
     pub actions: u64,
+    /// Events.
+    pub events: u64,
     /// Erased users who may still be in a file or a model.
     pub erasures_pending: u64,
     /// Groups of batches that were written together.
@@ -114,6 +116,7 @@ impl Engine {
         Ok(Counters {
             ratings: counts.ratings as u64,
             actions: counts.actions as u64,
+            events: counts.events as u64,
             erasures_pending: upkeep.erased_users_pending(),
             commits: upkeep.commits.load(Relaxed),
             trainings: upkeep.trainings.load(Relaxed),

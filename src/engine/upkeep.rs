@@ -136,16 +136,22 @@ impl State {
 
         let updates = self.upkeep.updates.load(Relaxed) - in_use.updates_before;
         // After a restart, the growth is all that shows of the updates before it.
-        let growth = tables.counts.ratings.abs_diff(trained.titles.overall.count);
+        let counts = tables.counts;
+        let growth = if counts.events == 0 {
+            counts.ratings.abs_diff(trained.titles.overall.count)
+        } else {
+            0
+        };
         let has_changed_much =
-            updates.max(growth) * RATINGS_PER_RETRAINING > tables.counts.ratings as u64;
+            updates.max(growth) * RATINGS_PER_RETRAINING > (counts.ratings + counts.events) as u64;
         Ok(age > 0 && (has_changed_much || trained.scale != tables.scale()))
     }
 
     fn compact_if_due(&self) -> Result<()> {
         let mut last = self.upkeep.last_compaction.lock();
         let backlog = self.upkeep.updates.load(Relaxed) - last.updates;
-        let actions = self.runtime.tables()?.counts.actions as u64;
+        let counts = self.runtime.tables()?.counts;
+        let actions = (counts.actions + counts.events) as u64;
 
         if backlog >= LEAST_BACKLOG.max(actions / ACTIONS_PER_BACKLOG)
             || last.scrubbed_up_to < self.upkeep.last_erasure()

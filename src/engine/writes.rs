@@ -8,10 +8,11 @@ use super::handle::Engine;
 use super::shared::state::State;
 use super::shared::write_queue::{Write, Written};
 use crate::advice::Diagnostic;
-use crate::domain::{Epoch, Time, Update};
+use crate::domain::{Epoch, EventType, Time, Update};
 use crate::error::{Error, Result};
 use crate::input::{
-    CheckedBatch, Delivery, ReadOptions, Role, Source, deliveries, read_in_batches, read_whole,
+    CheckedBatch, Delivery, ReadOptions, Role, Source, deliveries, new_event_types,
+    read_in_batches, read_whole,
 };
 use crate::runtime::{EpochReport, Warnings};
 use crate::store::{Erasure, RequestKey};
@@ -75,7 +76,7 @@ impl Engine {
         outcome
     }
 
-    /// Applies a request's body, as CSV or JSON, as the next epoch. A rating without a time gets the present one.
+    /// Applies a request's body, as CSV or JSON, as the next epoch. A rating or an event without a time gets the present one.
     ///
     /// `source` names the epoch's origin in reports. A retry with the same idempotency key and body, within a week, is
     /// not applied again; the same key with another body is an error of the option `idempotency-key`.
@@ -171,7 +172,9 @@ impl State {
         for source in sources {
             let mut read = read_whole(source, &options)?;
             read.check_clock(&source.name);
-            all.batch.append(read.batch);
+            all.batch
+                .append(read.batch)
+                .map_err(|cause| Error::in_input(&source.name, None, cause))?;
             all.findings.merge(read.findings);
         }
         Ok(all)
@@ -225,9 +228,9 @@ impl State {
     /// Gives an outcome for each write, in order.
     fn commit(&self, group: Vec<Write>) -> Vec<Result<Written>> {
         let mut timed = self.runtime.last_tables().timed;
-        let mut accepted = Vec::new();
+        let (mut accepted, mut new_types) = (Vec::new(), Vec::new());
         let mut check = |write: Write| {
-            let settled = self.check(&write, &mut timed).transpose();
+            let settled = self.check(&write, &mut timed, &mut new_types).transpose();
             accepted.extend(settled.is_none().then_some(write));
             settled
         };
@@ -248,7 +251,12 @@ impl State {
     }
 
     /// Refuses whatever the dataflow would, since a logged batch must apply. Gives the earlier answer to a retry.
-    fn check(&self, write: &Write, timed: &mut Option<bool>) -> Result<Option<Written>> {
+    fn check(
+        &self,
+        write: &Write,
+        timed: &mut Option<bool>,
+        new_types: &mut Vec<EventType>,
+    ) -> Result<Option<Written>> {
         if let Some(request) = &write.entry.request
             && let Some(receipt) = self.store.receipt(request)?
         {
@@ -264,7 +272,12 @@ impl State {
             }));
         }
 
-        *timed = write.batch.findings.timed_after(*timed)?;
+        let timed_after = write.batch.findings.timed_after(*timed)?;
+        let types = [new_types, write.batch.batch.dictionary.event_types()].concat();
+        (*timed, *new_types) = (
+            timed_after,
+            new_event_types(&self.runtime.last_tables().event_types, &types)?,
+        );
         Ok(None)
     }
 

@@ -13,7 +13,7 @@ use crate::input::{DataPaths, ReadOptions, read_whole};
 use crate::models::{Holdout, Model, Training};
 use crate::questions::{Answer, Answerable, Question, QuestionOption, choice, option};
 use crate::text::{duration, grouped};
-use crate::views::{Plan, Tables, View};
+use crate::views::{Plan, Tables};
 
 /// The part of each user's ratings, by time, that models are scored on. All earlier parts are trained on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -124,7 +124,11 @@ impl Evaluate {
             always_lists: true,
         };
 
-        let can_train = |model: &Model| !model.needs_times() || tables.timed != Some(false);
+        let has_only_events = tables.counts.ratings == 0 && tables.counts.events > 0;
+        let can_train = |model: &Model| {
+            (!model.needs_times() || tables.timed != Some(false))
+                && (model.learns_from_events() || !has_only_events)
+        };
         let models = if self.models.is_empty() {
             Model::ALL.iter().copied().filter(can_train).collect()
         } else {
@@ -173,10 +177,17 @@ impl Evaluate {
             .filter_map(|(name, value)| Some(format!(", {name} {}", value?)))
             .collect();
         let (ratings, scale) = (grouped(tables.counts.ratings), tables.scale());
+        let events = (tables.counts.events > 0).then(|| {
+            format!(
+                ", and {} events, which list models take as ratings",
+                grouped(tables.counts.events)
+            )
+        });
+        let events = events.unwrap_or_default();
 
         vec![
             format!(
-                "{ratings} ratings on the scale {scale}. Default settings, with seed {seed}{settings}."
+                "{ratings} ratings on the scale {scale}{events}. Default settings, with seed {seed}{settings}."
             ),
             match (&self.test_file, self.part) {
                 (Some(_), _) => {
@@ -248,7 +259,7 @@ impl Question for Evaluate {
 
 impl Answerable for Evaluate {
     fn needs(&self, plan: &mut Plan) {
-        plan.add(&[View::Averages], &[]);
+        plan.add_for_lists();
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {

@@ -6,11 +6,10 @@ use crate::domain::{HashMap, History, Id, Rated, Rating, Table, Value};
 use crate::engine::State;
 use crate::error::Result;
 use crate::math::metrics::{DEEPEST, ErrorSums, ListMetric, ListSums};
-use crate::models::{
-    Basis, Holdout, Model, RatingPredictor, Recommender, Selection, Trained, Training, Use,
-};
-use crate::runtime::Scheduling;
-use crate::views::averages::Averages;
+use crate::models::{Basis, Holdout, Model, RatingPredictor, Recommender, Trained, Training, Use};
+use crate::runtime::{Extent, Scheduling};
+use crate::views::filter::{Criteria, Filter};
+use crate::views::titles::Titles;
 
 /// What a model is scored on.
 pub(crate) enum HeldOut {
@@ -22,7 +21,7 @@ pub(crate) enum HeldOut {
 
 impl HeldOut {
     /// The user's ratings to train on, and those to score on.
-    fn divide(&self, History { user, ratings }: &History) -> [Vec<Rated>; 2] {
+    fn divide(&self, History { user, ratings, .. }: &History) -> [Vec<Rated>; 2] {
         match self {
             Self::Given(held) => [ratings.clone(), held.get(user).cloned().unwrap_or_default()],
             Self::Part(holdout) => [Use::Train, Use::Held].map(|wanted| {
@@ -124,7 +123,7 @@ pub(crate) fn evaluate(
     protocol: Protocol,
 ) -> Result<Scores> {
     let (holdout, users) = match held {
-        HeldOut::Part(holdout) => (*holdout, state.runtime.users(1)?),
+        HeldOut::Part(holdout) => (*holdout, state.runtime.active_users()?),
         HeldOut::Given(held) => (Holdout::Nothing, held.keys().cloned().collect()),
     };
     let trained = state.fit(training, holdout, Scheduling::Exclusive)?;
@@ -138,19 +137,14 @@ fn score(
     held: &HeldOut,
     protocol: Protocol,
 ) -> Result<Scores> {
-    let (model, request) = (
-        trained.training.model,
-        Selection {
-            limit: DEEPEST,
-            ..Selection::default()
-        },
-    );
+    let (model, criteria) = (trained.training.model, Criteria::default());
     let tables = &*state.runtime.tables()?;
 
     let predictor = model
         .gives_ratings()
         .then(|| RatingPredictor::new(trained, tables.scale()));
-    let recommender = Recommender::new(trained, tables, &request, &[])?.for_evaluation();
+    let recommender = Recommender::new(trained, tables, Filter::new(tables, &criteria)?, DEEPEST)?
+        .for_evaluation();
     let judge = |history: &History| {
         let [known, held] = held.divide(history);
         let predictions = predictor
@@ -171,12 +165,12 @@ fn score(
         let picks = if relevant.is_empty() {
             Vec::new()
         } else {
-            recommender.picks(&known)
+            recommender.picks(&History::new(history.user.clone(), known.clone()))
         };
         let list = picks.iter().map(|pick| {
             (
-                &pick.title.id,
-                relevant.binary_search(&&pick.title.id).is_ok(),
+                pick.title.id(),
+                relevant.binary_search(&pick.title.id()).is_ok(),
             )
         });
         UserScores {
@@ -195,6 +189,11 @@ fn score(
     let mut best_places = HashMap::<&Id, usize>::default();
     state.runtime.map_histories(
         users,
+        if model.learns_from_events() {
+            Extent::WithInterest
+        } else {
+            Extent::Current
+        },
         &format!("scoring {model}"),
         judge,
         |UserScores {
@@ -224,7 +223,7 @@ fn score(
             Ok(())
         },
     )?;
-    let catalogue = tables.get::<Averages>()?.len().max(1) as f64;
+    let catalogue = tables.get::<Titles>()?.len().max(1) as f64;
     scores.coverage = std::array::from_fn(|place| {
         best_places.values().filter(|best| **best <= place).count() as f64 / catalogue
     });

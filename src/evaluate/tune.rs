@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::math::metrics::ListMetric;
 use crate::models::{Holdout, Model, Training};
 use crate::questions::{Answer, Answerable, Question, QuestionOption, option};
-use crate::views::{Plan, View};
+use crate::views::Plan;
 
 /// A search for the best settings of `als`, `bayes` or `ials`. A setting with no values to try stays as it is.
 #[derive(Clone, Debug)]
@@ -137,7 +137,7 @@ impl Question for Tune {
 
 impl Answerable for Tune {
     fn needs(&self, plan: &mut Plan) {
-        plan.add(&[View::Averages], &[]);
+        plan.add_for_lists();
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {

@@ -1,8 +1,9 @@
-//! Writes all the ratings, or all the titles.
+//! Writes all the ratings, all the events, or all the titles.
 
 use std::path::Path;
 
 use super::layout::{DataWriter, ExportFormat};
+use crate::domain::History;
 use crate::engine::{Engine, State};
 use crate::error::Result;
 use crate::runtime::Extent;
@@ -52,7 +53,31 @@ impl Engine {
         rows.finish()
     }
 
-    /// Writes the catalogue, without its tags. It needs what [`TitlesWith`](crate::questions::TitlesWith) does.
+    /// Writes every event, by user and time: as Parquet in that format, and otherwise as CSV. Writes wait meanwhile.
+    pub fn export_events(&self, path: impl AsRef<Path>, format: ExportFormat) -> Result<()> {
+        let (state, _paused) = (self.state(), self.state().pause_writes());
+        let writer = DataWriter {
+            layout: format,
+            ..data_writer(state, ExportFormat::Csv, false)?
+        };
+        let mut rows = writer.events_writer(path.as_ref())?;
+
+        let mut write = |history: &History| {
+            history
+                .events
+                .iter()
+                .try_for_each(|event| writer.write_event(&history.user, event, &mut rows))
+        };
+        state.runtime.page_through(
+            &state.runtime.active_users()?,
+            Extent::Events,
+            "writing",
+            |page| page.iter().try_for_each(&mut write),
+        )?;
+        rows.finish()
+    }
+
+    /// Writes the catalogue, without its tags and attributes. It needs what [`TitlesWith`](crate::questions::TitlesWith) does.
     pub fn export_titles(&self, path: impl AsRef<Path>, format: ExportFormat) -> Result<()> {
         let (state, _paused) = (self.state(), self.state().pause_writes());
         let writer = DataWriter {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::domain::{History, Id, Rated, Rating, Title, Value};
+use crate::domain::{Event, History, Id, Rated, Rating, Title, Value};
 use crate::error::Result;
 use crate::output::{Format, OutputFile, RowWriter};
 
@@ -27,6 +27,15 @@ impl ExportFormat {
             Self::Csv | Self::Pipe => ["ratings.csv", "movies.csv"],
             Self::Netflix => ["ratings.csv", "movie_titles.csv"],
             Self::Parquet => ["ratings.parquet", "movies.parquet"],
+        }
+    }
+
+    /// What a folder calls the events. The families that have none get CSV.
+    pub fn events_file_name(self) -> &'static str {
+        if self == Self::Parquet {
+            "events.parquet"
+        } else {
+            "events.csv"
         }
     }
 
@@ -66,6 +75,31 @@ impl DataWriter {
             (false, false) => &["user_id", "title_id", "rating"],
         };
         self.layout.writer(columns, path)
+    }
+
+    pub fn events_writer(self, path: &Path) -> Result<RowWriter> {
+        let columns =
+            &["user_id", "title_id", "type", "value", "time"][..4 + usize::from(self.timed)];
+        let layout = if self.layout == ExportFormat::Parquet {
+            self.layout
+        } else {
+            ExportFormat::Csv
+        };
+        layout.writer(columns, path)
+    }
+
+    pub fn write_event(self, user: &Id, event: &Event, writer: &mut RowWriter) -> Result<()> {
+        let time = event
+            .time
+            .map_or(Value::Null, |time| Value::Int(time.unix()));
+        let row = [
+            self.id(user),
+            self.id(&event.title),
+            Value::Text(event.kind.name().clone()),
+            Value::Float(event.value.number()),
+            time,
+        ];
+        writer.push(&row[..4 + usize::from(self.timed)])
     }
 
     /// The history must hold every action, by title and then time.

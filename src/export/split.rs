@@ -21,12 +21,7 @@ impl Engine {
         let (state, _paused) = (self.state(), self.state().pause_writes());
         state.runtime.tables()?.need_times("a split by time")?;
 
-        let is_parquet = Format::of_path(&paths[0]) == Some(Format::Parquet);
-        let (format, layout) = if is_parquet {
-            (Format::Parquet, ExportFormat::Parquet)
-        } else {
-            (Format::Csv, ExportFormat::Csv)
-        };
+        let (format, layout) = formats(paths);
         let writer = data_writer(state, layout, false)?;
 
         let tag_sources = &state.settings.tag_sources;
@@ -44,7 +39,7 @@ impl Engine {
         let mut parts = paths.iter().map(open).collect::<Result<Vec<_>>>()?;
 
         let mut row = Vec::new();
-        let mut write = |History { user, ratings }: &History| {
+        let mut write = |History { user, ratings, .. }: &History| {
             for (position, rated) in ratings.iter().enumerate() {
                 writer.fill_row(&mut row, user, rated, None);
                 let given = tags
@@ -54,12 +49,7 @@ impl Engine {
                     given.map(|given| Value::List(distinct_keywords(given.into_iter().flatten()))),
                 );
 
-                let (rows, count) =
-                    match Holdout::Validation.use_of(position, ratings.len(), user, || Id::LEAST) {
-                        Use::Train => &mut parts[0],
-                        Use::Held => &mut parts[1],
-                        Use::Unused => &mut parts[2],
-                    };
+                let (rows, count) = &mut parts[part_of(position, ratings.len())];
                 rows.push(&row)?;
                 *count += 1;
             }
@@ -72,11 +62,60 @@ impl Engine {
             |page| page.iter().try_for_each(&mut write),
         )?;
 
-        let mut counts = Vec::new();
-        for (path, (rows, count)) in paths.iter().zip(parts) {
-            rows.finish()?;
-            counts.push(vec![Value::text(path.display()), Value::Int(count)]);
-        }
-        Ok(Table::new(&["file", "rows"], counts))
+        finish(paths, parts)
     }
+
+    /// As [`Self::export_split`], for each user's events.
+    pub fn export_split_of_events(&self, paths: &[PathBuf; 3]) -> Result<Table> {
+        let (state, _paused) = (self.state(), self.state().pause_writes());
+        state.runtime.tables()?.need_times("a split by time")?;
+
+        let writer = data_writer(state, formats(paths).1, false)?;
+        let mut parts = paths
+            .iter()
+            .map(|path| Ok((writer.events_writer(path)?, 0)))
+            .collect::<Result<Vec<_>>>()?;
+
+        let mut write = |History { user, events, .. }: &History| {
+            events.iter().enumerate().try_for_each(|(position, event)| {
+                let (rows, count) = &mut parts[part_of(position, events.len())];
+                *count += 1;
+                writer.write_event(user, event, rows)
+            })
+        };
+        state.runtime.page_through(
+            &state.runtime.active_users()?,
+            Extent::Events,
+            "writing",
+            |page| page.iter().try_for_each(&mut write),
+        )?;
+        finish(paths, parts)
+    }
+}
+
+fn formats(paths: &[PathBuf; 3]) -> (Format, ExportFormat) {
+    let is_parquet = Format::of_path(&paths[0]) == Some(Format::Parquet);
+    if is_parquet {
+        (Format::Parquet, ExportFormat::Parquet)
+    } else {
+        (Format::Csv, ExportFormat::Csv)
+    }
+}
+
+/// Which of the three files takes the row at this position among a user's `count`.
+fn part_of(position: usize, count: usize) -> usize {
+    match Holdout::Validation.use_of(position, count, &Id::LEAST, || Id::LEAST) {
+        Use::Train => 0,
+        Use::Held => 1,
+        Use::Unused => 2,
+    }
+}
+
+fn finish(paths: &[PathBuf; 3], parts: Vec<(RowWriter, i64)>) -> Result<Table> {
+    let mut counts = Vec::new();
+    for (path, (rows, count)) in paths.iter().zip(parts) {
+        rows.finish()?;
+        counts.push(vec![Value::text(path.display()), Value::Int(count)]);
+    }
+    Ok(Table::new(&["file", "rows"], counts))
 }

@@ -4,13 +4,10 @@ use super::findings::{Findings, Oddity};
 use super::options::ReadOptions;
 use crate::advice::{Advice, Diagnostic};
 use crate::domain::{
-    Key, MAX_KEYWORDS, Op, PackedBatch, Rating, Row, Scale, Time, Title, TitleChange, Update,
-    UpdateKind,
+    EventRow, EventSlot, EventType, EventValue, Key, MAX_EVENT_TYPES, MAX_KEYWORDS, PackedBatch,
+    Rating, Row, Scale, Time, Title, TitleChange, TypeKey, Update, UpdateKind,
 };
 use crate::error::{InputError, Result};
-
-/// Clocks and zones differ by less.
-const CLOCK_TOLERANCE: i64 = 86_400;
 
 /// A batch that passed every check that does not depend on the data so far.
 #[derive(Clone, Debug, Default)]
@@ -36,13 +33,10 @@ impl CheckedBatch {
 
     /// Warns of a time far ahead of the clock: no real rating could replace the one that has it.
     pub fn check_clock(&mut self, name: &str) {
-        let limit = Time::now().unix() + CLOCK_TOLERANCE;
-        let times = self
-            .batch
-            .rows()
-            .filter(|row| row.slot.op() == Op::Rate)
-            .filter_map(|row| row.slot.time());
-        if let Some(time) = times.max().filter(|time| time.unix() > limit) {
+        let ratings = self.batch.ratings.iter().filter_map(|row| row.slot.time());
+        let times = ratings.chain(self.batch.events.iter().filter_map(|row| row.slot.time()));
+
+        if let Some(time) = times.max().filter(|time| *time > Time::latest_plausible()) {
             let cause = format!(
                 "time {} ({}) is more than a day ahead of the clock",
                 time.unix(),
@@ -160,24 +154,66 @@ impl<'a> BatchBuilder<'a> {
     /// The rating must have passed [`Self::check_scale`].
     #[inline]
     pub fn rate(&mut self, user: Key, title: Key, rating: Rating, time: Option<Time>) {
-        let time = time.or(self.options.default_time);
-        let CheckedBatch { batch, findings } = &mut self.checked;
-
-        findings.timed |= time.is_some();
-        if time.is_none() && findings.first_untimed.is_none() {
-            let cause = "this rating has no time, but the other ratings have times";
-            findings.first_untimed = Some(InputError::at_line(self.file, self.line, cause));
-        }
-        batch.push_row(Row::rate(user, title, rating, time));
+        let time = self.note_time(
+            time,
+            "this rating has no time, but the other ratings have times",
+        );
+        self.checked
+            .batch
+            .push_row(Row::rate(user, title, rating, time));
     }
 
-    pub fn set_title(&mut self, title: Title) -> Result<(), Diagnostic> {
-        if title.genres.len() > MAX_KEYWORDS {
+    pub fn event(
+        &mut self,
+        user: Key,
+        title: Key,
+        kind: TypeKey,
+        value: EventValue,
+        time: Option<Time>,
+    ) {
+        let time = self.note_time(
+            time,
+            "this event has no time, but the rest of the data has times",
+        );
+        self.checked.batch.events.push(EventRow {
+            user,
+            slot: EventSlot::new(title, kind, value, time),
+        });
+    }
+
+    pub fn type_key(&mut self, kind: &EventType) -> Result<TypeKey, Diagnostic> {
+        self.checked
+            .batch
+            .dictionary
+            .intern_type(kind)
+            .ok_or_else(|| EventType::too_many().into())
+    }
+
+    /// The time that the row gets. `if_untimed` is the refusal, should it have none and the data turn out to have times.
+    #[inline]
+    fn note_time(&mut self, time: Option<Time>, if_untimed: &str) -> Option<Time> {
+        let (time, findings) = (
+            time.or(self.options.default_time),
+            &mut self.checked.findings,
+        );
+        findings.timed |= time.is_some();
+        if time.is_none() && findings.first_untimed.is_none() {
+            findings.first_untimed = Some(InputError::at_line(self.file, self.line, if_untimed));
+        }
+        time
+    }
+
+    /// The title's tags replace its id's, if it has any or if `clears_tags`.
+    pub fn set_title(&mut self, title: Title, clears_tags: bool) -> Result<(), Diagnostic> {
+        if title.genres.len().max(title.tags.len()) > MAX_KEYWORDS {
             return Err(
                 format!("the title has more keywords than the limit of {MAX_KEYWORDS}").into(),
             );
         }
-        self.checked.batch.titles.push(TitleChange::Set(title));
+        self.checked
+            .batch
+            .titles
+            .extend(TitleChange::setting(title, clears_tags));
         Ok(())
     }
 
@@ -194,13 +230,35 @@ impl<'a> BatchBuilder<'a> {
                     [user, title].map(|id| self.checked.batch.dictionary.intern(&id));
                 self.rate(user, title, rating, time);
             }
-            UpdateKind::Title(TitleChange::Set(title)) => self.set_title(title)?,
+            UpdateKind::Title(TitleChange::Set(title)) => self.set_title(title, false)?,
+            UpdateKind::Event { user, event } => {
+                let kind = self.type_key(&event.kind)?;
+                let [user, title] =
+                    [user, event.title].map(|id| self.checked.batch.dictionary.intern(&id));
+                self.event(user, title, kind, event.value, event.time);
+            }
             other => {
                 self.checked.findings.erasures +=
                     u64::from(matches!(other, UpdateKind::EraseUser { .. }));
-                self.checked.batch.push(Update(other));
+                self.checked.batch.push(Update(other))?;
             }
         }
         Ok(())
     }
+}
+
+/// The types that a batch brings beside those that are known, unless that makes too many.
+pub(crate) fn new_event_types(known: &[EventType], given: &[EventType]) -> Result<Vec<EventType>> {
+    let mut new: Vec<EventType> = given
+        .iter()
+        .filter(|kind| !known.contains(kind))
+        .cloned()
+        .collect();
+    new.sort();
+    new.dedup();
+
+    if known.len() + new.len() > MAX_EVENT_TYPES {
+        return Err(InputError::in_file("batch", EventType::too_many()).into());
+    }
+    Ok(new)
 }

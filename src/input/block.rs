@@ -1,4 +1,4 @@
-//! The compact form in which a store holds actions. Part of store format 1: its bytes must not change.
+//! The compact form in which a store holds actions and events. Part of the store's format: its bytes must not change.
 //!
 //! All numbers are LEB128; signed ones are zigzag differences from the action before (from 0 at a new user).
 //!
@@ -8,9 +8,16 @@
 //! user   = key count action*
 //! action = title-key rating-hundredths [seconds]
 //! ```
+//!
+//! A block of events has `count (length utf8)*`, the names of its types, after its ids. In place of an action it has
+//! `title-key type value-bits [seconds]`.
 
 use super::batch::CheckedBatch;
-use crate::domain::{Dictionary, Id, Key, PackedBatch, Rating, Row, Slot, Time};
+use super::bytes::source::Role;
+use crate::domain::{
+    Dictionary, EventRow, EventSlot, EventType, EventValue, Id, Key, PackedBatch, Rating, Row,
+    Slot, Time,
+};
 use crate::error::{InputError, Result};
 
 #[derive(Default)]
@@ -22,11 +29,34 @@ pub(crate) struct BlockWriter {
 
 impl BlockWriter {
     /// Adds a user's actions, whose keys are those of `keys`.
-    pub fn push(
+    pub fn push_actions(&mut self, user: Key, actions: &[Slot], keys: &Dictionary) {
+        self.push(user, actions, keys, |action| {
+            (action.title(), [action.rating().0.into()], action.time())
+        });
+    }
+
+    /// A block holds either actions or events.
+    pub fn push_events(&mut self, user: Key, events: &[EventSlot], keys: &Dictionary) {
+        // Types keep their keys.
+        keys.event_types()
+            .iter()
+            .skip(self.dictionary.event_types().len())
+            .for_each(|kind| _ = self.dictionary.intern_type(kind));
+        self.push(user, events, keys, |event| {
+            (
+                event.title(),
+                [event.kind().0.into(), event.value().bits().into()],
+                event.time(),
+            )
+        });
+    }
+
+    fn push<S: Copy, const N: usize>(
         &mut self,
         user: Key,
-        actions: impl Iterator<Item = Slot> + Clone,
+        slots: &[S],
         keys: &Dictionary,
+        parts: impl Fn(S) -> (Key, [i64; N], Option<Time>),
     ) {
         let Self {
             dictionary,
@@ -41,20 +71,20 @@ impl BlockWriter {
             }
         };
         put(body, own(user).0.into());
-        put(body, actions.clone().count() as u64);
-        let mut before = [0; 3];
-        for action in actions {
-            *timed = action.time().is_some();
-            let now = [
-                own(action.title()).0.into(),
-                action.rating().0.into(),
-                action.time().map_or(0, Time::unix),
-            ];
-            for (now, before) in now.iter().zip(before).take(if *timed { 3 } else { 2 }) {
-                let step: i64 = now - before;
-                put(body, (step << 1 ^ step >> 63) as u64);
-            }
-            before = now;
+        put(body, slots.len() as u64);
+
+        let (mut last_title, mut last_numbers, mut last_time) = (0, [0; N], 0);
+        for &slot in slots {
+            let (title, numbers, time) = parts(slot);
+            *timed = time.is_some();
+
+            put_step(body, &mut last_title, own(title).0.into());
+            last_numbers
+                .iter_mut()
+                .zip(numbers)
+                .for_each(|(last, number)| put_step(body, last, number));
+            time.into_iter()
+                .for_each(|time| put_step(body, &mut last_time, time.unix()));
         }
     }
 
@@ -75,6 +105,13 @@ impl BlockWriter {
                 None => block.extend_from_slice(id.as_text().unwrap_or_default().as_bytes()),
             }
         }
+        if let types @ [_, ..] = self.dictionary.event_types() {
+            put(&mut block, types.len() as u64);
+            for name in types.iter().map(EventType::name) {
+                put(&mut block, name.len() as u64);
+                block.extend_from_slice(name.as_bytes());
+            }
+        }
         block.extend_from_slice(&self.body);
         let sum = checksum(&block[4..]);
         block[..4].copy_from_slice(&sum);
@@ -93,6 +130,12 @@ fn put(bytes: &mut Vec<u8>, mut number: u64) {
         number >>= 7;
     }
     bytes.push(number as u8);
+}
+
+#[inline]
+fn put_step(bytes: &mut Vec<u8>, last: &mut i64, value: i64) {
+    let step = value - std::mem::replace(last, value);
+    put(bytes, (step << 1 ^ step >> 63) as u64);
 }
 
 #[inline]
@@ -124,9 +167,9 @@ fn step(bytes: &mut &[u8], value: &mut i64) -> Option<i64> {
     Some(*value)
 }
 
-/// Adds the block's actions to `checked`. `name` is that of its store.
-pub(super) fn read(block: &[u8], name: &str, checked: &mut CheckedBatch) -> Result<()> {
-    let (rows, timed) = decode(block, &mut checked.batch)
+/// Adds the block's events, for that role, or else its actions to `checked`. `name` is that of its store.
+pub(super) fn read(block: &[u8], role: Role, name: &str, checked: &mut CheckedBatch) -> Result<()> {
+    let (rows, timed) = decode(block, role == Role::Events, &mut checked.batch)
         .ok_or_else(|| InputError::in_file(name, "the block is damaged"))?;
 
     checked.findings.updates += rows;
@@ -139,7 +182,7 @@ pub(super) fn read(block: &[u8], name: &str, checked: &mut CheckedBatch) -> Resu
 }
 
 /// Returns the number of actions, and whether they have times.
-fn decode(block: &[u8], batch: &mut PackedBatch) -> Option<(u64, bool)> {
+fn decode(block: &[u8], holds_events: bool, batch: &mut PackedBatch) -> Option<(u64, bool)> {
     let (_, mut rest) = block
         .split_first_chunk()
         .filter(|(sum, rest)| **sum == checksum(rest))?;
@@ -161,23 +204,37 @@ fn decode(block: &[u8], batch: &mut PackedBatch) -> Option<(u64, bool)> {
         key.wide_index()
             .map_or(Some(key), |index| wide_keys.get(index).copied())
     };
+    let mut type_keys = Vec::new();
+    for _ in 0..if holds_events { take(bytes)? } else { 0 } {
+        let length = take(bytes)? as usize;
+        let name = std::str::from_utf8(bytes.split_off(..length)?).ok()?;
+        type_keys.push(batch.dictionary.intern_type(&EventType::stored(name))?);
+    }
+    let next_time = |bytes: &mut &[u8], last: &mut i64| match timed {
+        true => step(bytes, last)
+            .filter(|time| Time::RANGE.contains(time))
+            .map(|time| Some(Time(time))),
+        false => Some(None),
+    };
+
     let mut rows = 0;
     while !bytes.is_empty() {
         let (user, count) = (key(take(bytes)? as i64)?, take(bytes)?);
-        let [mut title, mut rating, mut time] = [0; 3];
+        let [mut title, mut rating, mut kind, mut value, mut time] = [0; 5];
+
         for _ in 0..count {
-            let (title, rating) = (
-                key(step(bytes, &mut title)?)?,
-                Rating(step(bytes, &mut rating)? as i16),
-            );
-            let time = if timed {
-                Some(Time(
-                    step(bytes, &mut time).filter(|at| Time::RANGE.contains(at))?,
-                ))
+            let title = key(step(bytes, &mut title)?)?;
+            if holds_events {
+                let kind = *type_keys.get(step(bytes, &mut kind)? as usize)?;
+                let value = EventValue::from_bits(step(bytes, &mut value)? as u32)?;
+                batch.events.push(EventRow {
+                    user,
+                    slot: EventSlot::new(title, kind, value, next_time(bytes, &mut time)?),
+                });
             } else {
-                None
-            };
-            batch.push_row(Row::rate(user, title, rating, time));
+                let rating = Rating(step(bytes, &mut rating)? as i16);
+                batch.push_row(Row::rate(user, title, rating, next_time(bytes, &mut time)?));
+            }
         }
         rows += count;
     }

@@ -28,6 +28,12 @@ pub(crate) enum Field {
     TimeSecond,
     TagId,
     Relevance,
+    /// Of an event.
+    Type,
+    Value,
+    /// Of `set_title`.
+    Tags,
+    Attributes,
 }
 
 impl Field {
@@ -53,6 +59,10 @@ impl Field {
         (Self::TimeSecond, "time-second"),
         (Self::TagId, "tag-id"),
         (Self::Relevance, "relevance"),
+        (Self::Type, "type"),
+        (Self::Value, "value"),
+        (Self::Tags, "tags"),
+        (Self::Attributes, "attributes"),
     ];
 
     pub const COUNT: usize = Self::NAMES.len();

@@ -28,6 +28,11 @@ pub fn rows(data: &[u8]) {
         return;
     }
     let role = [Role::Ratings, Role::Titles, Role::Tags, Role::Updates][usize::from(choice & 3)];
+    let role = if choice >= 128 && role == Role::Ratings {
+        Role::Events
+    } else {
+        role
+    };
     let options = ReadOptions {
         skip_bad_rows: choice & 4 != 0,
         is_request: choice & 8 != 0,
@@ -88,9 +93,15 @@ pub fn lists(data: &[u8]) {
 
 /// A block that is read comes back from its own encoding. The checksum is made right, so that it hides nothing.
 pub fn blocks(data: &[u8]) {
+    [Role::Ratings, Role::Events]
+        .into_iter()
+        .for_each(|role| block_of(role, data));
+}
+
+fn block_of(role: Role, data: &[u8]) {
     let read = |block: &[u8]| {
         let mut checked = CheckedBatch::default();
-        block::read(block, "fuzz", &mut checked)
+        block::read(block, role, "fuzz", &mut checked)
             .ok()
             .map(|()| checked.batch)
     };
@@ -100,8 +111,16 @@ pub fn blocks(data: &[u8]) {
 
     let mut writer = BlockWriter::default();
     batch
-        .rows()
-        .for_each(|row| writer.push(row.user, std::iter::once(row.slot), &batch.dictionary));
+        .ratings
+        .iter()
+        .for_each(|row| writer.push_actions(row.user, &[row.slot], &batch.dictionary));
+    batch
+        .events
+        .iter()
+        .for_each(|row| writer.push_events(row.user, &[row.slot], &batch.dictionary));
+    if writer.body_len() == 0 {
+        return;
+    }
     assert_eq!(
         read(&writer.finish()).map(|again| again.updates().collect()),
         Some(batch.updates().collect::<Vec<_>>())

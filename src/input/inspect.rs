@@ -66,6 +66,7 @@ enum Stated<'a> {
     Encoding,
     Table(&'a str),
     AsUser,
+    Attribute(&'a str),
 }
 
 impl Stated<'_> {
@@ -81,15 +82,27 @@ impl Stated<'_> {
         all.extend(options.delimiter.map(|_| Stated::Delimiter));
         all.extend(options.encoding.as_ref().map(|_| Stated::Encoding));
         all.extend(options.tables.all().map(|name| Stated::Table(name)));
+        all.extend(
+            options
+                .attributes
+                .iter()
+                .map(|name| Stated::Attribute(name)),
+        );
         all.extend(options.as_user.as_ref().map(|_| Stated::AsUser));
         all
     }
 
     fn is_obeyed(&self, source: &Source, reading: &Reading, options: &ReadOptions) -> bool {
         match (self, &reading.format) {
+            (Self::Attribute(name), _) => reading
+                .layout
+                .attributes
+                .iter()
+                .any(|(found, _)| found == name),
             (Self::Column(field, _), _) => reading.layout.stated.contains(field),
             (Self::AsUser, _) => {
-                reading.layout.kind == Kind::Ratings && !reading.layout.has(Field::User)
+                matches!(reading.layout.kind, Kind::Ratings | Kind::Events)
+                    && !reading.layout.has(Field::User)
             }
             (Self::Table(name), Format::Workbook { .. } | Format::Sqlite { .. }) => {
                 source.table.as_deref() == Some(name)
@@ -128,6 +141,10 @@ impl Stated<'_> {
                     excerpt(column),
                     field.name()
                 ),
+            ),
+            Self::Attribute(name) => (
+                "attributes",
+                format!("no titles file has a column {}", excerpt(name)),
             ),
             Self::Format(_) => ("input-format", "no file can be read in that format".into()),
             Self::Delimiter => ("delimiter", "no file is delimited text".into()),

@@ -21,7 +21,7 @@ mod options;
 mod pieces;
 mod side_files;
 
-pub(crate) use batch::CheckedBatch;
+pub(crate) use batch::{CheckedBatch, new_event_types};
 pub use bytes::arrivals::Arrivals;
 pub(crate) use bytes::discover::{DataPaths, Delivery, deliveries};
 pub(crate) use bytes::source::{Bytes, Role, Source};

@@ -26,6 +26,8 @@ pub struct ReadOptions {
     pub(crate) encoding: Option<TextEncoding>,
     pub(crate) date_order: Option<DateOrder>,
     pub(crate) tables: TableNames,
+    /// The columns of a titles file that become attributes.
+    pub(crate) attributes: Vec<String>,
     /// The user of a table of ratings that has no user column.
     pub(crate) as_user: Option<String>,
     /// The relevance above which a genome score makes a tag, if not the default.
@@ -97,6 +99,14 @@ impl ReadOptions {
     pub fn table(self, names: &str) -> Self {
         Self {
             tables: names.into(),
+            ..self
+        }
+    }
+
+    /// The columns of a titles file that become each title's [attributes](crate::Title::with_attributes).
+    pub fn attributes(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self {
+            attributes: columns.into_iter().map(Into::into).collect(),
             ..self
         }
     }
@@ -304,13 +314,20 @@ pub(crate) struct TableNames {
     pub(super) ratings: Option<String>,
     pub(super) titles: Option<String>,
     pub(super) tags: Option<String>,
+    pub(super) events: Option<String>,
 }
 
 impl TableNames {
     pub(super) fn all(&self) -> impl Iterator<Item = &String> {
-        [&self.unqualified, &self.ratings, &self.titles, &self.tags]
-            .into_iter()
-            .flatten()
+        [
+            &self.unqualified,
+            &self.ratings,
+            &self.titles,
+            &self.tags,
+            &self.events,
+        ]
+        .into_iter()
+        .flatten()
     }
 }
 
@@ -321,6 +338,7 @@ impl From<&str> for TableNames {
             match entry.split_once('=') {
                 Some(("ratings", name)) => names.ratings = Some(name.into()),
                 Some(("titles", name)) => names.titles = Some(name.into()),
+                Some(("events", name)) => names.events = Some(name.into()),
                 Some(("tags", name)) => names.tags = Some(name.into()),
                 _ => {
                     return Self {

@@ -21,7 +21,7 @@ use super::layout::settle::{Reading, settle};
 use super::layout::sink::LayoutSink;
 use super::layout::spellings::Spellings;
 use super::options::ReadOptions;
-use crate::domain::{Id, PackedBatch, TitleChange};
+use crate::domain::{EventType, Id, PackedBatch, TitleChange};
 use crate::error::{Error, InputError, Result};
 
 /// Smaller files are not worth sharing out.
@@ -145,6 +145,7 @@ pub(crate) struct PieceReport {
     outcome: Outcome,
     pub titles: Vec<TitleChange>,
     pub wide_ids: Vec<Id>,
+    pub event_types: Vec<EventType>,
 }
 
 impl Piece {
@@ -194,9 +195,11 @@ impl Piece {
             std::mem::take(&mut batch.titles),
             batch.dictionary.wide_ids().to_vec(),
         );
+        let event_types = batch.dictionary.event_types().to_vec();
         Ok((
             batch,
             PieceReport {
+                event_types,
                 source_index: self.source_index,
                 covered,
                 outcome,
@@ -306,7 +309,7 @@ fn read_retrying(
         let mut checked = CheckedBatch::default();
         return blocks
             .iter()
-            .try_for_each(|block| block::read(&block.0, &source.name, &mut checked))
+            .try_for_each(|block| block::read(&block.0, source.role, &source.name, &mut checked))
             .map(|()| checked);
     }
 

@@ -6,7 +6,8 @@ use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use super::holdout::{Holdout, Use};
-use crate::domain::{Dictionary, Id, KeyMap, Rating, Slot, Totals};
+use super::signals::{Signal, add_event_signals};
+use crate::domain::{Dictionary, EventSlot, Id, KeyMap, Rating, Slot, Totals};
 use crate::error::Result;
 use crate::math::Ragged;
 use crate::mesh::Mesh;
@@ -18,7 +19,10 @@ const RATINGS_A_YIELD: usize = 20_000;
 /// One worker's part of the data at one epoch.
 pub(crate) struct WorkerData {
     pub actions: Snapshot,
+    pub events: Snapshot<EventSlot>,
     pub dictionary: Dictionary,
+    /// Of each type of event, by its key.
+    pub weights: Vec<f32>,
 }
 
 /// Calls [`Mesh::yield_to_requests`] after every so much work.
@@ -109,18 +113,28 @@ pub(super) struct Dataset {
 
 impl Dataset {
     /// Leaves out what is held out, and then the users with fewer than `min_ratings`.
+    ///
+    /// With `interest_as`, a title that a user's events show interest in counts as having that rating.
     pub fn gather(
         share: &WorkerData,
         holdout: Holdout,
         order: Order,
         min_ratings: usize,
+        interest_as: Option<Rating>,
         mesh: &mut Mesh<'_>,
     ) -> Result<Self> {
         let WorkerData {
             actions,
+            events,
             dictionary,
+            weights,
         } = share;
-        let mut keys = actions.users();
+        let (mut keys, mut event_scratch) = (actions.users(), Vec::new());
+        if interest_as.is_some() {
+            keys.extend(events.users());
+            keys.sort();
+            keys.dedup();
+        }
         dictionary.sort_by_id(&mut keys, |key| *key);
         let mut rows = Ragged::with_capacity(keys.len(), actions.len());
         let (mut users, mut titles) = (Vec::new(), KeyMap::<Totals>::default());
@@ -130,6 +144,14 @@ impl Dataset {
             let user = dictionary.id(key);
             ratings.clear();
             ratings.extend(actions.current(key, &mut scratch));
+            if interest_as.is_some() {
+                add_event_signals(
+                    &mut ratings,
+                    events.actions(key, &mut event_scratch),
+                    weights,
+                );
+                ratings.retain(|slot| Signal::of(*slot) != Signal::Seen);
+            }
             yields.after(ratings.len(), mesh)?;
             if order == Order::ByTime || holdout != Holdout::Nothing {
                 dictionary.sort_by_time(&mut ratings);
@@ -138,6 +160,14 @@ impl Dataset {
                     let title = || dictionary.id(slot.title());
                     holdout.use_of(positions.next().unwrap_or(0), count, &user, title) == Use::Train
                 });
+            }
+            if let Some(liked) = interest_as {
+                // Dislikes had their place in the split, but these models would take them for interest.
+                ratings.retain(|slot| Signal::of(*slot) != Signal::Dislike);
+                let interest = ratings
+                    .iter_mut()
+                    .filter(|slot| Signal::of(**slot) == Signal::Interest);
+                interest.for_each(|slot| *slot = Slot::new(slot.title(), slot.time(), liked));
             }
             if ratings.len() < min_ratings.max(1) {
                 continue;

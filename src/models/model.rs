@@ -57,6 +57,11 @@ impl Model {
         matches!(self, Self::Baseline | Self::TopRated | Self::MostRated)
     }
 
+    /// `top-rated` is an order of stars, which events do not have.
+    pub(crate) fn learns_from_events(self) -> bool {
+        !self.gives_ratings() && self != Self::TopRated
+    }
+
     pub(crate) fn needs_times(self) -> bool {
         self == Self::Sequence
     }

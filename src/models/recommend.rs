@@ -1,37 +1,26 @@
-//! A user's best unrated titles under any model, and the reason for each.
+//! A user's best titles under any model, and the reason for each.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use super::model::Model;
 use super::predict::Basis;
 use super::predictor::{Profile, Scorer};
 use super::trained::Trained;
-use crate::domain::{HashSet, Id, Label, Rated, Scale, Value};
+use crate::domain::{HashSet, History, Id, Rated, Scale, Value};
 use crate::error::Result;
-use crate::math::Signature;
-use crate::views::Tables;
-use crate::views::averages::Averages;
-use crate::views::buckets::Buckets;
-use crate::views::keywords::{self, Match};
+use crate::views::filter::Filter;
+use crate::views::titles::Titles;
+use crate::views::{Listing, Tables, activity};
 
 /// How many of the user's titles a reason names.
 const REASONS: usize = 3;
 
-/// Which titles a list may hold, and how many.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Selection {
-    pub limit: usize,
-    /// Only the bucket of these keywords.
-    pub like: Option<Vec<String>>,
-    pub genres: Option<Vec<String>>,
-    pub exclude: Vec<Id>,
-}
-
 /// A recommended title.
 pub(crate) struct Pick<'a> {
-    pub title: &'a Label,
-    score: f64,
+    pub title: &'a Listing,
+    pub score: f64,
     source: Source,
 }
 
@@ -43,78 +32,65 @@ enum Source {
     MostRated,
 }
 
-/// Where a fallback list takes the titles' numbers of ratings from.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Counts {
-    Live,
-    /// Live counts would include what is held out.
-    Training,
-}
-
 pub(crate) struct Recommender<'a> {
     trained: &'a Trained,
-    catalogue: &'a std::collections::BTreeMap<Id, (crate::domain::Totals, Label)>,
+    catalogue: &'a BTreeMap<Id, Listing>,
     scale: Scale,
+    filter: Filter<'a>,
     limit: usize,
-    only: Vec<HashSet<&'a Id>>,
-    excluded: HashSet<&'a Id>,
-    counts: Counts,
-    most_rated: OnceLock<Vec<(Reverse<i64>, &'a Label)>>,
+    includes_seen: bool,
+    /// What orders the titles that fill a list up.
+    popularity: Box<dyn Fn(&Id) -> i64 + Sync + 'a>,
+    admitted: OnceLock<Vec<&'a Listing>>,
+    most_rated: OnceLock<Vec<(Reverse<i64>, &'a Listing)>>,
 }
 
 impl<'a> Recommender<'a> {
     pub const COLUMNS: &'static [&'static str] =
         &["user_id", "rank", "title_id", "title", "score", "because"];
+    pub const EXTRAS: &'static [&'static str] = &["because_ids", "attributes"];
 
     pub fn new(
         trained: &'a Trained,
         tables: &'a Tables,
-        request: &'a Selection,
-        seeds: &[i64],
+        filter: Filter<'a>,
+        limit: usize,
     ) -> Result<Self> {
-        let mut only = Vec::new();
-        if let Some(genres) = &request.genres {
-            only.push(
-                keywords::matching(tables, genres, Match::Any)?
-                    .into_iter()
-                    .collect(),
-            );
-        }
-        if let Some(like) = &request.like {
-            let signature = Signature::of(
-                keywords::respell(tables, &crate::domain::distinct_keywords(like))?.iter(),
-                seeds,
-            );
-            let buckets = tables.get::<Buckets>()?.keys();
-            only.push(
-                buckets
-                    .filter(|entry| Some(&entry.0) == signature.as_ref())
-                    .map(|entry| &entry.1.id)
-                    .collect(),
-            );
-        }
         Ok(Self {
             trained,
-            catalogue: tables.get::<Averages>()?,
+            catalogue: tables.get::<Titles>()?,
             scale: tables.scale(),
-            limit: request.limit,
-            only,
-            excluded: request.exclude.iter().collect(),
-            counts: Counts::Live,
+            filter,
+            limit,
+            includes_seen: false,
+            popularity: Box::new(activity::popularity(tables)?),
+            admitted: OnceLock::new(),
             most_rated: OnceLock::new(),
         })
     }
 
-    /// Makes the fallback blind to ratings that the model was not trained on.
-    pub fn for_evaluation(self) -> Self {
+    pub fn including_seen(self, includes_seen: bool) -> Self {
         Self {
-            counts: Counts::Training,
+            includes_seen,
             ..self
         }
     }
 
-    pub fn picks(&self, history: &[Rated]) -> Vec<Pick<'a>> {
-        let user = Profile::of(history, &self.trained.titles);
+    /// Makes the fallback blind to ratings that the model was not trained on.
+    pub fn for_evaluation(self) -> Self {
+        let titles = &self.trained.titles;
+        Self {
+            popularity: Box::new(|id| {
+                titles
+                    .place(id)
+                    .map_or(0, |place| titles.totals[place].count)
+            }),
+            ..self
+        }
+    }
+
+    pub fn picks(&self, history: &History) -> Vec<Pick<'a>> {
+        let user = Profile::of(&history.ratings, &self.trained.titles);
         self.choose(
             history,
             &user,
@@ -122,33 +98,60 @@ impl<'a> Recommender<'a> {
         )
     }
 
-    pub fn rows(&self, user_id: &Id, history: &[Rated]) -> Vec<Vec<Value>> {
-        let user = Profile::of(history, &self.trained.titles);
+    /// The titles that the model itself puts highest for somebody who loves this one alone.
+    pub fn neighbours(&self, title: &Id) -> Vec<Pick<'a>> {
+        let loved = [Rated {
+            time: None,
+            title: title.clone(),
+            rating: self.trained.scale.high,
+        }];
+        let user = Profile::of(&loved, &self.trained.titles);
+        if user.known.is_empty() {
+            return Vec::new();
+        }
+        self.best_scored(
+            &user,
+            &[],
+            &*self.trained.fitted.fold_in(self.trained, &user),
+        )
+    }
+
+    /// The rows after the first `offset`, with [`Self::COLUMNS`] and then [`Self::EXTRAS`].
+    pub fn rows(&self, user_id: Value, history: &History, offset: usize) -> Vec<Vec<Value>> {
+        let user = Profile::of(&history.ratings, &self.trained.titles);
         let scorer = self.trained.fitted.fold_in(self.trained, &user);
-        let rows = self
+
+        let picks = self
             .choose(history, &user, &*scorer)
             .into_iter()
             .zip(1..)
-            .map(|(pick, rank)| {
-                let because = Value::text(self.because(&pick, &user, &*scorer));
-                let (title, score) = (pick.title, Value::Float(pick.score));
-                vec![
-                    Value::id(user_id),
-                    Value::Int(rank),
-                    title.id_cell(),
-                    title.name_cell(),
-                    score,
-                    because,
-                ]
-            });
+            .skip(offset);
+        let rows = picks.map(|(pick, rank)| {
+            let (label, reasons) = (&pick.title.label, self.reasons(&pick, &user, &*scorer));
+            let names = reasons
+                .iter()
+                .map(|title| title.label.name.to_string())
+                .reduce(|all, name| format!("{all}; {name}"));
+            vec![
+                user_id.clone(),
+                Value::Int(rank),
+                label.id_cell(),
+                label.name_cell(),
+                Value::Float(pick.score),
+                Value::text(names.unwrap_or_else(|| self.basis(&pick))),
+                Value::List(
+                    reasons
+                        .iter()
+                        .map(|title| title.label.spelled_id())
+                        .collect(),
+                ),
+                pick.title.attributes_cell(),
+            ]
+        });
         rows.collect()
     }
 
-    fn allows(&self, id: &Id) -> bool {
-        self.only.iter().all(|only| only.contains(id)) && !self.excluded.contains(id)
-    }
-
-    fn choose(&self, history: &[Rated], user: &Profile, scorer: &dyn Scorer) -> Vec<Pick<'a>> {
+    fn choose(&self, history: &History, user: &Profile, scorer: &dyn Scorer) -> Vec<Pick<'a>> {
         let model = self.trained.training.model;
         let has_basis = match model {
             Model::TopRated | Model::MostRated => true,
@@ -159,69 +162,85 @@ impl<'a> Recommender<'a> {
                 .any(|known| known.rating >= self.trained.scale.liked()),
         };
         let mut picks = if has_basis {
-            self.best_scored(user, scorer)
+            self.best_scored(user, &history.seen, scorer)
         } else {
             Vec::new()
         };
-        let rated = OnceLock::new();
-        let is_open = |id: &Id| {
-            let rated = rated.get_or_init(|| {
-                history
-                    .iter()
-                    .map(|rated| &rated.title)
-                    .collect::<HashSet<_>>()
-            });
-            self.allows(id) && !rated.contains(id)
+
+        let seen = OnceLock::new();
+        let is_open = |title: &Listing| {
+            self.includes_seen
+                || !seen
+                    .get_or_init(|| history.titles().collect::<HashSet<_>>())
+                    .contains(title.id())
         };
+
         if has_basis && model.gives_ratings() {
-            // A title that nobody has rated is predicted at the user's mean.
-            let score = user.totals.average();
-            if picks.len() < self.limit || picks.last().is_some_and(|last| last.score <= score) {
-                let unrated = self
-                    .catalogue
-                    .iter()
-                    .filter(|(id, _)| self.trained.titles.place(id).is_none() && is_open(id));
-                picks.extend(unrated.take(self.limit).map(|(_, (_, title))| Pick {
-                    title,
-                    score,
-                    source: Source::UserMean,
-                }));
-                picks.sort_by(|left, right| {
-                    right
-                        .score
-                        .total_cmp(&left.score)
-                        .then(left.title.cmp(right.title))
-                });
-                picks.truncate(self.limit);
-            }
+            self.add_unrated(&mut picks, user.totals.average(), is_open);
         } else if picks.len() < self.limit && model != Model::TopRated {
-            let floor = picks.last().map(|last| last.score.min(0.0));
-            let picked: HashSet<&Id> = picks.iter().map(|pick| &pick.title.id).collect();
-            let rest = self
-                .most_rated()
-                .iter()
-                .filter(|(_, title)| is_open(&title.id) && !picked.contains(&title.id));
-            let rest = rest
-                .take(self.limit - picks.len())
-                .map(|&(Reverse(count), title)| Pick {
-                    title,
-                    score: floor.unwrap_or(count as f64),
-                    source: Source::MostRated,
-                });
-            picks.extend(rest);
+            self.fill_with_most_rated(&mut picks, is_open);
         }
         picks
     }
 
-    fn best_scored(&self, user: &Profile, scorer: &dyn Scorer) -> Vec<Pick<'a>> {
+    /// A title that nobody has rated is predicted at the user's mean.
+    fn add_unrated(
+        &self,
+        picks: &mut Vec<Pick<'a>>,
+        score: f64,
+        is_open: impl Fn(&Listing) -> bool,
+    ) {
+        if picks.len() == self.limit && picks.last().is_none_or(|last| last.score > score) {
+            return;
+        }
+
+        let unrated = self
+            .admitted()
+            .iter()
+            .filter(|title| self.trained.titles.place(title.id()).is_none() && is_open(title));
+        picks.extend(unrated.take(self.limit).map(|title| Pick {
+            title,
+            score,
+            source: Source::UserMean,
+        }));
+        picks.sort_by(|left, right| {
+            right
+                .score
+                .total_cmp(&left.score)
+                .then(left.title.cmp(right.title))
+        });
+        picks.truncate(self.limit);
+    }
+
+    fn fill_with_most_rated(&self, picks: &mut Vec<Pick<'a>>, is_open: impl Fn(&Listing) -> bool) {
+        let floor = picks.last().map(|last| last.score.min(0.0));
+        let picked: HashSet<&Id> = picks.iter().map(|pick| pick.title.id()).collect();
+
+        let rest = self
+            .most_rated()
+            .iter()
+            .filter(|(_, title)| is_open(title) && !picked.contains(title.id()));
+        let rest = rest.take(self.limit - picks.len());
+        picks.extend(rest.map(|&(Reverse(count), title)| Pick {
+            title,
+            score: floor.unwrap_or(count as f64),
+            source: Source::MostRated,
+        }));
+    }
+
+    fn best_scored(&self, user: &Profile, seen: &[Id], scorer: &dyn Scorer) -> Vec<Pick<'a>> {
         let titles = &self.trained.titles;
         let mut scores = vec![0.0; titles.len()];
         // Not clamped, or the best titles would tie at the top of the scale and come in the order of their ids.
         scorer.score_all(&mut scores);
-        user.known
-            .iter()
-            .for_each(|known| scores[known.title as usize] = f64::NEG_INFINITY);
-        let keep_best = |best: &mut Vec<(usize, &'a Label)>| {
+        if !self.includes_seen {
+            let rated = user.known.iter().map(|known| known.title as usize);
+            rated
+                .chain(seen.iter().filter_map(|id| titles.place(id)))
+                .for_each(|place| scores[place] = f64::NEG_INFINITY);
+        }
+
+        let keep_best = |best: &mut Vec<(usize, &'a Listing)>| {
             let ties = |title: usize| (Reverse(scorer.tie_break(title)), title);
             best.sort_by(|left, right| {
                 scores[right.0]
@@ -232,14 +251,15 @@ impl<'a> Recommender<'a> {
             best.last().map_or(f64::INFINITY, |last| scores[last.0])
         };
         let (mut best, mut bar) = (Vec::new(), f64::MIN);
-        for (title, (&score, id)) in scores.iter().zip(&titles.ids).enumerate() {
-            if score >= bar && self.allows(id) {
-                best.extend(self.catalogue.get(id).map(|(_, label)| (title, label)));
+        for (place, (&score, id)) in scores.iter().zip(&titles.ids).enumerate() {
+            if score >= bar {
+                best.extend(self.filter.admitted(id).map(|title| (place, title)));
                 if best.len() > self.limit.saturating_mul(2) {
                     bar = keep_best(&mut best);
                 }
             }
         }
+
         keep_best(&mut best);
         best.into_iter()
             .map(|(place, title)| Pick {
@@ -250,58 +270,58 @@ impl<'a> Recommender<'a> {
             .collect()
     }
 
-    fn most_rated(&self) -> &[(Reverse<i64>, &'a Label)] {
+    fn admitted(&self) -> &[&'a Listing] {
+        self.admitted.get_or_init(|| self.filter.all_admitted())
+    }
+
+    pub fn most_rated(&self) -> &[(Reverse<i64>, &'a Listing)] {
         self.most_rated.get_or_init(|| {
-            let titles = &self.trained.titles;
-            let counted = self
-                .catalogue
+            let mut ranked: Vec<_> = self
+                .admitted()
                 .iter()
-                .map(|(id, (live, label))| match self.counts {
-                    Counts::Live => (Reverse(live.count), label),
-                    Counts::Training => (
-                        Reverse(
-                            titles
-                                .place(id)
-                                .map_or(0, |place| titles.totals[place].count),
-                        ),
-                        label,
-                    ),
-                });
-            let mut ranked: Vec<_> = counted.collect();
+                .map(|&title| (Reverse((self.popularity)(title.id())), title))
+                .collect();
             ranked.sort_by_key(|(count, _)| *count);
             ranked
         })
     }
 
-    /// The liked titles that added most to the score, or else what was used in their place.
-    fn because(&self, pick: &Pick<'_>, user: &Profile, scorer: &dyn Scorer) -> String {
+    /// What a pick rests on, for want of titles to name.
+    fn basis(&self, pick: &Pick<'_>) -> String {
         let model = self.trained.training.model;
-        let place = match pick.source {
-            Source::Model(place) => place,
-            Source::UserMean => return format!("fallback: {}", Basis::UserMean.name()),
-            Source::MostRated if model == Model::MostRated => return model.to_string(),
-            Source::MostRated => return format!("fallback: {}", Model::MostRated),
+        match pick.source {
+            Source::UserMean => format!("fallback: {}", Basis::UserMean.name()),
+            Source::MostRated if model != Model::MostRated => {
+                format!("fallback: {}", Model::MostRated)
+            }
+            Source::Model(_) | Source::MostRated => model.to_string(),
+        }
+    }
+
+    /// The liked titles that added most to the score, of those that may be shown.
+    fn reasons(&self, pick: &Pick<'_>, user: &Profile, scorer: &dyn Scorer) -> Vec<&'a Listing> {
+        let Source::Model(place) = pick.source else {
+            return Vec::new();
         };
+
         let credited = scorer.credit(place).into_iter().zip(&user.known);
         let mut credited: Vec<_> = credited
-            .filter(|(credit, known)| *credit > 0.0 && known.rating >= self.scale.liked())
+            .filter(|(credit, known)| {
+                *credit > 0.0 && known.rating >= self.scale.liked() && known.title as usize != place
+            })
             .collect();
         credited.sort_by(|left, right| right.0.total_cmp(&left.0));
+
         // A title that adds a sliver of what the first does is no reason.
         let least = credited.first().map_or(0.0, |first| first.0 / 10.0);
-        let names = credited
-            .iter()
-            .take_while(|(credit, _)| *credit >= least)
+        let strong = credited.iter().take_while(|(credit, _)| *credit >= least);
+        let titles = strong.filter_map(|(_, known)| {
+            self.catalogue
+                .get(&self.trained.titles.ids[known.title as usize])
+        });
+        titles
+            .filter(|title| !title.is_hidden)
             .take(REASONS)
-            .map(|(_, known)| {
-                let id = &self.trained.titles.ids[known.title as usize];
-                self.catalogue.get(id).map_or_else(
-                    || format!("title {id}"),
-                    |(_, label)| label.name.to_string(),
-                )
-            });
-        names
-            .reduce(|all, name| format!("{all}; {name}"))
-            .unwrap_or_else(|| model.to_string())
+            .collect()
     }
 }

@@ -12,10 +12,11 @@ use super::predictor::{Fit, TrainedOn};
 use super::predictors::popularity;
 use super::registry::Fitted;
 use super::training::Training;
-use crate::domain::{Epoch, Scale};
+use crate::domain::{Epoch, Scale, Totals};
 use crate::error::Result;
 use crate::mesh::{Mesh, Progress};
 use crate::views::Tables;
+use crate::views::activity::Interest;
 use crate::views::averages::Averages;
 
 /// One training, as every worker is told of it.
@@ -36,7 +37,8 @@ impl TrainingJob {
         progress: &Progress,
     ) -> Result<Trained> {
         let (training, model) = (self.training.clone(), self.training.model);
-        let data = Dataset::gather(share, self.holdout, model.order(), 1, mesh)?;
+        let interest_as = model.learns_from_events().then_some(self.scale.high);
+        let data = Dataset::gather(share, self.holdout, model.order(), 1, interest_as, mesh)?;
 
         let previous = self
             .previous
@@ -91,6 +93,21 @@ impl Trained {
             .get::<Averages>()?
             .iter()
             .map(|(id, (totals, _))| (id.clone(), *totals));
+        let mut totals: Vec<_> = totals.collect();
+        if training.model.learns_from_events() && tables.counts.events > 0 {
+            let high = i64::from(tables.scale().high.0);
+            totals.extend(tables.get::<Interest>()?.iter().map(|(id, &count)| {
+                (
+                    id.clone(),
+                    Totals {
+                        count,
+                        sum: count * high,
+                    },
+                )
+            }));
+            totals.sort();
+        }
+
         let titles = TitleIndex::from_sorted(totals);
         let on = TrainedOn {
             training: training.clone(),

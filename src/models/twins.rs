@@ -129,6 +129,7 @@ impl Twins {
             Holdout::Nothing,
             Order::ByTitle,
             self.min_ratings,
+            None,
             mesh,
         )?;
         let lists = data.title_lists(mesh)?;

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use reelflow::{Result, Table, Value};
+use reelflow::{Record, Result, Table, Value};
 use serde::Serializer;
 
 use super::file::{OutputFile, io_error};
@@ -77,6 +77,15 @@ impl RowWriter {
         }
     }
 
+    /// As [`Self::push`], with what a row has beside its columns where the format has a place for that.
+    pub fn push_record(&mut self, record: Record<'_>) -> Result<()> {
+        let Encoder::Json { any, file } = &mut self.encoder else {
+            return self.push(record.values());
+        };
+        write_json(file, any, |file| serde_json::to_writer(file, &record))
+            .map_err(io_error(&self.name))
+    }
+
     pub fn push(&mut self, row: &[Value]) -> Result<()> {
         let written = match &mut self.encoder {
             Encoder::Table(rows, _) => {
@@ -88,16 +97,9 @@ impl RowWriter {
                 guarded,
                 cell,
             } => write_delimited(writer, row, *guarded, cell),
-            Encoder::Json { any, file } => file
-                .write_all(if std::mem::replace(any, true) {
-                    b",\n"
-                } else {
-                    b"[\n"
-                })
-                .and_then(|()| {
-                    Ok(serde_json::Serializer::new(file)
-                        .collect_map(self.columns.iter().zip(row))?)
-                }),
+            Encoder::Json { any, file } => write_json(file, any, |file| {
+                serde_json::Serializer::new(file).collect_map(self.columns.iter().zip(row))
+            }),
             Encoder::Parquet(encoder) => encoder.push(row),
         };
         written.map_err(io_error(&self.name))
@@ -127,6 +129,19 @@ impl RowWriter {
     }
 }
 
+fn write_json(
+    file: &mut OutputFile,
+    any: &mut bool,
+    row: impl FnOnce(&mut OutputFile) -> serde_json::Result<()>,
+) -> io::Result<()> {
+    file.write_all(if std::mem::replace(any, true) {
+        b",\n"
+    } else {
+        b"[\n"
+    })?;
+    Ok(row(file)?)
+}
+
 fn write_delimited(
     writer: &mut csv::Writer<OutputFile>,
     row: &[Value],
@@ -151,6 +166,6 @@ fn write_delimited(
 
 pub(crate) fn write_table(table: &Table, format: Format, file: OutputFile) -> Result<()> {
     let mut writer = RowWriter::new(format, table.columns(), file)?;
-    table.rows().try_for_each(|row| writer.push(row.values()))?;
+    table.rows().try_for_each(|row| writer.push_record(row))?;
     writer.finish()
 }

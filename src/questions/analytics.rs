@@ -1,20 +1,37 @@
 //! Figures over the whole catalogue.
 
+use super::list_options::ListOptions;
 use super::options::{QuestionOption, choice, length, option, strings};
 use super::question::{Answer, Answerable, Question, note_if_short};
 use crate::domain::{Table, Value};
 use crate::engine::{Engine, State};
 use crate::error::Result;
-use crate::views::averages::Averages;
+use crate::views::activity::ActiveUsers;
 use crate::views::contrarians::LovedTitles;
+use crate::views::filter::Filter;
 use crate::views::genres::{self, GenreMeasure};
-use crate::views::users::Users;
+use crate::views::titles::Titles;
 use crate::views::{Contrarians, Index, Plan, PopularRule, View, keywords};
+use crate::views::{ViewSettings, ViewTable, popular};
 
 impl Engine {
     /// A whole view as of the last epoch.
     pub fn view(&self, view: View) -> Result<Table> {
         self.ask_for_table(&view)
+    }
+
+    /// Hands over a view's rows without holding them all. The next epoch waits, so `take_row` must not call the engine.
+    pub fn view_rows(
+        &self,
+        view: View,
+        take_row: impl FnMut(&[Value]) -> Result<()>,
+    ) -> Result<()> {
+        view.each_row(&*self.state().runtime.tables()?, take_row)
+    }
+
+    /// How many rows a view has, without copying them.
+    pub fn view_len(&self, view: View) -> Result<usize> {
+        view.len(&*self.state().runtime.tables()?)
     }
 
     /// The mean of the averages of the rated titles that have all the keywords.
@@ -42,7 +59,8 @@ impl Answerable for View {
 
 /// How much data there is, its scale, and whether it is kept on disk.
 ///
-/// The columns are `ratings`, `titles`, `users`, `scale_low`, `scale_high`, `timed`, `durable` and `erasures_pending`.
+/// The columns are `ratings`, `titles`, `users`, `scale_low`, `scale_high`, `timed`, `durable`,
+/// `erasures_pending` and `events`. Users and titles that have only events are counted too.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Status;
@@ -51,7 +69,7 @@ impl Question for Status {}
 
 impl Answerable for Status {
     fn needs(&self, plan: &mut Plan) {
-        plan.add(&[View::Averages, View::Users], &[]);
+        plan.add(&[], &[Index::Titles, Index::ActiveUsers]);
     }
 
     fn is_quick(&self, _: &Plan) -> bool {
@@ -68,18 +86,20 @@ impl Answerable for Status {
             "timed",
             "durable",
             "erasures_pending",
+            "events",
         ];
 
         Answer::of_tables(state, |tables| {
             let row = vec![
                 Value::Int(tables.counts.ratings),
-                Value::count(tables.get::<Averages>()?.len()),
-                Value::count(tables.get::<Users>()?.len()),
+                Value::count(tables.get::<Titles>()?.len()),
+                Value::Int(ActiveUsers::count(tables)?),
                 Value::Float(tables.scale().low()),
                 Value::Float(tables.scale().high()),
                 Value::Bool(tables.timed != Some(false)),
                 Value::Bool(state.store.is_durable()),
                 Value::count(state.erasures_pending()),
+                Value::Int(tables.counts.events),
             ];
             Ok(Table::new(COLUMNS, [row]))
         })
@@ -198,60 +218,109 @@ impl Answerable for Genres {
 
 /// The titles with the highest averages, with the columns of [`View::Popular`].
 ///
-/// Other settings than the maintained ones cost a pass over the catalogue.
-#[derive(Clone, Copy, Debug, Default)]
+/// A filter, a later page or other settings than the maintained ones cost a pass over the catalogue.
+#[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct Popular(PopularRule);
+pub struct Popular {
+    rule: PopularRule,
+    list: ListOptions,
+}
 
 impl Popular {
     /// How many ratings a title needs. The default is 100.
-    pub fn min_ratings(self, min_ratings: u64) -> Self {
-        Self(PopularRule {
-            min_ratings,
-            ..self.0
-        })
+    pub fn min_ratings(mut self, min_ratings: u64) -> Self {
+        self.rule.min_ratings = min_ratings;
+        self
     }
 
     /// The most titles to list. The default is 30.
-    pub fn limit(self, length: usize) -> Self {
-        Self(PopularRule { length, ..self.0 })
+    pub fn limit(mut self, limit: usize) -> Self {
+        self.rule.length = limit;
+        self
+    }
+
+    /// The least number of ratings and the length, as [`EngineBuilder::popular`](crate::EngineBuilder::popular) takes them.
+    pub fn rule(&self) -> (u64, usize) {
+        (self.rule.min_ratings, self.rule.length)
+    }
+
+    /// Which titles to keep, and which page.
+    pub fn list(self, list: ListOptions) -> Self {
+        Self { list, ..self }
     }
 }
 
 impl Question for Popular {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
-        vec![
+        self.list.after([
             option(
                 "min-ratings",
                 "How many ratings a popular title needs",
-                &mut self.0.min_ratings,
+                &mut self.rule.min_ratings,
             ),
-            length("How many popular titles to list", &mut self.0.length),
-        ]
+            length("How many popular titles to list", &mut self.rule.length),
+        ])
     }
 }
 
 impl Answerable for Popular {
     fn needs(&self, plan: &mut Plan) {
-        plan.add(&[View::Popular], &[]);
-        plan.settings.popular = self.0;
+        plan.add(
+            if self.list == ListOptions::default() {
+                &[View::Popular]
+            } else {
+                &[View::Averages]
+            },
+            &[],
+        );
+        plan.settings.popular = self.rule;
+        self.list.needs(plan);
     }
 
     fn is_quick(&self, plan: &Plan) -> bool {
-        plan.views.contains(&View::Popular) && plan.settings.popular == self.0
+        plan.views.contains(&View::Popular)
+            && plan.settings.popular == self.rule
+            && self.list == ListOptions::default()
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let is_maintained = self.is_quick(&state.settings.plan);
-        let answer = if is_maintained {
-            View::Popular.answer(state)
+        let _paused = self.list.needs_a_pause().then(|| state.pause_writes());
+        let (
+            criteria,
+            PopularRule {
+                min_ratings,
+                length,
+            },
+        ) = (self.list.criteria(state)?, self.rule);
+
+        let tables = state.runtime.tables()?;
+        let filter = Filter::new(&tables, &criteria)?;
+        let ranks = if self.is_quick(&state.settings.plan) {
+            tables.get::<popular::Popular>()?.keys().cloned().collect()
         } else {
-            Answer::of_tables(state, |tables| self.0.list(tables))
+            PopularRule {
+                min_ratings,
+                length: self.list.reach(length),
+            }
+            .ranks(&tables, &filter)?
         };
-        Ok(answer?.noting_if_short(
-            self.0.length,
-            &format!("titles with {} or more ratings", self.0.min_ratings),
-        ))
+
+        let rows = ranks.iter().filter_map(|rank| {
+            Some((
+                filter.admitted(&rank.1.id)?,
+                popular::Popular::cells(rank, &()),
+            ))
+        });
+        let answer = Answer::new(
+            tables.epoch,
+            self.list.page(View::Popular.columns(), length, rows),
+        );
+        Ok(answer
+            .with_notes(self.list.notes(&tables)?)
+            .noting_if_short(
+                length,
+                &format!("titles with {min_ratings} or more ratings"),
+            ))
     }
 }
 
@@ -293,8 +362,12 @@ impl Answerable for Contrarians {
                     .and_then(|loved| note_if_short(loved.len(), self.top_titles, &what));
                 Answer::new(tables.epoch, View::Contrarians.table(&tables)?).with_notes(few_loved)
             } else {
-                let (epoch, table) = state.runtime.contrarians(*self)?;
-                Answer::new(epoch, table)
+                let settings = ViewSettings {
+                    contrarians: *self,
+                    ..plan.settings.clone()
+                };
+                let (computed, tables) = state.runtime.compute_once(View::Contrarians, settings)?;
+                Answer::new(tables.epoch, View::Contrarians.table(&computed)?)
             };
         Ok(answer.noting_if_short(self.users, "users who rated all the loved titles"))
     }

@@ -1,5 +1,9 @@
 //! Finding titles.
 
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use super::list_options::ids;
 use super::options::{QuestionOption, choice, given, option, strings};
 use super::question::{Answer, Answerable, Question};
 use crate::domain::{Id, Table, Value};
@@ -8,15 +12,16 @@ use crate::error::Result;
 use crate::views::averages::Averages;
 use crate::views::keywords::{self, Match};
 use crate::views::titles::{self, Titles};
-use crate::views::{Index, Plan, Tables, View, ViewTable};
+use crate::views::{Index, Listing, Plan, Tables, View, ViewTable};
 
 const DETAIL_COLUMNS: &[&str] = &[
     "title_id", "title", "year", "keywords", "ratings", "average",
 ];
 
 /// The cells of [`TitleDetails`].
-pub(super) fn details(tables: &Tables, id: &Id) -> Result<Vec<Value>> {
-    let mut cells = Titles::cells(id, titles::find(tables, id)?);
+pub(super) fn details(tables: &Tables, title: &Listing) -> Result<Vec<Value>> {
+    let id = title.id();
+    let mut cells = Titles::cells(id, title);
     let totals = tables
         .get::<Averages>()?
         .get(id)
@@ -24,6 +29,29 @@ pub(super) fn details(tables: &Tables, id: &Id) -> Result<Vec<Value>> {
         .unwrap_or_default();
     cells.extend([Value::Int(totals.count), Value::Float(totals.average())]);
     Ok(cells)
+}
+
+fn details_table<'a>(
+    tables: &Tables,
+    titles: impl IntoIterator<Item = &'a Listing>,
+) -> Result<Table> {
+    let row = |title: &Listing| {
+        let is_hidden = if title.is_hidden {
+            Value::Bool(true)
+        } else {
+            Value::Null
+        };
+        Ok([
+            details(tables, title)?,
+            vec![title.attributes_cell(), is_hidden],
+        ]
+        .concat())
+    };
+    Ok(Table::with_extras(
+        DETAIL_COLUMNS,
+        &["attributes", "hidden"],
+        titles.into_iter().map(row).collect::<Result<Vec<_>>>()?,
+    ))
 }
 
 fn match_rule(all: bool) -> Match {
@@ -129,7 +157,7 @@ impl Answerable for TitleDetails {
     fn answer(&self, state: &State) -> Result<Answer> {
         let title = state.resolve(given("title", self.title.as_ref())?);
         Answer::of_tables(state, |tables| {
-            Ok(Table::new(DETAIL_COLUMNS, [details(tables, &title)?]))
+            details_table(tables, [titles::find(tables, &title)?])
         })
     }
 }
@@ -143,14 +171,21 @@ pub enum TitleOrder {
     Id,
     /// The most rated first
     Ratings,
+    /// The newest first
+    Year,
+    /// The highest average first
+    Average,
 }
 
 choice!(TitleOrder);
 
 /// A page of the catalogue, with the columns of [`TitleDetails`] and a [total](Answer::total).
+///
+/// A hidden title is found only by its id.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct SearchTitles {
+    ids: Option<Vec<Id>>,
     words: Option<String>,
     genres: Vec<String>,
     all: bool,
@@ -162,6 +197,7 @@ pub struct SearchTitles {
 impl Default for SearchTitles {
     fn default() -> Self {
         Self {
+            ids: None,
             words: None,
             genres: Vec::new(),
             all: false,
@@ -190,6 +226,14 @@ impl SearchTitles {
         }
     }
 
+    /// Only the titles with these ids.
+    pub fn ids(self, titles: impl IntoIterator<Item = impl Into<Id>>) -> Self {
+        Self {
+            ids: Some(ids(titles)),
+            ..self
+        }
+    }
+
     /// The order of the titles.
     pub fn order(self, order: TitleOrder) -> Self {
         Self { order, ..self }
@@ -204,27 +248,55 @@ impl SearchTitles {
         }
     }
 
-    fn matches<'a>(&self, tables: &'a Tables) -> Result<Vec<&'a Id>> {
-        let averages = tables.get::<Averages>()?;
-        let mut found: Vec<_> = if self.genres.is_empty() {
-            averages.values().collect()
-        } else {
-            let ids = keywords::matching(tables, &self.genres, match_rule(self.all))?;
-            ids.into_iter().filter_map(|id| averages.get(id)).collect()
+    fn matches<'a>(&self, state: &State, tables: &'a Tables) -> Result<Vec<&'a Listing>> {
+        let catalogue = tables.get::<Titles>()?;
+        let with_genres = (!self.genres.is_empty())
+            .then(|| keywords::matching(tables, &self.genres, match_rule(self.all)))
+            .transpose()?;
+
+        let mut found: Vec<&Listing> = match (&self.ids, &with_genres) {
+            (Some(ids), _) => ids
+                .iter()
+                .map(|id| state.resolve(id))
+                .collect::<BTreeSet<_>>()
+                .iter()
+                .filter_map(|id| catalogue.get(id))
+                .collect(),
+            (None, Some(ids)) => ids.iter().filter_map(|id| catalogue.get(id)).collect(),
+            (None, None) => catalogue.values().collect(),
         };
+        found.retain(|title| match &self.ids {
+            Some(_) => with_genres
+                .as_ref()
+                .is_none_or(|ids| ids.binary_search(&title.id()).is_ok()),
+            None => !title.is_hidden,
+        });
 
         let words = self.words.as_deref().unwrap_or_default().to_lowercase();
         if !words.trim().is_empty() {
-            found.retain(|(_, label)| {
-                let name = label.name.to_lowercase();
+            found.retain(|title| {
+                let name = title.label.name.to_lowercase();
                 words.split_whitespace().all(|word| name.contains(word))
             });
         }
 
-        if self.order == TitleOrder::Ratings {
-            found.sort_by_key(|(totals, _)| -totals.count);
+        let averages = tables.get::<Averages>()?;
+        let totals = |title: &Listing| {
+            averages
+                .get(title.id())
+                .map(|(totals, _)| *totals)
+                .unwrap_or_default()
+        };
+        match self.order {
+            TitleOrder::Id => {}
+            TitleOrder::Ratings => found.sort_by_cached_key(|title| Reverse(totals(title).count)),
+            TitleOrder::Year => found.sort_by_key(|title| Reverse(title.year)),
+            TitleOrder::Average => found.sort_by_cached_key(|title| {
+                let totals = totals(title);
+                Reverse((totals.count > 0, totals.mean(), totals.count))
+            }),
         }
-        Ok(found.into_iter().map(|(_, label)| &label.id).collect())
+        Ok(found)
     }
 }
 
@@ -242,7 +314,12 @@ impl Question for SearchTitles {
                 &mut self.genres,
             ),
             option("all", "Titles with all of them", &mut self.all),
-            option("sort", "By id, or the most rated first", &mut self.order),
+            option("ids", "Only the titles with these ids", &mut self.ids),
+            option(
+                "sort",
+                "By id, or the most rated, the newest or the highest average first",
+                &mut self.order,
+            ),
             option("limit", "How many titles to list", &mut self.limit)
                 .or_named("k")
                 .counting_rows(),
@@ -262,14 +339,12 @@ impl Answerable for SearchTitles {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let tables = state.runtime.tables()?;
-        let found = self.matches(&tables)?;
+        let found = self.matches(state, &tables)?;
 
-        let page = found
-            .iter()
-            .skip(self.offset)
-            .take(self.limit)
-            .map(|id| details(&tables, id));
-        let table = Table::new(DETAIL_COLUMNS, page.collect::<Result<Vec<_>>>()?);
+        let table = details_table(
+            &tables,
+            found.iter().copied().skip(self.offset).take(self.limit),
+        )?;
         Ok(Answer::new(tables.epoch, table).with_total(found.len()))
     }
 }

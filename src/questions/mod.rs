@@ -14,18 +14,22 @@
 
 mod analytics;
 mod catalogue;
+mod list_options;
 mod lookups;
 mod options;
 mod predict;
 mod privacy;
 mod question;
 mod recommend;
+mod related;
 mod similar;
+mod trending;
 mod twin_validation;
 mod users;
 
 pub use analytics::{Genres, Popular, Rollup, Status, Years};
 pub use catalogue::{SearchTitles, TitleDetails, TitleOrder, TitlesWith};
+pub use list_options::ListOptions;
 pub use lookups::Lookup;
 pub use options::{OptionKind, QuestionOption};
 pub(crate) use options::{OptionValue, choice, option};
@@ -34,6 +38,8 @@ pub use privacy::{PrivateAverages, PublicTitle};
 pub(crate) use question::Answerable;
 pub use question::{Answer, Question};
 pub use recommend::Recommend;
+pub use related::Related;
 pub use similar::Similar;
+pub use trending::Trending;
 pub use twin_validation::TwinValidation;
-pub use users::UserRatings;
+pub use users::{UserEvents, UserRatings};

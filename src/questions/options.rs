@@ -7,6 +7,8 @@ use crate::error::{Error, Result};
 use crate::math::noise::Epsilon;
 use crate::models::Model;
 use crate::text::comma_separated;
+use crate::views::Window;
+use crate::views::filter::YearRange;
 
 /// What one value of an option is.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -64,6 +66,8 @@ parsed_from_text! {
     f64: Number, "a number";
     Epsilon: Number, "a number from 0.000001 to 1000000000";
     String: Text, "text";
+    Window: Text, "whole hours or days from 1h to 90d";
+    YearRange: Text, "years as in 1990..1999, 2010.. or ..1979";
 }
 
 /// Makes options of enums whose names clap derives.
@@ -199,6 +203,8 @@ pub struct QuestionOption<'a> {
     pub is_required: bool,
     /// Whether the answer grows with it, so that a service should limit it.
     pub counts_rows: bool,
+    /// Whether it is one of the [`ListOptions`](super::ListOptions).
+    pub is_shared_by_lists: bool,
     field: &'a mut dyn Field,
 }
 
@@ -215,6 +221,7 @@ pub(crate) fn option<'a, T: OptionValue>(
         is_list: T::IS_LIST,
         is_required: false,
         counts_rows: false,
+        is_shared_by_lists: false,
         field,
     }
 }
@@ -253,6 +260,13 @@ impl QuestionOption<'_> {
     pub(crate) fn counting_rows(self) -> Self {
         Self {
             counts_rows: true,
+            ..self
+        }
+    }
+
+    pub(super) fn shared_by_lists(self) -> Self {
+        Self {
+            is_shared_by_lists: true,
             ..self
         }
     }

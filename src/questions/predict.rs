@@ -110,7 +110,7 @@ impl Answerable for Predict {
         let users: Vec<Id> = places.keys().copied().cloned().collect();
 
         let (trained, _paused) = state.model(self.model, users.len() > 1)?;
-        let rows_of = |History { user, ratings }: &History, tables: &Tables| {
+        let rows_of = |History { user, ratings, .. }: &History, tables: &Tables| {
             let (catalogue, places) = (tables.get::<Averages>()?, &places[user]);
             let titles = places.iter().map(|&place| &pairs[place].1);
             let predictions =
@@ -136,6 +136,7 @@ impl Answerable for Predict {
             let tables = state.runtime.tables()?;
             state.runtime.map_histories(
                 &users,
+                Extent::Current,
                 "predicting",
                 |history| rows_of(history, &tables),
                 put,

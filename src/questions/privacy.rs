@@ -3,6 +3,7 @@
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
+use super::list_options::with_figure;
 use super::options::{QuestionOption, option};
 use super::question::{Answer, Answerable, Question};
 use crate::advice::Advice;
@@ -11,6 +12,7 @@ use crate::engine::{Engine, State};
 use crate::error::{Error, Result};
 use crate::math::noise::Epsilon;
 use crate::runtime::{Release, Terms};
+use crate::views::filter::{Criteria, Filter};
 use crate::views::similar::{Query, Ties};
 use crate::views::{Plan, Tables, ViewTable, titles};
 
@@ -171,6 +173,13 @@ impl Engine {
                     .map(Value::Float),
             );
 
+            let any = Criteria::default();
+            let similar = Query::around(title, PUBLIC_NEIGHBOURS, Ties::LowestId)
+                .neighbours(tables, &Filter::new(tables, &any)?)?;
+            let similar = similar
+                .into_iter()
+                .map(|(title, similarity)| with_figure(title, Value::Float(similarity)).1);
+
             Ok(PublicTitle {
                 epoch: release
                     .as_ref()
@@ -180,7 +189,7 @@ impl Engine {
                     &["title_id", "title", "year", "keywords", "average", "margin"],
                     [row],
                 ),
-                similar: Query::around(title, PUBLIC_NEIGHBOURS, Ties::LowestId).table(tables)?,
+                similar: Table::new(super::similar::COLUMNS, similar),
             })
         };
 

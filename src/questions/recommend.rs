@@ -1,14 +1,26 @@
-//! Titles for a user.
+//! Titles for a user, or for a visitor.
 
-use super::options::{QuestionOption, given, length, option};
+use super::list_options::{ListOptions, ids};
+use super::options::{QuestionOption, choice, given, length, option};
 use super::question::{Answer, Answerable, Question};
-use crate::advice::Diagnostic;
-use crate::domain::{History, Id, Table, Value};
+use crate::advice::{Advice, Diagnostic};
+use crate::domain::{HashSet, History, Id, Rated, Record, Table, Value, distinct_keywords};
 use crate::engine::{Engine, State};
-use crate::error::Result;
-use crate::models::{Model, Recommender, Selection};
+use crate::error::{Error, Result};
+use crate::math::Signature;
+use crate::models::{Model, Recommender, Trained};
 use crate::runtime::Extent;
+use crate::views::buckets::Buckets;
+use crate::views::filter::{Criteria, Filter};
 use crate::views::{Index, Plan, Tables, View, keywords};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Seen {
+    Exclude,
+    Include,
+}
+
+choice!(Seen);
 
 /// What to recommend: by default ten titles from the whole catalogue, by the default model for lists.
 ///
@@ -18,19 +30,24 @@ use crate::views::{Index, Plan, Tables, View, keywords};
 #[derive(Clone, Debug)]
 pub struct Recommend {
     user: Option<Id>,
+    liked: Option<Vec<Id>>,
     model: Option<Model>,
-    selection: Selection,
+    limit: usize,
+    like: Option<Vec<String>>,
+    seen: Seen,
+    list: ListOptions,
 }
 
 impl Default for Recommend {
     fn default() -> Self {
         Self {
             user: None,
+            liked: None,
             model: None,
-            selection: Selection {
-                limit: 10,
-                ..Selection::default()
-            },
+            limit: 10,
+            like: None,
+            seen: Seen::Exclude,
+            list: ListOptions::default(),
         }
     }
 }
@@ -48,6 +65,15 @@ impl Recommend {
         }
     }
 
+    /// In place of a user, a visitor who liked these titles, the oldest first. Nothing is stored.
+    #[must_use]
+    pub fn liked(self, titles: impl IntoIterator<Item = impl Into<Id>>) -> Self {
+        Self {
+            liked: Some(ids(titles)),
+            ..self
+        }
+    }
+
     /// The model to ask.
     #[must_use]
     pub fn model(self, model: Model) -> Self {
@@ -59,30 +85,52 @@ impl Recommend {
 
     /// The most titles to list.
     #[must_use]
-    pub fn limit(mut self, limit: usize) -> Self {
-        self.selection.limit = limit;
-        self
+    pub fn limit(self, limit: usize) -> Self {
+        Self { limit, ..self }
     }
 
     /// Only titles in the bucket of these keywords.
     #[must_use]
-    pub fn like(mut self, keywords: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.selection.like = Some(keywords.into_iter().map(Into::into).collect());
-        self
+    pub fn like(self, keywords: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self {
+            like: Some(keywords.into_iter().map(Into::into).collect()),
+            ..self
+        }
     }
 
     /// Only titles with any of these genres.
     #[must_use]
-    pub fn genres(mut self, genres: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.selection.genres = Some(genres.into_iter().map(Into::into).collect());
-        self
+    pub fn genres(self, genres: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self {
+            list: self
+                .list
+                .genres(genres.into_iter().map(Into::<String>::into)),
+            ..self
+        }
     }
 
     /// Never these titles.
     #[must_use]
-    pub fn exclude(mut self, titles: impl IntoIterator<Item = impl Into<Id>>) -> Self {
-        self.selection.exclude = titles.into_iter().map(Into::into).collect();
-        self
+    pub fn exclude(self, titles: impl IntoIterator<Item = impl Into<Id>>) -> Self {
+        Self {
+            list: self.list.exclude(titles),
+            ..self
+        }
+    }
+
+    /// Also titles that the user has rated or had an event on.
+    #[must_use]
+    pub fn including_seen(self) -> Self {
+        Self {
+            seen: Seen::Include,
+            ..self
+        }
+    }
+
+    /// Which titles to keep, and which page. It replaces [`Self::genres`] and [`Self::exclude`].
+    #[must_use]
+    pub fn list(self, list: ListOptions) -> Self {
+        Self { list, ..self }
     }
 
     /// The model that answers, unless that is left to [`Engine::default_list_model`].
@@ -95,22 +143,30 @@ impl Recommend {
             .unwrap_or_else(|| Model::for_lists(state.runtime.last_tables().timed))
     }
 
-    fn selection_in(&self, state: &State) -> Selection {
-        let exclude = self
-            .selection
-            .exclude
-            .iter()
-            .map(|title| state.resolve(title))
-            .collect();
-        Selection {
-            exclude,
-            ..self.selection.clone()
+    fn recommender<'a>(
+        &self,
+        state: &State,
+        trained: &'a Trained,
+        tables: &'a Tables,
+        criteria: &'a Criteria,
+    ) -> Result<Recommender<'a>> {
+        let mut filter = Filter::new(tables, criteria)?;
+        if let Some(like) = &self.like {
+            let keywords = keywords::respell(tables, &distinct_keywords(like))?;
+            let signature = Signature::of(keywords.iter(), &state.settings.plan.settings.seeds);
+            let bucket = tables
+                .get::<Buckets>()?
+                .keys()
+                .filter(|(own, _)| Some(own) == signature.as_ref());
+            filter.narrow_to(bucket.map(|(_, label)| &label.id));
         }
+
+        let recommender = Recommender::new(trained, tables, filter, self.list.reach(self.limit))?;
+        Ok(recommender.including_seen(self.seen == Seen::Include))
     }
 
     fn notes(&self, tables: &Tables) -> Result<Vec<Diagnostic>> {
-        let mut notes =
-            keywords::note_unknown(tables, self.selection.genres.as_deref().unwrap_or_default())?;
+        let mut notes = self.list.notes(tables)?;
         if self.model.is_none() && tables.timed == Some(false) {
             notes.push("the ratings have no times, which sequence needs, so ials is used".into());
         }
@@ -118,97 +174,161 @@ impl Recommend {
     }
 }
 
+fn extent_for(model: Model) -> Extent {
+    if model.learns_from_events() {
+        Extent::WithInterest
+    } else {
+        Extent::WithSeen
+    }
+}
+
+fn table(rows: Vec<Vec<Value>>) -> Table {
+    Table::with_extras(Recommender::COLUMNS, Recommender::EXTRAS, rows)
+}
+
+/// A title that is named twice stands where it was named last.
+fn visitor(state: &State, liked: &[Id], tables: &Tables) -> History {
+    let (mut named, rating) = (HashSet::default(), tables.scale().high);
+    let titles = liked
+        .iter()
+        .rev()
+        .map(|title| state.resolve(title))
+        .filter(|title| named.insert(title.clone()));
+
+    let mut ratings: Vec<Rated> = titles
+        .map(|title| Rated {
+            time: None,
+            title,
+            rating,
+        })
+        .collect();
+    ratings.reverse();
+    History::new(Id::LEAST, ratings)
+}
+
 impl Question for Recommend {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
-        let Selection {
-            limit,
-            like,
-            genres,
-            exclude,
-        } = &mut self.selection;
-        vec![
+        self.list.after([
             option("user", "The user", &mut self.user),
+            option(
+                "liked",
+                "For a visitor who liked these titles, the oldest first",
+                &mut self.liked,
+            ),
             option(
                 "model",
                 "The model to ask; by default sequence, or ials without times",
                 &mut self.model,
             ),
-            length("How many titles to list", limit),
-            option("like", "Only titles in the bucket of these keywords", like),
-            option("genres", "Only titles with any of these genres", genres),
-            option("exclude", "Never these titles", exclude),
-        ]
+            length("How many titles to list", &mut self.limit),
+            option(
+                "like",
+                "Only titles in the bucket of these keywords",
+                &mut self.like,
+            ),
+            option(
+                "seen",
+                "Whether to list what the user has rated or had an event on",
+                &mut self.seen,
+            ),
+        ])
+    }
+
+    fn check(&self) -> Result<()> {
+        if self.user.is_some() && self.liked.is_some() {
+            let advice = Advice::new("give either")
+                .switch("user")
+                .words("or")
+                .switch("liked");
+            return Err(Error::option(
+                "liked",
+                "a list is for a user or for a visitor",
+                advice,
+            ));
+        }
+        Ok(())
     }
 }
 
 impl Answerable for Recommend {
     fn needs(&self, plan: &mut Plan) {
-        plan.add(&[View::Averages], &[]);
-        if self.selection.like.is_some() {
+        plan.add_for_lists();
+        if self.like.is_some() {
             plan.add(&[View::Buckets], &[Index::Keywords]);
         }
-        if self.selection.genres.is_some() {
-            plan.add(&[], &[Index::Keywords]);
-        }
+        self.list.needs(plan);
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let (user, selection) = (
-            state.resolve(given("user", self.user.as_ref())?),
-            self.selection_in(state),
-        );
-        let (trained, _paused) = state.model(self.model_in(state), false)?;
-        let (histories, tables) = state.runtime.histories(vec![user], Extent::Current)?;
+        let user = if self.liked.is_some() {
+            None
+        } else {
+            Some(state.resolve(given("user", self.user.as_ref())?))
+        };
+        let model = self.model_in(state);
+        let (trained, _paused) = state.model(model, self.list.needs_a_pause())?;
+        let criteria = self.list.criteria(state)?;
 
-        let recommender = Recommender::new(
-            &trained,
+        let answer = |user: Value, history: &History, tables: &Tables| {
+            let rows = self.recommender(state, &trained, tables, &criteria)?.rows(
+                user,
+                history,
+                self.list.offset,
+            );
+            Ok(Answer::new(tables.epoch, table(rows)).with_notes(self.notes(tables)?))
+        };
+
+        let Some(user) = user else {
+            let tables = state.runtime.tables()?;
+            return answer(
+                Value::Null,
+                &visitor(state, self.liked.as_deref().unwrap_or_default(), &tables),
+                &tables,
+            );
+        };
+        let (histories, tables) = state
+            .runtime
+            .histories(vec![user.clone()], extent_for(model))?;
+        answer(
+            Value::id(&user),
+            histories.first().ok_or_else(Error::stopped)?,
             &tables,
-            &selection,
-            &state.settings.plan.settings.seeds,
-        )?;
-        let rows = histories
-            .iter()
-            .flat_map(|history| recommender.rows(&history.user, &history.ratings));
-        Ok(Answer::new(tables.epoch, Table::new(Self::COLUMNS, rows))
-            .with_notes(self.notes(&tables)?))
+        )
     }
 }
 
 impl Engine {
-    /// Titles for a user, from their ratings as they are now.
+    /// Titles for a user, from their ratings and events as they are now.
     pub fn recommend(&self, user: impl Into<Id>, request: Recommend) -> Result<Table> {
         self.ask_for_table(&request.user(user))
     }
 
-    /// Hands over the rows of every user who has a rating, in the order of their ids.
+    /// Hands over the rows of every user who has a rating or an event, in the order of their ids.
     ///
     /// All are of one epoch: writes wait, so `take_row` must not call the engine.
     pub fn recommend_to_all(
         &self,
         request: &Recommend,
-        mut take_row: impl FnMut(&[Value]) -> Result<()>,
+        mut take_row: impl FnMut(Record<'_>) -> Result<()>,
     ) -> Result<()> {
-        let state = self.state();
-        let selection = request.selection_in(state);
-        let (trained, _paused) = state.model(request.model_in(state), true)?;
+        let (state, model) = (self.state(), request.model_in(self.state()));
+        let (trained, _paused) = state.model(model, true)?;
+        let (users, criteria) = (state.runtime.active_users()?, request.list.criteria(state)?);
 
-        let (users, tables) = (state.runtime.users(1)?, state.runtime.tables()?);
+        let tables = state.runtime.tables()?;
         request
             .notes(&tables)?
             .into_iter()
             .for_each(|note| state.settings.notifier.note(note));
 
-        let recommender = Recommender::new(
-            &trained,
-            &tables,
-            &selection,
-            &state.settings.plan.settings.seeds,
-        )?;
-        let rows_of = |history: &History| recommender.rows(&history.user, &history.ratings);
+        let recommender = request.recommender(state, &trained, &tables, &criteria)?;
+        let list_of = |history: &History| {
+            table(recommender.rows(Value::id(&history.user), history, request.list.offset))
+        };
         state
             .runtime
-            .map_histories(&users, "recommending", rows_of, |rows| {
-                rows.iter().try_for_each(|row| take_row(row))
+            .map_histories(&users, extent_for(model), "recommending", list_of, |list| {
+                list.rows().try_for_each(&mut take_row)
             })
     }
 }

@@ -1,14 +1,16 @@
 //! Titles with similar keywords.
 
 use super::catalogue::details;
+use super::list_options::ListOptions;
 use super::options::{QuestionOption, length, option, strings};
 use super::question::{Answer, Answerable, Question};
 use crate::advice::Advice;
 use crate::domain::{Id, Table, Value};
 use crate::engine::{Engine, State};
 use crate::error::{Error, Result};
+use crate::views::filter::Filter;
 use crate::views::similar::{Query, Ties};
-use crate::views::{Index, Plan, Tables, View, titles};
+use crate::views::{Index, Plan, View, titles};
 
 impl Engine {
     /// The titles whose keywords are most like this title's.
@@ -34,6 +36,7 @@ pub struct Similar {
     keywords: Option<Vec<String>>,
     limit: usize,
     with_details: bool,
+    list: ListOptions,
 }
 
 impl Default for Similar {
@@ -43,6 +46,7 @@ impl Default for Similar {
             keywords: None,
             limit: 10,
             with_details: false,
+            list: ListOptions::default(),
         }
     }
 }
@@ -69,6 +73,11 @@ impl Similar {
         Self { limit, ..self }
     }
 
+    /// Which titles to keep, and which page.
+    pub fn list(self, list: ListOptions) -> Self {
+        Self { list, ..self }
+    }
+
     /// Gives the columns of [`TitleDetails`](super::TitleDetails), and then `similarity`.
     pub fn with_details(self) -> Self {
         Self {
@@ -80,7 +89,7 @@ impl Similar {
 
 impl Question for Similar {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
-        vec![
+        self.list.after([
             option("title", "Titles like this one", &mut self.title),
             option(
                 "keywords",
@@ -88,7 +97,7 @@ impl Question for Similar {
                 &mut self.keywords,
             ),
             length("How many titles to list", &mut self.limit),
-        ]
+        ])
     }
 
     fn check(&self) -> Result<()> {
@@ -107,51 +116,61 @@ impl Question for Similar {
     }
 }
 
-fn detailed_table(query: &Query<'_>, tables: &Tables) -> Result<Table> {
-    let mut rows = Vec::new();
-    for (label, similarity) in query.neighbours(tables)? {
-        rows.push([details(tables, &label.id)?, vec![Value::Float(similarity)]].concat());
-    }
-    Ok(Table::new(
-        &[
-            "title_id",
-            "title",
-            "year",
-            "keywords",
-            "ratings",
-            "average",
-            "similarity",
-        ],
-        rows,
-    ))
-}
+pub(super) const COLUMNS: &[&str] = &["title_id", "title", "similarity"];
+const DETAILED_COLUMNS: &[&str] = &[
+    "title_id",
+    "title",
+    "year",
+    "keywords",
+    "ratings",
+    "average",
+    "similarity",
+];
 
 impl Answerable for Similar {
     fn needs(&self, plan: &mut Plan) {
         plan.add(
             &[View::Averages],
-            &[Index::Titles, Index::KeywordSets, Index::Bands],
+            &[Index::KeywordSets, Index::DistinctSets],
         );
+        self.list.needs(plan);
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let answer = Answer::of_tables(state, |tables| {
-            let query = match &self.title {
-                Some(title) => Query::around(
-                    titles::find(tables, &state.resolve(title))?,
-                    self.limit,
-                    Ties::MostRated,
-                ),
-                None => {
-                    Query::of_keywords(self.keywords.as_deref().unwrap_or_default(), self.limit)
-                }
-            };
-            if self.with_details {
-                detailed_table(&query, tables)
+        let _paused = self.list.needs_a_pause().then(|| state.pause_writes());
+        let (criteria, reach) = (self.list.criteria(state)?, self.list.reach(self.limit));
+
+        let tables = state.runtime.tables()?;
+        let query = match &self.title {
+            Some(title) => Query::around(
+                titles::find(&tables, &state.resolve(title))?,
+                reach,
+                Ties::MostRated,
+            ),
+            None => Query::of_keywords(self.keywords.as_deref().unwrap_or_default(), reach),
+        };
+
+        let mut rows = Vec::new();
+        for (title, similarity) in query.neighbours(&tables, &Filter::new(&tables, &criteria)?)? {
+            let mut cells = if self.with_details {
+                details(&tables, title)?
             } else {
-                query.table(tables)
-            }
-        });
-        Ok(answer?.noting_if_short(self.limit, "titles with a keyword in common"))
+                vec![title.label.id_cell(), title.label.name_cell()]
+            };
+            cells.push(Value::Float(similarity));
+            rows.push((title, cells));
+        }
+
+        let page = self.list.page(
+            if self.with_details {
+                DETAILED_COLUMNS
+            } else {
+                COLUMNS
+            },
+            self.limit,
+            rows,
+        );
+        let answer = Answer::new(tables.epoch, page).with_notes(self.list.notes(&tables)?);
+        Ok(answer.noting_if_short(self.limit, "titles with a keyword in common"))
     }
 }

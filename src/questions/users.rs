@@ -1,14 +1,14 @@
-//! One user's ratings, and users who rated the same titles.
+//! One user's ratings and events, and users who rated the same titles.
 
 use super::options::{QuestionOption, choice, given, length, option};
 use super::question::{Answer, Answerable, Question};
-use crate::domain::{Id, Table, Value};
+use crate::domain::{Event, History, Id, Table, Time, Value};
 use crate::engine::{Engine, State};
 use crate::error::Result;
 use crate::models::twins::{self, TwinPair, TwinSearch, Twins};
 use crate::runtime::Extent;
-use crate::views::averages::Averages;
-use crate::views::{Plan, View};
+use crate::views::titles::Titles;
+use crate::views::{Index, Plan};
 
 /// A user's current ratings, by time and then title id: `user_id`, `title_id`, `title`, `rating` and `time`.
 #[derive(Clone, Debug, Default)]
@@ -33,40 +33,110 @@ impl Question for UserRatings {
 
 impl Answerable for UserRatings {
     fn needs(&self, plan: &mut Plan) {
-        plan.add(&[View::Averages], &[]);
+        plan.add(&[], &[Index::Titles]);
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let user = state.resolve(given("user", self.user.as_ref())?);
-        let (histories, tables) = state
-            .runtime
-            .histories(vec![user.clone()], Extent::Current)?;
-        let catalogue = tables.get::<Averages>()?;
-
-        let rows = histories
-            .iter()
-            .flat_map(|history| &history.ratings)
-            .map(|rated| {
-                let (id, name) = match catalogue.get(&rated.title) {
-                    Some((_, label)) => (label.id_cell(), label.name_cell()),
-                    None => (Value::id(&rated.title), Value::Null),
-                };
-                let time = rated
-                    .time
-                    .map_or(Value::Null, |time| Value::Int(time.unix()));
-                vec![
-                    Value::id(&user),
-                    id,
-                    name,
-                    Value::Float(rated.rating.value()),
-                    time,
-                ]
-            });
-        Ok(Answer::new(
-            tables.epoch,
-            Table::new(&["user_id", "title_id", "title", "rating", "time"], rows),
-        ))
+        const COLUMNS: &[&str] = &["user_id", "title_id", "title", "rating", "time"];
+        answer_from_history(
+            state,
+            self.user.as_ref(),
+            Extent::Current,
+            COLUMNS,
+            |history| {
+                history
+                    .ratings
+                    .iter()
+                    .map(|rated| {
+                        (
+                            &rated.title,
+                            vec![Value::Float(rated.rating.value())],
+                            rated.time,
+                        )
+                    })
+                    .collect()
+            },
+        )
     }
+}
+
+/// A user's events, by time, title id and type: `user_id`, `title_id`, `title`, `type`, `value` and `time`.
+#[derive(Clone, Debug, Default)]
+pub struct UserEvents(UserRatings);
+
+impl UserEvents {
+    /// Asks for this user's.
+    pub fn of(user: impl Into<Id>) -> Self {
+        Self(UserRatings::of(user))
+    }
+}
+
+impl Question for UserEvents {
+    fn options(&mut self) -> Vec<QuestionOption<'_>> {
+        self.0.options()
+    }
+}
+
+impl Answerable for UserEvents {
+    fn needs(&self, plan: &mut Plan) {
+        self.0.needs(plan);
+    }
+
+    fn answer(&self, state: &State) -> Result<Answer> {
+        const COLUMNS: &[&str] = &["user_id", "title_id", "title", "type", "value", "time"];
+        answer_from_history(
+            state,
+            self.0.user.as_ref(),
+            Extent::Events,
+            COLUMNS,
+            |history| {
+                let cells = |event: &Event| {
+                    vec![
+                        Value::Text(event.kind.name().clone()),
+                        Value::Float(event.value.number()),
+                    ]
+                };
+                history
+                    .events
+                    .iter()
+                    .map(|event| (&event.title, cells(event), event.time))
+                    .collect()
+            },
+        )
+    }
+}
+
+/// A title, the cells between its name and the time, and the time.
+type HistoryRow<'a> = (&'a Id, Vec<Value>, Option<Time>);
+
+fn answer_from_history(
+    state: &State,
+    user: Option<&Id>,
+    extent: Extent,
+    columns: &'static [&'static str],
+    rows_of: fn(&History) -> Vec<HistoryRow<'_>>,
+) -> Result<Answer> {
+    let user = state.resolve(given("user", user)?);
+    let (histories, tables) = state.runtime.histories(vec![user.clone()], extent)?;
+    let catalogue = tables.get::<Titles>()?;
+
+    let rows = histories
+        .iter()
+        .flat_map(rows_of)
+        .map(|(title, cells, time)| {
+            let named = match catalogue.get(title) {
+                Some(title) => [title.label.id_cell(), title.label.name_cell()],
+                None => [Value::id(title), Value::Null],
+            };
+            let time = time.map_or(Value::Null, |time| Value::Int(time.unix()));
+            [Value::id(&user)]
+                .into_iter()
+                .chain(named)
+                .chain(cells)
+                .chain([time])
+                .collect()
+        });
+    Ok(Answer::new(tables.epoch, Table::new(columns, rows)))
 }
 
 impl Engine {

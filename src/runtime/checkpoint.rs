@@ -8,4 +8,5 @@ pub(crate) struct Checkpoint {
     pub titles: Vec<TitleChange>,
     /// Every action, in the encoding of [`crate::input::block`].
     pub blocks: Vec<Bytes>,
+    pub event_blocks: Vec<Bytes>,
 }

@@ -12,12 +12,12 @@ use super::release::{Release, Terms};
 use super::report::EpochReport;
 use super::workers::command::Extent;
 use super::workers::tasks::{EncodeBlocks, ListUsers, RatingRange};
-use crate::domain::{Epoch, History, Id, Keyword, Rating, Scale, Table, TitleChange};
+use crate::domain::{Epoch, History, Id, Keyword, Rating, Scale, TitleChange};
 use crate::error::Result;
 use crate::input::{CheckedBatch, ReadOptions, Source};
 use crate::models::twins::{TwinPair, Twins};
 use crate::models::{Holdout, Trained, Training, TrainingJob};
-use crate::views::{Contrarians, Tables};
+use crate::views::{Tables, View, ViewSettings};
 
 /// How many users' histories are fetched at a time.
 const PAGE: usize = 1024;
@@ -77,7 +77,20 @@ impl Runtime {
     /// The users with at least so many current ratings, by id.
     pub fn users(&self, min_ratings: usize) -> Result<Vec<Id>> {
         self.call(Exclusive, move |leader| {
-            leader.perform(&ListUsers(min_ratings))
+            leader.perform(&ListUsers {
+                min_ratings,
+                with_events: false,
+            })
+        })
+    }
+
+    /// The users with a rating or an event, by id.
+    pub fn active_users(&self) -> Result<Vec<Id>> {
+        self.call(Exclusive, move |leader| {
+            leader.perform(&ListUsers {
+                min_ratings: 1,
+                with_events: true,
+            })
         })
     }
 
@@ -101,15 +114,16 @@ impl Runtime {
         })
     }
 
-    /// Maps these users' current ratings on as many threads as there are workers, and hands over the results in order.
+    /// Maps these users' histories on as many threads as there are workers, and hands over the results in order.
     pub fn map_histories<T: Send>(
         &self,
         users: &[Id],
+        extent: Extent,
         stage: &str,
         map: impl Fn(&History) -> T + Sync,
         mut take: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
-        self.page_through(users, Extent::Current, stage, |page| {
+        self.page_through(users, extent, stage, |page| {
             let parts = page.chunks(page.len().div_ceil(self.process.workers_per_process));
             let mapped: Vec<Vec<T>> = std::thread::scope(|scope| {
                 let threads: Vec<_> = parts
@@ -171,11 +185,17 @@ impl Runtime {
         })
     }
 
-    /// Costs a pass over the ratings.
-    pub fn contrarians(&self, settings: Contrarians) -> Result<(Epoch, Table)> {
+    /// Tables with one view under other settings, and the maintained ones of the same epoch. Costs a pass over the data.
+    pub fn compute_once(
+        &self,
+        view: View,
+        settings: ViewSettings,
+    ) -> Result<(Tables, PinnedTables)> {
         self.call(Exclusive, move |leader| {
-            let table = leader.contrarians(settings)?;
-            Ok((leader.tables().epoch, table))
+            Ok((
+                leader.compute_once(view, settings)?,
+                leader.tables.read_arc(),
+            ))
         })
     }
 
@@ -207,10 +227,14 @@ impl Runtime {
             let (epoch, titles) = (leader.tables().epoch, leader.catalogue.snapshot());
             Ok((epoch, titles, leader.perform(&EncodeBlocks)?))
         })?;
+        let (blocks, event_blocks): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
+        let [blocks, event_blocks] =
+            [blocks, event_blocks].map(|by_worker| by_worker.into_iter().flatten().collect());
         Ok(Checkpoint {
             epoch,
             titles: titles.collect(),
-            blocks: blocks.into_iter().flatten().collect(),
+            blocks,
+            event_blocks,
         })
     }
 

@@ -120,6 +120,7 @@ pub(crate) fn nothing_liked(tables: &Tables) -> Option<Diagnostic> {
 
     let is_so = tables.fixed_scale.is_none()
         && tables.counts.actions > 0
-        && tables.counts.three_or_more == 0;
+        && tables.counts.three_or_more == 0
+        && tables.counts.events == 0;
     is_so.then(|| Diagnostic::advised(text, advice))
 }

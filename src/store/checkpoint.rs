@@ -8,7 +8,7 @@ use super::facts::{self, StoreFacts};
 use super::{log, sets};
 use crate::domain::{IdStyle, TitleChange, Update, UpdateKind};
 use crate::error::Result;
-use crate::input::{CheckedBatch, Source};
+use crate::input::{CheckedBatch, Role, Source};
 use crate::runtime::Checkpoint;
 
 /// One moment of a store.
@@ -47,9 +47,12 @@ impl Store {
         let (titles, batches) = (sets::read(&moment, "titles")?, log::read(&moment)?);
 
         // Reading the blocks takes about as long as parsing the rest.
-        let (blocks, parsed) = std::thread::scope(|scope| {
+        let ([actions, events], parsed) = std::thread::scope(|scope| {
             let parser = scope.spawn(|| (parse_titles(&titles, ids), log::parse(&batches, ids)));
-            (sets::read(&moment, "actions"), parser.join())
+            (
+                ["actions", "events"].map(|name| sets::read(&moment, name)),
+                parser.join(),
+            )
         });
         let (titles, log) = parsed.map_err(|_| damaged("the log cannot be read"))?;
 
@@ -60,7 +63,13 @@ impl Store {
         Ok(Some(Contents {
             facts,
             titles: titles?,
-            blocks: Source::of_blocks(&name, blocks?),
+            blocks: [
+                Source::of_blocks(&name, Role::Ratings, actions?),
+                Source::of_blocks(&name, Role::Events, events?),
+            ]
+            .into_iter()
+            .flatten()
+            .collect(),
             log: log?,
         }))
     }
@@ -74,6 +83,14 @@ impl Store {
                 "actions",
                 checkpoint
                     .blocks
+                    .iter()
+                    .map(|block| block.0.as_slice())
+                    .collect(),
+            ),
+            (
+                "events",
+                checkpoint
+                    .event_blocks
                     .iter()
                     .map(|block| block.0.as_slice())
                     .collect(),

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::domain::{Id, Keyword, Rating, Time, Title, TitleChange, Update, UpdateKind};
+use crate::domain::{
+    Event, EventType, EventValue, Id, Keyword, Rating, Time, Title, TitleChange, Update, UpdateKind,
+};
 
 /// A variant never changes; a later format adds others.
 #[derive(Serialize, Deserialize)]
@@ -16,6 +18,14 @@ pub(super) enum Stored {
     SetTitle(Arc<str>, Arc<str>, Option<i16>, Vec<Keyword>),
     RemoveTitle(String),
     Tag(String, Keyword),
+    // From format 2 on.
+    /// The value is the bits of a 32-bit float.
+    Event(String, String, EventType, EventValue, Option<i64>),
+    ForgetEvents(String, String, Option<EventType>),
+    SetTitleWithAttributes(Arc<str>, Arc<str>, Option<i16>, Vec<Keyword>, Arc<str>),
+    ClearTags(String),
+    HideTitle(String),
+    ShowTitle(String),
 }
 
 impl From<Update> for Stored {
@@ -34,6 +44,25 @@ impl From<Update> for Stored {
             ),
             UpdateKind::Unrate { user, title } => Self::Unrate(user.to_string(), title.to_string()),
             UpdateKind::EraseUser { user } => Self::EraseUser(user.to_string()),
+            UpdateKind::Event {
+                user,
+                event:
+                    Event {
+                        time,
+                        title,
+                        kind,
+                        value,
+                    },
+            } => Self::Event(
+                user.to_string(),
+                title.to_string(),
+                kind,
+                value,
+                time.map(Time::unix),
+            ),
+            UpdateKind::ForgetEvents { user, title, kind } => {
+                Self::ForgetEvents(user.to_string(), title.to_string(), kind)
+            }
             UpdateKind::Title(change) => change.into(),
         }
     }
@@ -42,6 +71,22 @@ impl From<Update> for Stored {
 impl From<TitleChange> for Stored {
     fn from(change: TitleChange) -> Self {
         match change {
+            TitleChange::Set(Title {
+                label,
+                year,
+                genres,
+                attributes: Some(attributes),
+                ..
+            }) => Self::SetTitleWithAttributes(
+                label.spelled_id(),
+                label.name,
+                year,
+                genres,
+                attributes,
+            ),
+            TitleChange::ClearTags(id) => Self::ClearTags(id.to_string()),
+            TitleChange::Hide(id) => Self::HideTitle(id.to_string()),
+            TitleChange::Show(id) => Self::ShowTitle(id.to_string()),
             TitleChange::Set(title) => Self::SetTitle(
                 title.label.spelled_id(),
                 title.label.name,
@@ -67,6 +112,31 @@ impl From<Stored> for Update {
                 genres,
                 ..Title::new(&*id, &name).with_spelling(&id)
             }),
+            Stored::SetTitleWithAttributes(id, name, year, genres, attributes) => {
+                Self::set_title(Title {
+                    year,
+                    genres,
+                    attributes: Some(attributes),
+                    ..Title::new(&*id, &name).with_spelling(&id)
+                })
+            }
+            Stored::Event(user, title, kind, value, time) => Self(UpdateKind::Event {
+                user: user.into(),
+                event: Event {
+                    time: time.map(Time),
+                    title: title.into(),
+                    kind,
+                    value,
+                },
+            }),
+            Stored::ForgetEvents(user, title, kind) => Self(UpdateKind::ForgetEvents {
+                user: user.into(),
+                title: title.into(),
+                kind,
+            }),
+            Stored::ClearTags(id) => Self(UpdateKind::Title(TitleChange::ClearTags(id.into()))),
+            Stored::HideTitle(id) => Self::hide_title(id),
+            Stored::ShowTitle(id) => Self::show_title(id),
             Stored::RemoveTitle(id) => Self::remove_title(id),
             Stored::Tag(id, tag) => Self(UpdateKind::Title(TitleChange::Tag(Id::from(id), tag))),
         }

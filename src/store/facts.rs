@@ -4,7 +4,7 @@ use rusqlite::{Connection, OptionalExtension, params};
 use serde::{Deserialize, Serialize};
 
 use super::database::{Store, damaged};
-use crate::domain::{Epoch, IdStyle, Scale};
+use crate::domain::{Epoch, EventWeights, IdStyle, Scale};
 use crate::error::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +53,7 @@ pub(crate) struct StoreFacts {
 pub(crate) struct Remembered {
     pub ids: IdStyle,
     pub lists_given_titles_only: bool,
+    pub weights: EventWeights,
 }
 
 pub(super) fn read(connection: &Connection) -> Result<Option<StoreFacts>> {
@@ -108,7 +109,13 @@ impl Store {
     }
 
     pub fn remember(&self, settings: &Remembered) -> Result<()> {
-        if *settings != self.remembered()? {
+        let before = self.remembered()?;
+        if settings.weights != before.weights {
+            // They learned from events that now mean something else.
+            self.drop_models_before(Epoch(i64::MAX as u64))?;
+        }
+
+        if *settings != before {
             let text = serde_json::to_string(settings).map_err(damaged)?;
             self.connection()?.execute(
                 "INSERT OR REPLACE INTO settings VALUES ('engine', ?)",
@@ -121,7 +128,7 @@ impl Store {
     /// Makes a store that has never held data new again, so that it can take an import.
     pub fn forget_if_blank(&self) -> Result<()> {
         let if_blank = "DELETE FROM facts WHERE epoch = 0
-            AND NOT EXISTS (SELECT 1 FROM parts JOIN sets ON set_id = id WHERE name IN ('actions', 'titles'))";
+            AND NOT EXISTS (SELECT 1 FROM parts JOIN sets ON set_id = id WHERE name IN ('actions', 'events', 'titles'))";
 
         let mut connection = self.connection()?;
         let transaction = connection.transaction()?;

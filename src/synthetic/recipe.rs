@@ -18,6 +18,7 @@ use crate::output::OutputFile;
 #[expect(missing_docs, reason = "the fields are the flags of `generate`")]
 pub struct Recipe {
     pub ratings: u64,
+    pub events: u64,
     pub users: Option<u64>,
     pub title_count: Option<u64>,
     /// A file of titles to rate in place of made-up ones.
@@ -33,7 +34,7 @@ impl Recipe {
         // MovieLens has about 9,700 titles at 100,000 ratings and 59,000 at 25 million.
         let count = self
             .title_count
-            .unwrap_or((59_000.0 * (self.ratings as f64 / 25e6).powf(0.33)) as u64)
+            .unwrap_or((59_000.0 * (self.ratings.max(self.events) as f64 / 25e6).powf(0.33)) as u64)
             .max(1);
         let Some(path) = &self.titles else {
             return Ok(catalogue::made_up(count, self.seed));
@@ -63,6 +64,7 @@ impl Recipe {
                 .chain((1..=self.catalogue()?.len()).map(netflix_name))
                 .collect(),
         };
+        names.extend((self.events > 0).then(|| "events.csv".into()));
         names.extend((1..=self.update_files).map(|number| self.update_name(number)));
         Ok(names)
     }
@@ -110,9 +112,37 @@ impl Recipe {
             Shape::Netflix => write_netflix(folder, &catalogue, histories.flatten())?,
         }
         drop(stage);
+
+        if self.events > 0 {
+            self.write_events(&folder.join("events.csv"), &catalogue, progress)?;
+        }
         (1..=self.update_files).try_for_each(|number| {
             self.write_updates(number, counts.len() as u64, &catalogue, folder)
         })
+    }
+
+    /// Viewers pick as they do for ratings. The more they like a title, the further they go with it.
+    fn write_events(&self, path: &Path, catalogue: &Catalogue, progress: &Progress) -> Result<()> {
+        let seed = self.seed ^ 1 << 63;
+        let counts = viewers::rating_counts(self.events, self.users, catalogue.len(), seed);
+        let _stage = progress.begin("generating events", counts.len() as u64);
+        let actions = viewers::histories(catalogue, &counts, Shape::Movielens, seed)
+            .inspect(|_| progress.advance(1));
+
+        write_rows(
+            path,
+            "user_id,title_id,type,value,time",
+            catalogue,
+            actions.flatten(),
+            |Rating(hundredths), file| {
+                file.write_all(match hundredths {
+                    500.. => b"purchase,1,",
+                    400.. => b"watch,0.9,",
+                    350.. => b"watch,0.5,",
+                    _ => b"view,1,",
+                })
+            },
+        )
     }
 
     /// Visits of a few ratings each, by old users and some new ones. Every third file has the other operations.
@@ -176,7 +206,31 @@ impl Recipe {
 fn write_csv(
     path: &Path,
     catalogue: &Catalogue,
+    actions: impl Iterator<Item = Action>,
+) -> Result<()> {
+    write_rows(
+        path,
+        "userId,movieId,rating,timestamp",
+        catalogue,
+        actions,
+        |Rating(hundredths), file| {
+            file.write_all(&[
+                b'0' + (hundredths / 100) as u8,
+                b'.',
+                b'0' + (hundredths / 10 % 10) as u8,
+                b',',
+            ])
+        },
+    )
+}
+
+/// `write_middle` writes the cells between the title and the time, each with its comma.
+fn write_rows(
+    path: &Path,
+    header: &str,
+    catalogue: &Catalogue,
     mut actions: impl Iterator<Item = Action>,
+    write_middle: impl Fn(Rating, &mut OutputFile) -> std::io::Result<()>,
 ) -> Result<()> {
     let quoted = |id: &Id| {
         id.as_text().map_or_else(
@@ -189,21 +243,16 @@ fn write_csv(
         .map(|title| format!(",{},", quoted(title.id())))
         .collect();
     let (mut file, mut digits) = (OutputFile::create(path)?, itoa::Buffer::new());
-    let header = file.write_all(b"userId,movieId,rating,timestamp\n");
+    let header = writeln!(file, "{header}");
     let mut write = |Action {
                          user,
                          title,
-                         rating: Rating(hundredths),
+                         rating,
                          time,
                      }| {
         file.write_all(digits.format(user).as_bytes())?;
         file.write_all(ids[title].as_bytes())?;
-        file.write_all(&[
-            b'0' + (hundredths / 100) as u8,
-            b'.',
-            b'0' + (hundredths / 10 % 10) as u8,
-            b',',
-        ])?;
+        write_middle(rating, &mut file)?;
         file.write_all(digits.format(time).as_bytes())?;
         file.write_all(b"\n")
     };

@@ -25,7 +25,7 @@ impl Maintained for Averages {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Id, Self::Row)> {
         flow.title_totals.clone().flat_map(|(_, summed)| {
             summed
-                .title
+                .title()
                 .map(|title| (title.id().clone(), (summed.totals, title.label.clone())))
         })
     }

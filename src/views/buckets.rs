@@ -20,14 +20,17 @@ impl ViewTable for Buckets {
 impl Maintained for Buckets {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
         let seeds = flow.settings.seeds.clone();
-        flow.titles.clone().flat_map(move |(_, title)| {
-            Some((
-                (
-                    Signature::of(title.keywords(), &seeds)?,
-                    title.label.clone(),
-                ),
-                (),
-            ))
-        })
+        flow.titles
+            .clone()
+            .filter(|(_, title)| !title.is_hidden)
+            .flat_map(move |(_, title)| {
+                Some((
+                    (
+                        Signature::of(title.keywords(), &seeds)?,
+                        title.label.clone(),
+                    ),
+                    (),
+                ))
+            })
     }
 }

@@ -38,11 +38,11 @@ fn loved<'s>(flow: &Flow<'s>) -> Collection<'s, (Loved, Key)> {
     let ranked = flow.title_totals.clone().flat_map(move |(key, summed)| {
         let totals = summed.totals;
         let title = summed
-            .title
+            .title()
             .filter(|_| totals.count as u64 >= rule.min_raters.max(1))?;
         Some((
             (),
-            ((Reverse(totals.mean()), tie_break(&title), totals), key),
+            ((Reverse(totals.mean()), tie_break(title), totals), key),
         ))
     });
     top_k(ranked, rule.top_titles, "Loved").map(|((), loved)| loved)
@@ -86,7 +86,7 @@ enum Change {
 /// A user's ratings are all on one worker, so the many who rated only some are neither exchanged nor ranked.
 fn raters_of_all<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i64)> {
     let loved = loved(flow).map(|(_, key)| key).consolidate_stream();
-    let ratings = flow.actions.ratings_of(Side::Titles, loved.clone());
+    let ratings = flow.inputs.actions.ratings_of(Side::Titles, loved.clone());
     let titles = loved
         .map(|_| ())
         .consolidate_stream()
@@ -131,7 +131,7 @@ fn raters_of_all<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i64)> {
 
 /// Step 2: of the users who rated all the loved titles, those who liked them least.
 fn contrarians<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, LovedSum)> {
-    let dictionary = flow.dictionary.clone();
+    let dictionary = flow.inputs.dictionary.clone();
     let ranked = raters_of_all(flow)
         .map(move |(user, sum)| ((), ((sum, dictionary.borrow().id(user)), user)));
     top_k(ranked, flow.settings.contrarians.users, "Contrarians")
@@ -160,6 +160,7 @@ impl Maintained for ContrarianFavourites {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (LovedSum, Self::Row)> {
         let users = contrarians(flow);
         let ratings = flow
+            .inputs
             .actions
             .ratings_of(Side::Users, users.clone().map(|(user, _)| user));
         let by_title = ratings.map(|(user, title, rating, time)| (title, (user, rating, time)));

@@ -50,7 +50,7 @@ impl Maintained for Genres {
             "GenreSums",
             |((_, summed), _, diff), sums| {
                 summed
-                    .title
+                    .title()
                     .iter()
                     .for_each(|title| add(sums, &title.genres, (1, summed.actions, 0), diff));
             },

@@ -117,7 +117,12 @@ pub(crate) fn titles(tables: &Tables, keywords: &[impl AsRef<str>], rule: Match)
     let catalogue = tables.get::<Titles>()?;
     let rows = matching(tables, keywords, rule)?
         .into_iter()
-        .filter_map(|id| Some(Titles::cells(id, catalogue.get(id)?)));
+        .filter_map(|id| {
+            Some(Titles::cells(
+                id,
+                catalogue.get(id).filter(|title| !title.is_hidden)?,
+            ))
+        });
     Ok(Table::new(Titles::COLUMNS, rows))
 }
 

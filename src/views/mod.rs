@@ -4,11 +4,13 @@
 //! rows go. The runtime keeps one tick in flight at a time, and operators here rely on that.
 
 pub(crate) mod actions;
+pub(crate) mod activity;
 pub(crate) mod averages;
 pub(crate) mod bucket_index;
 pub(crate) mod buckets;
 pub(crate) mod contrarians;
 mod dataflow;
+pub(crate) mod filter;
 pub(crate) mod genres;
 pub(crate) mod keywords;
 mod plan;
@@ -16,12 +18,13 @@ pub(crate) mod popular;
 mod registry;
 pub(crate) mod similar;
 pub(crate) mod titles;
+pub(crate) mod trending;
 pub(crate) mod users;
 pub(crate) mod years;
 
-pub use dataflow::settings::Contrarians;
+pub use dataflow::settings::{Contrarians, Window};
 pub(crate) use dataflow::settings::{PopularRule, ViewSettings};
-pub(crate) use dataflow::{Entry, RatingCounts, Sinks, Tables, Tick, ViewTable};
+pub(crate) use dataflow::{Entry, Inputs, Listing, RatingCounts, Sinks, Tables, Tick, ViewTable};
 pub(crate) use plan::Plan;
 pub(crate) use registry::Index;
 pub use registry::View;

@@ -1,19 +1,16 @@
 //! Which views a dataflow maintains.
 
-use std::cell::RefCell;
-use std::rc::Rc;
-
 use serde::{Deserialize, Serialize};
 
-use super::actions::Actions;
 use super::dataflow::settings::ViewSettings;
-use super::dataflow::{Collection, Entry, Flow};
+use super::dataflow::{Flow, Inputs};
 use super::registry::{Index, View};
-use crate::domain::{Dictionary, Key};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Plan {
     pub views: Vec<View>,
+    /// Those of the views whose changes are left out of reports.
+    pub unreported: Vec<View>,
     pub indexes: Vec<Index>,
     pub lookups: bool,
     pub settings: ViewSettings,
@@ -23,6 +20,8 @@ impl Plan {
     pub fn everything() -> Self {
         Self {
             views: View::ALL.to_vec(),
+            // A program that names no views gets the reports that it always got.
+            unreported: vec![View::Trending],
             indexes: Index::ALL.to_vec(),
             lookups: true,
             ..Self::default()
@@ -35,21 +34,21 @@ impl Plan {
         self.indexes.extend(indexes);
     }
 
-    pub fn build<'s>(
-        &self,
-        actions: Actions<'s>,
-        entries: Collection<'s, (Key, Entry)>,
-        dictionary: &Rc<RefCell<Dictionary>>,
-    ) -> Flow<'s> {
-        let mut flow = Flow::new(&self.settings, actions, entries, dictionary);
+    /// Adds what a model needs to make a list.
+    pub fn add_for_lists(&mut self) {
+        self.add(&[View::Averages], &[Index::Titles, Index::Interest]);
+    }
+
+    pub fn build<'s>(&self, inputs: Inputs<'s>) -> Flow<'s> {
+        let mut flow = Flow::new(&self.settings, inputs);
         for view in View::ALL.iter().filter(|view| self.views.contains(view)) {
-            view.install(&mut flow);
+            view.install(&mut flow, !self.unreported.contains(view));
         }
         for index in Index::ALL
             .iter()
             .filter(|index| self.indexes.contains(index))
         {
-            index.install(&mut flow);
+            index.install(&mut flow, false);
         }
         flow
     }

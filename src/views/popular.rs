@@ -6,7 +6,8 @@ use super::averages::Averages;
 use super::dataflow::operators::top_k;
 use super::dataflow::settings::PopularRule;
 use super::dataflow::{Collection, Flow, Maintained, Tables, ViewTable};
-use crate::domain::{Label, Mean, Table, Totals, Value};
+use super::filter::Filter;
+use crate::domain::{Label, Mean, Totals, Value};
 use crate::error::Result;
 
 pub(crate) struct Popular;
@@ -20,20 +21,17 @@ impl PopularRule {
             .then(|| (Reverse((totals.mean(), totals)), label.clone()))
     }
 
-    /// The list under another rule than the maintained one, read from the averages.
-    pub fn list(self, tables: &Tables) -> Result<Table> {
+    /// The list under any rule and filter, read from the averages.
+    pub fn ranks(self, tables: &Tables, filter: &Filter<'_>) -> Result<Vec<Rank>> {
         let averages = tables.get::<Averages>()?.values();
-        let mut ranks: Vec<Rank> = averages
-            .filter_map(|(totals, label)| self.rank(*totals, label))
+        let ranks = averages.filter_map(|(totals, label)| self.rank(*totals, label));
+
+        let mut ranks: Vec<Rank> = ranks
+            .filter(|(_, label)| filter.admitted(&label.id).is_some())
             .collect();
         ranks.sort_unstable();
-        Ok(Table::new(
-            Popular::COLUMNS,
-            ranks
-                .iter()
-                .take(self.length)
-                .map(|rank| Popular::cells(rank, &())),
-        ))
+        ranks.truncate(self.length);
+        Ok(ranks)
     }
 }
 
@@ -57,7 +55,13 @@ impl Maintained for Popular {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Rank, ())> {
         let rule = flow.settings.popular;
         let ranks = flow.title_totals.clone().flat_map(move |(_, summed)| {
-            Some(((), rule.rank(summed.totals, &summed.title?.label)?))
+            Some((
+                (),
+                rule.rank(
+                    summed.totals,
+                    &summed.title().filter(|title| !title.is_hidden)?.label,
+                )?,
+            ))
         });
         top_k(ranks, rule.length, "Popular").map(|((), rank)| (rank, ()))
     }

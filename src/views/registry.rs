@@ -4,9 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::dataflow::{Flow, Tables, ViewTable};
 use super::{
-    averages, buckets, contrarians, genres, keywords, popular, similar, titles, users, years,
+    activity, averages, buckets, contrarians, genres, keywords, popular, similar, titles, trending,
+    users, years,
 };
-use crate::domain::Table;
+use crate::domain::{Table, Value};
 use crate::error::{Error, Result};
 
 macro_rules! registry {
@@ -20,8 +21,8 @@ macro_rules! registry {
             /// Every one there is.
             pub const ALL: &[Self] = &[$(Self::$name),*];
 
-            pub(super) fn install(self, flow: &mut Flow<'_>) {
-                match self { $(Self::$name => flow.maintain::<$view>(self.reported()),)* }
+            pub(super) fn install(self, flow: &mut Flow<'_>, is_reported: bool) {
+                match self { $(Self::$name => flow.maintain::<$view>(is_reported),)* }
             }
         }
     };
@@ -41,6 +42,14 @@ macro_rules! public_registry {
             /// The names of the view's columns.
             pub fn columns(self) -> &'static [&'static str] {
                 match self { $(Self::$name => <$view>::COLUMNS,)* }
+            }
+
+            pub(crate) fn len(self, tables: &Tables) -> Result<usize> {
+                match self { $(Self::$name => Ok(tables.get::<$view>()?.len()),)* }
+            }
+
+            pub(crate) fn each_row(self, tables: &Tables, take: impl FnMut(&[Value]) -> Result<()>) -> Result<()> {
+                match self { $(Self::$name => tables.each_row::<$view>(take),)* }
             }
 
             pub(crate) fn table(self, tables: &Tables) -> Result<Table> {
@@ -67,6 +76,10 @@ public_registry! {
         Buckets => buckets::Buckets,
         /// The favourites of those who dislike what everyone loves.
         Contrarians => contrarians::ContrarianFavourites,
+        /// Every title with rating actions or interest in the last hours, the most first.
+        ///
+        /// Its changes are reported only if the builder names it or sets its window.
+        Trending => trending::Trending,
     }
 }
 
@@ -74,16 +87,13 @@ registry! {
     /// A table that is kept only to answer questions.
     pub(crate) enum Index {
         Titles => titles::Titles,
+        TitlesByYear => titles::TitlesByYear,
         Keywords => keywords::Keywords,
         KeywordSets => similar::KeywordSets,
-        Bands => similar::Bands,
+        DistinctSets => similar::DistinctSets,
+        Interest => activity::Interest,
+        ActiveUsers => activity::ActiveUsers,
         Loved => contrarians::LovedTitles,
-    }
-}
-
-impl View {
-    fn reported(self) -> bool {
-        true
     }
 }
 
@@ -104,11 +114,5 @@ impl std::str::FromStr for View {
         found
             .copied()
             .ok_or_else(|| Error::usage(format!("the views are {}", names())))
-    }
-}
-
-impl Index {
-    fn reported(self) -> bool {
-        false
     }
 }

@@ -1,6 +1,6 @@
-//! Titles with similar keywords: candidates from banded MinHash, ranked by exact Jaccard.
+//! Titles with similar keywords, ranked by exact Jaccard similarity.
 //!
-//! Bands index distinct keyword sets and not titles, so thousands of titles with one set cost one entry a band.
+//! A question costs a comparison with each distinct set of keywords, so thousands of titles with one set cost one.
 
 use std::cmp::Reverse;
 use std::sync::Arc;
@@ -8,21 +8,11 @@ use std::sync::Arc;
 use differential_dataflow::operators::ThresholdTotal;
 
 use super::averages::Averages;
-use super::dataflow::{Collection, Flow, Maintained, Tables, ViewTable};
-
-use crate::domain::{HashMap, Id, Label, Table, Title, Value, distinct_keywords, fold_case};
+use super::dataflow::{Collection, Flow, Listing, Maintained, Tables, ViewTable};
+use super::filter::Filter;
+use crate::domain::{Id, Title, Value, distinct_keywords, fold_case};
 use crate::error::Result;
-use crate::math::minhash::{Banding, absorb, hashes_of};
 use crate::math::random::hash_text;
-
-const SKETCH_LENGTH: usize = 48;
-/// Tried in turn: the first finds close matches among few candidates, the second remote ones among many.
-const BANDINGS: [Banding; 2] = [
-    Banding { bands: 16, rows: 3 },
-    Banding { bands: 48, rows: 1 },
-];
-/// The next banding is tried if a title as good as the last one listed is this likely to have been missed.
-const TOLERATED_MISS: f64 = 0.01;
 
 /// The sorted 64-bit hashes of keywords in lower case.
 type KeywordSet = Arc<[u64]>;
@@ -33,13 +23,6 @@ fn set_of(keywords: impl Iterator<Item = impl AsRef<str>>) -> KeywordSet {
         .collect();
     hashes.sort_unstable();
     hashes.into()
-}
-
-fn band_keys(set: &[u64], banding: Banding) -> impl Iterator<Item = u64> + use<> {
-    let mut sketch = [u32::MAX; SKETCH_LENGTH];
-    set.iter()
-        .for_each(|&keyword| absorb(&mut sketch, &hashes_of(keyword)));
-    (0..banding.bands).map(move |band| banding.key(&sketch, band))
 }
 
 /// The titles of each keyword set.
@@ -66,36 +49,30 @@ impl Maintained for KeywordSets {
     }
 }
 
-/// The keyword sets of each band key.
-pub(crate) struct Bands;
+/// Each keyword set that a title has.
+pub(crate) struct DistinctSets;
 
-impl ViewTable for Bands {
-    const NAME: &'static str = "bands";
-    const COLUMNS: &'static [&'static str] = &["band", "keywords"];
-    type Key = (u64, KeywordSet);
+impl ViewTable for DistinctSets {
+    const NAME: &'static str = "distinct keyword sets";
+    const COLUMNS: &'static [&'static str] = &["keywords"];
+    type Key = KeywordSet;
     type Row = ();
 
-    fn cells((band, set): &Self::Key, (): &()) -> Vec<Value> {
-        vec![Value::text(band), Value::count(set.len())]
+    fn cells(set: &KeywordSet, (): &()) -> Vec<Value> {
+        vec![Value::count(set.len())]
     }
 }
 
-impl Maintained for Bands {
-    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
+impl Maintained for DistinctSets {
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (KeywordSet, ())> {
         KeywordSets::build(flow)
             .map(|((set, _), ())| set)
             .distinct_total()
-            .flat_map(|set| {
-                let keys: Vec<u64> = BANDINGS
-                    .into_iter()
-                    .flat_map(|banding| band_keys(&set, banding))
-                    .collect();
-                keys.into_iter().map(move |key| ((key, set.clone()), ()))
-            })
+            .map(|set| (set, ()))
     }
 }
 
-fn jaccard(left: &[u64], right: &[u64]) -> f64 {
+fn shared_count(left: &[u64], right: &[u64]) -> usize {
     let (mut one, mut other, mut shared) = (0, 0, 0);
     while let (Some(a), Some(b)) = (left.get(one), right.get(other)) {
         (one, other, shared) = (
@@ -104,6 +81,11 @@ fn jaccard(left: &[u64], right: &[u64]) -> f64 {
             shared + usize::from(a == b),
         );
     }
+    shared
+}
+
+fn jaccard(left: &[u64], right: &[u64]) -> f64 {
+    let shared = shared_count(left, right);
     shared as f64 / (left.len() + right.len() - shared) as f64
 }
 
@@ -141,81 +123,57 @@ impl<'a> Query<'a> {
         }
     }
 
-    pub fn neighbours<'t>(&self, tables: &'t Tables) -> Result<Vec<(&'t Label, f64)>> {
-        let (bands, query) = (tables.get::<Bands>()?, &self.keywords);
-        let mut candidates = HashMap::<&KeywordSet, f64>::default();
-        let mut found = Vec::new();
-        for banding in BANDINGS.into_iter().filter(|_| !query.is_empty()) {
-            for key in band_keys(query, banding) {
-                for ((_, set), ()) in bands
-                    .range((key, KeywordSet::default())..)
-                    .take_while(|entry| entry.0.0 == key)
-                {
-                    candidates.entry(set).or_insert_with(|| jaccard(query, set));
-                }
-            }
-            found = self.best_titles(tables, &candidates)?;
-            let last = found.last().filter(|_| found.len() == self.length);
-            if last.is_some_and(|&(_, similarity)| banding.miss_chance(similarity) < TOLERATED_MISS)
-            {
-                break;
-            }
-        }
-        Ok(found)
+    /// The cosine of these keywords and the title's.
+    pub fn cosine(&self, title: &Title) -> f64 {
+        let other = set_of(title.keywords());
+        shared_count(&self.keywords, &other) as f64
+            / ((self.keywords.len() * other.len()).max(1) as f64).sqrt()
     }
 
-    fn best_titles<'t>(
+    pub fn neighbours<'t>(
         &self,
         tables: &'t Tables,
-        sets: &HashMap<&KeywordSet, f64>,
-    ) -> Result<Vec<(&'t Label, f64)>> {
+        filter: &Filter<'t>,
+    ) -> Result<Vec<(&'t Listing, f64)>> {
         let (members, averages) = (tables.get::<KeywordSets>()?, tables.get::<Averages>()?);
-        let mut sets: Vec<_> = sets
-            .iter()
-            .filter(|(_, similarity)| **similarity > 0.0)
-            .collect();
-        sets.sort_unstable_by(|left, right| right.1.total_cmp(left.1));
+        let sets = tables
+            .get::<DistinctSets>()?
+            .keys()
+            .map(|set| (set, jaccard(&self.keywords, set)));
+        let mut sets: Vec<_> = sets.filter(|(_, similarity)| *similarity > 0.0).collect();
+        sets.sort_unstable_by(|left, right| right.1.total_cmp(&left.1));
+
+        let weight = |id: &Id| {
+            averages
+                .get(id)
+                .filter(|_| self.ties == Ties::MostRated)
+                .map_or(0, |(totals, _)| totals.count)
+        };
         let mut found = Vec::new();
         for equals in sets.chunk_by(|left, right| left.1 == right.1) {
             let room = self.length - found.len();
             if room == 0 {
                 break;
             }
-            let ids = equals.iter().flat_map(|&(&set, _)| {
+
+            let ids = equals.iter().flat_map(|&(set, _)| {
                 members
                     .range((set.clone(), Id::LEAST)..)
                     .map_while(move |((key, id), ())| (key == set).then_some(id))
             });
             let titles = ids
                 .filter(|id| Some(*id) != self.except)
-                .filter_map(|id| averages.get(id));
-            let weight = |count| {
-                Reverse(if self.ties == Ties::MostRated {
-                    count
-                } else {
-                    0
-                })
-            };
+                .filter_map(|id| filter.admitted(id));
             let mut ranked: Vec<_> = titles
-                .map(|(totals, label)| (weight(totals.count), label))
+                .map(|title| (Reverse(weight(title.id())), title))
                 .collect();
             if ranked.len() > room {
                 ranked.select_nth_unstable(room);
                 ranked.truncate(room);
             }
             ranked.sort_unstable();
-            found.extend(ranked.into_iter().map(|(_, label)| (label, *equals[0].1)));
+            found.extend(ranked.into_iter().map(|(_, title)| (title, equals[0].1)));
         }
         Ok(found)
-    }
-
-    pub fn table(&self, tables: &Tables) -> Result<Table> {
-        let row = |(label, similarity): (&Label, f64)| {
-            vec![label.id_cell(), label.name_cell(), Value::Float(similarity)]
-        };
-        Ok(Table::new(
-            &["title_id", "title", "similarity"],
-            self.neighbours(tables)?.into_iter().map(row),
-        ))
     }
 }

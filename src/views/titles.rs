@@ -30,6 +30,28 @@ impl Maintained for Titles {
     }
 }
 
+/// The titles of each release year.
+pub(crate) struct TitlesByYear;
+
+impl ViewTable for TitlesByYear {
+    const NAME: &'static str = "titles by year";
+    const COLUMNS: &'static [&'static str] = &["year", "title_id"];
+    type Key = (i16, Id);
+    type Row = ();
+
+    fn cells((year, title): &Self::Key, (): &()) -> Vec<Value> {
+        vec![Value::count(*year), Value::id(title)]
+    }
+}
+
+impl Maintained for TitlesByYear {
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
+        flow.titles
+            .clone()
+            .flat_map(|(_, title)| Some(((title.year?, title.id().clone()), ())))
+    }
+}
+
 pub(crate) fn find<'a>(tables: &'a Tables, id: &Id) -> Result<&'a Listing> {
     tables
         .get::<Titles>()?

@@ -30,7 +30,7 @@ impl ViewTable for Users {
 impl Maintained for Users {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Id, Totals)> {
         let sums = eagerly(
-            flow.actions.runs.clone(),
+            flow.inputs.actions.runs.clone(),
             Pipeline,
             "UserSums",
             |runs: Vec<Rc<Run>>| {
@@ -47,7 +47,7 @@ impl Maintained for Users {
                 sums.collect()
             },
         );
-        let dictionary = flow.dictionary.clone();
+        let dictionary = flow.inputs.dictionary.clone();
         sums.count_total()
             .map(move |(user, totals)| (dictionary.borrow().id(user), totals))
     }

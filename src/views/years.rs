@@ -114,7 +114,7 @@ fn actions_by_title_and_year<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i16), 
     // One array a year over the titles met: a map by title and year would not stay in the cache.
     let mut counts = vec![Vec::<i32>::new(); YEARS];
     eagerly(
-        flow.actions.runs.clone(),
+        flow.inputs.actions.runs.clone(),
         Pipeline,
         "YearCounts",
         move |runs: Vec<Rc<Run>>| {

@@ -196,7 +196,36 @@ fn rating_a_title_changes_its_average_and_the_recommendations_and_names_stay_tex
     {
         server.post(&format!("{line}\n"));
     }
+    server
+        .post(r#"{"op":"event","user":4,"title":2,"type":"watch","value":0.8,"time":1704067300}"#);
+
+    browser.open(&page("visitor"), "Among the most rated");
+    let first = browser.text("#recommended td a", |_| true);
+    browser.type_at("#recommended button", enter);
+    browser.text("#recommended", |list| {
+        list.contains(&format!("Because you liked {first}"))
+    });
+
+    browser.open(&page("titles/2"), "Related titles");
+    assert_eq!(
+        browser.evaluate("document.querySelectorAll('.rater button').length"),
+        10
+    );
+    browser.open(&page("users/4"), "watch on 2024-01-01");
+    browser.open(&page(""), "Trending");
+    // The sample ends in 2023 or 2024, and the ratings above are of a later year.
+    let years = browser.evaluate(
+        "[...document.querySelector('.columns').children].map((bar) => parseInt(bar.title))",
+    );
+    assert!(
+        years
+            .as_array()
+            .unwrap()
+            .is_sorted_by(|year, next| year.as_i64().map(|year| year + 1) == next.as_i64())
+    );
+
     let pages = [
+        ("visitor", "Picked"),
         ("", "Ratings by year"),
         ("titles", "found"),
         ("titles/2", "Similar titles"),

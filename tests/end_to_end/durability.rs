@@ -17,12 +17,16 @@ fn batch(user: &str) -> String {
     })
 }
 
+/// Sends the user's ratings, and an event beside each.
 fn send(connection: &mut Connection, user: &str) -> Option<u64> {
+    let rows = (0..BATCH_ROWS)
+        .map(|title| format!("rate,{user},{title},4,\nevent,{user},{title},,click\n"));
+    let body = format!("op,user,title,rating,type\n{}", rows.collect::<String>());
     let response = connection
         .send(
             "POST /v1/updates",
             &[&format!("Idempotency-Key: {user}")],
-            &batch(user),
+            &body,
         )
         .ok()?;
     response.json()["epoch"].as_u64()
@@ -53,6 +57,7 @@ fn a_killed_server_loses_nothing_acknowledged_and_applies_nothing_twice() {
             [batches, batches, batches * BATCH_ROWS]
         );
 
+        assert_eq!(server.metric("events") as usize, batches * BATCH_ROWS);
         let write = |writer, mut connection| {
             let mut done = Vec::new();
             loop {

@@ -216,3 +216,67 @@ fn cached_lookups_equal_the_buckets_in_two_processes() {
         );
     }
 }
+
+/// Mostly hours near each other, with some days earlier or later and some centuries ahead of the clock.
+fn update_with_events(random: &mut Random) -> Value {
+    let (user, title) = (id(random, 6), id(random, 7));
+    let kind = ["view", "VIEW", "buy", "impression", "dislike"].choose(random);
+    let hours = match random.random_range(0..20) {
+        0 => 100 * random.random_range(1..4),
+        1 => -500,
+        2 => 5_000_000,
+        _ => random.random_range(0..6),
+    };
+    let time = 1_600_002_000_i64 + 3600 * hours - random.random_range(0..2);
+
+    match random.random_range(0..100) {
+        0..35 => {
+            json!({"op": "event", "user": user, "title": title, "type": kind, "value": random.random_range(0..3), "time": time})
+        }
+        35..47 => json!({"op": "forget_events", "user": user, "title": title}),
+        47..55 => json!({"op": "forget_events", "user": user, "title": title, "type": kind}),
+        55..70 => json!({"op": "rate", "user": user, "title": title, "rating": 4, "time": time}),
+        70..80 => json!({"op": "unrate", "user": user, "title": title}),
+        80..85 => json!({"op": "erase_user", "user": user}),
+        85..89 => json!({"op": "hide_title", "title": title}),
+        89..95 => json!({"op": "show_title", "title": title}),
+        95..96 => json!({"op": "remove_title", "title": title}),
+        _ => {
+            json!({"op": "set_title", "title": title, "name": "T", "tags": KEYWORDS.sample(random, 2).collect::<Vec<_>>()})
+        }
+    }
+}
+
+#[test]
+fn with_events_and_hiding_views_equal_the_batch_computation_at_every_epoch() {
+    let shapes = ["-w 1", "-w 2", "-w 4", "-w 2 --local-processes 2"];
+    let cases = shapes
+        .iter()
+        .flat_map(|shape| [(1, "2h"), (5, "1h"), (40, "5d")].map(|case| (shape, case)));
+
+    for (seed, (shape, (batch, window))) in (100..).zip(cases) {
+        let (scratch, mut random) = (random_data(seed, true), seeded(seed));
+        let mut lines = |rows| {
+            (0..rows)
+                .map(|_| format!("{}\n", update_with_events(&mut random)))
+                .collect::<String>()
+        };
+        scratch.write("first.jsonl", lines(150));
+        scratch.write("later.jsonl", lines(500));
+
+        let titles = if seed % 2 == 0 {
+            ""
+        } else {
+            "--titles movies.csv --tags tags.csv"
+        };
+        let rows = scratch.json(&format!(
+            "verify --events first.jsonl {titles} --updates later.jsonl --batch-size {batch} --window {window} \
+             --weights impression=0,dislike=-2 {SMALL} {shape}"
+        ));
+        assert!(rows.iter().all(|row| row["equal"] == true));
+        assert!(
+            rows.iter()
+                .any(|row| row["view"] == "trending" && row["rows"] != 0)
+        );
+    }
+}

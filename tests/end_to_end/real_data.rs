@@ -154,7 +154,7 @@ fn movielens_and_movietweetings_stay_equal_to_the_batch_run() {
     );
     assert_eq!(
         column(&scratch.json(&format!("verify {data}")), "equal"),
-        ["true"; 35]
+        ["true"; 40]
     );
     assert_eq!(
         column(&scratch.json("verify real/movietweetings-100k"), "equal"),
@@ -309,4 +309,51 @@ fn the_split_and_the_quality_of_the_models() {
     );
     // Spark 4.3's ALS at the same settings, on the rows whose user and title it knows.
     assert!((score("als --cold drop", "rmse") - 0.9319).abs() < 0.01);
+}
+
+#[test]
+#[ignore = "needs real data"]
+fn deskdrops_events_load_with_no_flags() {
+    let scratch = real();
+    let server = crate::support::Server::start(&scratch, "real/deskdrop-early");
+    assert_eq!(
+        ["events", "users", "titles"].map(|name| server.metric(name)),
+        [37_722, 1522, 1780]
+    );
+
+    let trending = scratch.json("trending real/deskdrop-early -k 3");
+    assert_eq!(
+        column(&trending, "title_id"),
+        [
+            "-2447632164766022033",
+            "4105873627900556540",
+            "-5848514031542611523"
+        ]
+    );
+    assert_eq!(numbers(&trending, "count"), [102.0, 87.0, 54.0]);
+    assert_eq!(
+        scratch
+            .json("related real/deskdrop-early --title -2447632164766022033")
+            .len(),
+        10
+    );
+}
+
+#[test]
+#[ignore = "needs real data"]
+fn a_films_sequels_are_related_to_it() {
+    for (title, sequels) in [(4993, ["5952", "7153"]), (260, ["1196", "1210"])] {
+        let related = column(
+            &real().json(&format!(
+                "related real/ml-latest-small --title {title} -k 5"
+            )),
+            "title_id",
+        );
+        assert!(
+            sequels
+                .iter()
+                .all(|sequel| related.iter().any(|id| id == sequel)),
+            "{related:?}"
+        );
+    }
 }

@@ -176,7 +176,7 @@ fn every_documented_route_exists() {
     let server = Server::start(&Scratch::new(), &format!("data/sample {QUICK}"));
     let document = server.get("/openapi.json");
     let paths = document["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 23);
+    assert_eq!(paths.len(), 27);
     for (path, methods) in paths {
         let method = methods
             .as_object()

@@ -1,7 +1,7 @@
 //! Commands that ask one question and print its answer.
 
 use clap::Args;
-use reelflow::{EngineBuilder, Question, Result, View};
+use reelflow::{EngineBuilder, Question, Result, View, Window};
 
 use crate::cli::context::{Context, OutArgs};
 use crate::cli::data::DataArgs;
@@ -71,4 +71,11 @@ pub(super) struct SeedsArgs {
         allow_hyphen_values = true
     )]
     pub seeds: Vec<i64>,
+}
+
+#[derive(Args, Clone)]
+pub(super) struct WindowArgs {
+    /// The window of trending that is maintained, from 1h to 90d
+    #[arg(long, value_name = "TIME", default_value_t)]
+    pub window: Window,
 }

@@ -19,7 +19,7 @@ pub(in crate::cli) struct Convert {
     /// The format to write
     #[arg(long, value_name = "FORMAT")]
     to: ExportFormat,
-    /// A file for the ratings alone, or a folder (no extension) for ratings and titles
+    /// A file for the ratings alone, or a folder (no extension) for ratings, events and titles
     #[arg(long, value_name = "PATH")]
     out: PathBuf,
     /// Add to each action the rating that it replaced
@@ -63,16 +63,28 @@ impl Convert {
 
     fn write_folder(&self, launch: &mut Launch<'_>, has_titles: bool) -> Result<()> {
         let [ratings, titles] = self.to.file_names();
+        let events = self.to.events_file_name();
         let files = DataFiles::new(
             &self.out,
-            [ratings].into_iter().chain(has_titles.then_some(titles)),
+            [ratings, events]
+                .into_iter()
+                .chain(has_titles.then_some(titles)),
         );
         launch.will_write(&files.paths())?;
         files.refuse_others()?;
 
         let engine = launch.start()?;
         files.write(|| {
-            engine.export_ratings(self.out.join(ratings), self.to, self.with_previous)?;
+            let counters = engine.counters()?;
+            // A file left by an earlier conversion is written again, so that the folder holds this data alone.
+            let is_due = |name: &str, has_rows: bool| has_rows || self.out.join(name).exists();
+
+            if is_due(ratings, counters.actions > 0 || counters.events == 0) {
+                engine.export_ratings(self.out.join(ratings), self.to, self.with_previous)?;
+            }
+            if is_due(events, counters.events > 0) {
+                engine.export_events(self.out.join(events), self.to)?;
+            }
             if has_titles {
                 engine.export_titles(self.out.join(titles), self.to)
             } else {
@@ -82,15 +94,22 @@ impl Convert {
     }
 
     fn write_file(&self, context: &Context, engine: &Engine, has_titles: bool) -> Result<()> {
-        if has_titles && engine.counters()?.actions == 0 {
-            return engine.export_titles(&self.out, self.to);
+        let counters = engine.counters()?;
+        match (counters.actions, counters.events) {
+            (0, 0) if has_titles => return engine.export_titles(&self.out, self.to),
+            (0, 1..) => engine.export_events(&self.out, self.to)?,
+            _ => engine.export_ratings(&self.out, self.to, self.with_previous)?,
         }
 
-        engine.export_ratings(&self.out, self.to, self.with_previous)?;
-        if has_titles {
-            context
-                .console
-                .note("the titles were not written; give --out a folder to get them too");
+        for (kind, is_left_out) in [
+            ("titles", has_titles),
+            ("events", counters.actions > 0 && counters.events > 0),
+        ] {
+            if is_left_out {
+                context.console.note(format!(
+                    "the {kind} were not written; give --out a folder to get them too"
+                ));
+            }
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use reelflow::{Model, Result, Training};
+use reelflow::{Model, Result, Table, Training};
 
 use super::ask::{Ask, ask};
 use super::training::ModelArgs;
@@ -17,7 +17,7 @@ use crate::output::{Format, OutputFile, write_table};
 pub(in crate::cli) struct Split {
     #[command(flatten)]
     data: DataArgs,
-    /// The folder for train.csv, validation.csv and test.csv
+    /// The folder for train.csv, validation.csv and test.csv, and train-events.csv and so on
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
 }
@@ -28,20 +28,36 @@ impl Split {
             Format::Parquet => (Format::Parquet, Format::Table),
             other => (Format::Csv, other),
         };
-        let names =
-            ["train", "validation", "test"].map(|name| format!("{name}.{}", of_parts.extension()));
-        let (files, paths) = (
-            DataFiles::new(&self.out, &names),
-            names.map(|name| self.out.join(name)),
-        );
+        let names = |suffix| {
+            ["train", "validation", "test"]
+                .map(|name| format!("{name}{suffix}.{}", of_parts.extension()))
+        };
+        let files = DataFiles::new(&self.out, [names(""), names("-events")].concat());
+        let [of_ratings, of_events] =
+            ["", "-events"].map(|suffix| names(suffix).map(|name| self.out.join(name)));
 
         context.with_engine(self.data.builder(context)?.without_views(), |launch| {
-            launch.will_write(&paths)?;
+            launch.will_write(&files.paths())?;
             files.refuse_others()?;
 
             let engine = launch.start()?;
+            let has_events = engine.counters()?.events > 0;
+            let written = files.write(|| {
+                Ok([
+                    Some(engine.export_split(&of_ratings)?),
+                    has_events
+                        .then(|| engine.export_split_of_events(&of_events))
+                        .transpose()?,
+                ])
+            })?;
+
+            let rows = written
+                .iter()
+                .flatten()
+                .flat_map(|counts| counts.rows())
+                .map(|row| row.values().to_vec());
             write_table(
-                &files.write(|| engine.export_split(&paths))?,
+                &Table::new(&["file", "rows"], rows),
                 of_counts,
                 OutputFile::stdout(),
             )

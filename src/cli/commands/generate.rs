@@ -13,8 +13,11 @@ use crate::text::grouped;
 #[derive(Args)]
 pub(in crate::cli) struct Generate {
     /// How many rating actions to write
+    #[arg(long, value_name = "N", required_unless_present = "events", value_parser = value_parser!(u64).range(..=10_000_000_000))]
+    ratings: Option<u64>,
+    /// How many events to write
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(..=10_000_000_000))]
-    ratings: u64,
+    events: Option<u64>,
     /// The folder to write to
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -46,6 +49,7 @@ impl Generate {
 
         let Self {
             ratings,
+            events,
             out,
             users,
             title_count,
@@ -54,8 +58,10 @@ impl Generate {
             update_rows,
             layout: shape,
         } = self;
+        let [ratings, events] = [ratings, events].map(Option::unwrap_or_default);
         let recipe = Recipe {
             ratings,
+            events,
             users,
             title_count,
             titles,
@@ -72,8 +78,13 @@ impl Generate {
         files.refuse_others()?;
 
         files.write(|| recipe.write(&out, &context.console.progress()))?;
+        let events = if events > 0 {
+            format!(" and {} events", grouped(events))
+        } else {
+            String::new()
+        };
         context.console.note(format!(
-            "wrote {} synthetic ratings to {}",
+            "wrote {} synthetic ratings{events} to {}",
             grouped(ratings),
             out.display()
         ));

@@ -18,7 +18,7 @@ mod verify;
 
 use clap::Subcommand;
 use reelflow::Result;
-use reelflow::questions::{Genres, Popular, Rollup, Similar, TitlesWith, Years};
+use reelflow::questions::{Genres, Popular, Related, Rollup, Similar, TitlesWith, Trending, Years};
 
 use super::context::Context;
 use crate::output::OutputFile;
@@ -75,6 +75,10 @@ commands! {
     Titles(Ask<TitlesWith>), "titles data/sample --genres Horror", "titles data/sample --genres Horror,Sci-Fi --all";
     /// The titles with the highest averages
     Popular(Ask<Popular>), "popular data/sample", "popular data/sample --min-ratings 50 -k 10";
+    /// The titles with the most ratings and interest in the last hours
+    Trending(Ask<Trending>), "trending data/sample --window 30d", "trending data/sample --window 90d --genres Drama --unseen-by 1";
+    /// More like one title, from what people did
+    Related(Ask<Related>), "related data/sample --title 5", "related data/sample --title 5 --years 1990..1999 -k 5";
     /// The signature of each title's keywords
     Buckets(similarity::Buckets), "buckets data/sample", "buckets data/sample --seeds 1,2,3";
     /// The titles in the bucket of each query
@@ -87,7 +91,7 @@ commands! {
     Contrarians(contrarians::Contrarians), "contrarians data/sample", "contrarians data/sample --top-titles 2 --users 10";
     /// The rating that a user would give a title
     Predict(prediction::Predict), "predict data/sample --user 1 --title 2", "predict data/sample --user 1 --title 2 --model baseline";
-    /// Titles for a user, with reasons
+    /// Titles for a user or a visitor, with reasons
     Recommend(prediction::Recommend), "recommend data/sample --user 1 --genres Comedy", "recommend data/sample --all-users --out lists.csv";
     /// Write each user's ratings as training, validation and test files
     Split(evaluation::Split), "split data/sample --out parts", "split data/sample --out parts --format parquet";

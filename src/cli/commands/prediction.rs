@@ -82,13 +82,13 @@ impl Predict {
 }
 
 #[derive(Args)]
-#[command(group = ArgGroup::new("Asked").required(true).args(["user", "all_users"]))]
+#[command(group = ArgGroup::new("Asked").required(true).args(["user", "liked", "all_users"]))]
 pub(in crate::cli) struct Recommend {
     #[command(flatten)]
     data: DataArgs,
     #[command(flatten)]
     flags: Flags<reelflow::Recommend>,
-    /// Every user who has a rating
+    /// Every user who has a rating or an event
     #[arg(long)]
     all_users: bool,
     #[command(flatten)]
@@ -129,7 +129,7 @@ impl Recommend {
                 return printer.print_answer(&engine.ask(question)?);
             }
             let mut rows = printer.rows(reelflow::Recommend::COLUMNS)?;
-            engine.recommend_to_all(question, |row| rows.push(row))?;
+            engine.recommend_to_all(question, |row| rows.push_record(row))?;
             rows.finish()
         })
     }

@@ -7,8 +7,8 @@ use std::time::Duration;
 use clap::Args;
 use reelflow::questions::Popular;
 use reelflow::{
-    Arrivals, Engine, EngineBuilder, EpochReport, Error, Id, Model, Question, Recommend, Result,
-    Table, Training, Value, View,
+    Arrivals, Engine, EngineBuilder, EpochReport, Error, Id, Model, Recommend, Result, Table,
+    Training, Value, View,
 };
 
 use super::ask::SeedsArgs;
@@ -39,7 +39,7 @@ pub(in crate::cli) struct Run {
     #[arg(long, value_name = "DIR")]
     follow: Option<PathBuf>,
     #[command(flatten)]
-    popular: Flags<Popular>,
+    popular: Flags<Popular, false>,
     #[command(flatten)]
     seeds: SeedsArgs,
     /// Train these models, and write everybody's recommendations
@@ -91,10 +91,17 @@ impl Run {
             context.console.warn("no model is trained without --train");
         }
 
-        let builder = MAIN_VIEWS.iter().fold(
-            builder.for_question(&self.popular.question),
-            |builder, view| builder.for_question(view),
-        );
+        let (min_ratings, length) = self.popular.question.rule();
+        let builder = MAIN_VIEWS
+            .iter()
+            .fold(builder.popular(min_ratings, length), |builder, view| {
+                builder.for_question(view)
+            });
+        let builder = if self.train.is_empty() {
+            builder
+        } else {
+            builder.for_question(&Recommend::default())
+        };
         let builder = builder
             .signature_seeds(self.seeds.seeds.clone())
             .record_changes(self.changes.is_some());
@@ -302,15 +309,11 @@ impl Runner<'_> {
                 write_table(&self.epochs_table(), format, OutputFile::stdout())
             }
             Format::Table | Format::Parquet => {
-                let options = self.flags.popular.question.options();
-                let min_ratings = options
-                    .iter()
-                    .find(|option| option.is_named("min-ratings"))
-                    .and_then(|option| option.value());
+                let (min_ratings, _) = self.flags.popular.question.rule();
                 let text = summary::text(
                     engine,
                     &self.summarised_epochs,
-                    &min_ratings.unwrap_or_default(),
+                    min_ratings,
                     self.featured.as_ref(),
                 )?;
                 OutputFile::stdout().finish_with(&text)

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use reelflow::{EngineBuilder, Epsilon, Error, Model, Result, Upkeep};
 
-use super::ask::SeedsArgs;
+use super::ask::{SeedsArgs, WindowArgs};
 use super::training::{ModelArgs, RetrainArgs};
 use crate::cli::cluster::secret;
 use crate::cli::context::Context;
@@ -32,6 +32,8 @@ pub(in crate::cli) struct Serve {
     budget: Option<Epsilon>,
     #[command(flatten)]
     seeds: SeedsArgs,
+    #[command(flatten)]
+    window: WindowArgs,
     /// Models to train at the start; others are trained when first asked [default: sequence]
     #[arg(
         long,
@@ -58,7 +60,8 @@ impl Serve {
         let builder = self
             .data
             .builder_of_any_data(context)?
-            .signature_seeds(self.seeds.seeds.clone());
+            .signature_seeds(self.seeds.seeds.clone())
+            .trending_window(self.window.window);
         let builder = if_given(
             builder.model_settings(settings).upkeep(upkeep),
             self.budget,

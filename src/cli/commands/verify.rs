@@ -4,7 +4,7 @@ use clap::Args;
 use reelflow::questions::Popular;
 use reelflow::{Contrarians, PreparedEngine, Result, View};
 
-use super::ask::SeedsArgs;
+use super::ask::{SeedsArgs, WindowArgs};
 use crate::cli::context::{Context, OutArgs};
 use crate::cli::data::DataArgs;
 use crate::cli::flags::Flags;
@@ -14,7 +14,9 @@ pub(in crate::cli) struct Verify {
     #[command(flatten)]
     data: DataArgs,
     #[command(flatten)]
-    popular: Flags<Popular>,
+    popular: Flags<Popular, false>,
+    #[command(flatten)]
+    window: WindowArgs,
     #[command(flatten)]
     contrarians: Flags<Contrarians>,
     #[command(flatten)]
@@ -28,7 +30,8 @@ impl Verify {
         let builder = self
             .data
             .builder(context)?
-            .signature_seeds(self.seeds.seeds);
+            .signature_seeds(self.seeds.seeds)
+            .trending_window(self.window.window);
         let builder = builder
             .for_question(&self.popular.question)
             .for_question(&self.contrarians.question);

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::starting_data::{Initial, StartingData};
-use crate::domain::{IdStyle, Scale, Title, TitleChange};
+use crate::domain::{EventWeights, IdStyle, Scale, Title, TitleChange};
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Notice, Notifier, Upkeep};
 use crate::error::{Error, Result};
@@ -15,7 +15,7 @@ use crate::math::noise::Epsilon;
 use crate::mesh::Progress;
 use crate::models::Training;
 use crate::runtime::default_workers;
-use crate::views::{Contrarians, Plan, PopularRule, View};
+use crate::views::{Contrarians, Plan, PopularRule, View, Window};
 
 /// What an engine may do with its store.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -56,6 +56,7 @@ pub struct EngineBuilder {
     pub(super) batch_size: Option<NonZeroU64>,
     pub(super) scale: Option<Scale>,
     pub(super) ids: Option<IdStyle>,
+    pub(super) weights: Option<EventWeights>,
     pub(super) store: Option<PathBuf>,
     pub(super) store_access: StoreAccess,
     /// `None` leaves it to whether a store is written.
@@ -86,6 +87,7 @@ impl Default for EngineBuilder {
             batch_size: None,
             scale: None,
             ids: None,
+            weights: None,
             store: None,
             store_access: StoreAccess::default(),
             upkeep: None,
@@ -109,7 +111,7 @@ impl Engine {
 
 /// The data.
 impl EngineBuilder {
-    /// A folder, a zip archive, a workbook or a database whose ratings and titles are found by name.
+    /// A folder, a zip archive, a workbook or a database whose ratings, events and titles are found by name.
     pub fn data(mut self, path: impl Into<PathBuf>) -> Self {
         self.paths.data = Some(path.into());
         self
@@ -119,6 +121,20 @@ impl EngineBuilder {
     pub fn ratings(mut self, path: impl Into<PathBuf>) -> Self {
         self.paths.ratings.push(path.into());
         self
+    }
+
+    /// Adds a file of events, or a folder of them.
+    pub fn events(mut self, path: impl Into<PathBuf>) -> Self {
+        self.paths.events.push(path.into());
+        self
+    }
+
+    /// What each type of event means. A store remembers it, and trains its models again if it changes.
+    pub fn weights(self, weights: EventWeights) -> Self {
+        Self {
+            weights: Some(weights),
+            ..self
+        }
     }
 
     /// The titles file.
@@ -251,6 +267,7 @@ impl EngineBuilder {
     /// [`View::Buckets`].
     pub fn views(mut self, views: impl IntoIterator<Item = View>) -> Self {
         self.plan.views = views.into_iter().collect();
+        self.plan.unreported.clear();
         self.plan.lookups = self.plan.views.contains(&View::Buckets);
         Self {
             maintains_everything: false,
@@ -285,6 +302,13 @@ impl EngineBuilder {
     /// The settings of [`View::Contrarians`].
     pub fn contrarians(mut self, contrarians: Contrarians) -> Self {
         self.plan.settings.contrarians = contrarians;
+        self
+    }
+
+    /// The window of [`View::Trending`]. The default is three days.
+    pub fn trending_window(mut self, window: Window) -> Self {
+        self.plan.settings.window = window;
+        self.plan.unreported.clear();
         self
     }
 
@@ -354,10 +378,10 @@ impl EngineBuilder {
         let set = |title: &Title| {
             let mut title = title.clone();
             title.label.id = ids.resolve(title.label.id);
-            TitleChange::Set(title)
+            TitleChange::setting(title, false)
         };
         let initial = Initial {
-            titles: self.catalogue.iter().flatten().map(set).collect(),
+            titles: self.catalogue.iter().flatten().flat_map(set).collect(),
             sources: found.inputs,
             ..Initial::default()
         };

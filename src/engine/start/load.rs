@@ -116,6 +116,7 @@ impl PreparedEngine {
         let builder = &self.builder;
         let mut plan = builder.plan.clone();
         plan.settings.lists_rated_ids = !self.has_titles();
+        plan.settings.weights = self.remembered.weights.clone();
 
         Settings {
             plan,
@@ -170,9 +171,13 @@ impl PreparedEngine {
 
     /// A stray copy beside the data is read too, which should not go unseen.
     fn note_several_files(&self) {
-        for (role, kind) in [(Role::Ratings, "ratings"), (Role::Titles, "titles")]
-            .into_iter()
-            .filter(|_| self.facts.is_none())
+        for (role, kind) in [
+            (Role::Ratings, "ratings"),
+            (Role::Titles, "titles"),
+            (Role::Events, "events"),
+        ]
+        .into_iter()
+        .filter(|_| self.facts.is_none())
         {
             let names: Vec<&str> = self
                 .data
@@ -269,7 +274,9 @@ impl State {
         }: Initial,
         facts: Option<StoreFacts>,
     ) -> Result<EpochReport> {
-        let ratings = sources.iter().find(|source| source.role == Role::Ratings);
+        let ratings = sources
+            .iter()
+            .find(|source| matches!(source.role, Role::Ratings | Role::Events));
         let source = if facts.is_some() {
             "store"
         } else {
@@ -329,9 +336,13 @@ impl State {
         } else {
             ""
         };
+        let events = tables.counts.events;
         drop(tables);
 
-        let ratings = counted(grouped(count), "rating", "ratings");
+        let mut ratings = counted(grouped(count), "rating", "ratings");
+        if events > 0 {
+            ratings += &format!(" and {}", counted(grouped(events), "event", "events"));
+        }
         let scale = if count == 0 {
             String::new()
         } else {

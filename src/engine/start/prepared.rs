@@ -132,6 +132,7 @@ impl EngineBuilder {
                 rule == CatalogueRule::Titles
             });
         Ok(Remembered {
+            weights: self.weights.clone().unwrap_or(stored.weights),
             ids,
             lists_given_titles_only,
         })
@@ -245,14 +246,14 @@ impl PreparedEngine {
         read_pairs(&Source::file(path.as_ref(), Role::Ratings)?, &self.options)
     }
 
-    /// The user of the first rating in the first file of updates.
+    /// The user of the first rating or event in the first file of updates.
     pub fn first_rater(&self) -> Option<Id> {
         let (source, mut found) = (self.data.updates.first()?.sources.first()?, None);
 
         // The error only ends the reading. A real one comes again when the file is applied.
         let _ = read_in_batches(source, &self.options, 1, &mut |rows| {
             found = rows.batch.updates().find_map(|update| match update.0 {
-                UpdateKind::Rate { user, .. } => Some(user),
+                UpdateKind::Rate { user, .. } | UpdateKind::Event { user, .. } => Some(user),
                 _ => None,
             });
             if found.is_some() {

@@ -4,7 +4,7 @@ use super::load::LoadObserver;
 use super::prepared::PreparedEngine;
 use super::starting_data::Initial;
 use crate::batch::{Answers, Data};
-use crate::domain::Value;
+use crate::domain::{Time, Value};
 use crate::engine::handle::Engine;
 use crate::engine::writes::Batch;
 use crate::error::{Error, Result};
@@ -56,7 +56,12 @@ impl<F: FnMut(&[Value]) -> Result<()>> LoadObserver for Verifier<F> {
     fn after_epoch(&mut self, engine: &Engine, report: &EpochReport) -> Result<()> {
         let (state, epoch) = (engine.state(), report.epoch);
         let (plan, mut mismatch) = (&state.settings.plan, None);
-        let answers = Answers::new(&self.data, &plan.settings);
+        let clock = state
+            .runtime
+            .tables()?
+            .clock
+            .unwrap_or_else(Time::latest_plausible);
+        let answers = Answers::new(&self.data, &plan.settings, clock);
 
         for &view in View::ALL.iter().filter(|view| plan.views.contains(view)) {
             let live = view.table(&*state.runtime.tables()?)?;

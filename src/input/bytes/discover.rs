@@ -16,6 +16,7 @@ pub(crate) struct DataPaths {
     /// A folder, a zip archive, a workbook or a database, whose files or tables are found by name.
     pub data: Option<PathBuf>,
     pub ratings: Vec<PathBuf>,
+    pub events: Vec<PathBuf>,
     pub titles: Option<PathBuf>,
     pub tags: Vec<PathBuf>,
 }
@@ -121,7 +122,9 @@ impl Listing {
         };
         let holds_data = |entry: &Entry| {
             let name = entry.below.get(1).map_or("", String::as_str);
-            Role::Ratings.fits_name(name) || Role::Titles.fits_name(name)
+            [Role::Ratings, Role::Titles, Role::Events]
+                .iter()
+                .any(|role| role.fits_name(name))
         };
         let depth = usize::from(self.wrapping_depth() == 1 && self.entries.iter().any(holds_data));
 
@@ -171,11 +174,12 @@ impl DataPaths {
         self.data
             .iter()
             .chain(&self.ratings)
+            .chain(&self.events)
             .chain(&self.titles)
             .chain(&self.tags)
     }
 
-    /// Titles, then tags, then ratings. A path given for a role replaces what `data` has for it.
+    /// Titles, then tags, ratings and events. A path given for a role replaces what `data` has for it.
     pub fn find(&self, table_names: &TableNames) -> Result<Found<Source>> {
         let mut data = self
             .data
@@ -223,11 +227,12 @@ impl DataPaths {
         Ok(found)
     }
 
-    fn by_role(&self) -> [(Role, &[PathBuf]); 3] {
+    fn by_role(&self) -> [(Role, &[PathBuf]); 4] {
         [
             (Role::Titles, self.titles.as_slice()),
             (Role::Tags, &self.tags),
             (Role::Ratings, &self.ratings),
+            (Role::Events, &self.events),
         ]
     }
 
@@ -243,6 +248,11 @@ impl DataPaths {
                     entries: data.entries.clone(),
                     ..*data
                 };
+                // `interactions.inter` has been ratings since before there were events.
+                all.entries.retain(|entry| {
+                    role != Role::Events
+                        || !entry.below.iter().any(|name| Role::Ratings.fits_name(name))
+                });
                 (role, all.remove_named(role))
             })
             .collect();
@@ -265,24 +275,39 @@ impl DataPaths {
         found: &mut Found<Source>,
     ) -> Result<()> {
         let found_titles_inside = found.has(Role::Titles) && self.titles.is_none();
-        if let Some(source) = data
-            .lone_file()
-            .filter(|_| self.titles.is_none() && !found_titles_inside)
-        {
+        let mut holds_only_events = false;
+        if let Some(source) = data.lone_file().filter(|_| !found_titles_inside) {
             let names = tables::names(source)?.unwrap_or_default();
-            let has_titles = table_names.titles.is_some()
-                || names.iter().any(|name| Role::Titles.fits_name(name));
-            if has_titles && (names.len() > 1 || found.has(Role::Ratings)) {
+            let has = |role: Role, chosen: &Option<String>| {
+                chosen.is_some() || names.iter().any(|name| role.fits_name(name))
+            };
+
+            if self.titles.is_none()
+                && has(Role::Titles, &table_names.titles)
+                && (names.len() > 1 || found.has(Role::Ratings))
+            {
                 found.inputs.insert(0, source.given_as(Role::Titles));
             }
+            if self.events.is_empty()
+                && !names.is_empty()
+                && table_names.unqualified.is_none()
+                && has(Role::Events, &table_names.events)
+            {
+                found.inputs.push(source.given_as(Role::Events));
+                holds_only_events = !has(Role::Ratings, &table_names.ratings);
+            }
+        }
+        if holds_only_events {
+            return Ok(());
         }
 
+        let found_events_inside = found.has(Role::Events) && self.events.is_empty();
         let is_all_ratings =
             self.titles.is_some() || (data.lone_file().is_some() && !found_titles_inside);
-        if !found.has(Role::Ratings) && is_all_ratings {
+        if !found.has(Role::Ratings) && is_all_ratings && !found_events_inside {
             return found.take_all(data, Role::Ratings);
         }
-        if !found.has(Role::Ratings) && !found.has(Role::Titles) {
+        if !found.has(Role::Ratings) && !found.has(Role::Titles) && !found_events_inside {
             let unreadable = data
                 .entries
                 .into_iter()
@@ -294,8 +319,10 @@ impl DataPaths {
                 .switch("ratings")
                 .words("and")
                 .switch("titles");
-            let cause =
-                Diagnostic::advised("found no file named ratings*, movies* or titles*", advice);
+            let cause = Diagnostic::advised(
+                "found no file named ratings*, events*, movies* or titles*",
+                advice,
+            );
             return Err(unreadable
                 .unwrap_or_else(|| InputError::in_file(data.name, cause))
                 .into());
@@ -307,7 +334,12 @@ impl DataPaths {
 
 /// Tells each source which table the user chose for it. A bare name is for the ratings, if they are in a table.
 fn assign_tables(sources: &mut [Source], names: &TableNames) -> Result<()> {
-    let mut bare_name_is_for = Role::Titles;
+    let has_events = sources.iter().any(|source| source.role == Role::Events);
+    let mut bare_name_is_for = if has_events {
+        Role::Events
+    } else {
+        Role::Titles
+    };
     for source in sources
         .iter()
         .filter(|source| names.unqualified.is_some() && source.role == Role::Ratings)
@@ -322,6 +354,7 @@ fn assign_tables(sources: &mut [Source], names: &TableNames) -> Result<()> {
             Role::Ratings | Role::Updates => &names.ratings,
             Role::Titles => &names.titles,
             Role::Tags => &names.tags,
+            Role::Events => &names.events,
         };
         let takes_bare_name = source.role == bare_name_is_for || source.role == Role::Updates;
         source.table = qualified

@@ -26,7 +26,8 @@ pub(crate) enum Role {
     Ratings,
     Titles,
     Tags,
-    /// Ratings, titles or operations.
+    Events,
+    /// Ratings, events, titles or operations.
     Updates,
 }
 
@@ -37,6 +38,7 @@ impl Role {
             Self::Ratings => "ratings",
             Self::Titles => "titles",
             Self::Tags => "tags",
+            Self::Events => "events",
             Self::Updates => "updates",
         }
     }
@@ -67,6 +69,7 @@ impl Role {
                 Some(".item"),
             ),
             Self::Tags => (&["tags", "tag."], None),
+            Self::Events => (&["events", "interactions"], None),
             Self::Updates => (&[], None),
         };
         let name = name.to_ascii_lowercase();
@@ -151,13 +154,13 @@ impl Source {
         Self::new(name, role, Location::Memory(Arc::new(Bytes(bytes))))
     }
 
-    pub fn of_blocks(name: &str, blocks: Vec<Vec<u8>>) -> Vec<Self> {
+    pub fn of_blocks(name: &str, role: Role, blocks: Vec<Vec<u8>>) -> Vec<Self> {
         let count = blocks.len().div_ceil(BLOCKS_A_SOURCE);
         let mut blocks = blocks.into_iter().map(Bytes);
         let next = |_| Location::Blocks(blocks.by_ref().take(BLOCKS_A_SOURCE).collect());
         (0..count)
             .map(next)
-            .map(|location| Self::new(name, Role::Ratings, location))
+            .map(|location| Self::new(name, role, location))
             .collect()
     }
 

@@ -122,6 +122,22 @@ impl<'a> Cell<&'a str> {
         }
     }
 
+    /// The value as JSON. Text stays text, even if it looks like a number.
+    pub fn to_json(self) -> String {
+        match self {
+            Self::Float { value, .. } if !value.is_finite() => "null".into(),
+            Self::Json(_)
+            | Self::Bool(_)
+            | Self::Int(_)
+            | Self::Float { .. }
+            | Self::Decimal { .. } => self.shown().into_owned(),
+            Self::List(items) => {
+                serde_json::Value::from_iter(items.split_terminator(ITEM_SEPARATOR)).to_string()
+            }
+            _ => serde_json::Value::from(self.shown()).to_string(),
+        }
+    }
+
     /// The value as a person would write it: for names and for messages, never for reading a number back.
     pub fn shown(self) -> Cow<'a, str> {
         let clock = |seconds: i64| {

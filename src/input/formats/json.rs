@@ -23,7 +23,7 @@ const MAX_DEPTH: usize = 128;
 
 /// The cells of an operation, each with the keys that give it. A later key wins: beside `title_id`, `title` is
 /// the name that an answer showed.
-pub(in crate::input) const OPERATION_KEYS: [&[&str]; 8] = [
+pub(in crate::input) const OPERATION_KEYS: [&[&str]; 12] = [
     &["op"],
     &["user", "user_id"],
     &["title", "title_id"],
@@ -32,6 +32,10 @@ pub(in crate::input) const OPERATION_KEYS: [&[&str]; 8] = [
     &["name"],
     &["year"],
     &["keywords", "genre", "genres"],
+    &["event_type", "type"],
+    &["value"],
+    &["tags"],
+    &["attributes"],
 ];
 
 pub(in crate::input) fn is_json(content: &[u8]) -> bool {

@@ -1,4 +1,4 @@
-//! The fast path: rows of ratings with nothing unusual in them, read in place with no allocation.
+//! The fast path: rows of ratings or events with nothing unusual in them, read in place with no allocation.
 //!
 //! It stops at the first row that it is not sure of, and the general path reads that one. So it never has to
 //! explain an error, and must only ever agree with the general path.
@@ -9,7 +9,9 @@ use super::columns::{Kind, Layout};
 use super::spellings::Spellings;
 use super::values::ids::Side;
 use super::values::times::{COMPACT_TIMES, unix_seconds};
-use crate::domain::{Dictionary, Key, Rating, Row, Scale, Time};
+use crate::domain::{
+    Dictionary, EventRow, EventSlot, EventType, EventValue, Key, Rating, Row, Scale, Time, TypeKey,
+};
 use crate::input::batch::BatchBuilder;
 use crate::input::field::Field;
 use crate::input::findings::Oddity;
@@ -24,13 +26,17 @@ enum Part {
     Time,
     /// A time that may also be written `20200105`.
     Date,
+    Type,
+    Value,
     Unused,
 }
 
 const MOVIELENS: [Part; 4] = [Part::User, Part::Title, Part::Rating, Part::Time];
 const NETFLIX: [Part; 3] = [Part::User, Part::Rating, Part::Date];
 
-/// What each cell of a line is.
+const EVENTS: [Part; 5] = [Part::User, Part::Title, Part::Type, Part::Value, Part::Time];
+
+/// What each cell of a line is. The lines are events unless one is a rating.
 pub(super) struct Shape(Vec<Part>);
 
 impl Shape {
@@ -43,13 +49,16 @@ impl Shape {
                 Field::Title if lines.implied_id.is_some() => continue,
                 Field::Title => Part::Title,
                 Field::Rating => Part::Rating,
+                Field::Type => Part::Type,
+                Field::Value => Part::Value,
                 Field::Time if layout.time_style.is_compact => Part::Date,
                 Field::Time => Part::Time,
                 _ => return None,
             };
             *parts.get_mut(column)? = part;
         }
-        (layout.kind == Kind::Ratings && layout.has(Field::User)).then_some(Self(parts))
+        (matches!(layout.kind, Kind::Ratings | Kind::Events) && layout.has(Field::User))
+            .then_some(Self(parts))
     }
 }
 
@@ -60,6 +69,8 @@ struct Context<'a> {
     delimiter: Delimiter,
     spellings: Option<&'a Spellings>,
     implied_title: Key,
+    /// `None` for ratings. For events, the type of a row that names none.
+    implied_type: Option<TypeKey>,
     scale: Scale,
     /// Whether the general path has noted that fractions of a second are dropped.
     may_drop_fractions: bool,
@@ -77,7 +88,20 @@ pub(super) fn read(
         return Taken::default();
     }
 
+    let implied_type = match (
+        shape.0.contains(&Part::Rating),
+        shape.0.contains(&Part::Type),
+    ) {
+        (true, _) => None,
+        (false, true) => Some(TypeKey::default()),
+        (false, false) => match builder.type_key(&EventType::default()) {
+            Ok(kind) => Some(kind),
+            Err(_) => return Taken::default(),
+        },
+    };
+
     let context = Context {
+        implied_type,
         parts: &shape.0,
         delimiter: lines.delimiter,
         spellings,
@@ -89,7 +113,8 @@ pub(super) fn read(
         scale: builder.scale,
         may_drop_fractions: builder.checked.findings.has(Oddity::DroppedFraction),
     };
-    let usual = |parts| Context {
+    let usual = |parts, implied_type| Context {
+        implied_type,
         parts,
         delimiter: Delimiter::COMMA,
         spellings: None,
@@ -98,9 +123,11 @@ pub(super) fn read(
     let is_usual = lines.delimiter == Delimiter::COMMA && spellings.is_none();
 
     let taken = if is_usual && shape.0 == MOVIELENS {
-        read_rows(lines, usual(&MOVIELENS), builder)
+        read_rows(lines, usual(&MOVIELENS, None), builder)
     } else if is_usual && shape.0 == NETFLIX {
-        read_rows(lines, usual(&NETFLIX), builder)
+        read_rows(lines, usual(&NETFLIX, None), builder)
+    } else if is_usual && shape.0 == EVENTS {
+        read_rows(lines, usual(&EVENTS, Some(TypeKey::default())), builder)
     } else {
         read_rows(lines, context, builder)
     };
@@ -120,7 +147,8 @@ fn read_rows(lines: &RawLines<'_>, context: Context<'_>, builder: &mut BatchBuil
             break;
         }
         match row(&window[start..], context, &mut batch.dictionary) {
-            Some(row) => batch.push_row(row),
+            Some(Parsed::Rating(row)) => batch.push_row(row),
+            Some(Parsed::Event(row)) => batch.events.push(row),
             None => break,
         }
         (start, rows) = (end + 1, rows + 1);
@@ -131,8 +159,14 @@ fn read_rows(lines: &RawLines<'_>, context: Context<'_>, builder: &mut BatchBuil
     }
 }
 
+enum Parsed {
+    Rating(Row),
+    Event(EventRow),
+}
+
 #[inline(always)]
-fn row(mut rest: &[u8], context: Context<'_>, dictionary: &mut Dictionary) -> Option<Row> {
+fn row(mut rest: &[u8], context: Context<'_>, dictionary: &mut Dictionary) -> Option<Parsed> {
+    let (mut kind, mut amount) = (context.implied_type.unwrap_or_default(), EventValue::ONE);
     let (mut user, mut title, mut stars, mut when) =
         (Key(0), context.implied_title, Rating(0), None);
     for (index, part) in context.parts.iter().enumerate() {
@@ -150,12 +184,56 @@ fn row(mut rest: &[u8], context: Context<'_>, dictionary: &mut Dictionary) -> Op
                 }
                 (when, rest) = (Some(time), after);
             }
+            Part::Type => {
+                // A name that is new goes the general way once, which checks it.
+                let (name, after) = text(rest, context.delimiter)?;
+                (kind, rest) = (
+                    dictionary
+                        .find_type(name)
+                        .filter(|_| !could_mean_missing(name))?,
+                    after,
+                );
+            }
+            Part::Value => (amount, rest) = value(rest)?,
             Part::Unused => rest = text(rest, context.delimiter)?.1,
         }
     }
 
     let is_whole = matches!(rest, [b'\n', ..] | [b'\r', b'\n', ..]);
-    (is_whole && context.scale.holds(stars)).then(|| Row::rate(user, title, stars, when))
+    if context.implied_type.is_some() {
+        return is_whole.then(|| {
+            Parsed::Event(EventRow {
+                user,
+                slot: EventSlot::new(title, kind, amount, when),
+            })
+        });
+    }
+    (is_whole && context.scale.holds(stars))
+        .then(|| Parsed::Rating(Row::rate(user, title, stars, when)))
+}
+
+/// `none` can be a type, and `None` is still no value. Every such word starts with one of these.
+#[inline(always)]
+fn could_mean_missing(name: &[u8]) -> bool {
+    name.len() <= 4 && matches!(name.first(), Some(b'n' | b'N' | b'#' | b'<' | b'\\'))
+}
+
+/// Digits with at most two decimals. Three could be a group of thousands.
+#[inline(always)]
+fn value(bytes: &[u8]) -> Option<(EventValue, &[u8])> {
+    let (whole, rest) = number(bytes).filter(|(whole, _)| *whole < 1 << 40)?;
+    let digit = |byte: &u8| u64::from(byte - b'0');
+    let (hundredths, rest) = match rest {
+        [b'.', tenths @ b'0'..=b'9', last @ b'0'..=b'9', rest @ ..] => {
+            (digit(tenths) * 10 + digit(last), rest)
+        }
+        [b'.', tenths @ b'0'..=b'9', rest @ ..] => (digit(tenths) * 10, rest),
+        _ => (0, rest),
+    };
+    Some((
+        EventValue::new((whole * 100 + hundredths) as f64 / 100.0)?,
+        rest,
+    ))
 }
 
 /// The value and the number of the leading digits, up to eight, all read at once.

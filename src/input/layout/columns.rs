@@ -12,6 +12,7 @@ use crate::input::formats::cell::{Cell, Cells};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(in crate::input) enum Kind {
     Ratings,
+    Events,
     /// Each row's `op` says what it is, and so which fields it needs.
     Operations,
     Titles(TitleShape),
@@ -38,6 +39,8 @@ pub(in crate::input) enum TitleShape {
 pub(in crate::input) struct Layout {
     pub kind: Kind,
     columns: [Option<usize>; Field::COUNT],
+    /// The columns that a title's attributes come from, with their names.
+    pub attributes: Vec<(String, usize)>,
     /// Columns that could also have been a field.
     pub rivals: Vec<(Field, usize)>,
     /// The fields that are where `--columns` put them.
@@ -54,6 +57,7 @@ impl Layout {
         let mut layout = Self {
             kind,
             columns: [None; Field::COUNT],
+            attributes: Vec::new(),
             rivals: Vec::new(),
             stated: Vec::new(),
             time_style: TimeStyle::default(),
@@ -71,9 +75,11 @@ impl Layout {
         use Field::*;
         Self::new(
             Kind::Operations,
-            [Op, User, Title, Rating, Time, Name, Year, Genres]
-                .into_iter()
-                .zip(0..),
+            [
+                Op, User, Title, Rating, Time, Name, Year, Genres, Type, Value, Tags, Attributes,
+            ]
+            .into_iter()
+            .zip(0..),
         )
     }
 
@@ -118,16 +124,21 @@ impl Layout {
     }
 
     pub fn reads(&self, column: usize) -> bool {
-        self.columns.contains(&Some(column)) || self.open_end().is_some_and(|first| column >= first)
+        self.columns.contains(&Some(column))
+            || self.attributes.iter().any(|(_, own)| *own == column)
+            || self.open_end().is_some_and(|first| column >= first)
     }
 
     pub fn fits_role(&self, role: Role) -> bool {
-        role == self.role() || (role == Role::Updates && self.role() != Role::Tags)
+        role == self.role()
+            || (role == Role::Events && self.kind == Kind::Operations)
+            || (role == Role::Updates && self.role() != Role::Tags)
     }
 
     fn role(&self) -> Role {
         match self.kind {
             Kind::Ratings | Kind::Operations => Role::Ratings,
+            Kind::Events => Role::Events,
             Kind::Titles(_) => Role::Titles,
             Kind::Tags | Kind::Genome(_) => Role::Tags,
         }

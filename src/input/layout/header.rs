@@ -11,6 +11,7 @@ use crate::input::options::ReadOptions;
 use crate::text::{excerpt, listed};
 
 const RATING_FIELDS: [Field; 3] = [Field::User, Field::Title, Field::Rating];
+const EVENT_FIELDS: [Field; 2] = [Field::User, Field::Title];
 const TITLE_FIELDS: [Field; 2] = [Field::Name, Field::Id];
 
 /// Gives columns to fields one at a time. No column goes to two.
@@ -113,6 +114,7 @@ impl<'a> Matcher<'a> {
             }
             Field::Rating | Field::Previous => sample.holds_ratings(column),
             Field::Year => sample.holds_years_or_dates(column),
+            Field::Value => sample.holds_numbers(column),
             _ => true,
         }
     }
@@ -299,7 +301,7 @@ impl<'a> Matcher<'a> {
 
         let is_time_stated =
             self.options.columns.get(Field::Time).is_some() && self.is_open(Field::Time);
-        if needed.contains(&Field::Rating) && is_time_stated && !self.layout.is_timed() {
+        if needed.contains(&Field::User) && is_time_stated && !self.layout.is_timed() {
             missing.push(Field::Time);
         }
         missing
@@ -324,11 +326,47 @@ fn ratings<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
 
     if matcher.layout.has(Op) {
         matcher.layout.kind = Kind::Operations;
-        [Name, Year, Genres]
+        [Name, Year, Genres, Type, Value, Tags, Attributes]
             .into_iter()
             .for_each(|field| matcher.match_by_name(field));
+        // One column named `value` serves ratings and events alike.
+        let shared = matcher
+            .layout
+            .column(Rating)
+            .filter(|&column| sample.names[column].is("value") && matcher.is_open(Value));
+        shared
+            .into_iter()
+            .for_each(|column| matcher.layout.set(Value, column));
     }
     matcher
+}
+
+fn events<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
+    use Field::*;
+    let fields = [
+        &[User, Title, Type, Value, Time, TimeOfDay][..],
+        &Field::TIME_PARTS,
+    ]
+    .concat();
+    let mut matcher = Matcher::new(sample, options, Kind::Events, &fields);
+
+    matcher.match_by_name(User);
+    matcher.match_title(Title);
+    matcher.match_time();
+    [Type, Value]
+        .into_iter()
+        .for_each(|field| matcher.match_by_name(field));
+    matcher
+}
+
+/// Whether a table of updates is events: it has a type, and no rating but for a column that could be the value.
+fn are_event_updates(sample: &Sample, events: &Matcher<'_>, ratings: &Layout) -> bool {
+    let is_rating = |column: usize| {
+        !sample.names[column].is("value") || ratings.stated.contains(&Field::Rating)
+    };
+    events.layout.has(Field::Type)
+        && events.missing(&EVENT_FIELDS).is_empty()
+        && !ratings.column(Field::Rating).is_some_and(is_rating)
 }
 
 fn titles<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
@@ -361,6 +399,16 @@ fn titles<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     [Year, Genres]
         .into_iter()
         .for_each(|field| matcher.match_by_name(field));
+    for wanted in &options.attributes {
+        let column = sample
+            .names
+            .iter()
+            .position(|name| name.is_same(&Name::new(wanted)));
+        matcher
+            .layout
+            .attributes
+            .extend(column.map(|column| (wanted.clone(), column)));
+    }
     if matcher
         .layout
         .column(Genres)
@@ -426,6 +474,21 @@ pub(super) fn resolve(
     let ratings = ratings(sample, options);
     let is_operations = ratings.layout.has(Field::Op)
         && (ratings.layout.has(Field::User) || ratings.layout.has(Field::Title));
+    let events = events(sample, options);
+    if !is_operations
+        && role == Role::Updates
+        && are_event_updates(sample, &events, &ratings.layout)
+    {
+        return events.finish();
+    }
+    if role == Role::Events {
+        return match events.missing(&EVENT_FIELDS).is_empty() {
+            _ if is_operations => ratings.finish(),
+            true => events.finish(),
+            false => Err(explain_missing(&events, &EVENT_FIELDS)),
+        };
+    }
+
     let are_ratings = is_operations || ratings.missing(&RATING_FIELDS).is_empty();
     if are_ratings && matches!(role, Role::Ratings | Role::Updates) {
         return ratings.finish();
@@ -460,7 +523,18 @@ pub(super) fn resolve(
         Role::Updates if describes_titles && may_be_titles => {
             Err(explain_missing(&titles, &TITLE_FIELDS))
         }
-        Role::Ratings | Role::Updates => Err(explain_missing(&ratings, &RATING_FIELDS)),
+        Role::Ratings if ratings.missing(&RATING_FIELDS) == [Field::Rating] => {
+            let Diagnostic { text, advice } = explain_missing(&ratings, &RATING_FIELDS);
+            let advice = advice.map(|advice| {
+                advice
+                    .words("or, if these are clicks or plays, give the file as")
+                    .switch("events")
+            });
+            Err(Diagnostic { text, advice })
+        }
+        Role::Ratings | Role::Events | Role::Updates => {
+            Err(explain_missing(&ratings, &RATING_FIELDS))
+        }
     }
 }
 
@@ -504,7 +578,7 @@ fn suggestion(matcher: &Matcher<'_>, needed: &[Field]) -> String {
         _ => sample.holds_ids(column) && !sample.holds_times(column),
     };
 
-    let optional = needed.contains(&Field::Rating).then_some(Field::Time);
+    let optional = needed.contains(&Field::User).then_some(Field::Time);
     let mut entries = Vec::new();
     for field in needed.iter().copied().chain(optional) {
         let mut free = (0..sample.names.len())

@@ -2,6 +2,7 @@
 
 use super::columns::{Kind, Layout, TitleShape};
 use super::header::Matcher;
+use super::headerless_events;
 use super::movielens::ML_100K_GENRES;
 use super::sample::Sample;
 use super::values::{lists, ratings, times};
@@ -30,6 +31,21 @@ pub(super) struct Headerless<'a> {
 
 impl Headerless<'_> {
     pub fn resolve(&self, role: Role) -> Result<Layout, Diagnostic> {
+        if role == Role::Events {
+            return headerless_events::resolve(self.sample, self.options);
+        }
+        let are_pairs = self.sample.names.len() == 2
+            && self.options.as_user.is_none()
+            && (0..2).all(|column| self.sample.holds_whole_numbers(column));
+        if role == Role::Ratings && are_pairs {
+            let advice =
+                Advice::new("if these are clicks or plays, give the file as").switch("events");
+            return Err(Diagnostic::advised(
+                "there are two cells a row, so the rating is missing",
+                advice,
+            ));
+        }
+
         let is_stated = |field| {
             self.options
                 .columns
@@ -67,7 +83,7 @@ impl Headerless<'_> {
     fn given_ratings(&self, role: Role) -> Result<Layout, Diagnostic> {
         let fields: &[Field] = match role {
             Role::Ratings | Role::Updates => &[User, Title, Rating, Time, TimeOfDay, Previous],
-            Role::Titles | Role::Tags => &[],
+            Role::Titles | Role::Tags | Role::Events => &[],
         };
         let mut matcher = Matcher::new(self.sample, self.options, Kind::Ratings, fields);
         PLAIN.iter().for_each(|&field| matcher.match_by_name(field));
@@ -246,7 +262,7 @@ impl Headerless<'_> {
         let are_netflix_titles = sample.holds_years(1) && sample.values(2).next().is_some();
 
         let is_meant = match role {
-            Role::Titles | Role::Tags => false,
+            Role::Titles | Role::Tags | Role::Events => false,
             _ if given.fields().next().is_some() || (is_number(2) && !has_names) => true,
             _ => {
                 has_digits(0)

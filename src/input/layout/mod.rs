@@ -8,6 +8,7 @@ pub(super) mod columns;
 mod header;
 mod header_search;
 mod headerless;
+mod headerless_events;
 mod movielens;
 pub(super) mod names;
 mod rows;

@@ -57,6 +57,14 @@ fn usual_names(field: Field) -> &'static str {
         Field::TimeOfDay => "time timeofday clock tod",
         Field::TagId => "tagid",
         Field::Relevance => "relevance",
+        Field::Type => {
+            "eventtype interactiontype feedbacktype actiontype behaviortype eventname event action behavior behaviour activity type"
+        }
+        Field::Value => {
+            "eventvalue value plays playcount count watchtime playtime duration quantity strength weight"
+        }
+        Field::Tags => "tags",
+        Field::Attributes => "attributes",
         Field::TimeYear
         | Field::TimeMonth
         | Field::TimeDay

@@ -10,7 +10,10 @@ use super::values::ids::{self, CellId, Side};
 use super::values::times::{self, Moment};
 use super::values::{lists, ratings, years};
 use crate::advice::Diagnostic;
-use crate::domain::{IdStyle, Keyword, Op, Rating, Row, Time, Title, TitleChange, Update};
+use crate::domain::{
+    EventType, EventValue, IdStyle, Keyword, Op, Rating, Row, Time, Title, TitleChange, Update,
+    UpdateKind,
+};
 use crate::input::batch::BatchBuilder;
 use crate::input::field::Field;
 use crate::input::findings::Oddity;
@@ -34,6 +37,7 @@ impl<'r> RowReader<'r, '_> {
     pub fn read(mut self) -> Result<(), Diagnostic> {
         match &self.layout.kind {
             Kind::Ratings => self.rate(),
+            Kind::Events => self.event(),
             Kind::Operations => self.operation(),
             Kind::Titles(shape) => self.set_title(Field::Id, shape),
             Kind::Tags => {
@@ -92,6 +96,17 @@ impl<'r> RowReader<'r, '_> {
         let update = match op.as_str() {
             "" if self.cells.is_operation => return Err("the op is missing".into()),
             "" | "rate" => return self.rate(),
+            "event" => return self.event(),
+            "forget_events" => Update(UpdateKind::ForgetEvents {
+                user: self.user()?.to_id(),
+                title: self.title()?.to_id(),
+                kind: self.event_type()?,
+            }),
+            "hide_title" | "show_title" if !self.cell(Field::User).is_missing() => {
+                return Err(format!("{op} acts for everyone and takes no user").into());
+            }
+            "hide_title" => Update::hide_title(self.title()?.to_id()),
+            "show_title" => Update::show_title(self.title()?.to_id()),
             "set_title" if self.cell(Field::Name) == Cell::Null => {
                 return Err("the name is missing".into());
             }
@@ -112,7 +127,7 @@ impl<'r> RowReader<'r, '_> {
             }
             "remove_title" => Update::remove_title(self.title()?.to_id()),
             _ => {
-                let known = "rate, unrate or erase_user, nor set_title or remove_title";
+                let known = "rate, unrate or erase_user, nor event or forget_events, nor set_title, remove_title, hide_title or show_title";
                 return Err(format!("op {} is not one of {known}", excerpt(&op)).into());
             }
         };
@@ -138,10 +153,7 @@ impl<'r> RowReader<'r, '_> {
                 format!("{} became {}", cell.shown(), read.rating).into()
             });
         }
-        if moment.is_some_and(|moment| moment.had_fraction) {
-            let text = "times are whole seconds, so their fractions were dropped; within a second, input order decides";
-            self.builder.note(Oddity::DroppedFraction, || text.into());
-        }
+        self.note_if_fraction(moment);
 
         let batch = &mut self.builder.checked.batch;
         let (user, title) = (
@@ -163,6 +175,78 @@ impl<'r> RowReader<'r, '_> {
         self.builder
             .rate(user, title, read.rating, moment.map(|moment| moment.time));
         Ok(())
+    }
+
+    fn note_if_fraction(&mut self, moment: Option<Moment>) {
+        if moment.is_some_and(|moment| moment.had_fraction) {
+            let text = "times are whole seconds, so their fractions were dropped; within a second, input order decides";
+            self.builder.note(Oddity::DroppedFraction, || text.into());
+        }
+    }
+
+    fn event_type(&self) -> Result<Option<EventType>, Diagnostic> {
+        match self.cell(Field::Type) {
+            Cell::List(_) | Cell::Json(_) => Err("the type must not be a list or an object".into()),
+            cell if cell.is_missing() => Ok(None),
+            cell => Ok(Some(EventType::new(&cell.shown())?)),
+        }
+    }
+
+    fn event(&mut self) -> Result<(), Diagnostic> {
+        let (user, title, moment) = (self.user()?, self.title()?, self.moment()?);
+        let value = match self.cell(Field::Value) {
+            cell if cell.is_missing() => EventValue::ONE,
+            cell => ratings::number(cell)
+                .and_then(EventValue::new)
+                .ok_or_else(|| EventValue::refusal(excerpt(&cell.shown())))?,
+        };
+        let known = self
+            .builder
+            .checked
+            .batch
+            .dictionary
+            .find_type(self.cells_type_name());
+        let kind = match known {
+            Some(known) => known,
+            None => self
+                .builder
+                .type_key(&self.event_type()?.unwrap_or_default())?,
+        };
+        self.note_if_fraction(moment);
+
+        let dictionary = &mut self.builder.checked.batch.dictionary;
+        let (user, title) = (user.intern(dictionary), title.intern(dictionary));
+        self.builder
+            .event(user, title, kind, value, moment.map(|moment| moment.time));
+        Ok(())
+    }
+
+    /// Empty unless the type is plain text.
+    fn cells_type_name(&self) -> &'r [u8] {
+        Some(self.cell(Field::Type))
+            .filter(|cell| !cell.is_missing())
+            .and_then(Cell::as_str)
+            .unwrap_or_default()
+            .as_bytes()
+    }
+
+    fn attributes(&self) -> Option<Cow<'r, str>> {
+        let given = self.cell(Field::Attributes);
+        if !given.is_missing() {
+            return Some(given.shown());
+        }
+
+        let cells = self
+            .layout
+            .attributes
+            .iter()
+            .map(|(name, column)| (name, self.cells.get(*column)));
+        let members = cells
+            .filter(|(_, cell)| !cell.is_missing())
+            .map(|(name, cell)| format!("{}:{}", serde_json::json!(name), cell.to_json()));
+        members
+            .reduce(|all, member| format!("{all},{member}"))
+            .map(|members| format!("{{{members}}}").into())
     }
 
     fn previous_rating(&self) -> Result<Option<Rating>, Diagnostic> {
@@ -327,7 +411,17 @@ impl<'r> RowReader<'r, '_> {
                 .or_empty(years::read(self.cell(Field::Year)))
                 .or(title.year);
         }
-        self.builder.set_title(title.with_genres(genres))
+        if let Some(attributes) = self.attributes() {
+            title = title
+                .with_attributes(&attributes)
+                .map_err(|error| error.to_string())?;
+        }
+
+        let tags = self.cell(Field::Tags);
+        self.builder.set_title(
+            title.with_genres(genres).with_tags(lists::read(tags)?),
+            !tags.is_missing(),
+        )
     }
 
     fn genome_score(&mut self, names: &[(u64, Keyword)]) -> Result<(), Diagnostic> {

@@ -82,6 +82,10 @@ impl Sample {
         self.mostly(column, is_whole_number)
     }
 
+    pub fn holds_numbers(&self, column: usize) -> bool {
+        self.mostly(column, |cell| ratings::number(cell).is_some())
+    }
+
     pub fn holds_ratings(&self, column: usize) -> bool {
         self.mostly(column, |cell| ratings::read(cell).is_ok())
     }

@@ -125,9 +125,13 @@ fn ended(outcome: Result<(), Stop>) -> Result<()> {
 
 fn is_stated(options: &ReadOptions, name: &Name) -> bool {
     options
-        .columns
+        .attributes
         .iter()
-        .any(|(_, stated)| stated.parse::<usize>().is_ok() || Name::new(stated).is_same(name))
+        .any(|wanted| Name::new(wanted).is_same(name))
+        || options
+            .columns
+            .iter()
+            .any(|(_, stated)| stated.parse::<usize>().is_ok() || Name::new(stated).is_same(name))
 }
 
 /// Columns that no field could be are not decoded, since they may be huge or of a kind that is not read.
@@ -502,11 +506,9 @@ impl Reading {
         };
 
         let mut entries = Vec::new();
-        if let Some(user) = options
-            .as_user
-            .as_ref()
-            .filter(|_| layout.kind == Kind::Ratings && !layout.has(Field::User))
-        {
+        if let Some(user) = options.as_user.as_ref().filter(|_| {
+            matches!(layout.kind, Kind::Ratings | Kind::Events) && !layout.has(Field::User)
+        }) {
             entries.push(format!("user = {user:?} on every row"));
         }
         for (field, column) in layout.fields() {
@@ -531,6 +533,15 @@ impl Reading {
                 column: sample.label(column),
                 example,
             });
+        }
+
+        if !layout.attributes.is_empty() {
+            let columns: Vec<String> = layout
+                .attributes
+                .iter()
+                .map(|(_, column)| phrase(*column))
+                .collect();
+            entries.push(format!("attributes = {}", columns.join(" and ")));
         }
 
         let is_unused = |&column: &usize| {

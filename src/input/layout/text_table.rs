@@ -256,7 +256,8 @@ impl TextTable<'_> {
         // Names have spaces in them, so only ratings are taken from text that has no other delimiter.
         let is_guess = dialect.delimiter == Delimiter::Blanks && self.options.delimiter.is_none();
         let are_ratings = table.as_ref().is_ok_and(|table| {
-            table.layout.kind == Kind::Ratings && self.source.role != Role::Titles
+            matches!(table.layout.kind, Kind::Ratings | Kind::Events)
+                && self.source.role != Role::Titles
         });
         if records.rows.iter().all(|row| row.cells.len() < 2) || (is_guess && !are_ratings) {
             let advice = Advice::new("give")
@@ -375,7 +376,11 @@ impl TextTable<'_> {
             ),
         };
 
-        let own_headers = [b"user_id,title_id,rating".as_slice(), b"title_id,title,"];
+        let own_headers = [
+            b"user_id,title_id,rating".as_slice(),
+            b"user_id,title_id,type",
+            b"title_id,title,",
+        ];
         Delimited {
             dialect,
             header_lines: header.map_or(0, |index| records.last_lines[index]),

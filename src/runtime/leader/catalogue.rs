@@ -8,11 +8,12 @@ use crate::domain::{
 use crate::error::{InputError, Result};
 use crate::views::Entry;
 
-/// What is known of an id. Its tags outlast any change of the title.
+/// What is known of an id. Its tags, and being hidden, outlast any change of the title.
 #[derive(Clone, Debug, Default)]
 struct Record {
     entry: Option<Entry>,
     tags: Arc<[Keyword]>,
+    is_hidden: bool,
 }
 
 pub(in crate::runtime) struct Catalogue {
@@ -25,7 +26,9 @@ pub(in crate::runtime) struct Catalogue {
 struct Draft {
     /// `Some(None)` is a removal.
     title: Option<Option<Title>>,
+    clears_tags: bool,
     tags: Vec<Keyword>,
+    is_hidden: Option<bool>,
 }
 
 impl Catalogue {
@@ -43,18 +46,26 @@ impl Catalogue {
             .iter()
             .map(|(id, record)| (id.clone(), record.clone()))
             .collect();
-        records
-            .into_iter()
-            .flat_map(|(id, Record { entry, tags })| {
-                let entry = entry.map(|entry| match entry {
-                    Entry::Listed(title) => TitleChange::Set(Title::clone(&title)),
-                    Entry::Removed => TitleChange::Remove(id.clone()),
+        records.into_iter().flat_map(
+            |(
+                id,
+                Record {
+                    entry,
+                    tags,
+                    is_hidden,
+                },
+            )| {
+                let entry = entry.and_then(|entry| match entry {
+                    Entry::Listed(title) => Some(TitleChange::Set(Title::clone(&title))),
+                    Entry::Removed => Some(TitleChange::Remove(id.clone())),
+                    Entry::Hidden => None,
                 });
-                entry.into_iter().chain(
-                    (0..tags.len())
-                        .map(move |place| TitleChange::Tag(id.clone(), tags[place].clone())),
-                )
-            })
+                let hiding = is_hidden.then(|| TitleChange::Hide(id.clone()));
+                let tags = (0..tags.len())
+                    .map(move |place| TitleChange::Tag(id.clone(), tags[place].clone()));
+                entry.into_iter().chain(hiding).chain(tags)
+            },
+        )
     }
 
     pub fn entries(&self) -> impl Iterator<Item = (&Id, &Entry)> {
@@ -83,7 +94,7 @@ impl Catalogue {
         let mut differences = Vec::with_capacity(records.len());
         for (id, record) in records {
             let new = record.entry.clone();
-            let is_blank = new.is_none() && record.tags.is_empty();
+            let is_blank = new.is_none() && record.tags.is_empty() && !record.is_hidden;
             let old = if is_blank {
                 self.records.remove(&id)
             } else {
@@ -117,6 +128,9 @@ impl Catalogue {
                 }
                 TitleChange::Remove(_) => draft.title = Some(None),
                 TitleChange::Tag(_, tag) => draft.tags.push(tag),
+                TitleChange::ClearTags(_) => (draft.clears_tags, draft.tags) = (true, Vec::new()),
+                TitleChange::Hide(_) => draft.is_hidden = Some(true),
+                TitleChange::Show(_) => draft.is_hidden = Some(false),
             }
         }
         draft
@@ -127,7 +141,16 @@ impl Catalogue {
     }
 
     fn revised(&self, id: &Id, draft: Draft, tags_file: &str) -> Result<Record> {
-        let Record { entry, mut tags } = self.records.get(id).cloned().unwrap_or_default();
+        let Record {
+            entry,
+            mut tags,
+            is_hidden,
+        } = self.records.get(id).cloned().unwrap_or_default();
+        let is_hidden = draft.is_hidden.unwrap_or(is_hidden);
+
+        if draft.clears_tags {
+            tags = Arc::default();
+        }
         if !draft.tags.is_empty() {
             tags = distinct_keywords(tags.iter().chain(&draft.tags)).into();
         }
@@ -137,6 +160,7 @@ impl Catalogue {
         }
         let entry = match draft.title.or_else(|| self.listing(id).cloned().map(Some)) {
             Some(Some(mut title)) => {
+                (title.is_hidden, title.tags) = (is_hidden, Vec::new());
                 if !tags.is_empty() {
                     let genres: HashSet<Keyword> =
                         title.genres.iter().map(|genre| fold_case(genre)).collect();
@@ -149,8 +173,14 @@ impl Catalogue {
                 Some(Entry::Listed(title.into()))
             }
             Some(None) => self.lists_rated_ids.then_some(Entry::Removed),
-            None => entry,
+            None => entry
+                .filter(|entry| *entry == Entry::Removed)
+                .or((is_hidden && self.lists_rated_ids).then_some(Entry::Hidden)),
         };
-        Ok(Record { entry, tags })
+        Ok(Record {
+            entry,
+            tags,
+            is_hidden,
+        })
     }
 }

@@ -4,8 +4,9 @@
 use std::time::Instant;
 
 use super::state::Leader;
-use crate::domain::{Id, TitleChange};
+use crate::domain::{EventType, Id, Time, TitleChange};
 use crate::error::Result;
+use crate::input::new_event_types;
 use crate::input::{
     CheckedBatch, Findings, Joined, Piece, PieceReport, Precautions, ReadOptions, Role, Source,
     join, plan,
@@ -22,6 +23,7 @@ struct Staged {
     findings: Findings,
     titles: Vec<TitleChange>,
     wide_ids: Vec<Id>,
+    event_types: Vec<EventType>,
 }
 
 impl Leader {
@@ -67,6 +69,9 @@ impl Leader {
         staged
             .wide_ids
             .extend_from_slice(batch.dictionary.wide_ids());
+        staged
+            .event_types
+            .extend_from_slice(batch.dictionary.event_types());
         self.worker.staged.push((usize::MAX, batch));
         staged
     }
@@ -97,17 +102,16 @@ impl Leader {
             match join(sources, &mut precautions, &mut reports)? {
                 Joined::TryAgain => {}
                 Joined::Whole(findings) => {
-                    let (titles, wide_ids): (Vec<_>, Vec<_>) = reports
-                        .into_iter()
-                        .map(|report| (report.titles, report.wide_ids))
-                        .unzip();
-                    let (titles, wide_ids) =
-                        (titles.into_iter().flatten(), wide_ids.into_iter().flatten());
-                    return Ok(Staged {
+                    let mut staged = Staged {
                         findings,
-                        titles: titles.collect(),
-                        wide_ids: wide_ids.collect(),
-                    });
+                        ..Staged::default()
+                    };
+                    for report in reports {
+                        staged.titles.extend(report.titles);
+                        staged.wide_ids.extend(report.wide_ids);
+                        staged.event_types.extend(report.event_types);
+                    }
+                    return Ok(staged);
                 }
             }
             self.discard()?;
@@ -174,11 +178,14 @@ impl Leader {
             findings,
             titles,
             wide_ids,
+            event_types,
         }: Staged,
         tags_file: &str,
         started: Instant,
     ) -> Result<EpochReport> {
         let timed = findings.timed_after(self.tables().timed)?;
+        let new_types =
+            new_event_types(self.worker.dictionary.borrow().event_types(), &event_types)?;
         let differences = self.catalogue.apply(titles, tags_file)?;
 
         let mut dictionary = self.worker.dictionary.borrow_mut();
@@ -198,8 +205,12 @@ impl Leader {
         let _stage = progress.begin("updating the views", 0);
         let in_step = self.worker.mesh.peers() > self.workers_per_process()
             && findings.updates > ROWS_A_STEP as u64;
+        let clock = self.worker.clock.get().max(Time::latest_plausible());
+        self.worker.mark_epoch();
         self.tick(Commit {
             new_ids,
+            new_types,
+            clock: Some(clock),
             forget_times,
             in_step,
             ..Commit::default()
@@ -209,6 +220,10 @@ impl Leader {
         let mut tables = self.tables.write();
         let (epoch, before) = (self.next_epoch, (tables.counts, tables.scale()));
         (tables.epoch, tables.timed, self.next_epoch) = (epoch, timed, epoch.next());
+        tables.clock = Some(clock);
+        self.worker.dictionary.borrow().event_types()[tables.event_types.len()..]
+            .iter()
+            .for_each(|kind| tables.event_types.push(kind.clone()));
         if findings.erasures > 0 {
             self.last_erasure = Some(epoch);
         }

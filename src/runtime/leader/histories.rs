@@ -1,9 +1,10 @@
 //! Fetches users' ratings from the workers that hold them.
 
 use super::state::Leader;
-use crate::domain::{History, Id, Rated, Slot};
+use crate::domain::{History, Id, Rated};
 use crate::error::Result;
 use crate::mesh::LEADER;
+use crate::models::Signal;
 use crate::runtime::workers::command::{Command, Extent};
 
 impl Leader {
@@ -28,25 +29,38 @@ impl Leader {
         }
         let mut histories: Vec<_> = users
             .iter()
-            .map(|user| History {
-                user: user.clone(),
-                ratings: Vec::new(),
-            })
+            .map(|user| History::new(user.clone(), Vec::new()))
             .collect();
+        let scale = self.tables().scale();
         for (worker, (places, keys)) in asked {
-            let rows = if worker == LEADER {
+            let (rows, event_rows) = if worker == LEADER {
                 self.worker.histories(keys, extent)
             } else {
                 self.worker.mesh.receive(worker)?
             };
             let dictionary = self.worker.dictionary.borrow();
-            let rated = |slot: &Slot| Rated {
-                time: slot.time(),
-                title: dictionary.id(slot.title()),
-                rating: slot.rating(),
-            };
             for (&place, slots) in places.iter().zip(rows.rows()) {
-                histories[place].ratings = slots.iter().map(rated).collect();
+                let history = &mut histories[place];
+                history.ratings.reserve(slots.len());
+
+                for &slot in slots {
+                    let (title, signal) = (dictionary.id(slot.title()), Signal::of(slot));
+                    match signal.rating(slot, scale).filter(|_| {
+                        signal == Signal::Rating || matches!(extent, Extent::WithInterest)
+                    }) {
+                        Some(rating) => history.ratings.push(Rated {
+                            time: slot.time(),
+                            title,
+                            rating,
+                        }),
+                        None => history.seen.push(title),
+                    }
+                }
+            }
+            for (&place, slots) in places.iter().zip(event_rows.rows()) {
+                histories[place].events =
+                    slots.iter().map(|slot| slot.unpack(&dictionary)).collect();
+                histories[place].events.sort_unstable();
             }
         }
         Ok(histories)

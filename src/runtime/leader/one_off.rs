@@ -1,19 +1,16 @@
 //! Answers under other settings than the maintained ones, from a short-lived dataflow over the same arrangement.
 
 use super::state::Leader;
-use crate::domain::Table;
+
 use crate::error::Result;
 use crate::runtime::workers::command::Command;
-use crate::views::{Contrarians, Plan, View, ViewSettings};
+use crate::views::{Plan, Tables, View, ViewSettings};
 
 impl Leader {
-    pub fn contrarians(&mut self, contrarians: Contrarians) -> Result<Table> {
-        let settings = ViewSettings {
-            contrarians,
-            ..self.plan.settings.clone()
-        };
+    /// Costs a pass over the actions and the events.
+    pub fn compute_once(&mut self, view: View, settings: ViewSettings) -> Result<Tables> {
         let plan = Plan {
-            views: vec![View::Contrarians],
+            views: vec![view],
             settings,
             ..Plan::default()
         };
@@ -24,6 +21,6 @@ impl Leader {
             .filter_map(|(id, entry)| Some((key(id)?, entry.clone())))
             .collect();
         self.worker.mesh.announce(&Command::Once(plan.clone()))?;
-        View::Contrarians.table(&self.worker.compute_once(&plan, entries)?)
+        self.worker.compute_once(&plan, entries)
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::tasks::AnyTask;
-use crate::domain::{Id, Key};
+use crate::domain::{EventType, Id, Key, Time};
 use crate::input::{Piece, ReadOptions};
 use crate::math::Signature;
 use crate::views::{Plan, Tick};
@@ -35,6 +35,9 @@ pub(in crate::runtime) struct Commit {
     pub tick: Tick,
     /// In the order in which they get their keys.
     pub new_ids: Vec<Id>,
+    pub new_types: Vec<EventType>,
+    /// The latest time that can be real, if the tick is an epoch.
+    pub clock: Option<Time>,
     pub forget_times: bool,
     /// Whether the workers send their rows in step. Otherwise a large batch piles up in network buffers.
     pub in_step: bool,
@@ -47,4 +50,10 @@ pub(crate) enum Extent {
     Current,
     /// Every action, by title id and then time.
     AllActions,
+    /// Current ratings, with the titles of events as seen.
+    WithSeen,
+    /// As [`Self::WithSeen`], but interest and dislike stand as the highest and the lowest rating.
+    WithInterest,
+    /// Every event, by time, title id and type, and no ratings.
+    Events,
 }

@@ -1,6 +1,6 @@
 //! One worker's part of the engine: its inputs, its share of the dataflow, and the rows that it has read.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -11,16 +11,17 @@ use timely::dataflow::operators::vec::input::Handle;
 use timely::worker::Worker;
 
 use super::command::{Commit, Extent};
-use crate::domain::{Dictionary, Key, PackedBatch, Row, Slot};
+use crate::domain::{Chunks, Dictionary, EventRow, EventSlot, Key, PackedBatch, Row, Slot, Time};
 use crate::error::Result;
 use crate::input::{Piece, PieceReport, ReadOptions};
 use crate::math::{Ragged, Signature};
 use crate::mesh::{Channel, FailureFlag, Mesh, Progress};
-use crate::models::WorkerData;
+use crate::models::{WorkerData, add_event_signals};
 use crate::runtime::cluster::inputs::LocalPaths;
-use crate::views::actions::{Actions, Partitioner, RowPacket, Snapshot};
+use crate::views::actions::{Actions, Partitioner, RowPacket, Snapshot, UserRow};
 use crate::views::bucket_index::BucketIndexes;
-use crate::views::{Entry, Plan, Sinks, Tables, Tick};
+use crate::views::{Entry, Inputs, Plan, Sinks, Tables, Tick, View, ViewSettings};
+use timely::dataflow::operators::ToStream;
 
 /// How far, in rows, one worker's sending may run ahead of the others' receiving.
 pub(in crate::runtime) const ROWS_A_STEP: usize = 1 << 18;
@@ -69,84 +70,141 @@ pub(in crate::runtime) struct WorkerState {
     /// The same on every worker.
     pub dictionary: Rc<RefCell<Dictionary>>,
     pub actions: Rc<RefCell<Snapshot>>,
+    events: Rc<RefCell<Snapshot<EventSlot>>>,
+    pub clock: Rc<Cell<Time>>,
+    settings: ViewSettings,
     pub bucket_indexes: BucketIndexes,
     pub sinks: Sinks,
     pub entries: InputSession<Tick, (Key, Entry), isize>,
     pub hot: InputSession<Tick, Signature, isize>,
-    packets: Handle<Tick, RowPacket>,
+    packets: Handle<Tick, RowPacket<Row>>,
+    event_packets: Handle<Tick, RowPacket<EventRow>>,
+    epochs: Handle<Tick, ()>,
     /// Batches that wait for a commit, each with its place in the input.
     pub staged: Vec<(usize, PackedBatch)>,
 }
 
 impl WorkerState {
     pub fn build(mut context: WorkerContext, plan: &Plan) -> Self {
-        let dictionary = Rc::default();
-        let mut hot = InputSession::new();
-        let (packets, entries, actions, bucket_indexes, sinks) =
+        let (dictionary, clock) = (
+            Rc::<RefCell<Dictionary>>::default(),
+            Rc::new(Cell::new(Time(0))),
+        );
+        let (mut entries, mut hot) = (InputSession::new(), InputSession::new());
+        let (mut packets, mut event_packets, mut epochs) =
+            (Handle::new(), Handle::new(), Handle::new());
+
+        let (actions, events, bucket_indexes, sinks) =
             context.worker.dataflow_named("Views", |scope| {
-                let (packets, packet_stream) = scope.new_input();
-                let (entries, entry_collection) = scope.new_collection();
-                let actions = Actions::arrange(packet_stream);
-                let state = actions.state.clone();
-                let mut flow = plan.build(actions, entry_collection, &dictionary);
+                let inputs = Inputs {
+                    actions: Actions::of_ratings(scope.input_from(&mut packets)),
+                    events: Actions::of_events(scope.input_from(&mut event_packets)),
+                    entries: entries.to_collection(scope),
+                    dictionary: dictionary.clone(),
+                    clock: clock.clone(),
+                    // An input costs every tick some progress tracking, so this one is there only if it is read.
+                    epochs: if plan.views.contains(&View::Trending) {
+                        scope.input_from(&mut epochs)
+                    } else {
+                        Vec::<()>::new().to_stream(scope)
+                    },
+                };
+                let (actions, events) = (inputs.actions.state.clone(), inputs.events.state.clone());
+
+                let mut flow = plan.build(inputs);
                 let bucket_indexes = plan
                     .lookups
                     .then(|| BucketIndexes::build(&mut flow, hot.to_collection(scope)));
                 (
-                    packets,
-                    entries,
-                    state,
+                    actions,
+                    events,
                     bucket_indexes.unwrap_or_default(),
                     flow.finish(),
                 )
             });
-        let mesh = context.mesh();
+
+        let (mesh, settings) = (context.mesh(), plan.settings.clone());
         Self {
             context,
             mesh,
             dictionary,
             actions,
+            events,
+            clock,
+            settings,
             bucket_indexes,
             sinks,
             entries,
             hot,
             packets,
+            event_packets,
+            epochs,
             staged: Vec::new(),
         }
     }
 
     pub fn share(&self) -> WorkerData {
+        let dictionary = self.dictionary.borrow().clone();
+        let weights = self.settings.weights_by_key(&dictionary);
         WorkerData {
             actions: self.actions.borrow().clone(),
-            dictionary: self.dictionary.borrow().clone(),
+            events: self.events.borrow().clone(),
+            dictionary,
+            weights,
         }
     }
 
-    pub fn histories(&self, users: &[Key], extent: Extent) -> Ragged<Slot> {
-        let (actions, dictionary) = (self.actions.borrow(), self.dictionary.borrow());
-        let (mut rows, mut scratch) = (Ragged::default(), Vec::new());
-        for (row, &user) in users.iter().enumerate() {
+    /// A row for each user in one of the two, by the extent.
+    pub fn histories(&self, users: &[Key], extent: Extent) -> (Ragged<Slot>, Ragged<EventSlot>) {
+        let (actions, events, dictionary) = (
+            self.actions.borrow(),
+            self.events.borrow(),
+            self.dictionary.borrow(),
+        );
+        let weights = self.settings.weights_by_key(&dictionary);
+        let (mut rows, mut event_rows) = (Ragged::default(), Ragged::default());
+        let (mut slots, mut scratch, mut event_scratch) = (Vec::new(), Vec::new(), Vec::new());
+
+        for &user in users {
+            slots.clear();
             match extent {
-                Extent::Current => {
-                    rows.push_row(actions.current(user, &mut scratch));
-                    dictionary.sort_by_time(rows.row_mut(row));
+                Extent::Events => {
+                    event_rows.push_row(events.actions(user, &mut event_scratch).iter().copied())
                 }
                 Extent::AllActions => {
-                    rows.push_row(actions.actions(user, &mut scratch).iter().copied());
-                    dictionary.sort_by_id(rows.row_mut(row), |slot| slot.title());
+                    slots.extend(actions.actions(user, &mut scratch));
+                    dictionary.sort_by_id(&mut slots, |slot: &Slot| slot.title());
+                }
+                Extent::Current | Extent::WithSeen | Extent::WithInterest => {
+                    slots.extend(actions.current(user, &mut scratch));
+                    if !matches!(extent, Extent::Current) {
+                        add_event_signals(
+                            &mut slots,
+                            events.actions(user, &mut event_scratch),
+                            &weights,
+                        );
+                    }
+                    dictionary.sort_by_time(&mut slots);
                 }
             }
+            rows.push_row(slots.iter().copied());
         }
-        rows
+        (rows, event_rows)
     }
 
     /// Costs one pass over the actions. Only the leader's tables hold anything.
     pub fn compute_once(&mut self, plan: &Plan, entries: Vec<(Key, Entry)>) -> Result<Tables> {
-        let snapshot = self.actions.borrow().clone();
+        let (actions, events) = (self.actions.borrow().clone(), self.events.borrow().clone());
         let sinks = self.context.worker.dataflow_named("Once", |scope| {
-            let entries = scope.new_collection_from(entries).1;
-            plan.build(Actions::replay(scope, snapshot), entries, &self.dictionary)
-                .finish()
+            let inputs = Inputs {
+                actions: Actions::replay(scope, actions),
+                events: Actions::replay(scope, events),
+                entries: scope.new_collection_from(entries).1,
+                dictionary: self.dictionary.clone(),
+                clock: self.clock.clone(),
+                epochs: Vec::<()>::new().to_stream(scope),
+            };
+            plan.build(inputs).finish()
         });
         self.mesh.wait(|| sinks.settled(0).then_some(()))?;
         let mut tables = Tables::default();
@@ -176,13 +234,27 @@ impl WorkerState {
         Ok(reports)
     }
 
+    /// Wakes the views that depend on the clock, at the next commit.
+    pub fn mark_epoch(&mut self) {
+        self.epochs.send(());
+    }
+
     pub fn commit(&mut self, commit: &Commit) -> Result<()> {
+        commit
+            .clock
+            .into_iter()
+            .for_each(|clock| self.clock.set(clock));
+        for kind in &commit.new_types {
+            self.dictionary.borrow_mut().intern_type(kind);
+        }
         for id in &commit.new_ids {
             self.dictionary.borrow_mut().intern(id);
         }
         self.send_staged(commit)?;
         let next = commit.tick + 1;
         self.packets.advance_to(next);
+        self.event_packets.advance_to(next);
+        self.epochs.advance_to(next);
         self.entries.advance_to(next);
         self.entries.flush();
         self.hot.advance_to(next);
@@ -192,40 +264,77 @@ impl WorkerState {
     }
 
     fn send_staged(&mut self, commit: &Commit) -> Result<()> {
-        let mut ahead = 0;
+        let mut sender = RowSender {
+            worker: &mut self.context.worker,
+            mesh: &mut self.mesh,
+            in_step: commit.in_step,
+            ahead: 0,
+        };
+
         for (place, batch) in std::mem::take(&mut self.staged) {
-            let intern = |id| self.dictionary.borrow_mut().intern(id);
-            let wide_keys: Vec<Key> = batch.dictionary.wide_ids().iter().map(intern).collect();
-            let mut partitioner = Partitioner::new(place, self.mesh.peers());
-            for mut rows in batch.into_chunks() {
-                if commit.in_step && ahead >= ROWS_A_STEP {
-                    self.mesh.all_gather(Sending::More)?;
-                    ahead = 0;
-                }
-                ahead += rows.len();
+            let (wide_keys, type_keys) = self.dictionary.borrow_mut().absorb(&batch.dictionary);
+
+            sender.send(place, batch.ratings, &mut self.packets, |rows| {
                 if !wide_keys.is_empty() {
                     rows.iter_mut().for_each(|row| row.rekey(&wide_keys));
                 }
                 if commit.forget_times {
                     rows.iter_mut().for_each(Row::forget_time);
                 }
-                for packet in partitioner.sort(rows) {
-                    self.packets.send(packet);
-                    self.packets.flush();
-                    // Taking in what has arrived frees the network's buffers.
-                    self.context.worker.step();
+            })?;
+            sender.send(place, batch.events, &mut self.event_packets, |rows| {
+                rows.iter_mut()
+                    .for_each(|row| row.rekey(&wide_keys, &type_keys));
+                if commit.forget_times {
+                    rows.iter_mut().for_each(EventRow::forget_time);
                 }
-            }
-            partitioner
-                .finish()
-                .for_each(|packet| self.packets.send(packet));
+            })?;
         }
+
         while commit.in_step
             && self
                 .mesh
                 .all_gather(Sending::Done)?
                 .contains(&Sending::More)
         {}
+        Ok(())
+    }
+}
+
+/// Sends a commit's rows to the workers that hold their users.
+struct RowSender<'a> {
+    worker: &'a mut Worker,
+    mesh: &'a mut Mesh<'static>,
+    in_step: bool,
+    /// The rows sent since the workers last met.
+    ahead: usize,
+}
+
+impl RowSender<'_> {
+    fn send<R: UserRow>(
+        &mut self,
+        place: usize,
+        rows: Chunks<R>,
+        input: &mut Handle<Tick, RowPacket<R>>,
+        prepare: impl Fn(&mut [R]),
+    ) -> Result<()> {
+        let mut partitioner = Partitioner::new(place, self.mesh.peers());
+        for mut rows in rows.into_chunks() {
+            if self.in_step && self.ahead >= ROWS_A_STEP {
+                self.mesh.all_gather(Sending::More)?;
+                self.ahead = 0;
+            }
+            self.ahead += rows.len();
+
+            prepare(&mut rows);
+            for packet in partitioner.sort(rows) {
+                input.send(packet);
+                input.flush();
+                // Taking in what has arrived frees the network's buffers.
+                self.worker.step();
+            }
+        }
+        partitioner.finish().for_each(|packet| input.send(packet));
         Ok(())
     }
 }

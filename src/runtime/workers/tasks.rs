@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use crate::domain::{HashMap, HashSet, Id, Key, Rating, Scale, Totals};
+use crate::domain::{Dictionary, HashMap, HashSet, Id, Key, Rating, Scale, Totals};
 use crate::error::Result;
 use crate::input::Bytes;
 use crate::input::block::BlockWriter;
@@ -14,6 +14,7 @@ use crate::math::random::seeded;
 use crate::mesh::{Mesh, Progress};
 use crate::models::twins::{TwinPair, Twins};
 use crate::models::{Trained, TrainingJob, WorkerData, YieldCounter};
+use crate::views::actions::{Diffs, Snapshot};
 
 /// The size at which a store's block is closed.
 const BLOCK_BYTES: usize = 1 << 19;
@@ -106,9 +107,12 @@ impl Task for TwinsAround {
     }
 }
 
-/// The users with at least this many current ratings, by id.
+/// The users with enough current ratings, or else with an event if those count, by id.
 #[derive(Clone, Serialize, Deserialize)]
-pub(in crate::runtime) struct ListUsers(pub usize);
+pub(in crate::runtime) struct ListUsers {
+    pub min_ratings: usize,
+    pub with_events: bool,
+}
 
 impl Task for ListUsers {
     type Output = Vec<Id>;
@@ -119,18 +123,33 @@ impl Task for ListUsers {
             share
                 .actions
                 .current(*user, &mut scratch)
-                .nth(self.0.max(1) - 1)
+                .nth(self.min_ratings.max(1) - 1)
                 .is_some()
         };
-        let own: Vec<Id> = share
+        let mut own: Vec<Key> = share
             .actions
             .users()
             .into_iter()
             .filter(has_enough)
+            .collect();
+        if self.with_events {
+            let mut scratch = Vec::new();
+            own.extend(
+                share
+                    .events
+                    .users()
+                    .into_iter()
+                    .filter(|&user| !share.events.actions(user, &mut scratch).is_empty()),
+            );
+        }
+
+        let own: Vec<Id> = own
+            .into_iter()
             .map(|user| share.dictionary.id(user))
             .collect();
         let mut users = mesh.gather(own)?.concat();
         users.sort();
+        users.dedup();
         Ok(users)
     }
 }
@@ -140,26 +159,48 @@ impl Task for ListUsers {
 pub(in crate::runtime) struct EncodeBlocks;
 
 impl Task for EncodeBlocks {
-    type Output = Vec<Vec<Bytes>>;
+    /// Each worker's blocks of actions, and of events.
+    type Output = Vec<(Vec<Bytes>, Vec<Bytes>)>;
 
     fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Self::Output> {
-        let (mut blocks, mut writer) = (Vec::new(), BlockWriter::default());
-        let (mut scratch, mut yields) = (Vec::new(), YieldCounter::default());
-        for user in share.actions.users() {
-            let actions = share.actions.actions(user, &mut scratch);
-            if !actions.is_empty() {
-                writer.push(user, actions.iter().copied(), &share.dictionary);
-            }
-            if writer.body_len() >= BLOCK_BYTES {
-                blocks.push(Bytes(std::mem::take(&mut writer).finish()));
-            }
-            yields.after(actions.len(), mesh)?;
-        }
-        if writer.body_len() > 0 {
-            blocks.push(Bytes(writer.finish()));
-        }
-        mesh.gather(blocks)
+        let actions = encode(
+            &share.actions,
+            &share.dictionary,
+            BlockWriter::push_actions,
+            mesh,
+        )?;
+        let events = encode(
+            &share.events,
+            &share.dictionary,
+            BlockWriter::push_events,
+            mesh,
+        )?;
+        mesh.gather((actions, events))
     }
+}
+
+fn encode<S: Diffs>(
+    snapshot: &Snapshot<S>,
+    dictionary: &Dictionary,
+    push: impl Fn(&mut BlockWriter, Key, &[S], &Dictionary),
+    mesh: &mut Mesh<'_>,
+) -> Result<Vec<Bytes>> {
+    let (mut blocks, mut writer) = (Vec::new(), BlockWriter::default());
+    let (mut scratch, mut yields) = (Vec::new(), YieldCounter::default());
+
+    for user in snapshot.users() {
+        let slots = snapshot.actions(user, &mut scratch);
+        if !slots.is_empty() {
+            push(&mut writer, user, slots, dictionary);
+        }
+        if writer.body_len() >= BLOCK_BYTES {
+            blocks.push(Bytes(std::mem::take(&mut writer).finish()));
+        }
+        yields.after(slots.len(), mesh)?;
+    }
+
+    blocks.extend((writer.body_len() > 0).then(|| Bytes(writer.finish())));
+    Ok(blocks)
 }
 
 /// The totals of each listed title, with each user cut down to a random few of their own.

@@ -37,7 +37,7 @@ function open() {
       else body.replaceChildren(empty(error.message));
     }
   };
-  const kind = { titles: id ? pages.title : pages.titles, users: id ? pages.user : pages.users }[section];
+  const kind = { titles: id ? pages.title : pages.titles, users: id ? pages.user : pages.users, visitor: pages.visitor }[section];
   const page = (typeof kind === 'function' ? kind : pages.overview)({
     id: id && decodeURIComponent(id), query: new URLSearchParams(query), rename, redraw: drawPage,
   });
@@ -71,6 +71,7 @@ function listen() {
     if (events.readyState === EventSource.CLOSED) setTimeout(listen, 3000);
   };
   events.onmessage = soon;
+  events.addEventListener('reset', soon);
 }
 
 const root = document.documentElement;

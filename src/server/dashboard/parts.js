@@ -50,17 +50,18 @@ export function table(items, columns, ifEmpty) {
   return element('table', {}, element('thead', {}, head), element('tbody', {}, items.map(line)));
 }
 
-// Each point is [label, value].
+// Each point is [label, value]. About six of the labels stand under their bars.
 export function columnChart(points, format, ifEmpty) {
   if (!points.length) return empty(ifEmpty);
   const [peakLabel, peak] = points.reduce((best, point) => (point[1] > best[1] ? point : best));
-  const summary = `highest: ${format(peak)} (${peakLabel})`;
-  const column = ([label, value]) =>
-    element('div', { title: `${label}: ${format(value)}`, style: { height: `${(100 * value) / peak}%` } });
-  const ends = [points[0][0], summary, points.length > 1 ? points.at(-1)[0] : ''];
+  const summary = `Highest: ${format(peak)} (${peakLabel})`;
+  const every = Math.ceil(points.length / 6);
+  const column = ([label, value], place) =>
+    element('div', { title: `${label}: ${format(value)}`, style: { height: `${(100 * value) / peak}%` } },
+      place % every === Math.floor(every / 2) ? element('span', {}, label) : null);
   return element('div', {},
     element('div', { class: 'columns', role: 'img', 'aria-label': summary }, points.map(column)),
-    element('div', { class: 'axis' }, ends.map((text) => element('span', {}, text))));
+    element('p', { class: 'muted' }, summary));
 }
 
 export function barChart(points, ifEmpty) {
@@ -74,11 +75,16 @@ export function barChart(points, ifEmpty) {
   return element('div', { class: 'bars' }, points.flatMap(bar));
 }
 
-// Five steps up the scale; `rate` gets the one that is pressed.
+// Whole steps up the scale, or halves if an end of it is a half. A scale of more than 21 such steps gets 21 even ones.
+function steps({ scale_low: low, scale_high: high }) {
+  const step = Number.isInteger(low) && Number.isInteger(high) ? 1 : 0.5;
+  const count = Math.max(1, Math.min(20, Math.round((high - low) / step)));
+  return Array.from({ length: count + 1 }, (_, index) => Math.round(100 * (low + ((high - low) * index) / count)) / 100);
+}
+
+// `rate` gets the step that is pressed.
 export function rater(row, status, rate, place) {
-  const { scale_low: low, scale_high: high } = status;
-  const step = (index) => (low >= 0 && low <= high / 5 ? (high * (index + 1)) / 5 : low + ((high - low) * index) / 4);
-  const buttons = [0, 1, 2, 3, 4].map((index) => Math.round(100 * step(index)) / 100).map((value) =>
+  const buttons = steps(status).map((value) =>
     element('button', {
       type: 'button',
       'aria-label': `Rate ${value}`,

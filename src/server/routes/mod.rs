@@ -17,10 +17,10 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::{Next, from_fn};
 use axum::response::IntoResponse;
 use reelflow::questions::{
-    Genres, Popular, Predict, PrivateAverages, Rollup, SearchTitles, Similar, Status, TitleDetails,
-    UserRatings, Years,
+    Genres, Popular, Predict, PrivateAverages, Related, Rollup, SearchTitles, Similar, Status,
+    TitleDetails, Trending, UserEvents, UserRatings, Years,
 };
-use reelflow::{Contrarians, Recommend, Twins};
+use reelflow::{Contrarians, Id, Recommend, Twins};
 
 use super::access::Access;
 use super::problem::Problem;
@@ -52,7 +52,32 @@ fn routes() -> Vec<Route> {
                 "similar_titles",
                 "The titles with the most similar keywords.",
             ),
+        Asking::new(Related::default())
+            .id_is("title")
+            .get("/v1/titles/{id}/related")
+            .named(
+                "titles",
+                "related_titles",
+                "More like this title, from what people did.",
+            ),
         lookup::lookup(),
+        Asking::new(Trending::default()).get("/v1/trending").named(
+            "analytics",
+            "trending",
+            "The titles with the most ratings and interest in the last hours.",
+        ),
+        Asking::new(Recommend::default().liked(Vec::<Id>::new()))
+            .without("user")
+            .get("/v1/recommendations")
+            .named(
+                "users",
+                "visitor_recommendations",
+                "Titles for a visitor. Nothing is stored.",
+            ),
+        Asking::new(UserEvents::default())
+            .id_is("user")
+            .get("/v1/users/{id}/events")
+            .named("users", "events", "The user's events, by time."),
         Asking::new(Status::default()).get("/v1/status").named(
             "analytics",
             "status",
@@ -103,6 +128,7 @@ fn routes() -> Vec<Route> {
             ),
         Asking::new(Recommend::default())
             .id_is("user")
+            .without("liked")
             .get("/v1/users/{id}/recommendations")
             .named(
                 "users",

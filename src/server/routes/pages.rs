@@ -94,8 +94,9 @@ async fn render_metrics(Ready(service): Ready) -> Reply {
         ("epoch", "The last epoch.", status.epoch().number()),
         ("ratings", "Current ratings.", counters.ratings),
         ("actions", "Rating actions.", counters.actions),
+        ("events", "Events.", counters.events),
         ("titles", "Titles in the catalogue.", count("titles")),
-        ("users", "Users with a rating.", count("users")),
+        ("users", "Users with a rating or an event.", count("users")),
         (
             "subscribers",
             "Subscribers to changes.",

@@ -12,29 +12,54 @@ use timely::dataflow::{Scope, Stream};
 use timely::progress::Antichain;
 
 use super::packet::{self, RowPacket};
-use super::resolve;
 use super::run::Run;
+use super::slot::{Diffs, UserRow};
 use super::snapshot::Snapshot;
-use crate::domain::KeyMap;
+use super::{resolve, resolve_events};
+use crate::domain::{EventRow, EventSlot, KeyMap, Row, Slot};
 use crate::views::dataflow::collection::Tick;
 
-pub(crate) struct Actions<'s> {
+/// The arrangement of rating actions, or of events.
+pub(crate) struct Actions<'s, S: Diffs = Slot> {
     /// What each tick changed, on the worker that holds the user.
-    pub(in crate::views) runs: Stream<'s, Tick, Vec<Rc<Run>>>,
-    /// This worker's actions as of the last run emitted.
-    pub state: Rc<RefCell<Snapshot>>,
+    pub(in crate::views) runs: Stream<'s, Tick, Vec<Rc<Run<S>>>>,
+    /// This worker's share as of the last run emitted.
+    pub state: Rc<RefCell<Snapshot<S>>>,
 }
 
+/// Works out what a tick's updates change. The map is scratch space.
+type Resolve<R> = fn(
+    Vec<RowPacket<R>>,
+    &Snapshot<<R as UserRow>::Slot>,
+    &mut KeyMap<u64>,
+) -> Run<<R as UserRow>::Slot>;
+
 impl<'s> Actions<'s> {
-    pub fn arrange(packets: Stream<'s, Tick, Vec<RowPacket>>) -> Self {
-        let state = Rc::<RefCell<Snapshot>>::default();
+    pub fn of_ratings(packets: Stream<'s, Tick, Vec<RowPacket<Row>>>) -> Self {
+        Self::arrange(packets, "Actions", resolve::resolve)
+    }
+}
+
+impl<'s> Actions<'s, EventSlot> {
+    pub fn of_events(packets: Stream<'s, Tick, Vec<RowPacket<EventRow>>>) -> Self {
+        Self::arrange(packets, "Events", resolve_events::resolve)
+    }
+}
+
+impl<'s, S: Diffs> Actions<'s, S> {
+    fn arrange<R: UserRow<Slot = S> + Sync>(
+        packets: Stream<'s, Tick, Vec<RowPacket<R>>>,
+        name: &str,
+        resolve: Resolve<R>,
+    ) -> Self {
+        let state = Rc::<RefCell<Snapshot<S>>>::default();
         let shared = state.clone();
         let pact = DistributorPact(|_| packet::PacketDistributor);
         let runs = packets.unary_frontier::<CapacityContainerBuilder<_>, _, _, _>(
             pact,
-            "Actions",
+            name,
             |_, info| {
-                let mut trace = Spine::<Rc<Run>>::new(info, None, None);
+                let mut trace = Spine::<Rc<Run<S>>>::new(info, None, None);
                 let (mut held, mut arrived, mut lower, mut scratch) =
                     (None, Vec::new(), 0, KeyMap::default());
                 move |(input, frontier), output| {
@@ -46,7 +71,7 @@ impl<'s> Actions<'s> {
                     else {
                         return;
                     };
-                    let run = Rc::new(resolve::resolve(
+                    let run = Rc::new(resolve(
                         std::mem::take(&mut arrived),
                         &shared.borrow(),
                         &mut scratch,
@@ -71,7 +96,7 @@ impl<'s> Actions<'s> {
     }
 
     /// The actions of another dataflow, as they stand, all at the first tick.
-    pub fn replay(scope: Scope<'s, Tick>, snapshot: Snapshot) -> Self {
+    pub fn replay(scope: Scope<'s, Tick>, snapshot: Snapshot<S>) -> Self {
         Self {
             runs: snapshot.runs.clone().to_stream(scope),
             state: Rc::new(snapshot.into()),

@@ -1,4 +1,4 @@
-//! The one arrangement of rating actions, keyed by user: 12 bytes an action.
+//! The arrangements of rating actions and of events, keyed by user: 12 bytes an action, and 16 an event.
 //!
 //! One operator takes a tick's updates in input order, works out beside the trace what they change, and emits
 //! that as a [`Run`], which also joins the trace. Views, histories, twins and training all read these runs.
@@ -6,12 +6,16 @@
 mod arrangement;
 mod packet;
 mod resolve;
+mod resolve_events;
 mod run;
 mod semijoin;
+mod slot;
 mod snapshot;
 
 pub(crate) use arrangement::Actions;
 pub(crate) use packet::{Partitioner, RowPacket};
-pub(crate) use run::{Diffs, Run};
+pub(crate) use run::Run;
+pub(super) use run::of_title;
 pub(super) use semijoin::Side;
+pub(crate) use slot::{Diffs, UserRow};
 pub(crate) use snapshot::Snapshot;

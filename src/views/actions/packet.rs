@@ -6,16 +6,18 @@ use timely::dataflow::channels::Message;
 use timely::dataflow::channels::pushers::exchange::Distributor;
 use timely::progress::Stamp;
 
-use crate::domain::{CHUNK_ROWS, Row, pod_bytes};
+use super::slot::UserRow;
+use crate::domain::{CHUNK_ROWS, pod_bytes};
 
 /// The rows cross the wire as plain bytes.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct RowPacket {
+#[serde(bound = "R: UserRow")]
+pub(crate) struct RowPacket<R> {
     to: usize,
     /// Where in the tick's input these rows stood.
     pub order: (usize, usize),
     #[serde(with = "pod_bytes")]
-    pub rows: Vec<Row>,
+    pub rows: Vec<R>,
 }
 
 /// Sends each packet as a message of its own.
@@ -23,10 +25,10 @@ pub(crate) struct RowPacket {
 /// timely's `Exchange` would put some 170 in one, and then keep network buffers of that size for good.
 pub(super) struct PacketDistributor;
 
-impl Distributor<Vec<RowPacket>> for PacketDistributor {
-    fn partition<T: Clone, P: Push<Message<T, Vec<RowPacket>>>>(
+impl<R: UserRow> Distributor<Vec<RowPacket<R>>> for PacketDistributor {
+    fn partition<T: Clone, P: Push<Message<T, Vec<RowPacket<R>>>>>(
         &mut self,
-        packets: &mut Vec<RowPacket>,
+        packets: &mut Vec<RowPacket<R>>,
         stamp: &Stamp<T>,
         workers: &mut [P],
     ) {
@@ -36,22 +38,27 @@ impl Distributor<Vec<RowPacket>> for PacketDistributor {
         }
     }
 
-    fn flush<T: Clone, P: Push<Message<T, Vec<RowPacket>>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
+    fn flush<T: Clone, P: Push<Message<T, Vec<RowPacket<R>>>>>(
+        &mut self,
+        _: &Stamp<T>,
+        _: &mut [P],
+    ) {
+    }
 }
 
 /// Packs the chunks of one piece of input into packets.
 ///
 /// Each chunk that it empties holds a later packet, so a load touches no new memory here. Fresh pages cost more
 /// than the copying does.
-pub(crate) struct Partitioner {
+pub(crate) struct Partitioner<R> {
     piece: usize,
     packed: usize,
     /// By worker.
-    open: Vec<Vec<Row>>,
-    emptied: Vec<Vec<Row>>,
+    open: Vec<Vec<R>>,
+    emptied: Vec<Vec<R>>,
 }
 
-impl Partitioner {
+impl<R: UserRow> Partitioner<R> {
     pub fn new(piece: usize, workers: usize) -> Self {
         Self {
             piece,
@@ -61,7 +68,7 @@ impl Partitioner {
         }
     }
 
-    fn pack(&mut self, to: usize, rows: Vec<Row>) -> RowPacket {
+    fn pack(&mut self, to: usize, rows: Vec<R>) -> RowPacket<R> {
         self.packed += 1;
         RowPacket {
             to,
@@ -71,13 +78,13 @@ impl Partitioner {
     }
 
     /// Returns the packets that are now full.
-    pub fn sort(&mut self, mut chunk: Vec<Row>) -> Vec<RowPacket> {
+    pub fn sort(&mut self, mut chunk: Vec<R>) -> Vec<RowPacket<R>> {
         let (workers, mut full) = (self.open.len(), Vec::new());
         if workers == 1 {
             return vec![self.pack(0, chunk)];
         }
         for row in chunk.drain(..) {
-            let to = row.user.owner(workers);
+            let to = row.user().owner(workers);
             self.open[to].push(row);
             if self.open[to].len() == CHUNK_ROWS {
                 let rows =
@@ -89,7 +96,7 @@ impl Partitioner {
         full
     }
 
-    pub fn finish(mut self) -> impl Iterator<Item = RowPacket> {
+    pub fn finish(mut self) -> impl Iterator<Item = RowPacket<R>> {
         let open = std::mem::take(&mut self.open).into_iter().enumerate();
         open.filter(|(_, rows)| !rows.is_empty())
             .map(move |(to, rows)| self.pack(to, rows))

@@ -3,14 +3,15 @@
 //! An update costs a few binary searches in each run, however many actions its user or its pair has.
 
 use super::packet::RowPacket;
-use super::run::{Diffs, Run, TITLES_AHEAD, USERS_AHEAD, add_slots, fetch_titles, of_title};
+use super::run::{Run, TITLES_AHEAD, USERS_AHEAD, add_slots, fetch_titles, of_title};
+use super::slot::{Diffs, UserRow};
 use super::snapshot::{Snapshot, sum_layers};
-use crate::domain::{Key, KeyMap, Op, Slot};
+use crate::domain::{Key, KeyMap, Op, Row, Slot};
 use crate::math::Ragged;
 
 /// `scratch` is empty before and after. It is kept between ticks because making one costs by the greatest key.
 pub(super) fn resolve(
-    packets: Vec<RowPacket>,
+    packets: Vec<RowPacket<Row>>,
     before: &Snapshot,
     scratch: &mut KeyMap<u64>,
 ) -> Run {
@@ -18,12 +19,8 @@ pub(super) fn resolve(
     if before.runs.is_empty() {
         return first_run(users, staged);
     }
-    let slots = Ragged::with_capacity(users.len(), staged.values.len());
     let (mut run, mut resolver) = (
-        Run {
-            slots,
-            ..Run::default()
-        },
+        Run::with_capacity(users.len(), staged.values.len()),
         Resolver::default(),
     );
     let (mut reached, mut searches) = (vec![0; before.runs.len()], Vec::new());
@@ -53,16 +50,17 @@ pub(super) fn resolve(
 }
 
 /// A counting sort, which keeps each user's updates in input order and frees the packets as it goes.
-fn group_by_user(
-    mut packets: Vec<RowPacket>,
+pub(super) fn group_by_user<R: UserRow>(
+    mut packets: Vec<RowPacket<R>>,
     counts: &mut KeyMap<u64>,
-) -> (Vec<Key>, Ragged<Slot>) {
+) -> (Vec<Key>, Ragged<R::Slot>) {
     packets.sort_unstable_by_key(|packet| packet.order);
-    for rows in packets
-        .iter()
-        .flat_map(|packet| packet.rows.chunk_by(|left, right| left.user == right.user))
-    {
-        *counts.entry(rows[0].user).1 += rows.len() as u64;
+    for rows in packets.iter().flat_map(|packet| {
+        packet
+            .rows
+            .chunk_by(|left, right| left.user() == right.user())
+    }) {
+        *counts.entry(rows[0].user()).1 += rows.len() as u64;
     }
     let mut found = counts.take();
     found.sort_unstable();
@@ -75,7 +73,7 @@ fn group_by_user(
         packet
             .rows
             .iter()
-            .for_each(|row| staged.push(counts.number(row.user), row.slot));
+            .for_each(|row| staged.push(counts.number(row.user()), row.slot()));
     }
     (
         counts.take().into_iter().map(|(user, _)| user).collect(),
@@ -84,33 +82,49 @@ fn group_by_user(
 }
 
 /// The first load, in place: nothing is there to look up or retract.
-fn first_run(users: Vec<Key>, mut staged: Ragged<Slot>) -> Run {
+fn first_run(users: Vec<Key>, staged: Ragged<Slot>) -> Run {
+    let mut resolver = Resolver::default();
+    let run = keep_in_place(users, staged, |slots, from| {
+        if slots[from..].iter().all(|slot| slot.op() == Op::Rate) {
+            return keep_ratings(slots, from);
+        }
+        resolver.resolve_user(&mut slots[from..]);
+        slots[..resolver.added.len()].copy_from_slice(&resolver.added);
+        resolver.added.len()
+    });
+    Run {
+        disagreements: resolver.disagreements,
+        ..run
+    }
+}
+
+/// Makes a run in the memory of the updates. `keep` moves what stands of a user's, which are in `slots[from..]`, to the
+/// front of `slots`, and counts it.
+pub(super) fn keep_in_place<S: Diffs>(
+    users: Vec<Key>,
+    mut staged: Ragged<S>,
+    mut keep: impl FnMut(&mut [S], usize) -> usize,
+) -> Run<S> {
     let (mut kept_users, mut ends) = (
         Vec::with_capacity(users.len()),
         Vec::with_capacity(users.len()),
     );
-    let (mut kept, mut resolver) = (0, Resolver::default());
+    let mut kept = 0;
+
     for (place, user) in users.into_iter().enumerate() {
-        let (span, start) = (staged.span(place), kept);
-        let slots = &mut staged.values[..span.end];
-        if slots[span.clone()].iter().all(|slot| slot.op() == Op::Rate) {
-            kept += keep_ratings(&mut slots[start..], span.start - start);
-        } else {
-            resolver.resolve_user(&mut slots[span]);
-            kept += resolver.added.len();
-            slots[start..kept].copy_from_slice(&resolver.added);
-        }
-        if kept > start {
+        let span = staged.span(place);
+        if let count @ 1.. = keep(&mut staged.values[kept..span.end], span.start - kept) {
+            kept += count;
             kept_users.push(user);
             ends.push(kept as u64);
         }
     }
+
     staged.values.truncate(kept);
-    let slots = Ragged::from_parts(ends, staged.values);
     Run {
         users: kept_users,
-        slots,
-        disagreements: resolver.disagreements,
+        slots: Ragged::from_parts(ends, staged.values),
+        disagreements: 0,
     }
 }
 
@@ -254,8 +268,8 @@ fn current_among(layers: &[&[Slot]]) -> Option<Slot> {
 }
 
 /// The action with this title and time: the newest layer that adds or removes one decides.
-fn action_at(layers: &[&[Slot]], action_key: u128) -> Option<Slot> {
-    let decides = |layer: &&[Slot]| {
+pub(super) fn action_at<S: Diffs>(layers: &[&[S]], action_key: u128) -> Option<S> {
+    let decides = |layer: &&[S]| {
         let from = &layer[layer.partition_point(|slot| slot.action_key() < action_key)..];
         let same = from
             .iter()

@@ -7,55 +7,38 @@ use std::hint::{black_box, select_unpredictable};
 use differential_dataflow::trace::implementations::spine_fueled::{Merger, SpineBatch};
 use timely::progress::frontier::AntichainRef;
 
+use super::slot::Diffs;
 use crate::domain::{Key, Slot};
 use crate::math::Ragged;
 use crate::views::dataflow::collection::Tick;
 
-/// Two differences of -1, 0 or 1 in the flag bits of a slot.
-pub(crate) trait Diffs: Copy {
-    /// The change in whether the action exists.
-    fn action_diff(self) -> i64;
-    /// The change in whether it is its pair's current rating.
-    fn current_diff(self) -> i64;
-    fn with_diffs(self, action: i64, current: i64) -> Self;
-}
-
-impl Diffs for Slot {
-    #[inline]
-    fn action_diff(self) -> i64 {
-        i64::from((self.flags() << 6).cast_signed() >> 6)
-    }
-
-    #[inline]
-    fn current_diff(self) -> i64 {
-        i64::from((self.flags() << 4).cast_signed() >> 6)
-    }
-
-    #[inline]
-    fn with_diffs(self, action: i64, current: i64) -> Self {
-        self.with_flags((action & 3 | (current & 3) << 2) as u8)
-    }
-}
-
-/// Changes to actions, by user and then by title, time and rating.
-#[derive(Debug, Default)]
-pub(crate) struct Run {
+/// Changes to actions or to events, by user and then by title and time.
+#[derive(Debug)]
+pub(crate) struct Run<S = Slot> {
     pub(super) users: Vec<Key>,
-    pub(super) slots: Ragged<Slot>,
+    pub(super) slots: Ragged<S>,
     /// How many updates claimed an old rating that was not the current one.
     pub disagreements: i64,
 }
 
-impl Run {
-    pub fn slots(&self) -> &[Slot] {
+impl<S: Diffs> Run<S> {
+    pub(super) fn with_capacity(users: usize, slots: usize) -> Self {
+        Self {
+            users: Vec::new(),
+            slots: Ragged::with_capacity(users, slots),
+            disagreements: 0,
+        }
+    }
+
+    pub fn slots(&self) -> &[S] {
         &self.slots.values
     }
 
-    pub fn by_user(&self) -> impl Iterator<Item = (Key, &[Slot])> {
+    pub fn by_user(&self) -> impl Iterator<Item = (Key, &[S])> {
         self.users.iter().copied().zip(self.slots.rows())
     }
 
-    pub(super) fn of_user(&self, user: Key) -> Option<&[Slot]> {
+    pub(in crate::views) fn of_user(&self, user: Key) -> Option<&[S]> {
         self.users
             .binary_search(&user)
             .ok()
@@ -63,7 +46,7 @@ impl Run {
     }
 
     /// As [`Self::of_user`], for users who come in order. It searches outwards from `place`, and moves that on.
-    pub(super) fn of_next_user(&self, user: Key, place: &mut usize) -> Option<&[Slot]> {
+    pub(super) fn of_next_user(&self, user: Key, place: &mut usize) -> Option<&[S]> {
         let (rest, mut reach) = (&self.users[*place..], 4);
         while rest.get(reach).is_some_and(|&ahead| ahead < user) {
             reach *= 8;
@@ -82,7 +65,7 @@ impl Run {
 }
 
 /// The slots of one title among a user's.
-pub(super) fn of_title(slots: &[Slot], title: Key) -> &[Slot] {
+pub(in crate::views) fn of_title<S: Diffs>(slots: &[S], title: Key) -> &[S] {
     let rest = &slots[slots.partition_point(|slot| slot.title() < title)..];
     // Nearly always there are none or one, and then the next slot settles it without a second search.
     let near = rest
@@ -104,7 +87,7 @@ pub(super) const TITLES_AHEAD: usize = 16;
 /// Brings into the cache what [`of_title`] will read for each of these searches, and empties the list.
 ///
 /// Each step of one search waits for the step before. Taking a step of every search in turn overlaps the waits.
-pub(super) fn fetch_titles(searches: &mut Vec<(&[Slot], Key)>) {
+pub(super) fn fetch_titles<S: Diffs>(searches: &mut Vec<(&[S], Key)>) {
     while !searches.is_empty() {
         for (slots, title) in searches.iter_mut() {
             let half = slots.len() / 2;
@@ -116,7 +99,7 @@ pub(super) fn fetch_titles(searches: &mut Vec<(&[Slot], Key)>) {
 }
 
 /// Appends the sum of two sorted lists of changes, leaving out what cancels.
-pub(super) fn add_slots(mut left: &[Slot], mut right: &[Slot], sum: &mut Vec<Slot>) {
+pub(super) fn add_slots<S: Diffs>(mut left: &[S], mut right: &[S], sum: &mut Vec<S>) {
     while let ([one, after_one @ ..], [other, after_other @ ..]) = (left, right) {
         let order = one.sort_key().cmp(&other.sort_key());
         let slot = match order {
@@ -139,9 +122,9 @@ pub(super) fn add_slots(mut left: &[Slot], mut right: &[Slot], sum: &mut Vec<Slo
     sum.extend_from_slice(right);
 }
 
-impl SpineBatch for Run {
+impl<S: Diffs> SpineBatch for Run<S> {
     type Time = Tick;
-    type Merger = RunMerger;
+    type Merger = RunMerger<S>;
 
     fn len(&self) -> usize {
         self.slots().len()
@@ -149,27 +132,21 @@ impl SpineBatch for Run {
 }
 
 /// Merges a user at a time, as far as its fuel goes.
-pub(crate) struct RunMerger {
-    merged: Run,
+pub(crate) struct RunMerger<S> {
+    merged: Run<S>,
     places: [usize; 2],
 }
 
-impl Merger<Run> for RunMerger {
-    fn new(older: &Run, newer: &Run, _: AntichainRef<'_, Tick>) -> Self {
-        let slots = Ragged::with_capacity(
-            older.users.len().max(newer.users.len()),
-            older.len() + newer.len(),
-        );
+impl<S: Diffs> Merger<Run<S>> for RunMerger<S> {
+    fn new(older: &Run<S>, newer: &Run<S>, _: AntichainRef<'_, Tick>) -> Self {
+        let users = older.users.len().max(newer.users.len());
         Self {
-            merged: Run {
-                slots,
-                ..Run::default()
-            },
+            merged: Run::with_capacity(users, older.len() + newer.len()),
             places: [0; 2],
         }
     }
 
-    fn work(&mut self, older: &Run, newer: &Run, fuel: &mut isize) {
+    fn work(&mut self, older: &Run<S>, newer: &Run<S>, fuel: &mut isize) {
         let runs = [older, newer];
         while let Some(&user) = (0..2)
             .filter_map(|side| runs[side].users.get(self.places[side]))
@@ -193,7 +170,7 @@ impl Merger<Run> for RunMerger {
         *fuel = (*fuel).max(1);
     }
 
-    fn done(self) -> Option<Run> {
+    fn done(self) -> Option<Run<S>> {
         (self.merged.len() > 0).then_some(self.merged)
     }
 }

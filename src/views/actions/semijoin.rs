@@ -12,7 +12,8 @@ use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Broadcast;
 
 use super::arrangement::Actions;
-use super::run::{Diffs, Run, TITLES_AHEAD, USERS_AHEAD, fetch_titles, of_title};
+use super::run::{Run, TITLES_AHEAD, USERS_AHEAD, fetch_titles, of_title};
+use super::slot::Diffs;
 use crate::domain::{Key, Rating, Slot, Time};
 use crate::views::dataflow::collection::Collection;
 use crate::views::dataflow::operators::add_count;

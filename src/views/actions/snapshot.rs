@@ -1,17 +1,24 @@
-//! One worker's actions at one tick. Taking one copies nothing, and later ticks do not change it.
+//! One worker's actions, or its events, at one tick. Taking one copies nothing, and later ticks do not change it.
 
 use std::rc::Rc;
 
-use super::run::{Diffs, Run, add_slots};
+use super::run::{Run, add_slots};
+use super::slot::Diffs;
 use crate::domain::{Key, Slot};
 
-#[derive(Clone, Default)]
-pub(crate) struct Snapshot {
+#[derive(Clone)]
+pub(crate) struct Snapshot<S = Slot> {
     /// Oldest first.
-    pub(super) runs: Vec<Rc<Run>>,
+    pub(in crate::views) runs: Vec<Rc<Run<S>>>,
 }
 
-impl Snapshot {
+impl<S> Default for Snapshot<S> {
+    fn default() -> Self {
+        Self { runs: Vec::new() }
+    }
+}
+
+impl<S: Diffs> Snapshot<S> {
     /// In key order. Some may have no actions left.
     pub fn users(&self) -> Vec<Key> {
         let mut users: Vec<Key> = self
@@ -31,13 +38,15 @@ impl Snapshot {
     }
 
     /// The user's actions by title key and time.
-    pub fn actions<'a>(&'a self, user: Key, scratch: &'a mut Vec<Slot>) -> &'a [Slot] {
+    pub fn actions<'a>(&'a self, user: Key, scratch: &'a mut Vec<S>) -> &'a [S] {
         sum_layers(
             self.runs.iter().filter_map(|run| run.of_user(user)),
             scratch,
         )
     }
+}
 
+impl Snapshot {
     /// The user's current ratings by title key.
     pub fn current<'a>(
         &'a self,
@@ -52,10 +61,10 @@ impl Snapshot {
 }
 
 /// Adds up layers, the small new ones first. A lone layer is returned as it is.
-pub(super) fn sum_layers<'a>(
-    layers: impl DoubleEndedIterator<Item = &'a [Slot]>,
-    scratch: &'a mut Vec<Slot>,
-) -> &'a [Slot] {
+pub(super) fn sum_layers<'a, S: Diffs>(
+    layers: impl DoubleEndedIterator<Item = &'a [S]>,
+    scratch: &'a mut Vec<S>,
+) -> &'a [S] {
     let mut layers = layers.rev().filter(|layer| !layer.is_empty());
     let Some(newest) = layers.next() else {
         return &[];

@@ -1,6 +1,6 @@
 //! The dataflow under construction: its inputs, what several views share, and where its outputs go.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::rc::Rc;
 
 use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
@@ -10,15 +10,15 @@ use timely::dataflow::channels::pact::ParallelizationContract;
 use timely::dataflow::operators::Operator;
 
 use super::collection::{Collection, Tick};
-use super::listing::{Entry, Listing};
+use super::inputs::Inputs;
+use super::listing::Listing;
 use super::operators::to_leader;
 use super::rating_counts::{self, RatingCounts};
 use super::settings::ViewSettings;
 use super::tables::{Pending, Tables, ViewSink, ViewTable};
 use super::title_totals::{self, TitleTotals};
 use super::year_row::YearRow;
-use crate::domain::{Change, Dictionary, Key};
-use crate::views::actions::Actions;
+use crate::domain::{Change, Key};
 
 /// A table that the dataflow keeps up to date.
 pub(crate) trait Maintained: ViewTable {
@@ -29,9 +29,7 @@ type ArrangedTitles<'s> = Arranged<'s, TraceAgent<ValSpine<Key, Listing, Tick, i
 
 pub(crate) struct Flow<'s> {
     pub(in crate::views) settings: ViewSettings,
-    pub(in crate::views) actions: Actions<'s>,
-    /// Holds every key of a tick before `actions` emits anything for it.
-    pub(in crate::views) dictionary: Rc<RefCell<Dictionary>>,
+    pub(in crate::views) inputs: Inputs<'s>,
     pub(in crate::views) title_totals: Collection<'s, (Key, TitleTotals)>,
     pub(in crate::views) titles: Collection<'s, (Key, Listing)>,
     pub(in crate::views) years: Option<Collection<'s, (i16, YearRow)>>,
@@ -41,26 +39,22 @@ pub(crate) struct Flow<'s> {
 
 impl<'s> Flow<'s> {
     /// Builds what every view starts from.
-    pub(in crate::views) fn new(
-        settings: &ViewSettings,
-        actions: Actions<'s>,
-        entries: Collection<'s, (Key, Entry)>,
-        dictionary: &Rc<RefCell<Dictionary>>,
-    ) -> Self {
-        let unnamed = settings.lists_rated_ids.then(|| dictionary.clone());
-        let title_totals = title_totals::of(&actions, entries.clone(), unnamed);
+    pub(in crate::views) fn new(settings: &ViewSettings, inputs: Inputs<'s>) -> Self {
+        let title_totals = title_totals::of(&inputs, settings);
         let titles = if settings.lists_rated_ids {
             title_totals
                 .clone()
-                .flat_map(|(key, summed)| Some((key, summed.title?)))
+                .flat_map(|(key, summed)| Some((key, summed.listing()?.clone())))
                 .consolidate_stream()
         } else {
-            entries.flat_map(|(key, entry)| Some((key, entry.listing()?.clone())))
+            inputs
+                .entries
+                .clone()
+                .flat_map(|(key, entry)| Some((key, entry.listing()?.clone())))
         };
         let mut flow = Self {
             settings: settings.clone(),
-            actions,
-            dictionary: dictionary.clone(),
+            inputs,
             title_totals,
             titles,
             years: None,
@@ -69,7 +63,7 @@ impl<'s> Flow<'s> {
         };
         let totals = flow.sinks.counts.clone();
         flow.sink(
-            rating_counts::changes(&flow.actions, &flow.title_totals),
+            rating_counts::changes(&flow.inputs, &flow.title_totals),
             to_leader(),
             "RatingCounts",
             move |changes| {

@@ -48,13 +48,15 @@ pub(crate) enum Entry {
     Listed(Listing),
     /// Needed where being rated would otherwise list the id.
     Removed,
+    /// An id that has no title, and is hidden should it be listed for being rated.
+    Hidden,
 }
 
 impl Entry {
     pub fn listing(&self) -> Option<&Listing> {
         match self {
             Self::Listed(listing) => Some(listing),
-            Self::Removed => None,
+            Self::Removed | Self::Hidden => None,
         }
     }
 }

@@ -2,6 +2,7 @@
 
 pub(super) mod collection;
 mod flow;
+mod inputs;
 mod listing;
 pub(super) mod operators;
 mod rating_counts;
@@ -12,6 +13,7 @@ pub(super) mod year_row;
 
 pub(crate) use collection::{Collection, Tick};
 pub(crate) use flow::{Flow, Maintained, Sinks};
+pub(crate) use inputs::Inputs;
 pub(crate) use listing::{Entry, Listing};
 pub(crate) use rating_counts::RatingCounts;
 pub(crate) use tables::{Tables, ViewTable};

@@ -8,14 +8,16 @@ use timely::dataflow::operators::Concat;
 use timely::dataflow::operators::vec::Map;
 
 use super::collection::{Collection, Tick};
+use super::inputs::Inputs;
 use super::title_totals::TitleTotals;
 use crate::domain::{Key, Scale};
-use crate::views::actions::{Actions, Diffs, Run};
+use crate::views::actions::{Diffs, Run};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct RatingCounts {
     pub actions: i64,
     pub ratings: i64,
+    pub events: i64,
     /// Current ratings of ids that are not in the catalogue.
     pub outside_catalogue: i64,
     /// Updates so far that claimed an old rating which was not the current one.
@@ -74,6 +76,7 @@ impl Add for RatingCounts {
         Self {
             actions: self.actions + other.actions,
             ratings: self.ratings + other.ratings,
+            events: self.events + other.events,
             outside_catalogue: self.outside_catalogue + other.outside_catalogue,
             disagreements: self.disagreements + other.disagreements,
             three_or_more: self.three_or_more + other.three_or_more,
@@ -83,7 +86,7 @@ impl Add for RatingCounts {
 }
 
 pub(in crate::views) fn changes<'s>(
-    actions: &Actions<'s>,
+    inputs: &Inputs<'s>,
     title_totals: &Collection<'s, (Key, TitleTotals)>,
 ) -> Stream<'s, Tick, Vec<RatingCounts>> {
     let outside = title_totals
@@ -91,14 +94,20 @@ pub(in crate::views) fn changes<'s>(
         .inner
         .flat_map(|((_, summed), _, diff)| {
             let outside_catalogue = summed.totals.count * diff as i64;
-            summed.title.is_none().then(|| RatingCounts {
+            summed.title().is_none().then(|| RatingCounts {
                 outside_catalogue,
                 ..RatingCounts::default()
             })
         });
-    actions
+    let events = inputs.events.runs.clone().map(|run| RatingCounts {
+        events: run.slots().iter().map(|event| event.action_diff()).sum(),
+        ..RatingCounts::default()
+    });
+    inputs
+        .actions
         .runs
         .clone()
         .map(|run| RatingCounts::of(&run))
         .concat(outside)
+        .concat(events)
 }

@@ -1,6 +1,75 @@
 //! The settings of the views that have any.
 
+use std::fmt;
+use std::str::FromStr;
+
 use serde::{Deserialize, Serialize};
+
+use crate::domain::{Dictionary, EventWeights};
+use crate::error::Error;
+
+/// How far back `trending` looks: whole hours, from 1 hour to 90 days. Parses from and prints as `12h` or `3d`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Window(u16);
+
+impl Window {
+    /// The window of this many hours.
+    ///
+    /// # Errors
+    ///
+    /// Unless that is from 1 hour to 90 days.
+    pub fn of_hours(hours: u64) -> Result<Self, Error> {
+        let window = (1..=90 * 24).contains(&hours).then_some(Self(hours as u16));
+        window.ok_or_else(|| {
+            Error::bad_option(
+                "window",
+                "a window is from 1h to 90d, in whole hours or days",
+            )
+        })
+    }
+
+    pub(crate) fn hours(self) -> i64 {
+        self.0.into()
+    }
+}
+
+/// Three days.
+impl Default for Window {
+    fn default() -> Self {
+        Self(72)
+    }
+}
+
+impl FromStr for Window {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let in_hours = |(unit, hours): (char, u64)| {
+            text.trim()
+                .to_lowercase()
+                .strip_suffix(unit)?
+                .parse::<u64>()
+                .ok()?
+                .checked_mul(hours)
+        };
+        Self::of_hours(
+            [('h', 1), ('d', 24)]
+                .into_iter()
+                .find_map(in_hours)
+                .unwrap_or(0),
+        )
+    }
+}
+
+impl fmt::Display for Window {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0.is_multiple_of(24) {
+            write!(out, "{}d", self.0 / 24)
+        } else {
+            write!(out, "{}h", self.0)
+        }
+    }
+}
 
 /// The settings of the contrarians view.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -64,6 +133,19 @@ pub(crate) struct ViewSettings {
     pub seeds: Vec<i64>,
     pub popular: PopularRule,
     pub contrarians: Contrarians,
+    pub window: Window,
+    pub weights: EventWeights,
+}
+
+impl ViewSettings {
+    /// The weight of each type of event, by its key.
+    pub fn weights_by_key(&self, dictionary: &Dictionary) -> Vec<f32> {
+        dictionary
+            .event_types()
+            .iter()
+            .map(|kind| self.weights.of(kind))
+            .collect()
+    }
 }
 
 impl Default for ViewSettings {
@@ -73,6 +155,8 @@ impl Default for ViewSettings {
             seeds: vec![5, 16],
             popular: PopularRule::default(),
             contrarians: Contrarians::default(),
+            window: Window::default(),
+            weights: EventWeights::default(),
         }
     }
 }

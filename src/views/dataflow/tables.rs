@@ -9,7 +9,7 @@ use differential_dataflow::ExchangeData;
 use differential_dataflow::consolidation::consolidate;
 
 use super::rating_counts::RatingCounts;
-use crate::domain::{Change, Epoch, HashMap, Scale, Table, Value};
+use crate::domain::{Change, Epoch, EventType, HashMap, Scale, Table, Time, Value};
 use crate::error::{Error, Result};
 
 /// Searching a table for a row costs about as much as stepping over this many.
@@ -37,6 +37,9 @@ pub(crate) struct Tables {
     pub fixed_scale: Option<Scale>,
     /// Whether ratings have times; unknown until the first arrives.
     pub timed: Option<bool>,
+    /// The latest time that could be real at this epoch.
+    pub clock: Option<Time>,
+    pub event_types: Vec<EventType>,
     views: HashMap<TypeId, Box<dyn Any + Send + Sync>>,
 }
 
@@ -67,6 +70,15 @@ impl Tables {
             V::COLUMNS,
             self.get::<V>()?.iter().map(|(key, row)| V::cells(key, row)),
         ))
+    }
+
+    pub fn each_row<V: ViewTable>(
+        &self,
+        mut take: impl FnMut(&[Value]) -> Result<()>,
+    ) -> Result<()> {
+        self.get::<V>()?
+            .iter()
+            .try_for_each(|(key, row)| take(&V::cells(key, row)))
     }
 
     pub fn scale(&self) -> Scale {

@@ -1,8 +1,7 @@
-//! Each title id beside the sums of its ratings, which most views start from.
+//! Each title id beside the sums of its ratings and events, which most views start from.
 //!
-//! Stores one record an id. A rating touches one.
+//! Stores one record an id. A rating or an event touches one.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
@@ -10,32 +9,102 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::vec::Map;
 
 use super::collection::Collection;
+use super::inputs::Inputs;
 use super::listing::{Entry, Listing};
 use super::operators::eagerly;
-use crate::domain::{Dictionary, Key, KeyMap, Title, Totals};
-use crate::views::actions::{Actions, Diffs, Run};
+use super::settings::ViewSettings;
+use crate::domain::{EventSlot, Key, KeyMap, Title, Totals};
+use crate::views::actions::{Diffs, Run, of_title};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(in crate::views) struct TitleTotals {
-    /// `None` for a rated id outside the catalogue.
-    pub title: Option<Listing>,
+    /// `None` for an id outside the catalogue.
+    listing: Option<Listing>,
+    /// Whether it is in the catalogue only for having events, which no view of ratings may show.
+    has_only_events: bool,
     /// Of current ratings.
     pub totals: Totals,
     pub actions: i64,
+    /// The users with an event on it that weighs above 0.
+    pub interested: i64,
 }
 
-/// Current ratings and actions for the value `None`; for an entry, its multiplicity in place of the actions.
-type Sums = (Totals, i64);
+impl TitleTotals {
+    /// The title, as lists have it.
+    pub fn listing(&self) -> Option<&Listing> {
+        self.listing.as_ref()
+    }
 
-/// `unnamed` is given if rated ids list themselves.
+    /// The title, as views of ratings have it.
+    pub fn title(&self) -> Option<&Listing> {
+        self.listing().filter(|_| !self.has_only_events)
+    }
+}
+
+/// Current ratings, actions, events and interested users. An entry has its multiplicity in place of the actions.
+type Sums = (Totals, i64, i64, i64);
+
+type Summed<'s> = Collection<'s, (Key, Option<Entry>), Sums>;
+
 pub(in crate::views) fn of<'s>(
-    actions: &Actions<'s>,
-    entries: Collection<'s, (Key, Entry)>,
-    unnamed: Option<Rc<RefCell<Dictionary>>>,
+    inputs: &Inputs<'s>,
+    settings: &ViewSettings,
 ) -> Collection<'s, (Key, TitleTotals)> {
-    let mut sums = KeyMap::<Sums>::default();
-    let sums = eagerly(
-        actions.runs.clone(),
+    let entries = inputs
+        .entries
+        .clone()
+        .inner
+        .map(|((key, entry), tick, diff)| {
+            (
+                (key, Some(entry)),
+                tick,
+                (Totals::default(), diff as i64, 0, 0),
+            )
+        });
+    let all = rating_sums(inputs)
+        .concat(event_sums(inputs, settings))
+        .concat(Collection::new(entries));
+
+    let (dictionary, lists_rated_ids) = (inputs.dictionary.clone(), settings.lists_rated_ids);
+    all.reduce_named("TitleTotals", move |&key, values, output| {
+        let sums = values
+            .iter()
+            .find(|(entry, _)| entry.is_none())
+            .map(|(_, sums)| *sums);
+        let (totals, actions, _, interested) = sums.unwrap_or_default();
+
+        let entry = values.iter().find_map(|(entry, _)| entry.as_ref());
+        let is_unnamed =
+            lists_rated_ids && sums.is_some() && matches!(entry, None | Some(Entry::Hidden));
+        let unnamed = || {
+            Title {
+                is_hidden: entry.is_some(),
+                ..Title::unnamed(dictionary.borrow().id(key))
+            }
+            .into()
+        };
+        let listing = entry
+            .and_then(Entry::listing)
+            .cloned()
+            .or_else(|| is_unnamed.then(unnamed));
+
+        output.push((
+            TitleTotals {
+                listing,
+                has_only_events: is_unnamed && actions == 0,
+                totals,
+                actions,
+                interested,
+            },
+            1,
+        ));
+    })
+}
+
+fn rating_sums<'s>(inputs: &Inputs<'s>) -> Summed<'s> {
+    let mut sums = KeyMap::<(Totals, i64)>::default();
+    eagerly(
+        inputs.actions.runs.clone(),
         Pipeline,
         "TitleSums",
         move |runs: Vec<Rc<Run>>| {
@@ -48,33 +117,62 @@ pub(in crate::views) fn of<'s>(
             }
             sums.take()
                 .into_iter()
-                .map(|(key, sums)| ((key, None), sums))
+                .map(|(key, (totals, actions))| ((key, None), (totals, actions, 0, 0)))
                 .collect()
         },
+    )
+}
+
+/// A user counts once for a title, so an event costs a look at that pair's others.
+fn event_sums<'s>(inputs: &Inputs<'s>, settings: &ViewSettings) -> Summed<'s> {
+    let (state, dictionary, settings) = (
+        inputs.events.state.clone(),
+        inputs.dictionary.clone(),
+        settings.clone(),
     );
-    let entries = entries.inner.map(|((key, entry), tick, diff)| {
-        ((key, Some(entry)), tick, (Totals::default(), diff as i64))
-    });
-    let both = sums.concat(Collection::new(entries));
-    both.reduce_named("TitleTotals", move |&key, values, output| {
-        let (totals, actions) = values
-            .iter()
-            .find(|(entry, _)| entry.is_none())
-            .map(|(_, sums)| *sums)
-            .unwrap_or_default();
-        let title = match values.iter().find_map(|(entry, _)| entry.as_ref()) {
-            Some(entry) => entry.listing().cloned(),
-            None => unnamed
-                .as_ref()
-                .map(|dictionary| Title::unnamed(dictionary.borrow().id(key)).into()),
-        };
-        output.push((
-            TitleTotals {
-                title,
-                totals,
-                actions,
-            },
-            1,
-        ));
-    })
+    let mut sums = KeyMap::<(i64, i64)>::default();
+
+    eagerly(
+        inputs.events.runs.clone(),
+        Pipeline,
+        "TitleEventSums",
+        move |runs: Vec<Rc<Run<EventSlot>>>| {
+            let (state, weights) = (
+                state.borrow(),
+                settings.weights_by_key(&dictionary.borrow()),
+            );
+            let interest = |events: &[EventSlot]| -> i64 {
+                events
+                    .iter()
+                    .filter(|event| weights[usize::from(event.kind().0)] > 0.0)
+                    .map(|event| event.action_diff())
+                    .sum()
+            };
+
+            for run in runs {
+                let is_all_there_is = matches!(&state.runs[..], [only] if Rc::ptr_eq(only, &run));
+                for (user, events) in run.by_user() {
+                    for events in events.chunk_by(|left, right| left.title() == right.title()) {
+                        let (title, change) = (events[0].title(), interest(events));
+                        let layers = state.runs.iter().filter_map(|run| run.of_user(user));
+                        let after = if is_all_there_is || change == 0 {
+                            change
+                        } else {
+                            layers.map(|layer| interest(of_title(layer, title))).sum()
+                        };
+
+                        let (_, (count, interested)) = sums.entry(title);
+                        *count += events.iter().map(|event| event.action_diff()).sum::<i64>();
+                        *interested += i64::from(after > 0) - i64::from(after - change > 0);
+                    }
+                }
+            }
+            sums.take()
+                .into_iter()
+                .map(|(key, (count, interested))| {
+                    ((key, None), (Totals::default(), 0, count, interested))
+                })
+                .collect()
+        },
+    )
 }

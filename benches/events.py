@@ -1,0 +1,87 @@
+"""Events beside ratings, and filtered lists beside whole ones, each as a ratio in one run.
+
+    python benches/events.py
+"""
+
+import http.client
+import json
+import statistics
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from harness import MILLION, REELFLOW, generated, prepared, reelflow
+from releases import compare
+
+COUNT = 25 * MILLION
+REQUESTS = 300
+
+
+class Client:
+    def __init__(self, address: str) -> None:
+        self.connection = http.client.HTTPConnection(address)
+
+    def milliseconds(self, path: str, body: object = None) -> float:
+        started = time.perf_counter()
+        self.connection.request("POST" if body else "GET", path, json.dumps(body) if body else None)
+        response = self.connection.getresponse()
+        answer = response.read()
+        if response.status != 200:
+            raise SystemExit(f"{path}: {answer!r}")
+        return 1000 * (time.perf_counter() - started)
+
+
+@contextmanager
+def served(*flags: object) -> Iterator[Client]:
+    words = [REELFLOW, "serve", *flags, "--listen", "127.0.0.1:0", "--retrain-every", 0, "-w", 2]
+    with subprocess.Popen(list(map(str, words)), stderr=subprocess.PIPE, text=True) as server:
+        try:
+            yield Client(next(line for line in server.stderr or [] if "listening" in line).split("//")[1].strip())
+        finally:
+            server.kill()
+
+
+def epochs(client: Client, window: str) -> None:
+    """Each update is a minute after the last, so the window moves as well."""
+    ratings, events = [], []
+    for number in range(3 * REQUESTS):
+        update = {"user": 1 + 97 * number, "title": 1 + 7 * number, "time": 1_704_100_000 + 60 * number}
+        ratings.append(client.milliseconds("/v1/updates", [{"op": "rate", "rating": 4, **update}]))
+        events.append(client.milliseconds("/v1/updates", [{"op": "event", **update}]))
+
+    event, rating = statistics.median(events), statistics.median(ratings)
+    print(f"window {window}: an event {event:.3f} ms, a rating {rating:.3f} ms, or {event / rating:.2f} times")
+
+
+def filters(client: Client, titles: int) -> None:
+    hundredth = {"only": "only=" + ",".join(map(str, range(1, titles, 100))), "years": "years=1950..1950"}
+    lists = ["users/{}/recommendations?k=10", "titles/{}/related?k=10", "titles/{}/similar?k=10", "trending?k=10", "popular?k=10"]
+
+    for path in lists:
+        def median(option: str, path: str = path) -> float:
+            asked = (f"/v1/{path.format(1 + 131 * number)}&{option}" for number in range(REQUESTS))
+            return statistics.median(map(client.milliseconds, asked))
+
+        whole = median("")
+        ratios = [f"by {name} {median(option) / whole:.2f} times" for name, option in hundredth.items()]
+        print(f"{path}: {whole:.3f} ms; filtered {', '.join(ratios)}", flush=True)
+
+
+def main() -> None:
+    ratings: Path = generated(COUNT)
+    events: Path = prepared("events", lambda folder: reelflow("generate", "--events", COUNT, "--out", folder))
+    compare("events against ratings", [REELFLOW, events], [REELFLOW, ratings], ["seconds", "megabytes"])
+
+    for window in ["1h", "90d"]:
+        with served(ratings, "--events", events / "events.csv", "--window", window) as client:
+            # This waits for the first training.
+            client.milliseconds("/v1/users/1/recommendations")
+            epochs(client, window)
+            if window == "90d":
+                filters(client, len((ratings / "movies.csv").read_text().splitlines()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,150 @@
+//! Events: what a user did with a title, short of rating it.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::id::Id;
+use super::time::Time;
+use crate::error::Error;
+use crate::text::{comma_separated, excerpt};
+
+pub(crate) const MAX_EVENT_TYPES: usize = 255;
+const MAX_TYPE_BYTES: usize = 64;
+
+/// The name of a type of event, in lower case.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct EventType(Arc<str>);
+
+impl EventType {
+    pub fn new(name: &str) -> Result<Self, String> {
+        let name = name.trim();
+        if name.is_empty() || name.len() > MAX_TYPE_BYTES || name.contains(char::is_control) {
+            return Err(format!(
+                "the type {} is not a name of 1 to {MAX_TYPE_BYTES} bytes",
+                excerpt(name)
+            ));
+        }
+        Ok(Self(name.to_lowercase().into()))
+    }
+
+    /// A name that has been through [`Self::new`]. Lower case can be longer than the limit that it passed.
+    pub fn stored(name: &str) -> Self {
+        Self(name.into())
+    }
+
+    pub fn name(&self) -> &Arc<str> {
+        &self.0
+    }
+
+    pub fn too_many() -> String {
+        format!("there are more types of event than the limit of {MAX_EVENT_TYPES}")
+    }
+}
+
+impl Default for EventType {
+    fn default() -> Self {
+        Self("view".into())
+    }
+}
+
+/// A count or a duration, as the bits of a 32-bit float that is finite and not negative.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct EventValue(pub(super) u32);
+
+impl EventValue {
+    pub const ONE: Self = Self(1.0_f32.to_bits());
+
+    #[inline]
+    pub fn new(value: f64) -> Option<Self> {
+        let short = value as f32;
+        (value >= 0.0 && short.is_finite()).then(|| Self(short.abs().to_bits()))
+    }
+
+    pub fn refusal(value: impl fmt::Display) -> String {
+        format!("value {value} is not a count or a duration: a number from 0 up")
+    }
+
+    pub fn from_bits(bits: u32) -> Option<Self> {
+        Self::new(f32::from_bits(bits).into())
+    }
+
+    pub fn bits(self) -> u32 {
+        self.0
+    }
+
+    /// The shortest decimal that stands for it, so that 0.8 comes back as 0.8.
+    pub fn number(self) -> f64 {
+        let short = f32::from_bits(self.0);
+        if short.fract() == 0.0 && short < 1e7 {
+            short.into()
+        } else {
+            short.to_string().parse().unwrap_or(short.into())
+        }
+    }
+}
+
+/// One of a user's events. Orders by time, title and type.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Event {
+    pub time: Option<Time>,
+    pub title: Id,
+    pub kind: EventType,
+    pub value: EventValue,
+}
+
+/// What each type of event means. Parses from and prints as `view=1,purchase=5,impression=0,dislike=-2`.
+///
+/// Above 0 is interest, 0 only marks the title as seen, and below 0 is dislike. An unnamed type weighs 1.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct EventWeights(Vec<(EventType, f32)>);
+
+impl EventWeights {
+    pub(crate) fn of(&self, kind: &EventType) -> f32 {
+        self.0
+            .iter()
+            .find(|(named, _)| named == kind)
+            .map_or(1.0, |(_, weight)| *weight)
+    }
+}
+
+impl FromStr for EventWeights {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let refusal = |cause| Error::bad_option("weights", cause);
+        let mut weights = Vec::new();
+
+        for entry in comma_separated(text) {
+            let parts = entry
+                .rsplit_once('=')
+                .and_then(|(name, weight)| Some((name, weight.trim().parse::<f32>().ok()?)));
+            let (name, weight) = parts
+                .filter(|(_, weight)| weight.abs() <= 1e6)
+                .ok_or_else(|| refusal(format!("{} is not TYPE=NUMBER", excerpt(entry))))?;
+            weights.push((EventType::new(name).map_err(refusal)?, weight));
+        }
+
+        weights.sort_by(|left, right| left.0.cmp(&right.0));
+        match weights.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+            Some(pair) => Err(refusal(format!(
+                "{} is named twice",
+                excerpt(pair[0].0.name())
+            ))),
+            None => Ok(Self(weights)),
+        }
+    }
+}
+
+impl fmt::Display for EventWeights {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let entries: Vec<String> = self
+            .0
+            .iter()
+            .map(|(kind, weight)| format!("{}={weight}", kind.name()))
+            .collect();
+        out.write_str(&entries.join(","))
+    }
+}

@@ -1,0 +1,82 @@
+//! Settles the layout of events with no names: a user, a title, and then a type, a value and a time in any order.
+
+use super::columns::{Kind, Layout};
+use super::header::Matcher;
+use super::sample::Sample;
+use super::values::ratings;
+use crate::advice::{Advice, Diagnostic};
+use crate::input::field::Field::{Time, TimeOfDay, Title, Type, User, Value};
+use crate::input::options::ReadOptions;
+
+fn ask_for_columns(cause: String) -> Diagnostic {
+    let advice = Advice::new("name the columns by position, as in")
+        .option("columns", "user=1,title=2,type=3,value=4,time=5");
+    Diagnostic::advised(cause, advice)
+}
+
+pub(super) fn resolve(sample: &Sample, options: &ReadOptions) -> Result<Layout, Diagnostic> {
+    let mut layout = Matcher::new(
+        sample,
+        options,
+        Kind::Events,
+        &[User, Title, Type, Value, Time, TimeOfDay],
+    )
+    .finish()?;
+    let is_open = |layout: &Layout, field| !layout.has(field) && !options.columns.rules_out(field);
+    let free: Vec<usize> = (0..sample.own_width)
+        .filter(|&column| !layout.reads(column))
+        .collect();
+    let mut free = free.into_iter();
+
+    for field in [User, Title] {
+        if is_open(&layout, field) && (field != User || options.as_user.is_none()) {
+            layout.set(field, free.next().ok_or("expected a user and a title")?);
+        }
+    }
+    if starts_with_unknown_names(sample, &layout) {
+        let advice = Advice::new("if it is one, give")
+            .option("input-format", "csv")
+            .words("and")
+            .switch("columns");
+        return Err(Diagnostic::advised(
+            "the first row looks like a header, but has no name that is known",
+            advice,
+        ));
+    }
+
+    for column in free.filter(|&column| sample.values(column).next().is_some()) {
+        let field = if sample.holds_times(column) {
+            Time
+        } else if sample.holds_numbers(column) {
+            Value
+        } else {
+            Type
+        };
+
+        if is_open(&layout, field) {
+            layout.set(field, column);
+        } else if layout.has(field) && !layout.stated.contains(&field) {
+            return Err(ask_for_columns(format!(
+                "there is no header, and more than one column could be the {}",
+                field.name()
+            )));
+        }
+    }
+    Ok(layout)
+}
+
+/// Whether the first row has words where all the others have numbers.
+fn starts_with_unknown_names(sample: &Sample, layout: &Layout) -> bool {
+    let is_headed = |column| {
+        let mut are_numbers = sample
+            .values(column)
+            .map(|cell| ratings::number(cell).is_some());
+        are_numbers.next() == Some(false)
+            && are_numbers.next() == Some(true)
+            && are_numbers.all(|is_number| is_number)
+    };
+    [User, Title]
+        .into_iter()
+        .filter_map(|field| layout.column(field))
+        .all(is_headed)
+}

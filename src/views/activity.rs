@@ -1,0 +1,106 @@
+//! Who and what is active, by ratings and events together.
+
+use std::rc::Rc;
+
+use timely::dataflow::channels::pact::Pipeline;
+
+use super::actions::{Actions, Diffs, Run};
+use super::averages::Averages;
+use super::dataflow::operators::{eagerly, summarise};
+use super::dataflow::{Collection, Flow, Maintained, Tables, ViewTable};
+use crate::domain::{HashMap, Id, Key, Value};
+use crate::error::Result;
+
+/// For each catalogue title that has any, the users with an event on it that weighs above 0.
+pub(crate) struct Interest;
+
+impl ViewTable for Interest {
+    const NAME: &'static str = "interest";
+    const COLUMNS: &'static [&'static str] = &["title_id", "users"];
+    type Key = Id;
+    type Row = i64;
+
+    fn cells(title: &Id, users: &i64) -> Vec<Value> {
+        vec![Value::id(title), Value::Int(*users)]
+    }
+}
+
+impl Maintained for Interest {
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Id, i64)> {
+        flow.title_totals.clone().flat_map(|(_, summed)| {
+            let title = summed.listing().filter(|_| summed.interested > 0)?;
+            Some((title.id().clone(), summed.interested))
+        })
+    }
+}
+
+/// Gives each title's number of ratings and of interested users together.
+pub(crate) fn popularity(tables: &Tables) -> Result<impl Fn(&Id) -> i64 + Sync> {
+    let (averages, interest) = (tables.get::<Averages>()?, tables.get::<Interest>()?);
+    Ok(|title: &Id| {
+        averages.get(title).map_or(0, |(totals, _)| totals.count)
+            + interest.get(title).unwrap_or(&0)
+    })
+}
+
+/// One row, with the number of users who have a rating or an event. Stores a count a user.
+pub(crate) struct ActiveUsers;
+
+impl ActiveUsers {
+    pub fn count(tables: &Tables) -> Result<i64> {
+        Ok(tables.get::<Self>()?.get(&()).copied().unwrap_or(0))
+    }
+}
+
+impl ViewTable for ActiveUsers {
+    const NAME: &'static str = "active users";
+    const COLUMNS: &'static [&'static str] = &["users"];
+    type Key = ();
+    type Row = i64;
+
+    fn cells((): &(), users: &i64) -> Vec<Value> {
+        vec![Value::Int(*users)]
+    }
+}
+
+/// The change in how many actions or events each user has.
+fn by_user<'s, S: Diffs>(actions: &Actions<'s, S>) -> Collection<'s, Key, i64> {
+    eagerly(
+        actions.runs.clone(),
+        Pipeline,
+        "UserCounts",
+        |runs: Vec<Rc<Run<S>>>| {
+            let users = runs.iter().flat_map(|run| run.by_user());
+            users
+                .map(|(user, slots)| (user, slots.iter().map(|slot| slot.action_diff()).sum()))
+                .collect()
+        },
+    )
+}
+
+impl Maintained for ActiveUsers {
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, ((), i64)> {
+        let changes = by_user(&flow.inputs.actions).concat(by_user(&flow.inputs.events));
+
+        // All of a user's rows are on one worker, so only the sum is exchanged.
+        let mut counts = HashMap::<Key, i64>::default();
+        let active = eagerly(changes.inner, Pipeline, "ActiveUsers", move |changes| {
+            let before = counts.len() as i64;
+            for (user, _, change) in changes {
+                let count = counts.entry(user).or_default();
+                *count += change;
+                if *count == 0 {
+                    counts.remove(&user);
+                }
+            }
+            Some((((), ()), counts.len() as i64 - before))
+                .into_iter()
+                .filter(|(_, change)| *change != 0)
+                .collect()
+        });
+
+        summarise(active, "ActiveUserCount", |(), sums| {
+            Some(((), *sums.get(&())?))
+        })
+    }
+}

@@ -1,0 +1,361 @@
+//! The titles with the most rating actions and interest in the last hours.
+//!
+//! The last hour is that of the latest action or event. No worker's own latest is later, so each worker counts by hour
+//! and title only the window before its own, and the leader adds up the hours of the true window. An update touches one
+//! count. When the window moves, the hours that leave it are retracted.
+//!
+//! If retractions move a worker's latest hour back by more than a day, it counts again from its arrangement.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::rc::Rc;
+
+use differential_dataflow::consolidation::consolidate;
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::vec::Map;
+
+use super::actions::{Actions, Diffs, Run, Snapshot};
+use super::dataflow::operators::{add_count, eagerly, to_leader};
+use super::dataflow::{Collection, Flow, Maintained, ViewTable};
+use crate::domain::{HashMap, Key, Label, Time, Value};
+
+/// How many hours before its window a worker keeps, so that a small step back needs no new count.
+const SPARE_HOURS: i64 = 24;
+
+pub(crate) struct Trending;
+
+impl ViewTable for Trending {
+    const NAME: &'static str = "trending";
+    const COLUMNS: &'static [&'static str] = &["title_id", "title", "count"];
+    type Key = (Reverse<i64>, Label);
+    type Row = ();
+
+    fn cells((Reverse(count), label): &Self::Key, (): &()) -> Vec<Value> {
+        vec![label.id_cell(), label.name_cell(), Value::Int(*count)]
+    }
+}
+
+impl Maintained for Trending {
+    fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
+        let (settings, dictionary) = (flow.settings.clone(), flow.inputs.dictionary.clone());
+        let of_events = recent(flow, &flow.inputs.events, move || {
+            let weights = settings.weights_by_key(&dictionary.borrow());
+            move |event: crate::domain::EventSlot| weights[usize::from(event.kind().0)] > 0.0
+        });
+        let of_actions = recent(flow, &flow.inputs.actions, || |_| true);
+
+        // The clock alone can bring a time into the window.
+        let epochs = flow.inputs.epochs.clone().map(|()| ((Time(0), None), 0, 0));
+        let (clock, mut window) = (
+            flow.inputs.clock.clone(),
+            LeaderWindow::new(flow.settings.window.hours()),
+        );
+        let all = of_actions.concat(of_events).concat(Collection::new(epochs));
+        let counts = eagerly(all.inner, to_leader(), "TrendingWindow", move |arrived| {
+            window.update(
+                arrived
+                    .into_iter()
+                    .map(|(activity, _, diff)| (activity, diff)),
+                clock.get(),
+            )
+        });
+
+        counts.join_core(flow.arranged_titles(), |_, &count, title| {
+            (!title.is_hidden).then(|| ((Reverse(count), title.label.clone()), ()))
+        })
+    }
+}
+
+/// A time, and the title that it counts for. One that counts for none can still be the latest.
+type Activity = (Time, Option<Key>);
+
+/// Counts by hour. Times too far ahead of the clock wait apart until it has come near them.
+#[derive(Default)]
+struct Hours {
+    counts: BTreeMap<i64, HashMap<Option<Key>, i64>>,
+    ahead: BTreeMap<Activity, i64>,
+}
+
+impl Hours {
+    fn add(&mut self, hour: i64, title: Option<Key>, diff: i64) {
+        let titles = self.counts.entry(hour).or_default();
+        let count = titles.entry(title).or_default();
+        *count += diff;
+
+        if *count == 0 && titles.remove(&title).is_some() && titles.is_empty() {
+            self.counts.remove(&hour);
+        }
+    }
+
+    fn take_due(&mut self, clock: Time) -> BTreeMap<Activity, i64> {
+        let still_ahead = self.ahead.split_off(&(Time(clock.unix() + 1), None));
+        std::mem::replace(&mut self.ahead, still_ahead)
+    }
+
+    fn last(&self) -> Option<i64> {
+        self.counts.keys().next_back().copied()
+    }
+}
+
+/// One worker's recent activity in one arrangement. `counting` gives the test of whether a slot counts for its title.
+fn recent<'s, S: Diffs, F: Fn(S) -> bool>(
+    flow: &Flow<'s>,
+    actions: &Actions<'s, S>,
+    counting: impl Fn() -> F + 'static,
+) -> Collection<'s, Activity, i64> {
+    let (state, clock) = (actions.state.clone(), flow.inputs.clock.clone());
+    let mut window = WorkerWindow {
+        length: flow.settings.window.hours(),
+        first_hour: None,
+        hours: Hours::default(),
+        changes: HashMap::default(),
+    };
+
+    eagerly(
+        actions.runs.clone(),
+        Pipeline,
+        "RecentActivity",
+        move |runs: Vec<Rc<Run<S>>>| {
+            let (counts, clock) = (counting(), clock.get());
+            window.bring_in_due(clock);
+            window.add(runs.iter().map(|run| run.slots()), &counts, clock);
+
+            if !window.reaches_back_enough() {
+                window.count_again(&state.borrow(), &counts, clock);
+            }
+            std::mem::take(&mut window.changes)
+                .into_iter()
+                .filter(|(_, diff)| *diff != 0)
+                .collect()
+        },
+    )
+}
+
+struct WorkerWindow {
+    length: i64,
+    /// Everything from this hour on is in `hours`. `None` if everything is.
+    first_hour: Option<i64>,
+    hours: Hours,
+    /// What the leader has not been told yet. A time that is not ahead of the clock goes as the start of its hour.
+    changes: HashMap<Activity, i64>,
+}
+
+impl WorkerWindow {
+    fn record(&mut self, (time, title): Activity, diff: i64, clock: Time) {
+        let told = if time > clock {
+            add_count(&mut self.hours.ahead, (time, title), diff);
+            time
+        } else {
+            self.hours.add(time.hour(), title, diff);
+            Time(time.hour() * 3600)
+        };
+        *self.changes.entry((told, title)).or_default() += diff;
+    }
+
+    fn bring_in_due(&mut self, clock: Time) {
+        for (activity, count) in self.hours.take_due(clock) {
+            *self.changes.entry(activity).or_default() -= count;
+            self.record(activity, count, clock);
+        }
+    }
+
+    fn retract_hours_before(&mut self, first_hour: i64) {
+        let kept = self.hours.counts.split_off(&first_hour);
+        for (hour, titles) in std::mem::replace(&mut self.hours.counts, kept) {
+            titles.into_iter().for_each(|(title, count)| {
+                *self.changes.entry((Time(hour * 3600), title)).or_default() -= count
+            });
+        }
+    }
+
+    /// Moves the window on to this latest time, if that is later than what it was.
+    fn advance_to(&mut self, latest: Option<Time>) {
+        let last_hour = latest.map(Time::hour).max(self.hours.last());
+        self.first_hour = self
+            .first_hour
+            .max(last_hour.map(|hour| hour - self.length - SPARE_HOURS));
+        self.retract_hours_before(self.first_hour.unwrap_or(i64::MIN));
+    }
+
+    fn add<'a, S: Diffs>(
+        &mut self,
+        changes: impl Iterator<Item = &'a [S]> + Clone,
+        counts: &impl Fn(S) -> bool,
+        clock: Time,
+    ) {
+        self.advance_to(
+            changes
+                .clone()
+                .filter_map(|slots| latest(slots, clock))
+                .max(),
+        );
+        changes.for_each(|slots| self.count(slots, counts, clock));
+    }
+
+    fn count<S: Diffs>(&mut self, slots: &[S], counts: &impl Fn(S) -> bool, clock: Time) {
+        let start = Time(self.first_hour.map_or(i64::MIN, |hour| hour * 3600));
+        for &slot in slots {
+            if let Some(time) = slot
+                .time()
+                .filter(|time| *time >= start && slot.action_diff() != 0)
+            {
+                self.record(
+                    (time, counts(slot).then(|| slot.title())),
+                    slot.action_diff(),
+                    clock,
+                );
+            }
+        }
+    }
+
+    fn reaches_back_enough(&self) -> bool {
+        self.first_hour.is_none_or(|first| {
+            self.hours
+                .last()
+                .is_some_and(|last| last - self.length >= first)
+        })
+    }
+
+    /// Costs two passes over the arrangement.
+    fn count_again<S: Diffs>(
+        &mut self,
+        state: &Snapshot<S>,
+        counts: &impl Fn(S) -> bool,
+        clock: Time,
+    ) {
+        self.retract_hours_before(i64::MAX);
+        for (activity, count) in std::mem::take(&mut self.hours.ahead) {
+            *self.changes.entry(activity).or_default() -= count;
+        }
+        self.first_hour = None;
+
+        let (users, mut scratch) = (state.users(), Vec::new());
+        self.advance_to(
+            users
+                .iter()
+                .filter_map(|&user| latest(state.actions(user, &mut scratch), clock))
+                .max(),
+        );
+        users
+            .iter()
+            .for_each(|&user| self.count(state.actions(user, &mut scratch), counts, clock));
+    }
+}
+
+/// The latest time that these slots add, of those that can be real.
+fn latest<S: Diffs>(slots: &[S], clock: Time) -> Option<Time> {
+    let real = |slot: &S| {
+        slot.time()
+            .filter(|time| *time <= clock && slot.action_diff() > 0)
+            .map_or(i64::MIN, Time::unix)
+    };
+    slots
+        .iter()
+        .map(real)
+        .max()
+        .filter(|seconds| *seconds > i64::MIN)
+        .map(Time)
+}
+
+struct LeaderWindow {
+    length: i64,
+    hours: Hours,
+    /// The hours that `totals` add up.
+    window: Range<i64>,
+    totals: HashMap<Key, i64>,
+}
+
+impl LeaderWindow {
+    fn new(length: i64) -> Self {
+        Self {
+            length,
+            hours: Hours::default(),
+            window: 0..0,
+            totals: HashMap::default(),
+        }
+    }
+
+    /// Returns the changes to each title's count. They are right once all of a tick has come, in whatever order.
+    fn update(
+        &mut self,
+        arrived: impl Iterator<Item = (Activity, i64)>,
+        clock: Time,
+    ) -> Vec<((Key, i64), isize)> {
+        let mut changes = Vec::new();
+        for ((time, title), diff) in self
+            .hours
+            .take_due(clock)
+            .into_iter()
+            .chain(arrived)
+            .filter(|(_, diff)| *diff != 0)
+        {
+            if time > clock {
+                add_count(&mut self.hours.ahead, (time, title), diff);
+                continue;
+            }
+            self.hours.add(time.hour(), title, diff);
+            changes.extend(
+                title
+                    .filter(|_| self.window.contains(&time.hour()))
+                    .map(|title| (title, diff)),
+            );
+        }
+
+        let new = self
+            .hours
+            .last()
+            .map_or(0..0, |last| last + 1 - self.length..last + 1);
+        let old = std::mem::replace(&mut self.window, new.clone());
+        for (hours, other, sign) in [(&old, &new, -1), (&new, &old, 1)] {
+            let outside = [
+                hours.start..other.start.clamp(hours.start, hours.end),
+                other.end.clamp(hours.start, hours.end)..hours.end,
+            ];
+            let titles = outside
+                .into_iter()
+                .flat_map(|hours| self.hours.counts.range(hours))
+                .flat_map(|(_, titles)| titles);
+            changes.extend(titles.filter_map(|(title, count)| Some(((*title)?, sign * count))));
+        }
+
+        consolidate(&mut changes);
+        changes
+            .into_iter()
+            .flat_map(|(title, change)| self.change_total(title, change))
+            .collect()
+    }
+
+    fn change_total(
+        &mut self,
+        title: Key,
+        change: i64,
+    ) -> impl Iterator<Item = ((Key, i64), isize)> + use<> {
+        let before = self.totals.remove(&title).unwrap_or(0);
+        self.totals
+            .extend((before + change != 0).then_some((title, before + change)));
+        [((title, before), -1), ((title, before + change), 1)]
+            .into_iter()
+            .filter(|((_, count), _)| *count > 0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_counts_once_the_clock_has_come_near_it() {
+        let mut window = LeaderWindow::new(2);
+        let (early, late) = ((Time(3600), Some(Key(1))), (Time(36_000), Some(Key(2))));
+
+        assert_eq!(
+            window.update([(early, 3), (late, 1)].into_iter(), Time(35_999)),
+            [((Key(1), 3), 1)]
+        );
+        assert_eq!(
+            window.update(std::iter::empty(), Time(36_000)),
+            [((Key(1), 3), -1), ((Key(2), 1), 1)]
+        );
+    }
+}

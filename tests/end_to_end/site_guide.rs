@@ -1,0 +1,101 @@
+//! The guide "Recommendations for your site", and its example site.
+
+use std::io::{BufRead, BufReader};
+
+use crate::support::http::Connection;
+use crate::support::{ROOT, Running, Scratch, Server};
+
+/// Each `shell` block's `$` lines run against one server, and the text shown below each must be in its output.
+#[test]
+fn the_guides_commands_print_what_it_shows() {
+    let (scratch, guide) = (
+        Scratch::new(),
+        std::fs::read_to_string(format!("{ROOT}/docs/site.md")).unwrap(),
+    );
+    let (setup, serve) = guide
+        .split("```sh\n")
+        .nth(1)
+        .unwrap()
+        .split("\n```")
+        .next()
+        .unwrap()
+        .rsplit_once('\n')
+        .unwrap();
+    let server = Server::start_after(
+        &scratch,
+        setup,
+        serve.strip_prefix("reelflow serve ").unwrap(),
+    );
+
+    let blocks = guide
+        .split("```shell")
+        .skip(1)
+        .map(|rest| rest.split("\n```").next().unwrap());
+    let (mut definitions, mut commands) = (String::new(), 0);
+    for step in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {
+        let step = step
+            .replace("\\\n", "")
+            .replace("localhost:7878", &server.address);
+        let (command, shown) = step.split_once('\n').unwrap_or((&step, ""));
+        if command.contains("() {") {
+            definitions += &format!("{command}\n");
+            continue;
+        }
+
+        let output =
+            Running::start(scratch.shell(&format!("export no_proxy='*'\n{definitions}{command}")))
+                .wait()
+                .ends(0, "")
+                .out;
+        let mut rest = output.as_str();
+        for piece in shown.split(['…', '\n']).map(str::trim) {
+            rest = rest
+                .split_once(piece)
+                .unwrap_or_else(|| panic!("`{command}` did not print {piece:?}:\n{output}"))
+                .1;
+        }
+        commands += 1;
+    }
+    assert!(commands > 10);
+}
+
+#[test]
+#[ignore = "needs python3"]
+fn the_example_site_shows_a_home_page_a_title_page_and_a_cart() {
+    let scratch = Scratch::new();
+    let server = Server::start_after(&scratch, "export REELFLOW_TOKEN=secret", "data/sample");
+    let line = format!(
+        "REELFLOW_TOKEN=secret exec python3 {ROOT}/examples/site/shop.py --reelflow http://{} --port 0",
+        server.address
+    );
+    let mut site = Running::start(scratch.shell(&line));
+    let greeting = BufReader::new(site.0.as_mut().unwrap().stdout.as_mut().unwrap())
+        .lines()
+        .next()
+        .unwrap()
+        .unwrap();
+
+    let address = greeting.rsplit('/').next().unwrap();
+    let page = |line: &str| {
+        Connection::open(address)
+            .unwrap()
+            .send(line, &["Cookie: visitor=ann; cart=5"], "")
+            .unwrap()
+    };
+    server.send(
+        "POST /v1/updates",
+        &["Authorization: Bearer secret"],
+        r#"{"op":"set_title","title":5,"name":"<b>Alien</b>"}"#,
+    );
+
+    let title = page("GET /titles/5").body;
+    assert!(
+        title.contains("More like this")
+            && title.contains("&lt;b&gt;Alien")
+            && !title.contains("<b>")
+    );
+    assert!(page("GET /").body.contains("because of &lt;b&gt;Alien"));
+    assert!(page("POST /cart/9").headers.contains("cart=5%2c9"));
+    assert!(page("GET /cart").body.contains("Goes well with your cart"));
+    assert_eq!(page("GET /titles/none").status, 404);
+}
