@@ -158,7 +158,7 @@ fn movielens_and_movietweetings_stay_equal_to_the_batch_run() {
     );
     assert_eq!(
         column(&scratch.json("verify real/movietweetings-100k"), "equal"),
-        ["true"; 7]
+        ["true"; 8]
     );
     assert!(
         scratch

@@ -217,3 +217,28 @@ fn a_store_that_release_1_left_in_its_write_ahead_log_opens_whole() {
         server.stop();
     }
 }
+
+#[test]
+fn a_store_of_format_2_opens_whole() {
+    let scratch = Scratch::new();
+    let answers = restore(&scratch, "store-2");
+    assert!(
+        scratch
+            .json("verify --store s")
+            .iter()
+            .all(|row| row["equal"] == true)
+    );
+
+    let server = Server::start(&scratch, "--store s --retrain-every 0 --rank 2");
+    assert_answers(&server, &answers);
+    assert_eq!(
+        server
+            .send("POST /v1/updates", &["Idempotency-Key: logged"], RATING)
+            .status,
+        422
+    );
+    assert_eq!(
+        (server.metric("epoch"), server.metric("trainings_total")),
+        (2, 0)
+    );
+}
