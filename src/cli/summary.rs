@@ -164,13 +164,22 @@ pub(super) fn text(
     years.reverse();
     genres.sort_by_key(|row| Reverse(row["ratings"].as_i64()));
     let no_times = (engine.has_times() == Some(false))
-        .then_some("\nThe ratings have no times, so there are no yearly figures.\n");
+        .then_some("\nThe data has no times, so there are no yearly figures.\n");
 
-    Ok([
+    let headline = if counters.ratings == 0 && counters.events > 0 {
+        format!(
+            "{} events and no ratings, with {titles} titles\n",
+            grouped(counters.events)
+        )
+    } else {
         format!(
             "{ratings} ratings of {titles} titles by {users} users, on the scale {}{events}\n",
             engine.scale()
-        ),
+        )
+    };
+
+    Ok([
+        headline,
         epochs.text(),
         section(
             &format!("Best rated, with {min_ratings} or more ratings"),

@@ -102,6 +102,9 @@ pub(crate) struct Event {
 pub struct EventWeights(Vec<(EventType, f32)>);
 
 impl EventWeights {
+    pub(crate) fn named_types(&self) -> impl Iterator<Item = &EventType> {
+        self.0.iter().map(|(kind, _)| kind)
+    }
     pub(crate) fn of(&self, kind: &EventType) -> f32 {
         self.0
             .iter()

@@ -1,6 +1,8 @@
 //! Tells how sources would be read, and whether the options would be obeyed, without loading them.
 
-use super::bytes::source::Source;
+use std::path::Path;
+
+use super::bytes::source::{Role, Source};
 use super::bytes::text::{Charset, Survey};
 use super::field::Field;
 use super::findings::SourceSummary;
@@ -169,6 +171,27 @@ impl Stated<'_> {
             cause,
             Advice::new("correct or leave out").switch(option),
         )
+    }
+}
+
+/// Takes the file at `path` for events if it is named for them and cannot be read as ratings.
+pub(crate) fn recognise_events(path: &Path, sources: &mut [Source], options: &ReadOptions) {
+    if !path
+        .file_name()
+        .is_some_and(|name| Role::Events.fits_name(&name.to_string_lossy()))
+    {
+        return;
+    }
+    for source in sources
+        .iter_mut()
+        .filter(|source| source.role == Role::Ratings && Path::new(&source.name) == path)
+    {
+        let as_events = source.given_as(Role::Events);
+        if settle(source, options, Survey::Head).is_err()
+            && settle(&as_events, options, Survey::Head).is_ok()
+        {
+            *source = as_events;
+        }
     }
 }
 

@@ -301,3 +301,104 @@ fn trending_under_another_window_equals_the_maintained_one() {
         400
     );
 }
+
+#[test]
+fn events_are_not_taken_for_stars() {
+    let typed = "user,item,event_type,value,time\n1,7,watch,3,1600000000\n2,7,buy,1,1600000001\n";
+    let scratch = Scratch::with(&[
+        ("log.csv", typed),
+        ("events.csv", typed),
+        ("interactions.csv", "user,item,rating\n1,7,4\n"),
+        ("films.csv", "user,item,type,value\n1,7,movie,4\n"),
+    ]);
+
+    scratch.refuses("averages log.csv", "--events");
+    assert_eq!(
+        scratch.lines("averages log.csv --columns rating=value"),
+        ["7,7,2,2.0"]
+    );
+    assert_eq!(scratch.lines("trending events.csv"), ["7,7,2"]);
+    scratch.run("run events.csv").ends(0, "2 events");
+    assert!(
+        scratch
+            .ok("run events.csv")
+            .starts_with("2 events and no ratings")
+    );
+    for ratings in ["interactions.csv", "films.csv"] {
+        assert_eq!(
+            scratch.lines(&format!("averages {ratings}")),
+            ["7,7,1,4.0"]
+        );
+    }
+}
+
+#[test]
+fn events_without_names_are_refused_if_their_ids_are_not_first() {
+    let scratch = Scratch::with(&[
+        (
+            "typed.csv",
+            "u1,view,tent,1600000000\nu2,click,tent,1600000001\n",
+        ),
+        (
+            "numbered.csv",
+            "1,u1,tent,1600000000\n2,u1,lamp,1600000001\n3,u2,tent,1600000002\n",
+        ),
+    ]);
+
+    scratch.refuses(
+        "trending --events typed.csv",
+        "column 2 seems to hold types of event",
+    );
+    scratch.refuses(
+        "trending --events numbered.csv",
+        "column 1 seems to hold the numbers of the rows",
+    );
+    assert_eq!(
+        scratch.lines("trending --events typed.csv --columns user=1,title=3"),
+        ["tent,tent,2"]
+    );
+    assert_eq!(
+        scratch.lines("trending --events numbered.csv --columns user=2,title=3 -k 1"),
+        ["tent,tent,2"]
+    );
+}
+
+#[test]
+fn weights_find_their_types_or_bring_a_warning() {
+    let scratch = Scratch::new();
+    for name in ["interaction", "kind", "verb"] {
+        scratch.write(
+            "log.csv",
+            format!("user_pseudo_id,item,{name},time\n1,a,seen,1600000000\n1,b,buy,1600000001\n"),
+        );
+        assert_eq!(
+            scratch.lines("trending --events log.csv --weights seen=0"),
+            ["b,b,1"]
+        );
+    }
+    scratch
+        .run("trending --events log.csv --weights sen=0")
+        .ends(
+            0,
+            r#"the weights name "sen", which no event has; the types are "buy", "seen""#,
+        );
+}
+
+#[test]
+fn a_table_that_is_not_read_is_named() {
+    let scratch = Scratch::new();
+    let tables = "CREATE TABLE events (user, item, time); INSERT INTO events VALUES (1, 7, 1600000000); \
+                  CREATE TABLE products (id, name); INSERT INTO products VALUES (7, 'Tent')";
+    rusqlite::Connection::open(scratch.path("shop.db"))
+        .unwrap()
+        .execute_batch(tables)
+        .unwrap();
+
+    scratch
+        .run("trending shop.db")
+        .ends(0, r#"not read: "products" in shop.db"#);
+    assert_eq!(
+        scratch.lines("trending shop.db --table titles=products"),
+        ["7,Tent,1"]
+    );
+}

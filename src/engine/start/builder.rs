@@ -10,7 +10,7 @@ use crate::domain::{EventWeights, IdStyle, Scale, Title, TitleChange};
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Notice, Notifier, Upkeep};
 use crate::error::{Error, Result};
-use crate::input::{DataPaths, ReadOptions, deliveries};
+use crate::input::{DataPaths, ReadOptions, deliveries, recognise_events};
 use crate::math::noise::Epsilon;
 use crate::mesh::Progress;
 use crate::models::Training;
@@ -374,7 +374,17 @@ impl EngineBuilder {
             return Err(Error::usage("standard input (-) can be read only once"));
         }
 
-        let found = self.paths.find(&self.reading.tables)?;
+        let mut found = self.paths.find(&self.reading.tables)?;
+        if let Some(data) = &self.paths.data {
+            recognise_events(
+                data,
+                &mut found.inputs,
+                &ReadOptions {
+                    ids,
+                    ..self.reading.clone()
+                },
+            );
+        }
         let set = |title: &Title| {
             let mut title = title.clone();
             title.label.id = ids.resolve(title.label.id);

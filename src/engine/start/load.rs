@@ -7,7 +7,7 @@ use super::builder::{EngineBuilder, StoreAccess};
 use super::prepared::PreparedEngine;
 use super::starting_data::{Initial, StartingData};
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{HashSet, Scale};
+use crate::domain::{EventType, HashSet, Scale};
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Settings, Upkeep};
 use crate::engine::shared::state::State;
@@ -17,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::input::{Role, SourceSummary};
 use crate::runtime::{EpochReport, Inputs, Runtime, Scheduling, Setup, Warnings, nothing_liked};
 use crate::store::{StoreFacts, StoredScale};
-use crate::text::{counted, duration, grouped, listed};
+use crate::text::{counted, duration, excerpt, grouped, listed};
 
 /// How many files are described before those that are read alike are left out.
 const DESCRIBED_FILES: usize = 8;
@@ -260,6 +260,7 @@ impl Engine {
         nothing_liked
             .into_iter()
             .for_each(|warning| state.settings.notifier.warn(warning));
+        state.warn_of_unmatched_weights();
         outcome
     }
 }
@@ -312,6 +313,25 @@ impl State {
         Ok(EpochReport { source, ..report })
     }
 
+    /// A mistyped name would leave its type at the weight of 1.
+    fn warn_of_unmatched_weights(&self) {
+        let mut found = self.runtime.last_tables().event_types.clone();
+        found.sort();
+        let names = |types: &mut dyn Iterator<Item = &EventType>| {
+            listed(&types.map(|kind| excerpt(kind.name())).collect::<Vec<_>>())
+        };
+        let named = self.settings.plan.settings.weights.named_types();
+        let mut unmatched = named.filter(|kind| !found.contains(kind)).peekable();
+
+        if !found.is_empty() && unmatched.peek().is_some() {
+            self.settings.notifier.warn(format!(
+                "the weights name {}, which no event has; the types are {}",
+                names(&mut unmatched),
+                names(&mut found.iter())
+            ));
+        }
+    }
+
     fn check_ratings_fit(&self, scale: Scale) -> Result<()> {
         match self.runtime.rating_range()? {
             Some((low, high)) if !scale.holds(low) || !scale.holds(high) => {
@@ -355,8 +375,14 @@ impl State {
         if timed == Some(false) {
             let advice =
                 Advice::new("if a column holds times, name it with").option("columns", "time=NAME");
-            let text =
-                "the ratings have no times, so input order decides and no year or date is known";
+            let rows = if count == 0 && events > 0 {
+                "events"
+            } else {
+                "ratings"
+            };
+            let text = format!(
+                "the {rows} have no times, so input order decides and no year or date is known"
+            );
             self.settings
                 .notifier
                 .note(Diagnostic::advised(text, advice));

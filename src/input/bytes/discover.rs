@@ -224,6 +224,7 @@ impl DataPaths {
                 .is_ok_and(|real| real_paths.contains(&real))
         });
         assign_tables(&mut found.inputs, table_names)?;
+        found.passed_over.extend(tables::not_chosen(&found.inputs));
         Ok(found)
     }
 

@@ -108,6 +108,30 @@ pub(super) fn names(source: &Source) -> Result<Option<Vec<String>>> {
         .transpose()
 }
 
+/// The sheets and tables that none of these sources reads. A file that cannot be read is reported by its reader.
+pub(super) fn not_chosen(sources: &[Source]) -> Vec<String> {
+    let (mut all, mut chosen) = (Vec::new(), Vec::new());
+    for source in sources {
+        let Some(container) = source
+            .head(SQLITE_MAGIC.len())
+            .ok()
+            .and_then(|head| Container::of(&head))
+        else {
+            continue;
+        };
+        let labelled = |name: String| format!("{} in {}", excerpt(&name), source.name);
+        if let (Ok(names), Ok(name)) = (container.names(source), container.choose(source)) {
+            all.extend(names.into_iter().map(labelled));
+            chosen.push(labelled(name));
+        }
+    }
+
+    all.sort();
+    all.dedup();
+    all.retain(|name| !chosen.contains(name));
+    all
+}
+
 /// Runs a call into the workbook decoder, which panics on some damaged files.
 pub(in crate::input) fn decode_workbook<T>(
     source: &Source,

@@ -359,8 +359,8 @@ fn events<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     matcher
 }
 
-/// Whether a table of updates is events: it has a type, and no rating but for a column that could be the value.
-fn are_event_updates(sample: &Sample, events: &Matcher<'_>, ratings: &Layout) -> bool {
+/// Whether a table is events: it has a type, and no rating but for a column that could be the value.
+fn are_events(sample: &Sample, events: &Matcher<'_>, ratings: &Layout) -> bool {
     let is_rating = |column: usize| {
         !sample.names[column].is("value") || ratings.stated.contains(&Field::Rating)
     };
@@ -475,11 +475,24 @@ pub(super) fn resolve(
     let is_operations = ratings.layout.has(Field::Op)
         && (ratings.layout.has(Field::User) || ratings.layout.has(Field::Title));
     let events = events(sample, options);
-    if !is_operations
-        && role == Role::Updates
-        && are_event_updates(sample, &events, &ratings.layout)
-    {
+    let are_events = !is_operations && are_events(sample, &events, &ratings.layout);
+    if are_events && role == Role::Updates {
         return events.finish();
+    }
+    // A bare `type` may be that of the title, as in `movie` and `series`.
+    let is_type_of_event = |column: usize| {
+        sample.holds_event_types(column)
+            || !(sample.names[column].is("type") || sample.names[column].is("kind"))
+    };
+    if are_events
+        && role == Role::Ratings
+        && ratings.layout.has(Field::Rating)
+        && events
+            .layout
+            .column(Field::Type)
+            .is_some_and(is_type_of_event)
+    {
+        return Err(ask_whether_events(&ratings));
     }
     if role == Role::Events {
         return match events.missing(&EVENT_FIELDS).is_empty() {
@@ -532,10 +545,29 @@ pub(super) fn resolve(
             });
             Err(Diagnostic { text, advice })
         }
+        Role::Updates if ratings.missing(&RATING_FIELDS) == [Field::Rating] => {
+            let Diagnostic { text, advice } = explain_missing(&ratings, &RATING_FIELDS);
+            let advice = advice
+                .map(|advice| advice.words("or, if these are events, add a column named type"));
+            Err(Diagnostic { text, advice })
+        }
         Role::Ratings | Role::Events | Role::Updates => {
             Err(explain_missing(&ratings, &RATING_FIELDS))
         }
     }
+}
+
+/// A `value` beside a type is more likely a count or a duration than a number of stars.
+fn ask_whether_events(ratings: &Matcher<'_>) -> Diagnostic {
+    let column = ratings.layout.column(Field::Rating);
+    let label = column
+        .map(|column| ratings.sample.label(column))
+        .unwrap_or_default();
+    let advice = Advice::new("give the file as")
+        .switch("events")
+        .words("or, if the values are ratings, give")
+        .option("columns", format!("rating={label}"));
+    Diagnostic::advised("this has a type and a value, as events do", advice)
 }
 
 /// Names every field that has no column, with a whole `--columns` value to try.

@@ -44,6 +44,8 @@ pub(super) fn resolve(sample: &Sample, options: &ReadOptions) -> Result<Layout, 
         ));
     }
 
+    refuse_misplaced_ids(sample, &layout)?;
+
     for column in free.filter(|&column| sample.values(column).next().is_some()) {
         let field = if sample.holds_times(column) {
             Time
@@ -63,6 +65,40 @@ pub(super) fn resolve(sample: &Sample, options: &ReadOptions) -> Result<Layout, 
         }
     }
     Ok(layout)
+}
+
+/// The first two columns are taken for a user and a title only if nothing says otherwise.
+fn refuse_misplaced_ids(sample: &Sample, layout: &Layout) -> Result<(), Diagnostic> {
+    let guessed = |field| {
+        layout
+            .column(field)
+            .filter(|_| !layout.stated.contains(&field))
+    };
+    let is_spare = |column: usize| !layout.reads(column) && !sample.holds_times(column);
+    let has_spare_column = (0..sample.own_width).any(is_spare);
+    // Past a row's number and its user, the title would be read as the type or the value.
+    let has_spare_ids = (0..sample.own_width).any(|column| {
+        is_spare(column) && !sample.holds_event_types(column) && sample.holds_ids(column)
+    });
+
+    for (field, column) in [User, Title]
+        .into_iter()
+        .filter_map(|field| Some((field, guessed(field)?)))
+    {
+        let holds = if has_spare_column && sample.holds_event_types(column) {
+            "types of event"
+        } else if has_spare_ids && field == User && sample.counts_rows(column) {
+            "the numbers of the rows"
+        } else {
+            continue;
+        };
+        return Err(ask_for_columns(format!(
+            "there is no header, and column {} seems to hold {holds}, not the {}",
+            column + 1,
+            field.name()
+        )));
+    }
+    Ok(())
 }
 
 /// Whether the first row has words where all the others have numbers.

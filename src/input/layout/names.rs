@@ -58,7 +58,8 @@ fn usual_names(field: Field) -> &'static str {
         Field::TagId => "tagid",
         Field::Relevance => "relevance",
         Field::Type => {
-            "eventtype interactiontype feedbacktype actiontype behaviortype eventname event action behavior behaviour activity type"
+            "eventtype interactiontype feedbacktype actiontype behaviortype eventname event action behavior behaviour activity type \
+             interaction kind verb"
         }
         Field::Value => {
             "eventvalue value plays playcount count watchtime playtime duration quantity strength weight"
@@ -250,7 +251,7 @@ impl Name {
             Field::User if self.is_id_of(USER_NOUNS) => Rank::by_words(LATER + words),
             Field::User
                 if has(
-                    "username reviewer visitor person member rater",
+                    "username reviewer visitor person member rater userpseudoid",
                     &self.joined,
                 ) =>
             {

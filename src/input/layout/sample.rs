@@ -10,6 +10,9 @@ use crate::input::options::DateOrder;
 
 pub(super) const SAMPLE_ROWS: usize = 100;
 
+const USUAL_EVENT_TYPES: &str = "view click watch play listen read like dislike purchase buy cart addtocart add_to_cart \
+                                 transaction impression share bookmark follow comment fav pv";
+
 #[derive(Clone)]
 pub(super) struct SampleRow {
     pub line: u64,
@@ -84,6 +87,16 @@ impl Sample {
 
     pub fn holds_numbers(&self, column: usize) -> bool {
         self.mostly(column, |cell| ratings::number(cell).is_some())
+    }
+
+    pub fn holds_event_types(&self, column: usize) -> bool {
+        let is_usual = |text: &str| {
+            USUAL_EVENT_TYPES
+                .split(' ')
+                .any(|usual| usual.eq_ignore_ascii_case(text.trim()))
+        };
+        self.values(column).next().is_some()
+            && self.mostly(column, |cell| cell.as_str().is_some_and(is_usual))
     }
 
     pub fn holds_ratings(&self, column: usize) -> bool {

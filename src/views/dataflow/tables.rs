@@ -90,7 +90,7 @@ impl Tables {
     pub fn need_times(&self, what: &str) -> Result<()> {
         match self.timed {
             Some(false) => Err(Error::usage(format!(
-                "{what} needs times, and these ratings have no time column"
+                "{what} needs times, and the data has no time column"
             ))),
             _ => Ok(()),
         }
