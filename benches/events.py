@@ -3,44 +3,15 @@
     python benches/events.py
 """
 
-import http.client
-import json
 import statistics
-import subprocess
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
+from client import Client, served
 from harness import MILLION, REELFLOW, generated, prepared, reelflow
 from releases import compare
 
 COUNT = 25 * MILLION
 REQUESTS = 300
-
-
-class Client:
-    def __init__(self, address: str) -> None:
-        self.connection = http.client.HTTPConnection(address)
-
-    def milliseconds(self, path: str, body: object = None) -> float:
-        started = time.perf_counter()
-        self.connection.request("POST" if body else "GET", path, json.dumps(body) if body else None)
-        response = self.connection.getresponse()
-        answer = response.read()
-        if response.status != 200:
-            raise SystemExit(f"{path}: {answer!r}")
-        return 1000 * (time.perf_counter() - started)
-
-
-@contextmanager
-def served(*flags: object) -> Iterator[Client]:
-    words = [REELFLOW, "serve", *flags, "--listen", "127.0.0.1:0", "--retrain-every", 0, "-w", 2]
-    with subprocess.Popen(list(map(str, words)), stderr=subprocess.PIPE, text=True) as server:
-        try:
-            yield Client(next(line for line in server.stderr or [] if "listening" in line).split("//")[1].strip())
-        finally:
-            server.kill()
 
 
 def epochs(client: Client, window: str) -> None:
@@ -75,9 +46,9 @@ def main() -> None:
     compare("events against ratings", [REELFLOW, events], [REELFLOW, ratings], ["seconds", "megabytes"])
 
     for window in ["1h", "90d"]:
-        with served(ratings, "--events", events / "events.csv", "--window", window) as client:
-            # This waits for the first training.
-            client.milliseconds("/v1/users/1/recommendations")
+        with served(ratings, "--events", events / "events.csv", "--window", window, "--retrain-every", 0) as client:
+            client.wait_for_model("/v1/users/1/recommendations")
+            client.wait_for_model("/v1/titles/1/related")
             epochs(client, window)
             if window == "90d":
                 filters(client, len((ratings / "movies.csv").read_text().splitlines()))

@@ -102,7 +102,13 @@ fn main() -> Result<()> {
         Ok(engine.similar_to_title(id.as_str(), 10)?.len())
     })?;
     similar_among_tagged_titles(&mut random)?;
-    for model in [Model::Sequence, Model::Ials, Model::Als, Model::Bayes] {
+    for model in [
+        Model::Blend,
+        Model::Sequence,
+        Model::Ials,
+        Model::Als,
+        Model::Bayes,
+    ] {
         // An answer costs the same however long the model was trained; ten sweeps give bayes all its samples.
         engine.train(Training::new(model).iterations(if model == Model::Bayes {
             10

@@ -8,7 +8,7 @@ fn main() -> reelflow::Result<()> {
     let engine = Engine::builder()
         .data(concat!(env!("CARGO_MANIFEST_DIR"), "/data/sample"))
         .start()?;
-    engine.train(Model::Sequence)?;
+    engine.train(Model::Blend)?;
 
     for (title, name) in [(1, "Toy Story"), (5, "Alien")] {
         engine.apply([Update::rate(

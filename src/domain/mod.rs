@@ -3,6 +3,7 @@
 mod epoch;
 mod event;
 mod id;
+mod interaction;
 mod key_map;
 mod keys;
 mod packed;
@@ -18,6 +19,7 @@ pub use epoch::Epoch;
 pub use event::EventWeights;
 pub(crate) use event::{Event, EventType, EventValue, MAX_EVENT_TYPES};
 pub use id::{Id, IdStyle};
+pub(crate) use interaction::{IdHash, Interaction, Opinion};
 pub(crate) use key_map::KeyMap;
 pub(crate) use keys::{Dictionary, Key, TypeKey};
 pub(crate) use packed::{CHUNK_ROWS, Chunks, Op, PackedBatch, Row, Slot, pod_bytes};

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::event::{Event, EventType, EventValue};
 use super::id::{Id, IdStyle};
+use super::interaction::Interaction;
 use super::rating::Rating;
 use super::time::Time;
 use super::title::{Keyword, Title};
@@ -222,6 +223,8 @@ pub(crate) struct History {
     pub seen: Vec<Id>,
     /// Empty unless the events themselves were asked for.
     pub events: Vec<Event>,
+    /// Empty unless they were asked for, and in no fixed order.
+    pub interactions: Vec<Interaction>,
 }
 
 impl History {
@@ -231,6 +234,7 @@ impl History {
             ratings,
             seen: Vec::new(),
             events: Vec::new(),
+            interactions: Vec::new(),
         }
     }
 

@@ -84,6 +84,8 @@ impl Engine {
     }
 
     pub(super) fn start_upkeep(&self) -> Result<()> {
+        self.state().ready_default_model();
+
         let (state, (stop, stopped)) = (self.0.state.clone(), channel());
         let thread = std::thread::Builder::new()
             .name("reelflow-upkeep".into())

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::handle::Engine;
 use super::shared::models::ModelInUse;
@@ -76,23 +76,13 @@ impl Engine {
         drop(turn);
         state.finish_erasures()?;
 
-        let row = |TrainedModel { trained, timing }: TrainedModel| {
-            let timing = timing.map_or([Value::Null, Value::Null], |(time, took)| {
-                [Value::Int(time.unix()), Value::Float(took.as_secs_f64())]
-            });
-            [
-                [
-                    Value::text(trained.training.model),
-                    Value::count(trained.epoch.number()),
-                ],
-                timing,
-            ]
-            .concat()
-        };
-        Ok(Table::new(
-            &["model", "epoch", "trained_at", "seconds"],
-            trained.into_iter().map(row),
-        ))
+        Ok(table_of(trained))
+    }
+
+    /// The trained models that answer questions, with the columns of [`Self::retrain`].
+    pub fn models(&self) -> Table {
+        let in_use = self.state().models.retrainable();
+        table_of(in_use.into_iter().map(|(_, in_use)| in_use.model))
     }
 
     /// The epoch whose data the model learned from, if it has been trained.
@@ -103,13 +93,72 @@ impl Engine {
             .map(|in_use| in_use.model.trained.epoch)
     }
 
-    /// The model that makes a list when none is named: `sequence`, or `ials` for ratings without times.
+    /// The model that makes a list when none is named: `blend`, or `ials` for ratings without times.
     pub fn default_list_model(&self) -> Model {
         Model::for_lists(self.has_times())
     }
 }
 
+fn table_of(models: impl IntoIterator<Item = TrainedModel>) -> Table {
+    let rows = models.into_iter().map(|TrainedModel { trained, timing }| {
+        vec![
+            Value::text(trained.training.model),
+            Value::count(trained.epoch.number()),
+            timing.map_or(Value::Null, |(time, _)| Value::Int(time.unix())),
+            timing.map_or(Value::Null, |(_, took)| Value::Float(took.as_secs_f64())),
+        ]
+    });
+    Table::new(&["model", "epoch", "trained_at", "seconds"], rows)
+}
+
 impl State {
+    /// For a question that names no model. `None` if it should not wait for the training, which upkeep then does.
+    pub fn model_unless_training(&self, model: Model) -> Result<Option<Arc<Trained>>> {
+        /// How long a quick training waits for another to end.
+        const LONGEST_WAIT: Duration = Duration::from_secs(3);
+
+        let in_memory = || self.models.get(model).map(|in_use| in_use.model);
+        if !self.answers_while_training() || in_memory().is_some() {
+            return self.model_in_use(model).map(Some);
+        }
+        if self.models.wanted.lock().contains(&model) {
+            return Ok(None);
+        }
+
+        let training = self.settings_of(model).unwrap_or_else(|| model.into());
+        let is_quick = training.is_quick_on(self.rows());
+        let wait = if is_quick {
+            LONGEST_WAIT
+        } else {
+            Duration::ZERO
+        };
+        let found = match self.models.training_turn.try_lock_for(wait) {
+            Some(_turn) => match in_memory().or_else(|| self.load_stored(model)) {
+                None if is_quick => Some(self.train(model)?),
+                found => found,
+            },
+            None => None,
+        };
+
+        if found.is_none() {
+            self.models.wanted.lock().insert(model);
+        }
+        Ok(found.map(|found| found.trained))
+    }
+
+    pub(super) fn answers_while_training(&self) -> bool {
+        self.settings
+            .upkeep
+            .as_ref()
+            .is_some_and(|upkeep| upkeep.answers_while_training)
+    }
+
+    /// Current ratings and events.
+    pub(super) fn rows(&self) -> u64 {
+        let counts = self.runtime.last_tables().counts;
+        (counts.ratings + counts.events) as u64
+    }
+
     /// The model to answer from, trained now if need be.
     ///
     /// Writes are paused if the caller needs one epoch to last, or if the model is exact at every epoch.
@@ -150,7 +199,7 @@ impl State {
         own.or_else(|| Some(self.settings.training.clone()?.model(model)))
     }
 
-    fn load_stored(&self, model: Model) -> Option<TrainedModel> {
+    pub(super) fn load_stored(&self, model: Model) -> Option<TrainedModel> {
         let complain = |error: &Error| {
             self.settings.notifier.warn(format!(
                 "the stored {model} model is trained again: {error}"
@@ -169,13 +218,10 @@ impl State {
             .settings
             .write()
             .insert(model, stored.trained.training.clone());
-        self.models.in_use.write().insert(
-            model,
-            ModelInUse {
-                model: stored.clone(),
-                updates_before: 0,
-            },
-        );
+        self.models
+            .in_use
+            .write()
+            .insert(model, ModelInUse::new(stored.clone(), 0));
         Some(stored)
     }
 
@@ -196,13 +242,10 @@ impl State {
             trained: trained.into(),
             timing: Some((Time::now(), started.elapsed())),
         };
-        self.models.in_use.write().insert(
-            model,
-            ModelInUse {
-                model: trained.clone(),
-                updates_before,
-            },
-        );
+        self.models
+            .in_use
+            .write()
+            .insert(model, ModelInUse::new(trained.clone(), updates_before));
 
         if !model.follows_every_epoch() {
             self.upkeep.trainings.fetch_add(1, Relaxed);

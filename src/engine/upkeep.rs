@@ -8,7 +8,7 @@ use super::handle::Engine;
 use super::shared::models::ModelInUse;
 use super::shared::state::State;
 use super::shared::upkeep_state::LastCompaction;
-use crate::domain::Epoch;
+use crate::domain::{Epoch, Time};
 use crate::error::{Error, Result};
 use crate::models::Model;
 use crate::runtime::Scheduling;
@@ -22,6 +22,9 @@ const LEAST_BACKLOG: u64 = 20_000;
 const ACTIONS_PER_BACKLOG: u64 = 50;
 /// By default a model is retrained after one update for every so many ratings.
 const RATINGS_PER_RETRAINING: u64 = 20;
+const DEFAULT_RETRAIN_AFTER: Duration = Duration::from_secs(3600);
+/// Up to this many ratings and events, the default model trains in a few seconds, and the start waits for it.
+const ROWS_TRAINED_BEFORE_START: u64 = 250_000;
 /// An erasure waits this many times as long as the models take to train, so that erasures share a retraining.
 const ERASURE_WAIT_PER_TRAINING: u32 = 20;
 const LONGEST_ERASURE_WAIT: Duration = Duration::from_secs(300);
@@ -56,12 +59,13 @@ impl State {
                 .unwrap_or_else(|error| self.warn_of_failure("training", &error));
         }
 
-        let steps: [(&str, UpkeepStep); 3] = [
+        let steps: [(&str, UpkeepStep); 4] = [
+            ("training", Self::train_wanted),
             ("compaction", Self::compact_if_due),
             ("retraining", Self::retrain_if_due),
             ("erasure", Self::finish_erasures_if_due),
         ];
-        let mut next_tries = [Instant::now(); 3];
+        let mut next_tries = [Instant::now(); 4];
         while stop.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
             for ((name, step), next_try) in steps.iter().zip(&mut next_tries) {
                 let started = Instant::now();
@@ -76,6 +80,32 @@ impl State {
                 }
             }
         }
+    }
+
+    /// So that the first answers do not have to do without it, where that costs little.
+    pub(super) fn ready_default_model(&self) {
+        let model = Model::for_lists(self.runtime.last_tables().timed);
+        if !self.answers_while_training() {
+            return;
+        }
+
+        let is_wanted = self.models_to_train_at_start().contains(&model);
+        if is_wanted && model == Model::Blend && self.rows() <= ROWS_TRAINED_BEFORE_START {
+            self.model_in_use(model)
+                .map(drop)
+                .unwrap_or_else(|error| self.warn_of_failure("training", &error));
+        } else if is_wanted {
+            self.load_stored(model);
+        }
+    }
+
+    fn train_wanted(&self) -> Result<()> {
+        let wanted = self.models.wanted.lock().clone();
+        wanted.into_iter().try_for_each(|model| {
+            let outcome = self.model_in_use(model);
+            self.models.wanted.lock().remove(&model);
+            outcome.map(drop)
+        })
     }
 
     fn models_to_train_at_start(&self) -> Vec<Model> {
@@ -108,7 +138,19 @@ impl State {
         self.settings.upkeep.as_ref()?.retrain_every
     }
 
-    fn retrain_if_due(&self) -> Result<()> {
+    fn retrain_after(&self) -> Option<Duration> {
+        let upkeep = self.settings.upkeep.as_ref()?;
+        let default = upkeep
+            .retrain_every
+            .is_none()
+            .then_some(DEFAULT_RETRAIN_AFTER);
+        upkeep
+            .retrain_after
+            .or(default)
+            .filter(|age| !age.is_zero())
+    }
+
+    pub(crate) fn retrain_if_due(&self) -> Result<()> {
         let _turn = self.models.training_turn.lock();
         for (model, in_use) in self.models.retrainable() {
             if self.is_retraining_due(&in_use)? {
@@ -130,6 +172,10 @@ impl State {
     fn is_retraining_due(&self, in_use: &ModelInUse) -> Result<bool> {
         let (tables, trained) = (self.runtime.tables()?, &in_use.model.trained);
         let age = tables.epoch.number().saturating_sub(trained.epoch.number());
+        let waited = Duration::from_secs((Time::now().unix() - in_use.since.unix()).max(0) as u64);
+        if age > 0 && self.retrain_after().is_some_and(|after| waited >= after) {
+            return Ok(true);
+        }
         if let Some(every) = self.retrain_every() {
             return Ok(every > 0 && age >= every);
         }

@@ -1,18 +1,21 @@
 //! Scores models on ratings that they were not trained on.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use super::replay::{Replay, ReplayScores};
 use super::report;
 use super::scoring::{Cold, HeldOut, Protocol, Scores, evaluate};
+use crate::advice::{Advice, Diagnostic};
 use crate::domain::{Epoch, Id, Rated, Rating, Table, UpdateKind};
 use crate::engine::{Engine, State};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::{DataPaths, ReadOptions, read_whole};
 use crate::models::{Holdout, Model, Training};
 use crate::questions::{Answer, Answerable, Question, QuestionOption, choice, option};
-use crate::text::{duration, grouped};
+use crate::text::{counted, duration, grouped};
 use crate::views::{Plan, Tables};
 
 /// The part of each user's ratings, by time, that models are scored on. All earlier parts are trained on.
@@ -28,7 +31,10 @@ pub enum HeldOutPart {
 
 choice!(HeldOutPart, Cold);
 
-/// Which models to score, and on what: by default all, on the last fifth of each user's ratings.
+/// What a replay, and leaving the last out, score unless models are named.
+const MAIN_LIST_MODELS: [Model; 3] = [Model::Blend, Model::Trending, Model::Sequence];
+
+/// Which models to score, and on what: by default all that do not know the time, on the last fifth of each user's ratings.
 ///
 /// Writes wait while it is answered. The columns are `model`, `metric`, `k` and `value`.
 #[derive(Clone, Debug)]
@@ -40,6 +46,11 @@ pub struct Evaluate {
     cold: Cold,
     relevant: Option<Rating>,
     training: Training,
+    leaves_last_out: bool,
+    replays: bool,
+    from: Option<f64>,
+    to: Option<f64>,
+    sample: Option<usize>,
 }
 
 impl Default for Evaluate {
@@ -51,6 +62,11 @@ impl Default for Evaluate {
             cold: Cold::Keep,
             relevant: None,
             training: Model::Als.into(),
+            leaves_last_out: false,
+            replays: false,
+            from: None,
+            to: None,
+            sample: None,
         }
     }
 }
@@ -82,6 +98,40 @@ impl Evaluate {
         }
     }
 
+    /// Scores each user's last title alone, or on [`HeldOutPart::Validation`] the one before it.
+    pub fn leave_last_out(self) -> Self {
+        Self {
+            leaves_last_out: true,
+            ..self
+        }
+    }
+
+    /// Replays the last fifth of all ratings and events in the order of time, or on [`HeldOutPart::Validation`] the fifth
+    /// before it. Each user's list is asked for just before they act. [`Model::Trending`] is always scored too.
+    pub fn replay(self) -> Self {
+        Self {
+            replays: true,
+            ..self
+        }
+    }
+
+    /// Replays between these shares of the rows, such as `0.6..0.8`.
+    pub fn replay_between(self, shares: Range<f64>) -> Self {
+        Self {
+            from: Some(shares.start),
+            to: Some(shares.end),
+            ..self.replay()
+        }
+    }
+
+    /// A replay asks at only this many moments, drawn by the seed.
+    pub fn sample(self, moments: usize) -> Self {
+        Self {
+            sample: Some(moments),
+            ..self
+        }
+    }
+
     /// What to do with held-out ratings whose user or title is unknown to training.
     pub fn cold(self, cold: Cold) -> Self {
         Self { cold, ..self }
@@ -100,7 +150,75 @@ impl Evaluate {
         &self.models
     }
 
+    fn stretch(&self) -> Range<f64> {
+        let usual = if self.part == HeldOutPart::Test {
+            0.8..1.0
+        } else {
+            0.6..0.8
+        };
+        self.from.unwrap_or(usual.start)..self.to.unwrap_or(usual.end)
+    }
+
+    fn run_replay(&self, state: &State) -> Result<Evaluation> {
+        let (_paused, started) = (state.pause_writes(), Instant::now());
+        let tables = state.runtime.tables()?;
+        tables.need_times("a replay")?;
+
+        let mut models = if self.models.is_empty() {
+            MAIN_LIST_MODELS.to_vec()
+        } else {
+            self.models.clone()
+        };
+        if !models.contains(&Model::Trending) {
+            models.push(Model::Trending);
+        }
+        let (stretch, relevant) = (
+            self.stretch(),
+            self.relevant.unwrap_or(tables.scale().liked()),
+        );
+        let method = format!(
+            "All ratings and events are ordered by time, user and title, and those from {} to {} of the way are replayed. \
+             Before each user's rows of one second, their list is asked for. Models retrain when a twentieth of the data has changed.",
+            stretch.start, stretch.end
+        );
+        let scores = Replay {
+            models: &models,
+            training: &self.training,
+            stretch,
+            sample: self.sample,
+            relevant,
+        }
+        .run(state)?;
+
+        let (all, first) = scores
+            .first()
+            .map_or((0, 0), |scores| (scores.all.targets, scores.first.targets));
+        let scored = format!(
+            "{}, {} of them first of a visit",
+            counted(grouped(all), "target", "targets"),
+            grouped(first)
+        );
+        state.settings.notifier.note(format!(
+            "replayed {scored}, in {}",
+            duration(started.elapsed())
+        ));
+        let targets = format!(
+            "A target is a rating of at least {relevant}, or an event that weighs above 0, on a title new to that user. At rank r \
+             it gains 1/log2(r+1). A visit begins after 30 minutes of silence. There were {scored}."
+        );
+        let page = report::page(&scores, &[self.describe_data(&tables), method, targets]);
+        Ok(Evaluation {
+            epoch: tables.epoch,
+            table: ReplayScores::table(&scores),
+            page,
+        })
+    }
+
     fn run(&self, state: &State) -> Result<Evaluation> {
+        if self.replays {
+            return self.run_replay(state);
+        }
+
         let given = self
             .test_file
             .as_deref()
@@ -112,10 +230,11 @@ impl Evaluate {
         if given.is_none() {
             tables.need_times("evaluating without a test file")?;
         }
-        let holdout = if self.part == HeldOutPart::Test {
-            Holdout::Test
-        } else {
-            Holdout::Validation
+        let holdout = match (self.part, self.leaves_last_out) {
+            (HeldOutPart::Test, false) => Holdout::Test,
+            (HeldOutPart::Validation, false) => Holdout::Validation,
+            (HeldOutPart::Test, true) => Holdout::Last,
+            (HeldOutPart::Validation, true) => Holdout::BeforeLast,
         };
         let held = given.unwrap_or(HeldOut::Part(holdout));
         let protocol = Protocol {
@@ -126,14 +245,25 @@ impl Evaluate {
 
         let has_only_events = tables.counts.ratings == 0 && tables.counts.events > 0;
         let can_train = |model: &Model| {
-            (!model.needs_times() || tables.timed != Some(false))
+            !model.knows_the_time()
+                && (!model.needs_times() || tables.timed != Some(false))
                 && (model.learns_from_events() || !has_only_events)
         };
-        let models = if self.models.is_empty() {
-            Model::ALL.iter().copied().filter(can_train).collect()
-        } else {
-            self.models.clone()
+        let models = match &self.models[..] {
+            [] if self.leaves_last_out => MAIN_LIST_MODELS.to_vec(),
+            [] => Model::ALL.iter().copied().filter(can_train).collect(),
+            named => named.to_vec(),
         };
+        if let Some(model) = models
+            .iter()
+            .find(|model| model.knows_the_time() && self.test_file.is_none())
+        {
+            let text = format!("{model} knows the time, and here sees other users' futures");
+            state.settings.notifier.note(Diagnostic::advised(
+                text,
+                Advice::new("judge it with").switch("replay"),
+            ));
+        }
 
         let (mut scores, mut description) = (Vec::new(), self.describe(&tables, protocol));
         for model in models {
@@ -150,13 +280,12 @@ impl Evaluate {
         }
         Ok(Evaluation {
             epoch: tables.epoch,
-            scores,
-            description,
+            table: Scores::table(&scores),
+            page: report::page(&scores, &description),
         })
     }
 
-    fn describe(&self, tables: &Tables, protocol: Protocol) -> Vec<String> {
-        const ORDER: &str = "Each user's ratings are ordered by time, then title id.";
+    fn describe_data(&self, tables: &Tables) -> String {
         let Training {
             rank,
             reg,
@@ -185,13 +314,27 @@ impl Evaluate {
         });
         let events = events.unwrap_or_default();
 
+        format!(
+            "{ratings} ratings on the scale {scale}{events}. Default settings, with seed {seed}{settings}."
+        )
+    }
+
+    fn describe(&self, tables: &Tables, protocol: Protocol) -> Vec<String> {
+        const ORDER: &str = "Each user's ratings are ordered by time, then title id.";
+
         vec![
-            format!(
-                "{ratings} ratings on the scale {scale}{events}. Default settings, with seed {seed}{settings}."
-            ),
+            self.describe_data(tables),
             match (&self.test_file, self.part) {
                 (Some(_), _) => {
                     "Models are trained on those, and scored on a separate test file.".into()
+                }
+                (None, part) if self.leaves_last_out => {
+                    let held = if part == HeldOutPart::Test {
+                        "the last"
+                    } else {
+                        "the one before the last"
+                    };
+                    format!("{ORDER} Models are scored on {held}, and trained on those before it.")
                 }
                 (None, HeldOutPart::Test) => {
                     format!(
@@ -238,7 +381,7 @@ impl Question for Evaluate {
         let mut options = vec![
             option(
                 "models",
-                "The models to score; by default all",
+                "The models to score; by default all but blend and trending, or in time order blend, trending and sequence",
                 &mut self.models,
             )
             .or_named("model"),
@@ -247,12 +390,61 @@ impl Question for Evaluate {
                 "The part of each user's ratings to score on; all earlier parts are trained on",
                 &mut self.part,
             ),
+            option("replay", "Replay all rows in time order, asking for each user's list before they act", &mut self.replays),
+            option("from", "The share of the rows at which the replay starts; by default 0.8", &mut self.from),
+            option("to", "The share at which it ends; by default 1", &mut self.to),
+            option("sample", "Ask at only this many moments of the replay", &mut self.sample),
+            option("leave-last-out", "Score each user's last title alone", &mut self.leaves_last_out),
         ];
         options.extend(protocol_options(&mut self.cold, &mut self.relevant));
         options
     }
 
     fn check(&self) -> Result<()> {
+        if usize::from(self.replays)
+            + usize::from(self.leaves_last_out)
+            + usize::from(self.test_file.is_some())
+            > 1
+        {
+            let option = if self.replays {
+                "replay"
+            } else {
+                "leave-last-out"
+            };
+            return Err(Error::bad_option(
+                option,
+                "choose one of a replay, leaving the last out, and a test file",
+            ));
+        }
+
+        let of_replay = [
+            ("from", self.from.is_some()),
+            ("to", self.to.is_some()),
+            ("sample", self.sample.is_some()),
+        ];
+        if let Some((option, _)) = of_replay
+            .into_iter()
+            .find(|(_, is_given)| *is_given && !self.replays)
+        {
+            return Err(Error::option(
+                option,
+                format!("{option} is for a replay"),
+                Advice::new("add").switch("replay"),
+            ));
+        }
+        let Range { start, end } = self.stretch();
+        if !(0.0 <= start && start < end && end <= 1.0) {
+            let cause = format!(
+                "a replay runs from one share of the rows to a later one, within 0 to 1, and not from {start} to {end}"
+            );
+            return Err(Error::bad_option("from", cause));
+        }
+        if self.sample == Some(0) {
+            return Err(Error::bad_option(
+                "sample",
+                "a sample needs at least one moment",
+            ));
+        }
         self.training.check()
     }
 }
@@ -271,26 +463,26 @@ impl Answerable for Evaluate {
 /// The scores of some models.
 pub struct Evaluation {
     epoch: Epoch,
-    scores: Vec<Scores>,
-    description: Vec<String>,
+    table: Table,
+    page: String,
 }
 
 impl Evaluation {
     /// The scores as `model`, `metric`, `k` and `value`.
     pub fn table(&self) -> Table {
-        Scores::table(&self.scores)
+        self.table.clone()
     }
 
     /// The scores, their charts and the method as one self-contained page.
     pub fn html(&self) -> String {
-        report::page(&self.scores, &self.description)
+        self.page.clone()
     }
 }
 
 impl std::fmt::Debug for Evaluation {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_struct("Evaluation")
-            .field("description", &self.description)
+            .field("epoch", &self.epoch)
             .finish_non_exhaustive()
     }
 }

@@ -1,6 +1,9 @@
 //! Measures how good models are.
 
+mod copy;
+mod coverage;
 mod evaluation;
+mod replay;
 mod report;
 mod scoring;
 mod tune;

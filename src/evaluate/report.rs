@@ -1,14 +1,31 @@
 //! An evaluation as one self-contained HTML page.
 
-use super::scoring::Scores;
-use crate::math::metrics::{DEEPEST, ListMetric};
+use crate::math::metrics::DEEPEST;
+use crate::models::Model;
 use crate::output::charts::{self, COLOURS, Series};
 
 const TEMPLATE: &str = include_str!("report.html");
 const HEADLINE_K: usize = 10;
 
-fn colour(scores: &Scores) -> &'static str {
-    COLOURS[scores.model as usize % COLOURS.len()]
+#[derive(Clone, Copy)]
+pub(super) enum Better {
+    Lower,
+    Higher,
+}
+
+/// One model's scores under some protocol.
+pub(super) trait Reported {
+    const COLUMNS: &[(&str, Better)];
+    /// Each chart's title, and the column that it follows over the lengths of lists.
+    const CHARTS: &[(&str, usize)];
+
+    fn model(&self) -> Model;
+    /// For each column, with lists of this length.
+    fn figures(&self, k: usize) -> Vec<Option<f64>>;
+}
+
+fn colour(scores: &impl Reported) -> &'static str {
+    COLOURS[scores.model() as usize % COLOURS.len()]
 }
 
 fn escape(text: &str) -> String {
@@ -18,38 +35,22 @@ fn escape(text: &str) -> String {
         .replace('"', "&quot;")
 }
 
-fn figures(scores: &Scores) -> [Option<f64>; 7] {
-    let [map, precision, recall, ndcg] =
-        ListMetric::ALL.map(|metric| scores.lists.mean(metric, HEADLINE_K));
-    [
-        scores.errors.rmse(),
-        scores.errors.mae(),
-        map,
-        precision,
-        recall,
-        ndcg,
-        ndcg.map(|_| scores.coverage(HEADLINE_K)),
-    ]
-}
-
-fn table_row(scores: &Scores, all: &[Scores]) -> String {
-    let cells = figures(scores)
+fn table_row<S: Reported>(scores: &S, all: &[S]) -> String {
+    let cells = scores
+        .figures(HEADLINE_K)
         .into_iter()
         .enumerate()
         .map(|(column, figure)| {
             let Some(figure) = figure else {
                 return "<td>–</td>".to_owned();
             };
-            let beats = |other: f64| {
-                if column < 2 {
-                    other < figure
-                } else {
-                    other > figure
-                }
+            let beats = |other: f64| match S::COLUMNS[column].1 {
+                Better::Lower => other < figure,
+                Better::Higher => other > figure,
             };
             let is_best = !all
                 .iter()
-                .filter_map(|other| figures(other)[column])
+                .filter_map(|other| other.figures(HEADLINE_K)[column])
                 .any(beats);
             if is_best {
                 format!("<td><strong>{figure:.4}</strong></td>")
@@ -57,20 +58,20 @@ fn table_row(scores: &Scores, all: &[Scores]) -> String {
                 format!("<td>{figure:.4}</td>")
             }
         });
-    let (colour, model) = (colour(scores), scores.model);
+    let (colour, model) = (colour(scores), scores.model());
     format!(
         "<tr><th scope=\"row\"><i style=\"background:{colour}\"></i>{model}</th>{}</tr>\n",
         cells.collect::<String>()
     )
 }
 
-fn figure(title: &str, metric: ListMetric, all: &[Scores]) -> String {
+fn figure(title: &str, column: usize, all: &[impl Reported]) -> String {
     let series = all.iter().filter_map(|scores| {
         let values = (1..=DEEPEST)
-            .map(|k| scores.lists.mean(metric, k))
+            .map(|k| scores.figures(k)[column])
             .collect::<Option<_>>()?;
         Some(Series {
-            name: scores.model.to_string(),
+            name: scores.model().to_string(),
             colour: colour(scores),
             values,
         })
@@ -93,25 +94,23 @@ fn figure(title: &str, metric: ListMetric, all: &[Scores]) -> String {
 }
 
 /// `protocol` is plain text, a paragraph an item.
-pub(crate) fn page(all: &[Scores], protocol: &[String]) -> String {
-    let charts = [
-        ("MAP", ListMetric::Map),
-        ("Precision", ListMetric::Precision),
-        ("NDCG", ListMetric::Ndcg),
-    ];
+pub(super) fn page<S: Reported>(all: &[S], protocol: &[String]) -> String {
+    let headings = S::COLUMNS
+        .iter()
+        .map(|(heading, _)| format!("<th>{heading}</th>"));
+    let charts = S::CHARTS
+        .iter()
+        .map(|&(title, column)| figure(title, column, all));
+
     TEMPLATE
+        .replace("{headings}", &headings.collect::<String>())
         .replace(
             "{rows}",
             &all.iter()
                 .map(|scores| table_row(scores, all))
                 .collect::<String>(),
         )
-        .replace(
-            "{charts}",
-            &charts
-                .map(|(title, metric)| figure(title, metric, all))
-                .concat(),
-        )
+        .replace("{charts}", &charts.collect::<String>())
         .replace(
             "{protocol}",
             &protocol

@@ -2,11 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use crate::domain::{HashMap, History, Id, Rated, Rating, Table, Value};
-use crate::engine::State;
+use super::copy;
+use super::coverage::Coverage;
+use super::report::{Better, Reported};
+use crate::domain::{HashSet, History, Id, Rated, Rating, Table, Time, Value};
+use crate::engine::{Engine, State};
 use crate::error::Result;
 use crate::math::metrics::{DEEPEST, ErrorSums, ListMetric, ListSums};
-use crate::models::{Basis, Holdout, Model, RatingPredictor, Recommender, Trained, Training, Use};
+use crate::models::{Basis, Holdout, Model, RatingPredictor, Recommender, Training, Use};
 use crate::runtime::{Extent, Scheduling};
 use crate::views::filter::{Criteria, Filter};
 use crate::views::titles::Titles;
@@ -101,17 +104,46 @@ impl Scores {
         });
         Table::new(&["model", "metric", "k", "value"], rows)
     }
+}
 
-    pub fn coverage(&self, k: usize) -> f64 {
-        self.coverage[k - 1]
+impl Reported for Scores {
+    const COLUMNS: &[(&str, Better)] = &[
+        ("RMSE", Better::Lower),
+        ("MAE", Better::Lower),
+        ("MAP@10", Better::Higher),
+        ("Precision@10", Better::Higher),
+        ("Recall@10", Better::Higher),
+        ("NDCG@10", Better::Higher),
+        ("Coverage@10", Better::Higher),
+    ];
+    const CHARTS: &[(&str, usize)] = &[("MAP", 2), ("Precision", 3), ("NDCG", 5)];
+
+    fn model(&self) -> Model {
+        self.model
+    }
+
+    fn figures(&self, k: usize) -> Vec<Option<f64>> {
+        let [map, precision, recall, ndcg] =
+            ListMetric::ALL.map(|metric| self.lists.mean(metric, k));
+        let coverage = ndcg.map(|_| self.coverage[k - 1]);
+        vec![
+            self.errors.rmse(),
+            self.errors.mae(),
+            map,
+            precision,
+            recall,
+            ndcg,
+            coverage,
+        ]
     }
 }
 
 /// What one user adds to the scores.
-struct UserScores<'a> {
+struct UserScores {
     errors: Vec<(f64, Basis)>,
-    /// Each recommended title and whether it is relevant.
-    list: Vec<(&'a Id, bool)>,
+    list: Vec<Id>,
+    /// Whether each title of the list is relevant.
+    hits: Vec<bool>,
     relevant: usize,
 }
 
@@ -126,26 +158,65 @@ pub(crate) fn evaluate(
         HeldOut::Part(holdout) => (*holdout, state.runtime.active_users()?),
         HeldOut::Given(held) => (Holdout::Nothing, held.keys().cloned().collect()),
     };
+    let (model, criteria) = (training.model, Criteria::default());
+
+    if model.knows_the_time() {
+        state
+            .runtime
+            .tables()?
+            .need_times(&format!("the {model} model"))?;
+        let copy = copy_without(state, training, held)?;
+        let list = |user: &Id, _: Vec<Rated>, at| copy::list(&copy, model, user, at);
+        return score(state, model, None, &list, &users, held, protocol);
+    }
+
     let trained = state.fit(training, holdout, Scheduling::Exclusive)?;
-    score(state, &trained, &users, held, protocol)
+    let tables = &*state.runtime.tables()?;
+    let predictor = model
+        .gives_ratings()
+        .then(|| RatingPredictor::new(&trained, tables.scale()));
+    let recommender = Recommender::new(&trained, tables, Filter::new(tables, &criteria)?, DEEPEST)?
+        .for_evaluation();
+    let list = |user: &Id, known, _| {
+        let titles = recommender.titles(&History::new(user.clone(), known))?;
+        Ok(titles.into_iter().map(|title| title.id().clone()).collect())
+    };
+    score(state, model, predictor, &list, &users, held, protocol)
 }
+
+/// An engine with the rows of the titles that each user is trained on.
+fn copy_without(state: &State, training: &Training, held: &HeldOut) -> Result<Engine> {
+    let copy = copy::without_rows(state, &[training.model], training)?;
+    copy::for_each_page(state, |users, rows| {
+        let mut updates = Vec::new();
+        let histories = state
+            .runtime
+            .histories(users.to_vec(), Extent::WithInterest)?
+            .0;
+        for (history, rows) in histories.iter().zip(rows) {
+            let [known, _] = held.divide(history);
+            let known: HashSet<&Id> = known.iter().map(|rated| &rated.title).collect();
+            let kept = rows.into_iter().filter(|row| known.contains(row.title()));
+            updates.extend(kept.map(|row| row.into_update(&history.user)));
+        }
+        copy.apply(updates).map(drop)
+    })?;
+    Ok(copy)
+}
+
+/// Makes a user's list from the ratings that are not held out, at the time of the first that is.
+type Lister<'a> = dyn Fn(&Id, Vec<Rated>, Option<Time>) -> Result<Vec<Id>> + Sync + 'a;
 
 fn score(
     state: &State,
-    trained: &Trained,
+    model: Model,
+    predictor: Option<RatingPredictor<'_>>,
+    list: &Lister<'_>,
     users: &[Id],
     held: &HeldOut,
     protocol: Protocol,
 ) -> Result<Scores> {
-    let (model, criteria) = (trained.training.model, Criteria::default());
-    let tables = &*state.runtime.tables()?;
-
-    let predictor = model
-        .gives_ratings()
-        .then(|| RatingPredictor::new(trained, tables.scale()));
-    let recommender = Recommender::new(trained, tables, Filter::new(tables, &criteria)?, DEEPEST)?
-        .for_evaluation();
-    let judge = |history: &History| {
+    let judge = |history: &History| -> Result<UserScores> {
         let [known, held] = held.divide(history);
         let predictions = predictor
             .iter()
@@ -162,23 +233,26 @@ fn score(
         if predictor.is_some() && !protocol.always_lists {
             relevant.clear();
         }
-        let picks = if relevant.is_empty() {
+        let errors = errors.collect();
+
+        let at = held.iter().filter_map(|rated| rated.time).min();
+        let list = if relevant.is_empty() {
             Vec::new()
         } else {
-            recommender.picks(&History::new(history.user.clone(), known.clone()))
+            list(&history.user, known, at)?
         };
-        let list = picks.iter().map(|pick| {
-            (
-                pick.title.id(),
-                relevant.binary_search(&pick.title.id()).is_ok(),
-            )
-        });
-        UserScores {
-            errors: errors.collect(),
-            list: list.collect(),
+        let hits = list
+            .iter()
+            .map(|title| relevant.binary_search(&title).is_ok())
+            .collect();
+        Ok(UserScores {
+            errors,
+            list,
+            hits,
             relevant: relevant.len(),
-        }
+        })
     };
+
     let mut scores = Scores {
         model,
         errors: ErrorSums::default(),
@@ -186,7 +260,7 @@ fn score(
         lists: ListSums::default(),
         coverage: [0.0; DEEPEST],
     };
-    let mut best_places = HashMap::<&Id, usize>::default();
+    let mut coverage = Coverage::default();
     state.runtime.map_histories(
         users,
         if model.learns_from_events() {
@@ -196,11 +270,13 @@ fn score(
         },
         &format!("scoring {model}"),
         judge,
-        |UserScores {
-             errors,
-             list,
-             relevant,
-         }| {
+        |of_user| {
+            let UserScores {
+                errors,
+                list,
+                hits,
+                relevant,
+            } = of_user?;
             for (error, basis) in errors {
                 if protocol.cold == Cold::Drop && basis != Basis::Model {
                     scores.dropped += 1;
@@ -209,23 +285,13 @@ fn score(
                 }
             }
             if relevant > 0 {
-                scores.lists.add(
-                    &list.iter().map(|(_, hit)| *hit).collect::<Vec<_>>(),
-                    relevant,
-                );
+                scores.lists.add(&hits, relevant);
             }
-            for (place, (title, _)) in list.into_iter().enumerate() {
-                best_places
-                    .entry(title)
-                    .and_modify(|best| *best = place.min(*best))
-                    .or_insert(place);
-            }
+            coverage.add(list);
             Ok(())
         },
     )?;
-    let catalogue = tables.get::<Titles>()?.len().max(1) as f64;
-    scores.coverage = std::array::from_fn(|place| {
-        best_places.values().filter(|best| **best <= place).count() as f64 / catalogue
-    });
+
+    scores.coverage = coverage.shares_of(state.runtime.tables()?.get::<Titles>()?.len());
     Ok(scores)
 }

@@ -27,6 +27,7 @@ pub(crate) use bytes::discover::{DataPaths, Delivery, deliveries};
 pub(crate) use bytes::source::{Bytes, Role, Source};
 pub(crate) use findings::{Findings, SourceSummary};
 pub(crate) use inspect::{check_options, inspect, recognise_events};
+pub(crate) use layout::values::times::read_time;
 pub use options::{DateOrder, InputFormat, ReadOptions};
 pub(crate) use pieces::{
     Joined, Piece, PieceReport, Precautions, join, plan, read_in_batches, read_whole,

@@ -1,5 +1,7 @@
 //! Which of a user's ratings train a model, and which are held out to score it.
 
+use std::cmp::Ordering;
+
 use serde::{Deserialize, Serialize};
 
 use crate::domain::Id;
@@ -18,6 +20,10 @@ pub(crate) enum Holdout {
         folds: u64,
         seed: u64,
     },
+    /// Holds out each user's last, and trains on the rest.
+    Last,
+    /// Holds out the one before the last, and trains on those before it.
+    BeforeLast,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,6 +54,16 @@ impl Holdout {
                 if is_held { Use::Held } else { Use::Train }
             }
             Self::Validation | Self::Fold { .. } => Use::Unused,
+            Self::Last | Self::BeforeLast => {
+                let held = count.saturating_sub(if self == Self::Last { 1 } else { 2 });
+                match position.cmp(&held) {
+                    // A list needs a first title to go by.
+                    _ if position == 0 => Use::Train,
+                    Ordering::Less => Use::Train,
+                    Ordering::Equal => Use::Held,
+                    Ordering::Greater => Use::Unused,
+                }
+            }
         }
     }
 }

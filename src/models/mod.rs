@@ -3,12 +3,15 @@
 //! A trained model holds the titles' side alone. A user's side is folded in from their history for each answer,
 //! so it is always live.
 
+mod blend;
+mod blend_lists;
 mod dataset;
 mod holdout;
 mod model;
 mod predict;
 mod predictor;
 mod predictors;
+mod reason;
 mod recommend;
 mod registry;
 mod signals;
@@ -16,6 +19,7 @@ mod trained;
 mod training;
 pub(crate) mod twins;
 
+pub(crate) use blend::VISIT_GAP;
 pub(crate) use dataset::{WorkerData, YieldCounter};
 pub(crate) use holdout::{Holdout, Use};
 pub use model::Model;

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::views::{Plan, View};
 
 #[derive(PartialEq)]
 enum Gives {
@@ -43,18 +44,25 @@ models! {
     Bayes("bayes", Ratings),
     /// Implicit-feedback alternating least squares.
     Ials("ials", Lists),
-    /// Titles rated soon before or after the user's latest. The default for lists.
+    /// Titles rated soon before or after the user's latest.
     Sequence("sequence", Lists),
     /// The highest averages among titles with enough ratings.
     TopRated("top-rated", Lists),
     /// The most ratings.
     MostRated("most-rated", Lists),
+    /// Neighbours of the user's titles, trending titles and new ones, ordered by a learned ranker. The default for lists.
+    Blend("blend", Lists),
+    /// The most ratings and interest in the last hours.
+    Trending("trending", Lists),
 }
 
 impl Model {
     /// Whether it is cheap enough to be exact at every epoch asked.
     pub(crate) fn follows_every_epoch(self) -> bool {
-        matches!(self, Self::Baseline | Self::TopRated | Self::MostRated)
+        matches!(
+            self,
+            Self::Baseline | Self::TopRated | Self::MostRated | Self::Trending
+        )
     }
 
     /// `top-rated` is an order of stars, which events do not have.
@@ -63,11 +71,34 @@ impl Model {
     }
 
     pub(crate) fn needs_times(self) -> bool {
-        self == Self::Sequence
+        self == Self::Sequence || self.knows_the_time()
+    }
+
+    /// Whether its lists follow what everybody is doing now.
+    pub(crate) fn knows_the_time(self) -> bool {
+        matches!(self, Self::Blend | Self::Trending)
+    }
+
+    /// Adds what it needs to make a list.
+    pub(crate) fn add_needs(self, plan: &mut Plan) {
+        plan.add_for_lists();
+        plan.live_counts |= self == Self::Blend;
+        if self == Self::Trending {
+            plan.add(&[View::Trending], &[]);
+        }
     }
 
     /// The default for lists.
     pub(crate) fn for_lists(timed: Option<bool>) -> Self {
+        if timed == Some(false) {
+            Self::Ials
+        } else {
+            Self::Blend
+        }
+    }
+
+    /// What related titles come from.
+    pub(crate) fn for_neighbours(timed: Option<bool>) -> Self {
         if timed == Some(false) {
             Self::Ials
         } else {

@@ -4,18 +4,19 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
+use super::blend::Blend;
+use super::blend_lists::BlendLists;
 use super::model::Model;
 use super::predict::Basis;
-use super::predictor::{Profile, Scorer};
+use super::predictor::{Known, Profile, Scorer};
+use super::reason::{Explained, Reason};
+use super::registry::Fitted;
 use super::trained::Trained;
-use crate::domain::{HashSet, History, Id, Rated, Scale, Value};
+use crate::domain::{HashSet, History, Id, Rated, Scale, Time, Value};
 use crate::error::Result;
 use crate::views::filter::Filter;
 use crate::views::titles::Titles;
 use crate::views::{Listing, Tables, activity};
-
-/// How many of the user's titles a reason names.
-const REASONS: usize = 3;
 
 /// A recommended title.
 pub(crate) struct Pick<'a> {
@@ -32,17 +33,24 @@ enum Source {
     MostRated,
 }
 
+/// Gives a count for each of some titles, which come by id.
+type Popularity<'a> = Box<dyn Fn(&[&Listing]) -> Vec<i64> + Sync + 'a>;
+
 pub(crate) struct Recommender<'a> {
     trained: &'a Trained,
+    tables: &'a Tables,
+    at: Option<Time>,
     catalogue: &'a BTreeMap<Id, Listing>,
     scale: Scale,
     filter: Filter<'a>,
     limit: usize,
     includes_seen: bool,
     /// What orders the titles that fill a list up.
-    popularity: Box<dyn Fn(&Id) -> i64 + Sync + 'a>,
+    popularity: Popularity<'a>,
     admitted: OnceLock<Vec<&'a Listing>>,
-    most_rated: OnceLock<Vec<(Reverse<i64>, &'a Listing)>>,
+    /// Counts with places in `admitted`: all with the first in order, and the rest in order.
+    most_rated: OnceLock<Vec<(Reverse<i64>, usize)>>,
+    less_rated: OnceLock<Vec<(Reverse<i64>, usize)>>,
 }
 
 impl<'a> Recommender<'a> {
@@ -58,14 +66,17 @@ impl<'a> Recommender<'a> {
     ) -> Result<Self> {
         Ok(Self {
             trained,
+            tables,
+            at: None,
             catalogue: tables.get::<Titles>()?,
             scale: tables.scale(),
             filter,
             limit,
             includes_seen: false,
-            popularity: Box::new(activity::popularity(tables)?),
+            popularity: Box::new(activity::popularities(tables)?),
             admitted: OnceLock::new(),
             most_rated: OnceLock::new(),
+            less_rated: OnceLock::new(),
         })
     }
 
@@ -76,26 +87,65 @@ impl<'a> Recommender<'a> {
         }
     }
 
+    pub fn at(self, at: Option<Time>) -> Self {
+        Self { at, ..self }
+    }
+
     /// Makes the fallback blind to ratings that the model was not trained on.
     pub fn for_evaluation(self) -> Self {
         let titles = &self.trained.titles;
+        let count = |title: &&Listing| {
+            titles
+                .place(title.id())
+                .map_or(0, |place| titles.totals[place].count)
+        };
         Self {
-            popularity: Box::new(|id| {
-                titles
-                    .place(id)
-                    .map_or(0, |place| titles.totals[place].count)
-            }),
+            popularity: Box::new(move |listed| listed.iter().map(count).collect()),
             ..self
         }
     }
 
-    pub fn picks(&self, history: &History) -> Vec<Pick<'a>> {
+    /// The titles of the user's list, without the cost of reasons.
+    pub fn titles(&self, history: &History) -> Result<Vec<&'a Listing>> {
+        if let Fitted::Blend(model) = &self.trained.fitted {
+            let (list, _) = self.blend_list(model, Some(&history.user), history, usize::MAX)?;
+            return Ok(list.into_iter().map(|(title, _)| title).collect());
+        }
+
         let user = Profile::of(&history.ratings, &self.trained.titles);
-        self.choose(
+        let picks = self.choose(
             history,
             &user,
             &*self.trained.fitted.fold_in(self.trained, &user),
-        )
+        );
+        Ok(picks.into_iter().map(|pick| pick.title).collect())
+    }
+
+    fn blend_list(
+        &self,
+        model: &'a Blend,
+        user: Option<&Id>,
+        history: &History,
+        explained_from: usize,
+    ) -> Result<Explained<'a>> {
+        let Self {
+            tables,
+            ref filter,
+            limit,
+            includes_seen,
+            at,
+            ..
+        } = *self;
+        let lists = BlendLists {
+            model,
+            tables,
+            filter,
+            admitted: &|| self.admitted(),
+            limit,
+            includes_seen,
+            at,
+        };
+        lists.list(user, history, explained_from)
     }
 
     /// The titles that the model itself puts highest for somebody who loves this one alone.
@@ -117,44 +167,55 @@ impl<'a> Recommender<'a> {
     }
 
     /// The rows after the first `offset`, with [`Self::COLUMNS`] and then [`Self::EXTRAS`].
-    pub fn rows(&self, user_id: Value, history: &History, offset: usize) -> Vec<Vec<Value>> {
-        let user = Profile::of(&history.ratings, &self.trained.titles);
-        let scorer = self.trained.fitted.fold_in(self.trained, &user);
+    ///
+    /// A visitor is no `user`.
+    pub fn rows(
+        &self,
+        user: Option<&Id>,
+        history: &History,
+        offset: usize,
+    ) -> Result<Vec<Vec<Value>>> {
+        let (list, reasons) = match &self.trained.fitted {
+            Fitted::Blend(model) => self.blend_list(model, user, history, offset)?,
+            _ => self.scored_list(history, offset),
+        };
 
-        let picks = self
-            .choose(history, &user, &*scorer)
-            .into_iter()
-            .zip(1..)
-            .skip(offset);
-        let rows = picks.map(|(pick, rank)| {
-            let (label, reasons) = (&pick.title.label, self.reasons(&pick, &user, &*scorer));
-            let names = reasons
-                .iter()
-                .map(|title| title.label.name.to_string())
-                .reduce(|all, name| format!("{all}; {name}"));
+        let page = list.into_iter().zip(1..).skip(offset).zip(reasons);
+        let rows = page.map(|(((title, score), rank), reason)| {
+            let [because, because_ids] = reason.cells();
             vec![
-                user_id.clone(),
+                user.map_or(Value::Null, Value::id),
                 Value::Int(rank),
-                label.id_cell(),
-                label.name_cell(),
-                Value::Float(pick.score),
-                Value::text(names.unwrap_or_else(|| self.basis(&pick))),
-                Value::List(
-                    reasons
-                        .iter()
-                        .map(|title| title.label.spelled_id())
-                        .collect(),
-                ),
-                pick.title.attributes_cell(),
+                title.label.id_cell(),
+                title.label.name_cell(),
+                Value::Float(score),
+                because,
+                because_ids,
+                title.attributes_cell(),
             ]
         });
-        rows.collect()
+        Ok(rows.collect())
+    }
+
+    fn scored_list(&self, history: &History, explained_from: usize) -> Explained<'a> {
+        let user = Profile::of(&history.ratings, &self.trained.titles);
+        let scorer = self.trained.fitted.fold_in(self.trained, &user);
+        let picks = self.choose(history, &user, &*scorer);
+
+        let reasons = picks
+            .iter()
+            .skip(explained_from)
+            .map(|pick| self.reason(pick, &user, &*scorer));
+        (
+            picks.iter().map(|pick| (pick.title, pick.score)).collect(),
+            reasons.collect(),
+        )
     }
 
     fn choose(&self, history: &History, user: &Profile, scorer: &dyn Scorer) -> Vec<Pick<'a>> {
         let model = self.trained.training.model;
         let has_basis = match model {
-            Model::TopRated | Model::MostRated => true,
+            Model::TopRated | Model::MostRated | Model::Trending => true,
             _ if model.gives_ratings() => !user.known.is_empty(),
             _ => user
                 .known
@@ -218,10 +279,9 @@ impl<'a> Recommender<'a> {
 
         let rest = self
             .most_rated()
-            .iter()
             .filter(|(_, title)| is_open(title) && !picked.contains(title.id()));
         let rest = rest.take(self.limit - picks.len());
-        picks.extend(rest.map(|&(Reverse(count), title)| Pick {
+        picks.extend(rest.map(|(count, title)| Pick {
             title,
             score: floor.unwrap_or(count as f64),
             source: Source::MostRated,
@@ -274,16 +334,35 @@ impl<'a> Recommender<'a> {
         self.admitted.get_or_init(|| self.filter.all_admitted())
     }
 
-    pub fn most_rated(&self) -> &[(Reverse<i64>, &'a Listing)] {
-        self.most_rated.get_or_init(|| {
-            let mut ranked: Vec<_> = self
-                .admitted()
-                .iter()
-                .map(|&title| (Reverse((self.popularity)(title.id())), title))
-                .collect();
-            ranked.sort_by_key(|(count, _)| *count);
-            ranked
-        })
+    /// With their counts. The first few hundred cost no sorting of the rest.
+    pub fn most_rated(&self) -> impl Iterator<Item = (i64, &'a Listing)> {
+        const SORTED_FIRST: usize = 256;
+
+        let (admitted, all) = (
+            self.admitted(),
+            self.most_rated.get_or_init(|| {
+                let counts = (self.popularity)(self.admitted()).into_iter().map(Reverse);
+                let mut all: Vec<_> = counts.zip(0..).collect();
+                if all.len() > SORTED_FIRST {
+                    all.select_nth_unstable(SORTED_FIRST);
+                }
+                let first = SORTED_FIRST.min(all.len());
+                all[..first].sort_unstable();
+                all
+            }),
+        );
+        let (first, rest) = all.split_at(SORTED_FIRST.min(all.len()));
+        let rest = std::iter::once(rest).flat_map(|rest| {
+            self.less_rated.get_or_init(|| {
+                let mut rest = rest.to_vec();
+                rest.sort_unstable();
+                rest
+            })
+        });
+        first
+            .iter()
+            .chain(rest)
+            .map(|&(Reverse(count), place)| (count, admitted[place]))
     }
 
     /// What a pick rests on, for want of titles to name.
@@ -298,30 +377,19 @@ impl<'a> Recommender<'a> {
         }
     }
 
-    /// The liked titles that added most to the score, of those that may be shown.
-    fn reasons(&self, pick: &Pick<'_>, user: &Profile, scorer: &dyn Scorer) -> Vec<&'a Listing> {
+    fn reason(&self, pick: &Pick<'_>, user: &Profile, scorer: &dyn Scorer) -> Reason<'a> {
         let Source::Model(place) = pick.source else {
-            return Vec::new();
+            return Reason::basis(self.basis(pick));
         };
 
-        let credited = scorer.credit(place).into_iter().zip(&user.known);
-        let mut credited: Vec<_> = credited
-            .filter(|(credit, known)| {
-                *credit > 0.0 && known.rating >= self.scale.liked() && known.title as usize != place
-            })
-            .collect();
-        credited.sort_by(|left, right| right.0.total_cmp(&left.0));
-
-        // A title that adds a sliver of what the first does is no reason.
-        let least = credited.first().map_or(0.0, |first| first.0 / 10.0);
-        let strong = credited.iter().take_while(|(credit, _)| *credit >= least);
-        let titles = strong.filter_map(|(_, known)| {
+        let credited = user.known.iter().zip(scorer.credit(place));
+        let liked = credited.filter(|(known, credit)| {
+            *credit > 0.0 && known.rating >= self.scale.liked() && known.title as usize != place
+        });
+        let find = |known: &Known| {
             self.catalogue
                 .get(&self.trained.titles.ids[known.title as usize])
-        });
-        titles
-            .filter(|title| !title.is_hidden)
-            .take(REASONS)
-            .collect()
+        };
+        Reason::of_parts(liked.collect(), find, self.basis(pick))
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::blend::Blend;
 use super::dataset::{Dataset, TitleIndex, WorkerData};
 use super::holdout::Holdout;
 use super::model::Model;
@@ -12,12 +13,14 @@ use super::predictor::{Fit, TrainedOn};
 use super::predictors::popularity;
 use super::registry::Fitted;
 use super::training::Training;
-use crate::domain::{Epoch, Scale, Totals};
+use crate::domain::{Epoch, Id, Scale, Time, Totals};
 use crate::error::Result;
 use crate::mesh::{Mesh, Progress};
 use crate::views::Tables;
 use crate::views::activity::Interest;
 use crate::views::averages::Averages;
+use crate::views::live::{Description, Feedback};
+use crate::views::trending::Trending;
 
 /// One training, as every worker is told of it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -27,15 +30,104 @@ pub(crate) struct TrainingJob {
     pub epoch: Epoch,
     pub scale: Scale,
     pub previous: Option<Arc<Trained>>,
+    /// For `blend` alone.
+    context: Option<Arc<BlendContext>>,
+}
+
+/// What the leader knows, and `blend` needs on every worker.
+#[derive(Debug, Serialize, Deserialize)]
+struct BlendContext {
+    catalogue: Vec<Description>,
+    latest: Option<Time>,
+    ratings: i64,
 }
 
 impl TrainingJob {
+    pub fn new(
+        training: Training,
+        holdout: Holdout,
+        previous: Option<Arc<Trained>>,
+        tables: &Tables,
+    ) -> Result<Self> {
+        let live = (training.model == Model::Blend)
+            .then(|| tables.live_counts())
+            .transpose()?;
+        let context = live.map(|live| BlendContext {
+            catalogue: live.descriptions().cloned().collect(),
+            latest: live.latest(),
+            ratings: tables.counts.ratings,
+        });
+        Ok(Self {
+            training,
+            holdout,
+            epoch: tables.epoch,
+            scale: tables.scale(),
+            previous,
+            context: context.map(Arc::new),
+        })
+    }
+
+    fn train_blend(
+        &self,
+        context: &BlendContext,
+        share: &WorkerData,
+        mesh: &mut Mesh<'_>,
+        progress: &Progress,
+    ) -> Result<Trained> {
+        let WorkerData {
+            actions,
+            events,
+            dictionary,
+            weights,
+        } = share;
+        let until = context.latest.unwrap_or(Time(i64::MIN));
+        let feedback = Feedback {
+            actions,
+            events,
+            dictionary,
+            weights,
+            until,
+        };
+        let blend = Blend::train(
+            feedback,
+            &context.catalogue,
+            self.scale,
+            self.training.seed,
+            mesh,
+            progress,
+        )?;
+
+        // It has its own index of titles. The count tells when it is due for a retraining.
+        let overall = Totals {
+            count: context.ratings,
+            sum: 0,
+        };
+        let titles = TitleIndex {
+            overall,
+            ..TitleIndex::default()
+        };
+        let on = TrainedOn {
+            training: self.training.clone(),
+            epoch: self.epoch,
+            scale: self.scale,
+            titles,
+        };
+        Ok(Trained {
+            on,
+            fitted: Fitted::Blend(blend),
+        })
+    }
+
     pub fn train(
         &self,
         share: &WorkerData,
         mesh: &mut Mesh<'_>,
         progress: &Progress,
     ) -> Result<Trained> {
+        if let Some(context) = &self.context {
+            return self.train_blend(context, share, mesh, progress);
+        }
+
         let (training, model) = (self.training.clone(), self.training.model);
         let interest_as = model.learns_from_events().then_some(self.scale.high);
         let data = Dataset::gather(share, self.holdout, model.order(), 1, interest_as, mesh)?;
@@ -83,42 +175,92 @@ impl Deref for Trained {
 impl Trained {
     /// The model as of these tables, if it is one that needs nothing but the titles' totals.
     pub fn from_tables(training: &Training, tables: &Tables) -> Result<Option<Self>> {
-        let fitted = match training.model {
-            Model::TopRated => Fitted::TopRated(popularity::TopRated),
-            Model::MostRated => Fitted::MostRated(popularity::MostRated),
+        let (fitted, totals) = match training.model {
+            Model::TopRated => (
+                Fitted::TopRated(popularity::TopRated),
+                rating_totals(tables, false)?,
+            ),
+            Model::MostRated => (
+                Fitted::MostRated(popularity::MostRated),
+                rating_totals(tables, true)?,
+            ),
+            Model::Trending => (
+                Fitted::MostRated(popularity::MostRated),
+                trending_totals(tables)?,
+            ),
             _ => return Ok(None),
         };
+        Ok(Some(Self::as_of(
+            tables,
+            training,
+            TitleIndex::from_sorted(totals),
+            fitted,
+        )))
+    }
 
-        let totals = tables
-            .get::<Averages>()?
-            .iter()
-            .map(|(id, (totals, _))| (id.clone(), *totals));
-        let mut totals: Vec<_> = totals.collect();
-        if training.model.learns_from_events() && tables.counts.events > 0 {
-            let high = i64::from(tables.scale().high.0);
-            totals.extend(tables.get::<Interest>()?.iter().map(|(id, &count)| {
-                (
-                    id.clone(),
-                    Totals {
-                        count,
-                        sum: count * high,
-                    },
-                )
-            }));
-            totals.sort();
-        }
+    /// `blend` as it is before any training.
+    pub fn untrained_blend(tables: &Tables) -> Self {
+        Self::as_of(
+            tables,
+            &Model::Blend.into(),
+            TitleIndex::default(),
+            Fitted::Blend(Blend::default()),
+        )
+    }
 
-        let titles = TitleIndex::from_sorted(totals);
+    fn as_of(tables: &Tables, training: &Training, titles: TitleIndex, fitted: Fitted) -> Self {
         let on = TrainedOn {
             training: training.clone(),
             epoch: tables.epoch,
             scale: tables.scale(),
             titles,
         };
-        Ok(Some(Self { on, fitted }))
+        Self { on, fitted }
     }
 
     pub fn loss(&self) -> Option<f64> {
         self.fitted.loss()
     }
+}
+
+/// By id. Interest counts as the highest rating.
+fn rating_totals(tables: &Tables, with_interest: bool) -> Result<Vec<(Id, Totals)>> {
+    let averages = tables.get::<Averages>()?.iter();
+    let mut totals: Vec<_> = averages
+        .map(|(id, (totals, _))| (id.clone(), *totals))
+        .collect();
+
+    if with_interest && tables.counts.events > 0 {
+        let high = i64::from(tables.scale().high.0);
+        let interest = tables.get::<Interest>()?.iter();
+        totals.extend(interest.map(|(id, &count)| {
+            (
+                id.clone(),
+                Totals {
+                    count,
+                    sum: count * high,
+                },
+            )
+        }));
+        totals.sort();
+    }
+    Ok(totals)
+}
+
+/// By id.
+fn trending_totals(tables: &Tables) -> Result<Vec<(Id, Totals)>> {
+    let counts = tables.get::<Trending>()?.keys();
+    let mut totals: Vec<_> = counts
+        .map(|(count, label)| {
+            (
+                label.id.clone(),
+                Totals {
+                    count: count.0,
+                    sum: 0,
+                },
+            )
+        })
+        .collect();
+    totals.sort_unstable();
+    Ok(totals)
 }

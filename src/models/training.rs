@@ -135,6 +135,14 @@ impl Training {
         warnings.collect()
     }
 
+    /// Whether training on so many ratings and events takes well under a second.
+    pub(crate) fn is_quick_on(&self, rows: u64) -> bool {
+        match self.model {
+            Model::Sequence => rows <= 1_000_000,
+            _ => rows.saturating_mul(self.iterations.unwrap_or(100) as u64) <= 2_000_000,
+        }
+    }
+
     /// Refuses a setting that is out of range, as training would.
     pub fn check(&self) -> Result<()> {
         let refuse =

@@ -1,7 +1,8 @@
 //! Charts as SVG. Labels are the program's own words and numbers, never the data's text.
 
-pub(crate) const COLOURS: [&str; 7] = [
-    "#8a8f98", "#e69f00", "#cc79a7", "#009e73", "#0072b2", "#d55e00", "#56b4e9",
+pub(crate) const COLOURS: [&str; 9] = [
+    "#8a8f98", "#e69f00", "#cc79a7", "#009e73", "#0072b2", "#d55e00", "#56b4e9", "#8e44ad",
+    "#a68a00",
 ];
 
 const WIDTH: f64 = 560.0;

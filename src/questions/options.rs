@@ -2,8 +2,9 @@
 
 use std::num::NonZeroU32;
 
-use crate::domain::{Id, Rating};
+use crate::domain::{Id, Rating, Time};
 use crate::error::{Error, Result};
+use crate::input::read_time;
 use crate::math::noise::Epsilon;
 use crate::models::Model;
 use crate::text::comma_separated;
@@ -119,6 +120,24 @@ impl OptionValue for Rating {
 
     fn show(&self) -> Option<String> {
         Some(self.to_string())
+    }
+}
+
+impl OptionValue for Time {
+    fn kind() -> OptionKind {
+        OptionKind::Text
+    }
+
+    fn parse(text: &str) -> Result<Self, String> {
+        if text.trim().eq_ignore_ascii_case("now") {
+            return Ok(Self::now());
+        }
+        read_time(text.trim())
+            .ok_or_else(|| "expected now, Unix time, or a time such as 2024-05-17T20:15:00Z".into())
+    }
+
+    fn show(&self) -> Option<String> {
+        Some(self.unix().to_string())
     }
 }
 

@@ -24,24 +24,13 @@ impl Engine {
 /// The rating that a user would give a title, from the user's ratings as they are now.
 ///
 /// The columns are `user_id`, `title_id`, `prediction` and `basis`, and for `baseline` also `deviation`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Predict {
     user: Option<Id>,
     title: Option<Id>,
     pairs: Option<Vec<(Id, Id)>>,
-    model: Model,
-}
-
-impl Default for Predict {
-    fn default() -> Self {
-        Self {
-            user: None,
-            title: None,
-            pairs: None,
-            model: Model::Bayes,
-        }
-    }
+    model: Option<Model>,
 }
 
 impl Predict {
@@ -58,12 +47,15 @@ impl Predict {
 
     /// `baseline`, `als` or `bayes` (the default).
     pub fn model(self, model: Model) -> Self {
-        Self { model, ..self }
+        Self {
+            model: Some(model),
+            ..self
+        }
     }
 
     /// The model that answers.
     pub fn asked_model(&self) -> Model {
-        self.model
+        self.model.unwrap_or(Model::Bayes)
     }
 
     fn resolved_pairs(&self, state: &State) -> Result<Vec<(Id, Id)>> {
@@ -86,12 +78,16 @@ impl Question for Predict {
         vec![
             option("user", "The user", &mut self.user),
             option("title", "The title", &mut self.title),
-            option("model", "baseline, als or bayes", &mut self.model),
+            option(
+                "model",
+                "The model to ask: baseline, als or bayes; by default bayes",
+                &mut self.model,
+            ),
         ]
     }
 
     fn check(&self) -> Result<()> {
-        RatingPredictor::check(self.model)
+        RatingPredictor::check(self.asked_model())
     }
 }
 
@@ -109,7 +105,14 @@ impl Answerable for Predict {
             .for_each(|(place, (user, _))| places.entry(user).or_default().push(place));
         let users: Vec<Id> = places.keys().copied().cloned().collect();
 
-        let (trained, _paused) = state.model(self.model, users.len() > 1)?;
+        let is_training =
+            self.model.is_none() && state.model_unless_training(Model::Bayes)?.is_none();
+        let model = if is_training {
+            Model::Baseline
+        } else {
+            self.asked_model()
+        };
+        let (trained, _paused) = state.model(model, users.len() > 1)?;
         let rows_of = |History { user, ratings, .. }: &History, tables: &Tables| {
             let (catalogue, places) = (tables.get::<Averages>()?, &places[user]);
             let titles = places.iter().map(|&place| &pairs[place].1);
@@ -150,9 +153,8 @@ impl Answerable for Predict {
             (tables.epoch, tables.scale())
         };
 
-        Ok(Answer::new(
-            epoch,
-            Table::new(RatingPredictor::new(&trained, scale).columns(), rows),
-        ))
+        let table = Table::new(RatingPredictor::new(&trained, scale).columns(), rows);
+        let note = is_training.then(|| "bayes is being trained, so baseline answers".into());
+        Ok(Answer::new(epoch, table).with_notes(note))
     }
 }

@@ -1,11 +1,16 @@
 //! Titles for a user, or for a visitor.
 
+use std::sync::Arc;
+
 use super::list_options::{ListOptions, ids};
 use super::options::{QuestionOption, choice, given, length, option};
 use super::question::{Answer, Answerable, Question};
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{HashSet, History, Id, Rated, Record, Table, Value, distinct_keywords};
-use crate::engine::{Engine, State};
+use crate::domain::{
+    HashSet, History, Id, IdHash, Interaction, Opinion, Rated, Record, Table, Time, Value,
+    distinct_keywords,
+};
+use crate::engine::{Engine, State, Turn};
 use crate::error::{Error, Result};
 use crate::math::Signature;
 use crate::models::{Model, Recommender, Trained};
@@ -35,6 +40,7 @@ pub struct Recommend {
     limit: usize,
     like: Option<Vec<String>>,
     seen: Seen,
+    at: Option<Time>,
     list: ListOptions,
 }
 
@@ -47,6 +53,7 @@ impl Default for Recommend {
             limit: 10,
             like: None,
             seen: Seen::Exclude,
+            at: None,
             list: ListOptions::default(),
         }
     }
@@ -127,6 +134,15 @@ impl Recommend {
         }
     }
 
+    /// The time that `blend` takes for the present. The default is that of the latest action or event.
+    #[must_use]
+    pub fn at(self, time: Time) -> Self {
+        Self {
+            at: Some(time),
+            ..self
+        }
+    }
+
     /// Which titles to keep, and which page. It replaces [`Self::genres`] and [`Self::exclude`].
     #[must_use]
     pub fn list(self, list: ListOptions) -> Self {
@@ -141,6 +157,45 @@ impl Recommend {
     fn model_in(&self, state: &State) -> Model {
         self.model
             .unwrap_or_else(|| Model::for_lists(state.runtime.last_tables().timed))
+    }
+
+    /// The model to answer from, with a note if it only stands in for a default that is being trained.
+    fn trained<'s>(
+        &self,
+        state: &'s State,
+    ) -> Result<(Arc<Trained>, Option<Turn<'s>>, Option<Diagnostic>)> {
+        let (model, pauses) = (self.model_in(state), self.list.needs_a_pause());
+        if self.model.is_some() || state.model_unless_training(model)?.is_some() {
+            return state
+                .model(model, pauses)
+                .map(|(trained, paused)| (trained, paused, None));
+        }
+
+        let note =
+            |meanwhile: &str| Some(format!("{model} is being trained, so {meanwhile}").into());
+        if model == Model::Blend {
+            let untrained = Trained::untrained_blend(&*state.runtime.tables()?).into();
+            return Ok((
+                untrained,
+                pauses.then(|| state.pause_writes()),
+                note("it goes by fixed weights"),
+            ));
+        }
+        let (trained, paused) = state.model(Model::MostRated, pauses)?;
+        Ok((trained, paused, note("most-rated answers")))
+    }
+
+    /// The titles of a user's list, as an answer would have them.
+    pub(crate) fn titles_for(&self, state: &State, user: &Id) -> Result<Vec<Id>> {
+        let (trained, _paused, _) = self.trained(state)?;
+        let criteria = self.list.criteria(state)?;
+        let (histories, tables) = state
+            .runtime
+            .histories(vec![user.clone()], extent_for(trained.training.model))?;
+
+        let recommender = self.recommender(state, &trained, &tables, &criteria)?;
+        let titles = recommender.titles(histories.first().ok_or_else(Error::stopped)?)?;
+        Ok(titles.into_iter().map(|title| title.id().clone()).collect())
     }
 
     fn recommender<'a>(
@@ -162,20 +217,24 @@ impl Recommend {
         }
 
         let recommender = Recommender::new(trained, tables, filter, self.list.reach(self.limit))?;
-        Ok(recommender.including_seen(self.seen == Seen::Include))
+        Ok(recommender
+            .including_seen(self.seen == Seen::Include)
+            .at(self.at))
     }
 
     fn notes(&self, tables: &Tables) -> Result<Vec<Diagnostic>> {
         let mut notes = self.list.notes(tables)?;
         if self.model.is_none() && tables.timed == Some(false) {
-            notes.push("the ratings have no times, which sequence needs, so ials is used".into());
+            notes.push("the ratings have no times, which blend needs, so ials is used".into());
         }
         Ok(notes)
     }
 }
 
 fn extent_for(model: Model) -> Extent {
-    if model.learns_from_events() {
+    if model == Model::Blend {
+        Extent::Interactions
+    } else if model.learns_from_events() {
         Extent::WithInterest
     } else {
         Extent::WithSeen
@@ -187,7 +246,10 @@ fn table(rows: Vec<Vec<Value>>) -> Table {
 }
 
 /// A title that is named twice stands where it was named last.
-fn visitor(state: &State, liked: &[Id], tables: &Tables) -> History {
+fn visitor(state: &State, liked: &[Id], at: Option<Time>, tables: &Tables) -> History {
+    /// The visitor is taken to be in the middle of a visit, at this many seconds a title.
+    const PACE: i64 = 30;
+
     let (mut named, rating) = (HashSet::default(), tables.scale().high);
     let titles = liked
         .iter()
@@ -202,8 +264,21 @@ fn visitor(state: &State, liked: &[Id], tables: &Tables) -> History {
             rating,
         })
         .collect();
+    let now = at
+        .or_else(|| tables.live_counts().ok()?.latest())
+        .map_or(0, Time::unix);
+    let interactions = ratings.iter().zip(1..).map(|(rated, later)| Interaction {
+        time: Time(now - later * PACE),
+        title: IdHash::of(&rated.title),
+        opinion: Opinion::Rated(rating),
+    });
+    let interactions = interactions.collect();
+
     ratings.reverse();
-    History::new(Id::LEAST, ratings)
+    History {
+        interactions,
+        ..History::new(Id::LEAST, ratings)
+    }
 }
 
 impl Question for Recommend {
@@ -217,7 +292,7 @@ impl Question for Recommend {
             ),
             option(
                 "model",
-                "The model to ask; by default sequence, or ials without times",
+                "The model to ask; by default blend, or ials without times",
                 &mut self.model,
             ),
             length("How many titles to list", &mut self.limit),
@@ -231,6 +306,7 @@ impl Question for Recommend {
                 "Whether to list what the user has rated or had an event on",
                 &mut self.seen,
             ),
+            option("at", "The present for blend: a time, or now; by default that of the latest rating or event", &mut self.at),
         ])
     }
 
@@ -252,7 +328,7 @@ impl Question for Recommend {
 
 impl Answerable for Recommend {
     fn needs(&self, plan: &mut Plan) {
-        plan.add_for_lists();
+        self.model.unwrap_or(Model::Blend).add_needs(plan);
         if self.like.is_some() {
             plan.add(&[View::Buckets], &[Index::Keywords]);
         }
@@ -265,35 +341,25 @@ impl Answerable for Recommend {
         } else {
             Some(state.resolve(given("user", self.user.as_ref())?))
         };
-        let model = self.model_in(state);
-        let (trained, _paused) = state.model(model, self.list.needs_a_pause())?;
+        let (trained, _paused, note) = self.trained(state)?;
         let criteria = self.list.criteria(state)?;
-
-        let answer = |user: Value, history: &History, tables: &Tables| {
-            let rows = self.recommender(state, &trained, tables, &criteria)?.rows(
-                user,
-                history,
-                self.list.offset,
-            );
-            Ok(Answer::new(tables.epoch, table(rows)).with_notes(self.notes(tables)?))
+        let answer = |history: &History, tables: &Tables| {
+            let recommender = self.recommender(state, &trained, tables, &criteria)?;
+            let rows = recommender.rows(user.as_ref(), history, self.list.offset)?;
+            Ok(Answer::new(tables.epoch, table(rows))
+                .with_notes(self.notes(tables)?)
+                .with_notes(note))
         };
 
-        let Some(user) = user else {
+        let Some(user) = &user else {
             let tables = state.runtime.tables()?;
-            return answer(
-                Value::Null,
-                &visitor(state, self.liked.as_deref().unwrap_or_default(), &tables),
-                &tables,
-            );
+            let liked = self.liked.as_deref().unwrap_or_default();
+            return answer(&visitor(state, liked, self.at, &tables), &tables);
         };
         let (histories, tables) = state
             .runtime
-            .histories(vec![user.clone()], extent_for(model))?;
-        answer(
-            Value::id(&user),
-            histories.first().ok_or_else(Error::stopped)?,
-            &tables,
-        )
+            .histories(vec![user.clone()], extent_for(trained.training.model))?;
+        answer(histories.first().ok_or_else(Error::stopped)?, &tables)
     }
 }
 
@@ -323,12 +389,14 @@ impl Engine {
 
         let recommender = request.recommender(state, &trained, &tables, &criteria)?;
         let list_of = |history: &History| {
-            table(recommender.rows(Value::id(&history.user), history, request.list.offset))
+            recommender
+                .rows(Some(&history.user), history, request.list.offset)
+                .map(table)
         };
         state
             .runtime
             .map_histories(&users, extent_for(model), "recommending", list_of, |list| {
-                list.rows().try_for_each(&mut take_row)
+                list?.rows().try_for_each(&mut take_row)
             })
     }
 }

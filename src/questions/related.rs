@@ -16,7 +16,7 @@ const CANDIDATES: usize = 200;
 
 /// Titles like one, from what people did, helped by keywords: `title_id`, `title` and `score`.
 ///
-/// The title's neighbours under the default model for lists come first, each score times `exp` of the cosine of their
+/// The title's neighbours in `sequence`, or in `ials` without times, come first, each score times `exp` of the cosine of their
 /// keywords. Then come [similar](super::Similar) titles and the most rated, with a score of 0. A title that the model
 /// has not met gets the similar titles alone, with their similarity.
 #[derive(Clone, Debug)]
@@ -60,7 +60,7 @@ impl Related {
 
     fn rank<'a>(
         &self,
-        trained: &'a Trained,
+        trained: Option<&'a Trained>,
         tables: &'a Tables,
         id: &Id,
         [wanted, any]: [&'a Criteria; 2],
@@ -70,6 +70,10 @@ impl Related {
             Filter::new(tables, wanted)?,
             Query::around(title, reach, Ties::MostRated),
         );
+
+        let Some(trained) = trained else {
+            return query.neighbours(tables, &filter);
+        };
 
         // The candidates do not depend on the filter, or it would change the order of what it keeps.
         let neighbours = Recommender::new(trained, tables, Filter::new(tables, any)?, CANDIDATES)?
@@ -117,8 +121,7 @@ impl Related {
                 &mut ranking,
                 &mut Recommender::new(trained, tables, filter, reach)?
                     .most_rated()
-                    .iter()
-                    .map(|(_, title)| *title),
+                    .map(|(_, title)| title),
             );
         }
         Ok(ranking)
@@ -143,18 +146,24 @@ impl Answerable for Related {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let title = state.resolve(given("title", self.title.as_ref())?);
-        let model = Model::for_lists(state.runtime.last_tables().timed);
-        let (trained, _paused) = state.model(model, self.list.needs_a_pause())?;
+        let model = Model::for_neighbours(state.runtime.last_tables().timed);
+        let trained = state.model_unless_training(model)?;
+        let note = trained
+            .is_none()
+            .then(|| format!("{model} is being trained, so these titles are only similar").into());
+        let _paused = self.list.needs_a_pause().then(|| state.pause_writes());
         let (criteria, any) = (self.list.criteria(state)?, Criteria::default());
 
         let tables = state.runtime.tables()?;
-        let ranking = self.rank(&trained, &tables, &title, [&criteria, &any])?;
+        let ranking = self.rank(trained.as_deref(), &tables, &title, [&criteria, &any])?;
         let rows = ranking
             .into_iter()
             .map(|(title, score)| with_figure(title, Value::Float(score)));
         let page = self
             .list
             .page(&["title_id", "title", "score"], self.limit, rows);
-        Ok(Answer::new(tables.epoch, page).with_notes(self.list.notes(&tables)?))
+        Ok(Answer::new(tables.epoch, page)
+            .with_notes(self.list.notes(&tables)?)
+            .with_notes(note))
     }
 }

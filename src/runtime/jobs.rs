@@ -15,6 +15,7 @@ use super::workers::tasks::{EncodeBlocks, ListUsers, RatingRange};
 use crate::domain::{Epoch, History, Id, Keyword, Rating, Scale, TitleChange};
 use crate::error::Result;
 use crate::input::{CheckedBatch, ReadOptions, Source};
+use crate::mesh::Progress;
 use crate::models::twins::{TwinPair, Twins};
 use crate::models::{Holdout, Trained, Training, TrainingJob};
 use crate::views::{Tables, View, ViewSettings};
@@ -160,13 +161,7 @@ impl Runtime {
             // An erasure may have passed this job while it waited.
             let previous = previous.filter(|previous| Some(previous.epoch) >= leader.last_erasure);
             let tables = leader.tables();
-            let job = TrainingJob {
-                training,
-                holdout,
-                epoch: tables.epoch,
-                scale: tables.scale(),
-                previous,
-            };
+            let job = TrainingJob::new(training, holdout, previous, &tables)?;
             drop(tables);
             leader.perform(&job)
         })
@@ -220,6 +215,20 @@ impl Runtime {
 
     pub fn preload_cache(&self, queries: Vec<Vec<Keyword>>) -> Result<usize> {
         self.call(Exclusive, move |leader| leader.preload_cache(&queries))
+    }
+
+    /// The changes that would make the catalogue as it stands.
+    pub fn titles(&self) -> Result<impl Iterator<Item = TitleChange> + use<>> {
+        self.call(Exclusive, |leader| Ok(leader.catalogue.snapshot()))
+    }
+
+    pub fn progress(&self) -> &Progress {
+        &self.process.progress
+    }
+
+    /// In this process.
+    pub fn workers(&self) -> usize {
+        self.process.workers_per_process
     }
 
     pub fn checkpoint(&self, scheduling: Scheduling) -> Result<Checkpoint> {

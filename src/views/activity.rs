@@ -1,5 +1,6 @@
 //! Who and what is active, by ratings and events together.
 
+use std::iter::Peekable;
 use std::rc::Rc;
 
 use timely::dataflow::channels::pact::Pipeline;
@@ -7,7 +8,7 @@ use timely::dataflow::channels::pact::Pipeline;
 use super::actions::{Actions, Diffs, Run};
 use super::averages::Averages;
 use super::dataflow::operators::{eagerly, summarise};
-use super::dataflow::{Collection, Flow, Maintained, Tables, ViewTable};
+use super::dataflow::{Collection, Flow, Listing, Maintained, Tables, ViewTable};
 use crate::domain::{HashMap, Id, Key, Value};
 use crate::error::Result;
 
@@ -41,6 +42,37 @@ pub(crate) fn popularity(tables: &Tables) -> Result<impl Fn(&Id) -> i64 + Sync> 
         averages.get(title).map_or(0, |(totals, _)| totals.count)
             + interest.get(title).unwrap_or(&0)
     })
+}
+
+/// As [`popularity`], for titles that come by id. Many of them cost one pass over the views, and no searches.
+pub(crate) fn popularities(tables: &Tables) -> Result<impl Fn(&[&Listing]) -> Vec<i64> + Sync> {
+    let (averages, interest, of_one) = (
+        tables.get::<Averages>()?,
+        tables.get::<Interest>()?,
+        popularity(tables)?,
+    );
+    Ok(move |titles: &[&Listing]| {
+        if titles.len() * 10 < averages.len() + interest.len() {
+            return titles.iter().map(|title| of_one(title.id())).collect();
+        }
+
+        let mut rated = averages
+            .iter()
+            .map(|(id, (totals, _))| (id, totals.count))
+            .peekable();
+        let mut interested = interest.iter().map(|(id, count)| (id, *count)).peekable();
+        let counts = titles
+            .iter()
+            .map(|title| skip_to(&mut rated, title.id()) + skip_to(&mut interested, title.id()));
+        counts.collect()
+    })
+}
+
+fn skip_to<'a>(counts: &mut Peekable<impl Iterator<Item = (&'a Id, i64)>>, title: &Id) -> i64 {
+    while counts.next_if(|(id, _)| *id < title).is_some() {}
+    counts
+        .next_if(|(id, _)| *id == title)
+        .map_or(0, |(_, count)| count)
 }
 
 /// One row, with the number of users who have a rating or an event. Stores a count a user.

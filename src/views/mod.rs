@@ -13,6 +13,7 @@ mod dataflow;
 pub(crate) mod filter;
 pub(crate) mod genres;
 pub(crate) mod keywords;
+pub(crate) mod live;
 mod plan;
 pub(crate) mod popular;
 mod registry;

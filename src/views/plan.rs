@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::dataflow::settings::ViewSettings;
-use super::dataflow::{Flow, Inputs};
+use super::dataflow::{Flow, Inputs, live_counts};
 use super::registry::{Index, View};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -13,6 +13,7 @@ pub(crate) struct Plan {
     pub unreported: Vec<View>,
     pub indexes: Vec<Index>,
     pub lookups: bool,
+    pub live_counts: bool,
     pub settings: ViewSettings,
 }
 
@@ -24,6 +25,7 @@ impl Plan {
             unreported: vec![View::Trending],
             indexes: Index::ALL.to_vec(),
             lookups: true,
+            live_counts: true,
             ..Self::default()
         }
     }
@@ -39,6 +41,11 @@ impl Plan {
         self.add(&[View::Averages], &[Index::Titles, Index::Interest]);
     }
 
+    /// Whether anything depends on the clock.
+    pub fn reads_the_clock(&self) -> bool {
+        self.live_counts || self.views.contains(&View::Trending)
+    }
+
     pub fn build<'s>(&self, inputs: Inputs<'s>) -> Flow<'s> {
         let mut flow = Flow::new(&self.settings, inputs);
         for view in View::ALL.iter().filter(|view| self.views.contains(view)) {
@@ -49,6 +56,9 @@ impl Plan {
             .filter(|index| self.indexes.contains(index))
         {
             index.install(&mut flow, false);
+        }
+        if self.live_counts {
+            live_counts::maintain(&mut flow);
         }
         flow
     }

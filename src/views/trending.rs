@@ -19,6 +19,7 @@ use super::actions::{Actions, Diffs, Run, Snapshot};
 use super::dataflow::operators::{add_count, eagerly, to_leader};
 use super::dataflow::{Collection, Flow, Maintained, ViewTable};
 use crate::domain::{HashMap, Key, Label, Time, Value};
+use crate::mesh::LEADER;
 
 /// How many hours before its window a worker keeps, so that a small step back needs no new count.
 const SPARE_HOURS: i64 = 24;
@@ -46,7 +47,12 @@ impl Maintained for Trending {
         let of_actions = recent(flow, &flow.inputs.actions, || |_| true);
 
         // The clock alone can bring a time into the window.
-        let epochs = flow.inputs.epochs.clone().map(|()| ((Time(0), None), 0, 0));
+        let is_leader = flow.inputs.epochs.scope().index() == LEADER;
+        let epochs = flow
+            .inputs
+            .epochs
+            .clone()
+            .flat_map(move |()| is_leader.then_some(((Time(0), None), 0, 0)));
         let (clock, mut window) = (
             flow.inputs.clock.clone(),
             LeaderWindow::new(flow.settings.window.hours()),

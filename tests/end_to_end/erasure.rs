@@ -86,7 +86,7 @@ fn an_erasure_stays_pending_across_a_restart_and_ends_at_once_on_request() {
     let trained = server.send("POST /v1/train", &[], "").json();
     assert_eq!(
         column(trained["rows"].as_array().unwrap(), "model"),
-        ["sequence"]
+        ["blend"]
     );
     assert!(pending(&server) == 0 && is_free_of_the_user(&scratch, "s"));
 }

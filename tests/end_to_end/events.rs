@@ -325,10 +325,7 @@ fn events_are_not_taken_for_stars() {
             .starts_with("2 events and no ratings")
     );
     for ratings in ["interactions.csv", "films.csv"] {
-        assert_eq!(
-            scratch.lines(&format!("averages {ratings}")),
-            ["7,7,1,4.0"]
-        );
+        assert_eq!(scratch.lines(&format!("averages {ratings}")), ["7,7,1,4.0"]);
     }
 }
 

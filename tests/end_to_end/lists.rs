@@ -6,7 +6,10 @@ use serde_json::{Value, json};
 
 use crate::support::{ROOT, Random, Scratch, Server, column, seeded};
 
-const LISTS: [&str; 9] = [
+const LISTS: [&str; 12] = [
+    "users/4/recommendations?seen=include",
+    "users/4/recommendations?model=sequence",
+    "users/4/recommendations?model=trending",
     "trending?window=90d",
     "popular?min_ratings=20",
     "titles/5/similar?",
@@ -200,7 +203,7 @@ fn a_hidden_title_is_in_no_list_and_no_reason_even_after_a_restart() {
         server
             .rows("/v1/users/fan/recommendations")
             .iter()
-            .all(|row| row["because"] == "sequence")
+            .all(|row| row["because_ids"] == json!([]))
     );
 }
 
@@ -220,8 +223,10 @@ fn a_visitor_gets_what_a_user_with_those_likes_would_and_nothing_is_stored() {
     scratch.write("u.csv", "new,9,5,1800000000\nnew,5,5,1800000001\n");
 
     let (visitor, user) = (
-        ask("?liked=9,5"),
-        scratch.json("recommend data/sample --updates u.csv --retrain-every 0 --user new"),
+        ask("?liked=9,5&model=sequence"),
+        scratch.json(
+            "recommend data/sample --updates u.csv --retrain-every 0 --user new --model sequence",
+        ),
     );
     let rows = visitor["rows"].as_array().unwrap();
     assert!(
@@ -235,7 +240,8 @@ fn a_visitor_gets_what_a_user_with_those_likes_would_and_nothing_is_stored() {
         ask("?liked=")["rows"],
         json!(scratch.json("recommend data/sample --liked ''"))
     );
-    assert_eq!(ask("")["rows"][0]["because"], "fallback: most-rated");
+    assert_eq!(ask("")["rows"][0]["because"], "trending");
+    assert_eq!(ask("?liked=5")["rows"][0]["because_ids"], json!(["5"]));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Tests of the binary and the library as users meet them. One program, so that it is linked once.
 
+mod blend;
 mod cluster;
 mod commands;
 mod dashboard;
@@ -20,6 +21,7 @@ mod models;
 mod namespaces;
 mod overwriting;
 mod real_data;
+mod replay;
 mod requests;
 mod round_trips;
 mod saved_files;

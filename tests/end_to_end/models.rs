@@ -51,7 +51,16 @@ fn the_baseline_follows_its_formula_and_says_what_it_rests_on() {
 #[test]
 fn every_model_answers_without_any_ratings() {
     let scratch = Scratch::with(&[("movies.csv", "id,name\n1,Only\n")]);
-    for model in ["baseline", "als", "bayes", "ials", "sequence", "most-rated"] {
+    for model in [
+        "baseline",
+        "als",
+        "bayes",
+        "ials",
+        "sequence",
+        "most-rated",
+        "blend",
+        "trending",
+    ] {
         assert_eq!(
             column(
                 &scratch.json(&format!("recommend . --user 1 --model {model}")),
@@ -69,7 +78,7 @@ fn every_model_answers_without_any_ratings() {
 #[test]
 fn the_same_seed_gives_the_same_answers_for_any_workers_and_processes() {
     let scratch = Scratch::new();
-    for model in ["baseline", "als", "bayes", "ials", "sequence"] {
+    for model in ["baseline", "als", "bayes", "ials", "sequence", "blend"] {
         let ask = |shape: &str| {
             scratch.ok(&format!("recommend data/sample --updates data/sample/updates --user 7 --model {model} {QUICK} --format csv {shape}"))
         };

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use reelflow::{Engine, Value};
 
-use crate::support::{Scratch, column, numbers};
+use crate::support::{Scratch, Server, at_ten, column, numbers};
 
 /// Has the data under `real`.
 fn real() -> Scratch {
@@ -315,7 +315,7 @@ fn the_split_and_the_quality_of_the_models() {
 #[ignore = "needs real data"]
 fn deskdrops_events_load_with_no_flags() {
     let scratch = real();
-    let server = crate::support::Server::start(&scratch, "real/deskdrop-early");
+    let server = Server::start(&scratch, "real/deskdrop-early");
     assert_eq!(
         ["events", "users", "titles"].map(|name| server.metric(name)),
         [37_722, 1522, 1780]
@@ -356,4 +356,92 @@ fn a_films_sequels_are_related_to_it() {
             "{related:?}"
         );
     }
+}
+
+#[test]
+#[ignore = "needs real data"]
+fn blend_beats_the_other_lists_in_a_replay() {
+    let scratch = real();
+    for (data, least) in [
+        ("movietweetings-100k", [0.140, 0.140]),
+        ("ml-latest-small", [0.072, 0.065]),
+        ("deskdrop-early", [0.52, 0.52]),
+    ] {
+        let rows = scratch.json(&format!(
+            "evaluate real/{data} --replay --models blend,sequence"
+        ));
+        for (metric, least) in ["ndcg", "ndcg_first"].into_iter().zip(least) {
+            let [blend, sequence, trending] =
+                ["blend", "sequence", "trending"].map(|model| at_ten(&rows, model, metric));
+            assert!(
+                blend >= least && blend > sequence.max(trending),
+                "{data}, {metric}: {blend} {sequence} {trending}"
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs real data"]
+fn blend_finds_a_shoppers_last_purchase() {
+    let rows = real().json("evaluate real/amazon-sports --leave-last-out --models blend");
+    assert!(
+        at_ten(&rows, "blend", "ndcg") >= 0.045,
+        "{}",
+        at_ten(&rows, "blend", "ndcg")
+    );
+}
+
+#[test]
+#[ignore = "needs real data"]
+fn new_users_get_lists_that_make_sense() {
+    let server = Server::start(&real(), "real/ml-latest-small --retrain-every 0");
+    let showing = |user: &str, ratings: &[(u32, f32)], words: &str| {
+        for (title, stars) in ratings {
+            server.post(&format!("user,title,rating\n{user},{title},{stars}"));
+        }
+        let ids = column(
+            &server.rows(&format!("/v1/users/{user}/recommendations")),
+            "title_id",
+        );
+        let titles = server.rows(&format!("/v1/titles?ids={}", ids.join(",")));
+        titles
+            .iter()
+            .filter(|title| title.to_string().contains(words))
+            .count()
+    };
+
+    let horror = [
+        (1258, 5.0),
+        (1997, 5.0),
+        (1982, 5.0),
+        (1347, 5.0),
+        (5679, 5.0),
+        (4306, 3.0),
+    ];
+    assert!(showing("a", &horror, "\"Horror\"") >= 7);
+    assert_eq!(
+        showing(
+            "b",
+            &[(260, 0.5), (1196, 0.5), (2628, 0.5), (1198, 4.0)],
+            "Star Wars"
+        ),
+        0
+    );
+    assert!(
+        showing(
+            "c",
+            &[1, 3114, 4886, 6377, 8961].map(|title| (title, 5.0)),
+            "\"Animation\""
+        ) >= 6
+    );
+
+    server.post(r#"{"op":"set_title","title":"hit","name":"Hit (2026)"}"#);
+    server.post(
+        &(1..=200).fold("user,title,rating\n".to_owned(), |rows, user| {
+            format!("{rows}{user},hit,5\n")
+        }),
+    );
+    let reached = (201..=300).filter(|user| showing(&user.to_string(), &[], "Hit (2026)") == 1);
+    assert!(reached.count() > 50);
 }

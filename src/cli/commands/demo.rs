@@ -18,7 +18,7 @@ pub(in crate::cli) struct Demo {
 impl Demo {
     pub fn run(self, context: &Context) -> Result<u8> {
         let flags = Run::augment_args(clap::Command::new("run"))
-            .try_get_matches_from(["run", "--train", "sequence"]);
+            .try_get_matches_from(["run", "--train", "blend"]);
         let mut run = flags
             .and_then(|flags| Run::from_arg_matches(&flags))
             .map_err(|error| Error::Usage(error.to_string()))?;

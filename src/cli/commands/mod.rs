@@ -60,7 +60,7 @@ commands! {
     /// Run the main job on a built-in sample
     Demo(demo::Demo), "demo", "demo --out results";
     /// Keep every view up to date through the updates
-    Run(run::Run), "run data/sample --updates data/sample/updates", "run data/sample --train sequence --out results";
+    Run(run::Run), "run data/sample --updates data/sample/updates", "run data/sample --train blend --out results";
     /// Serve every view over HTTP, with a dashboard
     Serve(serve::Serve), "serve data/sample --store ratings.store", "serve --store ratings.store --listen 127.0.0.1:8080";
     /// Every title's number of ratings and average
@@ -96,7 +96,7 @@ commands! {
     /// Write each user's ratings as training, validation and test files
     Split(evaluation::Split), "split data/sample --out parts", "split data/sample --out parts --format parquet";
     /// Score models on held-out ratings
-    Evaluate(evaluation::Evaluate), "evaluate data/sample --models als,sequence", "evaluate data/sample --models ials --report report.html";
+    Evaluate(evaluation::Evaluate), "evaluate data/sample --models als,sequence", "evaluate data/sample --replay --sample 100 --report report.html";
     /// Search for a model's best settings
     Tune(evaluation::Tune), "tune data/sample --model als --rank 5,10 --reg 0.05,0.1", "tune data/sample --model ials --rank 8 --alpha 1,4";
     /// Every title's average, with differential privacy

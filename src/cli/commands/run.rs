@@ -97,11 +97,9 @@ impl Run {
             .fold(builder.popular(min_ratings, length), |builder, view| {
                 builder.for_question(view)
             });
-        let builder = if self.train.is_empty() {
-            builder
-        } else {
-            builder.for_question(&Recommend::default())
-        };
+        let builder = self.train.iter().fold(builder, |builder, &model| {
+            builder.for_question(&Recommend::default().model(model))
+        });
         let builder = builder
             .signature_seeds(self.seeds.seeds.clone())
             .record_changes(self.changes.is_some());

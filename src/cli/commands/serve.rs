@@ -2,6 +2,7 @@
 
 use std::net::{TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::Args;
 use reelflow::{EngineBuilder, Epsilon, Error, Model, Result, Upkeep};
@@ -34,7 +35,7 @@ pub(in crate::cli) struct Serve {
     seeds: SeedsArgs,
     #[command(flatten)]
     window: WindowArgs,
-    /// Models to train at the start; others are trained when first asked [default: sequence]
+    /// Models to train at the start; others are trained when first asked [default: blend]
     #[arg(
         long,
         value_name = "MODELS",
@@ -42,10 +43,25 @@ pub(in crate::cli) struct Serve {
         help_heading = "Model"
     )]
     train: Vec<Model>,
+    /// Also retrain a model of this age if anything has changed, as in 90s, 30m or 1d (0: never) [default: 1h, unless
+    /// --retrain-every is given]
+    #[arg(long, value_name = "TIME", value_parser = parse_age, help_heading = "Model")]
+    retrain_after: Option<Duration>,
     #[command(flatten)]
     settings: ModelArgs,
     #[command(flatten)]
     retrain: RetrainArgs,
+}
+
+fn parse_age(text: &str) -> Result<Duration, &'static str> {
+    let span = if text.trim() == "0" {
+        Ok(jiff::Span::new())
+    } else {
+        text.trim().parse()
+    };
+    let age = span.and_then(|span| span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()));
+    age.and_then(Duration::try_from)
+        .map_err(|_| "expected a time such as 90s, 30m, 1h or 2d")
 }
 
 impl Serve {
@@ -56,7 +72,9 @@ impl Serve {
             .warm_start(self.retrain.warm_start);
         let upkeep = Upkeep::default()
             .train_at_start(self.train.clone())
-            .retrain_every(self.retrain.retrain_every);
+            .retrain_every(self.retrain.retrain_every)
+            .retrain_after(self.retrain_after)
+            .answer_while_training();
         let builder = self
             .data
             .builder_of_any_data(context)?

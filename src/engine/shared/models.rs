@@ -1,6 +1,8 @@
 //! The trained models that an engine answers from.
 
-use crate::domain::HashMap;
+use std::collections::BTreeSet;
+
+use crate::domain::{HashMap, Time};
 use crate::models::{Model, Training};
 use crate::store::TrainedModel;
 use crate::sync::{Mutex, RwLock};
@@ -10,6 +12,19 @@ pub(in crate::engine) struct ModelInUse {
     pub model: TrainedModel,
     /// The engine's count of updates when the training began.
     pub updates_before: u64,
+    /// When the training ended, or else when the model was loaded.
+    pub since: Time,
+}
+
+impl ModelInUse {
+    pub fn new(model: TrainedModel, updates_before: u64) -> Self {
+        let since = model.timing.map_or_else(Time::now, |(time, _)| time);
+        Self {
+            model,
+            updates_before,
+            since,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -17,6 +32,8 @@ pub(in crate::engine) struct Models {
     /// What the last explicit training of each model asked for.
     pub settings: RwLock<HashMap<Model, Training>>,
     pub in_use: RwLock<HashMap<Model, ModelInUse>>,
+    /// The models that a question went without, for upkeep to train.
+    pub wanted: Mutex<BTreeSet<Model>>,
     /// Held while a model is trained and stored. Its holder never pauses writes.
     pub training_turn: Mutex<()>,
 }

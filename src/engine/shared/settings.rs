@@ -3,6 +3,7 @@
 use std::fmt;
 use std::num::NonZeroU64;
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::advice::Diagnostic;
 use crate::domain::Scale;
@@ -54,6 +55,8 @@ impl fmt::Debug for Notifier {
 pub struct Upkeep {
     pub(in crate::engine) train_at_start: Option<Vec<Model>>,
     pub(in crate::engine) retrain_every: Option<u64>,
+    pub(in crate::engine) retrain_after: Option<Duration>,
+    pub(in crate::engine) answers_while_training: bool,
 }
 
 impl Upkeep {
@@ -62,6 +65,23 @@ impl Upkeep {
     pub fn train_at_start(self, models: impl IntoIterator<Item = Model>) -> Self {
         Self {
             train_at_start: Some(models.into_iter().collect()),
+            ..self
+        }
+    }
+
+    /// Also retrains a model of this age, if anything has changed; zero is never. The default is an hour, unless
+    /// [`Self::retrain_every`] is set.
+    pub fn retrain_after(self, age: impl Into<Option<Duration>>) -> Self {
+        Self {
+            retrain_after: age.into(),
+            ..self
+        }
+    }
+
+    /// A question that names no model does not wait for a long first training. It gets a simpler answer, with a note.
+    pub fn answer_while_training(self) -> Self {
+        Self {
+            answers_while_training: true,
             ..self
         }
     }

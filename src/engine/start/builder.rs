@@ -269,6 +269,7 @@ impl EngineBuilder {
         self.plan.views = views.into_iter().collect();
         self.plan.unreported.clear();
         self.plan.lookups = self.plan.views.contains(&View::Buckets);
+        self.plan.live_counts = self.plan.views.contains(&View::Averages);
         Self {
             maintains_everything: false,
             ..self

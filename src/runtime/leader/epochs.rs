@@ -206,7 +206,7 @@ impl Leader {
         let in_step = self.worker.mesh.peers() > self.workers_per_process()
             && findings.updates > ROWS_A_STEP as u64;
         let clock = self.worker.clock.get().max(Time::latest_plausible());
-        self.worker.mark_epoch();
+
         self.tick(Commit {
             new_ids,
             new_types,

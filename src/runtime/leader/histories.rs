@@ -1,11 +1,12 @@
 //! Fetches users' ratings from the workers that hold them.
 
 use super::state::Leader;
-use crate::domain::{History, Id, Rated};
+use crate::domain::{History, Id, Rated, Time};
 use crate::error::Result;
 use crate::mesh::LEADER;
 use crate::models::Signal;
 use crate::runtime::workers::command::{Command, Extent};
+use crate::views::live::UserFeedback;
 
 impl Leader {
     pub fn histories(&mut self, users: &[Id], extent: Extent) -> Result<Vec<History>> {
@@ -39,6 +40,24 @@ impl Leader {
                 self.worker.mesh.receive(worker)?
             };
             let dictionary = self.worker.dictionary.borrow();
+            if matches!(extent, Extent::Interactions) {
+                let (weights, until) = (&self.worker.weights(), Time(i64::MAX));
+                for ((&place, actions), events) in
+                    places.iter().zip(rows.rows()).zip(event_rows.rows())
+                {
+                    let interactions = UserFeedback {
+                        actions,
+                        events,
+                        weights,
+                        until,
+                    }
+                    .interactions();
+                    histories[place].interactions =
+                        interactions.map(|met| met.hashed(&dictionary)).collect();
+                }
+                continue;
+            }
+
             for (&place, slots) in places.iter().zip(rows.rows()) {
                 let history = &mut histories[place];
                 history.ratings.reserve(slots.len());

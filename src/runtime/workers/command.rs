@@ -56,4 +56,6 @@ pub(crate) enum Extent {
     WithInterest,
     /// Every event, by time, title id and type, and no ratings.
     Events,
+    /// Nothing but the interactions.
+    Interactions,
 }

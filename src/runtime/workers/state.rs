@@ -20,7 +20,7 @@ use crate::models::{WorkerData, add_event_signals};
 use crate::runtime::cluster::inputs::LocalPaths;
 use crate::views::actions::{Actions, Partitioner, RowPacket, Snapshot, UserRow};
 use crate::views::bucket_index::BucketIndexes;
-use crate::views::{Entry, Inputs, Plan, Sinks, Tables, Tick, View, ViewSettings};
+use crate::views::{Entry, Inputs, Plan, Sinks, Tables, Tick, ViewSettings};
 use timely::dataflow::operators::ToStream;
 
 /// How far, in rows, one worker's sending may run ahead of the others' receiving.
@@ -103,7 +103,7 @@ impl WorkerState {
                     dictionary: dictionary.clone(),
                     clock: clock.clone(),
                     // An input costs every tick some progress tracking, so this one is there only if it is read.
-                    epochs: if plan.views.contains(&View::Trending) {
+                    epochs: if plan.reads_the_clock() {
                         scope.input_from(&mut epochs)
                     } else {
                         Vec::<()>::new().to_stream(scope)
@@ -144,24 +144,22 @@ impl WorkerState {
     }
 
     pub fn share(&self) -> WorkerData {
-        let dictionary = self.dictionary.borrow().clone();
-        let weights = self.settings.weights_by_key(&dictionary);
         WorkerData {
             actions: self.actions.borrow().clone(),
             events: self.events.borrow().clone(),
-            dictionary,
-            weights,
+            dictionary: self.dictionary.borrow().clone(),
+            weights: self.weights(),
         }
     }
 
-    /// A row for each user in one of the two, by the extent.
+    /// A row for each user in the first, and in the second too if the extent takes events.
     pub fn histories(&self, users: &[Key], extent: Extent) -> (Ragged<Slot>, Ragged<EventSlot>) {
         let (actions, events, dictionary) = (
             self.actions.borrow(),
             self.events.borrow(),
             self.dictionary.borrow(),
         );
-        let weights = self.settings.weights_by_key(&dictionary);
+        let weights = self.weights();
         let (mut rows, mut event_rows) = (Ragged::default(), Ragged::default());
         let (mut slots, mut scratch, mut event_scratch) = (Vec::new(), Vec::new(), Vec::new());
 
@@ -170,6 +168,10 @@ impl WorkerState {
             match extent {
                 Extent::Events => {
                     event_rows.push_row(events.actions(user, &mut event_scratch).iter().copied())
+                }
+                Extent::Interactions => {
+                    slots.extend(actions.actions(user, &mut scratch));
+                    event_rows.push_row(events.actions(user, &mut event_scratch).iter().copied());
                 }
                 Extent::AllActions => {
                     slots.extend(actions.actions(user, &mut scratch));
@@ -234,16 +236,15 @@ impl WorkerState {
         Ok(reports)
     }
 
-    /// Wakes the views that depend on the clock, at the next commit.
-    pub fn mark_epoch(&mut self) {
-        self.epochs.send(());
+    pub fn weights(&self) -> Vec<f32> {
+        self.settings.weights_by_key(&self.dictionary.borrow())
     }
 
     pub fn commit(&mut self, commit: &Commit) -> Result<()> {
-        commit
-            .clock
-            .into_iter()
-            .for_each(|clock| self.clock.set(clock));
+        if let Some(clock) = commit.clock {
+            self.clock.set(clock);
+            self.epochs.send(());
+        }
         for kind in &commit.new_types {
             self.dictionary.borrow_mut().intern_type(kind);
         }

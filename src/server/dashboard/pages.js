@@ -130,7 +130,9 @@ export function users() {
 
 function reason(because) {
   if (because.startsWith('fallback: ')) return 'Among the most rated. A title you like makes this list yours.';
-  return ['sequence', 'ials'].includes(because) ? 'Fits your ratings as a whole' : `Because you liked ${because}`;
+  if (because === 'trending') return 'Trending now';
+  if (because === 'new') return 'New';
+  return ['blend', 'sequence', 'ials'].includes(because) ? 'Fits your ratings as a whole' : `Because you liked ${because}`;
 }
 
 export function user({ id, redraw }) {

@@ -143,6 +143,7 @@ fn routes() -> Vec<Route> {
                 "user_twins",
                 "The users who rated most nearly the same titles.",
             ),
+        training::models(),
         training::train(),
         Asking::new(PrivateAverages::default())
             .requiring(&["epsilon"])

@@ -34,6 +34,7 @@ fn schemas() -> Json {
             "required": ["epoch", "rows"],
             "properties": {
                 "epoch": count("The epoch that the rows are of."),
+                "notes": {"type": "array", "items": {"type": "string"}, "description": "What may explain a surprise. The wording may change."},
                 "total": count("For a paged list, how many rows there are in all."),
                 "rows": {"type": "array", "items": {"type": "object"}},
             },

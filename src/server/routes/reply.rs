@@ -15,6 +15,8 @@ struct Rows<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     total: Option<usize>,
     rows: &'a Table,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    notes: Vec<String>,
 }
 
 pub(super) fn json(value: &impl Serialize) -> Response {
@@ -30,6 +32,7 @@ pub(super) fn rows(epoch: Epoch, rows: &Table) -> Response {
         epoch,
         total: None,
         rows,
+        notes: Vec::new(),
     })
 }
 
@@ -38,5 +41,6 @@ pub(super) fn answer(answer: &Answer) -> Response {
         epoch: answer.epoch(),
         total: answer.total(),
         rows: answer.table(),
+        notes: answer.notes().iter().map(ToString::to_string).collect(),
     })
 }

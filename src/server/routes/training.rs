@@ -1,10 +1,20 @@
-//! Training on request.
+//! The models in use, and training on request.
 
 use reelflow::Model;
 
 use super::extract::{Parameters, Ready};
 use super::reply::{self, Reply};
 use super::route::Route;
+
+pub(super) fn models() -> Route {
+    let answer =
+        async |Ready(service): Ready| reply::rows(service.engine.epoch(), &service.engine.models());
+    Route::get("/v1/models", answer).named(
+        "models",
+        "list_models",
+        "The trained models in use, and when each was trained.",
+    )
+}
 
 pub(super) fn train() -> Route {
     Route::post("/v1/train", answer)

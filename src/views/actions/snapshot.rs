@@ -37,12 +37,37 @@ impl<S: Diffs> Snapshot<S> {
         self.runs.iter().map(|run| run.slots().len()).sum()
     }
 
+    /// An upper bound on the number of the user's actions.
+    pub fn len_of(&self, user: Key) -> usize {
+        self.runs
+            .iter()
+            .filter_map(|run| run.of_user(user))
+            .map(<[S]>::len)
+            .sum()
+    }
+
     /// The user's actions by title key and time.
     pub fn actions<'a>(&'a self, user: Key, scratch: &'a mut Vec<S>) -> &'a [S] {
         sum_layers(
             self.runs.iter().filter_map(|run| run.of_user(user)),
             scratch,
         )
+    }
+}
+
+#[cfg(test)]
+impl<S: Diffs> Snapshot<S> {
+    pub fn of_rows(mut rows: Vec<(Key, S)>) -> Self {
+        rows.sort_by_key(|(user, slot)| (*user, slot.sort_key()));
+        let mut run = Run::with_capacity(0, 0);
+        for of_user in rows.chunk_by(|left, right| left.0 == right.0) {
+            run.users.push(of_user[0].0);
+            run.slots
+                .push_row(of_user.iter().map(|(_, slot)| slot.with_diffs(1, 0)));
+        }
+        Self {
+            runs: vec![run.into()],
+        }
     }
 }
 

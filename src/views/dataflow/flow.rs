@@ -89,13 +89,17 @@ impl<'s> Flow<'s> {
     pub(in crate::views) fn maintain<V: Maintained>(&mut self, reported: bool) {
         let pending = Pending::<V>::new(reported);
         let buffer = pending.buffer.clone();
-        self.sinks.views.push(Box::new(pending));
+        self.publish_with(pending);
         let rows = V::build(self).inner;
         self.sink(rows, to_leader(), V::NAME, move |changes| {
             buffer
                 .borrow_mut()
                 .extend(changes.drain(..).map(|(row, _, diff)| (row, diff)));
         });
+    }
+
+    pub(super) fn publish_with(&mut self, sink: impl ViewSink + 'static) {
+        self.sinks.views.push(Box::new(sink));
     }
 
     /// Ends a stream. A tick is settled once it has passed every sink on every worker.

@@ -18,6 +18,6 @@ pub(crate) struct Inputs<'s> {
     pub dictionary: Rc<RefCell<Dictionary>>,
     /// The latest time that can be real at this tick. It is the same on every worker, and never goes back.
     pub clock: Rc<Cell<Time>>,
-    /// A message on the leader at each epoch, for what depends on the clock.
+    /// A message on every worker at each epoch, for what depends on the clock.
     pub epochs: Stream<'s, Tick, Vec<()>>,
 }

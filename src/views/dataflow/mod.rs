@@ -4,6 +4,7 @@ pub(super) mod collection;
 mod flow;
 mod inputs;
 mod listing;
+pub(super) mod live_counts;
 pub(super) mod operators;
 mod rating_counts;
 pub(super) mod settings;

@@ -11,6 +11,7 @@ use differential_dataflow::consolidation::consolidate;
 use super::rating_counts::RatingCounts;
 use crate::domain::{Change, Epoch, EventType, HashMap, Scale, Table, Time, Value};
 use crate::error::{Error, Result};
+use crate::views::live::LiveCounts;
 
 /// Searching a table for a row costs about as much as stepping over this many.
 const STEPS_A_SEARCH: usize = 12;
@@ -40,6 +41,7 @@ pub(crate) struct Tables {
     /// The latest time that could be real at this epoch.
     pub clock: Option<Time>,
     pub event_types: Vec<EventType>,
+    pub(super) live_counts: Option<LiveCounts>,
     views: HashMap<TypeId, Box<dyn Any + Send + Sync>>,
 }
 
@@ -63,6 +65,11 @@ impl Tables {
                 V::NAME
             ))
         })
+    }
+
+    pub fn live_counts(&self) -> Result<&LiveCounts> {
+        let refusal = || Error::usage("blend needs its live counts, which are not maintained");
+        self.live_counts.as_ref().ok_or_else(refusal)
     }
 
     pub fn table<V: ViewTable>(&self) -> Result<Table> {

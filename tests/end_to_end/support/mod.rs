@@ -216,6 +216,15 @@ pub fn numbers(rows: &[serde_json::Value], name: &str) -> Vec<f64> {
     rows.iter().map(|row| row[name].as_f64().unwrap()).collect()
 }
 
+/// One figure of an evaluation, for lists of ten.
+#[track_caller]
+pub fn at_ten(rows: &[serde_json::Value], model: &str, metric: &str) -> f64 {
+    let found = rows
+        .iter()
+        .find(|row| row["model"] == model && row["metric"] == metric && row["k"] == 10);
+    found.unwrap()["value"].as_f64().unwrap()
+}
+
 /// Waits for something that is bound to happen. The limit only turns a hang into a failure.
 #[track_caller]
 pub fn eventually<T>(mut check: impl FnMut() -> Option<T>) -> T {

@@ -113,6 +113,13 @@ pub(in crate::input) fn read(cell: Cell<&str>, style: TimeStyle) -> Result<Momen
     })
 }
 
+/// A lone time, with no column to say how it is written.
+pub(crate) fn read_time(text: &str) -> Option<Time> {
+    read(Cell::Text(text), TimeStyle::default())
+        .ok()
+        .map(|moment| moment.time)
+}
+
 /// A clock with no date, such as `20:15` or `8:15:30 PM`.
 pub(in crate::input) fn time_of_day(cell: Cell<&str>) -> Option<Seconds> {
     match cell {

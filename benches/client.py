@@ -1,0 +1,44 @@
+"""A served engine on loopback, and a client of it."""
+
+import http.client
+import json
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from harness import REELFLOW
+
+
+class Client:
+    def __init__(self, address: str) -> None:
+        self.connection = http.client.HTTPConnection(address)
+
+    def ask(self, path: str, body: object = None) -> Any:
+        self.connection.request("GET" if body is None else "POST", path, json.dumps(body) if body else None)
+        response = self.connection.getresponse()
+        answer = response.read()
+        if response.status != 200:
+            raise SystemExit(f"{path}: {answer!r}")
+        return json.loads(answer)
+
+    def milliseconds(self, path: str, body: object = None) -> float:
+        started = time.perf_counter()
+        self.ask(path, body)
+        return 1000 * (time.perf_counter() - started)
+
+    def wait_for_model(self, path: str) -> None:
+        """Until then, the answers come from a simpler model and say so."""
+        while any("being trained" in note for note in self.ask(path).get("notes", [])):
+            time.sleep(0.5)
+
+
+@contextmanager
+def served(*flags: object) -> Iterator[Client]:
+    words = [REELFLOW, "serve", *flags, "--listen", "127.0.0.1:0", "-w", 2]
+    with subprocess.Popen(list(map(str, words)), stderr=subprocess.PIPE, text=True) as server:
+        try:
+            yield Client(next(line for line in server.stderr or [] if "listening" in line).split("//")[1].strip())
+        finally:
+            server.kill()

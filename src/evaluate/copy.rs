@@ -1,0 +1,115 @@
+//! A second engine, in memory, that holds only a part of an engine's rows. A model that reads live counts is scored there.
+
+use crate::domain::{Event, History, Id, Rated, Time, Update, UpdateKind};
+use crate::engine::{Engine, State};
+use crate::error::Result;
+use crate::math::metrics::DEEPEST;
+use crate::models::{Model, Training};
+use crate::questions::Recommend;
+use crate::runtime::Extent;
+
+/// How many users' rows are fetched at a time.
+const PAGE: usize = 4096;
+
+/// One rating action or event of some user.
+pub(super) enum Row {
+    Rating(Rated),
+    Event(Event),
+}
+
+impl Row {
+    pub fn time(&self) -> Option<Time> {
+        match self {
+            Self::Rating(Rated { time, .. }) | Self::Event(Event { time, .. }) => *time,
+        }
+    }
+
+    pub fn title(&self) -> &Id {
+        match self {
+            Self::Rating(Rated { title, .. }) | Self::Event(Event { title, .. }) => title,
+        }
+    }
+
+    pub fn into_update(self, user: &Id) -> Update {
+        match self {
+            Self::Rating(Rated {
+                time,
+                title,
+                rating,
+            }) => Update::rate(user, title, rating, time),
+            Self::Event(event) => Update(UpdateKind::Event {
+                user: user.clone(),
+                event,
+            }),
+        }
+    }
+}
+
+/// Hands over all users by id, a page at a time, with each one's rows by time and title. Writes must be paused.
+pub(super) fn for_each_page(
+    state: &State,
+    mut take: impl FnMut(&[Id], Vec<Vec<Row>>) -> Result<()>,
+) -> Result<()> {
+    for users in state.runtime.active_users()?.chunks(PAGE) {
+        let actions = state
+            .runtime
+            .histories(users.to_vec(), Extent::AllActions)?
+            .0;
+        let events = state.runtime.histories(users.to_vec(), Extent::Events)?.0;
+
+        let rows = actions.into_iter().zip(events).map(
+            |(History { ratings, .. }, History { events, .. })| {
+                let mut rows: Vec<Row> = ratings
+                    .into_iter()
+                    .map(Row::Rating)
+                    .chain(events.into_iter().map(Row::Event))
+                    .collect();
+                rows.sort_by(|left, right| {
+                    (left.time(), left.title()).cmp(&(right.time(), right.title()))
+                });
+                rows
+            },
+        );
+        take(users, rows.collect())?;
+    }
+    Ok(())
+}
+
+/// An engine with the same catalogue and settings and no rows, that can make lists with these models.
+pub(super) fn without_rows(state: &State, models: &[Model], training: &Training) -> Result<Engine> {
+    let (settings, scale) = (
+        &state.settings.plan.settings,
+        state.runtime.tables()?.scale(),
+    );
+    let mut builder = Engine::builder()
+        .without_views()
+        .workers(state.runtime.workers())
+        .scale(scale)
+        .ids(state.settings.reading.ids)
+        .weights(settings.weights.clone())
+        .trending_window(settings.window)
+        .model_settings(training.clone());
+    models
+        .iter()
+        .for_each(|model| model.add_needs(&mut builder.plan));
+    if !settings.lists_rated_ids {
+        builder = builder.catalogue([]);
+    }
+
+    let copy = builder.start()?;
+    copy.apply(
+        state
+            .runtime
+            .titles()?
+            .map(|change| Update(UpdateKind::Title(change))),
+    )?;
+    Ok(copy)
+}
+
+/// A user's list at a time, as long as any that is scored.
+pub(super) fn list(copy: &Engine, model: Model, user: &Id, at: Option<Time>) -> Result<Vec<Id>> {
+    let request = Recommend::default().model(model).limit(DEEPEST);
+    at.into_iter()
+        .fold(request, Recommend::at)
+        .titles_for(copy.state(), user)
+}

@@ -1,0 +1,84 @@
+//! The few hundred titles that the ranker looks at. They depend on no filter.
+
+use super::pair_scores::{Measure, PairScores};
+use super::profile::Profile;
+use super::taste::Taste;
+use crate::domain::{HashSet, IdHash, Time};
+use crate::views::live::{LiveCounts, SPEEDS};
+
+const BY_PAIRS: [(Measure, usize); 8] = [
+    (Measure::WideRecent, 100),
+    (Measure::NearLast, 30),
+    (Measure::WideLong, 40),
+    (Measure::SecondHand, 30),
+    (Measure::LiveClose, 20),
+    (Measure::LiveFresh, 10),
+    (Measure::LiveNext, 10),
+    (Measure::LiveAlike, 20),
+];
+const BY_TREND: [usize; SPEEDS] = [20, 20, 40, 20, 40];
+const BY_COUNT: usize = 40;
+/// Of this many newest titles, and as many that nobody has met, the likest are taken.
+const NEW_TITLES_READ: usize = 60;
+const NEW_TITLES: usize = 10;
+
+/// Titles that the user has not seen, each once.
+pub(super) fn candidates(
+    profile: &Profile,
+    pairs: &PairScores<'_>,
+    taste: &Taste<'_>,
+    live: &LiveCounts,
+    now: Time,
+) -> Vec<IdHash> {
+    let mut all = Vec::with_capacity(512);
+    let is_unseen = |title: &IdHash| !profile.has_seen(*title);
+
+    for (measure, count) in BY_PAIRS {
+        all.extend(
+            pairs
+                .strongest(measure, count)
+                .into_iter()
+                .map(|(title, _)| title),
+        );
+    }
+    for (trend, count) in live.trends(now).into_iter().zip(BY_TREND) {
+        all.extend(trend.titles().filter(is_unseen).take(count));
+    }
+    all.extend(live.most_counted().filter(is_unseen).take(BY_COUNT));
+    all.extend(likest(taste, live, live.newest().filter(is_unseen)));
+    if taste.has_keywords() {
+        all.extend(likest(
+            taste,
+            live,
+            live.untried(now.date().year()).filter(is_unseen),
+        ));
+    }
+
+    let mut taken = HashSet::with_capacity_and_hasher(all.len(), Default::default());
+    all.retain(|title| taken.insert(*title));
+    all
+}
+
+/// Of equal titles, the first.
+fn likest(
+    taste: &Taste<'_>,
+    live: &LiveCounts,
+    titles: impl Iterator<Item = IdHash>,
+) -> impl Iterator<Item = IdHash> {
+    let read = if taste.has_keywords() {
+        NEW_TITLES_READ
+    } else {
+        NEW_TITLES
+    };
+    let likeness = |title| {
+        live.title(title)
+            .map_or(0.0, |title| taste.likeness(title)[2])
+    };
+
+    let mut titles: Vec<_> = titles
+        .take(read)
+        .map(|title| (likeness(title), title))
+        .collect();
+    titles.sort_by(|left, right| right.0.total_cmp(&left.0));
+    titles.into_iter().take(NEW_TITLES).map(|(_, title)| title)
+}

@@ -1,0 +1,329 @@
+//! What is known of a title for one user at one moment. Training and serving both go through here.
+
+use super::candidates::candidates;
+use super::logarithm::{ln, ln_1p, signed_ln_1p};
+use super::neighbours::Neighbours;
+use super::network::{Features, INPUTS};
+use super::pair_scores::{MEASURES, Measure, PairScores, Scores};
+use super::profile::{Profile, stars};
+use super::taste::{Taste, log_age};
+use crate::domain::{IdHash, Scale, Time};
+use crate::views::live::{LiveCounts, SPEEDS, TitleState, TrendAt};
+
+/// A title's mean is drawn towards that of all titles by this many ratings.
+const MEAN_SHRINKAGE: f32 = 5.0;
+/// A trend's shares are drawn towards the all-time ones by this many interactions.
+const TREND_SHRINKAGE: f32 = 100.0;
+
+/// What the user's own titles say for a title.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Personal {
+    pub pairs: Scores,
+    pub likeness: [f32; 3],
+}
+
+/// What everybody's activity says for it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Popular {
+    pub trends: [f32; SPEEDS],
+    pub count: f32,
+    /// Since a recent user met it.
+    pub idle_minutes: f32,
+}
+
+impl Popular {
+    pub fn at_most(self, other: Self) -> Self {
+        Self {
+            trends: std::array::from_fn(|speed| self.trends[speed].min(other.trends[speed])),
+            count: self.count.min(other.count),
+            idle_minutes: self.idle_minutes.max(other.idle_minutes),
+        }
+    }
+}
+
+/// How new it is.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Novel {
+    pub log_age: f32,
+    pub mean_time: Option<i64>,
+    pub year: Option<f32>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Evidence {
+    pub personal: Personal,
+    pub popular: Popular,
+    pub novel: Novel,
+    /// By how many stars its shrunk mean is above that of all titles.
+    pub merit: f32,
+}
+
+/// One user at one time.
+pub(super) struct Moment<'a> {
+    pub profile: &'a Profile,
+    pub live: &'a LiveCounts,
+    pub candidates: Vec<IdHash>,
+    pairs: PairScores<'a>,
+    pub taste: Taste<'a>,
+    pub trends: [TrendAt<'a>; SPEEDS],
+    /// The time asked for, unless the data has a later one.
+    pub now: Time,
+    pub year: i16,
+    at: Time,
+    scale: Scale,
+    best: Scores,
+    total: Scores,
+    /// The features that are the same for every title.
+    context: [f32; 9],
+    /// The user's last interaction, and their last before this visit.
+    last_times: [Option<Time>; 2],
+    is_in_visit: bool,
+}
+
+impl<'a> Moment<'a> {
+    /// Without `at`, it is the time of the latest action or event.
+    pub fn new(
+        profile: &'a Profile,
+        neighbours: &'a Neighbours,
+        live: &'a LiveCounts,
+        scale: Scale,
+        at: Option<Time>,
+    ) -> Self {
+        let now = at.max(live.latest()).unwrap_or(Time(0));
+        let at = at.unwrap_or(now);
+        let (pairs, taste) = (
+            PairScores::of(profile, neighbours, live, now),
+            Taste::of(profile, live),
+        );
+        let candidates = candidates(profile, &pairs, &taste, live, now);
+        let (mut best, mut total) = ([0.0_f32; MEASURES], [0.0; MEASURES]);
+        for &title in &candidates {
+            for (measure, score) in pairs.get(title).into_iter().enumerate() {
+                best[measure] = best[measure].max(score);
+                total[measure] += score;
+            }
+        }
+
+        let silence = |place: usize| {
+            let time = profile.times.get(place).or(profile.times.last());
+            time.map_or(20.0, |time| {
+                ((at.unix() - time.unix()).max(0) as f32).ln_1p()
+            })
+        };
+        let visit_length = profile.visit_length(at);
+        let year = now.date().year();
+        let context = [
+            (profile.seen.len() as f32).ln_1p(),
+            silence(0),
+            silence(5),
+            (visit_length as f32).ln_1p(),
+            f32::from(profile.liked.is_empty()),
+            taste.log_age.unwrap_or(0.0),
+            taste.year[1].map_or(0.0, |mean| (f32::from(year) - mean).max(0.0).ln_1p()),
+            (profile.disliked.len() as f32).ln_1p(),
+            1.0,
+        ];
+        let last_times = [0, visit_length].map(|place| profile.times.get(place).copied());
+        Self {
+            profile,
+            live,
+            candidates,
+            pairs,
+            taste,
+            trends: live.trends(now),
+            now,
+            year,
+            at,
+            scale,
+            best,
+            total,
+            context,
+            last_times,
+            is_in_visit: visit_length > 0,
+        }
+    }
+
+    pub fn evidence(&self, title: IdHash) -> Evidence {
+        let unknown = TitleState::default();
+        let state = self.live.title(title).unwrap_or(&unknown);
+        let (ratings, overall) = (state.sums.ratings, self.live.overall().ratings);
+        let lead = stars(ratings.average(), self.scale) - stars(overall.average(), self.scale);
+
+        Evidence {
+            personal: Personal {
+                pairs: self.pairs.get(title),
+                likeness: self.taste.likeness(state),
+            },
+            popular: self.popular(title, state),
+            novel: Novel {
+                log_age: log_age(state, self.at),
+                mean_time: state.sums.mean_time(),
+                year: state
+                    .description
+                    .as_ref()
+                    .and_then(|description| description.year)
+                    .map(f32::from),
+            },
+            merit: lead * ratings.count as f32 / (ratings.count as f32 + MEAN_SHRINKAGE),
+        }
+    }
+
+    fn popular(&self, title: IdHash, state: &TitleState) -> Popular {
+        const LONGEST_IDLE: f32 = 365.0 * 1440.0;
+
+        let count = state.sums.count as f32;
+        if self.at.unix() < self.now.unix() - 86_400 {
+            // What is trending now says nothing of an earlier day, so the title gets its usual share.
+            let share = count / (self.live.overall().count as f32).max(1.0);
+            let trends = self.trends.map(|trend| share * trend.total());
+            return Popular {
+                trends,
+                count,
+                idle_minutes: (90.0 * 1440.0 / trends[SPEEDS - 1]).min(LONGEST_IDLE),
+            };
+        }
+
+        let idle = self
+            .live
+            .who_met(title)
+            .next()
+            .map(|(time, _)| (self.now.unix() - time.unix()) as f32 / 60.0);
+        Popular {
+            trends: self.trends.map(|trend| trend.count(title)),
+            count,
+            idle_minutes: idle.unwrap_or(LONGEST_IDLE).min(LONGEST_IDLE),
+        }
+    }
+
+    /// The user's own titles that may be listed again: those liked lately, and those at the top of the trend.
+    pub fn seen_candidates(&self) -> Vec<IdHash> {
+        let trending = self.trends[2]
+            .titles()
+            .take(20)
+            .filter(|title| self.profile.has_seen(*title));
+        let mut titles: Vec<IdHash> = self
+            .profile
+            .liked
+            .iter()
+            .map(|source| source.title)
+            .chain(trending)
+            .collect();
+        titles.sort_unstable();
+        titles.dedup();
+        titles
+    }
+
+    /// A title's share of what the user's titles point to. The floors keep a little evidence from counting as much.
+    pub fn share_by_pairs(&self, pairs: &Scores) -> f32 {
+        let share_of = |measure: Measure, floor: f32| {
+            pairs[measure as usize] / (self.total[measure as usize] + floor)
+        };
+        share_of(Measure::WideRecent, 0.1)
+            + 0.5 * share_of(Measure::NearRecent, 0.1)
+            + 0.3 * share_of(Measure::LiveClose, 1.0)
+    }
+
+    /// The title's share of all interactions ever.
+    fn share(&self, popular: &Popular) -> f32 {
+        (popular.count + 0.5) / (self.live.overall().count as f32 + 50.0)
+    }
+
+    /// The logarithm of a score by fixed weights. The network learns what to add to it.
+    pub fn prior(
+        &self,
+        Evidence {
+            personal,
+            popular,
+            merit,
+            ..
+        }: &Evidence,
+    ) -> f32 {
+        // One user's interest is mostly chance, so the first interaction counts half.
+        let drawn = |speed: usize, towards: f32, by: f32| {
+            let count = popular.trends[speed];
+            (count * count / (count + 1.0) + by * towards) / (self.trends[speed].total() + by)
+        };
+        let of_everybody = drawn(2, drawn(4, self.share(popular), 2000.0), 200.0);
+
+        let mixed = self.share_by_pairs(&personal.pairs)
+            + of_everybody * if self.is_in_visit { 0.3 } else { 1.0 };
+
+        let (liked, disliked) = (
+            personal.pairs[Measure::WideLong as usize],
+            personal.pairs[Measure::Disliked as usize],
+        );
+        let dislike = disliked / (disliked + liked + 0.01);
+        ln(mixed) + 1.5 * personal.likeness[1] + 0.5 * merit - 4.0 * dislike * dislike
+    }
+
+    /// What a narrow taste adds on top of the ranker. Users who have one are too few in most data to be learned from.
+    pub fn focus_bonus(&self, evidence: &Evidence) -> f32 {
+        /// Most users' focus is below this.
+        const USUAL_FOCUS: f32 = 0.25;
+        6.0 * (self.taste.focus - USUAL_FOCUS).max(0.0) * evidence.personal.likeness[2]
+    }
+
+    /// The network is not shown dislikes, so that it cannot learn to undo what the prior does with them.
+    pub fn features(&self, evidence: &Evidence) -> Features {
+        let Evidence {
+            personal,
+            popular,
+            novel,
+            merit,
+        } = evidence;
+        let mut all = [0.0; INPUTS];
+        let mut next = 0;
+        let mut put = |values: &[f32]| {
+            all[next..][..values.len()].copy_from_slice(values);
+            next += values.len();
+        };
+
+        let mut pairs = personal.pairs;
+        pairs[Measure::Disliked as usize] = 0.0;
+        put(&pairs.map(|score| ln(score + 0.005)));
+        put(&std::array::from_fn::<_, MEASURES, _>(|measure| {
+            (pairs[measure] / (self.best[measure] + 1e-6)).sqrt()
+        }));
+        put(&personal.likeness);
+
+        let (share, log_count) = (self.share(popular), ln_1p(popular.count));
+        let drawn = |speed: usize| {
+            (popular.trends[speed] + TREND_SHRINKAGE * share)
+                / (self.trends[speed].total() + TREND_SHRINKAGE)
+        };
+        put(&popular.trends.map(ln_1p));
+        put(&std::array::from_fn::<_, SPEEDS, _>(|speed| {
+            ln(drawn(speed))
+        }));
+        put(&[ln(share), ln_1p(popular.idle_minutes), *merit]);
+        put(&self
+            .taste
+            .log_count
+            .map(|usual| usual.map_or(0.0, |usual| log_count - usual)));
+
+        let hours_after = |time: Option<i64>| {
+            novel.mean_time.zip(time).map_or(0.0, |(own, other)| {
+                signed_ln_1p((own - other) as f32 / 3600.0)
+            })
+        };
+        let after_last_title = hours_after(self.taste.mean_time_of_last);
+        put(&[novel.log_age, after_last_title, after_last_title.abs()]);
+        put(&self
+            .last_times
+            .map(|time| hours_after(time.map(Time::unix))));
+        put(&[self
+            .taste
+            .log_age
+            .map_or(0.0, |usual| novel.log_age - usual)]);
+        put(&self.taste.year.map(|usual| {
+            usual
+                .zip(novel.year)
+                .map_or(0.0, |(usual, year)| ln_1p((year - usual).abs()))
+        }));
+        put(&[novel
+            .year
+            .map_or(0.0, |year| ln_1p((f32::from(self.year) - year).max(0.0)))]);
+        put(&self.context);
+        all
+    }
+}

@@ -1,0 +1,21 @@
+//! `blend`: gathers a few hundred candidates for a user, and orders them with a ranker learned from the recent past.
+//!
+//! A list goes from the user's [`profile`], through their titles' [`neighbours`] and the live counts to [`pair_scores`]
+//! and [`candidates`], to [`features`] and the [`network`]; [`ranking`] ties these together. [`training`] has the same
+//! code make lists at past moments, in a [`walk`] forward through time.
+
+mod candidates;
+mod features;
+mod logarithm;
+mod neighbours;
+mod network;
+mod pair_scores;
+mod product;
+mod profile;
+mod ranking;
+mod taste;
+mod training;
+mod walk;
+
+pub(crate) use profile::{Profile, VISIT_GAP};
+pub(crate) use ranking::{Blend, Cause, Ranking};

@@ -1,0 +1,319 @@
+//! The ranker: a small neural network that adds a correction to each candidate's prior.
+//!
+//! It learns by softmax over one moment's candidates, with Adam.
+
+use bytemuck::{Pod, Zeroable};
+use pulp::Arch;
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use serde::{Deserialize, Serialize};
+
+use super::product::{Hidden, WIDTH, add_product, add_transposed_product};
+use crate::domain::pod_bytes;
+use crate::error::Result;
+use crate::math::random::Random;
+
+pub(super) const INPUTS: usize = 60;
+
+/// The title that the user went on to, and a sample of the other candidates.
+pub(super) const GROUP: usize = 32;
+const GROUPS_A_STEP: usize = 8;
+/// Sets the number of sweeps, so that little data gets many and a training takes about as long on any.
+const EXAMPLES_SHOWN: usize = 50_000;
+const FIRST_RATE: f32 = 0.004;
+const WEIGHT_DECAY: f32 = 0.02;
+
+pub(super) type Features = [f32; INPUTS];
+
+/// One moment to learn from. The first title is the one that the user went on to.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Example {
+    pub features: [Features; GROUP],
+    /// Negative infinity where there were too few candidates.
+    pub priors: [f32; GROUP],
+}
+
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Weights {
+    first: [Hidden; INPUTS],
+    second: [Hidden; WIDTH],
+    last: Hidden,
+}
+
+/// Brings a feature into the range that training saw, and to a mean of 0 and a deviation of 1.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+struct Scaling {
+    low: Features,
+    high: Features,
+    mean: Features,
+    factor: Features,
+}
+
+/// With no members it adds nothing.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct Network {
+    /// One, or none before any training.
+    #[serde(with = "pod_bytes")]
+    scaling: Vec<Scaling>,
+    /// Trained apart, and averaged.
+    #[serde(with = "pod_bytes")]
+    pub members: Vec<Weights>,
+}
+
+impl Network {
+    /// A network with no members yet, for features like these.
+    pub fn for_examples(examples: &[&Example]) -> Self {
+        let mut sums = [(f32::MAX, f32::MIN, 0.0, 0.0); INPUTS];
+        let mut count = 0.0;
+        for example in examples {
+            let rows = example
+                .features
+                .iter()
+                .zip(example.priors)
+                .filter(|(_, prior)| prior.is_finite());
+            for (row, _) in rows.take(4) {
+                count += 1.0;
+                for ((low, high, sum, squares), &value) in sums.iter_mut().zip(row) {
+                    (*low, *high) = (low.min(value), high.max(value));
+                    *sum += f64::from(value);
+                    *squares += f64::from(value).powi(2);
+                }
+            }
+        }
+
+        let deviation = |(_, _, sum, squares): (f32, f32, f64, f64)| {
+            (squares / count - (sum / count).powi(2)).max(0.0).sqrt() as f32
+        };
+        let mut scaling = Scaling {
+            low: sums.map(|(low, ..)| low),
+            high: sums.map(|(_, high, ..)| high),
+            mean: sums.map(|(_, _, sum, _)| (sum / count) as f32),
+            factor: sums.map(|sums| deviation(sums).max(0.05).recip()),
+        };
+        // The last feature is the constant that gives each unit its bias.
+        (scaling.mean[INPUTS - 1], scaling.factor[INPUTS - 1]) = (0.0, 1.0);
+        Self {
+            scaling: vec![scaling],
+            members: Vec::new(),
+        }
+    }
+
+    fn scale(&self, rows: &mut [Features]) {
+        let Some(Scaling {
+            low,
+            high,
+            mean,
+            factor,
+        }) = self.scaling.first()
+        else {
+            return;
+        };
+        for row in rows {
+            for (input, value) in row.iter_mut().enumerate() {
+                let raised = if *value > low[input] {
+                    *value
+                } else {
+                    low[input]
+                };
+                *value = (if raised < high[input] {
+                    raised
+                } else {
+                    high[input]
+                } - mean[input])
+                    * factor[input];
+            }
+        }
+    }
+
+    /// What to add to the prior of each.
+    pub fn corrections(&self, mut rows: Vec<Features>) -> Vec<f32> {
+        let (arch, mut sums) = (Arch::new(), vec![0.0; rows.len()]);
+        self.scale(&mut rows);
+        rows.resize(rows.len().next_multiple_of(GROUP), [0.0; INPUTS]);
+
+        for (group, sums) in rows.as_chunks().0.iter().zip(sums.chunks_mut(GROUP)) {
+            for member in &self.members {
+                let outputs = member.forward(arch, group).outputs;
+                sums.iter_mut()
+                    .zip(outputs)
+                    .for_each(|(sum, output)| *sum += output / self.members.len() as f32);
+            }
+        }
+        sums
+    }
+}
+
+struct Activations {
+    first: [Hidden; GROUP],
+    second: [Hidden; GROUP],
+    outputs: [f32; GROUP],
+}
+
+impl Network {
+    /// Trains one member. `between` is called about every millisecond.
+    pub fn learn(
+        &self,
+        examples: &[&Example],
+        mut random: Random,
+        mut between: impl FnMut() -> Result<()>,
+    ) -> Result<Weights> {
+        let (arch, mut weights) = (Arch::new(), Weights::zeroed());
+        // The last layer starts at zero, so that learning starts from the prior.
+        for layer in [&mut weights.first[..], &mut weights.second[..]] {
+            let reach = (3.0 / layer.len() as f32).sqrt();
+            layer
+                .as_flattened_mut()
+                .fill_with(|| random.random_range(-reach..reach));
+        }
+
+        let sweeps = (EXAMPLES_SHOWN / examples.len()).clamp(3, 12);
+        let mut adam = Adam::new(sweeps * examples.len().div_ceil(GROUPS_A_STEP));
+        let mut examples = examples.to_vec();
+        for _ in 0..sweeps {
+            examples.shuffle(&mut random);
+            for batch in examples.chunks(GROUPS_A_STEP) {
+                let mut gradient = Weights::zeroed();
+                let second_transposed =
+                    std::array::from_fn(|to| std::array::from_fn(|from| weights.second[from][to]));
+                for &&(mut example) in batch {
+                    self.scale(&mut example.features);
+                    weights.add_gradient(arch, &example, &second_transposed, &mut gradient);
+                }
+                adam.step(&mut weights, &gradient);
+                if adam.steps.is_multiple_of(8) {
+                    between()?;
+                }
+            }
+        }
+        Ok(weights)
+    }
+}
+
+impl Weights {
+    fn forward(&self, arch: Arch, rows: &[Features; GROUP]) -> Activations {
+        let (mut first, mut second) = ([[0.0; WIDTH]; GROUP], [[0.0; WIDTH]; GROUP]);
+        add_product(arch, rows, &self.first, &mut first);
+        rectify(&mut first);
+        add_product(arch, &first, &self.second, &mut second);
+        rectify(&mut second);
+
+        let outputs = second.each_ref().map(|row| dot(row, &self.last));
+        Activations {
+            first,
+            second,
+            outputs,
+        }
+    }
+
+    fn add_gradient(
+        &self,
+        arch: Arch,
+        example: &Example,
+        second_transposed: &[Hidden; WIDTH],
+        gradient: &mut Self,
+    ) {
+        let Activations {
+            first,
+            second,
+            outputs,
+        } = self.forward(arch, &example.features);
+        let mut errors: [f32; GROUP] =
+            std::array::from_fn(|row| outputs[row] + example.priors[row]);
+        softmax(&mut errors);
+        errors[0] -= 1.0;
+
+        let mut of_second = [[0.0; WIDTH]; GROUP];
+        let mut of_last = gradient.last;
+        for ((of_second, second), error) in of_second.iter_mut().zip(&second).zip(errors) {
+            of_last
+                .iter_mut()
+                .zip(second)
+                .for_each(|(sum, unit)| *sum += error * unit);
+            *of_second = self.last.map(|weight| error * weight);
+        }
+        gradient.last = of_last;
+        keep_active(&mut of_second, &second);
+        add_transposed_product(arch, &first, &of_second, &mut gradient.second);
+
+        let mut of_first = [[0.0; WIDTH]; GROUP];
+        add_product(arch, &of_second, second_transposed, &mut of_first);
+        keep_active(&mut of_first, &first);
+        add_transposed_product(arch, &example.features, &of_first, &mut gradient.first);
+    }
+}
+
+fn rectify(rows: &mut [Hidden; GROUP]) {
+    rows.as_flattened_mut()
+        .iter_mut()
+        .for_each(|value| *value = if *value > 0.0 { *value } else { 0.0 });
+}
+
+/// Zeroes the slopes of the units that were cut off. A mask, since a branch could not be predicted.
+fn keep_active(slopes: &mut [Hidden; GROUP], units: &[Hidden; GROUP]) {
+    for (slope, unit) in slopes
+        .as_flattened_mut()
+        .iter_mut()
+        .zip(units.as_flattened())
+    {
+        *slope = f32::from_bits(slope.to_bits() & u32::from(*unit > 0.0).wrapping_neg());
+    }
+}
+
+/// In eight sums, which the compiler keeps in vectors.
+fn dot(left: &Hidden, right: &Hidden) -> f32 {
+    let mut sums = [0.0; 8];
+    for (left, right) in left.as_chunks::<8>().0.iter().zip(right.as_chunks::<8>().0) {
+        sums = std::array::from_fn(|lane| sums[lane] + left[lane] * right[lane]);
+    }
+    sums.iter().sum()
+}
+
+fn softmax(scores: &mut [f32]) {
+    let highest = scores.iter().copied().fold(f32::MIN, f32::max);
+    // Far smaller shares would be subnormal further on, which is slow.
+    scores
+        .iter_mut()
+        .for_each(|score| *score = (*score - highest).max(-25.0).exp());
+    let total: f32 = scores.iter().sum();
+    scores.iter_mut().for_each(|score| *score /= total);
+}
+
+/// With weight decay, and a rate that falls to zero.
+struct Adam {
+    means: Weights,
+    squares: Weights,
+    steps: u32,
+    all_steps: usize,
+}
+
+impl Adam {
+    fn new(all_steps: usize) -> Self {
+        Self {
+            means: Weights::zeroed(),
+            squares: Weights::zeroed(),
+            steps: 0,
+            all_steps,
+        }
+    }
+
+    fn step(&mut self, weights: &mut Weights, gradient: &Weights) {
+        let rate = FIRST_RATE * (1.0 - self.steps as f32 / self.all_steps as f32);
+        let kept = 1.0 - rate * WEIGHT_DECAY;
+        self.steps += 1;
+
+        let [weights, means, squares] = [weights, &mut self.means, &mut self.squares]
+            .map(|all| bytemuck::cast_slice_mut::<_, f32>(std::slice::from_mut(all)));
+        let gradient: &[f32] = bytemuck::cast_slice(std::slice::from_ref(gradient));
+        for (((weight, mean), square), slope) in
+            weights.iter_mut().zip(means).zip(squares).zip(gradient)
+        {
+            // The tiny terms keep the averages of an idle weight from becoming subnormal.
+            *mean = 0.9 * *mean + 0.1 * slope + 1e-20;
+            *square = 0.99 * *square + 0.01 * slope * slope + 1e-20;
+            *weight = kept * *weight - rate * *mean / (square.sqrt() + 1e-6) + 1e-20;
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! One user's titles in order, and what did most for each.
+
+use serde::{Deserialize, Serialize};
+
+use super::features::{Evidence, Moment, Personal};
+use super::neighbours::{Neighbours, Reach};
+use super::network::Network;
+use super::pair_scores::{LIVE_SOURCES, Measure, live_pairs};
+use super::profile::{Profile, Source};
+use crate::domain::{IdHash, Scale, Time};
+use crate::views::live::LiveCounts;
+
+/// What waits for a training. The default has learned nothing, and ranks by fixed weights and the live counts.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Blend {
+    pub(super) neighbours: Neighbours,
+    pub(super) network: Network,
+}
+
+/// What did most for a title.
+pub(crate) enum Cause {
+    /// The user's liked titles, each with its part.
+    Titles(Vec<(IdHash, f32)>),
+    Trending,
+    New,
+}
+
+pub(crate) struct Ranking<'a> {
+    model: &'a Blend,
+    moment: Moment<'a>,
+    /// Of each candidate that the user has not seen.
+    evidence: Vec<Evidence>,
+    /// The best first, each with the ranker's chance that it is the user's next among the unseen ones.
+    pub candidates: Vec<(IdHash, f32)>,
+}
+
+impl Blend {
+    /// Raised with every change to the features or to the network. A stored model of another version is trained again.
+    pub const STORED_VERSION: u32 = 1;
+
+    /// Seen titles that are let in change neither the order nor the scores of the others.
+    pub fn rank<'a>(
+        &'a self,
+        profile: &'a Profile,
+        live: &'a LiveCounts,
+        scale: Scale,
+        at: Option<Time>,
+        includes_seen: bool,
+    ) -> Ranking<'a> {
+        let moment = Moment::new(profile, &self.neighbours, live, scale, at);
+        let (mut titles, unseen) = (moment.candidates.clone(), moment.candidates.len());
+        if includes_seen {
+            titles.extend(moment.seen_candidates());
+        }
+
+        let mut evidence: Vec<Evidence> =
+            titles.iter().map(|&title| moment.evidence(title)).collect();
+        let scores = self.scores(&moment, &evidence);
+        evidence.truncate(unseen);
+        let highest = scores[..unseen]
+            .iter()
+            .copied()
+            .reduce(f32::max)
+            .unwrap_or(0.0);
+        let total = scores[..unseen]
+            .iter()
+            .map(|score| (score - highest).exp())
+            .sum::<f32>()
+            .max(1.0);
+
+        let mut candidates: Vec<_> = titles.into_iter().zip(scores).collect();
+        candidates
+            .sort_unstable_by(|left, right| right.1.total_cmp(&left.1).then(left.0.cmp(&right.0)));
+        candidates
+            .iter_mut()
+            .for_each(|(_, score)| *score = ((*score - highest).exp() / total).min(1.0));
+        Ranking {
+            model: self,
+            moment,
+            evidence,
+            candidates,
+        }
+    }
+
+    fn scores(&self, moment: &Moment<'_>, evidence: &[Evidence]) -> Vec<f32> {
+        let features = evidence.iter().map(|evidence| moment.features(evidence));
+        let corrections = self.network.corrections(features.collect());
+        let priors = evidence
+            .iter()
+            .map(|evidence| moment.prior(evidence) + moment.focus_bonus(evidence));
+        priors
+            .zip(corrections)
+            .map(|(prior, correction)| prior + correction)
+            .collect()
+    }
+}
+
+impl Ranking<'_> {
+    /// What orders the titles that are no candidates.
+    pub fn prior(&self, title: IdHash) -> f32 {
+        self.moment.prior(&self.moment.evidence(title))
+    }
+
+    /// For each title, the kind of evidence whose loss would lower its score most: with nothing from the user's titles,
+    /// with the activity of the middle candidate, or with that one's age.
+    pub fn causes(&self, titles: &[IdHash]) -> Vec<Cause> {
+        let middle = |key: fn(&Evidence) -> f32| {
+            let mut all: Vec<&Evidence> = self.evidence.iter().collect();
+            all.sort_by(|left, right| key(left).total_cmp(&key(right)));
+            all.get(all.len() / 2).copied()
+        };
+        let popular = middle(|evidence| evidence.popular.trends[2])
+            .map(|usual| usual.popular)
+            .unwrap_or_default();
+        let novel = middle(|evidence| evidence.novel.log_age)
+            .map(|usual| usual.novel)
+            .unwrap_or_default();
+
+        let evidence: Vec<Evidence> = titles
+            .iter()
+            .map(|&title| self.moment.evidence(title))
+            .collect();
+        let losses = evidence.iter().flat_map(|&whole| {
+            [
+                Evidence {
+                    personal: Personal::default(),
+                    ..whole
+                },
+                Evidence {
+                    popular: whole.popular.at_most(popular),
+                    ..whole
+                },
+                Evidence { novel, ..whole },
+            ]
+        });
+        let scores = self.model.scores(&self.moment, &losses.collect::<Vec<_>>());
+
+        let causes = titles.iter().zip(&evidence).zip(scores.as_chunks().0).map(
+            |((&title, whole), &[impersonal, unpopular, older])| {
+                let is_new = whole.popular.count == 0.0
+                    || (whole.novel.log_age < novel.log_age && older < unpopular);
+                let (other, without_other) = if is_new {
+                    (Cause::New, older)
+                } else {
+                    (Cause::Trending, unpopular)
+                };
+                let parts = if impersonal < without_other {
+                    self.parts(title, &whole.personal)
+                } else {
+                    Vec::new()
+                };
+                if parts.is_empty() {
+                    other
+                } else {
+                    Cause::Titles(parts)
+                }
+            },
+        );
+        causes.collect()
+    }
+
+    /// What each liked title adds to the pair scores that the prior mixes, or failing any, to the likeness.
+    fn parts(&self, title: IdHash, personal: &Personal) -> Vec<(IdHash, f32)> {
+        let Moment {
+            profile, live, now, ..
+        } = self.moment;
+        let (neighbours, place) = (
+            &self.model.neighbours,
+            self.model.neighbours.place_of(title),
+        );
+        let strength = |source: &Source, reach| {
+            let found = neighbours
+                .of(source.title, reach)
+                .iter()
+                .find(|neighbour| Some(neighbour.place) == place);
+            found.map_or(0.0, |neighbour| neighbour.strength * source.weights[1])
+        };
+        let by_pairs = |number: usize, source: &Source| {
+            let mut pairs = Personal::default().pairs;
+            pairs[Measure::WideRecent as usize] = strength(source, Reach::Wide);
+            pairs[Measure::NearRecent as usize] = strength(source, Reach::Near);
+            if number < LIVE_SOURCES && personal.pairs[Measure::LiveClose as usize] > 0.0 {
+                live_pairs(profile, source, live, now, |other, [close, ..]| {
+                    pairs[Measure::LiveClose as usize] += if other == title { close } else { 0.0 };
+                });
+            }
+            self.moment.share_by_pairs(&pairs)
+        };
+        let keywords = |title| {
+            live.title(title)
+                .and_then(|title| title.description.as_ref())
+                .map_or(&[][..], |title| &title.keywords)
+        };
+        let by_keywords = |_: usize, source: &Source| {
+            let shared = keywords(source.title)
+                .iter()
+                .filter(|keyword| keywords(title).contains(keyword));
+            source.weights[1] * shared.map(|&keyword| live.rarity(keyword)).sum::<f32>()
+        };
+
+        let parts_by = |part: &dyn Fn(usize, &Source) -> f32| -> Vec<(IdHash, f32)> {
+            let all = profile
+                .liked
+                .iter()
+                .enumerate()
+                .map(|(number, source)| (source.title, part(number, source)));
+            all.filter(|(source, part)| *source != title && *part > 0.0)
+                .collect()
+        };
+        Some(parts_by(&by_pairs))
+            .filter(|parts| !parts.is_empty())
+            .unwrap_or_else(|| parts_by(&by_keywords))
+    }
+}

@@ -1,0 +1,221 @@
+//! Reduces a user's ratings and events to one interaction a title.
+//!
+//! A rating overrides events. Each type of event is weighed once, however often it occurs, so 10,000 clicks are one
+//! interaction like any other.
+
+use crate::domain::{
+    Dictionary, EventSlot, Id, IdHash, Interaction, Key, Opinion, Rating, Slot, Time,
+};
+use crate::math::random::hash_id;
+use crate::views::actions::Snapshot;
+
+impl IdHash {
+    pub fn of(id: &Id) -> Self {
+        Self(hash_id(id))
+    }
+
+    #[inline]
+    pub fn of_key(key: Key, dictionary: &Dictionary) -> Self {
+        match key.wide_index() {
+            Some(index) => Self::of(&dictionary.wide_ids()[index]),
+            None => Self::of(&u64::from(key.0).into()),
+        }
+    }
+}
+
+impl Interaction<Key> {
+    #[inline]
+    pub fn hashed(self, dictionary: &Dictionary) -> Interaction {
+        let Self {
+            time,
+            title,
+            opinion,
+        } = self;
+        Interaction {
+            time,
+            title: IdHash::of_key(title, dictionary),
+            opinion,
+        }
+    }
+}
+
+/// One worker's ratings and events, up to and including a time.
+#[derive(Clone, Copy)]
+pub(crate) struct Feedback<'a> {
+    pub actions: &'a Snapshot,
+    pub events: &'a Snapshot<EventSlot>,
+    pub dictionary: &'a Dictionary,
+    /// Of each type of event, by its key.
+    pub weights: &'a [f32],
+    pub until: Time,
+}
+
+#[derive(Default)]
+pub(crate) struct Scratch(Vec<Slot>, Vec<EventSlot>);
+
+impl<'a> Feedback<'a> {
+    pub fn until(self, until: Time) -> Self {
+        Self { until, ..self }
+    }
+
+    /// In key order. Some may have no rows.
+    pub fn users(self) -> Vec<Key> {
+        let mut users = [self.actions.users(), self.events.users()].concat();
+        users.sort();
+        users.dedup();
+        users
+    }
+
+    pub fn of_user(self, user: Key, scratch: &'a mut Scratch) -> UserFeedback<'a> {
+        UserFeedback {
+            actions: self.actions.actions(user, &mut scratch.0),
+            events: self.events.actions(user, &mut scratch.1),
+            weights: self.weights,
+            until: self.until,
+        }
+    }
+}
+
+/// One user's rows, by title key and time. Those without a time are left out of everything.
+#[derive(Clone, Copy)]
+pub(crate) struct UserFeedback<'a> {
+    pub actions: &'a [Slot],
+    pub events: &'a [EventSlot],
+    pub weights: &'a [f32],
+    pub until: Time,
+}
+
+impl UserFeedback<'_> {
+    pub fn len(self) -> usize {
+        self.actions.len() + self.events.len()
+    }
+
+    /// The time of the latest row up to `until`, and of the first one after it.
+    pub fn last_and_next(self) -> (Option<Time>, Option<Time>) {
+        let (mut last, mut next) = (None, None::<Time>);
+        let of_actions = self.actions.iter().filter_map(|slot| slot.time());
+        let of_events = self.events.iter().filter_map(|slot| slot.time());
+        of_actions.chain(of_events).for_each(|time| {
+            if time <= self.until {
+                last = last.max(Some(time));
+            } else {
+                next = Some(next.map_or(time, |next| next.min(time)));
+            }
+        });
+        (last, next)
+    }
+
+    /// By title key.
+    #[inline]
+    pub fn interactions(mut self) -> impl Iterator<Item = Interaction<Key>> {
+        std::iter::from_fn(move || {
+            loop {
+                let mut pair = self.next_pair()?;
+                if let Some(interaction) = pair.as_of(self.until) {
+                    return Some(interaction);
+                }
+            }
+        })
+    }
+
+    /// Each change that a row later than `start` made to an interaction: its time, the old value and the new.
+    pub fn changes_after(
+        mut self,
+        start: Time,
+        mut take: impl FnMut(Time, Option<Interaction<Key>>, Interaction<Key>),
+    ) {
+        while let Some(mut pair) = self.next_pair() {
+            let mut before = pair.as_of(start);
+            while let Some(time) = pair.next_time().filter(|time| *time <= self.until) {
+                let after = pair.as_of(time);
+                after
+                    .into_iter()
+                    .for_each(|after| take(time, before, after));
+                before = after;
+            }
+        }
+    }
+}
+
+impl<'a> UserFeedback<'a> {
+    #[inline]
+    fn next_pair(&mut self) -> Option<Pair<'a>> {
+        let title = match (self.actions.first(), self.events.first()) {
+            (Some(action), Some(event)) => action.title().min(event.title()),
+            (Some(action), None) => action.title(),
+            (None, event) => event?.title(),
+        };
+        Some(Pair {
+            title,
+            actions: take_while(&mut self.actions, |slot| slot.title() == title),
+            events: take_while(&mut self.events, |slot| slot.title() == title),
+            weights: self.weights,
+            rated: None,
+            weighed: None,
+            types: [0; 4],
+        })
+    }
+}
+
+#[inline]
+fn take_while<'a, T>(rows: &mut &'a [T], is_taken: impl Fn(&T) -> bool) -> &'a [T] {
+    let (taken, rest) = rows.split_at(rows.iter().take_while(|row| is_taken(row)).count());
+    *rows = rest;
+    taken
+}
+
+/// The rows of one user and title that are still to be read, and what those before them came to.
+struct Pair<'a> {
+    title: Key,
+    actions: &'a [Slot],
+    events: &'a [EventSlot],
+    weights: &'a [f32],
+    rated: Option<(Time, Rating)>,
+    /// The sum is in double precision, so that the order of the types' keys does not show in it.
+    weighed: Option<(Time, f64)>,
+    /// A bit for each type that has been weighed.
+    types: [u64; 4],
+}
+
+impl Pair<'_> {
+    fn next_time(&self) -> Option<Time> {
+        let action = self.actions.first().and_then(|slot| slot.time());
+        let event = self.events.first().and_then(|slot| slot.time());
+        action.into_iter().chain(event).min()
+    }
+
+    /// Reads on to this time.
+    #[inline]
+    fn as_of(&mut self, until: Time) -> Option<Interaction<Key>> {
+        if let Some(action) =
+            take_while(&mut self.actions, |slot| slot.time() <= Some(until)).last()
+        {
+            self.rated = action.time().map(|time| (time, action.rating()));
+        }
+        for event in take_while(&mut self.events, |slot| slot.time() <= Some(until)) {
+            self.weigh(event.time()?, usize::from(event.kind().0));
+        }
+
+        let (time, opinion) = match (self.rated, self.weighed) {
+            (Some((time, rating)), _) => (time, Opinion::Rated(rating)),
+            (None, weighed) => weighed.map(|(time, sum)| (time, Opinion::Weighed(sum as f32)))?,
+        };
+        Some(Interaction {
+            time,
+            title: self.title,
+            opinion,
+        })
+    }
+
+    fn weigh(&mut self, time: Time, kind: usize) {
+        let (last, sum) = self.weighed.get_or_insert((time, 0.0));
+        let (word, bit) = (&mut self.types[kind / 64], 1 << (kind % 64));
+        if self.weights[kind] != 0.0 {
+            *last = time;
+        }
+        if *word & bit == 0 {
+            *word |= bit;
+            *sum += f64::from(self.weights[kind]);
+        }
+    }
+}
