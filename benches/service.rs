@@ -237,7 +237,13 @@ fn main() {
     let store = folder.path().to_str().unwrap();
     let server = Server::start(&[&data, "--store", store]);
     let mut ask = server.client();
-    ask("GET /v1/users/1/recommendations", "");
+    while ask("GET /v1/users/1/recommendations", "")
+        .json()
+        .get("notes")
+        .is_some()
+    {
+        std::thread::sleep(Duration::from_millis(500));
+    }
     let users = ask("GET /v1/status", "").json()["rows"][0]["users"]
         .as_u64()
         .unwrap();

@@ -155,6 +155,6 @@ impl Answerable for Predict {
 
         let table = Table::new(RatingPredictor::new(&trained, scale).columns(), rows);
         let note = is_training.then(|| "bayes is being trained, so baseline answers".into());
-        Ok(Answer::new(epoch, table).with_notes(note))
+        Ok(Answer::new(epoch, table).provisional_if(note))
     }
 }

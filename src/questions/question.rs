@@ -52,6 +52,7 @@ pub struct Answer {
     table: Table,
     total: Option<usize>,
     notes: Vec<Diagnostic>,
+    is_provisional: bool,
 }
 
 impl Answer {
@@ -61,6 +62,7 @@ impl Answer {
             table,
             total: None,
             notes: Vec::new(),
+            is_provisional: false,
         }
     }
 
@@ -70,6 +72,20 @@ impl Answer {
     ) -> Result<Self> {
         let tables = state.runtime.tables()?;
         Ok(Self::new(tables.epoch, read(&tables)?))
+    }
+
+    /// `note` says what stands in for a model that is being trained, if anything does.
+    pub(super) fn provisional_if(self, note: Option<Diagnostic>) -> Self {
+        Self {
+            is_provisional: note.is_some(),
+            ..self
+        }
+        .with_notes(note)
+    }
+
+    /// Whether something simpler stood in for a model that is being trained. A note says what.
+    pub fn is_provisional(&self) -> bool {
+        self.is_provisional
     }
 
     pub(super) fn with_total(self, total: usize) -> Self {

@@ -348,7 +348,7 @@ impl Answerable for Recommend {
             let rows = recommender.rows(user.as_ref(), history, self.list.offset)?;
             Ok(Answer::new(tables.epoch, table(rows))
                 .with_notes(self.notes(tables)?)
-                .with_notes(note))
+                .provisional_if(note))
         };
 
         let Some(user) = &user else {

@@ -164,6 +164,6 @@ impl Answerable for Related {
             .page(&["title_id", "title", "score"], self.limit, rows);
         Ok(Answer::new(tables.epoch, page)
             .with_notes(self.list.notes(&tables)?)
-            .with_notes(note))
+            .provisional_if(note))
     }
 }

@@ -260,7 +260,7 @@ fn stars_count_and_a_dislike_pushes_its_neighbours_down() {
 #[test]
 fn a_trend_fades_by_the_time_that_is_asked_for() {
     let old = (0..30).map(|user| format!("{user},classic,5,1500000000\n"));
-    let recent = (30..45).map(|user| format!("{user},novelty,5,1700000000\n"));
+    let recent = (30..55).map(|user| format!("{user},novelty,5,1700000000\n"));
     let scratch = Scratch::with(&[("r.csv", &old.chain(recent).collect::<String>())]);
     let first = |flags: &str| {
         column(

@@ -277,7 +277,10 @@ fn a_store_of_format_1_opens_whole_and_a_newer_one_is_refused() {
         scratch.lines("titles --store store --genres grim"),
         ["007,Seven (1995),1995,Crime|grim"]
     );
-    let server = Server::start(&scratch, "--store store --retrain-every 0 --rank 2");
+    let server = Server::start(
+        &scratch,
+        "--store store --train sequence --retrain-every 0 --rank 2",
+    );
     assert_eq!(
         server
             .send(

@@ -122,7 +122,9 @@ fn recommendations_keep_to_their_candidates() {
     let scratch = Scratch::new();
     let ids = |flags: &str| {
         column(
-            &scratch.json(&format!("recommend data/sample --user 3 {flags}")),
+            &scratch.json(&format!(
+                "recommend data/sample --user 3 --model sequence {flags}"
+            )),
             "title_id",
         )
     };
@@ -148,7 +150,7 @@ fn recommendations_keep_to_their_candidates() {
     }
     assert!(ids("--genres nothing").is_empty());
 
-    let stranger = scratch.json("recommend data/sample --user stranger");
+    let stranger = scratch.json("recommend data/sample --user stranger --model sequence");
     assert_eq!(column(&stranger, "because"), ["fallback: most-rated"; 10]);
     let impersonal = |model| {
         column(

@@ -13,7 +13,7 @@ fn routes_answer_as_their_commands_do() {
     let scratch = Scratch::new();
     let server = Server::start(
         &scratch,
-        &format!("data/sample -w 2 --retrain-every 0 --train sequence,als,bayes {QUICK}"),
+        &format!("data/sample -w 2 --retrain-every 0 --train blend,als,bayes {QUICK}"),
     );
     assert!(server.notes.contains("nothing will be kept"));
     eventually(|| (server.metric("trainings_total") == 3).then_some(()));
@@ -176,7 +176,7 @@ fn every_documented_route_exists() {
     let server = Server::start(&Scratch::new(), &format!("data/sample {QUICK}"));
     let document = server.get("/openapi.json");
     let paths = document["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 27);
+    assert_eq!(paths.len(), 28);
     for (path, methods) in paths {
         let method = methods
             .as_object()
@@ -194,7 +194,10 @@ fn every_documented_route_exists() {
 
 #[test]
 fn models_are_retrained_as_asked() {
-    let server = Server::start(&Scratch::new(), "data/sample --retrain-every 2");
+    let server = Server::start(
+        &Scratch::new(),
+        "data/sample --train sequence --retrain-every 2",
+    );
     eventually(|| (server.metric("trainings_total") == 1).then_some(()));
     server.post(r#"{"op":"set_title","title":"new","name":"New"}"#);
     server.post(
@@ -204,7 +207,8 @@ fn models_are_retrained_as_asked() {
             .collect::<String>(),
     );
     eventually(|| {
-        (server.rows("/v1/users/fan/recommendations")[0]["title"] == "New").then_some(())
+        (server.rows("/v1/users/fan/recommendations?model=sequence")[0]["title"] == "New")
+            .then_some(())
     });
 }
 

@@ -132,7 +132,7 @@ fn a_store_and_its_backup_are_private_and_the_lock_is_open_to_read_and_write() {
 fn a_stored_model_that_cannot_be_read_is_trained_again() {
     for damage in [
         "UPDATE models SET version = 99",
-        "UPDATE parts SET bytes = substr(bytes, 1, 99) WHERE set_id = (SELECT id FROM sets WHERE name = 'model sequence')",
+        "UPDATE parts SET bytes = substr(bytes, 1, 99) WHERE set_id = (SELECT id FROM sets WHERE name = 'model blend')",
     ] {
         let scratch = Scratch::new();
         let server = Server::start(&scratch, "data/sample --store s");
@@ -200,7 +200,7 @@ fn a_store_that_release_1_left_in_its_write_ahead_log_opens_whole() {
     for store in ["s", "s", "copy"] {
         let server = Server::start(
             &scratch,
-            &format!("--store {store} --retrain-every 0 --rank 2"),
+            &format!("--store {store} --train sequence --retrain-every 0 --rank 2"),
         );
         assert_answers(&server, &answers);
 
@@ -229,7 +229,10 @@ fn a_store_of_format_2_opens_whole() {
             .all(|row| row["equal"] == true)
     );
 
-    let server = Server::start(&scratch, "--store s --retrain-every 0 --rank 2");
+    let server = Server::start(
+        &scratch,
+        "--store s --train sequence --retrain-every 0 --rank 2",
+    );
     assert_answers(&server, &answers);
     assert_eq!(
         server

@@ -41,6 +41,11 @@ pub(super) fn answer(answer: &Answer) -> Response {
         epoch: answer.epoch(),
         total: answer.total(),
         rows: answer.table(),
-        notes: answer.notes().iter().map(ToString::to_string).collect(),
+        notes: answer
+            .notes()
+            .iter()
+            .filter(|_| answer.is_provisional())
+            .map(ToString::to_string)
+            .collect(),
     })
 }
