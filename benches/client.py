@@ -12,7 +12,8 @@ from harness import REELFLOW
 
 
 class Client:
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, process: int) -> None:
+        self.process = process
         self.connection = http.client.HTTPConnection(address)
 
     def ask(self, path: str, body: object = None) -> Any:
@@ -39,6 +40,6 @@ def served(*flags: object) -> Iterator[Client]:
     words = [REELFLOW, "serve", *flags, "--listen", "127.0.0.1:0", "-w", 2]
     with subprocess.Popen(list(map(str, words)), stderr=subprocess.PIPE, text=True) as server:
         try:
-            yield Client(next(line for line in server.stderr or [] if "listening" in line).split("//")[1].strip())
+            yield Client(next(line for line in server.stderr or [] if "listening" in line).split("//")[1].strip(), server.pid)
         finally:
             server.kill()

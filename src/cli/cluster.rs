@@ -48,6 +48,9 @@ const MAY_DIFFER: &[&str] = &[
     "train_file",
     "test_file",
     "listen",
+    // Only process 0 connects, and the others must not be sent its password.
+    "postgres",
+    "resync",
     "token_file",
     "read_token_file",
 ];

@@ -10,6 +10,7 @@ use reelflow::{
 };
 
 use super::context::Context;
+use super::database::DatabaseArgs;
 use super::flags::positive;
 
 type SetFromText = fn(ReadOptions, &str) -> Result<ReadOptions>;
@@ -27,7 +28,7 @@ pub(super) fn if_given<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T
     }
 }
 
-#[derive(Args, Clone, Debug, Default)]
+#[derive(Args, Clone, Default)]
 pub(super) struct DataArgs {
     /// A folder or zip whose ratings, events and titles files are found by name
     #[arg(value_name = "DATA")]
@@ -110,6 +111,8 @@ pub(super) struct DataArgs {
     /// The relevance above which a genome score makes a tag [default: 0.5]
     #[arg(long, value_name = "X", help_heading = "Reading")]
     genome_threshold: Option<f64>,
+    #[command(flatten)]
+    pub database: DatabaseArgs,
 }
 
 impl DataArgs {
@@ -148,16 +151,24 @@ impl DataArgs {
             || !self.tags.is_empty()
     }
 
-    /// An engine on the files named, or else on one moment of the store.
+    pub fn names_ratings_or_events(&self) -> bool {
+        self.data.is_some() || !self.ratings.is_empty() || !self.events.is_empty()
+    }
+
+    /// An engine on the files and tables named, or else on one moment of the store.
     pub fn builder(&self, context: &Context) -> Result<EngineBuilder> {
-        if !self.names_files() && self.store.is_none() {
+        let names_nothing = !self.names_files() && self.store.is_none();
+        let database = self.database.database(names_nothing)?;
+        if names_nothing && database.is_none() {
             return Err(Error::Usage(
-                "name the data: a folder or zip, or --ratings and --titles, or --store".into(),
+                "name the data: a folder or zip, or --ratings and --titles, or --store, or --postgres".into(),
             ));
         }
-        Ok(self
+
+        let builder = self
             .builder_of_any_data(context)?
-            .store_access(StoreAccess::Read))
+            .store_access(StoreAccess::Read);
+        Ok(if_given(builder, database, EngineBuilder::postgres))
     }
 
     /// As [`Self::builder`], for a command that can start with nothing.

@@ -5,13 +5,14 @@ use std::ffi::OsString;
 use clap::{Arg, Command};
 
 /// The commands that run no engine, that print no table, that use the seed, and that are usually run on a cluster.
-const WITHOUT_ENGINE: &[&str] = &["inspect", "generate", "backup", "completions"];
+const WITHOUT_ENGINE: &[&str] = &["inspect", "generate", "backup", "detach", "completions"];
 const WITHOUT_TABLE: &[&str] = &[
     "serve",
     "convert",
     "generate",
     "backup",
     "compact",
+    "detach",
     "completions",
 ];
 const SEEDED: &[&str] = &[

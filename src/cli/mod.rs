@@ -5,6 +5,7 @@ mod commands;
 mod console;
 mod context;
 mod data;
+mod database;
 mod flags;
 mod help;
 mod launch;

@@ -168,6 +168,12 @@ impl<R> Chunks<R> {
         self.filling.push(row);
     }
 
+    /// The row that was just pushed.
+    #[inline]
+    pub fn pop(&mut self) -> Option<R> {
+        self.filling.pop()
+    }
+
     #[cold]
     fn start_chunk(&mut self) {
         self.full.push(std::mem::replace(
@@ -178,6 +184,14 @@ impl<R> Chunks<R> {
 
     pub fn iter(&self) -> impl Iterator<Item = &R> {
         self.full.iter().flatten().chain(&self.filling)
+    }
+
+    pub fn retain(&mut self, keep: impl Fn(&R) -> bool) {
+        std::mem::take(self)
+            .into_chunks()
+            .flatten()
+            .filter(keep)
+            .for_each(|row| self.push(row));
     }
 
     pub fn into_chunks(self) -> impl Iterator<Item = Vec<R>> {

@@ -2,13 +2,14 @@
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Sender, channel};
 use std::thread::JoinHandle;
 
 use super::shared::state::State;
 use crate::domain::{Epoch, Scale};
 use crate::error::{Error, Result};
+use crate::postgres::Address;
 use crate::sync::Mutex;
 
 /// A running engine. All threads can share one, or hold clones; dropping the last [closes](Self::close) it.
@@ -39,6 +40,8 @@ struct Owner {
     state: Arc<State>,
     /// Dropping the sender tells the thread to end.
     upkeep: Mutex<Option<(Sender<()>, JoinHandle<()>)>>,
+    /// The flag tells the thread that follows a database to end.
+    follower: Mutex<Option<(Arc<AtomicBool>, JoinHandle<()>)>>,
     is_closed: Mutex<bool>,
 }
 
@@ -75,6 +78,7 @@ impl Engine {
         Self(Arc::new(Owner {
             state: state.into(),
             upkeep: Mutex::default(),
+            follower: Mutex::default(),
             is_closed: Mutex::default(),
         }))
     }
@@ -87,13 +91,19 @@ impl Engine {
         self.state().ready_default_model();
 
         let (state, (stop, stopped)) = (self.0.state.clone(), channel());
-        let thread = std::thread::Builder::new()
-            .name("reelflow-upkeep".into())
-            .spawn(move || state.run_upkeep(&stopped));
-        let thread =
-            thread.map_err(|error| Error::Failed(format!("upkeep could not start: {error}")))?;
+        *self.0.upkeep.lock() = Some((stop, spawn("upkeep", move || state.run_upkeep(&stopped))?));
+        Ok(())
+    }
 
-        *self.0.upkeep.lock() = Some((stop, thread));
+    pub(super) fn start_following(&self, address: Address) -> Result<()> {
+        let (state, stop) = (self.0.state.clone(), Arc::<AtomicBool>::default());
+        let is_stopped = stop.clone();
+        *self.0.follower.lock() = Some((
+            stop,
+            spawn("postgres", move || {
+                state.follow_database(&address, &is_stopped)
+            })?,
+        ));
         Ok(())
     }
 
@@ -138,11 +148,30 @@ impl Engine {
     }
 }
 
+fn spawn(job: &str, work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>> {
+    let thread = std::thread::Builder::new()
+        .name(format!("reelflow-{job}"))
+        .spawn(work);
+    thread.map_err(|error| Error::Failed(format!("the thread for {job} could not start: {error}")))
+}
+
+/// The last clone may be dropped on that very thread, by a listener that held it.
+fn join(thread: JoinHandle<()>) {
+    if thread.thread().id() != std::thread::current().id() {
+        let _ = thread.join();
+    }
+}
+
 impl Owner {
     fn close(&self) -> Result<()> {
         let mut is_closed = self.is_closed.lock();
         if std::mem::replace(&mut is_closed, true) {
             return Ok(());
+        }
+        if let Some((stop, thread)) = self.follower.lock().take() {
+            stop.store(true, Relaxed);
+            thread.thread().unpark();
+            join(thread);
         }
         let (state, upkeep) = (
             &self.state,
@@ -157,12 +186,7 @@ impl Owner {
         let stopped = state.runtime.stop(state.exit_status.load(Relaxed));
         drop(paused);
 
-        // The last clone may be dropped on the upkeep thread itself, by a listener that held it.
-        if let Some(thread) =
-            upkeep.filter(|thread| thread.thread().id() != std::thread::current().id())
-        {
-            let _ = thread.join();
-        }
+        upkeep.into_iter().for_each(join);
         *state.subscribers.lock() = Default::default();
         state.store.close().and(stopped)
     }

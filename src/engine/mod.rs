@@ -4,6 +4,8 @@
 //! [`shared`] holds what its threads share, and the files here are what it does.
 
 mod backup;
+mod fed_kinds;
+mod following;
 mod handle;
 mod shared;
 mod start;

@@ -11,6 +11,7 @@ use super::shared::upkeep_state::LastCompaction;
 use crate::domain::{Epoch, Time};
 use crate::error::{Error, Result};
 use crate::models::Model;
+use crate::postgres::compact_mirrors;
 use crate::runtime::Scheduling;
 
 const INTERVAL: Duration = Duration::from_millis(500);
@@ -217,7 +218,8 @@ impl State {
         );
 
         self.store
-            .write_checkpoint(self.runtime.checkpoint(scheduling)?, facts)?;
+            .write_checkpoint(self.runtime.checkpoint(scheduling)?, facts, None)?;
+        compact_mirrors(&self.store)?;
         last.updates = updates;
         self.upkeep.compactions.fetch_add(1, Relaxed);
 

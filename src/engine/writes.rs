@@ -221,12 +221,12 @@ impl State {
         )
     }
 
-    fn records_changes(&self) -> bool {
+    pub(super) fn records_changes(&self) -> bool {
         self.settings.records_changes || self.subscribers.lock().want_rows()
     }
 
     /// Gives an outcome for each write, in order.
-    fn commit(&self, group: Vec<Write>) -> Vec<Result<Written>> {
+    pub(super) fn commit(&self, group: Vec<Write>) -> Vec<Result<Written>> {
         let mut timed = self.runtime.last_tables().timed;
         let (mut accepted, mut new_types) = (Vec::new(), Vec::new());
         let mut check = |write: Write| {
@@ -272,6 +272,9 @@ impl State {
             }));
         }
 
+        if write.entry.source.is_none() {
+            self.refuse_fed_kinds(&write.batch.batch)?;
+        }
         let timed_after = write.batch.findings.timed_after(*timed)?;
         let types = [new_types, write.batch.batch.dictionary.event_types()].concat();
         (*timed, *new_types) = (
@@ -344,7 +347,7 @@ impl State {
         }
     }
 
-    fn publish(&self, source: Arc<str>, report: EpochReport) -> EpochReport {
+    pub(super) fn publish(&self, source: Arc<str>, report: EpochReport) -> EpochReport {
         let report = EpochReport { source, ..report };
 
         self.upkeep

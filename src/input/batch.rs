@@ -1,5 +1,7 @@
 //! Where every reader puts its updates: checks them, counts them and cuts them into batches.
 
+use std::borrow::Cow;
+
 use super::findings::{Findings, Oddity};
 use super::options::ReadOptions;
 use crate::advice::{Advice, Diagnostic};
@@ -22,13 +24,23 @@ impl CheckedBatch {
         updates: impl IntoIterator<Item = Update>,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let mut builder = BatchBuilder::new("batch", options);
-        for (update, line) in updates.into_iter().zip(1..) {
-            builder.line = line;
-            let outcome = builder.update(update.resolved(options.ids));
-            builder.end_row(outcome)?;
-        }
-        Ok(builder.checked)
+        Self::from_each(options, |take| updates.into_iter().for_each(take))
+    }
+
+    /// As [`Self::from_updates`], for the updates that `give` hands over.
+    pub fn from_each(
+        options: &ReadOptions,
+        give: impl FnOnce(&mut dyn FnMut(Update)),
+    ) -> Result<Self> {
+        let (mut builder, mut outcome) = (BatchBuilder::new("batch", options), Ok(()));
+        give(&mut |update| {
+            if outcome.is_ok() {
+                builder.line += 1;
+                let row = builder.update(update.resolved(options.ids));
+                outcome = builder.end_row(row);
+            }
+        });
+        outcome.map(|()| builder.checked)
     }
 
     /// Warns of a time far ahead of the clock: no real rating could replace the one that has it.
@@ -52,8 +64,8 @@ impl CheckedBatch {
 pub(super) type TakeBatch<'a> = &'a mut dyn FnMut(CheckedBatch) -> Result<()>;
 
 pub(super) struct BatchBuilder<'a> {
-    pub file: &'a str,
-    pub options: &'a ReadOptions,
+    pub file: Cow<'a, str>,
+    pub options: Cow<'a, ReadOptions>,
     pub checked: CheckedBatch,
     /// What every rating must fit.
     pub scale: Scale,
@@ -65,6 +77,15 @@ pub(super) struct BatchBuilder<'a> {
 
 impl<'a> BatchBuilder<'a> {
     pub fn new(file: &'a str, options: &'a ReadOptions) -> Self {
+        Self::of(file.into(), Cow::Borrowed(options))
+    }
+
+    /// For a builder that outlives them.
+    pub fn owning(file: &str, options: &ReadOptions) -> Self {
+        Self::of(file.to_owned().into(), Cow::Owned(options.clone()))
+    }
+
+    fn of(file: Cow<'a, str>, options: Cow<'a, ReadOptions>) -> Self {
         let scale = options.scale.unwrap_or(Scale::WIDEST_USUAL);
         Self {
             file,
@@ -112,14 +133,14 @@ impl<'a> BatchBuilder<'a> {
                 self.note(Oddity::SkippedRow, || cause);
                 Ok(())
             }
-            Err(cause) => Err(InputError::at_line(self.file, self.line, cause).into()),
+            Err(cause) => Err(InputError::at_line(&self.file, self.line, cause).into()),
         }
     }
 
     /// Notes an oddity of the row at hand.
     pub fn note(&mut self, oddity: Oddity, describe: impl FnOnce() -> Diagnostic) {
         self.checked.findings.note(oddity, || {
-            InputError::at_line(self.file, self.line, describe())
+            InputError::at_line(&self.file, self.line, describe())
         });
     }
 
@@ -198,7 +219,7 @@ impl<'a> BatchBuilder<'a> {
         );
         findings.timed |= time.is_some();
         if time.is_none() && findings.first_untimed.is_none() {
-            findings.first_untimed = Some(InputError::at_line(self.file, self.line, if_untimed));
+            findings.first_untimed = Some(InputError::at_line(&self.file, self.line, if_untimed));
         }
         time
     }

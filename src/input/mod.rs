@@ -19,17 +19,22 @@ mod inspect;
 mod layout;
 mod options;
 mod pieces;
+mod sampled_table;
 mod side_files;
+mod table_reader;
 
 pub(crate) use batch::{CheckedBatch, new_event_types};
 pub use bytes::arrivals::Arrivals;
 pub(crate) use bytes::discover::{DataPaths, Delivery, deliveries};
 pub(crate) use bytes::source::{Bytes, Role, Source};
 pub(crate) use findings::{Findings, SourceSummary};
+pub(crate) use formats::cell::{Cell, Cells, ITEM_SEPARATOR, Seconds};
 pub(crate) use inspect::{check_options, inspect, recognise_events};
 pub(crate) use layout::values::times::read_time;
 pub use options::{DateOrder, InputFormat, ReadOptions};
 pub(crate) use pieces::{
     Joined, Piece, PieceReport, Precautions, join, plan, read_in_batches, read_whole,
 };
+pub(crate) use sampled_table::{SampledTable, ValueKind};
 pub(crate) use side_files::{read_pairs, read_user_tags};
+pub(crate) use table_reader::{RowContent, StatedColumns, TableLayout, TableReader};

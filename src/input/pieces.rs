@@ -104,7 +104,8 @@ pub(crate) fn plan(
         let is_wanted = readers > 1 && size >= worth_splitting && !precautions.is_read_whole;
 
         // A fault is left for the reader to find, so that the first one in input order is the one reported.
-        let is_plain = is_wanted && matches!(source.plain_path(), Ok(Some(_)));
+        let is_plain = is_wanted
+            && (source.typed_table().is_some() || matches!(source.plain_path(), Ok(Some(_))));
         let Some(reading) = is_plain
             .then(|| precautions.settle(source, options).ok())
             .flatten()
@@ -282,14 +283,14 @@ fn join_source(
         }
         (lines_before, end) = (lines_before + covered.lines, Some(covered.bytes.end));
     }
-    note_merge(source, Some(spellings), &mut all);
+    note_merge(&source.name, Some(spellings), &mut all);
     Ok(all)
 }
 
-fn note_merge(source: &Source, spellings: Option<Spellings>, findings: &mut Findings) {
+pub(super) fn note_merge(name: &str, spellings: Option<Spellings>, findings: &mut Findings) {
     if let Some(merge) = spellings.as_ref().and_then(Spellings::merge_found) {
         findings.note(Oddity::MergedIds, || {
-            InputError::in_file(&source.name, merge.clone())
+            InputError::in_file(name, merge.clone())
         });
     }
 }
@@ -327,7 +328,7 @@ fn read_retrying(
             BatchBuilder::new(&source.name, options),
         ) {
             Ok((mut checked, spellings)) => {
-                note_merge(source, spellings, &mut checked.findings);
+                note_merge(&source.name, spellings, &mut checked.findings);
                 return Ok(checked);
             }
             Err(stop) => precautions = precautions.after(stop)?,
@@ -367,7 +368,7 @@ pub(crate) fn read_in_batches(
         Ok(read) => read,
         Err(stop) => return precautions.after(stop).map(drop),
     };
-    note_merge(source, spellings, &mut rest.findings);
+    note_merge(&source.name, spellings, &mut rest.findings);
 
     let has_news = rest.findings.updates > 0 || rest.findings.warnings().next().is_some();
     if has_news || !has_taken {

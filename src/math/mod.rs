@@ -9,6 +9,7 @@ pub(crate) mod random;
 pub(crate) mod set_pairs;
 mod signature;
 pub(crate) mod stats;
+pub(crate) mod varint;
 
 pub(crate) use ragged::Ragged;
 pub(crate) use signature::Signature;

@@ -77,6 +77,7 @@ impl Answerable for Status {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
+        /// Those from `postgres_state` on are there only if the store follows a database.
         const COLUMNS: &[&str] = &[
             "ratings",
             "titles",
@@ -87,10 +88,16 @@ impl Answerable for Status {
             "durable",
             "erasures_pending",
             "events",
+            "postgres_state",
+            "postgres_position",
+            "postgres_lag_bytes",
+            "postgres_lag_seconds",
+            "postgres_skipped_rows",
+            "postgres_error",
         ];
 
         Answer::of_tables(state, |tables| {
-            let row = vec![
+            let mut row = vec![
                 Value::Int(tables.counts.ratings),
                 Value::count(tables.get::<Titles>()?.len()),
                 Value::Int(ActiveUsers::count(tables)?),
@@ -101,7 +108,17 @@ impl Answerable for Status {
                 Value::count(state.erasures_pending()),
                 Value::Int(tables.counts.events),
             ];
-            Ok(Table::new(COLUMNS, [row]))
+            if let Some(status) = state.postgres_status() {
+                row.extend([
+                    Value::text(status.state),
+                    Value::text(status.lsn()),
+                    Value::count(status.lag_bytes),
+                    Value::Float(status.lag.as_millis() as f64 / 1e3),
+                    Value::count(status.skipped_rows),
+                    status.problem.map_or(Value::Null, Value::text),
+                ]);
+            }
+            Ok(Table::new(&COLUMNS[..row.len()], [row]))
         })
     }
 }

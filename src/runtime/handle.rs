@@ -114,6 +114,11 @@ impl Runtime {
         self.leader.unpark();
     }
 
+    /// Makes every later call an error with this cause.
+    pub fn fail(&self, cause: String) {
+        self.process.failure.raise(cause);
+    }
+
     /// Stops the workers of all processes, which then exit with this status.
     pub fn stop(&self, status: u8) -> Result<()> {
         let Some(threads) = self.threads.lock().take() else {

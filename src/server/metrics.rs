@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use axum::http::StatusCode;
-use reelflow::{Counters, EpochReport, Table, Value};
+use reelflow::{Counters, EpochReport, PostgresState, PostgresStatus, Table, Value};
 
 use crate::sync::Mutex;
 
@@ -36,6 +36,51 @@ pub(super) struct Metrics {
     epochs: Mutex<Epochs>,
 }
 
+fn head(name: &str, help: &str, kind: &str) -> String {
+    format!("# HELP reelflow_{name} {help}\n# TYPE reelflow_{name} {kind}\n")
+}
+
+pub(super) fn of_postgres(status: &PostgresStatus) -> String {
+    let is_streaming = status.state == PostgresState::Streaming;
+    let metrics = [
+        (
+            "postgres_streaming",
+            "Whether changes are coming.",
+            "gauge",
+            u8::from(is_streaming).to_string(),
+        ),
+        (
+            "postgres_position_bytes",
+            "How far the server's log has been applied.",
+            "gauge",
+            status.position.to_string(),
+        ),
+        (
+            "postgres_lag_bytes",
+            "The server's log that is not applied.",
+            "gauge",
+            status.lag_bytes.to_string(),
+        ),
+        (
+            "postgres_lag_seconds",
+            "For how long there has been such log, or no connection.",
+            "gauge",
+            status.lag.as_secs_f64().to_string(),
+        ),
+        (
+            "postgres_skipped_rows_total",
+            "Rows that were not valid.",
+            "counter",
+            status.skipped_rows.to_string(),
+        ),
+    ];
+    metrics
+        .map(|(name, help, kind, value)| {
+            format!("{}reelflow_{name} {value}\n", head(name, help, kind))
+        })
+        .concat()
+}
+
 impl Metrics {
     pub fn count_response(&self, status: StatusCode) {
         self.responses[usize::from(status.as_u16() / 100).min(5)].fetch_add(1, Relaxed);
@@ -62,9 +107,7 @@ impl Metrics {
     /// The text exposition format, with these gauges first.
     pub fn render(&self, gauges: &[(&str, &str, u64)], counters: Counters) -> String {
         let epochs = self.epochs.lock();
-        let head = |name: &str, help: &str, kind| {
-            format!("# HELP reelflow_{name} {help}\n# TYPE reelflow_{name} {kind}\n")
-        };
+
         let mut text = String::new();
 
         for (name, help, value) in gauges {

@@ -50,7 +50,7 @@ impl From<Error> for Problem {
                 }
             }
             Error::Option(refusal) => match refusal.option {
-                "budget" => Self::new(StatusCode::CONFLICT, error),
+                "budget" | "postgres" => Self::new(StatusCode::CONFLICT, error),
                 "idempotency-key" => Self::new(StatusCode::UNPROCESSABLE_ENTITY, error),
                 _ => Self::bad_request(error),
             },

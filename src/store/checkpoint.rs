@@ -5,6 +5,7 @@ use rusqlite::params;
 use super::database::{Store, damaged};
 use super::encoding::Stored;
 use super::facts::{self, StoreFacts};
+use super::source::SourceProgress;
 use super::{log, sets};
 use crate::domain::{IdStyle, TitleChange, Update, UpdateKind};
 use crate::error::Result;
@@ -75,12 +76,19 @@ impl Store {
     }
 
     /// Replaces the checkpoint and drops the batches that it covers. A new store takes its facts from `facts`.
-    pub fn write_checkpoint(&self, checkpoint: Checkpoint, facts: StoreFacts) -> Result<()> {
+    ///
+    /// So does one whose data has come from a database without passing through the log, which is what `source` means.
+    pub fn write_checkpoint(
+        &self,
+        checkpoint: Checkpoint,
+        facts: StoreFacts,
+        source: Option<&SourceProgress>,
+    ) -> Result<()> {
         let titles: Vec<Stored> = checkpoint.titles.into_iter().map(Stored::from).collect();
         let titles = sets::to_json_parts(&titles)?;
-        let sets = [
+        let mut sets = vec![
             (
-                "actions",
+                "actions".into(),
                 checkpoint
                     .blocks
                     .iter()
@@ -88,15 +96,16 @@ impl Store {
                     .collect(),
             ),
             (
-                "events",
+                "events".into(),
                 checkpoint
                     .event_blocks
                     .iter()
                     .map(|block| block.0.as_slice())
                     .collect(),
             ),
-            ("titles", titles.iter().map(Vec::as_slice).collect()),
+            ("titles".into(), titles.iter().map(Vec::as_slice).collect()),
         ];
+        sets.extend(source.into_iter().flat_map(SourceProgress::sets));
 
         let (scale, scale_is_stated) = facts.scale.columns();
         let values = params![
@@ -107,6 +116,10 @@ impl Store {
             facts.timed
         ];
         self.replace_sets(&sets, |transaction| {
+            if let Some(source) = source {
+                transaction.execute("DELETE FROM facts", [])?;
+                source.write(transaction)?;
+            }
             let upsert = "INSERT INTO facts VALUES (1, ?1, ?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET checkpoint_epoch = ?1";
             transaction.execute(upsert, values)?;
             Ok(())

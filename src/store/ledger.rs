@@ -79,7 +79,7 @@ impl Store {
         );
         let parts = sets::to_json_parts(&stored.collect::<Vec<StoredAverage>>())?;
         self.replace_sets(
-            &[("release", parts.iter().map(Vec::as_slice).collect())],
+            &[("release".into(), parts.iter().map(Vec::as_slice).collect())],
             |transaction| {
                 let cost = params![
                     epoch.number() as i64,

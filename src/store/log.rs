@@ -6,6 +6,7 @@ use sha2::{Digest, Sha256};
 use super::database::{Store, damaged};
 use super::encoding::Stored;
 use super::schema::hashed_key;
+use super::source::SourceProgress;
 use crate::advice::Diagnostic;
 use crate::domain::{Epoch, IdStyle, Scale, Time, Update};
 use crate::error::Result;
@@ -42,6 +43,8 @@ pub(crate) struct LogEntry {
     pub updates: u64,
     pub erased_users: u64,
     pub request: Option<RequestKey>,
+    /// For a batch from a database.
+    pub source: Option<SourceProgress>,
     body: Vec<u8>,
 }
 
@@ -62,6 +65,7 @@ impl Store {
             updates: checked.findings.updates,
             erased_users: checked.findings.erasures,
             request,
+            source: None,
             body,
         })
     }
@@ -104,6 +108,9 @@ impl Store {
                     "INSERT INTO erasures VALUES (?, ?)",
                     params![epoch, entry.erased_users as i64],
                 )?;
+            }
+            if let Some(source) = &entry.source {
+                source.write(&transaction)?;
             }
             if let Some(RequestKey { key, digest }) = &entry.request {
                 execute(

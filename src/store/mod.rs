@@ -16,6 +16,7 @@ mod models;
 mod open;
 mod schema;
 mod sets;
+mod source;
 
 pub(crate) use checkpoint::Contents;
 pub(crate) use database::Store;
@@ -24,3 +25,4 @@ pub(crate) use facts::{Remembered, StoreFacts, StoredScale};
 pub(crate) use folder::{BackupDraft, files_of_store};
 pub(crate) use log::{LogEntry, RequestKey};
 pub(crate) use models::TrainedModel;
+pub(crate) use source::{SourceProgress, TableRows};

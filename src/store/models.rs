@@ -51,7 +51,7 @@ impl Store {
         ];
 
         self.replace_sets(
-            &[(&set_name(model), bytes.chunks(PART_BYTES).collect())],
+            &[(set_name(model), bytes.chunks(PART_BYTES).collect())],
             |transaction| {
                 transaction.execute(
                     "INSERT OR REPLACE INTO models VALUES (?, ?, ?, ?, ?, ?)",

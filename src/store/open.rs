@@ -55,6 +55,15 @@ impl Store {
         Self::create_or_open(folder)
     }
 
+    /// As [`Self::open`], also for one whose first start did not succeed.
+    pub fn open_even_if_blank(folder: &Path) -> Result<Self> {
+        if folder.join(DATABASE).is_file() {
+            Self::create_or_open(folder)
+        } else {
+            Self::open(folder)
+        }
+    }
+
     /// Works while another process writes, and without the right to write. It migrates nothing.
     pub fn open_to_read(folder: &Path) -> Result<Self> {
         let absent = || {

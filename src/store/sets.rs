@@ -13,7 +13,7 @@ use crate::error::Result;
 const RECORDS_A_PART: usize = 5000;
 
 /// A set's name and its parts.
-pub(super) type Set<'a> = (&'a str, Vec<&'a [u8]>);
+pub(super) type Set<'a> = (String, Vec<&'a [u8]>);
 
 impl Store {
     /// Replaces these sets, in the same transaction as whatever `also` does.
@@ -62,11 +62,29 @@ impl Store {
         Ok(replaced)
     }
 
+    /// The parts that a set has now, read so that no batch waits long. Parts may be added to it meanwhile.
+    pub(super) fn read_in_turns(&self, id: i64) -> Result<Vec<Vec<u8>>> {
+        let count = "SELECT coalesce(max(number) + 1, 0) FROM parts WHERE set_id = ?";
+        let count: i64 = self
+            .connection()?
+            .query_row(count, [id], |row| row.get(0))?;
+        let part = |number: i64| {
+            let connection = self.connection()?;
+            let mut query = connection
+                .prepare_cached("SELECT bytes FROM parts WHERE set_id = ? AND number = ?")?;
+            Ok(query.query_row([id, number], |row| row.get(0))?)
+        };
+        (0..count).map(part).collect()
+    }
+
     pub(super) fn drop_set(&self, id: i64) -> Result<()> {
-        let one_part =
-            "DELETE FROM parts WHERE rowid = (SELECT rowid FROM parts WHERE set_id = ?1 LIMIT 1)
-                        AND ?1 NOT IN (SELECT id FROM sets)";
-        while self.execute_and_rest(one_part, [id])? > 0 {}
+        // One large part, or many small ones.
+        let a_few = "DELETE FROM parts WHERE ?1 NOT IN (SELECT id FROM sets) AND rowid IN (
+            SELECT part FROM (
+                SELECT part, sum(size) OVER (ORDER BY number) - size AS before
+                FROM (SELECT rowid AS part, number, length(bytes) AS size FROM parts WHERE set_id = ?1 ORDER BY number LIMIT 512))
+            WHERE before < 262144)";
+        while self.execute_and_rest(a_few, [id])? > 0 {}
         Ok(())
     }
 

@@ -106,7 +106,7 @@ fn the_example_of_every_command_runs() {
         .take_while(|line| !line.is_empty());
     let commands: Vec<&str> = listed
         .filter_map(|line| line.split_whitespace().next())
-        .filter(|name| !["serve", "help"].contains(name))
+        .filter(|name| !["serve", "detach", "help"].contains(name))
         .collect();
     assert!(commands.len() > 20);
     for command in commands {

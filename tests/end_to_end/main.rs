@@ -20,6 +20,7 @@ mod mistakes;
 mod models;
 mod namespaces;
 mod overwriting;
+mod postgres;
 mod real_data;
 mod replay;
 mod requests;

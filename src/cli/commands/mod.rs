@@ -113,6 +113,8 @@ commands! {
     Backup(store::Backup), "backup --store ratings.store --out ratings.backup", "backup --store ratings.store --out backups/monday";
     /// Fold a store's log into its blocks, and take erased users off the disk
     Compact(store::Compact), "compact --store ratings.store", "compact --store ratings.store --workers 1";
+    /// Stop following PostgreSQL: drop a store's replication slot and publication
+    Detach(store::Detach), "detach --postgres postgresql://app@localhost/shop --store shop.store", "detach --postgres postgresql:///shop --store shop.store";
 }
 
 fn print_completions(shell: clap_complete::Shell, mut cli: clap::Command) -> Result<u8> {

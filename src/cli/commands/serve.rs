@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use reelflow::{EngineBuilder, Epsilon, Error, Model, Result, Upkeep};
+use reelflow::{EngineBuilder, Epsilon, Error, Model, Postgres, Result, Upkeep};
 
 use super::ask::{SeedsArgs, WindowArgs};
 use super::training::{ModelArgs, RetrainArgs};
@@ -19,6 +19,9 @@ use crate::server::{Access, Server, Token};
 pub(in crate::cli) struct Serve {
     #[command(flatten)]
     data: DataArgs,
+    /// Take a new snapshot of the tables, in place of what the store has of them
+    #[arg(long, help_heading = "PostgreSQL")]
+    resync: bool,
     /// The address to serve on; anything but loopback needs a token
     #[arg(long, default_value = "127.0.0.1:7878", value_name = "HOST:PORT")]
     listen: String,
@@ -86,6 +89,8 @@ impl Serve {
             EngineBuilder::privacy_budget,
         );
 
+        let builder = if_given(builder, self.database()?, EngineBuilder::postgres);
+
         context.with_engine(builder, |launch| {
             let (server, url) = self.start_server()?;
             if self.data.store.is_none() {
@@ -105,6 +110,23 @@ impl Serve {
                 Ok(())
             }
         })
+    }
+
+    fn database(&self) -> Result<Option<Postgres>> {
+        let is_needed = self.resync || !self.data.names_ratings_or_events();
+        let database = match self.data.database.database(is_needed)? {
+            None if self.resync => self.data.database.url.required()?,
+            None => return Ok(None),
+            Some(database) => database,
+        };
+
+        if self.data.store.is_none() {
+            return Err(Error::Usage(
+                "following a database needs --store DIR, which keeps its place in the stream"
+                    .into(),
+            ));
+        }
+        Ok(Some(database.resync(self.resync)))
     }
 
     fn start_server(&self) -> Result<(Server, String)> {

@@ -6,6 +6,7 @@ use clap::Args;
 use reelflow::{Result, StoreAccess, back_up};
 
 use crate::cli::context::Context;
+use crate::cli::database::UrlArgs;
 
 #[derive(Args)]
 pub(in crate::cli) struct Backup {
@@ -47,5 +48,27 @@ impl Compact {
             engine.compact()?;
             engine.close()
         })
+    }
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Detach {
+    /// A store that is not being served
+    #[arg(long, value_name = "DIR")]
+    store: PathBuf,
+    #[command(flatten)]
+    url: UrlArgs,
+}
+
+impl Detach {
+    pub fn run(self, context: &Context) -> Result<u8> {
+        if self.url.required()?.detach(&self.store)? {
+            context
+                .console
+                .note("dropped the replication slot and the publication; the store keeps its data");
+        } else {
+            context.console.warn("this database has no slot or publication of the store; if another has, detach from that too");
+        }
+        Ok(0)
     }
 }

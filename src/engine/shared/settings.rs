@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use crate::advice::Diagnostic;
 use crate::domain::Scale;
-use crate::input::{ReadOptions, Source};
+use crate::input::{ReadOptions, Role, Source};
 use crate::models::{Model, Training};
 use crate::views::Plan;
 
@@ -108,6 +108,8 @@ pub(crate) struct Settings {
     /// Whether the data is from a store that does not get what this engine does.
     pub is_copy_of_store: bool,
     pub records_changes: bool,
+    /// The kinds of data that only a followed table may change.
+    pub fed_by_tables: Vec<Role>,
     /// The files that say which user gave which tag.
     pub tag_sources: Vec<Source>,
     pub notifier: Notifier,

@@ -1,7 +1,7 @@
 //! The parts of a running engine.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU8};
+use std::sync::{Arc, OnceLock};
 
 use super::models::Models;
 use super::settings::Settings;
@@ -10,6 +10,7 @@ use super::upkeep_state::UpkeepState;
 use super::write_queue::{Turn, WriteQueue};
 use crate::domain::Id;
 use crate::input::ReadOptions;
+use crate::postgres::Monitor;
 use crate::runtime::{Release, Runtime};
 use crate::store::Store;
 use crate::sync::{Mutex, RwLock};
@@ -25,6 +26,8 @@ pub(crate) struct State {
     pub(in crate::engine) subscribers: Mutex<Subscribers>,
     pub(in crate::engine) models: Models,
     pub(in crate::engine) upkeep: UpkeepState,
+    /// Set at the start, if the store follows a database.
+    pub(in crate::engine) postgres: OnceLock<Mutex<Monitor>>,
     /// False until the store holds the starting data, which a logged batch must follow.
     pub(in crate::engine) has_started: AtomicBool,
     /// What the other processes of a cluster end with.
@@ -43,6 +46,7 @@ impl State {
             subscribers: Mutex::default(),
             models: Models::default(),
             upkeep: UpkeepState::default(),
+            postgres: OnceLock::new(),
             has_started: AtomicBool::default(),
             exit_status: AtomicU8::default(),
         }

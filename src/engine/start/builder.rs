@@ -14,6 +14,7 @@ use crate::input::{DataPaths, ReadOptions, deliveries, recognise_events};
 use crate::math::noise::Epsilon;
 use crate::mesh::Progress;
 use crate::models::Training;
+use crate::postgres::Postgres;
 use crate::runtime::default_workers;
 use crate::views::{Contrarians, Plan, PopularRule, View, Window};
 
@@ -50,6 +51,7 @@ pub struct EngineBuilder {
     paths: DataPaths,
     pub(super) updates: Vec<PathBuf>,
     is_sample: bool,
+    pub(super) postgres: Option<Postgres>,
     pub(super) catalogue: Option<Vec<Title>>,
     pub(super) catalogue_rule: Option<CatalogueRule>,
     pub(super) reading: ReadOptions,
@@ -81,6 +83,7 @@ impl Default for EngineBuilder {
             paths: DataPaths::default(),
             updates: Vec::new(),
             is_sample: false,
+            postgres: None,
             catalogue: None,
             catalogue_rule: None,
             reading: ReadOptions::default(),
@@ -127,6 +130,17 @@ impl EngineBuilder {
     pub fn events(mut self, path: impl Into<PathBuf>) -> Self {
         self.paths.events.push(path.into());
         self
+    }
+
+    /// Reads one snapshot of a database's tables. An engine that writes a [store](Self::store) then follows their changes.
+    ///
+    /// Following makes a publication and a replication slot, which stay until [`Postgres::detach`]. Files may give the
+    /// kinds of data that no table does, and so may later updates. Rows that are not valid are skipped, with a warning.
+    pub fn postgres(self, database: Postgres) -> Self {
+        Self {
+            postgres: Some(database),
+            ..self
+        }
     }
 
     /// What each type of event means. A store remembers it, and trains its models again if it changes.

@@ -15,8 +15,9 @@ use crate::engine::shared::upkeep_state::LastCompaction;
 use crate::engine::writes::Batch;
 use crate::error::{Error, Result};
 use crate::input::{Role, SourceSummary};
+use crate::postgres::{Monitor, Subscription};
 use crate::runtime::{EpochReport, Inputs, Runtime, Scheduling, Setup, Warnings, nothing_liked};
-use crate::store::{StoreFacts, StoredScale};
+use crate::store::{SourceProgress, StoreFacts, StoredScale};
 use crate::text::{counted, duration, excerpt, grouped, listed};
 
 /// How many files are described before those that are read alike are left out.
@@ -77,7 +78,8 @@ impl PreparedEngine {
         let starts_without_titles = self.starts_without_titles();
         let Self {
             builder,
-            data,
+            mut data,
+            database,
             store,
             facts,
             remembered,
@@ -89,19 +91,47 @@ impl PreparedEngine {
         *state.last_release.write() = last_release.map(Into::into);
 
         let finish = || {
-            engine.load(data, facts, observer)?;
+            let started = Instant::now();
+            let mut following = None;
+            if let Some(snapshot) = database.snapshot {
+                let taken = snapshot.take(
+                    &mut data.initial.log,
+                    &state.store,
+                    state.runtime.progress(),
+                )?;
+                taken
+                    .warnings
+                    .into_iter()
+                    .for_each(|warning| state.settings.notifier.warn(warning));
+                following = taken.following;
+            }
+            let (progress, slot) = following.unzip();
+            engine.load(data, facts, started, observer)?;
 
             state.store.remember(&remembered)?;
             match facts {
-                Some(facts) => state.resume_store(facts)?,
-                None if state.store.is_durable() => state.import(starts_without_titles)?,
+                Some(facts) => state.resume_store(facts, progress)?,
+                None if state.store.is_durable() => {
+                    state.import(starts_without_titles, progress)?
+                }
                 None => {}
             }
+            slot.into_iter().for_each(|slot| slot.keep());
             builder
                 .privacy_budget
                 .map_or(Ok(()), |budget| state.store.set_budget(budget))?;
 
             state.has_started.store(true, Relaxed);
+            if let Some(subscription) = Subscription::stored_in(&state.store)? {
+                state
+                    .postgres
+                    .get_or_init(|| Monitor::new(&subscription).into());
+                match database.address {
+                    Some(address) => engine.start_following(address)?,
+                    None if state.settings.upkeep.is_some() => state.report_no_database(),
+                    None => {}
+                }
+            }
             if state.settings.upkeep.is_some() {
                 engine.start_upkeep()
             } else {
@@ -132,6 +162,7 @@ impl PreparedEngine {
                 .unwrap_or_else(|| self.store.is_durable().then(Upkeep::default)),
             is_copy_of_store: builder.store.is_some() && builder.store_access == StoreAccess::Read,
             records_changes: builder.records_changes,
+            fed_by_tables: self.database.fed.clone(),
             tag_sources: self.data.sources_of(Role::Tags).cloned().collect(),
             notifier: builder.notifier.clone(),
         }
@@ -159,7 +190,7 @@ impl PreparedEngine {
             workers: self.builder.workers,
             plan: settings.plan.clone(),
             scale: self.options.scale,
-            timed: self.facts.and_then(|facts| facts.timed),
+            timed: self.is_timed(),
             first_epoch: self.facts.map(|facts| facts.epoch).unwrap_or_default(),
         };
         Runtime::start(
@@ -231,9 +262,10 @@ impl Engine {
         &self,
         data: StartingData,
         facts: Option<StoreFacts>,
+        started: Instant,
         observer: &mut dyn LoadObserver,
     ) -> Result<()> {
-        let (state, started) = (self.state(), Instant::now());
+        let state = self.state();
         let mut descriptions = Descriptions::default();
 
         observer.before_first_epoch(self, &data.initial)?;
@@ -390,9 +422,17 @@ impl State {
     }
 
     /// Takes up the work that the store's last writer left.
-    fn resume_store(&self, facts: StoreFacts) -> Result<()> {
+    fn resume_store(&self, facts: StoreFacts, new_snapshot: Option<SourceProgress>) -> Result<()> {
         if !self.store.is_durable() {
             return Ok(());
+        }
+        if let Some(progress) = new_snapshot {
+            self.store.drop_models_before(facts.epoch)?;
+            self.store.write_checkpoint(
+                self.runtime.checkpoint(Scheduling::Exclusive)?,
+                facts,
+                Some(&progress),
+            )?;
         }
 
         if let Some(scale) = self
@@ -412,12 +452,16 @@ impl State {
         Ok(())
     }
 
-    /// Writes what has been loaded as a new store's first checkpoint. Ratings that came with it fix the scale.
-    fn import(&self, lists_rated_ids: bool) -> Result<()> {
+    /// Writes what has been loaded as a new store's first checkpoint. Ratings that came in files fix the scale.
+    fn import(&self, lists_rated_ids: bool, source: Option<SourceProgress>) -> Result<()> {
         let tables = self.runtime.tables()?;
         let scale = match self.settings.stated_scale {
             Some(scale) => StoredScale::Stated(scale),
-            None if tables.counts.actions == 0 => StoredScale::FollowsData,
+            None if tables.counts.actions == 0
+                || self.settings.fed_by_tables.contains(&Role::Ratings) =>
+            {
+                StoredScale::FollowsData
+            }
             None => StoredScale::Imported(tables.scale()),
         };
         let facts = StoreFacts {
@@ -431,8 +475,11 @@ impl State {
         scale
             .fixed()
             .map_or(Ok(()), |scale| self.runtime.fix_scale(scale))?;
-        self.store
-            .write_checkpoint(self.runtime.checkpoint(Scheduling::Exclusive)?, facts)?;
+        self.store.write_checkpoint(
+            self.runtime.checkpoint(Scheduling::Exclusive)?,
+            facts,
+            source.as_ref(),
+        )?;
 
         // The store never held the rows of whom the files of updates erased, but a model may have learned from them.
         *self.upkeep.last_compaction.lock() = LastCompaction {

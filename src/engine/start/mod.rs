@@ -2,6 +2,7 @@
 
 pub(super) mod builder;
 pub(super) mod cluster;
+mod database;
 mod load;
 pub(super) mod prepared;
 mod starting_data;

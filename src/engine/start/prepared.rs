@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::builder::{CatalogueRule, EngineBuilder, StoreAccess};
 use super::cluster::Cluster;
+use super::database::DatabasePlan;
 use super::starting_data::{Initial, StartingData};
 use crate::advice::Advice;
 use crate::domain::{Id, Table, UpdateKind};
@@ -27,6 +28,7 @@ pub struct PreparedEngine {
     pub(super) remembered: Remembered,
     pub(super) last_release: Option<Release>,
     pub(super) cluster: Option<Cluster>,
+    pub(super) database: DatabasePlan,
 }
 
 impl std::fmt::Debug for PreparedEngine {
@@ -60,23 +62,37 @@ impl EngineBuilder {
         };
 
         self.warn_of_store(&store, contents.is_some());
-        let facts = contents.as_ref().map(|contents| contents.facts);
-        let scale = self.scale.or(facts.and_then(|facts| facts.scale.fixed()));
-        let options = ReadOptions {
-            scale,
+        let mut facts = contents.as_ref().map(|contents| contents.facts);
+        let is_resync = self
+            .postgres
+            .as_ref()
+            .is_some_and(|database| database.resyncs);
+        let stated = ReadOptions {
+            scale: self.scale.or(facts.and_then(|facts| facts.scale.stated())),
             ids: remembered.ids,
             ..self.reading.clone()
         };
 
-        let data = match contents {
+        let mut data = match contents {
             Some(contents) => self.data_from(contents, &remembered)?,
-            None => {
-                let data = self.find_files(remembered.ids)?;
-                check_options(data.sources(), &options)?;
-                data
-            }
+            None => self.find_files(remembered.ids)?,
+        };
+        let database = self.plan_database(&store, &stated, &mut data, &mut facts)?;
+        if facts.is_none() || is_resync {
+            check_options(
+                data.sources()
+                    .filter(|_| facts.is_none())
+                    .chain(database.samples()),
+                &stated,
+            )?;
+        }
+
+        let options = ReadOptions {
+            scale: self.scale.or(facts.and_then(|facts| facts.scale.fixed())),
+            ..stated
         };
         Ok(PreparedEngine {
+            database,
             builder: self,
             data,
             options,
@@ -93,7 +109,7 @@ impl EngineBuilder {
             (None, _) => Store::in_memory(),
             (Some(folder), StoreAccess::Create) => {
                 let store = Store::create_or_open(folder)?;
-                if self.names_data() {
+                if self.names_data() || self.postgres.is_some() {
                     store.forget_if_blank()?;
                 }
                 Ok(store)
@@ -152,7 +168,7 @@ impl EngineBuilder {
             self.notifier.warn(format!(
                 "{folder} holds data already and is served as it is; the files given are not read"
             ));
-        } else if !holds_data && !self.names_data() {
+        } else if !holds_data && !self.names_data() && self.postgres.is_none() {
             self.notifier
                 .warn(format!("{folder} is a new, empty store"));
         }
@@ -220,9 +236,23 @@ impl PreparedEngine {
             Some(facts) => facts.lists_rated_ids,
             None => {
                 self.builder.catalogue.is_none()
-                    && self.data.sources_of(Role::Titles).next().is_none()
+                    && !self
+                        .data
+                        .sources()
+                        .chain(self.database.samples())
+                        .any(|source| source.role == Role::Titles)
             }
         }
+    }
+
+    /// Whether the data has times, if that is known before it is loaded.
+    pub(super) fn is_timed(&self) -> Option<bool> {
+        let of_tables = self
+            .database
+            .snapshot
+            .as_ref()
+            .and_then(|snapshot| snapshot.is_timed());
+        self.facts.and_then(|facts| facts.timed).or(of_tables)
     }
 
     /// How each file would be read: `file`, `format`, `field`, `column` and `example`.
@@ -232,7 +262,13 @@ impl PreparedEngine {
         } else {
             0
         };
-        let (table, sources) = inspect(self.data.sources().skip(stored), &self.options)?;
+        let (table, sources) = inspect(
+            self.data
+                .sources()
+                .skip(stored)
+                .chain(self.database.samples()),
+            &self.options,
+        )?;
 
         sources
             .iter()

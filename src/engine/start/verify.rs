@@ -25,7 +25,7 @@ impl PreparedEngine {
     ///
     /// `take_row` gets a row for each comparison. A difference ends the load with [`Error::Failed`].
     pub fn verify(self, take_row: impl FnMut(&[Value]) -> Result<()>) -> Result<Engine> {
-        let data = Data::new(self.facts.and_then(|facts| facts.timed));
+        let data = Data::new(self.is_timed());
         self.start_observed(&mut Verifier { data, take_row })
     }
 }

@@ -14,6 +14,7 @@ use super::partition::Partition;
 use crate::advice::Diagnostic;
 use crate::domain::pod_bytes;
 use crate::error::{Error, InputError, Result};
+use crate::input::formats::typed::TypedTable;
 
 /// Each piece leaves a chunk of rows partly empty, and one block fills only a few.
 const BLOCKS_A_SOURCE: usize = 16;
@@ -33,7 +34,7 @@ pub(crate) enum Role {
 
 impl Role {
     /// Also the name of the option that gives a file this role.
-    pub(in crate::input) fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Ratings => "ratings",
             Self::Titles => "titles",
@@ -44,7 +45,7 @@ impl Role {
     }
 
     /// Whether the name of a file, a folder, a sheet or a table says that it has this role.
-    pub(in crate::input) fn fits_name(self, name: &str) -> bool {
+    pub fn fits_name(self, name: &str) -> bool {
         let (starts, extension): (&[&str], _) = match self {
             Self::Ratings => (
                 &[
@@ -92,6 +93,9 @@ pub(in crate::input) enum Location {
     Memory(Arc<Bytes>),
     /// Of a store.
     Blocks(Arc<[Bytes]>),
+    /// It stays in its process.
+    #[serde(skip)]
+    Typed(Arc<dyn TypedTable>),
 }
 
 /// One input, which can be read any number of times.
@@ -154,6 +158,18 @@ impl Source {
         Self::new(name, role, Location::Memory(Arc::new(Bytes(bytes))))
     }
 
+    pub(in crate::input) fn typed(name: &str, role: Role, table: Arc<dyn TypedTable>) -> Self {
+        Self::new(name, role, Location::Typed(table))
+    }
+
+    pub(in crate::input) fn typed_table(&self) -> Option<&dyn TypedTable> {
+        if let Location::Typed(table) = &self.location {
+            Some(&**table)
+        } else {
+            None
+        }
+    }
+
     pub fn of_blocks(name: &str, role: Role, blocks: Vec<Vec<u8>>) -> Vec<Self> {
         let count = blocks.len().div_ceil(BLOCKS_A_SOURCE);
         let mut blocks = blocks.into_iter().map(Bytes);
@@ -207,7 +223,7 @@ impl Source {
             Location::ZipMember(archive, member) => {
                 Location::ZipMember(archive.clone(), beside(member))
             }
-            Location::Memory(_) | Location::Blocks(_) => return None,
+            Location::Memory(_) | Location::Blocks(_) | Location::Typed(_) => return None,
         };
 
         let sibling = Self {
@@ -221,7 +237,7 @@ impl Source {
     pub(in crate::input) fn disk_path(&self) -> Option<&Path> {
         match &self.location {
             Location::File(path) | Location::ZipMember(path, _) => Some(path),
-            Location::Memory(_) | Location::Blocks(_) => None,
+            Location::Memory(_) | Location::Blocks(_) | Location::Typed(_) => None,
         }
     }
 
@@ -232,6 +248,11 @@ impl Source {
 
     pub fn is_in_memory(&self) -> bool {
         self.disk_path().is_none()
+    }
+
+    /// Whether it can be sent to another process whole.
+    pub fn is_portable(&self) -> bool {
+        matches!(self.location, Location::Memory(_) | Location::Blocks(_))
     }
 
     /// The length of the content, where that is known without a system call.
@@ -254,6 +275,7 @@ impl Source {
     pub fn stored_size(&self) -> u64 {
         match &self.location {
             Location::Memory(bytes) => bytes.0.len() as u64,
+            Location::Typed(table) => table.row_count() * size_of::<crate::domain::Row>() as u64,
             Location::Blocks(blocks) => blocks.iter().map(|block| block.0.len() as u64).sum(),
             Location::File(path) | Location::ZipMember(path, _) => {
                 path.metadata().map_or(0, |meta| meta.len())
@@ -307,7 +329,9 @@ impl Source {
             }
             // Request bodies are limited by their size, which compression would get around.
             Location::Memory(bytes) => consume(&mut bytes.0.as_slice()),
-            Location::Blocks(_) => Err(self.error("blocks are not one stream of bytes").into()),
+            Location::Blocks(_) | Location::Typed(_) => {
+                Err(self.error("it is not one stream of bytes").into())
+            }
             Location::ZipMember(path, member) => {
                 let archive = self
                     .archive

@@ -5,11 +5,11 @@ use std::borrow::Cow;
 use crate::domain::Time;
 
 /// Stands between the items of a [`Cell::List`].
-pub(in crate::input) const ITEM_SEPARATOR: char = '\u{1f}';
+pub(crate) const ITEM_SEPARATOR: char = '\u{1f}';
 
 /// One value. `T` is how its text is held.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::input) enum Cell<T> {
+pub(crate) enum Cell<T> {
     Null,
     /// From a format without types: it may stand for a number, a time, a list or no value.
     Text(T),
@@ -39,7 +39,7 @@ pub(in crate::input) enum Cell<T> {
 
 /// Whole seconds, rounded down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::input) struct Seconds {
+pub(crate) struct Seconds {
     pub whole: i64,
     pub had_fraction: bool,
 }
@@ -182,7 +182,7 @@ impl<'a> Cell<&'a str> {
 
 /// The cells of one row, in buffers that the next row reuses.
 #[derive(Clone, Debug, Default)]
-pub(in crate::input) struct Cells {
+pub(crate) struct Cells {
     text: String,
     /// Text is held as its start and end in `text`.
     cells: Vec<Cell<(usize, usize)>>,

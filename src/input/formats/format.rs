@@ -30,6 +30,10 @@ pub(in crate::input) enum Format {
     Sqlite {
         table: String,
     },
+    Typed {
+        name: String,
+        rows: u64,
+    },
     /// A part of a job's output that got no rows.
     Empty,
 }
@@ -67,6 +71,7 @@ impl Format {
             Self::Parquet { .. } => "Parquet".into(),
             Self::Workbook { sheet, .. } => format!("workbook sheet {}", excerpt(sheet)),
             Self::Sqlite { table } => format!("SQLite table {}", excerpt(table)),
+            Self::Typed { name, .. } => name.clone(),
             Self::Empty => "empty".into(),
         }
     }
@@ -75,6 +80,7 @@ impl Format {
     pub fn divisible_length(&self, stored_size: u64) -> Option<u64> {
         match self {
             Self::Parquet { row_groups } => Some(*row_groups),
+            Self::Typed { rows, .. } => Some(*rows),
             Self::Text(_, TextFormat::JsonDocument(_)) => None,
             Self::Text(coding, _) => coding.is_as_stored().then_some(stored_size),
             Self::Workbook { .. } | Self::Sqlite { .. } | Self::Empty => None,
@@ -102,6 +108,13 @@ impl Format {
     ) -> Result<(), Stop> {
         match self {
             Self::Empty => Ok(()),
+            Self::Typed { rows, .. } => {
+                let rows = extent.range.start..extent.range.end.min(*rows);
+                extent.covered.lines = rows.end - rows.start;
+                source
+                    .typed_table()
+                    .map_or(Ok(()), |table| table.decode(rows, sink))
+            }
             Self::Parquet { .. } => {
                 parquet::read(source, extent.range, sink).map(|rows| extent.covered.lines = rows)
             }

@@ -13,4 +13,5 @@ mod parquet_limits;
 mod parquet_values;
 pub(super) mod sink;
 pub(super) mod sqlite;
+pub(super) mod typed;
 mod workbook;

@@ -25,7 +25,7 @@ const DEFAULT_GENOME_THRESHOLD: f64 = 0.5;
 const NO_PREVIOUS: Rating = Rating(-100);
 
 /// Reads one row. If it fails, it has pushed nothing.
-pub(super) struct RowReader<'r, 'a> {
+pub(in crate::input) struct RowReader<'r, 'a> {
     pub layout: &'r Layout,
     pub cells: &'r Cells,
     pub builder: &'r mut BatchBuilder<'a>,

@@ -8,7 +8,7 @@ use crate::input::bytes::partition::Partition;
 use crate::input::formats::cell::{Cell, Cells};
 use crate::input::options::DateOrder;
 
-pub(super) const SAMPLE_ROWS: usize = 100;
+pub(in crate::input) const SAMPLE_ROWS: usize = 100;
 
 const USUAL_EVENT_TYPES: &str = "view click watch play listen read like dislike purchase buy cart addtocart add_to_cart \
                                  transaction impression share bookmark follow comment fav pv";

@@ -60,6 +60,23 @@ pub(in crate::input) fn settle(
     options: &ReadOptions,
     survey: Survey,
 ) -> Result<Reading> {
+    if let Some(typed) = source.typed_table() {
+        let (names, format) = (
+            typed.names(),
+            Format::Typed {
+                name: typed.format().into(),
+                rows: typed.row_count(),
+            },
+        );
+        let table = settle_named(
+            source,
+            options,
+            &names,
+            columnar_sample(source, options, &format, &names)?,
+        )?;
+        return check(source, options, format, Some(table), Survey::Whole);
+    }
+
     let head = source.head(16)?;
     let (format, table, survey) = match Container::of(&head) {
         _ if source.is_in_memory() && is_compressed(&head) => {
@@ -94,7 +111,7 @@ pub(in crate::input) fn settle(
                 source,
                 options,
                 &names,
-                parquet_sample(source, options, &format, &names)?,
+                columnar_sample(source, options, &format, &names)?,
             )?;
             (format, Some(table), Survey::Whole)
         }
@@ -135,7 +152,7 @@ fn is_stated(options: &ReadOptions, name: &Name) -> bool {
 }
 
 /// Columns that no field could be are not decoded, since they may be huge or of a kind that is not read.
-fn parquet_sample(
+fn columnar_sample(
     source: &Source,
     options: &ReadOptions,
     format: &Format,

@@ -116,7 +116,7 @@ impl<'a> LayoutSink<'a> {
     }
 
     fn is_idle_key(&mut self, key: &str) -> bool {
-        let is_idle = self.idle_keys.contains(key) || !could_be_field(self.builder.options, key);
+        let is_idle = self.idle_keys.contains(key) || !could_be_field(&self.builder.options, key);
         if is_idle && self.idle_keys.len() < MAX_IDLE_KEYS && !self.idle_keys.contains(key) {
             self.idle_keys.insert(key.into());
         }

@@ -103,7 +103,7 @@ impl LocalPaths {
     }
 
     pub fn all_can_read(&self, source: &Source) -> bool {
-        source.is_in_memory()
+        source.is_portable()
             || source
                 .shared_path()
                 .is_some_and(|path| self.0.contains_key(path))

@@ -11,6 +11,7 @@ use serde_json::json;
 use super::extract::Ready;
 use super::reply::Reply;
 use super::route::Route;
+use crate::server::metrics;
 use crate::server::problem::Problem;
 use crate::server::service::Readiness;
 
@@ -108,7 +109,13 @@ async fn render_metrics(Ready(service): Ready) -> Reply {
             counters.erasures_pending,
         ),
     ];
-    let text = service.metrics.render(&gauges, counters);
+    let mut text = service.metrics.render(&gauges, counters);
+    text.extend(
+        service
+            .engine
+            .postgres_status()
+            .map(|status| metrics::of_postgres(&status)),
+    );
     Ok((
         [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
         text,

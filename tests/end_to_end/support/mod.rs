@@ -143,6 +143,8 @@ impl Scratch {
             "REELFLOW_TOKEN",
             "REELFLOW_READ_TOKEN",
             "REELFLOW_CLUSTER_SECRET",
+            "REELFLOW_POSTGRES",
+            "PGPASSWORD",
         ] {
             command.env_remove(secret);
         }
@@ -151,6 +153,10 @@ impl Scratch {
 
     pub fn start(&self, arguments: &str) -> Running {
         Running::start(self.shell(&format!("exec reelflow {arguments}")))
+    }
+
+    pub fn run_line(&self, line: &str) -> Outcome {
+        Running::start(self.shell(line)).wait()
     }
 
     pub fn run(&self, arguments: &str) -> Outcome {

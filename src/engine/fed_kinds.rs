@@ -1,0 +1,64 @@
+//! Refuses the updates that would make the views differ from the tables that are followed.
+
+use super::shared::state::State;
+use crate::domain::{EventOp, Id, Op, PackedBatch, TitleChange};
+use crate::error::{Error, Result};
+use crate::input::Role;
+use crate::runtime::Extent;
+
+impl State {
+    /// Writes must be paused. A user can be erased once the tables have nothing of theirs.
+    pub(super) fn refuse_fed_kinds(&self, batch: &PackedBatch) -> Result<()> {
+        let refusal = |cause: String| Err(Error::bad_option("postgres", cause));
+
+        for &role in &self.settings.fed_by_tables {
+            let (is_changed, extent) = match role {
+                Role::Ratings => (
+                    batch
+                        .ratings
+                        .iter()
+                        .any(|row| row.slot.op() != Op::EraseUser),
+                    Some(Extent::Current),
+                ),
+                Role::Events => (
+                    batch
+                        .events
+                        .iter()
+                        .any(|row| row.slot.op() != EventOp::EraseUser),
+                    Some(Extent::Events),
+                ),
+                _ => (
+                    batch.titles.iter().any(|change| {
+                        matches!(change, TitleChange::Set(_) | TitleChange::Remove(_))
+                    }),
+                    None,
+                ),
+            };
+            if is_changed {
+                return refusal(format!(
+                    "the {} come from a table in PostgreSQL; change them there",
+                    role.name()
+                ));
+            }
+
+            let erasures = batch
+                .ratings
+                .iter()
+                .filter(|row| row.slot.op() == Op::EraseUser);
+            let erased: Vec<Id> = erasures.map(|row| batch.dictionary.id(row.user)).collect();
+            if let Some(extent) = extent.filter(|_| !erased.is_empty()) {
+                let histories = self.runtime.histories(erased, extent)?.0;
+                if histories
+                    .iter()
+                    .any(|history| !history.ratings.is_empty() || !history.events.is_empty())
+                {
+                    return refusal(format!(
+                        "the user has {} in a table in PostgreSQL; delete those first",
+                        role.name()
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+}

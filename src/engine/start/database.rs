@@ -1,0 +1,175 @@
+//! The part that a database plays in a start: a snapshot to take, or a stream to go on with.
+
+use super::builder::{EngineBuilder, StoreAccess};
+use super::starting_data::{Initial, StartingData};
+use crate::advice::Advice;
+use crate::domain::{EventOp, Op, Row, TitleChange};
+use crate::error::{Error, Result};
+use crate::input::{ReadOptions, Role, Source};
+use crate::postgres::{Address, PlannedSnapshot, Subscription, check_resumption};
+use crate::store::{Store, StoreFacts, StoredScale};
+
+#[derive(Default)]
+pub(super) struct DatabasePlan {
+    pub snapshot: Option<PlannedSnapshot>,
+    /// Where to follow from, once the start has succeeded.
+    pub address: Option<Address>,
+    /// The kinds of data that only the tables may change.
+    pub fed: Vec<Role>,
+}
+
+impl DatabasePlan {
+    /// The first rows of each table that is about to be read.
+    pub fn samples(&self) -> impl Iterator<Item = &Source> {
+        self.snapshot.iter().flat_map(PlannedSnapshot::samples)
+    }
+}
+
+fn refusal(cause: &str, advice: Advice) -> Error {
+    Error::option("postgres", cause, advice)
+}
+
+impl EngineBuilder {
+    /// For a new snapshot in a store that holds data, takes what the tables will replace out of `data` and `facts`.
+    pub(super) fn plan_database(
+        &self,
+        store: &Store,
+        options: &ReadOptions,
+        data: &mut StartingData,
+        facts: &mut Option<StoreFacts>,
+    ) -> Result<DatabasePlan> {
+        let earlier = Subscription::stored_in(store)?;
+        let fed = earlier
+            .as_ref()
+            .map(Subscription::roles)
+            .unwrap_or_default();
+        let Some(database) = &self.postgres else {
+            return Ok(DatabasePlan {
+                fed,
+                ..DatabasePlan::default()
+            });
+        };
+
+        let follows = store.is_durable();
+        if self.store.is_some() && self.store_access == StoreAccess::Read {
+            return Err(refusal(
+                "a query reads a store or a database, but not both",
+                Advice::new("leave out").switch("store"),
+            ));
+        }
+        if follows && !self.updates.is_empty() {
+            return Err(refusal(
+                "a store that follows a database takes no files of updates",
+                Advice::new("leave out").switch("updates"),
+            ));
+        }
+        let address = follows.then(|| Address::of(database)).transpose()?;
+
+        if facts.is_some() && !database.resyncs {
+            let advice = Advice::new("to replace its data of the kinds that the tables hold, give")
+                .switch("resync");
+            let subscription = earlier
+                .ok_or_else(|| refusal("the store holds data, and follows no database", advice))?;
+            // A server that is away does not keep the store from being served.
+            check_resumption(database, &subscription, options).or_else(|fault| {
+                if fault.is_passing() {
+                    Ok(())
+                } else {
+                    Err(fault)
+                }
+            })?;
+            return Ok(DatabasePlan {
+                snapshot: None,
+                address,
+                fed,
+            });
+        }
+
+        let files: Vec<Role> = data
+            .initial
+            .sources
+            .iter()
+            .filter(|_| facts.is_none())
+            .map(|source| source.role)
+            .collect();
+        let snapshot = PlannedSnapshot::new(database, options, &files, earlier.as_ref(), follows)?;
+        if let Some(facts) = facts {
+            data.initial.take_out(&snapshot.roles());
+            *facts = self.facts_after(&snapshot, *facts, &data.initial)?;
+        }
+
+        let fed = if follows {
+            snapshot.roles()
+        } else {
+            Vec::new()
+        };
+        Ok(DatabasePlan {
+            snapshot: Some(snapshot),
+            address,
+            fed,
+        })
+    }
+
+    fn facts_after(
+        &self,
+        snapshot: &PlannedSnapshot,
+        before: StoreFacts,
+        kept: &Initial,
+    ) -> Result<StoreFacts> {
+        let (roles, timed) = (snapshot.roles(), snapshot.is_timed().or(before.timed));
+        if timed != before.timed && kept.has_rows() {
+            let cause =
+                "either the tables have times or the rest of the store's data has, but not both";
+            return Err(refusal(cause, Advice::new("give a new").switch("store")));
+        }
+
+        let stated = self
+            .scale
+            .or(before.scale.stated())
+            .map(StoredScale::Stated);
+        Ok(StoreFacts {
+            epoch: before.epoch.next(),
+            scale: if roles.contains(&Role::Ratings) {
+                stated.unwrap_or(StoredScale::FollowsData)
+            } else {
+                before.scale
+            },
+            lists_rated_ids: before.lists_rated_ids && !roles.contains(&Role::Titles),
+            timed,
+        })
+    }
+}
+
+impl Initial {
+    /// Of a store's data. Tags, and being hidden, are no part of the titles.
+    fn take_out(&mut self, roles: &[Role]) {
+        self.sources.retain(|source| !roles.contains(&source.role));
+
+        let log = &mut self.log.batch;
+        if roles.contains(&Role::Ratings) {
+            log.ratings
+                .retain(|row: &Row| row.slot.op() == Op::EraseUser);
+        }
+        if roles.contains(&Role::Events) {
+            log.events.retain(|row| row.slot.op() == EventOp::EraseUser);
+        }
+        if roles.contains(&Role::Titles) {
+            for changes in [&mut self.titles, &mut log.titles] {
+                changes.retain(|change| {
+                    !matches!(change, TitleChange::Set(_) | TitleChange::Remove(_))
+                });
+            }
+        }
+
+        if !self.has_rows() {
+            (self.log.findings.timed, self.log.findings.first_untimed) = (false, None);
+        }
+    }
+
+    fn has_rows(&self) -> bool {
+        let log = &self.log.batch;
+        !self.sources.is_empty()
+            || log.ratings.iter().any(|row| row.slot.op() == Op::Rate)
+            || log.events.iter().any(|row| row.slot.op() == EventOp::Add)
+    }
+}

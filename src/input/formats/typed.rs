@@ -1,0 +1,18 @@
+//! Tables that are in memory as typed values already, with no bytes to decode.
+
+use std::fmt::Debug;
+use std::ops::Range;
+
+use super::sink::{RowSink, Stop};
+
+pub(in crate::input) trait TypedTable: Debug + Send + Sync {
+    /// What notes call this kind of table.
+    fn format(&self) -> &'static str;
+
+    fn names(&self) -> Vec<String>;
+
+    fn row_count(&self) -> u64;
+
+    /// Hands over these rows, numbered from 1.
+    fn decode(&self, rows: Range<u64>, sink: &mut dyn RowSink) -> Result<(), Stop>;
+}

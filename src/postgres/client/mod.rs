@@ -1,0 +1,7 @@
+//! A blocking client, on the `postgres-protocol` crate's messages and SCRAM.
+
+pub(super) mod address;
+pub(super) mod connection;
+mod sign_in;
+mod tls;
+pub(super) mod wire;

@@ -1,0 +1,110 @@
+//! Reads a row of one table, from a snapshot or from the stream.
+
+use super::datum::Datum;
+use super::row::{Fact, RowId, RowKey};
+use crate::advice::Diagnostic;
+use crate::domain::Title;
+use crate::input::{Cells, ReadOptions, RowContent, TableReader};
+use crate::postgres::client::connection::TextRow;
+use crate::postgres::position::Oid;
+use crate::postgres::schema::table::Table;
+use crate::text::counted;
+
+pub(in crate::postgres) struct RowDecoder {
+    pub reader: TableReader,
+    types: Vec<Oid>,
+    key: Vec<usize>,
+    cells: Cells,
+}
+
+impl RowDecoder {
+    pub fn new(table: &Table, options: &ReadOptions) -> Self {
+        Self {
+            reader: TableReader::new(&table.name, table.role, &table.layout, options),
+            types: table.columns.iter().map(|column| column.type_id).collect(),
+            key: table.key.clone(),
+            cells: Cells::default(),
+        }
+    }
+
+    pub fn of_texts<'a>(&self, texts: impl IntoIterator<Item = Option<&'a str>>) -> Vec<Datum<'a>> {
+        self.types
+            .iter()
+            .zip(texts)
+            .map(|(&type_id, text)| Datum::of_text(type_id, text))
+            .collect()
+    }
+
+    #[inline]
+    pub fn id(&self, partition: Oid, values: &[Datum<'_>]) -> RowId {
+        RowId {
+            key: RowKey::of(self.key.iter().map(|&place| values[place])),
+            partition,
+        }
+    }
+
+    #[inline]
+    fn content(&mut self, values: &[Datum<'_>]) -> Result<RowContent, Diagnostic> {
+        self.cells.clear();
+        for (value, &type_id) in values.iter().zip(&self.types) {
+            value.push_to(type_id, &mut self.cells);
+        }
+        self.reader.read(&self.cells)
+    }
+
+    /// The error is why the row is not valid.
+    #[inline]
+    pub fn fact(&mut self, values: &[Datum<'_>]) -> Result<Fact, Diagnostic> {
+        Ok(match self.content(values)? {
+            RowContent::Rating(row) => Fact::of_rating(row),
+            RowContent::Event(row) => Fact::of_event(row),
+            RowContent::Title(title) => Fact::of_title(self.reader.dictionary().intern(title.id())),
+        })
+    }
+
+    pub fn title(&mut self, texts: &TextRow) -> Option<Title> {
+        match self.content(&self.of_texts(texts.iter().map(Option::as_deref))) {
+            Ok(RowContent::Title(title)) => Some(*title),
+            _ => None,
+        }
+    }
+}
+
+/// Rows that were not valid, and have not been reported yet.
+#[derive(Default)]
+pub(in crate::postgres) struct Skipped {
+    pub count: u64,
+    first: Option<Diagnostic>,
+}
+
+impl Skipped {
+    /// The row is named only by a serial key, since any other may hold a user's id.
+    pub fn add(&mut self, table: &Table, values: &[Datum<'_>], cause: Diagnostic) {
+        self.count += 1;
+        self.first.get_or_insert_with(|| {
+            let row = match table.key[..] {
+                [place]
+                    if let Datum::Int(number) = values[place]
+                        && !table.layout.is_user(place) =>
+                {
+                    format!("the row with {} = {number}", table.columns[place].name)
+                }
+                _ => "a row".into(),
+            };
+            // The advice is about files.
+            format!("{row} of {}: {}", table.name, cause.text).into()
+        });
+    }
+
+    pub fn take_warning(&mut self) -> Option<Diagnostic> {
+        let Self { count, first } = std::mem::take(self);
+        Some(
+            format!(
+                "skipped {}; the first is {}",
+                counted(count, "bad row", "bad rows"),
+                first?
+            )
+            .into(),
+        )
+    }
+}

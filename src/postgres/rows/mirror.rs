@@ -1,0 +1,237 @@
+//! What each row of a followed table says, by its key and by its subject.
+//!
+//! A delete brings only a key, and several rows may be about one user and title. So the rows must be remembered. Those of
+//! the start cost 41 bytes each, in sorted arrays; those that came since cost about three times that, in trees.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::block::{self, BlockWriter};
+use super::row::{Fact, RowChange, RowId, RowKey, Subject};
+use crate::domain::{Dictionary, HashMap};
+use crate::error::{Error, Result};
+use crate::postgres::client::connection::TextRow;
+use crate::postgres::position::Oid;
+use crate::postgres::schema::discovery::ROLES;
+use crate::store::Store;
+
+const LAST_ID: RowId = RowId {
+    key: RowKey([u32::MAX; 3]),
+    partition: Oid(u32::MAX),
+};
+
+#[derive(Default)]
+pub(in crate::postgres) struct Mirror {
+    /// By id.
+    old: Vec<(RowId, Fact)>,
+    is_deleted: Vec<bool>,
+    /// Places in `old`, by subject and id.
+    old_by_subject: Vec<u32>,
+    /// With the number of rows that have the id.
+    new: BTreeMap<RowId, (Fact, u32)>,
+    new_by_subject: BTreeSet<(Subject, RowId)>,
+    /// Of rows of titles.
+    values: HashMap<RowId, TextRow>,
+    /// The subjects of the rows that came or went, since they were last taken.
+    touched: Vec<Subject>,
+}
+
+/// What the engine must be told of one user and title.
+pub(in crate::postgres) struct Revision {
+    pub subject: Subject,
+    /// Whether something is gone. The engine can only drop all that a pair has, so the rows are then all that are left.
+    pub starts_over: bool,
+    pub rows: Vec<(RowId, Fact)>,
+}
+
+impl Mirror {
+    pub fn load(blocks: Vec<Vec<u8>>, dictionary: &mut Dictionary) -> Result<Self> {
+        let mut mirror = Self::read(blocks, dictionary)?;
+        let mut order: Vec<(Subject, u32)> = mirror
+            .old
+            .iter()
+            .map(|(_, fact)| fact.subject)
+            .zip(0..)
+            .collect();
+        order.sort_unstable();
+        mirror.old_by_subject = order.iter().map(|(_, place)| *place).collect();
+        Ok(mirror)
+    }
+
+    /// Leaves out the order by subject.
+    fn read(blocks: Vec<Vec<u8>>, dictionary: &mut Dictionary) -> Result<Self> {
+        let (mut mirror, mut is_sorted) = (Self::default(), false);
+        for block in blocks {
+            let read = block::read(&block, dictionary, |change| match change {
+                RowChange::Insert(id, fact, values) if !is_sorted => {
+                    mirror.old.push((id, fact));
+                    mirror.values.extend(values.map(|values| (id, values)));
+                }
+                other => {
+                    if !std::mem::replace(&mut is_sorted, true) {
+                        mirror.sort_old();
+                    }
+                    mirror.apply(other);
+                }
+            });
+            read.ok_or_else(|| Error::Store("the rows of a followed table are damaged".into()))?;
+            mirror.touched = Vec::new();
+        }
+
+        if !is_sorted {
+            mirror.sort_old();
+        }
+        Ok(mirror)
+    }
+
+    fn sort_old(&mut self) {
+        self.old.shrink_to_fit();
+        self.old.sort_unstable_by_key(|(id, _)| *id);
+        self.is_deleted = vec![false; self.old.len()];
+    }
+
+    fn old_place(&self, id: RowId) -> Option<usize> {
+        let first = self.old.partition_point(|(other, _)| *other < id);
+        (first..self.old.len())
+            .take_while(|&place| self.old[place].0 == id)
+            .find(|&place| !self.is_deleted[place])
+    }
+
+    pub fn get(&self, id: RowId) -> Option<Fact> {
+        self.new
+            .get(&id)
+            .map(|(fact, _)| *fact)
+            .or_else(|| Some(self.old[self.old_place(id)?].1))
+    }
+
+    pub fn values(&self, id: RowId) -> Option<&TextRow> {
+        self.values.get(&id)
+    }
+
+    pub fn apply(&mut self, change: RowChange) {
+        match change {
+            RowChange::Insert(id, fact, values) => {
+                self.new.entry(id).or_insert((fact, 0)).1 += 1;
+                self.new_by_subject.insert((fact.subject, id));
+                self.values.extend(values.map(|values| (id, values)));
+                self.touched.push(fact.subject);
+            }
+            RowChange::Delete(id) => self.delete(id),
+            RowChange::Truncate(partition) => self.truncate(partition),
+        }
+    }
+
+    fn delete(&mut self, id: RowId) {
+        if let Some((fact, copies)) = self.new.get_mut(&id) {
+            *copies -= 1;
+            self.touched.push(fact.subject);
+            if *copies == 0 {
+                self.new_by_subject.remove(&(fact.subject, id));
+                self.new.remove(&id);
+            }
+        } else if let Some(place) = self.old_place(id) {
+            self.is_deleted[place] = true;
+            self.touched.push(self.old[place].1.subject);
+        }
+
+        if self.values.contains_key(&id) && self.get(id).is_none() {
+            self.values.remove(&id);
+        }
+    }
+
+    fn truncate(&mut self, partition: Oid) {
+        for ((id, fact), is_deleted) in self.old.iter().zip(&mut self.is_deleted) {
+            if id.partition == partition && !std::mem::replace(is_deleted, true) {
+                self.touched.push(fact.subject);
+            }
+        }
+        let gone = self
+            .new_by_subject
+            .extract_if(.., |(_, id)| id.partition == partition);
+        self.touched.extend(gone.map(|(subject, _)| subject));
+        self.new.retain(|id, _| id.partition != partition);
+        self.values.retain(|id, _| id.partition != partition);
+    }
+
+    /// The row that stands for each subject from `first` to `last`.
+    fn standing(&self, first: Subject, last: Subject) -> Vec<(RowId, Fact)> {
+        let subject_at = |place: &u32| self.old[*place as usize].1.subject;
+        let from = &self.old_by_subject[self
+            .old_by_subject
+            .partition_point(|place| subject_at(place) < first)..];
+        let places = from
+            .iter()
+            .take_while(|place| subject_at(place) <= last)
+            .map(|&place| place as usize);
+        let old = places
+            .filter(|&place| !self.is_deleted[place])
+            .map(|place| self.old[place]);
+
+        let new = self
+            .new_by_subject
+            .range((first, RowId::default())..=(last, LAST_ID));
+        let mut rows: Vec<_> = old
+            .chain(new.filter_map(|(_, id)| Some((*id, self.new.get(id)?.0))))
+            .collect();
+        rows.sort_unstable_by_key(|(id, fact)| (fact.subject, std::cmp::Reverse(*id)));
+        rows.dedup_by_key(|(_, fact)| fact.subject);
+        rows
+    }
+
+    /// What the changes since the last call come to. A delete costs by the rows of its user and title.
+    pub fn take_revisions(&mut self, mut take: impl FnMut(&Self, Revision)) {
+        let mut touched = std::mem::take(&mut self.touched);
+        touched.sort_unstable();
+        touched.dedup();
+
+        for of_pair in
+            touched.chunk_by(|left, right| (left.user, left.title) == (right.user, right.title))
+        {
+            let rows: Option<Vec<_>> = of_pair
+                .iter()
+                .map(|&subject| self.standing(subject, subject).pop())
+                .collect();
+            let (subject, [first, last]) = (of_pair[0], of_pair[0].pair_range());
+            let starts_over = rows.is_none();
+            take(
+                self,
+                Revision {
+                    subject,
+                    starts_over,
+                    rows: rows.unwrap_or_else(|| self.standing(first, last)),
+                },
+            );
+        }
+    }
+
+    fn write(self, dictionary: &Dictionary) -> Vec<Vec<u8>> {
+        let old = self
+            .old
+            .iter()
+            .zip(&self.is_deleted)
+            .filter(|(_, is_deleted)| !**is_deleted)
+            .map(|(row, _)| *row);
+        let new = self
+            .new
+            .iter()
+            .flat_map(|(&id, &(fact, copies))| std::iter::repeat_n((id, fact), copies as usize));
+
+        let mut writer = BlockWriter::default();
+        for (id, fact) in old.chain(new) {
+            writer.push(
+                &RowChange::Insert(id, fact, self.values.get(&id).cloned()),
+                dictionary,
+            );
+        }
+        writer.take()
+    }
+}
+
+/// Rewrites what a store keeps of each followed table, without the rows that are gone.
+pub(crate) fn compact_mirrors(store: &Store) -> Result<()> {
+    ROLES.into_iter().try_for_each(|role| {
+        store.rewrite_table_rows(role, |blocks| {
+            let mut dictionary = Dictionary::default();
+            Ok(Mirror::read(blocks, &mut dictionary)?.write(&dictionary))
+        })
+    })
+}

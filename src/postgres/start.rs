@@ -1,0 +1,331 @@
+//! The start of an engine on a database: all checks first, and only then anything that leaves a trace there.
+
+use std::sync::Arc;
+
+use super::client::address::Address;
+use super::client::connection::Connection;
+use super::fault::{Fault, code};
+use super::options::Postgres;
+use super::position::{Lsn, Oid};
+use super::replication::slot::{self, SlotGuard};
+use super::replication::{prerequisites, publication};
+use super::rows::decoder::Skipped;
+use super::schema::catalog::{Description, Kind};
+use super::schema::discovery::{Listing, ROLES, Settled, settle};
+use super::schema::table::{Partition, Table};
+use super::snapshot::Snapshot;
+use super::subscription::Subscription;
+use crate::advice::{Advice, Diagnostic};
+use crate::error::Result;
+use crate::input::{CheckedBatch, ReadOptions, Role, Source, SourceSummary, StatedColumns};
+use crate::mesh::Progress;
+use crate::store::{SourceProgress, Store, TableRows};
+
+const SNAPSHOT_ATTEMPTS: usize = 20;
+
+/// Tables that have been found and checked, and not yet read.
+pub(crate) struct PlannedSnapshot {
+    address: Address,
+    connection: Connection,
+    tables: Vec<Settled>,
+    options: ReadOptions,
+    will_follow: bool,
+}
+
+/// What a snapshot gives beside its rows.
+pub(crate) struct Taken {
+    pub warnings: Vec<Diagnostic>,
+    /// For a store that will follow the tables.
+    pub following: Option<(SourceProgress, SlotGuard)>,
+}
+
+impl PlannedSnapshot {
+    /// No table is looked for where `files` has its kind of data. What is not given again is as in `earlier`.
+    pub fn new(
+        database: &Postgres,
+        options: &ReadOptions,
+        files: &[Role],
+        earlier: Option<&Subscription>,
+        will_follow: bool,
+    ) -> Result<Self, Fault> {
+        let address = Address::of(database)?;
+        let mut connection = Connection::for_queries(&address)?;
+
+        let mut options = ReadOptions {
+            as_user: None,
+            ..options.clone()
+        };
+        let mut named = database.tables.clone();
+        if let Some(earlier) = earlier {
+            if StatedColumns::of(&options).is_empty() {
+                options = earlier.stated_columns.applied_to(options)?;
+            }
+            if named.is_empty() {
+                named.extend(
+                    earlier
+                        .tables
+                        .iter()
+                        .map(|table| (table.role, table.name.clone())),
+                );
+            }
+        }
+
+        let mut tables = Vec::new();
+        for (role, id) in find_tables(&mut connection, &named, files)? {
+            tables.push(settle(&mut connection, role, id, &options)?);
+        }
+        let mut planned = Self {
+            address,
+            connection,
+            tables,
+            options,
+            will_follow,
+        };
+        planned.check()?;
+        Ok(planned)
+    }
+
+    fn check(&mut self) -> Result<(), Fault> {
+        if let [.., ratings, events] = &self.tables[..]
+            && ratings.table.role == Role::Ratings
+            && ratings.table.layout.is_timed() != events.table.layout.is_timed()
+        {
+            let cause = format!(
+                "only one of {} and {} has a column of times",
+                ratings.table.name, events.table.name
+            );
+            let advice =
+                Advice::new("add one to the other, or give").option("columns", "time=none");
+            return Err(Fault::refused(Diagnostic::advised(cause, advice)));
+        }
+
+        if self.will_follow {
+            prerequisites::check(&mut self.connection, &self.tables)?;
+        }
+        Ok(())
+    }
+
+    pub fn roles(&self) -> Vec<Role> {
+        self.tables
+            .iter()
+            .map(|settled| settled.table.role)
+            .collect()
+    }
+
+    /// The first rows of each table.
+    pub fn samples(&self) -> impl Iterator<Item = &Source> {
+        self.tables.iter().map(|settled| &settled.sample)
+    }
+
+    /// Whether the ratings and events have times. Their columns tell, even while there are no rows.
+    pub fn is_timed(&self) -> Option<bool> {
+        let mut tables = self.tables.iter().map(|settled| &settled.table);
+        tables
+            .find(|table| table.role != Role::Titles)
+            .map(|table| table.layout.is_timed())
+    }
+
+    /// Adds every row to `batch`. To follow the tables, it makes the publication and the slot of `store`.
+    pub fn take(
+        mut self,
+        batch: &mut CheckedBatch,
+        store: &Store,
+        progress: &Progress,
+    ) -> Result<Taken, Fault> {
+        let mut tables: Vec<Table> = self
+            .tables
+            .iter()
+            .map(|settled| settled.table.clone())
+            .collect();
+        let summaries = self.tables.iter().map(|settled| SourceSummary {
+            file: settled.table.name.clone(),
+            description: settled.note.clone(),
+        });
+        batch.findings.sources.extend(summaries);
+
+        let blocks = self.will_follow.then(Vec::new);
+        let mut snapshot = Snapshot {
+            options: &self.options,
+            progress,
+            batch,
+            skipped: Skipped::default(),
+            blocks,
+        };
+        if !self.will_follow {
+            begin_alone(&mut self.connection, &self.tables)?;
+            tables
+                .iter()
+                .try_for_each(|table| snapshot.copy(&mut self.connection, table))?;
+            return Ok(Taken {
+                warnings: snapshot.skipped.take_warning().into_iter().collect(),
+                following: None,
+            });
+        }
+
+        let name = store.source_name()?;
+        // Declared first, so that it cleans up only once the other connection has let go of the tables.
+        let mut guard = SlotGuard::new(&self.address, &name);
+        let mut stream = slot::open_for_replication(&self.address, &Arc::default())?;
+        prerequisites::check_room(&mut self.connection, &name)?;
+        slot::drop_slot(&mut self.connection, &name)?;
+        guard.made_publication = publication::publish(&mut self.connection, &name, &tables)?;
+        guard.made_slot = true;
+
+        let stage = progress.begin("waiting for the database's open transactions", 0);
+        let position = begin_at_new_slot(&mut stream, &name, &mut tables)?;
+        drop(stage);
+        let memberships =
+            publication::memberships(&mut stream, &name, &tables)?.unwrap_or_default();
+        tables
+            .iter()
+            .try_for_each(|table| snapshot.copy(&mut stream, table))?;
+
+        let subscription = Subscription {
+            name,
+            tables,
+            memberships,
+            stated_columns: StatedColumns::of(&self.options),
+            scale: self.options.scale,
+            position,
+            skipped_rows: snapshot.skipped.count,
+            failure: None,
+        };
+        let warnings = snapshot
+            .skipped
+            .take_warning()
+            .into_iter()
+            .chain(self.tables.iter().filter_map(prerequisites::warning));
+        Ok(Taken {
+            warnings: warnings.collect(),
+            following: Some((
+                subscription.progress(TableRows::All(snapshot.blocks.unwrap_or_default())),
+                guard,
+            )),
+        })
+    }
+}
+
+fn find_tables(
+    connection: &mut Connection,
+    named: &[(Role, String)],
+    files: &[Role],
+) -> Result<Vec<(Role, Oid)>, Fault> {
+    let (listing, mut found) = (Listing::read(connection)?, Vec::<(Role, Oid)>::new());
+    for role in ROLES {
+        let id = match named.iter().find(|(other, _)| *other == role) {
+            Some(_) if files.contains(&role) => {
+                return Err(Fault::refused(format!(
+                    "the {} must come from a file or from a table, but not both",
+                    role.name()
+                )));
+            }
+            Some((_, name)) => Some(listing.named(role, name)?),
+            None if named.is_empty() && !files.contains(&role) => listing.fitting(role)?,
+            None => None,
+        };
+        found.extend(id.map(|id| (role, id)));
+    }
+    if found.is_empty() {
+        Err(listing.none_found())
+    } else {
+        Ok(found)
+    }
+}
+
+/// The locks come first, since a `TRUNCATE` or a rewrite would hide rows from a snapshot that was older.
+fn begin_alone(connection: &mut Connection, tables: &[Settled]) -> Result<(), Fault> {
+    let lockable = tables
+        .iter()
+        .filter(|settled| settled.description.root.kind != Kind::Other);
+    let locks: String = lockable
+        .map(|settled| format!("; LOCK TABLE {} IN ACCESS SHARE MODE", settled.table.name))
+        .collect();
+    connection
+        .query(&format!(
+            "BEGIN READ ONLY ISOLATION LEVEL REPEATABLE READ{locks}"
+        ))
+        .map(drop)
+}
+
+/// Here the snapshot must come first. So it is taken again if a table was rewritten before its lock was had.
+fn begin_at_new_slot(
+    stream: &mut Connection,
+    name: &str,
+    tables: &mut [Table],
+) -> Result<Lsn, Fault> {
+    for _ in 0..SNAPSHOT_ATTEMPTS {
+        let position = slot::create_with_snapshot(stream, name)?;
+        match lock_unchanged(stream, tables) {
+            Ok(true) => return Ok(position),
+            Err(fault) if !fault.has_code(code::DEADLOCK) => return Err(fault),
+            _ => stream.query("ROLLBACK").map(drop)?,
+        }
+        slot::drop_slot(stream, name)?;
+    }
+    Err(Fault::Lost(
+        "the tables were truncated or rewritten during every attempt at a snapshot".into(),
+    ))
+}
+
+fn lock_unchanged(stream: &mut Connection, tables: &mut [Table]) -> Result<bool, Fault> {
+    for table in tables {
+        stream.query(&format!("LOCK TABLE {} IN ACCESS SHARE MODE", table.name))?;
+        let description =
+            Description::read(stream, table.id)?.ok_or_else(|| table.changed("it was dropped"))?;
+        table.adopt_partitions(&description);
+        table.look_again(stream)?;
+
+        // The function reads the present, whatever the snapshot.
+        let is_same = |partition: &Partition| {
+            format!(
+                " AND pg_relation_filenode({}) = {}::oid",
+                partition.id, partition.file
+            )
+        };
+        if !stream.holds(&format!(
+            "true{}",
+            table.partitions.iter().map(is_same).collect::<String>()
+        ))? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// Refuses to go on from a store if the slot, the tables or the settings are not what they were.
+pub(crate) fn check_resumption(
+    database: &Postgres,
+    subscription: &Subscription,
+    options: &ReadOptions,
+) -> Result<(), Fault> {
+    let address = Address::of(database)?;
+    let differs =
+        |what: &str| Fault::SlotUnusable(format!("the store follows the database with {what}"));
+    let stated = StatedColumns::of(options);
+    if !stated.is_empty() && stated != subscription.stated_columns {
+        return Err(differs("other columns"));
+    }
+    if options.scale != subscription.scale && subscription.roles().contains(&Role::Ratings) {
+        return Err(differs("another scale"));
+    }
+    if let Some(failure) = &subscription.failure {
+        return Err(Fault::TableChanged(failure.clone()));
+    }
+
+    let mut connection = Connection::for_queries(&address)?;
+    slot::check(&mut connection, subscription)?;
+    subscription.clone().look_again(&mut connection)?;
+
+    let listing = Listing::read(&mut connection)?;
+    for (role, name) in &database.tables {
+        let id = listing.named(*role, name)?;
+        if !subscription
+            .tables
+            .iter()
+            .any(|table| (table.role, table.id) == (*role, id))
+        {
+            return Err(differs("other tables"));
+        }
+    }
+    slot::open_for_replication(&address, &Arc::default()).map(drop)
+}
