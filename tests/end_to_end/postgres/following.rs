@@ -163,7 +163,10 @@ fn requests_change_only_what_no_table_feeds() {
     // A new snapshot keeps what came by request.
     database.sql("DELETE FROM ratings WHERE id = 2; DELETE FROM movies WHERE id = 2");
     let server = database.serve("--resync");
-    assert_eq!(averages(&server), ["Alien (1979) 1 4.0"]);
+    assert!(
+        server.metric("ratings") == 1 && averages(&server).is_empty(),
+        "the title is still hidden"
+    );
     assert_eq!(
         (
             server.metric("events"),

@@ -1,7 +1,7 @@
 //! The manual's page on PostgreSQL.
 
 use super::database::Database;
-use crate::support::{ROOT, Server};
+use crate::support::{ROOT, Server, eventually};
 
 #[test]
 #[ignore = "needs PostgreSQL"]
@@ -47,10 +47,10 @@ fn the_five_commands_lead_to_a_recommendation() {
     run(insert);
     database.wait_for(&server);
 
-    assert!(
-        run(&ask.replace("localhost:7878", &server.address))
-            .contains(r#""because":"Alien (1979)""#)
-    );
+    // A simpler list stands in until the first training ends.
+    let ask = ask.replace("localhost:7878", &server.address);
+    let list = eventually(|| Some(run(&ask)).filter(|list| !list.contains("being trained")));
+    assert!(list.contains(r#""because":"Alien (1979)""#), "{list}");
     server.stop();
     run(&block(2));
     assert_eq!(database.traces(), "0|0");
