@@ -41,6 +41,9 @@ pub enum Error {
     /// A worker or a peer process failed. The engine answers nothing after this.
     #[error("{0}")]
     Failed(String),
+    /// Long work was [interrupted](crate::Progress::interruptible). The engine carries on as it was.
+    #[error("interrupted")]
+    Interrupted,
 }
 
 impl Error {
@@ -109,6 +112,7 @@ impl Error {
             }
             Self::Store(cause) => Self::Store(cause.clone()),
             Self::Failed(cause) => Self::Failed(cause.clone()),
+            Self::Interrupted => Self::Interrupted,
         }
     }
 

@@ -35,6 +35,9 @@ mod engine;
 mod error;
 mod evaluate;
 mod export;
+#[cfg(feature = "arrow")]
+#[doc(hidden)]
+pub mod frames;
 mod input;
 mod math;
 mod mesh;
@@ -53,7 +56,7 @@ mod views;
 
 pub use advice::{Advice, Diagnostic};
 #[doc(hidden)]
-pub use cli::run_command_line;
+pub use cli::{run_arguments, run_command_line};
 pub use domain::{
     Change, Epoch, EventWeights, Id, IdStyle, Rating, Record, Scale, Table, Time, Title, Update,
     Value,

@@ -78,7 +78,7 @@ impl Console {
     }
 
     pub fn notice(&self, notice: &Notice) {
-        if let Notice::Note(note) = notice {
+        if let Notice::Report(note) | Notice::Note(note) = notice {
             self.note(note);
         } else if let Notice::Warning(warning) = notice {
             self.warn(warning);

@@ -41,7 +41,12 @@ struct Cli {
 
 /// Runs the command that this process was started with. Not part of the stable API.
 pub fn run_command_line() -> ExitCode {
-    let arguments = help::with_bare_h_as_help(std::env::args_os().collect());
+    run_arguments(std::env::args_os().collect()).into()
+}
+
+/// The same for these arguments, the first of which is the program's name. Returns the exit status.
+pub fn run_arguments(arguments: Vec<std::ffi::OsString>) -> u8 {
+    let arguments = help::with_bare_h_as_help(arguments);
     let cli = if help::is_asked(&arguments) {
         help::with_only_bearing_flags(Cli::command())
     } else {
@@ -58,13 +63,12 @@ pub fn run_command_line() -> ExitCode {
     context.console.report_panics();
 
     let outcome = command.run(&context, Cli::command);
-    let status = outcome.unwrap_or_else(|error| {
+    outcome.unwrap_or_else(|error| {
         if error.exit_status() != 0 {
             context.console.error(&error);
         }
         error.exit_status()
-    });
-    status.into()
+    })
 }
 
 #[cfg(test)]

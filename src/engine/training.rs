@@ -10,9 +10,11 @@ use super::shared::state::State;
 use super::shared::write_queue::Turn;
 use crate::domain::{Epoch, Table, Time, Value};
 use crate::error::{Error, Result};
+use crate::mesh::POLL_INTERVAL;
 use crate::models::{Holdout, Model, Trained, Training};
 use crate::runtime::Scheduling;
 use crate::store::TrainedModel;
+use crate::sync::MutexGuard;
 use crate::text::duration;
 
 impl Engine {
@@ -24,23 +26,41 @@ impl Engine {
         let model = training.model;
         training.check()?;
 
-        let _turn = state.models.training_turn.lock();
-        state.models.settings.write().insert(model, training);
+        let _turn = state.training_turn()?;
+        let settings_before = state.models.settings.write().insert(model, training);
         if model.follows_every_epoch() {
             state.models.in_use.write().remove(&model);
             return state.runtime.tables().map(drop);
         }
 
-        let (started, trained) = (Instant::now(), state.train(model)?.trained);
+        let restore = |_: &Error| {
+            let mut settings = state.models.settings.write();
+            settings.remove(&model);
+            settings.extend(settings_before.map(|before| (model, before)));
+        };
+        let (started, trained) = (
+            Instant::now(),
+            state.train(model).inspect_err(restore)?.trained,
+        );
         let loss = trained
             .loss()
             .map_or(String::new(), |loss| format!("; loss {loss:.1}"));
         let took = duration(started.elapsed());
-        state.settings.notifier.note(format!(
+        state.settings.notifier.report(format!(
             "trained {model} on epoch {} in {took}{loss}",
             trained.epoch
         ));
         Ok(())
+    }
+
+    /// As [`Self::train`], unless the model in use has these very settings.
+    pub fn train_if_needed(&self, training: Training) -> Result<()> {
+        let in_use = self.state().models.get(training.model);
+        if in_use.is_some_and(|in_use| in_use.model.trained.training == training) {
+            Ok(())
+        } else {
+            self.train(training)
+        }
     }
 
     /// Trains one model again with its settings, or all that are in use, and finishes every pending erasure.
@@ -61,7 +81,7 @@ impl Engine {
             models.push(self.default_list_model());
         }
 
-        let turn = state.models.training_turn.lock();
+        let turn = state.training_turn()?;
         for &model in models
             .iter()
             .filter(|&&model| state.settings_of(model).is_none())
@@ -112,6 +132,15 @@ fn table_of(models: impl IntoIterator<Item = TrainedModel>) -> Table {
 }
 
 impl State {
+    fn training_turn(&self) -> Result<MutexGuard<'_, ()>> {
+        loop {
+            match self.models.training_turn.try_lock_for(POLL_INTERVAL) {
+                Some(turn) => return Ok(turn),
+                None => self.runtime.progress().check_interrupt()?,
+            }
+        }
+    }
+
     /// For a question that names no model. `None` if it should not wait for the training, which upkeep then does.
     pub fn model_unless_training(&self, model: Model) -> Result<Option<Arc<Trained>>> {
         /// How long a quick training waits for another to end.
@@ -188,7 +217,7 @@ impl State {
             return Ok(found.trained);
         }
 
-        let _turn = self.models.training_turn.lock();
+        let _turn = self.training_turn()?;
         let found = in_memory().or_else(|| self.load_stored(model));
         Ok(found.map_or_else(|| self.train(model), Ok)?.trained)
     }

@@ -128,7 +128,7 @@ impl State {
 
     pub(super) fn warn_of_failure(&self, step: &str, error: &Error) {
         // Every caller hears of a failed engine.
-        if !matches!(error, Error::Failed(_)) {
+        if !matches!(error, Error::Failed(_) | Error::Interrupted) {
             self.settings
                 .notifier
                 .warn(format!("{step} failed: {error}"));

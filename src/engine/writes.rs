@@ -34,6 +34,15 @@ pub(super) enum Batch {
     Rows(CheckedBatch),
 }
 
+fn add_source(all: &mut CheckedBatch, source: &Source, options: &ReadOptions) -> Result<()> {
+    let mut read = read_whole(source, options)?;
+    read.check_clock(&source.name);
+    all.findings.merge(read.findings);
+    all.batch
+        .append(read.batch)
+        .map_err(|cause| Error::in_input(&source.name, None, cause))
+}
+
 impl Engine {
     /// Applies the updates in order as the next epoch, and returns once every view shows it and any store holds it.
     pub fn apply(&self, updates: impl IntoIterator<Item = Update>) -> Result<EpochReport> {
@@ -112,6 +121,27 @@ impl Engine {
 }
 
 impl State {
+    /// Applies inputs that are in memory as one epoch. In data with times, rows of an input that has none get the present.
+    #[cfg(feature = "arrow")]
+    pub fn apply_sources(&self, name: &str, sources: &[(Source, bool)]) -> Result<EpochReport> {
+        let now = (self.runtime.tables()?.timed == Some(true)).then(Time::now);
+        let mut all = CheckedBatch::default();
+        for (source, has_times) in sources {
+            add_source(
+                &mut all,
+                source,
+                &ReadOptions {
+                    default_time: now.filter(|_| !has_times),
+                    ..self.reading()
+                },
+            )?;
+        }
+
+        let report = self.apply(name, Batch::Rows(all))?;
+        self.notify_of(report.warnings.clone());
+        Ok(report)
+    }
+
     /// The options that hold for every source, and not only for files.
     fn options_for_any_source(&self) -> ReadOptions {
         ReadOptions {
@@ -170,12 +200,7 @@ impl State {
     fn read_on_this_thread(&self, sources: &[Source]) -> Result<CheckedBatch> {
         let (options, mut all) = (self.reading(), CheckedBatch::default());
         for source in sources {
-            let mut read = read_whole(source, &options)?;
-            read.check_clock(&source.name);
-            all.batch
-                .append(read.batch)
-                .map_err(|cause| Error::in_input(&source.name, None, cause))?;
-            all.findings.merge(read.findings);
+            add_source(&mut all, source, &options)?;
         }
         Ok(all)
     }

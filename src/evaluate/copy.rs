@@ -71,6 +71,7 @@ pub(super) fn for_each_page(
             },
         );
         take(users, rows.collect())?;
+        state.runtime.progress().check_interrupt()?;
     }
     Ok(())
 }
@@ -84,6 +85,7 @@ pub(super) fn without_rows(state: &State, models: &[Model], training: &Training)
     let mut builder = Engine::builder()
         .without_views()
         .workers(state.runtime.workers())
+        .progress(state.runtime.progress().interrupted_alike().into())
         .scale(scale)
         .ids(state.settings.reading.ids)
         .weights(settings.weights.clone())

@@ -198,7 +198,7 @@ impl Evaluate {
             counted(grouped(all), "target", "targets"),
             grouped(first)
         );
-        state.settings.notifier.note(format!(
+        state.settings.notifier.report(format!(
             "replayed {scored}, in {}",
             duration(started.elapsed())
         ));
@@ -271,7 +271,7 @@ impl Evaluate {
             let of_model = evaluate(state, &self.training.clone().model(model), &held, protocol)?;
 
             let scored = what_was_scored(&of_model);
-            state.settings.notifier.note(format!(
+            state.settings.notifier.report(format!(
                 "{model}: {scored} in {}",
                 duration(started.elapsed())
             ));

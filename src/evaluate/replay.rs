@@ -191,6 +191,15 @@ impl Replay<'_> {
         {
             if !targets.is_empty() {
                 copy.apply(pending.drain(..))?;
+                progress.check_interrupt()?;
+                // On this thread, which is the one that can be interrupted.
+                for &model in self
+                    .models
+                    .iter()
+                    .filter(|model| !model.follows_every_epoch())
+                {
+                    copy.state().model(model, false)?;
+                }
                 copy.state().retrain_if_due()?;
                 for (list, (all, first, coverage)) in self
                     .lists(&copy, &user, time)?

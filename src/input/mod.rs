@@ -28,6 +28,8 @@ pub use bytes::arrivals::Arrivals;
 pub(crate) use bytes::discover::{DataPaths, Delivery, deliveries};
 pub(crate) use bytes::source::{Bytes, Role, Source};
 pub(crate) use findings::{Findings, SourceSummary};
+#[cfg(feature = "arrow")]
+pub(crate) use formats::arrow::ArrowTable;
 pub(crate) use formats::cell::{Cell, Cells, ITEM_SEPARATOR, Seconds};
 pub(crate) use inspect::{check_options, inspect, recognise_events};
 pub(crate) use layout::values::times::read_time;
@@ -36,5 +38,7 @@ pub(crate) use pieces::{
     Joined, Piece, PieceReport, Precautions, join, plan, read_in_batches, read_whole,
 };
 pub(crate) use sampled_table::{SampledTable, ValueKind};
+#[cfg(feature = "arrow")]
+pub(crate) use side_files::read_id_columns;
 pub(crate) use side_files::{read_pairs, read_user_tags};
 pub(crate) use table_reader::{RowContent, StatedColumns, TableLayout, TableReader};

@@ -67,6 +67,7 @@ impl Source {
     }
 }
 
+#[expect(private_interfaces, reason = "as the trait")]
 impl TypedTable for SampledTable {
     fn format(&self) -> &'static str {
         self.format

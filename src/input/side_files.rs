@@ -111,6 +111,58 @@ pub(crate) fn read_pairs(source: &Source, options: &ReadOptions) -> Result<Vec<(
     })
 }
 
+/// The user, and for `N` of 2 the title, of each row of a typed table: from the columns named so, or else the first.
+#[cfg(feature = "arrow")]
+pub(crate) fn read_id_columns<const N: usize>(
+    source: &Source,
+    options: &ReadOptions,
+) -> Result<Vec<[Id; N]>> {
+    let table = source
+        .typed_table()
+        .filter(|table| table.names().len() >= N);
+    let table = table
+        .ok_or_else(|| source.error("expected a column of users, and for pairs one of titles"))?;
+    let names: Vec<Name> = table.names().iter().map(|name| Name::new(name)).collect();
+
+    let fields = [(Field::User, Side::User), (Field::Title, Side::Title)];
+    let named = |field: Field| {
+        let stated = options.columns.get(field).and_then(|stated| {
+            names
+                .iter()
+                .position(|name| name.is_same(&Name::new(stated)))
+        });
+        stated.or_else(|| {
+            names
+                .iter()
+                .zip(0..)
+                .filter_map(|(name, column)| Some((name.rank(field)?, column)))
+                .min()
+                .map(|best| best.1)
+        })
+    };
+    let user = named(Field::User).unwrap_or(usize::from(N > 1 && named(Field::Title) == Some(0)));
+    let columns = [user, named(Field::Title).unwrap_or(usize::from(user == 0))];
+
+    let (mut rows, mut refusal) = (Vec::new(), None);
+    let mut visit = Visit(|line, cells: &mut Cells| {
+        rows.push(std::array::from_fn(|place| {
+            match ids::read(cells.get(columns[place]), fields[place].1, options.ids) {
+                Ok(id) => id.to_id(),
+                Err(cause) => {
+                    refusal.get_or_insert(source.error_at(
+                        line,
+                        format!("column {:?}: {cause}", names[columns[place]].spelled),
+                    ));
+                    Id::LEAST
+                }
+            }
+        }));
+        refusal.is_none()
+    });
+    let _ = table.decode(0..table.row_count(), &mut visit);
+    refusal.map_or(Ok(rows), Err)
+}
+
 fn read_queries(source: &Source, options: &ReadOptions) -> Result<Vec<Vec<Keyword>>> {
     let mut queries = Vec::new();
     for_each_row(

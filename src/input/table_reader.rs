@@ -55,6 +55,16 @@ impl TableLayout {
         self.fields.get(field.name()) == Some(&column)
     }
 
+    /// The columns of the user's id and of the title's.
+    #[cfg(feature = "arrow")]
+    pub fn id_columns(&self) -> [Option<usize>; 2] {
+        let column = |field: Field| self.fields.get(field.name()).copied();
+        [
+            column(Field::User),
+            column(Field::Title).or(column(Field::Id)),
+        ]
+    }
+
     pub fn is_user(&self, column: usize) -> bool {
         self.has(Field::User, column)
     }

@@ -1,7 +1,7 @@
 //! One timely channel on which messages of any type arrive in the order in which each worker sent them.
 
 use std::any::Any;
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
 use std::collections::VecDeque;
 use std::rc::Rc;
 
@@ -21,6 +21,8 @@ impl<T: Serialize + DeserializeOwned + Send + 'static> Message for T {}
 #[derive(Serialize, Deserialize)]
 enum Payload {
     Encoded(#[serde(with = "pod_bytes")] Vec<u8>),
+    /// The sender has left the task, and sends no more of it.
+    End,
     /// Within a process a message moves as it is.
     #[serde(skip)]
     Local(Box<dyn Any + Send>),
@@ -62,13 +64,21 @@ impl Channel {
         } else {
             Payload::Encoded(bincode::serialize(&message).map_err(garbled)?)
         };
-        let pusher = &mut self.outgoing.borrow_mut()[to];
-        pusher.send((from, payload).into());
-        pusher.done();
+        self.push(from, to, payload);
         Ok(())
     }
 
-    pub(super) fn take<T: Message>(&self, from: usize) -> Option<Result<T>> {
+    pub(super) fn send_end(&self, from: usize, to: usize) {
+        self.push(from, to, Payload::End);
+    }
+
+    fn push(&self, from: usize, to: usize, payload: Payload) {
+        let pusher = &mut self.outgoing.borrow_mut()[to];
+        pusher.send((from, payload).into());
+        pusher.done();
+    }
+
+    fn waiting_from(&self, from: usize) -> RefMut<'_, VecDeque<Payload>> {
         let mut waiting = self.waiting.borrow_mut();
         while let Some(Bincode {
             payload: (sender, payload),
@@ -76,7 +86,23 @@ impl Channel {
         {
             waiting[sender].push_back(payload);
         }
-        Some(match waiting[from].pop_front()? {
+        RefMut::map(waiting, |waiting| &mut waiting[from])
+    }
+
+    /// Drops messages up to the sender's end of a task. `None` until that has come.
+    pub(super) fn skip_to_end(&self, from: usize) -> Option<()> {
+        let mut waiting = self.waiting_from(from);
+        while !matches!(waiting.pop_front()?, Payload::End) {}
+        Some(())
+    }
+
+    pub(super) fn take<T: Message>(&self, from: usize) -> Option<Result<T>> {
+        let mut waiting = self.waiting_from(from);
+        Some(match waiting.pop_front()? {
+            Payload::End => {
+                waiting.push_front(Payload::End);
+                Err(Error::Interrupted)
+            }
             Payload::Encoded(bytes) => bincode::deserialize(&bytes).map_err(garbled),
             Payload::Local(message) => message
                 .downcast()

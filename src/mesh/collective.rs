@@ -1,13 +1,15 @@
 //! Ordered messages, and operations in which all workers take part.
 
 use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use timely::worker::Worker;
 
 use super::channel::{Channel, Message};
 use super::throttle::Throttle;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// The worker that gives the commands and holds the answers.
 pub(crate) const LEADER: usize = 0;
@@ -22,6 +24,7 @@ pub(crate) struct Mesh<'a> {
     throttle: Throttle,
     /// When the long task last went on with its own work.
     resumed: Instant,
+    is_cancelled: Option<Arc<AtomicBool>>,
 }
 
 /// Does the short work that has come up, so that a long task does not hold it back. Says if there was any.
@@ -35,6 +38,7 @@ impl Mesh<'_> {
             short_work: None,
             throttle: Throttle::default(),
             resumed: Instant::now(),
+            is_cancelled: None,
         }
     }
 
@@ -53,8 +57,38 @@ impl Mesh<'_> {
         self.worker.peers()
     }
 
+    /// Runs work that ends with [`Error::Interrupted`] once the flag is set. Workers leave it at different points, so all
+    /// then drop what was still on its way to them.
+    pub fn cancellable<T>(
+        &mut self,
+        flag: &Arc<AtomicBool>,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.is_cancelled = Some(flag.clone());
+        let outcome = work(self);
+        self.is_cancelled = None;
+        if !matches!(outcome, Ok(_) | Err(Error::Interrupted)) {
+            return outcome;
+        }
+
+        let (index, channel) = (self.index(), self.channel.clone());
+        let mut others = (0..self.peers()).filter(|&other| other != index);
+        others
+            .clone()
+            .for_each(|other| channel.send_end(index, other));
+        others.try_for_each(|other| self.wait(|| channel.skip_to_end(other)))?;
+        outcome
+    }
+
     /// Long loops call this about every millisecond.
     pub fn yield_to_requests(&mut self) -> Result<()> {
+        if self
+            .is_cancelled
+            .as_ref()
+            .is_some_and(|flag| flag.load(Relaxed))
+        {
+            return Err(Error::Interrupted);
+        }
         if self.short_work.is_none() {
             return self.channel.failure.check();
         }

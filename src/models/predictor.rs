@@ -49,6 +49,11 @@ pub(super) trait Scorer {
             .for_each(|(title, score)| *score = self.score(title));
     }
 
+    /// Offers at least every title whose score reaches the bar, which `offer` raises by what it returns.
+    fn offer_best(&self, titles: usize, offer: &mut dyn FnMut(usize, f64) -> f64) {
+        offer_all(self, titles, offer);
+    }
+
     /// Of equal scores, the greatest of this goes first.
     fn tie_break(&self, _title: usize) -> i64 {
         0
@@ -57,6 +62,20 @@ pub(super) trait Scorer {
     /// What each of the user's known ratings adds to the title's score. Empty if the model is not personal.
     fn credit(&self, _title: usize) -> Vec<f64> {
         Vec::new()
+    }
+}
+
+pub(super) fn offer_all(
+    scorer: &(impl Scorer + ?Sized),
+    titles: usize,
+    offer: &mut dyn FnMut(usize, f64) -> f64,
+) {
+    let (mut scores, mut bar) = (vec![0.0; titles], f64::MIN);
+    scorer.score_all(&mut scores);
+    for (title, score) in scores.into_iter().enumerate() {
+        if score >= bar {
+            bar = offer(title, score);
+        }
     }
 }
 

@@ -290,41 +290,46 @@ impl<'a> Recommender<'a> {
 
     fn best_scored(&self, user: &Profile, seen: &[Id], scorer: &dyn Scorer) -> Vec<Pick<'a>> {
         let titles = &self.trained.titles;
-        let mut scores = vec![0.0; titles.len()];
-        // Not clamped, or the best titles would tie at the top of the scale and come in the order of their ids.
-        scorer.score_all(&mut scores);
+        let mut is_seen = vec![false; titles.len()];
         if !self.includes_seen {
             let rated = user.known.iter().map(|known| known.title as usize);
             rated
                 .chain(seen.iter().filter_map(|id| titles.place(id)))
-                .for_each(|place| scores[place] = f64::NEG_INFINITY);
+                .for_each(|place| is_seen[place] = true);
         }
 
-        let keep_best = |best: &mut Vec<(usize, &'a Listing)>| {
+        let keep_best = |best: &mut Vec<(f64, usize, &'a Listing)>| {
             let ties = |title: usize| (Reverse(scorer.tie_break(title)), title);
             best.sort_by(|left, right| {
-                scores[right.0]
-                    .total_cmp(&scores[left.0])
-                    .then(ties(left.0).cmp(&ties(right.0)))
+                right
+                    .0
+                    .total_cmp(&left.0)
+                    .then_with(|| ties(left.1).cmp(&ties(right.1)))
             });
             best.truncate(self.limit);
-            best.last().map_or(f64::INFINITY, |last| scores[last.0])
+            best.last().map_or(f64::INFINITY, |last| last.0)
         };
         let (mut best, mut bar) = (Vec::new(), f64::MIN);
-        for (place, (&score, id)) in scores.iter().zip(&titles.ids).enumerate() {
-            if score >= bar {
-                best.extend(self.filter.admitted(id).map(|title| (place, title)));
-                if best.len() > self.limit.saturating_mul(2) {
+        // Not clamped, or the best titles would tie at the top of the scale and come in the order of their ids.
+        scorer.offer_best(titles.len(), &mut |place, score| {
+            if !is_seen[place] {
+                best.extend(
+                    self.filter
+                        .admitted(&titles.ids[place])
+                        .map(|title| (score, place, title)),
+                );
+                if best.len() > self.limit.saturating_add(self.limit / 2) {
                     bar = keep_best(&mut best);
                 }
             }
-        }
+            bar
+        });
 
         keep_best(&mut best);
         best.into_iter()
-            .map(|(place, title)| Pick {
+            .map(|(score, place, title)| Pick {
                 title,
-                score: scores[place],
+                score,
                 source: Source::Model(place),
             })
             .collect()

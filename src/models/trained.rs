@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 
@@ -30,6 +31,9 @@ pub(crate) struct TrainingJob {
     pub epoch: Epoch,
     pub scale: Scale,
     pub previous: Option<Arc<Trained>>,
+    /// Only the workers of the leader's process see it. The others notice that those have left.
+    #[serde(skip)]
+    pub is_cancelled: Arc<AtomicBool>,
     /// For `blend` alone.
     context: Option<Arc<BlendContext>>,
 }
@@ -63,6 +67,7 @@ impl TrainingJob {
             epoch: tables.epoch,
             scale: tables.scale(),
             previous,
+            is_cancelled: Arc::default(),
             context: context.map(Arc::new),
         })
     }

@@ -37,6 +37,14 @@ pub(crate) trait OptionValue: Sized {
 
     fn parse(text: &str) -> Result<Self, String>;
 
+    /// From the items of a list, which may then hold commas.
+    fn parse_items(items: &[String]) -> Result<Self, String> {
+        match items {
+            [only] => Self::parse(only),
+            _ => Err("expected one value".into()),
+        }
+    }
+
     /// `None` for a value that stands for "not given".
     fn show(&self) -> Option<String>;
 }
@@ -166,6 +174,10 @@ impl<T: OptionValue> OptionValue for Option<T> {
         T::parse(text).map(Some)
     }
 
+    fn parse_items(items: &[String]) -> Result<Self, String> {
+        T::parse_items(items).map(Some)
+    }
+
     fn show(&self) -> Option<String> {
         self.as_ref()?.show()
     }
@@ -182,6 +194,10 @@ impl<T: OptionValue> OptionValue for Vec<T> {
         comma_separated(text).map(T::parse).collect()
     }
 
+    fn parse_items(items: &[String]) -> Result<Self, String> {
+        items.iter().map(|item| T::parse(item)).collect()
+    }
+
     fn show(&self) -> Option<String> {
         self.iter()
             .filter_map(T::show)
@@ -194,6 +210,8 @@ trait Field {
     fn value(&self) -> Option<String>;
 
     fn set(&mut self, text: &str) -> Result<(), String>;
+
+    fn set_items(&mut self, items: &[String]) -> Result<(), String>;
 }
 
 impl<T: OptionValue> Field for T {
@@ -203,6 +221,10 @@ impl<T: OptionValue> Field for T {
 
     fn set(&mut self, text: &str) -> Result<(), String> {
         T::parse(text).map(|value| *self = value)
+    }
+
+    fn set_items(&mut self, items: &[String]) -> Result<(), String> {
+        T::parse_items(items).map(|value| *self = value)
     }
 }
 
@@ -260,6 +282,13 @@ impl QuestionOption<'_> {
     pub fn set(&mut self, text: &str) -> Result<()> {
         self.field
             .set(text)
+            .map_err(|cause| Error::bad_option(self.name, cause))
+    }
+
+    /// Sets a list from its items, which may hold commas.
+    pub fn set_items(&mut self, items: &[String]) -> Result<()> {
+        self.field
+            .set_items(items)
             .map_err(|cause| Error::bad_option(self.name, cause))
     }
 

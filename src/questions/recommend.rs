@@ -377,9 +377,32 @@ impl Engine {
         request: &Recommend,
         mut take_row: impl FnMut(Record<'_>) -> Result<()>,
     ) -> Result<()> {
+        self.for_each_list(request, None, |list| {
+            list.rows().try_for_each(&mut take_row)
+        })
+    }
+
+    /// The lists of these users in turn, or of every user, all of one epoch.
+    pub fn recommend_to_many(&self, request: &Recommend, users: Option<&[Id]>) -> Result<Table> {
+        let mut all = table(Vec::new());
+        self.for_each_list(request, users, |list| {
+            all.rows.extend(list.rows);
+            Ok(())
+        })?;
+        Ok(all)
+    }
+
+    fn for_each_list(
+        &self,
+        request: &Recommend,
+        users: Option<&[Id]>,
+        mut take: impl FnMut(Table) -> Result<()>,
+    ) -> Result<()> {
         let (state, model) = (self.state(), request.model_in(self.state()));
         let (trained, _paused) = state.model(model, true)?;
-        let (users, criteria) = (state.runtime.active_users()?, request.list.criteria(state)?);
+        let resolved = |users: &[Id]| Ok(users.iter().map(|user| state.resolve(user)).collect());
+        let users: Vec<Id> = users.map_or_else(|| state.runtime.active_users(), resolved)?;
+        let criteria = request.list.criteria(state)?;
 
         let tables = state.runtime.tables()?;
         request
@@ -396,7 +419,7 @@ impl Engine {
         state
             .runtime
             .map_histories(&users, extent_for(model), "recommending", list_of, |list| {
-                list?.rows().try_for_each(&mut take_row)
+                take(list?)
             })
     }
 }

@@ -87,6 +87,16 @@ impl Runtime {
         scheduling: Scheduling,
         job: impl FnOnce(&mut Leader) -> Result<T> + Send + 'static,
     ) -> Result<T> {
+        self.call_while(scheduling, || Ok(()), job)
+    }
+
+    /// As [`Self::call`], but stops waiting once `check` fails.
+    pub(super) fn call_while<T: Send + 'static>(
+        &self,
+        scheduling: Scheduling,
+        check: impl Fn() -> Result<()>,
+        job: impl FnOnce(&mut Leader) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
         let (reply, answer) = sync_channel(1);
         let work: Work = Box::new(move |leader| drop(reply.send(job(leader))));
         self.send(match scheduling {
@@ -97,7 +107,9 @@ impl Runtime {
         loop {
             match answer.recv_timeout(POLL_INTERVAL) {
                 Ok(outcome) => return outcome,
-                Err(RecvTimeoutError::Timeout) => self.process.failure.check()?,
+                Err(RecvTimeoutError::Timeout) => {
+                    self.process.failure.check().and_then(|()| check())?
+                }
                 Err(RecvTimeoutError::Disconnected) => {
                     // The leader drops the job as it unwinds, a moment before it can say why.
                     std::thread::sleep(POLL_INTERVAL);

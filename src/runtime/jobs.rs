@@ -1,6 +1,7 @@
 //! Every job that the leader can be given.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::{ArcRwLockReadGuard, RawRwLock};
 
@@ -111,7 +112,7 @@ impl Runtime {
             let histories = self.histories(page.to_vec(), extent)?.0;
             take(&histories)?;
             progress.advance(page.len() as u64);
-            Ok(())
+            progress.check_interrupt()
         })
     }
 
@@ -157,11 +158,20 @@ impl Runtime {
         previous: Option<Arc<Trained>>,
         scheduling: Scheduling,
     ) -> Result<Trained> {
-        self.call(scheduling, move |leader| {
+        let is_cancelled = Arc::<AtomicBool>::default();
+        let (flag, progress) = (is_cancelled.clone(), self.progress());
+        let check = || {
+            progress
+                .check_interrupt()
+                .inspect_err(|_| flag.store(true, Relaxed))
+        };
+
+        self.call_while(scheduling, check, move |leader| {
             // An erasure may have passed this job while it waited.
             let previous = previous.filter(|previous| Some(previous.epoch) >= leader.last_erasure);
             let tables = leader.tables();
-            let job = TrainingJob::new(training, holdout, previous, &tables)?;
+            let mut job = TrainingJob::new(training, holdout, previous, &tables)?;
+            job.is_cancelled = is_cancelled;
             drop(tables);
             leader.perform(&job)
         })

@@ -150,7 +150,7 @@ fn an_engine_tells_its_listener_what_it_read() {
         .start()
         .unwrap();
 
-    let is_about_ratings = |notice: &Notice| matches!(notice, Notice::Note(note) if note.text.starts_with("ratings.csv: "));
+    let is_about_ratings = |notice: &Notice| matches!(notice, Notice::Report(note) if note.text.starts_with("ratings.csv: "));
     assert!(notices.lock().unwrap().iter().any(is_about_ratings));
 }
 

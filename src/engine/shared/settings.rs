@@ -15,7 +15,9 @@ use crate::views::Plan;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Notice {
-    /// What was done, such as how a file was read.
+    /// What was done in the usual way, such as how a file was read or how long a training took.
+    Report(Diagnostic),
+    /// What the caller may not expect, such as that ratings were rounded.
     Note(Diagnostic),
     /// What may be a mistake, or a failure that no caller hears of.
     Warning(Diagnostic),
@@ -28,6 +30,10 @@ type Listener = dyn Fn(&Notice) + Send + Sync;
 pub(crate) struct Notifier(pub(in crate::engine) Option<Arc<Listener>>);
 
 impl Notifier {
+    pub fn report(&self, report: impl Into<Diagnostic>) {
+        self.send(&Notice::Report(report.into()));
+    }
+
     pub fn note(&self, note: impl Into<Diagnostic>) {
         self.send(&Notice::Note(note.into()));
     }

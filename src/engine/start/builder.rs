@@ -10,7 +10,7 @@ use crate::domain::{EventWeights, IdStyle, Scale, Title, TitleChange};
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Notice, Notifier, Upkeep};
 use crate::error::{Error, Result};
-use crate::input::{DataPaths, ReadOptions, deliveries, recognise_events};
+use crate::input::{DataPaths, ReadOptions, Source, deliveries, recognise_events};
 use crate::math::noise::Epsilon;
 use crate::mesh::Progress;
 use crate::models::Training;
@@ -50,11 +50,15 @@ pub struct EngineBuilder {
     pub(super) workers: usize,
     paths: DataPaths,
     pub(super) updates: Vec<PathBuf>,
+    /// Inputs that are in memory.
+    pub(crate) sources: Vec<Source>,
+    /// The style that those call for, where nothing else gives one.
+    pub(crate) usual_ids: Option<IdStyle>,
     is_sample: bool,
     pub(super) postgres: Option<Postgres>,
     pub(super) catalogue: Option<Vec<Title>>,
     pub(super) catalogue_rule: Option<CatalogueRule>,
-    pub(super) reading: ReadOptions,
+    pub(crate) reading: ReadOptions,
     pub(super) batch_size: Option<NonZeroU64>,
     pub(super) scale: Option<Scale>,
     pub(super) ids: Option<IdStyle>,
@@ -82,6 +86,8 @@ impl Default for EngineBuilder {
             workers: default_workers(),
             paths: DataPaths::default(),
             updates: Vec::new(),
+            sources: Vec::new(),
+            usual_ids: None,
             is_sample: false,
             postgres: None,
             catalogue: None,
@@ -360,7 +366,10 @@ impl EngineBuilder {
 
 impl EngineBuilder {
     pub(super) fn names_data(&self) -> bool {
-        self.paths.all().next().is_some() || self.catalogue.is_some() || self.is_sample
+        self.paths.all().next().is_some()
+            || !self.sources.is_empty()
+            || self.catalogue.is_some()
+            || self.is_sample
     }
 
     /// Whether the other processes of a cluster can read a share. A stream or a store is process 0's alone.
@@ -400,6 +409,12 @@ impl EngineBuilder {
                 },
             );
         }
+        // As a path does, each replaces what `data` has of its kind.
+        found
+            .inputs
+            .retain(|file| self.sources.iter().all(|source| source.role != file.role));
+        found.inputs.extend(self.sources.iter().cloned());
+
         let set = |title: &Title| {
             let mut title = title.clone();
             title.label.id = ids.resolve(title.label.id);

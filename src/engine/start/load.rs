@@ -225,7 +225,7 @@ impl PreparedEngine {
                 }
                 _ => continue,
             };
-            self.builder.notifier.note(note);
+            self.builder.notifier.report(note);
         }
     }
 
@@ -233,7 +233,7 @@ impl PreparedEngine {
         if !self.data.passed_over.is_empty() {
             self.builder
                 .notifier
-                .note(format!("not read: {}", listed(&self.data.passed_over)));
+                .report(format!("not read: {}", listed(&self.data.passed_over)));
         }
     }
 }
@@ -250,7 +250,7 @@ impl Descriptions {
         for source in sources {
             self.files += 1;
             if self.said.insert(source.description.clone()) || self.files <= DESCRIBED_FILES {
-                state.settings.notifier.note(source.to_string());
+                state.settings.notifier.report(source.to_string());
             }
         }
     }
@@ -402,7 +402,7 @@ impl State {
         };
         self.settings
             .notifier
-            .note(format!("loaded {ratings} in {}{scale}", duration(took)));
+            .report(format!("loaded {ratings} in {}{scale}", duration(took)));
 
         if timed == Some(false) {
             let advice =
@@ -493,7 +493,7 @@ impl State {
         });
         self.settings
             .notifier
-            .note(format!("made the store{fixed}"));
+            .report(format!("made the store{fixed}"));
         Ok(())
     }
 }

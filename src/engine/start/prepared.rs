@@ -128,7 +128,8 @@ impl EngineBuilder {
     /// What the store remembers, changed by what is given now.
     fn remembered_settings(&self, store: &Store) -> Result<Remembered> {
         let stored = store.remembered()?;
-        let ids = self.ids.unwrap_or(stored.ids);
+        let of_new_store = self.usual_ids.filter(|_| matches!(store.facts(), Ok(None)));
+        let ids = self.ids.or(of_new_store).unwrap_or(stored.ids);
 
         let holds_ids = |facts: StoreFacts| {
             facts.epoch.number() > 0 || facts.timed.is_some() || !facts.lists_rated_ids
@@ -272,7 +273,7 @@ impl PreparedEngine {
 
         sources
             .iter()
-            .for_each(|source| self.builder.notifier.note(source.to_string()));
+            .for_each(|source| self.builder.notifier.report(source.to_string()));
         self.note_files_not_read();
         Ok(table)
     }

@@ -158,7 +158,7 @@ impl Source {
         Self::new(name, role, Location::Memory(Arc::new(Bytes(bytes))))
     }
 
-    pub(in crate::input) fn typed(name: &str, role: Role, table: Arc<dyn TypedTable>) -> Self {
+    pub fn typed(name: &str, role: Role, table: Arc<dyn TypedTable>) -> Self {
         Self::new(name, role, Location::Typed(table))
     }
 

@@ -2,6 +2,10 @@
 //!
 //! Nothing here knows what a column means.
 
+#[cfg(feature = "arrow")]
+pub(super) mod arrow;
+#[cfg(feature = "arrow")]
+mod arrow_values;
 pub(super) mod cell;
 pub(super) mod delimited;
 pub(super) mod format;

@@ -1,6 +1,6 @@
 //! Where a format's decoder puts its rows.
 
-use super::cell::Cells;
+use super::cell::{Cells, Seconds};
 use crate::advice::Diagnostic;
 use crate::error::Error;
 use crate::input::options::Delimiter;
@@ -46,6 +46,20 @@ pub(in crate::input) struct RawLines<'a> {
     pub implied_id: Option<u64>,
 }
 
+/// Consecutive values of one column, none of them null.
+#[cfg_attr(
+    not(feature = "arrow"),
+    expect(dead_code, reason = "only frames come in columns")
+)]
+pub(in crate::input) enum Values<'a> {
+    /// The column is not read, or its values are of no kind below.
+    Other,
+    Ints(Vec<i64>),
+    Floats(Vec<f64>),
+    Instants(Vec<Seconds>),
+    Texts(Vec<&'a str>),
+}
+
 /// How much of some [`RawLines`] a sink took.
 #[derive(Clone, Copy, Default)]
 pub(in crate::input) struct Taken {
@@ -65,6 +79,19 @@ pub(in crate::input) trait RowSink {
     /// Offers the sink lines to read in place, which is several times faster than making cells of them.
     fn raw_lines(&mut self, _lines: RawLines<'_>) -> Result<Taken, Stop> {
         Ok(Taken::default())
+    }
+
+    /// Offers the sink these rows of some columns to read without cells. Returns how many it took, from the first on.
+    #[cfg_attr(
+        not(feature = "arrow"),
+        expect(dead_code, reason = "only frames come in columns")
+    )]
+    fn columns(
+        &mut self,
+        _columns: &[Values<'_>],
+        _rows: std::ops::Range<usize>,
+    ) -> Result<usize, Stop> {
+        Ok(0)
     }
 
     /// Comes before the row that it is about. An inner error makes that a bad row.

@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use super::sink::{RowSink, Stop};
 
-pub(in crate::input) trait TypedTable: Debug + Send + Sync {
+#[expect(private_interfaces, reason = "other modules only hand one over")]
+pub(crate) trait TypedTable: Debug + Send + Sync {
     /// What notes call this kind of table.
     fn format(&self) -> &'static str;
 

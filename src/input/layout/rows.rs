@@ -34,7 +34,31 @@ pub(in crate::input) struct RowReader<'r, 'a> {
 }
 
 impl<'r> RowReader<'r, '_> {
-    pub fn read(mut self) -> Result<(), Diagnostic> {
+    /// The first field of a bad row that is bad by itself.
+    #[cold]
+    pub fn faulty_field(&self) -> Option<Field> {
+        let is_bad = |field: &Field| {
+            let cell = self.cell(*field);
+            match field {
+                Field::User | Field::Title | Field::Id => {
+                    ids::read(cell, Side::User, self.builder.options.ids).is_err()
+                }
+                Field::Rating => {
+                    !ratings::read(cell).is_ok_and(|read| self.builder.scale.holds(read.rating))
+                }
+                Field::Time => self.moment().is_err(),
+                Field::Type => self.event_type().is_err(),
+                Field::Value => {
+                    !cell.is_missing() && ratings::number(cell).and_then(EventValue::new).is_none()
+                }
+                Field::Name => matches!(cell, Cell::List(_) | Cell::Json(_)),
+                _ => false,
+            }
+        };
+        self.layout.fields().map(|(field, _)| field).find(is_bad)
+    }
+
+    pub fn read(&mut self) -> Result<(), Diagnostic> {
         match &self.layout.kind {
             Kind::Ratings => self.rate(),
             Kind::Events => self.event(),

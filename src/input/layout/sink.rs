@@ -1,5 +1,6 @@
 //! Takes a decoder's rows and reads them by the settled layout.
 
+use super::clean_columns;
 use super::clean_rows::{self, Shape};
 use super::columns::{Kind, Layout, TitleShape};
 use super::rows::RowReader;
@@ -15,7 +16,7 @@ use crate::input::bytes::text::{Charset, Survey};
 use crate::input::findings::{Oddity, SourceSummary};
 use crate::input::formats::cell::Cells;
 use crate::input::formats::format::{Format, TextFormat};
-use crate::input::formats::sink::{RawLines, RowSink, Stop, Surprise, Taken};
+use crate::input::formats::sink::{RawLines, RowSink, Stop, Surprise, Taken, Values};
 use crate::input::options::Delimiter;
 use crate::text::{excerpt, listed};
 
@@ -139,13 +140,30 @@ impl RowSink for LayoutSink<'_> {
                 }
                 add_partition(cells, self.reading.own_width, &self.source.partition);
             }
-            RowReader {
+            let mut reader = RowReader {
                 layout,
                 cells,
                 builder: &mut self.builder,
                 spellings: &mut self.spellings,
-            }
-            .read()
+            };
+            reader.read().map_err(|cause| {
+                // A frame has no line to look at, so its column is named.
+                let field = reader
+                    .faulty_field()
+                    .filter(|_| matches!(self.reading.format, Format::Typed { .. }));
+                match self
+                    .reading
+                    .fields
+                    .iter()
+                    .find(|known| Some(known.field) == field)
+                {
+                    Some(known) => Diagnostic {
+                        text: format!("column {}: {}", excerpt(&known.column), cause.text),
+                        ..cause
+                    },
+                    None => cause,
+                }
+            })
         });
 
         // Batches that were handed over cannot be taken back, so there the watch begins late.
@@ -171,6 +189,21 @@ impl RowSink for LayoutSink<'_> {
         let taken = clean_rows::read(&lines, shape, self.spellings.as_ref(), &mut self.builder);
         if taken.lines > 0 {
             self.builder.count_rows(taken.lines)?;
+        }
+        Ok(taken)
+    }
+
+    fn columns(
+        &mut self,
+        columns: &[Values<'_>],
+        rows: std::ops::Range<usize>,
+    ) -> Result<usize, Stop> {
+        if self.spellings.is_some() || self.builder.options.avoids_fast_path {
+            return Ok(0);
+        }
+        let taken = clean_columns::read(&self.reading.layout, columns, rows, &mut self.builder);
+        if taken > 0 {
+            self.builder.count_rows(taken as u64)?;
         }
         Ok(taken)
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::factors::Side;
-use super::fold_in::{FactorScorer, Folded};
+use super::fold_in::{ByLength, Folded, ProductScorer};
 use crate::domain::Rating;
 use crate::error::Result;
 use crate::math::kernel::{Equations, Matrix, Term};
@@ -21,6 +21,8 @@ pub(in crate::models) struct Als {
     reg: f32,
     /// Stands in for a user who has rated nothing that the model knows.
     mean_user: Vec<f32>,
+    #[serde(skip)]
+    by_length: ByLength,
 }
 
 fn term(row: u32, rating: Rating) -> Term {
@@ -92,6 +94,7 @@ impl Predictor for Als {
                 / count.max(1) as f64
         };
         Ok(Self {
+            by_length: ByLength::default(),
             titles: titles.factors,
             reg,
             mean_user: (0..rank).map(|column| mean(column) as f32).collect(),
@@ -121,7 +124,7 @@ impl Predictor for Als {
                 }
             },
         );
-        Box::new(FactorScorer::from(folded))
+        Box::new(ProductScorer::new(folded, &self.by_length))
     }
 
     fn factors(&self) -> Option<&Matrix> {

@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::factors::Side;
-use super::fold_in::{FactorScorer, Folded};
+use super::fold_in::{ByLength, Folded, ProductScorer};
 use crate::error::Result;
 use crate::math::kernel::{Equations, Matrix, Term};
 use crate::mesh::{Mesh, Progress};
@@ -26,6 +26,8 @@ pub(in crate::models) struct Ials {
     shared: Matrix,
     alpha: f32,
     loss: f64,
+    #[serde(skip)]
+    by_length: ByLength,
 }
 
 /// The full 25 would shrink every factor of a small data set to nothing.
@@ -171,6 +173,7 @@ impl Predictor for Ials {
             titles: titles.factors,
             alpha,
             loss,
+            by_length: ByLength::default(),
         })
     }
 
@@ -197,7 +200,7 @@ impl Predictor for Ials {
                 row.copy_from_slice(equations.solve(None));
             },
         );
-        Box::new(FactorScorer::from(folded))
+        Box::new(ProductScorer::new(folded, &self.by_length))
     }
 
     fn factors(&self) -> Option<&Matrix> {

@@ -7,7 +7,7 @@ use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::{Dictionary, HashMap, HashSet, Id, Key, Rating, Scale, Totals};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::Bytes;
 use crate::input::block::BlockWriter;
 use crate::math::random::seeded;
@@ -37,8 +37,10 @@ pub(in crate::runtime) trait Task: Clone + Into<AnyTask> {
         mesh: &mut Mesh<'_>,
         progress: &Progress,
     ) -> Result<Self::Output> {
-        let output = self.run(share, mesh, progress)?;
-        mesh.gather(()).map(|_| output)
+        match self.run(share, mesh, progress) {
+            outcome @ (Ok(_) | Err(Error::Interrupted)) => mesh.gather(()).and(outcome),
+            failure => failure,
+        }
     }
 }
 
@@ -55,7 +57,9 @@ macro_rules! tasks {
 
         impl AnyTask {
             pub fn assist(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<()> {
-                match self { $(Self::$task(task) => task.run_with_barrier(share, mesh, progress).map(drop),)* }
+                let outcome = match self { $(Self::$task(task) => task.run_with_barrier(share, mesh, progress).map(drop),)* };
+                // That is for the leader to tell.
+                if matches!(outcome, Err(Error::Interrupted)) { Ok(()) } else { outcome }
             }
         }
     };
@@ -75,7 +79,7 @@ impl Task for TrainingJob {
     type Output = Trained;
 
     fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Trained> {
-        self.train(share, mesh, progress)
+        mesh.cancellable(&self.is_cancelled, |mesh| self.train(share, mesh, progress))
     }
 }
 

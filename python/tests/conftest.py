@@ -1,0 +1,38 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas
+import pytest
+
+import reelflow
+
+SAMPLE = Path(__file__).resolve().parents[2] / "data/sample"
+
+
+@pytest.fixture(scope="session")
+def sample():
+    return SAMPLE
+
+
+@pytest.fixture
+def ratings():
+    return pandas.read_csv(SAMPLE / "ratings.csv")
+
+
+@pytest.fixture(scope="session")
+def engine():
+    """Shared, so tests only ask it."""
+    with reelflow.Engine(SAMPLE, workers=2) as shared:
+        yield shared
+
+
+@pytest.fixture(scope="session")
+def command():
+    def rows(*words):
+        done = subprocess.run([sys.executable, "-m", "reelflow", *map(str, words), "--format", "jsonl"], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return [json.loads(line) for line in done.stdout.splitlines()]
+
+    return rows
