@@ -55,9 +55,8 @@ class Engine:
             raise UsageError("data must be a path; give a frame as ratings=, events= or titles=")
         kinds = {"ratings": ratings, "events": events, "titles": titles, "tags": tags}
         inputs = [(kind, each) for kind, value in kinds.items() for each in _several(value)]
-        settings = dict(
-            postgres=postgres, read_only=read_only, scale=scale, weights=weights, workers=workers, window=window, seeds=seeds, budget=budget
-        )
+        of_data = {"postgres": postgres, "read_only": read_only, "scale": scale, "weights": weights}
+        settings = {**of_data, "workers": workers, "window": window, "seeds": seeds, "budget": budget}
 
         self._native = _native.Engine(data, store, _several(updates), inputs, given({**settings, **reading}))
         # Also at the interpreter's exit, so that a store is left whole in its one file.
@@ -170,9 +169,8 @@ class Engine:
         **settings: Unpack[ModelOptions],
     ) -> Table:
         """Scores models on held-out ratings, or by a `replay` in the order of time. `report` names an HTML page to write."""
-        options = dict(
-            models=models, replay=replay, from_=from_, to=to, sample=sample, leave_last_out=leave_last_out, on=on, cold=cold, relevant=relevant
-        )
+        of_replay = {"replay": replay, "from_": from_, "to": to, "sample": sample}
+        options = {**of_replay, "models": models, "leave_last_out": leave_last_out, "on": on, "cold": cold, "relevant": relevant}
         rows, page = self._native.evaluate(test, given(options), given(settings))
         if report is not None:
             pathlib.Path(report).write_text(page, encoding="utf-8")
@@ -224,7 +222,9 @@ class Engine:
         """More like one title, from what people did."""
         return self._ask("related", title=title, k=k, **options)
 
-    def similar(self, title: Id | None = None, k: int | None = None, *, keywords: Names | None = None, **options: Unpack[ListOptions]) -> Table:
+    def similar(
+        self, title: Id | None = None, k: int | None = None, *, keywords: Names | None = None, **options: Unpack[ListOptions]
+    ) -> Table:
         """The titles with the most similar keywords."""
         return self._ask("similar", title=title, k=k, keywords=keywords, **options)
 
@@ -238,7 +238,13 @@ class Engine:
         return Table(self._native.lookup([query.split(",") if isinstance(query, str) else list(query) for query in every]))
 
     def twins(
-        self, user: Id | None = None, k: int | None = None, *, min_ratings: int | None = None, method: str | None = None, seed: int | None = None
+        self,
+        user: Id | None = None,
+        k: int | None = None,
+        *,
+        min_ratings: int | None = None,
+        method: str | None = None,
+        seed: int | None = None,
     ) -> Table:
         """The pairs of users who rated most nearly the same titles."""
         return self._ask("twins", seed, user=user, k=k, min_ratings=min_ratings, method=method)

@@ -1,15 +1,16 @@
 import os
 from collections.abc import Sequence
-from typing import Any, final
+from typing import Any, TypeAlias, final
 
-__all__ = ["Engine", "Rows", "VERSION", "run_command"]
+__all__ = ["VERSION", "Engine", "Rows", "run_command"]
 
-_Path = str | os.PathLike[str]
-_Options = dict[str, Any]
+_Path: TypeAlias = str | os.PathLike[str]
+_Options: TypeAlias = dict[str, Any]
 
 VERSION: str
 
 def run_command(arguments: Sequence[str]) -> int: ...
+
 @final
 class Rows:
     def columns(self) -> list[str]: ...

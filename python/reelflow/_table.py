@@ -73,7 +73,9 @@ class Table:
         return polars.DataFrame(self)
 
     def _size(self) -> str:
-        return f"{len(self):,} row{'' if len(self) == 1 else 's'}" + (f", of which {_SHOWN_ROWS} are shown" if len(self) > _SHOWN_ROWS else "")
+        return f"{len(self):,} row{'' if len(self) == 1 else 's'}" + (
+            f", of which {_SHOWN_ROWS} are shown" if len(self) > _SHOWN_ROWS else ""
+        )
 
     def __repr__(self) -> str:
         lines = [self.columns, *([_shown(value) for value in row] for row in self._first(_SHOWN_ROWS))]

@@ -31,7 +31,9 @@ def engine():
 @pytest.fixture(scope="session")
 def command():
     def rows(*words):
-        done = subprocess.run([sys.executable, "-m", "reelflow", *map(str, words), "--format", "jsonl"], capture_output=True, text=True)
+        done = subprocess.run(
+            [sys.executable, "-m", "reelflow", *map(str, words), "--format", "jsonl"], capture_output=True, text=True, check=False
+        )
         assert done.returncode == 0, done.stderr
         return [json.loads(line) for line in done.stdout.splitlines()]
 

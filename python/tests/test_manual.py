@@ -19,5 +19,5 @@ def test_python_blocks_run(sample, monkeypatch, page):
     monkeypatch.chdir(sample.parents[1])
     blocks, names = re.findall(r"```python\n(.*?)```", (sample.parents[1] / page).read_text(), re.DOTALL), {}
     for block in blocks:
-        exec(block, names)
+        exec(block, names)  # noqa: S102
     assert len(names["engine"].recommend(1)) == 10
