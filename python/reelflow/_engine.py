@@ -97,6 +97,8 @@ class Engine:
             raise UsageError("give frames, or else one path or one list of updates")
 
         only = inputs[0][1]
+        if hasattr(only, "collect"):
+            raise UsageError("a lazy frame has no rows yet; collect it first")
         if isinstance(only, (str, os.PathLike)):
             return self._native.apply_files(only)
         return self._native.apply_json(json.dumps([only] if isinstance(only, Mapping) else list(only), default=as_json))
@@ -254,7 +256,7 @@ class Engine:
         return self._ask("contrarians", top_titles=top_titles, min_raters=min_raters, users=users)
 
     def private_averages(self, epsilon: float | None = None, *, max_titles_per_user: int | None = None) -> Table:
-        """Every title's average, with differential privacy. Each call with an `epsilon` spends it anew."""
+        """Every title's average, with differential privacy. The same terms, with no batch since, repeat the last release."""
         return self._ask("private_averages", epsilon=epsilon, max_titles_per_user=max_titles_per_user)
 
     def ratings(self, user: Id) -> Table:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import numbers
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol, SupportsIndex, TypedDict
@@ -65,6 +66,8 @@ class RecommendOptions(ListOptions, ModelOptions, total=False):
 
 _RANGES = ("scale", "years")
 _PLAIN = (str, int, float, type(None))
+# As NumPy, pandas and PyArrow print them.
+_NULLS = ("nan", "<NA>", "NaT", "None")
 _OF_MODELS = frozenset(ModelOptions.__annotations__)
 
 
@@ -74,7 +77,11 @@ def is_many(value: object) -> bool:
 
 def _item(value: Any) -> Any:
     """A float that stands for a whole number, as in a pandas row of mixed columns, is that number."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+    if isinstance(value, (str, int)):
+        return value
+    if value is None or str(value) in _NULLS:
+        raise UsageError(f"{value} stands where an id or a value is needed")
+    return int(value) if isinstance(value, numbers.Real) and float(value).is_integer() and abs(float(value)) < 2**53 else value
 
 
 def items(values: Iterable[Any]) -> list[Any]:
@@ -82,7 +89,7 @@ def items(values: Iterable[Any]) -> list[Any]:
 
 
 def _converted(name: str, value: Any) -> Any:
-    if isinstance(value, _PLAIN):
+    if isinstance(value, _PLAIN) or isinstance(value, numbers.Real):
         return _item(value)
     if isinstance(value, datetime.date):
         return value.isoformat()

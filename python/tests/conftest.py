@@ -24,7 +24,7 @@ def ratings():
 @pytest.fixture(scope="session")
 def engine():
     """Shared, so tests only ask it."""
-    with reelflow.Engine(SAMPLE, workers=2) as shared:
+    with reelflow.Engine(SAMPLE, scale=(0.5, 5), workers=2) as shared:
         yield shared
 
 
@@ -32,9 +32,9 @@ def engine():
 def command():
     def rows(*words):
         done = subprocess.run(
-            [sys.executable, "-m", "reelflow", *map(str, words), "--format", "jsonl"], capture_output=True, text=True, check=False
+            [sys.executable, "-m", "reelflow", *map(str, words), "--format", "json"], capture_output=True, text=True, check=False
         )
         assert done.returncode == 0, done.stderr
-        return [json.loads(line) for line in done.stdout.splitlines()]
+        return json.loads(done.stdout)
 
     return rows

@@ -1,5 +1,6 @@
 """Each method answers as its command does."""
 
+import numpy
 import pandas
 import polars
 import pytest
@@ -14,7 +15,8 @@ CASES = {
     "genres --extremes": lambda engine: engine.genres(extremes=True),
     "titles --genres Comedy,Romance --all": lambda engine: engine.titles(["Comedy", "Romance"], all=True),
     "popular -k 5 --min-ratings 20 --years 1990..1999": lambda engine: engine.popular(5, min_ratings=20, years=(1990, 1999)),
-    "trending -k 5 --offset 2": lambda engine: engine.trending(5, offset=2),
+    "popular -k 5 --offset 2": lambda engine: engine.popular(5, offset=2),
+    "trending -k 5": lambda engine: engine.trending(5),
     "related --title 2 --exclude 3,4": lambda engine: engine.related(2, exclude=[3, 4]),
     "similar --title 1 -k 4": lambda engine: engine.similar(1, 4),
     "buckets": lambda engine: engine.buckets(),
@@ -52,15 +54,22 @@ def test_a_method_equals_its_command(engine, command, sample, words):
 
 def test_private_averages_are_noisy_and_on_the_scale(engine, command, sample):
     table = engine.private_averages(1.0)
-    assert set(table.columns) == command("private-averages", sample, "--epsilon", 1)[0].keys()
+    assert set(table.columns) == command("private-averages", sample, "--epsilon", 1, "--scale", "0.5..5")[0].keys()
     assert all(0.5 <= average <= 5 for average in table["average"])
-    assert table["average"] != engine.private_averages(1.0)["average"]
+    assert table["average"] != engine.private_averages(2.0)["average"]
 
 
 def test_many_users_get_the_lists_of_each(engine):
     each = engine.recommend(2, 3).to_pylist() + engine.recommend(7, 3).to_pylist()
     for users in [[2, 7], pandas.Series([2, 7]), pandas.Series([2, 7]).to_numpy(), polars.DataFrame({"user": [2, 7]})]:
         assert engine.recommend(users, 3).to_pylist() == each
+
+
+def test_a_float_is_an_id_only_if_it_is_whole(engine):
+    assert engine.ratings(numpy.float32(1)).to_pylist() == engine.ratings(1).to_pylist() != []
+    for users in [float("nan"), [1, None], pandas.Series([1, None], dtype="Int64")]:
+        with pytest.raises(reelflow.UsageError, match="where an id"):
+            engine.recommend(users)
 
 
 def test_pairs_get_the_predictions_of_each(engine):

@@ -165,6 +165,13 @@ impl Parser<'_> {
                         units.push(u16::from_str_radix(&digits, 16).ok()?);
                         continue;
                     }
+                    // Python's form for a character past U+FFFF.
+                    'U' => {
+                        let digits: String = chars.by_ref().take(8).collect();
+                        char::from_u32(u32::from_str_radix(&digits, 16).ok()?)?
+                    }
+                    'b' => '\u{8}',
+                    'f' => '\u{c}',
                     'n' => '\n',
                     'r' => '\r',
                     't' => '\t',
@@ -177,5 +184,16 @@ impl Parser<'_> {
         }
         self.rest = chars.as_str();
         String::from_utf16(&units).ok()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Cell, read};
+
+    #[test]
+    fn the_escapes_of_json_and_python_are_read() {
+        let names = read(Cell::Text(r"['\b\f\t', '\ud83c\udfac', '\U0001f3ac\xe9']")).unwrap();
+        assert_eq!(names, ["\u{8}\u{c}\t", "🎬", "🎬é"]);
     }
 }
