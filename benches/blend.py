@@ -37,7 +37,7 @@ def scale() -> None:
     print(f"memory: {ours.peak_bytes / 1e6:.0f} MB, or {ours.peak_bytes / plain.peak_bytes:.2f} times that of the load")
     print(f"a top 10 over HTTP: {top_ten_milliseconds(data):.2f} ms", flush=True)
 
-    few, many = (top_ten_milliseconds(generated(5 * MILLION, "--titles", titles)) for titles in (20_000, 200_000))
+    few, many = (top_ten_milliseconds(generated(5 * MILLION, "--title-count", titles)) for titles in (20_000, 200_000))
     print(f"ten times the titles: {many:.2f} ms against {few:.2f} ms, or {many / few:.2f} times")
 
 

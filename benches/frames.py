@@ -59,7 +59,7 @@ def batch() -> None:
     import scipy.sparse
     import threadpoolctl
 
-    frame = polars.read_csv(generated(5 * MILLION) / "ratings.csv")
+    frame = polars.read_csv(generated(25 * MILLION) / "ratings.csv")
     users, titles = (frame[column].rank("dense").to_numpy() - 1 for column in frame.columns[:2])
     matrix = scipy.sparse.csr_matrix((numpy.ones(len(frame), dtype=numpy.float32), (users, titles)))
     with threadpoolctl.threadpool_limits(1, "blas"):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _native
 from ._errors import UsageError
-from ._options import Frame, Id, Names, Path, Time, as_json, given, is_many, items, take_model_options
+from ._options import Frame, Id, Names, Path, Time, as_json, given, is_many, items, take_model_options, uncopied
 from ._table import Table
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Engine:
         if data is not None and not isinstance(data, (str, os.PathLike)):
             raise UsageError("data must be a path; give a frame as ratings=, events= or titles=")
         kinds = {"ratings": ratings, "events": events, "titles": titles, "tags": tags}
-        inputs = [(kind, each) for kind, value in kinds.items() for each in _several(value)]
+        inputs = [(kind, uncopied(each)) for kind, value in kinds.items() for each in _several(value)]
         of_data = {"postgres": postgres, "read_only": read_only, "scale": scale, "weights": weights}
         settings = {**of_data, "workers": workers, "window": window, "seeds": seeds, "budget": budget}
 
@@ -90,7 +90,7 @@ class Engine:
         Each file at a path is a batch of its own. Returns the epoch, once every view shows it.
         """
         kinds = {"titles": titles, "ratings": ratings, "events": events, "updates": updates}
-        inputs: list[tuple[str, Any]] = [(kind, value) for kind, value in kinds.items() if value is not None]
+        inputs: list[tuple[str, Any]] = [(kind, uncopied(value)) for kind, value in kinds.items() if value is not None]
         if inputs and all(hasattr(value, "__arrow_c_stream__") for _, value in inputs):
             return self._native.apply_frames(inputs)
         if len(inputs) != 1:

@@ -75,6 +75,11 @@ def is_many(value: object) -> bool:
     return not isinstance(value, _PLAIN) and (isinstance(value, Iterable) or hasattr(value, "__arrow_c_stream__"))
 
 
+def uncopied(value: Any) -> Any:
+    """Polars joins a frame's chunks to export it, which is a copy. As one column of structs they go as they are."""
+    return value.to_struct() if type(value).__module__.startswith("polars.dataframe") else value
+
+
 def _item(value: Any) -> Any:
     """A float that stands for a whole number, as in a pandas row of mixed columns, is that number."""
     if isinstance(value, (str, int)):

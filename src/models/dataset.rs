@@ -1,13 +1,13 @@
 //! The current ratings with users and titles numbered in id order, so that no result depends on who holds what.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use super::holdout::{Holdout, Use};
 use super::signals::{Signal, add_event_signals};
-use crate::domain::{Dictionary, EventSlot, Id, KeyMap, Rating, Slot, Totals};
+use crate::domain::{Dictionary, EventSlot, HashMap, Id, KeyMap, Rating, Slot, Totals};
 use crate::error::Result;
 use crate::math::Ragged;
 use crate::mesh::Mesh;
@@ -47,6 +47,9 @@ pub(crate) struct TitleIndex {
     pub ids: Vec<Id>,
     pub totals: Vec<Totals>,
     pub overall: Totals,
+    /// A list looks up every title of its user, for which a binary search is too slow.
+    #[serde(skip)]
+    pub(super) places: OnceLock<HashMap<Id, u32>>,
 }
 
 impl TitleIndex {
@@ -71,7 +74,10 @@ impl TitleIndex {
     }
 
     pub fn place(&self, id: &Id) -> Option<usize> {
-        self.ids.binary_search(id).ok()
+        let places = self
+            .places
+            .get_or_init(|| self.ids.iter().cloned().zip(0..).collect());
+        places.get(id).map(|&place| place as usize)
     }
 }
 

@@ -1,5 +1,8 @@
 //! Why a title is on a list.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use crate::domain::Value;
 use crate::views::Listing;
 
@@ -21,17 +24,24 @@ impl<'a> Reason<'a> {
     }
 
     /// Names the titles that added most to the score, of those that may be shown.
-    pub fn of_parts<T>(
-        mut parts: Vec<(T, f64)>,
+    pub fn of_parts<T: Copy>(
+        parts: Vec<(T, f64)>,
         find: impl Fn(T) -> Option<&'a Listing>,
         basis: impl Into<String>,
     ) -> Self {
-        parts.sort_by(|left, right| right.1.total_cmp(&left.1));
         // A title that adds a sliver of what the first does is no reason.
-        let least = parts.first().map_or(0.0, |first| first.1 / 10.0);
-        let strong = parts.into_iter().take_while(|(_, part)| *part >= least);
-        let shown = strong
-            .filter_map(|(title, _)| find(title))
+        let least = parts.iter().map(|(_, part)| *part).fold(f64::MIN, f64::max) / 10.0;
+        let strong = parts
+            .iter()
+            .enumerate()
+            .filter(|(_, (_, part))| *part >= least);
+
+        // Only the first few are needed. None is negative, so they order as their bits do.
+        let mut strong: BinaryHeap<_> = strong
+            .map(|(place, (_, part))| (part.abs().to_bits(), Reverse(place)))
+            .collect();
+        let shown = std::iter::from_fn(|| strong.pop())
+            .filter_map(|(_, Reverse(place))| find(parts[place].0))
             .filter(|title| !title.is_hidden);
         Self {
             titles: shown.take(MOST_TITLES).collect(),

@@ -395,6 +395,8 @@ impl<'a> Recommender<'a> {
             self.catalogue
                 .get(&self.trained.titles.ids[known.title as usize])
         };
-        Reason::of_parts(liked.collect(), find, self.basis(pick))
+        let mut parts = Vec::with_capacity(user.known.len());
+        parts.extend(liked);
+        Reason::of_parts(parts, find, self.basis(pick))
     }
 }

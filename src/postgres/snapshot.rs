@@ -18,6 +18,9 @@ use crate::mesh::Progress;
 /// A signature, and two fields of flags that are always zero.
 const COPY_HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 
+/// Rows are gathered in chunks of this many. One growing array would be copied, and could not be freed as it is used.
+const CHUNK_ROWS: usize = 1 << 16;
+
 pub(super) struct Snapshot<'a> {
     pub options: &'a ReadOptions,
     pub progress: &'a Progress,
@@ -33,7 +36,7 @@ struct Copied<'a> {
     table: &'a Table,
     decoder: RowDecoder,
     writer: Option<BlockWriter>,
-    rows: Vec<(RowId, Fact)>,
+    rows: Vec<Vec<(RowId, Fact)>>,
     titles: Vec<(RowId, TextRow)>,
     skipped: &'a mut Skipped,
 }
@@ -76,6 +79,18 @@ impl Copied<'_> {
     fn keep(&mut self, change: &RowChange) {
         if let Some(writer) = &mut self.writer {
             writer.push(change, self.decoder.reader.dictionary());
+        }
+    }
+
+    #[inline]
+    fn push_row(&mut self, id: RowId, fact: Fact) {
+        match self.rows.last_mut() {
+            Some(chunk) if chunk.len() < CHUNK_ROWS => chunk.push((id, fact)),
+            _ => {
+                let mut chunk = Vec::with_capacity(CHUNK_ROWS);
+                chunk.push((id, fact));
+                self.rows.push(chunk);
+            }
         }
     }
 
@@ -129,7 +144,7 @@ impl Copied<'_> {
                     Ok(fact) => {
                         let id = self.decoder.id(partition, &values);
                         self.keep(&RowChange::Insert(id, fact, None));
-                        self.rows.push((id, fact));
+                        self.push_row(id, fact);
                     }
                     Err(cause) => self.skipped.add(table, &values, cause),
                 }
@@ -141,7 +156,13 @@ impl Copied<'_> {
 
     /// In the order of their ids, since of two about the same thing the later stands.
     fn add_to(mut self, checked: &mut CheckedBatch) -> Result<(), Fault> {
-        self.rows.sort_unstable_by_key(|(id, _)| *id);
+        let count: usize = self.rows.iter().map(Vec::len).sum();
+        if !self.rows.iter().flatten().is_sorted_by_key(|(id, _)| id) {
+            let mut all = Vec::with_capacity(count);
+            all.extend(self.rows.drain(..).flatten());
+            all.sort_unstable_by_key(|(id, _)| *id);
+            self.rows.push(all);
+        }
         self.titles.sort_unstable_by_key(|(id, _)| *id);
         let mut findings = self.decoder.reader.take_findings();
 
@@ -156,7 +177,7 @@ impl Copied<'_> {
         }
         let (wide_keys, type_keys) = batch.dictionary.absorb(dictionary);
 
-        for (_, fact) in &self.rows {
+        for (_, fact) in self.rows.drain(..).flatten() {
             if self.table.role == Role::Ratings {
                 let mut row = fact.rating();
                 row.rekey(&wide_keys);
@@ -175,7 +196,7 @@ impl Copied<'_> {
                 .map(TitleChange::Set),
         );
 
-        findings.updates = (self.rows.len() + batch.titles.len() - titles_before) as u64;
+        findings.updates = (count + batch.titles.len() - titles_before) as u64;
         checked.findings.merge(findings);
         Ok(())
     }

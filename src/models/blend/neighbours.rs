@@ -86,7 +86,8 @@ impl Neighbours {
             discounts: (0..histories.titles.len())
                 .map(|place| shrunk(place).sqrt().sqrt().recip())
                 .collect(),
-            met: Vec::new(),
+            met: vec![0; histories.titles.len() + 1],
+            met_count: 0,
             found: Default::default(),
         };
 
@@ -256,8 +257,9 @@ struct Counter {
     /// Wide and near, for each title.
     counts: Vec<[u32; 2]>,
     discounts: Vec<f32>,
-    /// The titles whose counts are not zero.
+    /// The first `met_count` are the titles whose counts are not zero.
     met: Vec<u32>,
+    met_count: usize,
     found: [Vec<Found>; 2],
 }
 
@@ -282,23 +284,27 @@ impl Counter {
     }
 
     #[inline]
-    fn add<'a>(&mut self, nearest_first: impl Iterator<Item = &'a u32>, factor: u32) {
-        for (distance, &place) in nearest_first.enumerate() {
-            let [wide, near] = &mut self.counts[place as usize];
-            if *wide == 0 {
-                self.met.push(place);
-            }
+    fn add<'a>(&mut self, nearest_first: impl Iterator<Item = &'a u32> + Clone, factor: u32) {
+        let (counts, met, mut met_count) =
+            (&mut self.counts[..], &mut self.met[..], self.met_count);
+        for (distance, &place) in nearest_first.clone().enumerate() {
+            let wide = &mut counts[place as usize][0];
+            // With no branch, since whether a title is new cannot be predicted.
+            met[met_count] = place;
+            met_count += usize::from(*wide == 0);
             *wide += factor * (WIDE - distance) as u32;
-            if let Some(weight) = NEAR.get(distance) {
-                *near += factor * weight;
-            }
+        }
+        self.met_count = met_count;
+
+        for (&place, weight) in nearest_first.zip(NEAR) {
+            counts[place as usize][1] += factor * weight;
         }
     }
 
     /// Empties the counts into the strongest wide and near neighbours.
     fn take_strongest(&mut self) -> &[Vec<Found>; 2] {
         self.found.iter_mut().for_each(Vec::clear);
-        for place in self.met.drain(..) {
+        for &place in &self.met[..std::mem::take(&mut self.met_count)] {
             let counts = std::mem::take(&mut self.counts[place as usize]);
             for (found, count) in self
                 .found
