@@ -8,6 +8,8 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol, SupportsIndex, TypedDict
 
+from ._errors import UsageError
+
 
 class Frame(Protocol):
     """A data frame of pandas, Polars, DuckDB, PyArrow or the like."""

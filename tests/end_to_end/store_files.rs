@@ -245,3 +245,15 @@ fn a_store_of_format_2_opens_whole() {
         (2, 0)
     );
 }
+
+#[test]
+fn a_store_that_follows_a_database_opens_whole() {
+    let scratch = Scratch::new();
+    let answers = restore(&scratch, "store-2-postgres");
+    // This reads what the store remembers of each table's rows.
+    scratch.ok("compact --store s");
+
+    let server = Server::start(&scratch, "--store s --train most-rated");
+    assert_answers(&server, &answers);
+    assert_eq!(server.send("POST /v1/updates", &[], RATING).status, 409);
+}
