@@ -1,133 +1,20 @@
 //! The service under load over loopback, on Linux: `cargo bench --bench service -- DATA [READS_A_SECOND]`.
 
-#[path = "../tests/end_to_end/support/http.rs"]
-#[expect(dead_code, reason = "the tests use the rest")]
-mod http;
+mod served;
 
-use std::io::{BufRead, BufReader};
-use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::{scope, sleep};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
-use http::Connection;
+use served::{Server, noting_stolen_time, paced, report};
 
 /// Long enough to take in a whole compaction of 25 million ratings.
 const LOAD_SECONDS: u64 = 140;
 const READERS: u64 = 4;
 const READS_A_SECOND: u64 = 10_000;
-
-struct Server {
-    process: Child,
-    address: String,
-    started_in: Duration,
-}
-
-impl Server {
-    fn start(arguments: &[&str]) -> Self {
-        // `REELFLOW` names another release's binary, to compare with.
-        let binary = std::env::var_os("REELFLOW").unwrap_or(env!("CARGO_BIN_EXE_reelflow").into());
-        let (started, mut command) = (Instant::now(), Command::new(binary));
-        command
-            .args(["serve", "-w", "2", "--listen", "127.0.0.1:0"])
-            .args(arguments)
-            .stderr(Stdio::piped());
-        let mut process = command.spawn().unwrap();
-        let mut lines = BufReader::new(process.stderr.take().unwrap())
-            .lines()
-            .map(Result::unwrap);
-        let address = lines
-            .find_map(|line| Some(line.strip_prefix("listening on http://")?.to_owned()))
-            .unwrap();
-        Self {
-            process,
-            address,
-            started_in: started.elapsed(),
-        }
-    }
-
-    fn client(&self) -> impl FnMut(&str, &str) -> http::Response + use<> {
-        let mut connection = Connection::open(&self.address).unwrap();
-        move |line, body| {
-            let response = connection.send(line, &[], body).unwrap();
-            assert_eq!(response.status, 200, "{line}: {}", response.body);
-            response
-        }
-    }
-
-    fn stat(&self, field: usize) -> f64 {
-        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.process.id())).unwrap();
-        stat.split(' ').nth(field - 1).unwrap().parse().unwrap()
-    }
-
-    fn megabytes(&self) -> f64 {
-        self.stat(24) * 4096.0 / 1e6
-    }
-
-    /// The percentage of a core used over some seconds.
-    fn busyness(&self, seconds: u64) -> f64 {
-        let before = self.stat(14) + self.stat(15);
-        sleep(Duration::from_secs(seconds));
-        (self.stat(14) + self.stat(15) - before) / seconds as f64
-    }
-
-    fn settle(&self) {
-        while self.busyness(2) > 5.0 {}
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        self.process
-            .kill()
-            .and_then(|()| self.process.wait())
-            .unwrap();
-    }
-}
-
-/// Sends on a schedule. A request's time counts from when it was due, so a stall counts against all it delays.
-/// `prepare` runs ahead, and counts only if it overruns.
-fn paced<T>(
-    every: Duration,
-    done: &AtomicBool,
-    mut prepare: impl FnMut() -> T,
-    mut request: impl FnMut(T),
-) -> Vec<Duration> {
-    let (mut due, mut times) = (Instant::now(), Vec::new());
-    while !done.load(Relaxed) {
-        let prepared = prepare();
-        sleep(due.saturating_duration_since(Instant::now()));
-        request(prepared);
-        times.push(due.elapsed());
-        due += every;
-    }
-    times
-}
-
-/// All processor ticks so far, and those that the host of this virtual machine gave to others.
-fn processor_ticks() -> (f64, f64) {
-    let stat = std::fs::read_to_string("/proc/stat").unwrap();
-    let ticks: Vec<f64> = stat
-        .split_whitespace()
-        .skip(1)
-        .take(8)
-        .map(|word| word.parse().unwrap())
-        .collect();
-    (ticks.iter().sum(), ticks[7])
-}
-
-fn report(name: &str, mut times: Vec<Duration>) {
-    times.sort();
-    let [median, p99, worst] =
-        [50, 99, 100].map(|percent| times[(times.len() - 1) * percent / 100]);
-    println!(
-        "{name}: {} a second, median {median:.2?}, p99 {p99:.2?}, worst {worst:.2?}",
-        times.len() as u64 / LOAD_SECONDS
-    );
-}
 
 fn mixed_load(server: &Server, titles: &[String], users: u64, reads_a_second: u64) {
     let pick = |random: &mut Random| &titles[random.random_range(0..titles.len())];
@@ -195,9 +82,18 @@ fn mixed_load(server: &Server, titles: &[String], users: u64, reads_a_second: u6
                 .into_iter()
                 .flat_map(|reader| reader.join().unwrap())
                 .collect(),
+            LOAD_SECONDS,
         );
-        report("durable batches of 100", writer.join().unwrap());
-        report("rating and changed list", viewer.join().unwrap());
+        report(
+            "durable batches of 100",
+            writer.join().unwrap(),
+            LOAD_SECONDS,
+        );
+        report(
+            "rating and changed list",
+            viewer.join().unwrap(),
+            LOAD_SECONDS,
+        );
     });
 }
 
@@ -236,43 +132,20 @@ fn main() {
     let folder = tempfile::tempdir().unwrap();
     let store = folder.path().to_str().unwrap();
     let server = Server::start(&[&data, "--store", store]);
-    let mut ask = server.client();
-    while ask("GET /v1/users/1/recommendations", "")
-        .json()
-        .get("notes")
-        .is_some()
-    {
-        std::thread::sleep(Duration::from_millis(500));
-    }
-    let users = ask("GET /v1/status", "").json()["rows"][0]["users"]
-        .as_u64()
-        .unwrap();
-    let most_rated = ask("GET /v1/titles?sort=ratings&limit=10000", "").json();
-    let titles: Vec<String> = most_rated["rows"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|row| row["title_id"].as_str().unwrap().into())
-        .collect();
+    let (users, titles) = server.users_and_titles();
     server.settle();
     println!(
         "idle: {:.2}% of a core, {:.0} MB",
         server.busyness(20),
         server.megabytes()
     );
-    let before = processor_ticks();
-    mixed_load(&server, &titles, users, reads_a_second);
-    let after = processor_ticks();
-    println!(
-        "({:.1}% of the processor time was stolen)",
-        100.0 * (after.1 - before.1) / (after.0 - before.0)
-    );
+    noting_stolen_time(|| mixed_load(&server, &titles, users, reads_a_second));
     println!(
         "{}",
-        ask("GET /metrics", "")
+        server.client()("GET /metrics", "")
             .body
             .lines()
-            .filter(|line| line.starts_with("reelflow_co"))
+            .filter(|line| line.starts_with("reelflow_com"))
             .collect::<Vec<_>>()
             .join(", ")
     );

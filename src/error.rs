@@ -67,6 +67,19 @@ impl Error {
         }
     }
 
+    /// Whether another process of the cluster died, froze or failed, so that this one is not at fault.
+    pub fn is_loss_of_peer(&self) -> bool {
+        let peer = |cause: &str| {
+            cause
+                .strip_prefix("process ")?
+                .split_once(" (")?
+                .0
+                .parse::<usize>()
+                .ok()
+        };
+        matches!(self, Self::Failed(cause) if peer(cause).is_some())
+    }
+
     /// An I/O error with the file that it is about.
     pub fn of_file(path: impl Into<PathBuf>, source: std::io::Error) -> Self {
         Self::Io {

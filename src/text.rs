@@ -67,6 +67,11 @@ pub(crate) fn grouped(number: impl ToString) -> String {
     digits
 }
 
+/// To the millisecond, for the log.
+pub(crate) fn seconds_since(start: std::time::Instant) -> f64 {
+    start.elapsed().as_millis() as f64 / 1e3
+}
+
 pub(crate) fn duration(elapsed: Duration) -> String {
     match elapsed.as_secs_f64() {
         seconds @ 1.0.. => format!("{seconds:.2} s"),

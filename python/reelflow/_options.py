@@ -96,7 +96,7 @@ def items(values: Iterable[Any]) -> list[Any]:
 
 
 def _converted(name: str, value: Any) -> Any:
-    if isinstance(value, _PLAIN) or isinstance(value, numbers.Real):
+    if isinstance(value, (*_PLAIN, numbers.Real)):
         return _item(value)
     if isinstance(value, datetime.date):
         return value.isoformat()

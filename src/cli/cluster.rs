@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
-use clap::parser::ValueSource;
 use clap::{ArgMatches, Args};
 use rand::RngExt;
 use reelflow::{Cluster, Error, ReadOptions, Result};
 
 use super::flags::positive;
+use super::rejoin;
 
 const SECRET_VARIABLE: &str = "REELFLOW_CLUSTER_SECRET";
 /// Tells a process that `--local-processes` started its number and everybody's address.
@@ -19,6 +19,8 @@ const PLACE_VARIABLE: &str = "REELFLOW_LOCAL_PLACE";
 /// timely's default.
 const FIRST_PORT: usize = 2101;
 const MAX_PROCESSES: usize = 1024;
+/// A process that has lost a peer waits until it is told to stop.
+const REJOIN_TIMEOUT: Duration = Duration::from_secs(100 * 365 * 86_400);
 
 /// Flags whose values may differ between processes. Input files are compared by content.
 const MAY_DIFFER: &[&str] = &[
@@ -48,6 +50,11 @@ const MAY_DIFFER: &[&str] = &[
     "train_file",
     "test_file",
     "listen",
+    "log",
+    "tls_cert",
+    "tls_key",
+    "max_connections",
+    "idle_timeout",
     // Only process 0 connects, and the others must not be sent its password.
     "postgres",
     "resync",
@@ -106,24 +113,22 @@ pub(super) fn settings(matches: &ArgMatches) -> Vec<(String, String)> {
         .ids()
         .map(clap::Id::as_str)
         .filter(|id| !MAY_DIFFER.contains(id) && id.starts_with(char::is_lowercase));
-    let settings = ids
-        .filter(|id| flags.value_source(id) != Some(ValueSource::EnvVariable))
-        .map(|id| {
-            let values: Vec<_> = flags
-                .get_raw(id)
-                .into_iter()
-                .flatten()
-                .map(|value| value.to_string_lossy())
-                .collect();
-            (
-                format!(
-                    "{}{}",
-                    if id.len() == 1 { "-" } else { "--" },
-                    id.replace('_', "-")
-                ),
-                values.join(","),
-            )
-        });
+    let settings = ids.map(|id| {
+        let values: Vec<_> = flags
+            .get_raw(id)
+            .into_iter()
+            .flatten()
+            .map(|value| value.to_string_lossy())
+            .collect();
+        (
+            format!(
+                "{}{}",
+                if id.len() == 1 { "-" } else { "--" },
+                id.replace('_', "-")
+            ),
+            values.join(","),
+        )
+    });
     [("the command".to_owned(), command.to_owned())]
         .into_iter()
         .chain(settings)
@@ -183,6 +188,11 @@ impl ClusterArgs {
         self.local_processes.is_some() && !self.is_follower()
     }
 
+    /// Whether process 0 started this one, and so would start another in its place.
+    pub fn is_started_by_first(&self) -> bool {
+        self.local_place().is_some()
+    }
+
     pub fn check(&self) -> Result<()> {
         if self.local_processes.unwrap_or(self.processes).get() > MAX_PROCESSES {
             return Err(Error::Usage(format!(
@@ -226,9 +236,15 @@ impl ClusterArgs {
             (None, None) => (self.process, self.addresses()?),
         };
 
+        let is_rejoining = rejoin::cause().is_some() && self.local_processes.is_none();
+        let timeout = if is_rejoining {
+            REJOIN_TIMEOUT
+        } else {
+            self.connect_timeout
+        };
         let cluster = Cluster::new(process, addresses)
             .secret(secret)
-            .connect_timeout(self.connect_timeout);
+            .connect_timeout(timeout);
         Ok((cluster.agreeing_on(settings.to_vec()), children))
     }
 
@@ -286,7 +302,8 @@ fn start_local(
         let mut command = std::process::Command::new(std::env::current_exe()?);
         command
             .args(std::env::args_os().skip(1))
-            .env(SECRET_VARIABLE, secret);
+            .env(SECRET_VARIABLE, secret)
+            .env_remove(rejoin::VARIABLE);
         command.env(PLACE_VARIABLE, format!("{process} {}", addresses.join(" ")));
         // Process 0 speaks for all, and Ctrl-C reaches it alone.
         command

@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use reelflow::{Error, Notice, Progress};
+use reelflow::{Notice, Progress};
 
+use super::log::{Log, LogFormat};
 use crate::output::text::harmless;
 use crate::sync::{Mutex, MutexGuard};
 use crate::text::panic_text;
@@ -21,14 +22,17 @@ const QUIET_REFRESHES: u32 = 3;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Console {
     is_quiet: bool,
+    /// A server's lines go through its log, and in JSON they are events like any other.
+    log: Option<Log>,
     hides_bars: Arc<AtomicBool>,
     bar: Arc<Mutex<Option<ProgressBar>>>,
 }
 
 impl Console {
-    pub fn new(is_quiet: bool) -> Self {
+    pub fn new(is_quiet: bool, log: Option<Log>) -> Self {
         Self {
             is_quiet,
+            log,
             ..Self::default()
         }
     }
@@ -41,10 +45,7 @@ impl Console {
                 .name()
                 .is_some_and(|name| name.starts_with("timely:"))
             {
-                console.say(format!(
-                    "error: internal failure: {}",
-                    panic_text(panic.payload())
-                ));
+                console.error(format!("internal failure: {}", panic_text(panic.payload())));
             }
         }));
     }
@@ -56,11 +57,28 @@ impl Console {
         bar
     }
 
+    fn is_json(&self) -> bool {
+        self.log
+            .as_ref()
+            .is_some_and(|log| log.format == LogFormat::Json)
+    }
+
     pub fn say(&self, line: impl Display) {
         let _clear = self.clear_bar();
-        // There is nowhere to report that standard error is closed.
-        let _ =
-            std::io::stderr().write_all(format!("{}\n", harmless(&line.to_string())).as_bytes());
+        match &self.log {
+            Some(_) if self.is_json() => tracing::info!("{line}"),
+            Some(log) => log.write_line(&line.to_string()),
+            // There is nowhere to report that standard error is closed.
+            None => drop(
+                std::io::stderr()
+                    .write_all(format!("{}\n", harmless(&line.to_string())).as_bytes()),
+            ),
+        }
+    }
+
+    /// For a process that is about to end.
+    pub fn flush(&self) {
+        self.log.iter().for_each(Log::wait_until_written);
     }
 
     pub fn note(&self, text: impl Display) {
@@ -70,11 +88,20 @@ impl Console {
     }
 
     pub fn warn(&self, text: impl Display) {
-        self.say(format!("warning: {text}"));
+        if self.is_json() {
+            tracing::warn!("{text}");
+        } else {
+            self.say(format!("warning: {text}"));
+        }
     }
 
-    pub fn error(&self, error: &Error) {
-        self.say(format!("error: {error}"));
+    pub fn error(&self, error: impl Display) {
+        if self.is_json() {
+            tracing::error!("{error}");
+        } else {
+            self.say(format!("error: {error}"));
+        }
+        self.flush();
     }
 
     pub fn notice(&self, notice: &Notice) {
@@ -93,7 +120,7 @@ impl Console {
     /// A progress whose long stages are shown as bars, on a terminal.
     pub fn progress(&self) -> Arc<Progress> {
         let progress = Arc::<Progress>::default();
-        if std::io::stderr().is_terminal() && !self.is_quiet {
+        if std::io::stderr().is_terminal() && !self.is_quiet && !self.is_json() {
             let (console, shown) = (self.clone(), progress.clone());
             std::thread::spawn(move || console.keep_showing(&shown));
         }

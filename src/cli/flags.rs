@@ -1,5 +1,7 @@
 //! Makes flags of a question's options, and parses the values of other flags.
 
+use std::time::Duration;
+
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 use reelflow::questions::{OptionKind, QuestionOption};
@@ -133,4 +135,16 @@ impl<Q: Question + Default, const LIST: bool> FromArgMatches for Flags<Q, LIST> 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         Self::from_arg_matches(matches).map(|flags| *self = flags)
     }
+}
+
+pub(super) fn time_span(text: &str) -> Result<Duration, &'static str> {
+    let span = if text.trim() == "0" {
+        Ok(jiff::Span::new())
+    } else {
+        text.trim().parse()
+    };
+    let length = span.and_then(|span| span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()));
+    length
+        .and_then(Duration::try_from)
+        .map_err(|_| "expected a time such as 90s, 30m, 1h or 2d")
 }

@@ -1,17 +1,12 @@
 //! The start and the end of a command's engine, in one process or in a cluster.
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-use reelflow::{Engine, EngineBuilder, Error, PreparedEngine, Result};
+use reelflow::{Engine, EngineBuilder, PreparedEngine, Result};
 
 use super::cluster::Children;
 use super::context::{Context, OutArgs, Printer};
 use super::own_files::refuse_input;
-use super::signals::StopSignal;
-
-/// How long a served cluster's follower that was told to stop waits for process 0 to end it in order.
-const STOP_GRACE: Duration = Duration::from_secs(3);
 
 /// Process 0's engine, from its settings until it runs.
 pub(super) struct Launch<'a> {
@@ -52,23 +47,11 @@ impl Context {
     }
 
     fn follow(&self, builder: EngineBuilder) -> Result<u8> {
-        if self.settings.iter().any(|(_, value)| value == "serve") {
-            let (signal, console) = (StopSignal::catch()?, self.console.clone());
-            std::thread::spawn(move || {
-                while !signal.arrives_within(Duration::from_secs(3600)) {}
-                std::thread::sleep(STOP_GRACE);
-                console.error(&Error::Failed(
-                    "stopped alone; signal process 0 to end a cluster in order".into(),
-                ));
-                std::process::exit(1);
-            });
-        }
-
         let status = builder.follow(self.cluster.join(&self.settings)?.0)?;
         if status != 0 {
-            self.console.error(&Error::Failed(format!(
+            self.console.error(format!(
                 "process 0 ended with status {status}, and says why"
-            )));
+            ));
         }
         Ok(status)
     }

@@ -9,10 +9,14 @@ mod database;
 mod flags;
 mod help;
 mod launch;
+mod listening;
+mod log;
 mod own_files;
+mod rejoin;
 mod result_folder;
 mod signals;
 mod summary;
+mod variables;
 
 use std::process::ExitCode;
 
@@ -21,6 +25,7 @@ use clap::{CommandFactory, FromArgMatches, Parser};
 use commands::Command;
 use console::Console;
 use context::Context;
+use log::Log;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -52,17 +57,21 @@ pub fn run_arguments(arguments: Vec<std::ffi::OsString>) -> u8 {
     } else {
         Cli::command()
     };
-    let matches = cli.get_matches_from(arguments);
+    let matches = variables::parse(cli, arguments);
 
     let Cli {
         command,
         mut context,
     } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     context.settings = cluster::settings(&matches);
-    context.console = Console::new(context.quiet);
+    let log = command
+        .log_format()
+        .map(|format| Log::start(format, context.quiet));
+    context.console = Console::new(context.quiet, log);
     context.console.report_panics();
 
     let outcome = command.run(&context, Cli::command);
+    context.console.flush();
     outcome.unwrap_or_else(|error| {
         if error.exit_status() != 0 {
             context.console.error(&error);

@@ -40,6 +40,7 @@ impl State {
             return;
         };
         let (mut kept, mut wait) = (None, FIRST_RETRY);
+        tracing::info!(position = %monitor.lock().status().lsn(), "following PostgreSQL");
 
         loop {
             let fault = match kept.take().map_or_else(|| self.load_follower(monitor), Ok) {

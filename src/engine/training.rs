@@ -12,12 +12,15 @@ use crate::domain::{Epoch, Table, Time, Value};
 use crate::error::{Error, Result};
 use crate::mesh::POLL_INTERVAL;
 use crate::models::{Holdout, Model, Trained, Training};
-use crate::runtime::Scheduling;
+use crate::runtime::{DataSnapshot, Scheduling};
 use crate::store::TrainedModel;
 use crate::sync::MutexGuard;
-use crate::text::duration;
+use crate::text::{duration, seconds_since};
 
 impl Engine {
+    /// The columns of [`Self::retrain`] and of [`Self::models`].
+    pub const MODEL_COLUMNS: &[&str] = &["model", "epoch", "trained_at", "seconds"];
+
     /// Trains a model on the last epoch. Other threads can apply batches and ask questions meanwhile.
     ///
     /// A model that is asked before it is trained trains itself with its defaults.
@@ -128,7 +131,7 @@ fn table_of(models: impl IntoIterator<Item = TrainedModel>) -> Table {
             timing.map_or(Value::Null, |(_, took)| Value::Float(took.as_secs_f64())),
         ]
     });
-    Table::new(&["model", "epoch", "trained_at", "seconds"], rows)
+    Table::new(Engine::MODEL_COLUMNS, rows)
 }
 
 impl State {
@@ -210,6 +213,44 @@ impl State {
         ))
     }
 
+    pub fn has_in_memory(&self, model: Model) -> bool {
+        self.models.in_use.read().contains_key(&model)
+    }
+
+    /// `baseline` with the data that it is exact for, made while writes go on. `None` if [`Self::model`] has it at once,
+    /// and in a cluster.
+    pub fn baseline_beside_writes(&self) -> Result<Option<(Arc<Trained>, DataSnapshot<'_>)>> {
+        let trained_on = |epoch| {
+            let in_use = self.models.get(Model::Baseline)?;
+            Some(in_use.model.trained).filter(|trained| trained.epoch == epoch)
+        };
+        if self.runtime.is_cluster() || trained_on(self.runtime.tables()?.epoch).is_some() {
+            return Ok(None);
+        }
+
+        let data = self.runtime.pass().snapshot()?;
+        if let Some(trained) = trained_on(data.epoch()) {
+            return Ok(Some((trained, data)));
+        }
+        let training = self
+            .settings_of(Model::Baseline)
+            .unwrap_or_else(|| Model::Baseline.into());
+        let trained = Arc::new(data.train(training)?);
+
+        let model = TrainedModel {
+            trained: trained.clone(),
+            timing: None,
+        };
+        // It is of no use after the next epoch, which may have erased a user that it learned from.
+        if data.epoch() == self.runtime.tables()?.epoch {
+            self.models
+                .in_use
+                .write()
+                .insert(Model::Baseline, ModelInUse::new(model, 0));
+        }
+        Ok(Some((trained, data)))
+    }
+
     /// From memory, or else from the store, or else from a training.
     pub(super) fn model_in_use(&self, model: Model) -> Result<Arc<Trained>> {
         let in_memory = || self.models.get(model).map(|in_use| in_use.model);
@@ -278,6 +319,7 @@ impl State {
 
         if !model.follows_every_epoch() {
             self.upkeep.trainings.fetch_add(1, Relaxed);
+            tracing::info!(%model, epoch = trained.trained.epoch.number(), seconds = seconds_since(started), "trained a model");
             // The model answers whether or not it could be kept.
             self.store
                 .save_model(&trained)

@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::models::Model;
 use crate::postgres::compact_mirrors;
 use crate::runtime::Scheduling;
+use crate::text::seconds_since;
 
 const INTERVAL: Duration = Duration::from_millis(500);
 const AFTER_FAILURE: Duration = Duration::from_secs(30);
@@ -217,11 +218,13 @@ impl State {
             self.upkeep.last_erasure(),
         );
 
+        let started = Instant::now();
         self.store
             .write_checkpoint(self.runtime.checkpoint(scheduling)?, facts, None)?;
         compact_mirrors(&self.store)?;
         last.updates = updates;
         self.upkeep.compactions.fetch_add(1, Relaxed);
+        tracing::info!(seconds = seconds_since(started), "compacted the store");
 
         if last.scrubbed_up_to < last_erasure {
             self.store.scrub()?;
@@ -299,6 +302,10 @@ impl State {
             self.store.forget_erasures_up_to(epoch)?;
         }
         self.upkeep.forget_erasures_up_to(epoch);
+        tracing::info!(
+            up_to_epoch = epoch.number(),
+            "erased users have left the files and the models"
+        );
         Ok(())
     }
 }

@@ -379,6 +379,7 @@ impl State {
             .updates
             .fetch_add(report.updates.max(1), Relaxed);
         if let users @ 1.. = report.warnings.erased_users() {
+            tracing::info!(users, epoch = report.epoch.number(), "erased users");
             self.upkeep.add_erasure(Erasure {
                 epoch: report.epoch,
                 users,

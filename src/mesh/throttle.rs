@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 /// How long after the last demand more is expected.
 const DEMAND_WINDOW: Duration = Duration::from_millis(100);
-/// While there is demand, background work gets a third of the time.
-const REST_PER_WORK: u32 = 2;
+/// While there is demand, background work gets a fifth of the time.
+const REST_PER_WORK: u32 = 4;
 
 #[derive(Default)]
 pub(crate) struct Throttle {

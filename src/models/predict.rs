@@ -64,9 +64,12 @@ impl<'a> RatingPredictor<'a> {
         Self { trained, scale }
     }
 
+    /// The last is `baseline`'s alone.
+    pub const COLUMNS: &'static [&'static str] =
+        &["user_id", "title_id", "prediction", "basis", "deviation"];
+
     pub fn columns(&self) -> &'static [&'static str] {
-        let all = &["user_id", "title_id", "prediction", "basis", "deviation"];
-        &all[..if self.deviations().is_some() { 5 } else { 4 }]
+        &Self::COLUMNS[..if self.deviations().is_some() { 5 } else { 4 }]
     }
 
     fn deviations(&self) -> Option<&[f64]> {

@@ -15,6 +15,8 @@ use crate::math::random::{hash_id, mix};
 use crate::math::set_pairs::{Pair, SKETCH_LENGTH, Search, Sketch};
 use crate::mesh::{Mesh, Progress};
 
+pub(crate) const COLUMNS: &[&str] = &["user_a", "user_b", "shared", "jaccard_distance"];
+
 /// Rows a band, round by round. Each round finds less similar pairs than the last, among more candidates.
 const ROUNDS: [usize; 7] = [16, 8, 6, 4, 3, 2, 1];
 /// The rounds end when a pair as good as the last one listed is this unlikely to have been missed.
@@ -113,7 +115,7 @@ pub(crate) fn table(pairs: &[TwinPair]) -> Table {
             ]
         },
     );
-    Table::new(&["user_a", "user_b", "shared", "jaccard_distance"], rows)
+    Table::new(COLUMNS, rows)
 }
 
 impl Twins {

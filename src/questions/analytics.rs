@@ -1,5 +1,6 @@
 //! Figures over the whole catalogue.
 
+use super::columns::{Column, ColumnKind, of_list};
 use super::list_options::ListOptions;
 use super::options::{QuestionOption, choice, length, option, strings};
 use super::question::{Answer, Answerable, Question, note_if_short};
@@ -12,7 +13,7 @@ use crate::views::filter::Filter;
 use crate::views::genres::{self, GenreMeasure};
 use crate::views::titles::Titles;
 use crate::views::{Contrarians, Index, Plan, PopularRule, View, keywords};
-use crate::views::{ViewSettings, ViewTable, popular};
+use crate::views::{ViewTable, popular};
 
 impl Engine {
     /// A whole view as of the last epoch.
@@ -45,7 +46,11 @@ impl Engine {
     }
 }
 
-impl Question for View {}
+impl Question for View {
+    fn answer_columns(&self) -> Vec<Column> {
+        Column::all(self.columns())
+    }
+}
 
 impl Answerable for View {
     fn needs(&self, plan: &mut Plan) {
@@ -65,37 +70,43 @@ impl Answerable for View {
 #[non_exhaustive]
 pub struct Status;
 
-impl Question for Status {}
+impl Status {
+    /// Those from `postgres_state` on are there only if the store follows a database.
+    const COLUMNS: &[&str] = &[
+        "ratings",
+        "titles",
+        "users",
+        "scale_low",
+        "scale_high",
+        "timed",
+        "durable",
+        "erasures_pending",
+        "events",
+        "postgres_state",
+        "postgres_position",
+        "postgres_lag_bytes",
+        "postgres_lag_seconds",
+        "postgres_skipped_rows",
+        "postgres_error",
+    ];
+}
+
+impl Question for Status {
+    fn answer_columns(&self) -> Vec<Column> {
+        Column::all(Self::COLUMNS)
+    }
+}
 
 impl Answerable for Status {
     fn needs(&self, plan: &mut Plan) {
         plan.add(&[], &[Index::Titles, Index::ActiveUsers]);
     }
 
-    fn is_quick(&self, _: &Plan) -> bool {
+    fn is_quick(&self, _: &State) -> bool {
         true
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        /// Those from `postgres_state` on are there only if the store follows a database.
-        const COLUMNS: &[&str] = &[
-            "ratings",
-            "titles",
-            "users",
-            "scale_low",
-            "scale_high",
-            "timed",
-            "durable",
-            "erasures_pending",
-            "events",
-            "postgres_state",
-            "postgres_position",
-            "postgres_lag_bytes",
-            "postgres_lag_seconds",
-            "postgres_skipped_rows",
-            "postgres_error",
-        ];
-
         Answer::of_tables(state, |tables| {
             let mut row = vec![
                 Value::Int(tables.counts.ratings),
@@ -118,7 +129,7 @@ impl Answerable for Status {
                     status.problem.map_or(Value::Null, Value::text),
                 ]);
             }
-            Ok(Table::new(&COLUMNS[..row.len()], [row]))
+            Ok(Table::new(&Self::COLUMNS[..row.len()], [row]))
         })
     }
 }
@@ -139,6 +150,10 @@ impl Rollup {
 }
 
 impl Question for Rollup {
+    fn answer_columns(&self) -> Vec<Column> {
+        Column::all(&["average", "titles", "rated_titles"])
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
             option(
@@ -168,14 +183,18 @@ impl Answerable for Rollup {
 #[non_exhaustive]
 pub struct Years;
 
-impl Question for Years {}
+impl Question for Years {
+    fn answer_columns(&self) -> Vec<Column> {
+        View::Years.answer_columns()
+    }
+}
 
 impl Answerable for Years {
     fn needs(&self, plan: &mut Plan) {
         plan.add(&[View::Years], &[]);
     }
 
-    fn is_quick(&self, _: &Plan) -> bool {
+    fn is_quick(&self, _: &State) -> bool {
         true
     }
 
@@ -205,6 +224,18 @@ impl Genres {
 }
 
 impl Question for Genres {
+    fn answer_columns(&self) -> Vec<Column> {
+        let mut columns = Column::all(&[View::Genres.columns(), &["rank", "count"]].concat());
+        for column in &mut columns {
+            column.is_optional = column.name != "genre";
+            // The extremes rank as "least" and "most".
+            if column.name == "rank" {
+                column.kind = ColumnKind::Text;
+            }
+        }
+        columns
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
             option(
@@ -235,7 +266,7 @@ impl Answerable for Genres {
 
 /// The titles with the highest averages, with the columns of [`View::Popular`].
 ///
-/// A filter, a later page or other settings than the maintained ones cost a pass over the catalogue.
+/// A filter, another minimum or more titles than are maintained cost a pass over the catalogue.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Popular {
@@ -268,6 +299,10 @@ impl Popular {
 }
 
 impl Question for Popular {
+    fn answer_columns(&self) -> Vec<Column> {
+        of_list(View::Popular.columns())
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         self.list.after([
             option(
@@ -294,10 +329,12 @@ impl Answerable for Popular {
         self.list.needs(plan);
     }
 
-    fn is_quick(&self, plan: &Plan) -> bool {
+    fn is_quick(&self, state: &State) -> bool {
+        let plan = &state.settings.plan;
         plan.views.contains(&View::Popular)
-            && plan.settings.popular == self.rule
-            && self.list == ListOptions::default()
+            && plan.settings.popular.min_ratings == self.rule.min_ratings
+            && plan.settings.popular.length >= self.list.reach(self.rule.length)
+            && !self.list.filters()
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
@@ -312,7 +349,7 @@ impl Answerable for Popular {
 
         let tables = state.runtime.tables()?;
         let filter = Filter::new(&tables, &criteria)?;
-        let ranks = if self.is_quick(&state.settings.plan) {
+        let ranks = if self.is_quick(state) {
             tables.get::<popular::Popular>()?.keys().cloned().collect()
         } else {
             PopularRule {
@@ -341,8 +378,12 @@ impl Answerable for Popular {
     }
 }
 
-/// Other settings than the maintained ones cost a pass over the ratings, during which writes wait.
+/// Other settings than the maintained ones cost a pass over the ratings.
 impl Question for Contrarians {
+    fn answer_columns(&self) -> Vec<Column> {
+        View::Contrarians.answer_columns()
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
             option(
@@ -379,12 +420,10 @@ impl Answerable for Contrarians {
                     .and_then(|loved| note_if_short(loved.len(), self.top_titles, &what));
                 Answer::new(tables.epoch, View::Contrarians.table(&tables)?).with_notes(few_loved)
             } else {
-                let settings = ViewSettings {
-                    contrarians: *self,
-                    ..plan.settings.clone()
-                };
-                let (computed, tables) = state.runtime.compute_once(View::Contrarians, settings)?;
-                Answer::new(tables.epoch, View::Contrarians.table(&computed)?)
+                let mut once = Plan::of_settings(plan);
+                self.needs(&mut once);
+                let tables = state.runtime.pass().compute(once, ())?;
+                Answer::new(tables.epoch, View::Contrarians.table(&tables)?)
             };
         Ok(answer.noting_if_short(self.users, "users who rated all the loved titles"))
     }

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
+use super::columns::Column;
 use super::list_options::ids;
 use super::options::{QuestionOption, choice, given, option, strings};
 use super::question::{Answer, Answerable, Question};
@@ -17,6 +18,8 @@ use crate::views::{Index, Listing, Plan, Tables, View, ViewTable};
 const DETAIL_COLUMNS: &[&str] = &[
     "title_id", "title", "year", "keywords", "ratings", "average",
 ];
+
+const DETAIL_EXTRAS: &[&str] = &["attributes", "hidden"];
 
 /// The cells of [`TitleDetails`].
 pub(super) fn details(tables: &Tables, title: &Listing) -> Result<Vec<Value>> {
@@ -49,7 +52,7 @@ fn details_table<'a>(
     };
     Ok(Table::with_extras(
         DETAIL_COLUMNS,
-        &["attributes", "hidden"],
+        DETAIL_EXTRAS,
         titles.into_iter().map(row).collect::<Result<Vec<_>>>()?,
     ))
 }
@@ -96,6 +99,10 @@ impl TitlesWith {
 }
 
 impl Question for TitlesWith {
+    fn answer_columns(&self) -> Vec<Column> {
+        Column::all(Titles::COLUMNS)
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
             option(
@@ -140,6 +147,10 @@ impl TitleDetails {
 }
 
 impl Question for TitleDetails {
+    fn answer_columns(&self) -> Vec<Column> {
+        Column::all(&[DETAIL_COLUMNS, DETAIL_EXTRAS].concat())
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![option("title", "The title", &mut self.title).required()]
     }
@@ -150,7 +161,7 @@ impl Answerable for TitleDetails {
         plan.add(&[View::Averages], &[Index::Titles]);
     }
 
-    fn is_quick(&self, _: &Plan) -> bool {
+    fn is_quick(&self, _: &State) -> bool {
         true
     }
 
@@ -301,6 +312,10 @@ impl SearchTitles {
 }
 
 impl Question for SearchTitles {
+    fn answer_columns(&self) -> Vec<Column> {
+        TitleDetails::default().answer_columns()
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
             option(

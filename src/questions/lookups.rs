@@ -1,5 +1,6 @@
 //! The buckets of lists of keywords, and their cache.
 
+use super::columns::{Column, with_nulls};
 use super::question::{Answer, Answerable, Question};
 use crate::domain::{Keyword, MAX_KEYWORDS, distinct_keywords};
 use crate::engine::{Engine, State};
@@ -57,6 +58,10 @@ impl Lookup {
 }
 
 impl Question for Lookup {
+    fn answer_columns(&self) -> Vec<Column> {
+        with_nulls(Lookups::COLUMNS, &["title_id", "title"])
+    }
+
     fn check(&self) -> Result<()> {
         if (1..=Self::MAX_QUERIES).contains(&self.queries.len())
             && self.queries.iter().all(|query| query.len() <= MAX_KEYWORDS)

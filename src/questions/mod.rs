@@ -14,6 +14,7 @@
 
 mod analytics;
 mod catalogue;
+mod columns;
 mod list_options;
 mod lookups;
 mod options;
@@ -27,8 +28,10 @@ mod trending;
 mod twin_validation;
 mod users;
 
+pub use crate::store::PrivacyAccount;
 pub use analytics::{Genres, Popular, Rollup, Status, Years};
 pub use catalogue::{SearchTitles, TitleDetails, TitleOrder, TitlesWith};
+pub use columns::{Column, ColumnKind};
 pub use list_options::ListOptions;
 pub use lookups::Lookup;
 pub use options::{OptionKind, QuestionOption};

@@ -1,6 +1,7 @@
 //! The options of a question as data, so that each door can list them and set them from text.
 
 use std::num::NonZeroU32;
+use std::ops::RangeInclusive;
 
 use crate::domain::{Id, Rating, Time};
 use crate::error::{Error, Result};
@@ -32,6 +33,8 @@ pub enum OptionKind {
 /// A type that an option can have.
 pub(crate) trait OptionValue: Sized {
     const IS_LIST: bool = false;
+    const RANGE: Option<RangeInclusive<f64>> = None;
+    const PATTERN: Option<&'static str> = None;
 
     fn kind() -> OptionKind;
 
@@ -50,8 +53,11 @@ pub(crate) trait OptionValue: Sized {
 }
 
 macro_rules! parsed_from_text {
-    ($($type:ty: $kind:ident, $expected:literal;)*) => {$(
+    ($($type:ty: $kind:ident, $expected:literal $(, range $range:expr)? $(, pattern $pattern:literal)?;)*) => {$(
         impl OptionValue for $type {
+            $(const RANGE: Option<RangeInclusive<f64>> = Some($range);)?
+            $(const PATTERN: Option<&'static str> = Some($pattern);)?
+
             fn kind() -> OptionKind {
                 OptionKind::$kind
             }
@@ -71,12 +77,12 @@ parsed_from_text! {
     bool: Switch, "true or false";
     usize: Count, "a whole number";
     u64: Count, "a whole number";
-    NonZeroU32: Count, "a whole number from 1 up";
+    NonZeroU32: Count, "a whole number from 1 up", range 1.0..=u32::MAX as f64;
     f64: Number, "a number";
-    Epsilon: Number, "a number from 0.000001 to 1000000000";
+    Epsilon: Number, "a number from 0.000001 to 1000000000", range 1e-6..=1e9;
     String: Text, "text";
-    Window: Text, "whole hours or days from 1h to 90d";
-    YearRange: Text, "years as in 1990..1999, 2010.. or ..1979";
+    Window: Text, "whole hours or days from 1h to 90d", pattern "^[0-9]{1,4}[hd]$";
+    YearRange: Text, "years as in 1990..1999, 2010.. or ..1979", pattern r"^([0-9]{1,4})?(\.\.([0-9]{1,4})?)?$";
 }
 
 /// Makes options of enums whose names clap derives.
@@ -165,6 +171,8 @@ impl OptionValue for Model {
 
 impl<T: OptionValue> OptionValue for Option<T> {
     const IS_LIST: bool = T::IS_LIST;
+    const RANGE: Option<RangeInclusive<f64>> = T::RANGE;
+    const PATTERN: Option<&'static str> = T::PATTERN;
 
     fn kind() -> OptionKind {
         T::kind()
@@ -238,6 +246,10 @@ pub struct QuestionOption<'a> {
     pub help: &'static str,
     /// What each value is.
     pub kind: OptionKind,
+    /// The least and the most of a number, if it has both.
+    pub range: Option<RangeInclusive<f64>>,
+    /// A regular expression for the usual spelling of a text that has a form.
+    pub pattern: Option<&'static str>,
     /// Whether it takes several values, with commas between them.
     pub is_list: bool,
     /// Whether the question cannot do without it.
@@ -259,6 +271,8 @@ pub(crate) fn option<'a, T: OptionValue>(
         alias: None,
         help,
         kind: T::kind(),
+        range: T::RANGE,
+        pattern: T::PATTERN,
         is_list: T::IS_LIST,
         is_required: false,
         counts_rows: false,

@@ -1,5 +1,6 @@
 //! The ratings that users would give titles.
 
+use super::columns::Column;
 use super::options::{QuestionOption, given, option};
 use super::question::{Answer, Answerable, Question};
 use crate::domain::{HashMap, History, Id, Table, Value};
@@ -74,6 +75,10 @@ impl Predict {
 }
 
 impl Question for Predict {
+    fn answer_columns(&self) -> Vec<Column> {
+        Column::all(RatingPredictor::COLUMNS)
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
             option("user", "The user", &mut self.user),
@@ -112,12 +117,19 @@ impl Answerable for Predict {
         } else {
             self.asked_model()
         };
-        let (trained, _paused) = state.model(model, users.len() > 1)?;
-        let rows_of = |History { user, ratings, .. }: &History, tables: &Tables| {
+        let beside_writes = match (model, users.len()) {
+            (Model::Baseline, 1) => state.baseline_beside_writes()?,
+            _ => None,
+        };
+        let (trained, _paused) = match &beside_writes {
+            Some((trained, _)) => (trained.clone(), None),
+            None => state.model(model, users.len() > 1)?,
+        };
+        let rows_of = |History { user, ratings, .. }: &History, tables: &Tables, scale| {
             let (catalogue, places) = (tables.get::<Averages>()?, &places[user]);
             let titles = places.iter().map(|&place| &pairs[place].1);
             let predictions =
-                RatingPredictor::new(&trained, tables.scale()).predict(ratings, titles.clone());
+                RatingPredictor::new(&trained, scale).predict(ratings, titles.clone());
 
             let spelled = titles.map(|title| {
                 catalogue
@@ -135,13 +147,17 @@ impl Answerable for Predict {
         let mut put = |found: Result<Vec<(usize, Vec<Value>)>>| {
             found.map(|found| found.into_iter().for_each(|(place, row)| rows[place] = row))
         };
-        let (epoch, scale) = if users.len() > 1 {
+        let (epoch, scale) = if let Some((_, data)) = &beside_writes {
+            let history = data.history(&users[0], Extent::Current);
+            put(rows_of(&history, &*state.runtime.tables()?, trained.scale))?;
+            (data.epoch(), trained.scale)
+        } else if users.len() > 1 {
             let tables = state.runtime.tables()?;
             state.runtime.map_histories(
                 &users,
                 Extent::Current,
                 "predicting",
-                |history| rows_of(history, &tables),
+                |history| rows_of(history, &tables, tables.scale()),
                 put,
             )?;
             (tables.epoch, tables.scale())
@@ -149,7 +165,7 @@ impl Answerable for Predict {
             let (histories, tables) = state.runtime.histories(users, Extent::Current)?;
             histories
                 .iter()
-                .try_for_each(|history| put(rows_of(history, &tables)))?;
+                .try_for_each(|history| put(rows_of(history, &tables, tables.scale())))?;
             (tables.epoch, tables.scale())
         };
 

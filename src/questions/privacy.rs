@@ -3,6 +3,7 @@
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
+use super::columns::{Column, with_nulls};
 use super::list_options::with_figure;
 use super::options::{QuestionOption, option};
 use super::question::{Answer, Answerable, Question};
@@ -12,6 +13,7 @@ use crate::engine::{Engine, State};
 use crate::error::{Error, Result};
 use crate::math::noise::Epsilon;
 use crate::runtime::{Release, Terms};
+use crate::store::PrivacyAccount;
 use crate::views::filter::{Criteria, Filter};
 use crate::views::similar::{Query, Ties};
 use crate::views::{Plan, Tables, ViewTable, titles};
@@ -74,6 +76,10 @@ impl PrivateAverages {
 }
 
 impl Question for PrivateAverages {
+    fn answer_columns(&self) -> Vec<Column> {
+        Column::all(&["title_id", "title", "average", "margin"])
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
             option(
@@ -153,7 +159,21 @@ pub struct PublicTitle {
     pub similar: Table,
 }
 
+impl PublicTitle {
+    const FACTS: &[&str] = &["title_id", "title", "year", "keywords", "average", "margin"];
+
+    /// The columns of the facts.
+    pub fn fact_columns() -> Vec<Column> {
+        with_nulls(Self::FACTS, &["average", "margin"])
+    }
+}
+
 impl Engine {
+    /// What private averages have cost, and may.
+    pub fn privacy_account(&self) -> Result<PrivacyAccount> {
+        self.state().store.account()
+    }
+
     /// What may be shown of a title to anybody. An id that is listed only for being rated is not found.
     pub fn public_title(&self, title: impl Into<Id>) -> Result<PublicTitle> {
         let state = self.state();
@@ -185,10 +205,7 @@ impl Engine {
                     .as_ref()
                     .map(|release| release.epoch)
                     .unwrap_or_default(),
-                facts: Table::new(
-                    &["title_id", "title", "year", "keywords", "average", "margin"],
-                    [row],
-                ),
+                facts: Table::new(PublicTitle::FACTS, [row]),
                 similar: Table::new(super::similar::COLUMNS, similar),
             })
         };

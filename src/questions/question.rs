@@ -1,5 +1,6 @@
 //! What every question is, and what it gets back.
 
+use super::columns::Column;
 use super::options::QuestionOption;
 use crate::advice::Diagnostic;
 use crate::domain::{Epoch, Table};
@@ -14,8 +15,8 @@ pub(crate) trait Answerable {
 
     fn answer(&self, state: &State) -> Result<Answer>;
 
-    /// Whether it only reads a few rows that are maintained under this plan.
-    fn is_quick(&self, _plan: &Plan) -> bool {
+    /// Whether it takes about a millisecond at most, and waits for no worker.
+    fn is_quick(&self, _state: &State) -> bool {
         false
     }
 }
@@ -25,6 +26,11 @@ pub(crate) trait Answerable {
 pub trait Question: Answerable {
     /// Its options, with the values that they have now.
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
+        Vec::new()
+    }
+
+    /// The columns that its answers can have, if they are known before it is asked.
+    fn answer_columns(&self) -> Vec<Column> {
         Vec::new()
     }
 
@@ -145,7 +151,7 @@ impl Engine {
 
     /// Whether the answer takes only a look at a few rows, so that a thread which must not block can ask.
     pub fn answers_at_once(&self, question: &impl Question) -> bool {
-        question.is_quick(&self.state().settings.plan)
+        question.is_quick(self.state())
     }
 
     /// For the methods that give a bare table, and refuse a bad setting with [`Error::Usage`].

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::columns::{Column, with_nulls};
 use super::list_options::{ListOptions, ids};
 use super::options::{QuestionOption, choice, given, length, option};
 use super::question::{Answer, Answerable, Question};
@@ -14,7 +15,7 @@ use crate::engine::{Engine, State, Turn};
 use crate::error::{Error, Result};
 use crate::math::Signature;
 use crate::models::{Model, Recommender, Trained};
-use crate::runtime::Extent;
+use crate::runtime::{DataSnapshot, Extent};
 use crate::views::buckets::Buckets;
 use crate::views::filter::{Criteria, Filter};
 use crate::views::{Index, Plan, Tables, View, keywords};
@@ -222,6 +223,54 @@ impl Recommend {
             .at(self.at))
     }
 
+    /// With no `history`, it is the visitor's list.
+    fn list_from(
+        &self,
+        state: &State,
+        trained: &Trained,
+        history: Option<&History>,
+        tables: &Tables,
+        criteria: &Criteria,
+    ) -> Result<Answer> {
+        let recommender = self.recommender(state, trained, tables, criteria)?;
+        let rows = match history {
+            Some(history) => recommender.rows(Some(&history.user), history, self.list.offset)?,
+            None => {
+                let liked = self.liked.as_deref().unwrap_or_default();
+                recommender.rows(
+                    None,
+                    &visitor(state, liked, self.at, tables),
+                    self.list.offset,
+                )?
+            }
+        };
+        Ok(Answer::new(tables.epoch, table(rows)).with_notes(self.notes(tables)?))
+    }
+
+    /// If epochs have passed since the snapshot, the views that the list needs are computed from it too.
+    fn list_from_snapshot(
+        &self,
+        state: &State,
+        user: Option<&Id>,
+        trained: &Trained,
+        data: &DataSnapshot<'_>,
+    ) -> Result<Answer> {
+        let history = user.map(|user| data.history(user, extent_for(trained.training.model)));
+        let criteria = self.list.criteria(state)?;
+        let list =
+            |tables: &Tables| self.list_from(state, trained, history.as_ref(), tables, &criteria);
+
+        let tables = state.runtime.tables()?;
+        if tables.epoch == data.epoch() {
+            return list(&tables);
+        }
+        drop(tables);
+
+        let mut plan = Plan::of_settings(&state.settings.plan);
+        self.needs(&mut plan);
+        list(&data.compute(&plan)?)
+    }
+
     fn notes(&self, tables: &Tables) -> Result<Vec<Diagnostic>> {
         let mut notes = self.list.notes(tables)?;
         if self.model.is_none() && tables.timed == Some(false) {
@@ -282,6 +331,18 @@ fn visitor(state: &State, liked: &[Id], at: Option<Time>, tables: &Tables) -> Hi
 }
 
 impl Question for Recommend {
+    fn answer_columns(&self) -> Vec<Column> {
+        let nullable: &[&str] = if self.liked.is_some() {
+            &["user_id"]
+        } else {
+            &[]
+        };
+        with_nulls(
+            &[Recommender::COLUMNS, Recommender::EXTRAS].concat(),
+            nullable,
+        )
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         self.list.after([
             option("user", "The user", &mut self.user),
@@ -335,31 +396,40 @@ impl Answerable for Recommend {
         self.list.needs(plan);
     }
 
+    fn is_quick(&self, state: &State) -> bool {
+        let is_plain =
+            self.like.is_none() && !self.list.filters() && self.list.reach(self.limit) <= 100;
+        is_plain
+            && self.model_in(state) == Model::Blend
+            && state.has_in_memory(Model::Blend)
+            && !state.runtime.is_cluster()
+    }
+
     fn answer(&self, state: &State) -> Result<Answer> {
         let user = if self.liked.is_some() {
             None
         } else {
             Some(state.resolve(given("user", self.user.as_ref())?))
         };
+        if self.model == Some(Model::Baseline)
+            && !self.list.needs_a_pause()
+            && let Some((trained, data)) = state.baseline_beside_writes()?
+        {
+            return self.list_from_snapshot(state, user.as_ref(), &trained, &data);
+        }
+
         let (trained, _paused, note) = self.trained(state)?;
         let criteria = self.list.criteria(state)?;
-        let answer = |history: &History, tables: &Tables| {
-            let recommender = self.recommender(state, &trained, tables, &criteria)?;
-            let rows = recommender.rows(user.as_ref(), history, self.list.offset)?;
-            Ok(Answer::new(tables.epoch, table(rows))
-                .with_notes(self.notes(tables)?)
-                .provisional_if(note))
+        let answer = match user {
+            None => self.list_from(state, &trained, None, &*state.runtime.tables()?, &criteria),
+            Some(user) => {
+                let (histories, tables) = state
+                    .runtime
+                    .histories(vec![user], extent_for(trained.training.model))?;
+                self.list_from(state, &trained, histories.first(), &tables, &criteria)
+            }
         };
-
-        let Some(user) = &user else {
-            let tables = state.runtime.tables()?;
-            let liked = self.liked.as_deref().unwrap_or_default();
-            return answer(&visitor(state, liked, self.at, &tables), &tables);
-        };
-        let (histories, tables) = state
-            .runtime
-            .histories(vec![user.clone()], extent_for(trained.training.model))?;
-        answer(histories.first().ok_or_else(Error::stopped)?, &tables)
+        Ok(answer?.provisional_if(note))
     }
 }
 

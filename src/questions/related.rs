@@ -1,5 +1,6 @@
 //! More like this.
 
+use super::columns::{Column, of_list};
 use super::list_options::{ListOptions, with_figure};
 use super::options::{QuestionOption, given, length, option};
 use super::question::{Answer, Answerable, Question};
@@ -11,6 +12,7 @@ use crate::views::filter::{Criteria, Filter};
 use crate::views::similar::{Query, Ties};
 use crate::views::{Index, Listing, Plan, Tables, titles};
 
+const COLUMNS: &[&str] = &["title_id", "title", "score"];
 /// How many of the model's neighbours are weighed by their keywords.
 const CANDIDATES: usize = 200;
 
@@ -129,6 +131,10 @@ impl Related {
 }
 
 impl Question for Related {
+    fn answer_columns(&self) -> Vec<Column> {
+        of_list(COLUMNS)
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         self.list.after([
             option("title", "Titles like this one", &mut self.title).required(),
@@ -159,9 +165,7 @@ impl Answerable for Related {
         let rows = ranking
             .into_iter()
             .map(|(title, score)| with_figure(title, Value::Float(score)));
-        let page = self
-            .list
-            .page(&["title_id", "title", "score"], self.limit, rows);
+        let page = self.list.page(COLUMNS, self.limit, rows);
         Ok(Answer::new(tables.epoch, page)
             .with_notes(self.list.notes(&tables)?)
             .provisional_if(note))

@@ -1,6 +1,7 @@
 //! Titles with similar keywords.
 
 use super::catalogue::details;
+use super::columns::{Column, of_list};
 use super::list_options::ListOptions;
 use super::options::{QuestionOption, length, option, strings};
 use super::question::{Answer, Answerable, Question};
@@ -78,6 +79,14 @@ impl Similar {
         Self { list, ..self }
     }
 
+    fn column_names(&self) -> &'static [&'static str] {
+        if self.with_details {
+            DETAILED_COLUMNS
+        } else {
+            COLUMNS
+        }
+    }
+
     /// Gives the columns of [`TitleDetails`](super::TitleDetails), and then `similarity`.
     pub fn with_details(self) -> Self {
         Self {
@@ -88,6 +97,10 @@ impl Similar {
 }
 
 impl Question for Similar {
+    fn answer_columns(&self) -> Vec<Column> {
+        of_list(self.column_names())
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         self.list.after([
             option("title", "Titles like this one", &mut self.title),
@@ -161,15 +174,7 @@ impl Answerable for Similar {
             rows.push((title, cells));
         }
 
-        let page = self.list.page(
-            if self.with_details {
-                DETAILED_COLUMNS
-            } else {
-                COLUMNS
-            },
-            self.limit,
-            rows,
-        );
+        let page = self.list.page(self.column_names(), self.limit, rows);
         let answer = Answer::new(tables.epoch, page).with_notes(self.list.notes(&tables)?);
         Ok(answer.noting_if_short(self.limit, "titles with a keyword in common"))
     }

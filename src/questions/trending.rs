@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 
+use super::columns::{Column, of_list};
 use super::list_options::{ListOptions, with_figure};
 use super::options::{QuestionOption, length, option};
 use super::question::{Answer, Answerable, Question};
@@ -9,11 +10,11 @@ use crate::domain::Value;
 use crate::engine::State;
 use crate::error::Result;
 use crate::views::filter::Filter;
-use crate::views::{Plan, Tables, View, ViewSettings, Window, trending};
+use crate::views::{Plan, Tables, View, Window, trending};
 
 /// The titles with the most rating actions and interest in the last hours, with the columns of [`View::Trending`].
 ///
-/// Another window than the maintained one costs a pass over the data, during which writes wait.
+/// Another window than the maintained one costs a pass over the data.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Trending {
@@ -60,6 +61,10 @@ impl Trending {
 }
 
 impl Question for Trending {
+    fn answer_columns(&self) -> Vec<Column> {
+        of_list(View::Trending.columns())
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         self.list.after([
             option(
@@ -79,18 +84,22 @@ impl Answerable for Trending {
         self.list.needs(plan);
     }
 
-    fn is_quick(&self, plan: &Plan) -> bool {
-        self.is_maintained(plan) && !self.list.filters() && self.list.reach(self.limit) <= 100
+    fn is_quick(&self, state: &State) -> bool {
+        self.is_maintained(&state.settings.plan)
+            && !self.list.filters()
+            && self.list.reach(self.limit) <= 100
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let _paused = self.list.needs_a_pause().then(|| state.pause_writes());
-        let (criteria, plan) = (self.list.criteria(state)?, &state.settings.plan);
+        let plan = &state.settings.plan;
+        let pass = (!self.is_maintained(plan)).then(|| state.runtime.pass());
+        let paused = self.list.needs_a_pause().then(|| state.pause_writes());
+        let criteria = self.list.criteria(state)?;
 
-        let answer = |ranked: &Tables, tables: &Tables| {
+        let answer = |tables: &Tables| {
             tables.need_times("trending")?;
             let filter = Filter::new(tables, &criteria)?;
-            let ranking = ranked.get::<trending::Trending>()?.keys();
+            let ranking = tables.get::<trending::Trending>()?.keys();
             let ranking = ranking.filter_map(|(Reverse(count), label)| {
                 Some(with_figure(filter.admitted(&label.id)?, Value::Int(*count)))
             });
@@ -101,15 +110,11 @@ impl Answerable for Trending {
             Ok(Answer::new(tables.epoch, page).with_notes(self.list.notes(tables)?))
         };
 
-        if self.is_maintained(plan) {
-            let tables = state.runtime.tables()?;
-            return answer(&tables, &tables);
-        }
-        let settings = ViewSettings {
-            window: self.window.unwrap_or(plan.settings.window),
-            ..plan.settings.clone()
+        let Some(pass) = pass else {
+            return answer(&*state.runtime.tables()?);
         };
-        let (ranked, tables) = state.runtime.compute_once(View::Trending, settings)?;
-        answer(&ranked, &tables)
+        let mut once = Plan::of_settings(plan);
+        self.needs(&mut once);
+        answer(&pass.compute(once, paused)?)
     }
 }

@@ -1,5 +1,6 @@
 //! One user's ratings and events, and users who rated the same titles.
 
+use super::columns::{Column, with_nulls};
 use super::options::{QuestionOption, choice, given, length, option};
 use super::question::{Answer, Answerable, Question};
 use crate::domain::{Event, History, Id, Table, Time, Value};
@@ -9,6 +10,9 @@ use crate::models::twins::{self, TwinPair, TwinSearch, Twins};
 use crate::runtime::Extent;
 use crate::views::titles::Titles;
 use crate::views::{Index, Plan};
+
+const RATING_COLUMNS: &[&str] = &["user_id", "title_id", "title", "rating", "time"];
+const EVENT_COLUMNS: &[&str] = &["user_id", "title_id", "title", "type", "value", "time"];
 
 /// A user's current ratings, by time and then title id: `user_id`, `title_id`, `title`, `rating` and `time`.
 #[derive(Clone, Debug, Default)]
@@ -26,6 +30,10 @@ impl UserRatings {
 }
 
 impl Question for UserRatings {
+    fn answer_columns(&self) -> Vec<Column> {
+        with_nulls(RATING_COLUMNS, &["title"])
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![option("user", "The user", &mut self.user).required()]
     }
@@ -37,12 +45,11 @@ impl Answerable for UserRatings {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        const COLUMNS: &[&str] = &["user_id", "title_id", "title", "rating", "time"];
         answer_from_history(
             state,
             self.user.as_ref(),
             Extent::Current,
-            COLUMNS,
+            RATING_COLUMNS,
             |history| {
                 history
                     .ratings
@@ -72,6 +79,10 @@ impl UserEvents {
 }
 
 impl Question for UserEvents {
+    fn answer_columns(&self) -> Vec<Column> {
+        with_nulls(EVENT_COLUMNS, &["title"])
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         self.0.options()
     }
@@ -83,12 +94,11 @@ impl Answerable for UserEvents {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        const COLUMNS: &[&str] = &["user_id", "title_id", "title", "type", "value", "time"];
         answer_from_history(
             state,
             self.0.user.as_ref(),
             Extent::Events,
-            COLUMNS,
+            EVENT_COLUMNS,
             |history| {
                 let cells = |event: &Event| {
                     vec![
@@ -149,6 +159,10 @@ impl Engine {
 choice!(TwinSearch);
 
 impl Question for Twins {
+    fn answer_columns(&self) -> Vec<Column> {
+        Column::all(twins::COLUMNS)
+    }
+
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
             length("How many pairs to list", &mut self.limit),

@@ -9,12 +9,13 @@ use parking_lot::RwLockReadGuard;
 
 use super::cluster::membership::Membership;
 use super::leader::state::{Job, Leader, Setup, Work};
+use super::lookup_cache::QueryCounts;
 use super::workers::state::ProcessState;
 use super::workers::threads::Threads;
 use crate::error::{Error, Result};
 use crate::mesh::{POLL_INTERVAL, Progress};
 use crate::sync::{Mutex, RwLock};
-use crate::views::Tables;
+use crate::views::{Tables, ViewSettings};
 
 /// Whether epochs and short questions can pass while a job runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,7 +30,12 @@ pub(crate) struct Runtime {
     jobs: Sender<Job>,
     leader: Thread,
     pub(super) process: ProcessState,
-    tables: Arc<RwLock<Tables>>,
+    pub(super) tables: Arc<RwLock<Tables>>,
+    pub(super) settings: ViewSettings,
+    pub(super) pass_turn: Mutex<()>,
+    /// `None` if lookups are not maintained.
+    pub(super) query_counts: Option<Mutex<QueryCounts>>,
+    is_cluster: bool,
     threads: Mutex<Option<Threads>>,
     is_stopped: AtomicBool,
 }
@@ -49,6 +55,14 @@ impl Runtime {
         let (jobs, queue) = channel();
         let tables = Arc::new(RwLock::new(Tables::new(setup.scale, setup.timed)));
 
+        let (settings, query_counts) = (
+            setup.plan.settings.clone(),
+            setup.plan.lookups.then(Mutex::default),
+        );
+        let is_cluster = membership
+            .as_ref()
+            .is_some_and(|place| place.addresses.len() > 1);
+
         let (workers, shared) = (setup.workers, tables.clone());
         let lead = Box::new(move |context| Leader::run(context, setup, shared, queue));
         let threads = Threads::start(workers, membership, Some(lead), progress)?;
@@ -58,6 +72,10 @@ impl Runtime {
             leader: threads.first.clone(),
             process: threads.process.clone(),
             tables,
+            settings,
+            pass_turn: Mutex::default(),
+            query_counts,
+            is_cluster,
             threads: Some(threads).into(),
             is_stopped: false.into(),
         })
@@ -68,12 +86,21 @@ impl Runtime {
     /// The next epoch waits for the guard. So its holder must neither take a second one nor give the leader a job,
     /// unless writes are paused.
     pub fn tables(&self) -> Result<RwLockReadGuard<'_, Tables>> {
+        self.check_running().map(|()| self.last_tables())
+    }
+
+    pub(super) fn check_running(&self) -> Result<()> {
         self.process.failure.check()?;
         if self.is_stopped.load(Relaxed) {
             Err(Error::stopped())
         } else {
-            Ok(self.last_tables())
+            Ok(())
         }
+    }
+
+    /// Whether other processes hold some of the users.
+    pub fn is_cluster(&self) -> bool {
+        self.is_cluster
     }
 
     /// As [`Self::tables`], even after a failure.

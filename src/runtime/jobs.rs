@@ -1,4 +1,4 @@
-//! Every job that the leader can be given.
+//! The jobs that the leader can be given, and the reads that spare it.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -8,18 +8,20 @@ use parking_lot::{ArcRwLockReadGuard, RawRwLock};
 use super::checkpoint::Checkpoint;
 use super::handle::Scheduling::{Background, Exclusive};
 use super::handle::{Runtime, Scheduling};
+use super::histories::HistoryReader;
+use super::lookup_cache::QueryCounts;
 use super::lookups::Lookups;
 use super::release::{Release, Terms};
 use super::report::EpochReport;
 use super::workers::command::Extent;
 use super::workers::tasks::{EncodeBlocks, ListUsers, RatingRange};
-use crate::domain::{Epoch, History, Id, Keyword, Rating, Scale, TitleChange};
-use crate::error::Result;
+use crate::domain::{History, Id, Keyword, Rating, Scale, TitleChange};
+use crate::error::{Error, Result};
 use crate::input::{CheckedBatch, ReadOptions, Source};
 use crate::mesh::Progress;
-use crate::models::twins::{TwinPair, Twins};
 use crate::models::{Holdout, Trained, Training, TrainingJob};
-use crate::views::{Tables, View, ViewSettings};
+use crate::sync::Mutex;
+use crate::views::Tables;
 
 /// How many users' histories are fetched at a time.
 const PAGE: usize = 1024;
@@ -65,15 +67,27 @@ impl Runtime {
         })
     }
 
-    /// These users' histories, and the views of the same epoch.
+    /// These users' histories, and the views of the same epoch. Only in a cluster does it wait for an epoch in flight.
     pub fn histories(
         &self,
         users: Vec<Id>,
         extent: Extent,
     ) -> Result<(Vec<History>, PinnedTables)> {
-        self.call(Exclusive, move |leader| {
-            Ok((leader.histories(&users, extent)?, leader.tables.read_arc()))
-        })
+        if self.is_cluster() {
+            return self.call(Exclusive, move |leader| {
+                Ok((leader.histories(&users, extent)?, leader.tables.read_arc()))
+            });
+        }
+
+        self.check_running()?;
+        self.process.reads.fetch_add(1, Relaxed);
+        let (tables, dictionary) = (self.tables.read_arc(), self.process.dictionary.read());
+        let reader = HistoryReader {
+            dictionary: &dictionary,
+            weights: self.settings.weights_by_key(&dictionary),
+            extent,
+        };
+        Ok((reader.read(&users, &tables.shards, tables.scale()), tables))
     }
 
     /// The users with at least so many current ratings, by id.
@@ -177,31 +191,9 @@ impl Runtime {
         })
     }
 
-    pub fn twins(&self, request: Twins) -> Result<(Epoch, Vec<TwinPair>)> {
-        // One user's twins cost one pass, and should not wait for a training to end.
-        let scheduling = if request.user.is_some() {
-            Exclusive
-        } else {
-            Background
-        };
-        self.call(scheduling, move |leader| {
-            let epoch = leader.tables().epoch;
-            Ok((epoch, leader.twins(&request)?))
-        })
-    }
-
-    /// Tables with one view under other settings, and the maintained ones of the same epoch. Costs a pass over the data.
-    pub fn compute_once(
-        &self,
-        view: View,
-        settings: ViewSettings,
-    ) -> Result<(Tables, PinnedTables)> {
-        self.call(Exclusive, move |leader| {
-            Ok((
-                leader.compute_once(view, settings)?,
-                leader.tables.read_arc(),
-            ))
-        })
+    fn query_counts(&self) -> Result<&Mutex<QueryCounts>> {
+        let refusal = || Error::usage("lookups need the buckets view, which is not maintained");
+        self.query_counts.as_ref().ok_or_else(refusal)
     }
 
     /// Rebuilds the cache afterwards if that many queries have been counted since it last was.
@@ -210,21 +202,42 @@ impl Runtime {
         queries: Vec<Vec<Keyword>>,
         rebuild_after: Option<u64>,
     ) -> Result<Lookups> {
-        self.call(Exclusive, move |leader| {
-            let found = leader.lookup(queries)?;
-            if rebuild_after.is_some_and(|queries| leader.queries_counted() >= queries) {
-                leader.rebuild_cache()?;
-            }
-            Ok(found)
-        })
+        let counts = self.query_counts()?;
+        let mut found = Lookups::from_cache(queries, &*self.tables()?, &self.settings.seeds)?;
+        if !found.is_complete() {
+            found = self.call(Exclusive, |leader| leader.complete(found))?;
+        }
+
+        let mut counts = counts.lock();
+        counts.count(&found.answers);
+        let is_due = rebuild_after.is_some_and(|queries| counts.total >= queries);
+        let counted = is_due.then(|| std::mem::take(&mut *counts));
+        drop(counts);
+        if let Some(counted) = counted {
+            self.call(Exclusive, |leader| leader.set_hot(counted.into_hot()))?;
+        }
+        Ok(found)
     }
 
     pub fn rebuild_cache(&self) -> Result<usize> {
-        self.call(Exclusive, |leader| leader.rebuild_cache())
+        let counted = self
+            .query_counts
+            .as_ref()
+            .map(|counts| std::mem::take(&mut *counts.lock()));
+        self.call(Exclusive, |leader| {
+            leader.set_hot(counted.unwrap_or_default().into_hot())
+        })
     }
 
     pub fn preload_cache(&self, queries: Vec<Vec<Keyword>>) -> Result<usize> {
-        self.call(Exclusive, move |leader| leader.preload_cache(&queries))
+        self.query_counts()?;
+        let found = Lookups::from_cache(queries, &*self.tables()?, &self.settings.seeds)?;
+        let hot = found
+            .answers
+            .into_iter()
+            .filter_map(|answer| answer.signature)
+            .collect();
+        self.call(Exclusive, |leader| leader.set_hot(hot))
     }
 
     /// The changes that would make the catalogue as it stands.

@@ -2,14 +2,15 @@
 
 use crate::domain::{Epoch, Keyword, Table, Value};
 use crate::math::Signature;
-use crate::views::bucket_index::Bucket;
+use crate::views::Bucket;
 
 #[derive(Clone, Debug)]
 pub(super) struct Lookup {
     pub query: Vec<Keyword>,
     pub signature: Option<Signature>,
     pub cached: bool,
-    pub bucket: Bucket,
+    /// `None` for a query with no signature, and until it is fetched.
+    pub bucket: Option<Bucket>,
 }
 
 /// The answers to a batch of lookups. Each table has the columns of the `lookup` command.
@@ -57,7 +58,12 @@ impl Lookups {
     pub fn row_count(&self) -> usize {
         self.answers
             .iter()
-            .map(|answer| answer.bucket.len().max(1))
+            .map(|answer| {
+                answer
+                    .bucket
+                    .as_ref()
+                    .map_or(1, |bucket| bucket.len().max(1))
+            })
             .sum()
     }
 
@@ -72,16 +78,10 @@ impl Lookups {
                     signature,
                     Value::Bool(answer.cached),
                 ];
-                let titles = answer
-                    .bucket
-                    .keys()
-                    .map(|title| [title.id_cell(), title.name_cell()]);
-                let titles = titles.chain(
-                    answer
-                        .bucket
-                        .is_empty()
-                        .then_some([Value::Null, Value::Null]),
-                );
+                let bucket = answer.bucket.as_ref().filter(|bucket| !bucket.is_empty());
+                let titles = bucket.into_iter().flat_map(|bucket| bucket.keys());
+                let titles = titles.map(|title| [title.id_cell(), title.name_cell()]);
+                let titles = titles.chain(bucket.is_none().then_some([Value::Null, Value::Null]));
                 titles.map(move |title| asked.iter().cloned().chain(title).collect())
             })
     }

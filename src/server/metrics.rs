@@ -1,158 +1,246 @@
-//! Counters for Prometheus, and the latest epochs for the dashboard.
+//! Metrics for Prometheus, and the latest epochs for the dashboard.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use axum::http::StatusCode;
-use reelflow::{Counters, EpochReport, PostgresState, PostgresStatus, Table, Value};
+use prometheus::{
+    Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge,
+    Opts, Registry, TextEncoder,
+};
+use reelflow::questions::Status;
+use reelflow::{Engine, EpochReport, Error, PostgresState, PostgresStatus, Table, Time, Value};
 
 use crate::sync::Mutex;
 
 const RECENT_EPOCHS: usize = 200;
-const BUCKET_SECONDS: [f64; 8] = [
-    0.00025,
-    0.0005,
-    0.001,
-    0.005,
-    0.025,
-    0.1,
-    1.0,
-    f64::INFINITY,
+const EPOCH_BUCKETS: [f64; 7] = [0.00025, 0.0005, 0.001, 0.005, 0.025, 0.1, 1.0];
+const REQUEST_BUCKETS: [f64; 10] = [
+    0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5, 10.0,
 ];
 
-#[derive(Default)]
-struct Epochs {
-    recent: VecDeque<Vec<Value>>,
-    /// How many took at most each of [`BUCKET_SECONDS`].
-    at_most: [u64; BUCKET_SECONDS.len()],
-    seconds: f64,
-    updates: u64,
+fn named(name: &str, help: &str) -> Opts {
+    Opts::new(name, help).namespace("reelflow")
 }
 
-#[derive(Default)]
+/// What is counted as it happens.
 pub(super) struct Metrics {
-    /// By the first digit of the status.
-    responses: [AtomicU64; 6],
-    epochs: Mutex<Epochs>,
+    registry: Registry,
+    pub connections: IntGauge,
+    responses: IntCounterVec,
+    request_seconds: HistogramVec,
+    updates: IntCounter,
+    epoch_seconds: Histogram,
+    recent_epochs: Mutex<VecDeque<Vec<Value>>>,
 }
 
-fn head(name: &str, help: &str, kind: &str) -> String {
-    format!("# HELP reelflow_{name} {help}\n# TYPE reelflow_{name} {kind}\n")
+impl Metrics {
+    pub fn new() -> prometheus::Result<Self> {
+        let histogram = |name, help, buckets: &[f64]| {
+            HistogramOpts::from(named(name, help)).buckets(buckets.to_vec())
+        };
+        let metrics = Self {
+            registry: Registry::new(),
+            connections: IntGauge::with_opts(named("connections", "Open connections."))?,
+            responses: IntCounterVec::new(
+                named("responses_total", "Responses by class of status."),
+                &["class"],
+            )?,
+            request_seconds: HistogramVec::new(
+                histogram(
+                    "request_seconds",
+                    "Time from a request's head to its answer.",
+                    &REQUEST_BUCKETS,
+                ),
+                &["route"],
+            )?,
+            updates: IntCounter::with_opts(named("updates_total", "Updates applied."))?,
+            epoch_seconds: Histogram::with_opts(histogram(
+                "epoch_seconds",
+                "Time that an epoch takes in the dataflow.",
+                &EPOCH_BUCKETS,
+            ))?,
+            recent_epochs: Mutex::default(),
+        };
+
+        // A series that is there from the start has a rate from its first change on.
+        for class in ["2xx", "4xx", "5xx"] {
+            metrics.responses.with_label_values(&[class]).reset();
+        }
+        let registry = &metrics.registry;
+        registry.register(Box::new(metrics.connections.clone()))?;
+        registry.register(Box::new(metrics.responses.clone()))?;
+        registry.register(Box::new(metrics.request_seconds.clone()))?;
+        registry.register(Box::new(metrics.updates.clone()))?;
+        registry.register(Box::new(metrics.epoch_seconds.clone()))?;
+        Ok(metrics)
+    }
+
+    /// `route` is a pattern, so it holds no id.
+    pub fn count_response(&self, route: &str, status: StatusCode, took: Duration) {
+        let class = match status.as_u16() {
+            ..400 => "2xx",
+            400..500 => "4xx",
+            500.. => "5xx",
+        };
+        self.responses.with_label_values(&[class]).inc();
+        self.request_seconds
+            .with_label_values(&[route])
+            .observe(took.as_secs_f64());
+    }
+
+    pub fn count_epoch(&self, report: &EpochReport) {
+        self.epoch_seconds.observe(report.elapsed().as_secs_f64());
+        self.updates.inc_by(report.updates());
+
+        let mut recent = self.recent_epochs.lock();
+        if recent.len() == RECENT_EPOCHS {
+            recent.pop_front();
+        }
+        recent.push_back(report.cells());
+    }
+
+    pub fn recent_epochs(&self) -> Table {
+        Table::new(EpochReport::COLUMNS, self.recent_epochs.lock().clone())
+    }
+
+    /// The text exposition format.
+    pub fn render(&self, engine: &Engine, subscribers: usize) -> reelflow::Result<String> {
+        let mut readings = engine_readings(engine)?;
+        readings.push(("subscribers", "Subscribers to changes.", subscribers as f64));
+        readings.extend(
+            resident_bytes()
+                .map(|bytes| ("memory_bytes", "Resident memory of this process.", bytes)),
+        );
+        readings.extend(engine.postgres_status().iter().flat_map(postgres_readings));
+
+        let text = registry_of(&readings, &engine.models()).and_then(|read| {
+            TextEncoder::new().encode_to_string(&[read.gather(), self.registry.gather()].concat())
+        });
+        text.map_err(|error| Error::Failed(format!("the metrics could not be written: {error}")))
+    }
 }
 
-pub(super) fn of_postgres(status: &PostgresStatus) -> String {
+/// A name, its help and its value at a scrape. A name that ends in `_total` is a counter's.
+type Reading = (&'static str, &'static str, f64);
+
+fn registry_of(readings: &[Reading], models: &Table) -> prometheus::Result<Registry> {
+    let registry = Registry::new();
+    for &(name, help, value) in readings {
+        if name.ends_with("_total") {
+            let counter = IntCounter::with_opts(named(name, help))?;
+            counter.inc_by(value as u64);
+            registry.register(Box::new(counter))?;
+        } else {
+            let gauge = Gauge::with_opts(named(name, help))?;
+            gauge.set(value);
+            registry.register(Box::new(gauge))?;
+        }
+    }
+
+    let ages = GaugeVec::new(
+        named("model_age_seconds", "Time since the model was trained."),
+        &["model"],
+    )?;
+    for model in models.rows() {
+        if let Some((name, then)) = model["model"].as_str().zip(model["trained_at"].as_i64()) {
+            ages.with_label_values(&[name])
+                .set((Time::now().unix() - then) as f64);
+        }
+    }
+    registry.register(Box::new(ages))?;
+    Ok(registry)
+}
+
+fn engine_readings(engine: &Engine) -> reelflow::Result<Vec<Reading>> {
+    let (status, counters) = (engine.ask(&Status::default())?, engine.counters()?);
+    let count = |column: &str| {
+        status
+            .table()
+            .rows()
+            .find_map(|row| row[column].as_i64())
+            .unwrap_or(0) as u64
+    };
+    let counts = [
+        ("epoch", "The last epoch.", status.epoch().number()),
+        ("ratings", "Current ratings.", counters.ratings),
+        ("actions", "Rating actions.", counters.actions),
+        ("events", "Events.", counters.events),
+        ("titles", "Titles in the catalogue.", count("titles")),
+        ("users", "Users with a rating or an event.", count("users")),
+        (
+            "erasures_pending",
+            "Erased users who may still be in a file or a model.",
+            counters.erasures_pending,
+        ),
+        (
+            "commits_total",
+            "Transactions that wrote batches.",
+            counters.commits,
+        ),
+        ("trainings_total", "Models trained.", counters.trainings),
+        (
+            "compactions_total",
+            "Compactions of the store.",
+            counters.compactions,
+        ),
+    ];
+    let mut readings = counts
+        .map(|(name, help, count)| (name, help, count as f64))
+        .to_vec();
+
+    let account = engine.privacy_account()?;
+    readings.push((
+        "privacy_spent_epsilon",
+        "What private averages have cost.",
+        account.spent.value(),
+    ));
+    readings.extend(account.budget.map(|budget| {
+        (
+            "privacy_budget_epsilon",
+            "What they may cost in all.",
+            budget.value(),
+        )
+    }));
+    Ok(readings)
+}
+
+fn postgres_readings(status: &PostgresStatus) -> [Reading; 5] {
     let is_streaming = status.state == PostgresState::Streaming;
-    let metrics = [
+    [
         (
             "postgres_streaming",
             "Whether changes are coming.",
-            "gauge",
-            u8::from(is_streaming).to_string(),
+            f64::from(is_streaming),
         ),
         (
             "postgres_position_bytes",
             "How far the server's log has been applied.",
-            "gauge",
-            status.position.to_string(),
+            status.position as f64,
         ),
         (
             "postgres_lag_bytes",
             "The server's log that is not applied.",
-            "gauge",
-            status.lag_bytes.to_string(),
+            status.lag_bytes as f64,
         ),
         (
             "postgres_lag_seconds",
             "For how long there has been such log, or no connection.",
-            "gauge",
-            status.lag.as_secs_f64().to_string(),
+            status.lag.as_secs_f64(),
         ),
         (
             "postgres_skipped_rows_total",
             "Rows that were not valid.",
-            "counter",
-            status.skipped_rows.to_string(),
+            status.skipped_rows as f64,
         ),
-    ];
-    metrics
-        .map(|(name, help, kind, value)| {
-            format!("{}reelflow_{name} {value}\n", head(name, help, kind))
-        })
-        .concat()
+    ]
 }
 
-impl Metrics {
-    pub fn count_response(&self, status: StatusCode) {
-        self.responses[usize::from(status.as_u16() / 100).min(5)].fetch_add(1, Relaxed);
-    }
-
-    pub fn count_epoch(&self, report: &EpochReport) {
-        let (mut epochs, seconds) = (self.epochs.lock(), report.elapsed().as_secs_f64());
-        for (count, bound) in epochs.at_most.iter_mut().zip(BUCKET_SECONDS) {
-            *count += u64::from(seconds <= bound);
-        }
-        epochs.seconds += seconds;
-        epochs.updates += report.updates();
-
-        if epochs.recent.len() == RECENT_EPOCHS {
-            epochs.recent.pop_front();
-        }
-        epochs.recent.push_back(report.cells());
-    }
-
-    pub fn recent_epochs(&self) -> Table {
-        Table::new(EpochReport::COLUMNS, self.epochs.lock().recent.clone())
-    }
-
-    /// The text exposition format, with these gauges first.
-    pub fn render(&self, gauges: &[(&str, &str, u64)], counters: Counters) -> String {
-        let epochs = self.epochs.lock();
-
-        let mut text = String::new();
-
-        for (name, help, value) in gauges {
-            text += &format!("{}reelflow_{name} {value}\n", head(name, help, "gauge"));
-        }
-        for (name, help, value) in [
-            ("updates_total", "Updates applied.", epochs.updates),
-            (
-                "commits_total",
-                "Transactions that wrote batches.",
-                counters.commits,
-            ),
-            ("trainings_total", "Models trained.", counters.trainings),
-            (
-                "compactions_total",
-                "Compactions of the store.",
-                counters.compactions,
-            ),
-        ] {
-            text += &format!("{}reelflow_{name} {value}\n", head(name, help, "counter"));
-        }
-
-        text += &head(
-            "responses_total",
-            "Responses by class of status.",
-            "counter",
-        );
-        for class in [2, 4, 5] {
-            let count = self.responses[class].load(Relaxed);
-            text += &format!("reelflow_responses_total{{class=\"{class}xx\"}} {count}\n");
-        }
-
-        text += &head(
-            "epoch_seconds",
-            "Time that an epoch takes in the dataflow.",
-            "histogram",
-        );
-        for (bound, count) in BUCKET_SECONDS.iter().zip(epochs.at_most) {
-            let bound = bound.to_string().replace("inf", "+Inf");
-            text += &format!("reelflow_epoch_seconds_bucket{{le=\"{bound}\"}} {count}\n");
-        }
-        let count = epochs.at_most[BUCKET_SECONDS.len() - 1];
-        text + &format!(
-            "reelflow_epoch_seconds_sum {}\nreelflow_epoch_seconds_count {count}\n",
-            epochs.seconds
-        )
-    }
+/// On Linux alone.
+fn resident_bytes() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmRSS:"))?;
+    Some(line.split_whitespace().next()?.parse::<f64>().ok()? * 1024.0)
 }

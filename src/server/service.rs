@@ -17,7 +17,12 @@ const MAX_BATCHES: usize = 256;
 const MAX_BODY_BYTES: usize = 64 << 20;
 
 /// The service, once its data is loaded.
-pub(super) type Readiness = watch::Receiver<Option<Arc<Service>>>;
+#[derive(Clone)]
+pub(super) struct Readiness {
+    pub service: watch::Receiver<Option<Arc<Service>>>,
+    /// Why there is none yet.
+    pub waiting_for: Arc<str>,
+}
 
 pub(super) struct Service {
     pub engine: Engine,
@@ -36,8 +41,7 @@ pub(super) fn overloaded() -> Problem {
 }
 
 impl Service {
-    pub fn new(engine: Engine) -> Result<Arc<Self>> {
-        let metrics = Arc::<Metrics>::default();
+    pub fn new(engine: Engine, metrics: Arc<Metrics>) -> Result<Arc<Self>> {
         let counted = metrics.clone();
         engine.subscribe(&[], None, move |notification| {
             if let Notification::Epoch(report) = notification {

@@ -14,15 +14,19 @@ use crate::runtime::{PrivateAverage, Release, Terms};
 /// Id, name, and the bits of the average and of the margin, which decimal text might not bring back exactly.
 type StoredAverage = (Arc<str>, Arc<str>, u64, u64);
 
+/// Where an engine stands with its privacy budget.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Account {
+#[non_exhaustive]
+pub struct PrivacyAccount {
+    /// The cost of all releases so far.
     pub spent: Epsilon,
+    /// The most that they may cost, if there is a limit.
     pub budget: Option<Epsilon>,
 }
 
-impl Account {
+impl PrivacyAccount {
     /// Why this cost cannot be met, if it cannot.
-    pub fn refusal(self, cost: Epsilon) -> Option<String> {
+    pub(crate) fn refusal(self, cost: Epsilon) -> Option<String> {
         let (spent, budget) = (
             self.spent,
             self.budget
@@ -43,12 +47,12 @@ impl Store {
         Ok(())
     }
 
-    pub fn account(&self) -> Result<Account> {
+    pub fn account(&self) -> Result<PrivacyAccount> {
         let query = "SELECT (SELECT coalesce(sum(millionths), 0) FROM releases), (SELECT millionths FROM budget)";
         let (spent, budget): (i64, Option<i64>) =
             self.connection()?
                 .query_row(query, [], |row| row.try_into())?;
-        Ok(Account {
+        Ok(PrivacyAccount {
             spent: Epsilon(spent as u64),
             budget: budget.map(|budget| Epsilon(budget as u64)),
         })

@@ -23,6 +23,7 @@ pub(crate) use database::Store;
 pub(crate) use erasures::Erasure;
 pub(crate) use facts::{Remembered, StoreFacts, StoredScale};
 pub(crate) use folder::{BackupDraft, files_of_store};
+pub use ledger::PrivacyAccount;
 pub(crate) use log::{LogEntry, RequestKey};
 pub(crate) use models::TrainedModel;
 pub(crate) use source::{SourceProgress, TableRows};

@@ -1,7 +1,7 @@
 //! Who and what is active, by ratings and events together.
 
 use std::iter::Peekable;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use timely::dataflow::channels::pact::Pipeline;
 
@@ -101,7 +101,7 @@ fn by_user<'s, S: Diffs>(actions: &Actions<'s, S>) -> Collection<'s, Key, i64> {
         actions.runs.clone(),
         Pipeline,
         "UserCounts",
-        |runs: Vec<Rc<Run<S>>>| {
+        |runs: Vec<Arc<Run<S>>>| {
             let users = runs.iter().flat_map(|run| run.by_user());
             users
                 .map(|(user, slots)| (user, slots.iter().map(|slot| slot.action_diff()).sum()))

@@ -1,32 +1,49 @@
-//! Where lookups find buckets: each on the worker that owns its signature, and the hot ones on every worker.
+//! Where lookups find buckets: each on the worker that owns its signature, and the hot ones on the leader too.
 //!
 //! The cache is a join of the buckets with the hot signatures, so a title change reaches it in the same tick.
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
 use differential_dataflow::Hashable;
-use timely::dataflow::channels::pact::Pipeline;
-use timely::dataflow::operators::vec::Broadcast;
+use timely::dataflow::channels::pact::{ParallelizationContract, Pipeline};
 
 use super::buckets::Buckets;
-use super::dataflow::operators::add_count;
-use super::dataflow::{Collection, Flow, Maintained};
+use super::dataflow::operators::{add_count, to_leader};
+use super::dataflow::{Bucket, Collection, Flow, Maintained, Tick};
 use crate::domain::{HashMap, Label};
 use crate::math::Signature;
 
-/// The titles of one signature. Answers share it, so a bucket of thousands costs no more to hand out.
-pub(crate) type Bucket = Arc<BTreeMap<Label, isize>>;
-
 /// Buckets by signature, on one worker.
 #[derive(Clone, Default)]
-pub(crate) struct BucketIndex(Rc<RefCell<HashMap<Signature, Bucket>>>);
+pub(crate) struct BucketIndex {
+    buckets: Rc<RefCell<HashMap<Signature, Bucket>>>,
+    has_changed: Rc<Cell<bool>>,
+}
 
 impl BucketIndex {
-    pub fn bucket(&self, signature: &Signature) -> Bucket {
-        self.0.borrow().get(signature).cloned().unwrap_or_default()
+    /// Since this was last asked.
+    pub fn take_has_changed(&self) -> bool {
+        self.has_changed.take()
+    }
+
+    pub fn of_each<'a>(
+        &self,
+        signatures: impl IntoIterator<Item = &'a Signature>,
+    ) -> HashMap<Signature, Bucket> {
+        let signatures = signatures.into_iter();
+        signatures
+            .map(|signature| (signature.clone(), self.bucket(signature)))
+            .collect()
+    }
+
+    fn bucket(&self, signature: &Signature) -> Bucket {
+        self.buckets
+            .borrow()
+            .get(signature)
+            .cloned()
+            .unwrap_or_default()
     }
 
     pub fn buckets(&self, signatures: &[Signature]) -> Vec<Bucket> {
@@ -36,10 +53,18 @@ impl BucketIndex {
             .collect()
     }
 
-    fn maintained<'s>(flow: &mut Flow<'s>, entries: Collection<'s, (Signature, Label)>) -> Self {
+    fn maintained<'s>(
+        flow: &mut Flow<'s>,
+        entries: Collection<'s, (Signature, Label)>,
+        pact: impl ParallelizationContract<Tick, Vec<((Signature, Label), Tick, isize)>>,
+    ) -> Self {
         let index = Self::default();
-        let buckets = index.0.clone();
-        flow.sink(entries.inner, Pipeline, "BucketIndex", move |changes| {
+        let Self {
+            buckets,
+            has_changed,
+        } = index.clone();
+        flow.sink(entries.inner, pact, "BucketIndex", move |changes| {
+            has_changed.set(true);
             let mut buckets = buckets.borrow_mut();
             for ((signature, label), _, diff) in changes.drain(..) {
                 let bucket = buckets.entry(signature.clone()).or_default();
@@ -70,10 +95,10 @@ impl BucketIndexes {
             .join_core(hot.arrange_by_self(), move |signature, label, ()| {
                 Some(entry(signature, label))
             });
-        let owned = BucketIndex::maintained(flow, buckets.as_collection(entry));
+        let owned = BucketIndex::maintained(flow, buckets.as_collection(entry), Pipeline);
         Self {
             owned,
-            cache: BucketIndex::maintained(flow, Collection::new(cached.inner.broadcast())),
+            cache: BucketIndex::maintained(flow, cached, to_leader()),
         }
     }
 

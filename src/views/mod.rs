@@ -25,7 +25,9 @@ pub(crate) mod years;
 
 pub use dataflow::settings::{Contrarians, Window};
 pub(crate) use dataflow::settings::{PopularRule, ViewSettings};
-pub(crate) use dataflow::{Entry, Inputs, Listing, RatingCounts, Sinks, Tables, Tick, ViewTable};
+pub(crate) use dataflow::{
+    Bucket, Entry, Inputs, Listing, RatingCounts, Sinks, Tables, Tick, ViewTable,
+};
 pub(crate) use plan::Plan;
 pub(crate) use registry::Index;
 pub use registry::View;

@@ -30,6 +30,14 @@ impl Plan {
         }
     }
 
+    /// No views yet, under the settings of another plan.
+    pub fn of_settings(other: &Self) -> Self {
+        Self {
+            settings: other.settings.clone(),
+            ..Self::default()
+        }
+    }
+
     /// Adds views and indexes to those that are maintained.
     pub fn add(&mut self, views: &[View], indexes: &[Index]) {
         self.views.extend(views);

@@ -1,6 +1,7 @@
 //! The titles with the highest averages among those with enough ratings.
 
 use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use super::averages::Averages;
 use super::dataflow::operators::top_k;
@@ -24,14 +25,17 @@ impl PopularRule {
     /// The list under any rule and filter, read from the averages.
     pub fn ranks(self, tables: &Tables, filter: &Filter<'_>) -> Result<Vec<Rank>> {
         let averages = tables.get::<Averages>()?.values();
-        let ranks = averages.filter_map(|(totals, label)| self.rank(*totals, label));
+        let enough = averages.filter(|(totals, _)| totals.count as u64 >= self.min_ratings);
+        let ranks =
+            enough.map(|(totals, label)| Reverse((Reverse((totals.mean(), *totals)), label)));
 
-        let mut ranks: Vec<Rank> = ranks
-            .filter(|(_, label)| filter.admitted(&label.id).is_some())
-            .collect();
-        ranks.sort_unstable();
-        ranks.truncate(self.length);
-        Ok(ranks)
+        let mut unsorted: BinaryHeap<_> = ranks.collect();
+        let sorted = std::iter::from_fn(|| unsorted.pop());
+        let admitted = sorted.filter(|Reverse((_, label))| filter.admitted(&label.id).is_some());
+        Ok(admitted
+            .take(self.length)
+            .map(|Reverse((rank, label))| (rank, label.clone()))
+            .collect())
     }
 }
 

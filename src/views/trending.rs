@@ -9,7 +9,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use differential_dataflow::consolidation::consolidate;
 use timely::dataflow::channels::pact::Pipeline;
@@ -41,7 +41,7 @@ impl Maintained for Trending {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
         let (settings, dictionary) = (flow.settings.clone(), flow.inputs.dictionary.clone());
         let of_events = recent(flow, &flow.inputs.events, move || {
-            let weights = settings.weights_by_key(&dictionary.borrow());
+            let weights = settings.weights_by_key(&dictionary.read());
             move |event: crate::domain::EventSlot| weights[usize::from(event.kind().0)] > 0.0
         });
         let of_actions = recent(flow, &flow.inputs.actions, || |_| true);
@@ -122,13 +122,13 @@ fn recent<'s, S: Diffs, F: Fn(S) -> bool>(
         actions.runs.clone(),
         Pipeline,
         "RecentActivity",
-        move |runs: Vec<Rc<Run<S>>>| {
+        move |runs: Vec<Arc<Run<S>>>| {
             let (counts, clock) = (counting(), clock.get());
             window.bring_in_due(clock);
             window.add(runs.iter().map(|run| run.slots()), &counts, clock);
 
             if !window.reaches_back_enough() {
-                window.count_again(&state.borrow(), &counts, clock);
+                window.count_again(&state.read(), &counts, clock);
             }
             std::mem::take(&mut window.changes)
                 .into_iter()

@@ -1,14 +1,16 @@
 //! Every user with their number of current ratings and their average.
+//!
+//! All of a user's ratings are on one worker, so nothing is exchanged. Totals are stored only for the users who have
+//! changed since the load: a user's first change costs a pass over their ratings.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
-use differential_dataflow::operators::CountTotal;
 use timely::dataflow::channels::pact::Pipeline;
 
 use super::actions::{Diffs, Run};
 use super::dataflow::operators::eagerly;
 use super::dataflow::{Collection, Flow, Maintained, ViewTable};
-use crate::domain::{Id, Totals, Value};
+use crate::domain::{HashMap, Id, Key, Slot, Totals, Value};
 
 pub(crate) struct Users;
 
@@ -29,26 +31,60 @@ impl ViewTable for Users {
 
 impl Maintained for Users {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Id, Totals)> {
-        let sums = eagerly(
-            flow.inputs.actions.runs.clone(),
+        let (actions, dictionary) = (&flow.inputs.actions, flow.inputs.dictionary.clone());
+        let (state, mut changed) = (actions.state.clone(), HashMap::<Key, Totals>::default());
+
+        eagerly(
+            actions.runs.clone(),
             Pipeline,
-            "UserSums",
-            |runs: Vec<Rc<Run>>| {
-                let sums = runs
-                    .iter()
-                    .flat_map(|run| run.by_user())
-                    .map(|(user, slots)| {
-                        let mut totals = Totals::default();
-                        slots
-                            .iter()
-                            .for_each(|slot| totals.add(slot.rating(), slot.current_diff()));
-                        (user, totals)
-                    });
-                sums.collect()
+            "UserTotals",
+            move |runs: Vec<Arc<Run>>| {
+                let (state, dictionary, mut rows) = (state.read(), dictionary.read(), Vec::new());
+                let mut give = |user, totals: Totals, diff| {
+                    rows.extend((totals.count != 0).then(|| ((dictionary.id(user), totals), diff)));
+                };
+
+                for (place, run) in runs.iter().enumerate() {
+                    if state.is_only(run) {
+                        run.by_user()
+                            .for_each(|(user, slots)| give(user, totals_of(slots), 1));
+                        continue;
+                    }
+                    for (user, slots) in run.by_user() {
+                        let totals = changed.entry(user).or_insert_with(|| {
+                            let mut before = sum_in(&state.runs, user);
+                            let since = sum_in(&runs[place..], user);
+                            before.merge(Totals {
+                                count: -since.count,
+                                sum: -since.sum,
+                            });
+                            before
+                        });
+                        give(user, *totals, -1);
+                        totals.merge(totals_of(slots));
+                        give(user, *totals, 1);
+                        if totals.count == 0 {
+                            changed.remove(&user);
+                        }
+                    }
+                }
+                rows
             },
-        );
-        let dictionary = flow.inputs.dictionary.clone();
-        sums.count_total()
-            .map(move |(user, totals)| (dictionary.borrow().id(user), totals))
+        )
     }
+}
+
+fn totals_of(slots: &[Slot]) -> Totals {
+    let mut totals = Totals::default();
+    slots
+        .iter()
+        .for_each(|slot| totals.add(slot.rating(), slot.current_diff()));
+    totals
+}
+
+fn sum_in(runs: &[Arc<Run>], user: Key) -> Totals {
+    let mut sum = Totals::default();
+    let layers = runs.iter().filter_map(|run| run.of_user(user));
+    layers.for_each(|layer| sum.merge(totals_of(layer)));
+    sum
 }

@@ -3,7 +3,7 @@
 //! Stores a count for each title and year. An action touches one count and one year.
 
 use std::cmp::Reverse;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use differential_dataflow::operators::CountTotal;
 use timely::dataflow::channels::pact::Pipeline;
@@ -117,7 +117,7 @@ fn actions_by_title_and_year<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i16), 
         flow.inputs.actions.runs.clone(),
         Pipeline,
         "YearCounts",
-        move |runs: Vec<Rc<Run>>| {
+        move |runs: Vec<Arc<Run>>| {
             let mut years = Vec::new();
             for run in runs {
                 for slot in run.slots() {

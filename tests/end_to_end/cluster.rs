@@ -265,7 +265,7 @@ fn a_served_cluster_resumes_from_its_store_with_other_workers() {
     server.post(&scratch.read("data/sample/updates/003.jsonl"));
     let years = server.get("/v1/years");
     second.signal("KILL");
-    server.process.wait().ends(1, "process 1 (");
+    drop(server);
 
     let server = Server::start(&scratch, "--store store --local-processes 3 -w 1");
     assert_eq!(server.get("/v1/years"), years);

@@ -36,7 +36,9 @@ fn send(connection: &mut Connection, user: &str) -> Option<u64> {
 fn a_killed_server_loses_nothing_acknowledged_and_applies_nothing_twice() {
     let (scratch, mut random) = (Scratch::new(), seeded(4));
     let (mut acknowledged, mut in_doubt) = (Vec::<(String, u64)>::new(), Vec::<String>::new());
-    for round in 0..=20 {
+    // The variable gives the long mode.
+    let kills = std::env::var("REELFLOW_TEST_KILLS").map_or(20, |kills| kills.parse().unwrap());
+    for round in 0..=kills {
         let server = Server::start(
             &scratch,
             &format!("--store store --train most-rated -w {}", 1 + round % 3),

@@ -1,5 +1,6 @@
 //! Tests of the binary and the library as users meet them. One program, so that it is linked once.
 
+mod beside_writes;
 mod blend;
 mod cluster;
 mod commands;
@@ -11,6 +12,7 @@ mod erasure;
 mod events;
 mod follow;
 mod formats;
+mod healing;
 mod input_cases;
 mod input_layouts;
 mod input_tools;
@@ -19,6 +21,8 @@ mod lists;
 mod mistakes;
 mod models;
 mod namespaces;
+mod openapi;
+mod operating;
 mod overwriting;
 mod postgres;
 mod real_data;

@@ -133,7 +133,7 @@ fn oversize_and_overload_are_refused_and_pass() {
         400
     );
 
-    // Bodies that never arrive take all the room there is for them.
+    // Bodies that never end take all the room there is for them.
     let mut stalled = Vec::new();
     let refused = eventually(|| {
         let mut connection = server.connect();
@@ -144,6 +144,11 @@ fn oversize_and_overload_are_refused_and_pass() {
                 b"POST /v1/updates HTTP/1.1\r\nHost: localhost\r\nContent-Length: 16777216\r\n\r\n",
             )
             .unwrap();
+        // This fails once the server has refused it.
+        let _ = connection
+            .stream
+            .get_mut()
+            .write_all(&vec![b' '; (16 << 20) - 1]);
         stalled.push(connection);
         Some(server.send("POST /v1/updates", &[], BATCH)).filter(|response| response.status != 200)
     });

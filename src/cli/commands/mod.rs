@@ -21,6 +21,7 @@ use reelflow::Result;
 use reelflow::questions::{Genres, Popular, Related, Rollup, Similar, TitlesWith, Trending, Years};
 
 use super::context::Context;
+use super::log::LogFormat;
 use crate::output::OutputFile;
 use ask::Ask;
 
@@ -115,6 +116,17 @@ commands! {
     Compact(store::Compact), "compact --store ratings.store", "compact --store ratings.store --workers 1";
     /// Stop following PostgreSQL: drop a store's replication slot and publication
     Detach(store::Detach), "detach --postgres postgresql://app@localhost/shop --store shop.store", "detach --postgres postgresql:///shop --store shop.store";
+}
+
+impl Command {
+    /// Only a server keeps a log.
+    pub fn log_format(&self) -> Option<LogFormat> {
+        if let Self::Serve(serve) = self {
+            Some(serve.log)
+        } else {
+            None
+        }
+    }
 }
 
 fn print_completions(shell: clap_complete::Shell, mut cli: clap::Command) -> Result<u8> {

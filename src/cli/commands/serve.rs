@@ -1,7 +1,7 @@
 //! The `serve` command.
 
-use std::net::{TcpListener, ToSocketAddrs};
-use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use clap::Args;
@@ -9,11 +9,16 @@ use reelflow::{EngineBuilder, Epsilon, Error, Model, Postgres, Result, Upkeep};
 
 use super::ask::{SeedsArgs, WindowArgs};
 use super::training::{ModelArgs, RetrainArgs};
-use crate::cli::cluster::secret;
 use crate::cli::context::Context;
 use crate::cli::data::{DataArgs, if_given};
+use crate::cli::flags::time_span;
+use crate::cli::listening::ListenArgs;
+use crate::cli::log::LogFormat;
+use crate::cli::rejoin;
 use crate::cli::signals::StopSignal;
-use crate::server::{Access, Server, Token};
+
+/// How long a follower that was told to stop waits for process 0 to end the cluster in order.
+const STOP_GRACE: Duration = Duration::from_secs(3);
 
 #[derive(Args)]
 pub(in crate::cli) struct Serve {
@@ -22,15 +27,14 @@ pub(in crate::cli) struct Serve {
     /// Take a new snapshot of the tables, in place of what the store has of them
     #[arg(long, help_heading = "PostgreSQL")]
     resync: bool,
-    /// The address to serve on; anything but loopback needs a token
-    #[arg(long, default_value = "127.0.0.1:7878", value_name = "HOST:PORT")]
-    listen: String,
-    /// A file with the token that may read and write [env: REELFLOW_TOKEN]
-    #[arg(long, value_name = "FILE")]
-    token_file: Option<PathBuf>,
-    /// A file with the token that may only read [env: REELFLOW_READ_TOKEN]
-    #[arg(long, value_name = "FILE")]
-    read_token_file: Option<PathBuf>,
+    /// How the log on standard error is written; RUST_LOG sets its level
+    #[arg(
+        long,
+        default_value = "text",
+        value_name = "FORMAT",
+        hide_possible_values = false
+    )]
+    pub log: LogFormat,
     /// The most epsilon that private averages may ever spend; a store remembers it
     #[arg(long, value_name = "E")]
     budget: Option<Epsilon>,
@@ -48,27 +52,27 @@ pub(in crate::cli) struct Serve {
     train: Vec<Model>,
     /// Also retrain a model of this age if anything has changed, as in 90s, 30m or 1d (0: never) [default: 1h, unless
     /// --retrain-every is given]
-    #[arg(long, value_name = "TIME", value_parser = parse_age, help_heading = "Model")]
+    #[arg(long, value_name = "TIME", value_parser = time_span, help_heading = "Model")]
     retrain_after: Option<Duration>,
     #[command(flatten)]
     settings: ModelArgs,
     #[command(flatten)]
     retrain: RetrainArgs,
-}
-
-fn parse_age(text: &str) -> Result<Duration, &'static str> {
-    let span = if text.trim() == "0" {
-        Ok(jiff::Span::new())
-    } else {
-        text.trim().parse()
-    };
-    let age = span.and_then(|span| span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()));
-    age.and_then(Duration::try_from)
-        .map_err(|_| "expected a time such as 90s, 30m, 1h or 2d")
+    #[command(flatten)]
+    listening: ListenArgs,
 }
 
 impl Serve {
     pub fn run(self, context: &Context) -> Result<u8> {
+        let builder = self.builder(context)?;
+        if context.cluster.is_follower() {
+            self.follow(context, builder)
+        } else {
+            self.lead(context, builder)
+        }
+    }
+
+    fn builder(&self, context: &Context) -> Result<EngineBuilder> {
         let settings = self
             .settings
             .training(context, None)?
@@ -89,10 +93,19 @@ impl Serve {
             EngineBuilder::privacy_budget,
         );
 
-        let builder = if_given(builder, self.database()?, EngineBuilder::postgres);
+        Ok(if_given(builder, self.database()?, EngineBuilder::postgres))
+    }
 
-        context.with_engine(builder, |launch| {
-            let (server, url) = self.start_server()?;
+    fn lead(&self, context: &Context, builder: EngineBuilder) -> Result<u8> {
+        // A first start may have used up a pipe or owe a resync, so it is not made again.
+        let mut may_rejoin = rejoin::cause().is_some();
+        let (mut server, mut socket) = (None, None);
+
+        let outcome = context.with_engine(builder, |launch| {
+            let (started, listener, url) = self.listening.start()?;
+            let running = server.insert(started);
+            socket = Some(listener);
+            tracing::info!(version = env!("CARGO_PKG_VERSION"), "starting");
             if self.data.store.is_none() {
                 context
                     .console
@@ -100,16 +113,57 @@ impl Serve {
             }
 
             let (engine, signal) = (launch.start()?, StopSignal::catch()?);
+            may_rejoin = true;
             context.console.stop_showing_progress();
             let say_ready = || context.console.say(format!("listening on {url}"));
-            server.run(&engine, say_ready, |wait| signal.arrives_within(wait))?;
+            running.run(&engine, say_ready, |wait| signal.arrives_within(wait))?;
 
+            tracing::info!("stopping");
+            (may_rejoin, socket) = (false, None);
+            server.take().into_iter().for_each(|server| server.drain());
             if self.data.store.is_some() {
-                engine.close()
+                engine.close()?;
+            }
+            tracing::info!(epoch = engine.epoch().number(), "stopped");
+            Ok(())
+        });
+
+        let outcome = outcome.map_err(|error| {
+            if may_rejoin && self.outlives(&error) {
+                rejoin::start_afresh(error, socket, &context.console)
             } else {
-                Ok(())
+                error
+            }
+        });
+        server.into_iter().for_each(|server| server.drain());
+        outcome
+    }
+
+    fn follow(&self, context: &Context, builder: EngineBuilder) -> Result<u8> {
+        let (signal, console) = (StopSignal::catch()?, context.console.clone());
+        let is_stopping = Arc::<AtomicBool>::default();
+        let told_to_stop = is_stopping.clone();
+        std::thread::spawn(move || {
+            while !signal.arrives_within(Duration::from_secs(3600)) {}
+            told_to_stop.store(true, Relaxed);
+            std::thread::sleep(STOP_GRACE);
+            console.error("stopped alone; signal process 0 to end a cluster in order");
+            std::process::exit(1);
+        });
+
+        context.with_engine(builder, |_| Ok(())).map_err(|error| {
+            let may_rejoin = !is_stopping.load(Relaxed) && !context.cluster.is_started_by_first();
+            if may_rejoin && self.outlives(&error) {
+                rejoin::start_afresh(error, None, &context.console)
+            } else {
+                error
             }
         })
+    }
+
+    /// Without a store there is nothing to resume from.
+    fn outlives(&self, error: &Error) -> bool {
+        self.data.store.is_some() && error.is_loss_of_peer()
     }
 
     fn database(&self) -> Result<Option<Postgres>> {
@@ -126,35 +180,8 @@ impl Serve {
                     .into(),
             ));
         }
-        Ok(Some(database.resync(self.resync)))
-    }
-
-    fn start_server(&self) -> Result<(Server, String)> {
-        let token = |file: &Option<PathBuf>, variable| {
-            Ok::<_, Error>(
-                secret(file.as_deref(), variable)?
-                    .as_deref()
-                    .map(Token::new),
-            )
-        };
-        let access = Access {
-            write: token(&self.token_file, "REELFLOW_TOKEN")?,
-            read: token(&self.read_token_file, "REELFLOW_READ_TOKEN")?,
-        };
-        let addresses = self
-            .listen
-            .to_socket_addrs()
-            .map_err(|error| Error::Usage(format!("--listen {}: {error}", self.listen)))?;
-        let addresses: Vec<_> = addresses.collect();
-        if access.is_open() && !addresses.iter().all(|address| address.ip().is_loopback()) {
-            return Err(Error::Usage(format!(
-                "listening on {} needs a token: set REELFLOW_TOKEN or give --token-file",
-                self.listen
-            )));
-        }
-        let failed = |error| Error::Failed(format!("cannot listen on {}: {error}", self.listen));
-        let listener = TcpListener::bind(addresses.as_slice()).map_err(failed)?;
-        let url = format!("http://{}", listener.local_addr().map_err(failed)?);
-        Ok((Server::start(listener, access)?, url))
+        Ok(Some(
+            database.resync(self.resync && rejoin::cause().is_none()),
+        ))
     }
 }

@@ -8,7 +8,7 @@ use super::pair_scores::{MEASURES, Measure, PairScores, Scores};
 use super::profile::{Profile, stars};
 use super::taste::{Taste, log_age};
 use crate::domain::{IdHash, Scale, Time};
-use crate::views::live::{LiveCounts, SPEEDS, TitleState, TrendAt};
+use crate::views::live::{Heats, LiveCounts, SPEEDS, TitleState, TrendAt};
 
 /// A title's mean is drawn towards that of all titles by this many ratings.
 const MEAN_SHRINKAGE: f32 = 5.0;
@@ -58,11 +58,20 @@ pub(super) struct Evidence {
     pub merit: f32,
 }
 
+/// What the live counts hold of one title.
+struct LiveFacts<'a> {
+    state: Option<&'a TitleState>,
+    heats: Heats,
+    last_met: Option<Time>,
+}
+
 /// One user at one time.
 pub(super) struct Moment<'a> {
     pub profile: &'a Profile,
     pub live: &'a LiveCounts,
     pub candidates: Vec<IdHash>,
+    /// Of each candidate.
+    scores: Vec<Scores>,
     pairs: PairScores<'a>,
     pub taste: Taste<'a>,
     pub trends: [TrendAt<'a>; SPEEDS],
@@ -97,8 +106,9 @@ impl<'a> Moment<'a> {
         );
         let candidates = candidates(profile, &pairs, &taste, live, now);
         let (mut best, mut total) = ([0.0_f32; MEASURES], [0.0; MEASURES]);
-        for &title in &candidates {
-            for (measure, score) in pairs.get(title).into_iter().enumerate() {
+        let scores: Vec<Scores> = candidates.iter().map(|&title| pairs.get(title)).collect();
+        for own in &scores {
+            for (measure, &score) in own.iter().enumerate() {
                 best[measure] = best[measure].max(score);
                 total[measure] += score;
             }
@@ -128,6 +138,7 @@ impl<'a> Moment<'a> {
             profile,
             live,
             candidates,
+            scores,
             pairs,
             taste,
             trends: live.trends(now),
@@ -144,17 +155,42 @@ impl<'a> Moment<'a> {
     }
 
     pub fn evidence(&self, title: IdHash) -> Evidence {
+        self.evidence_from(self.pairs.get(title), &self.live_facts(title))
+    }
+
+    /// The same for every candidate. Fetching all before any arithmetic lets the cache misses overlap.
+    pub fn evidence_of_candidates(&self) -> Vec<Evidence> {
+        let facts: Vec<_> = self
+            .candidates
+            .iter()
+            .map(|&title| self.live_facts(title))
+            .collect();
+        let all = self.scores.iter().zip(&facts);
+        all.map(|(pairs, facts)| self.evidence_from(*pairs, facts))
+            .collect()
+    }
+
+    #[inline]
+    fn live_facts(&self, title: IdHash) -> LiveFacts<'a> {
+        LiveFacts {
+            state: self.live.title(title),
+            heats: self.live.heats(title),
+            last_met: self.live.who_met(title).next().map(|(time, _)| time),
+        }
+    }
+
+    fn evidence_from(&self, pairs: Scores, facts: &LiveFacts<'_>) -> Evidence {
         let unknown = TitleState::default();
-        let state = self.live.title(title).unwrap_or(&unknown);
+        let state = facts.state.unwrap_or(&unknown);
         let (ratings, overall) = (state.sums.ratings, self.live.overall().ratings);
         let lead = stars(ratings.average(), self.scale) - stars(overall.average(), self.scale);
 
         Evidence {
             personal: Personal {
-                pairs: self.pairs.get(title),
+                pairs,
                 likeness: self.taste.likeness(state),
             },
-            popular: self.popular(title, state),
+            popular: self.popular(state, facts),
             novel: Novel {
                 log_age: log_age(state, self.at),
                 mean_time: state.sums.mean_time(),
@@ -168,7 +204,7 @@ impl<'a> Moment<'a> {
         }
     }
 
-    fn popular(&self, title: IdHash, state: &TitleState) -> Popular {
+    fn popular(&self, state: &TitleState, facts: &LiveFacts<'_>) -> Popular {
         const LONGEST_IDLE: f32 = 365.0 * 1440.0;
 
         let count = state.sums.count as f32;
@@ -183,13 +219,11 @@ impl<'a> Moment<'a> {
             };
         }
 
-        let idle = self
-            .live
-            .who_met(title)
-            .next()
-            .map(|(time, _)| (self.now.unix() - time.unix()) as f32 / 60.0);
+        let idle = facts
+            .last_met
+            .map(|time| (self.now.unix() - time.unix()) as f32 / 60.0);
         Popular {
-            trends: self.trends.map(|trend| trend.count(title)),
+            trends: std::array::from_fn(|speed| self.trends[speed].count(facts.heats[speed])),
             count,
             idle_minutes: idle.unwrap_or(LONGEST_IDLE).min(LONGEST_IDLE),
         }

@@ -2,12 +2,12 @@
 //!
 //! Each worker counts for its own titles, one at a time in one dense array. Counts are integers, so the result is exact.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::domain::{IdHash, KeyMap};
+use crate::domain::{HashMap, IdHash, KeyMap};
 use crate::error::Result;
 use crate::math::Ragged;
 use crate::math::random::mix;
@@ -50,6 +50,9 @@ pub(super) struct Neighbours {
     titles: Vec<IdHash>,
     /// Titles are dealt to the shards in turn. Each has a row of wide neighbours and then a row of near ones.
     shards: Vec<Arc<Ragged<Neighbour>>>,
+    /// A list looks up hundreds of titles, for which a binary search is too slow.
+    #[serde(skip)]
+    places: OnceLock<HashMap<IdHash, Place>>,
 }
 
 impl Neighbours {
@@ -58,10 +61,8 @@ impl Neighbours {
     }
 
     pub fn place_of(&self, title: IdHash) -> Option<Place> {
-        self.titles
-            .binary_search(&title)
-            .ok()
-            .map(|place| Place(place as u32))
+        let numbered = || self.titles.iter().copied().zip((0..).map(Place)).collect();
+        self.places.get_or_init(numbered).get(&title).copied()
     }
 
     pub fn title_at(&self, place: Place) -> IdHash {
@@ -105,6 +106,7 @@ impl Neighbours {
         Ok(Self {
             titles: histories.titles,
             shards: mesh.all_gather(Arc::new(rows))?,
+            places: OnceLock::new(),
         })
     }
 }
@@ -158,10 +160,12 @@ impl Histories {
         let place_of =
             |(title, _): &(IdHash, u32)| titles.partition_point(|other| other < title) as u32;
         let places: Vec<u32> = own.iter().map(place_of).collect();
-        lists
-            .values
-            .iter_mut()
-            .for_each(|number| *number = places[*number as usize]);
+        for numbers in lists.values.chunks_mut(1 << 16) {
+            numbers
+                .iter_mut()
+                .for_each(|number| *number = places[*number as usize]);
+            yields.after(numbers.len() / 16, mesh)?;
+        }
         Ok(Self {
             titles,
             counts,

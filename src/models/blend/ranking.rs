@@ -1,13 +1,15 @@
 //! One user's titles in order, and what did most for each.
 
+use std::cell::OnceCell;
+
 use serde::{Deserialize, Serialize};
 
 use super::features::{Evidence, Moment, Personal};
 use super::neighbours::{Neighbours, Reach};
 use super::network::Network;
-use super::pair_scores::{LIVE_SOURCES, Measure, live_pairs};
+use super::pair_scores::{LIVE_SOURCES, Measure, Scores, live_pairs};
 use super::profile::{Profile, Source};
-use crate::domain::{IdHash, Scale, Time};
+use crate::domain::{HashMap, IdHash, Scale, Time};
 use crate::views::live::LiveCounts;
 
 /// What waits for a training. The default has learned nothing, and ranks by fixed weights and the live counts.
@@ -49,12 +51,12 @@ impl Blend {
     ) -> Ranking<'a> {
         let moment = Moment::new(profile, &self.neighbours, live, scale, at);
         let (mut titles, unseen) = (moment.candidates.clone(), moment.candidates.len());
+        let mut evidence = moment.evidence_of_candidates();
         if includes_seen {
             titles.extend(moment.seen_candidates());
+            evidence.extend(titles[unseen..].iter().map(|&title| moment.evidence(title)));
         }
 
-        let mut evidence: Vec<Evidence> =
-            titles.iter().map(|&title| moment.evidence(title)).collect();
         let scores = self.scores(&moment, &evidence);
         evidence.truncate(unseen);
         let highest = scores[..unseen]
@@ -105,9 +107,12 @@ impl Ranking<'_> {
     /// with the activity of the middle candidate, or with that one's age.
     pub fn causes(&self, titles: &[IdHash]) -> Vec<Cause> {
         let middle = |key: fn(&Evidence) -> f32| {
-            let mut all: Vec<&Evidence> = self.evidence.iter().collect();
-            all.sort_by(|left, right| key(left).total_cmp(&key(right)));
-            all.get(all.len() / 2).copied()
+            let mut all: Vec<(f32, usize)> = self.evidence.iter().map(key).zip(0..).collect();
+            let half = all.len().checked_sub(1)?.div_ceil(2);
+            all.select_nth_unstable_by(half, |left, right| {
+                left.0.total_cmp(&right.0).then(left.1.cmp(&right.1))
+            });
+            Some(&self.evidence[all[half].1])
         };
         let popular = middle(|evidence| evidence.popular.trends[2])
             .map(|usual| usual.popular)
@@ -135,57 +140,80 @@ impl Ranking<'_> {
         });
         let scores = self.model.scores(&self.moment, &losses.collect::<Vec<_>>());
 
-        let causes = titles.iter().zip(&evidence).zip(scores.as_chunks().0).map(
-            |((&title, whole), &[impersonal, unpopular, older])| {
-                let is_new = whole.popular.count == 0.0
-                    || (whole.novel.log_age < novel.log_age && older < unpopular);
-                let (other, without_other) = if is_new {
-                    (Cause::New, older)
-                } else {
-                    (Cause::Trending, unpopular)
-                };
-                let parts = if impersonal < without_other {
-                    self.parts(title, &whole.personal)
-                } else {
-                    Vec::new()
-                };
-                if parts.is_empty() {
-                    other
-                } else {
-                    Cause::Titles(parts)
-                }
-            },
-        );
+        let pairs = OnceCell::new();
+        let causes = titles
+            .iter()
+            .zip(&evidence)
+            .zip(scores.as_chunks().0)
+            .enumerate()
+            .map(
+                |(number, ((&title, whole), &[impersonal, unpopular, older]))| {
+                    let is_new = whole.popular.count == 0.0
+                        || (whole.novel.log_age < novel.log_age && older < unpopular);
+                    let (other, without_other) = if is_new {
+                        (Cause::New, older)
+                    } else {
+                        (Cause::Trending, unpopular)
+                    };
+                    let parts = if impersonal < without_other {
+                        self.parts(
+                            title,
+                            &pairs.get_or_init(|| self.pairs_by_source(titles))[number],
+                        )
+                    } else {
+                        Vec::new()
+                    };
+                    if parts.is_empty() {
+                        other
+                    } else {
+                        Cause::Titles(parts)
+                    }
+                },
+            );
         causes.collect()
     }
 
-    /// What each liked title adds to the pair scores that the prior mixes, or failing any, to the likeness.
-    fn parts(&self, title: IdHash, personal: &Personal) -> Vec<(IdHash, f32)> {
+    /// For each title, what each liked one adds to the pair scores that the prior mixes.
+    fn pairs_by_source(&self, titles: &[IdHash]) -> Vec<Vec<Scores>> {
         let Moment {
             profile, live, now, ..
         } = self.moment;
-        let (neighbours, place) = (
-            &self.model.neighbours,
-            self.model.neighbours.place_of(title),
-        );
-        let strength = |source: &Source, reach| {
-            let found = neighbours
-                .of(source.title, reach)
-                .iter()
-                .find(|neighbour| Some(neighbour.place) == place);
-            found.map_or(0.0, |neighbour| neighbour.strength * source.weights[1])
-        };
-        let by_pairs = |number: usize, source: &Source| {
-            let mut pairs = Personal::default().pairs;
-            pairs[Measure::WideRecent as usize] = strength(source, Reach::Wide);
-            pairs[Measure::NearRecent as usize] = strength(source, Reach::Near);
-            if number < LIVE_SOURCES && personal.pairs[Measure::LiveClose as usize] > 0.0 {
+        let neighbours = &self.model.neighbours;
+        let numbers: HashMap<IdHash, usize> = titles.iter().copied().zip(0..).collect();
+        let places = titles
+            .iter()
+            .zip(0..)
+            .filter_map(|(&title, number)| Some((neighbours.place_of(title)?.0, number)));
+        let places: HashMap<u32, usize> = places.collect();
+
+        let mut all = vec![vec![Scores::default(); profile.liked.len()]; titles.len()];
+        for (liked, source) in profile.liked.iter().enumerate() {
+            for (reach, measure) in [
+                (Reach::Wide, Measure::WideRecent),
+                (Reach::Near, Measure::NearRecent),
+            ] {
+                for neighbour in neighbours.of(source.title, reach) {
+                    if let Some(&number) = places.get(&neighbour.place.0) {
+                        all[number][liked][measure as usize] =
+                            neighbour.strength * source.weights[1];
+                    }
+                }
+            }
+            if liked < LIVE_SOURCES {
                 live_pairs(profile, source, live, now, |other, [close, ..]| {
-                    pairs[Measure::LiveClose as usize] += if other == title { close } else { 0.0 };
+                    if let Some(&number) = numbers.get(&other) {
+                        all[number][liked][Measure::LiveClose as usize] += close;
+                    }
                 });
             }
-            self.moment.share_by_pairs(&pairs)
-        };
+        }
+        all
+    }
+
+    /// What each liked title adds through its pairs, or failing any, to the likeness.
+    fn parts(&self, title: IdHash, pairs: &[Scores]) -> Vec<(IdHash, f32)> {
+        let Moment { profile, live, .. } = self.moment;
+        let by_pairs = |number: usize, _: &Source| self.moment.share_by_pairs(&pairs[number]);
         let keywords = |title| {
             live.title(title)
                 .and_then(|title| title.description.as_ref())

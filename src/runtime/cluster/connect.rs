@@ -58,6 +58,14 @@ impl Handshaker {
     }
 }
 
+/// It drops what has arrived, so the stream is of no use afterwards.
+fn has_ended(stream: &mut TcpStream) -> bool {
+    let drained = stream
+        .set_nonblocking(true)
+        .and_then(|()| std::io::copy(stream, &mut std::io::sink()));
+    !drained.is_err_and(|error| error.kind() == std::io::ErrorKind::WouldBlock)
+}
+
 fn listen(membership: &Membership) -> Result<Option<TcpListener>> {
     if membership.process + 1 == membership.addresses.len() {
         return Ok(None);
@@ -130,7 +138,12 @@ pub(super) fn meet_all(
         let fault = match (dialled, outcome) {
             (_, Ok((stream, theirs))) => {
                 let (process, difference) = (theirs.process, hello.difference(&theirs));
-                let is_expected = missing.contains(&process)
+                // A peer that died while this process waited for others may come again.
+                let has_returned = peers
+                    .get_mut(process)
+                    .and_then(Option::as_mut)
+                    .is_some_and(|(earlier, _)| has_ended(earlier));
+                let is_expected = (missing.contains(&process) || has_returned)
                     && dialled.map_or(process > own, |dialled| dialled == process);
                 if is_expected {
                     peers[process] = Some((stream, theirs));

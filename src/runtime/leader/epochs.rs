@@ -16,6 +16,7 @@ use crate::runtime::report::EpochReport;
 use crate::runtime::warnings::Warnings;
 use crate::runtime::workers::command::{Command, Commit};
 use crate::runtime::workers::state::ROWS_A_STEP;
+use crate::views::actions::{LiveShard, Shard};
 
 /// A batch whose rows wait on the workers.
 #[derive(Default)]
@@ -184,11 +185,10 @@ impl Leader {
         started: Instant,
     ) -> Result<EpochReport> {
         let timed = findings.timed_after(self.tables().timed)?;
-        let new_types =
-            new_event_types(self.worker.dictionary.borrow().event_types(), &event_types)?;
+        let new_types = new_event_types(self.worker.dictionary.read().event_types(), &event_types)?;
         let differences = self.catalogue.apply(titles, tags_file)?;
 
-        let mut dictionary = self.worker.dictionary.borrow_mut();
+        let mut dictionary = self.worker.dictionary.write();
         let known = dictionary.wide_ids().len();
         for id in &wide_ids {
             dictionary.intern(id);
@@ -217,11 +217,20 @@ impl Leader {
         })?;
 
         let mut changes = self.records_changes.then(Vec::new);
+        let mut shards = self.shards_to_publish();
+        let cache = &self.worker.bucket_indexes.cache;
+        let cached_buckets = cache.take_has_changed().then(|| cache.of_each(&self.hot));
+
         let mut tables = self.tables.write();
+        // The old ones are freed outside the lock.
+        std::mem::swap(&mut tables.shards, &mut shards);
+        if let Some(buckets) = cached_buckets {
+            tables.cached_buckets = buckets;
+        }
         let (epoch, before) = (self.next_epoch, (tables.counts, tables.scale()));
         (tables.epoch, tables.timed, self.next_epoch) = (epoch, timed, epoch.next());
         tables.clock = Some(clock);
-        self.worker.dictionary.borrow().event_types()[tables.event_types.len()..]
+        self.worker.dictionary.read().event_types()[tables.event_types.len()..]
             .iter()
             .for_each(|kind| tables.event_types.push(kind.clone()));
         if findings.erasures > 0 {
@@ -244,6 +253,15 @@ impl Leader {
             warnings,
         };
         Ok(report)
+    }
+
+    /// Every worker's, unless some are in other processes. Each has arranged a tick by the time that it is settled.
+    fn shards_to_publish(&self) -> Vec<Shard> {
+        let shards = self.worker.context.process.shards.lock();
+        if shards.len() < self.worker.mesh.peers() {
+            return Vec::new();
+        }
+        shards.values().map(LiveShard::snapshot).collect()
     }
 
     /// Has all workers take what is staged through the dataflow.

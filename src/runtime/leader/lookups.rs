@@ -1,66 +1,35 @@
-//! Bucket lookups and the policy of their cache. The leader is the worker that asks.
+//! Fetches the buckets that the cache lacks, and says what it is to hold.
 
 use std::collections::BTreeSet;
 
 use super::state::Leader;
-use crate::domain::{HashMap, Keyword};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::math::Signature;
 use crate::mesh::LEADER;
-use crate::runtime::lookups::{Lookup, Lookups};
+use crate::runtime::lookups::Lookups;
 use crate::runtime::workers::command::{Command, Commit};
-use crate::views::bucket_index::{Bucket, BucketIndexes};
-use crate::views::keywords::respell;
+use crate::views::bucket_index::BucketIndexes;
 
 impl Leader {
-    fn signatures(&self, queries: &[Vec<Keyword>]) -> Result<Vec<Option<Signature>>> {
-        if !self.plan.lookups {
-            return Err(Error::usage(
-                "lookups need the buckets view, which is not maintained",
-            ));
-        }
+    /// Completes lookups that the cache has begun. If an epoch has passed since, it begins them again.
+    pub fn complete(&mut self, mut lookups: Lookups) -> Result<Lookups> {
         let tables = self.tables();
-        let mut known = HashMap::<&[Keyword], Option<Signature>>::default();
-        let signatures = queries
-            .iter()
-            .map(|query| match known.get(query.as_slice()) {
-                Some(signature) => Ok(signature.clone()),
-                None => {
-                    let signature =
-                        Signature::of(respell(&tables, query)?.iter(), &self.plan.settings.seeds);
-                    Ok(known.entry(query).or_insert(signature).clone())
-                }
-            });
-        signatures.collect()
-    }
-
-    pub fn lookup(&mut self, queries: Vec<Vec<Keyword>>) -> Result<Lookups> {
-        let (signatures, workers) = (self.signatures(&queries)?, self.worker.mesh.peers());
-        let mut misses = vec![(Vec::new(), Vec::new()); workers];
-        let mut answers = Vec::with_capacity(queries.len());
-        let no_bucket = Bucket::default();
-        for (query, signature) in queries.into_iter().zip(signatures) {
-            let mut answer = Lookup {
-                query,
-                signature,
-                cached: false,
-                bucket: no_bucket.clone(),
-            };
-            self.cache.queries += 1;
-            if let Some(signature) = &answer.signature {
-                self.cache.count(signature);
-                answer.cached = self.cache.hot.contains(signature);
-                if answer.cached {
-                    answer.bucket = self.worker.bucket_indexes.cache.bucket(signature);
-                } else {
-                    let (places, signatures) =
-                        &mut misses[BucketIndexes::owner(signature, workers)];
-                    places.push(answers.len());
-                    signatures.push(signature.clone());
-                }
-            }
-            answers.push(answer);
+        if lookups.epoch != tables.epoch {
+            lookups =
+                Lookups::from_cache(lookups.into_queries(), &tables, &self.plan.settings.seeds)?;
         }
+        drop(tables);
+
+        let workers = self.worker.mesh.peers();
+        let mut misses = vec![(Vec::new(), Vec::new()); workers];
+        for (place, answer) in lookups.answers.iter().enumerate() {
+            if let Some(signature) = answer.signature.as_ref().filter(|_| !answer.cached) {
+                let (places, signatures) = &mut misses[BucketIndexes::owner(signature, workers)];
+                places.push(place);
+                signatures.push(signature.clone());
+            }
+        }
+
         let asked = misses
             .iter()
             .enumerate()
@@ -77,50 +46,27 @@ impl Leader {
             } else {
                 worker.mesh.receive(owner)?
             };
-            places
-                .iter()
-                .zip(buckets)
-                .for_each(|(&place, bucket)| answers[place].bucket = bucket);
+            for (&place, bucket) in places.iter().zip(buckets) {
+                lookups.answers[place].bucket = Some(bucket);
+            }
         }
-        Ok(Lookups {
-            epoch: self.tables().epoch,
-            answers,
-        })
+        Ok(lookups)
     }
 
-    /// How many queries there have been since the last rebuild.
-    pub fn queries_counted(&self) -> u64 {
-        self.cache.queries
-    }
+    /// Makes the cache hold the buckets of these signatures, and returns their number.
+    pub fn set_hot(&mut self, hot: BTreeSet<Signature>) -> Result<usize> {
+        if hot != self.hot {
+            self.hot
+                .difference(&hot)
+                .for_each(|cold| self.worker.hot.remove(cold.clone()));
+            hot.difference(&self.hot)
+                .for_each(|new| self.worker.hot.insert(new.clone()));
+            self.hot = hot;
 
-    /// Caches the signatures of more than 1% of the queries since the last rebuild, and returns their number.
-    pub fn rebuild_cache(&mut self) -> Result<usize> {
-        let (counts, queries) = (
-            std::mem::take(&mut self.cache.counts),
-            std::mem::take(&mut self.cache.queries),
-        );
-        self.set_hot(
-            counts
-                .into_iter()
-                .filter(|(_, count)| count * 100 > queries)
-                .map(|(signature, _)| signature)
-                .collect(),
-        )
-    }
-
-    /// Makes the cache hold the buckets of these queries, and returns their number.
-    pub fn preload_cache(&mut self, queries: &[Vec<Keyword>]) -> Result<usize> {
-        self.set_hot(self.signatures(queries)?.into_iter().flatten().collect())
-    }
-
-    fn set_hot(&mut self, hot: BTreeSet<Signature>) -> Result<usize> {
-        self.cache
-            .hot
-            .difference(&hot)
-            .for_each(|cold| self.worker.hot.remove(cold.clone()));
-        hot.difference(&self.cache.hot)
-            .for_each(|new| self.worker.hot.insert(new.clone()));
-        self.cache.hot = hot;
-        self.tick(Commit::default()).map(|()| self.cache.hot.len())
+            self.tick(Commit::default())?;
+            self.tables.write().cached_buckets =
+                self.worker.bucket_indexes.cache.of_each(&self.hot);
+        }
+        Ok(self.hot.len())
     }
 }

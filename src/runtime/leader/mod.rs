@@ -3,7 +3,6 @@
 pub(super) mod catalogue;
 pub(super) mod epochs;
 pub(super) mod histories;
-pub(super) mod lookup_cache;
 pub(super) mod lookups;
 pub(super) mod one_off;
 pub(super) mod release;

@@ -21,7 +21,7 @@ impl Leader {
         let listed = self.catalogue.entries().filter_map(|(id, entry)| {
             Some((
                 entry.listing()?.label.clone(),
-                self.worker.dictionary.borrow().find(id)?,
+                self.worker.dictionary.read().find(id)?,
             ))
         });
         let (mut listed, epoch) = (listed.collect::<Vec<_>>(), self.tables().epoch);

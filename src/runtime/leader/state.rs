@@ -1,15 +1,15 @@
 //! The first worker, which takes the jobs, gives the commands and holds the answers.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 
 use parking_lot::RwLockReadGuard;
 
 use super::catalogue::Catalogue;
-use super::lookup_cache::Cache;
 use crate::domain::{Epoch, Scale};
 use crate::error::{Error, Result};
+use crate::math::Signature;
 use crate::mesh::{POLL_INTERVAL, Progress};
 use crate::runtime::workers::command::Command;
 use crate::runtime::workers::state::{WorkerContext, WorkerState};
@@ -45,7 +45,8 @@ pub(in crate::runtime) struct Leader {
     pub(super) plan: Plan,
     pub tables: Arc<RwLock<Tables>>,
     pub catalogue: Catalogue,
-    pub(super) cache: Cache,
+    /// The signatures whose buckets are cached.
+    pub(super) hot: BTreeSet<Signature>,
     pub(super) next_tick: Tick,
     /// The epoch that the next batch makes.
     pub(super) next_epoch: Epoch,
@@ -71,7 +72,7 @@ impl Leader {
             catalogue: Catalogue::new(setup.plan.settings.lists_rated_ids),
             plan: setup.plan,
             tables,
-            cache: Cache::default(),
+            hot: BTreeSet::new(),
             next_tick: 0,
             next_epoch: setup.first_epoch,
             last_erasure: None,
@@ -138,7 +139,7 @@ impl Leader {
         task.run_with_barrier(&share, &mut mesh.yielding_to(&mut between), &progress)
     }
 
-    /// In a long job, runs the short ones that wait and says if there were any. An order to stop is an error.
+    /// In a long job, runs the short ones that wait and says if there is demand. An order to stop is an error.
     pub(super) fn let_short_jobs_pass(&mut self) -> Result<bool> {
         if !std::mem::take(&mut self.in_long_job) {
             return Ok(false);
@@ -161,6 +162,6 @@ impl Leader {
             }
         }
         self.in_long_job = true;
-        Ok(taken > 0)
+        Ok(self.worker.has_been_read() || taken > 0)
     }
 }

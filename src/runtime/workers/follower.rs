@@ -4,7 +4,7 @@ use super::command::Command;
 use super::state::{WorkerContext, WorkerState};
 use crate::error::{Error, Result};
 use crate::mesh::LEADER;
-use crate::views::Plan;
+use crate::views::{Plan, Tables};
 
 pub(in crate::runtime) fn run(context: WorkerContext) -> Result<u8> {
     let plan: Plan = context.mesh().receive(LEADER)?;
@@ -20,16 +20,16 @@ pub(in crate::runtime) fn run(context: WorkerContext) -> Result<u8> {
                 );
                 let mut stopped = None;
                 let mut between = || {
-                    let mut obeyed = false;
+                    let mut is_in_demand = worker.has_been_read();
                     while let Some(command) = worker.mesh.poll(LEADER)? {
                         if let Command::Stop(status) = command {
                             stopped = Some(status);
                             return Err(Error::stopped());
                         }
                         obey(&mut worker, command)?;
-                        obeyed = true;
+                        is_in_demand = true;
                     }
-                    Ok(obeyed)
+                    Ok(is_in_demand)
                 };
                 let outcome = task.assist(&share, &mut mesh.yielding_to(&mut between), &progress);
                 if let Some(status) = stopped {
@@ -60,7 +60,9 @@ fn obey(worker: &mut WorkerState, command: Command) -> Result<()> {
         Command::Buckets(signatures) => worker
             .mesh
             .send(LEADER, worker.bucket_indexes.owned.buckets(&signatures)),
-        Command::Once(plan) => worker.compute_once(&plan, Vec::new()).map(drop),
+        Command::Once(plan) => worker
+            .compute_once(&plan, Vec::new(), Tables::default())
+            .map(drop),
         Command::Task(task) => task.assist(&worker.share(), &mut worker.mesh, &Default::default()),
         Command::LongTask(_) | Command::Stop(_) => Err(Error::Failed(
             "a worker was interrupted in a long task".into(),

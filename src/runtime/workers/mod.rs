@@ -2,6 +2,7 @@
 
 pub(super) mod command;
 pub(super) mod follower;
+pub(super) mod once;
 pub(super) mod state;
 pub(super) mod tasks;
 pub(super) mod threads;

@@ -1,27 +1,32 @@
 //! One worker's part of the engine: its inputs, its share of the dataflow, and the rows that it has read.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use differential_dataflow::input::{Input, InputSession};
+use differential_dataflow::input::InputSession;
 use serde::{Deserialize, Serialize};
+use timely::dataflow::operators::ToStream;
 use timely::dataflow::operators::vec::Input as _;
 use timely::dataflow::operators::vec::input::Handle;
 use timely::worker::Worker;
 
 use super::command::{Commit, Extent};
-use crate::domain::{Chunks, Dictionary, EventRow, EventSlot, Key, PackedBatch, Row, Slot, Time};
+use super::once::Once;
+use crate::domain::{Chunks, Dictionary, EventRow, Key, PackedBatch, Row, Time};
 use crate::error::Result;
 use crate::input::{Piece, PieceReport, ReadOptions};
-use crate::math::{Ragged, Signature};
-use crate::mesh::{Channel, FailureFlag, Mesh, Progress};
-use crate::models::{WorkerData, add_event_signals};
+use crate::math::Signature;
+use crate::mesh::{Channel, FailureFlag, LEADER, Mesh, Progress};
+use crate::models::WorkerData;
 use crate::runtime::cluster::inputs::LocalPaths;
-use crate::views::actions::{Actions, Partitioner, RowPacket, Snapshot, UserRow};
+use crate::runtime::histories::{HistoryReader, Rows};
+use crate::sync::{Mutex, RwLock};
+use crate::views::actions::{Actions, LiveShard, Partitioner, RowPacket, Shard, UserRow};
 use crate::views::bucket_index::BucketIndexes;
 use crate::views::{Entry, Inputs, Plan, Sinks, Tables, Tick, ViewSettings};
-use timely::dataflow::operators::ToStream;
 
 /// How far, in rows, one worker's sending may run ahead of the others' receiving.
 pub(in crate::runtime) const ROWS_A_STEP: usize = 1 << 18;
@@ -33,6 +38,12 @@ pub(in crate::runtime) struct ProcessState {
     pub failure: FailureFlag,
     pub progress: Arc<Progress>,
     pub paths: Arc<LocalPaths>,
+    /// The leader's. It only grows, so it serves the snapshots of every earlier epoch.
+    pub dictionary: Arc<RwLock<Dictionary>>,
+    /// By worker.
+    pub shards: Arc<Mutex<BTreeMap<usize, LiveShard>>>,
+    /// How often callers have read histories from the published shards.
+    pub reads: Arc<AtomicU64>,
 }
 
 /// A worker with its channels open.
@@ -68,9 +79,9 @@ pub(in crate::runtime) struct WorkerState {
     pub context: WorkerContext,
     pub mesh: Mesh<'static>,
     /// The same on every worker.
-    pub dictionary: Rc<RefCell<Dictionary>>,
-    pub actions: Rc<RefCell<Snapshot>>,
-    events: Rc<RefCell<Snapshot<EventSlot>>>,
+    pub dictionary: Arc<RwLock<Dictionary>>,
+    shard: LiveShard,
+    reads_seen: u64,
     pub clock: Rc<Cell<Time>>,
     settings: ViewSettings,
     pub bucket_indexes: BucketIndexes,
@@ -86,50 +97,51 @@ pub(in crate::runtime) struct WorkerState {
 
 impl WorkerState {
     pub fn build(mut context: WorkerContext, plan: &Plan) -> Self {
-        let (dictionary, clock) = (
-            Rc::<RefCell<Dictionary>>::default(),
-            Rc::new(Cell::new(Time(0))),
-        );
+        let index = context.worker.index();
+        let dictionary = if index == LEADER {
+            context.process.dictionary.clone()
+        } else {
+            Arc::default()
+        };
+        let clock = Rc::new(Cell::new(Time(0)));
         let (mut entries, mut hot) = (InputSession::new(), InputSession::new());
         let (mut packets, mut event_packets, mut epochs) =
             (Handle::new(), Handle::new(), Handle::new());
 
-        let (actions, events, bucket_indexes, sinks) =
-            context.worker.dataflow_named("Views", |scope| {
-                let inputs = Inputs {
-                    actions: Actions::of_ratings(scope.input_from(&mut packets)),
-                    events: Actions::of_events(scope.input_from(&mut event_packets)),
-                    entries: entries.to_collection(scope),
-                    dictionary: dictionary.clone(),
-                    clock: clock.clone(),
-                    // An input costs every tick some progress tracking, so this one is there only if it is read.
-                    epochs: if plan.reads_the_clock() {
-                        scope.input_from(&mut epochs)
-                    } else {
-                        Vec::<()>::new().to_stream(scope)
-                    },
-                };
-                let (actions, events) = (inputs.actions.state.clone(), inputs.events.state.clone());
+        let (shard, bucket_indexes, sinks) = context.worker.dataflow_named("Views", |scope| {
+            let inputs = Inputs {
+                actions: Actions::of_ratings(scope.input_from(&mut packets)),
+                events: Actions::of_events(scope.input_from(&mut event_packets)),
+                entries: entries.to_collection(scope),
+                dictionary: dictionary.clone(),
+                clock: clock.clone(),
+                // An input costs every tick some progress tracking, so this one is there only if it is read.
+                epochs: if plan.reads_the_clock() {
+                    scope.input_from(&mut epochs)
+                } else {
+                    Vec::<()>::new().to_stream(scope)
+                },
+            };
+            let shard = LiveShard {
+                actions: inputs.actions.state.clone(),
+                events: inputs.events.state.clone(),
+            };
 
-                let mut flow = plan.build(inputs);
-                let bucket_indexes = plan
-                    .lookups
-                    .then(|| BucketIndexes::build(&mut flow, hot.to_collection(scope)));
-                (
-                    actions,
-                    events,
-                    bucket_indexes.unwrap_or_default(),
-                    flow.finish(),
-                )
-            });
+            let mut flow = plan.build(inputs);
+            let bucket_indexes = plan
+                .lookups
+                .then(|| BucketIndexes::build(&mut flow, hot.to_collection(scope)));
+            (shard, bucket_indexes.unwrap_or_default(), flow.finish())
+        });
 
+        context.process.shards.lock().insert(index, shard.clone());
         let (mesh, settings) = (context.mesh(), plan.settings.clone());
         Self {
             context,
             mesh,
             dictionary,
-            actions,
-            events,
+            shard,
+            reads_seen: 0,
             clock,
             settings,
             bucket_indexes,
@@ -144,74 +156,43 @@ impl WorkerState {
     }
 
     pub fn share(&self) -> WorkerData {
+        let (Shard { actions, events }, weights) = (self.shard.snapshot(), self.weights());
         WorkerData {
-            actions: self.actions.borrow().clone(),
-            events: self.events.borrow().clone(),
-            dictionary: self.dictionary.borrow().clone(),
+            actions,
+            events,
+            dictionary: self.dictionary.read().clone(),
+            weights,
+        }
+    }
+
+    pub fn histories(&self, users: &[Key], extent: Extent) -> Rows {
+        let reader = HistoryReader {
             weights: self.weights(),
-        }
+            dictionary: &self.dictionary.read(),
+            extent,
+        };
+        reader.rows(users, &self.shard.snapshot())
     }
 
-    /// A row for each user in the first, and in the second too if the extent takes events.
-    pub fn histories(&self, users: &[Key], extent: Extent) -> (Ragged<Slot>, Ragged<EventSlot>) {
-        let (actions, events, dictionary) = (
-            self.actions.borrow(),
-            self.events.borrow(),
-            self.dictionary.borrow(),
-        );
-        let weights = self.weights();
-        let (mut rows, mut event_rows) = (Ragged::default(), Ragged::default());
-        let (mut slots, mut scratch, mut event_scratch) = (Vec::new(), Vec::new(), Vec::new());
-
-        for &user in users {
-            slots.clear();
-            match extent {
-                Extent::Events => {
-                    event_rows.push_row(events.actions(user, &mut event_scratch).iter().copied())
-                }
-                Extent::Interactions => {
-                    slots.extend(actions.actions(user, &mut scratch));
-                    event_rows.push_row(events.actions(user, &mut event_scratch).iter().copied());
-                }
-                Extent::AllActions => {
-                    slots.extend(actions.actions(user, &mut scratch));
-                    dictionary.sort_by_id(&mut slots, |slot: &Slot| slot.title());
-                }
-                Extent::Current | Extent::WithSeen | Extent::WithInterest => {
-                    slots.extend(actions.current(user, &mut scratch));
-                    if !matches!(extent, Extent::Current) {
-                        add_event_signals(
-                            &mut slots,
-                            events.actions(user, &mut event_scratch),
-                            &weights,
-                        );
-                    }
-                    dictionary.sort_by_time(&mut slots);
-                }
-            }
-            rows.push_row(slots.iter().copied());
-        }
-        (rows, event_rows)
+    /// Whether callers have read histories since this was last asked. They need the cores as much as a command does.
+    pub fn has_been_read(&mut self) -> bool {
+        let reads = self.context.process.reads.load(Relaxed);
+        std::mem::replace(&mut self.reads_seen, reads) != reads
     }
 
-    /// Costs one pass over the actions. Only the leader's tables hold anything.
-    pub fn compute_once(&mut self, plan: &Plan, entries: Vec<(Key, Entry)>) -> Result<Tables> {
-        let (actions, events) = (self.actions.borrow().clone(), self.events.borrow().clone());
-        let sinks = self.context.worker.dataflow_named("Once", |scope| {
-            let inputs = Inputs {
-                actions: Actions::replay(scope, actions),
-                events: Actions::replay(scope, events),
-                entries: scope.new_collection_from(entries).1,
-                dictionary: self.dictionary.clone(),
-                clock: self.clock.clone(),
-                epochs: Vec::<()>::new().to_stream(scope),
-            };
-            plan.build(inputs).finish()
-        });
-        self.mesh.wait(|| sinks.settled(0).then_some(()))?;
-        let mut tables = Tables::default();
-        sinks.publish(&mut tables, None);
-        Ok(tables)
+    pub fn compute_once(
+        &mut self,
+        plan: &Plan,
+        entries: Vec<(Key, Entry)>,
+        tables: Tables,
+    ) -> Result<Tables> {
+        let once = Once {
+            shard: self.shard.snapshot(),
+            entries,
+            dictionary: self.dictionary.clone(),
+            clock: self.clock.get(),
+        };
+        once.compute(plan, tables, &mut self.context.worker, &mut self.mesh)
     }
 
     pub fn read(
@@ -237,7 +218,7 @@ impl WorkerState {
     }
 
     pub fn weights(&self) -> Vec<f32> {
-        self.settings.weights_by_key(&self.dictionary.borrow())
+        self.settings.weights_by_key(&self.dictionary.read())
     }
 
     pub fn commit(&mut self, commit: &Commit) -> Result<()> {
@@ -246,10 +227,10 @@ impl WorkerState {
             self.epochs.send(());
         }
         for kind in &commit.new_types {
-            self.dictionary.borrow_mut().intern_type(kind);
+            self.dictionary.write().intern_type(kind);
         }
         for id in &commit.new_ids {
-            self.dictionary.borrow_mut().intern(id);
+            self.dictionary.write().intern(id);
         }
         self.send_staged(commit)?;
         let next = commit.tick + 1;
@@ -273,7 +254,7 @@ impl WorkerState {
         };
 
         for (place, batch) in std::mem::take(&mut self.staged) {
-            let (wide_keys, type_keys) = self.dictionary.borrow_mut().absorb(&batch.dictionary);
+            let (wide_keys, type_keys) = self.dictionary.write().absorb(&batch.dictionary);
 
             sender.send(place, batch.ratings, &mut self.packets, |rows| {
                 if !wide_keys.is_empty() {

@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use crate::domain::{Dictionary, HashMap, HashSet, Id, Key, Rating, Scale, Totals};
+use crate::domain::{Dictionary, HashMap, HashSet, History, Id, Key, Rating, Scale, Totals};
 use crate::error::{Error, Result};
 use crate::input::Bytes;
 use crate::input::block::BlockWriter;
@@ -98,9 +98,30 @@ impl Task for Twins {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(in crate::runtime) struct TwinsAround {
-    pub request: Twins,
-    pub user: Id,
-    pub titles: Vec<Key>,
+    request: Twins,
+    user: Id,
+    titles: Vec<Key>,
+}
+
+impl TwinsAround {
+    /// `None` if the user has too few ratings to be in a pair.
+    pub fn new(
+        request: &Twins,
+        History { user, ratings, .. }: &History,
+        dictionary: &Dictionary,
+    ) -> Result<Option<Self>> {
+        if ratings.is_empty() {
+            return Err(Error::NotFound(format!("user {user} has no ratings")));
+        }
+        Ok((ratings.len() >= request.min_ratings).then(|| Self {
+            request: request.clone(),
+            user: user.clone(),
+            titles: ratings
+                .iter()
+                .filter_map(|rated| dictionary.find(&rated.title))
+                .collect(),
+        }))
+    }
 }
 
 impl Task for TwinsAround {

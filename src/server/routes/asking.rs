@@ -79,6 +79,7 @@ impl<Q: Question + Clone + Send + Sync + 'static> Asking<Q> {
     }
 
     fn describe(mut self, route: Route) -> Route {
+        let route = route.with_rows(&self.question.answer_columns());
         self.parameters()
             .iter()
             .map(describe_parameter)
@@ -164,6 +165,12 @@ fn describe_parameter(option: &QuestionOption<'_>) -> Json {
         OptionKind::Choice(names) => json!({"type": "string", "enum": names}),
         _ => json!({"type": "string"}),
     };
+    if let Some(range) = &option.range {
+        (schema["minimum"], schema["maximum"]) = (json!(range.start()), json!(range.end()));
+    }
+    if let Some(pattern) = option.pattern {
+        schema["pattern"] = json!(pattern);
+    }
     if let Some(default) = option.value() {
         schema["default"] = default
             .parse()

@@ -3,17 +3,18 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::{Body, Bytes, HttpBody};
+use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequestParts, Path, Query};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
+use futures_util::StreamExt;
 use reelflow::Id;
 use tokio::sync::SemaphorePermit;
 
 use crate::server::problem::Problem;
 use crate::server::service::{Readiness, Service, overloaded};
 
-const MAX_BODY_BYTES: usize = 16 << 20;
+const MAX_BODY_BYTES: u64 = 16 << 20;
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long a request waits for the data to load.
 const START_TIMEOUT: Duration = Duration::from_secs(10);
@@ -24,44 +25,56 @@ impl FromRequestParts<Readiness> for Ready {
     type Rejection = Problem;
 
     async fn from_request_parts(_: &mut Parts, readiness: &Readiness) -> Result<Self, Problem> {
-        let mut readiness = readiness.clone();
-        let loaded = tokio::time::timeout(START_TIMEOUT, readiness.wait_for(Option::is_some)).await;
+        let mut service = readiness.service.clone();
+        let loaded = tokio::time::timeout(START_TIMEOUT, service.wait_for(Option::is_some)).await;
         let service = loaded.ok().and_then(|loaded| loaded.ok()?.clone());
         service
             .map(Self)
-            .ok_or_else(|| Problem::unavailable("the data is still loading"))
+            .ok_or_else(|| Problem::unavailable(&readiness.waiting_for))
     }
 }
 
 impl Ready {
     /// The whole body, and the room that it takes for as long as it is held.
-    pub async fn body(&self, body: Body) -> Result<(Bytes, SemaphorePermit<'_>), Problem> {
-        let too_large = || {
+    pub async fn body(&self, body: Body) -> Result<(Vec<u8>, SemaphorePermit<'_>), Problem> {
+        let too_slow = |_| {
             Problem::new(
-                StatusCode::PAYLOAD_TOO_LARGE,
-                "a request body is limited to 16 MiB; send smaller batches",
-            )
-        };
-        let length = body.size_hint().exact().unwrap_or(MAX_BODY_BYTES as u64);
-        if length > MAX_BODY_BYTES as u64 {
-            return Err(too_large());
-        }
-        let room = self
-            .0
-            .body_bytes
-            .try_acquire_many(length as u32)
-            .map_err(|_| overloaded())?;
-        match tokio::time::timeout(BODY_TIMEOUT, axum::body::to_bytes(body, MAX_BODY_BYTES)).await {
-            Ok(Ok(bytes)) => Ok((bytes, room)),
-            Ok(Err(error)) if error.to_string().contains("length limit") => Err(too_large()),
-            Ok(Err(error)) => Err(Problem::bad_request(format!(
-                "the body could not be read: {error}"
-            ))),
-            Err(_) => Err(Problem::new(
                 StatusCode::REQUEST_TIMEOUT,
                 "the body took more than 30 seconds to arrive",
-            )),
+            )
+        };
+        tokio::time::timeout(BODY_TIMEOUT, self.receive(body))
+            .await
+            .map_err(too_slow)?
+    }
+
+    /// Room is taken as the bytes arrive, so a client that only promises them keeps nobody out.
+    async fn receive(&self, body: Body) -> Result<(Vec<u8>, SemaphorePermit<'_>), Problem> {
+        let check_length = |length: u64| {
+            let detail = "a request body is limited to 16 MiB; send smaller batches";
+            (length <= MAX_BODY_BYTES)
+                .then_some(())
+                .ok_or_else(|| Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail))
+        };
+        let take_room = |bytes: usize| {
+            self.0
+                .body_bytes
+                .try_acquire_many(bytes as u32)
+                .map_err(|_| overloaded())
+        };
+        check_length(body.size_hint().lower())?;
+
+        let (mut bytes, mut room, mut chunks) =
+            (Vec::new(), take_room(0)?, body.into_data_stream());
+        while let Some(chunk) = chunks.next().await {
+            let chunk = chunk.map_err(|error| {
+                Problem::bad_request(format!("the body could not be read: {error}"))
+            })?;
+            check_length((bytes.len() + chunk.len()) as u64)?;
+            room.merge(take_room(chunk.len())?);
+            bytes.extend_from_slice(&chunk);
         }
+        Ok((bytes, room))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use axum::body::Body;
 use reelflow::questions::Lookup;
-use reelflow::{Error, ReadOptions, Result};
+use reelflow::{Error, Question, ReadOptions, Result};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -12,11 +12,21 @@ use super::route::Route;
 use crate::text::comma_separated;
 
 pub(super) fn lookup() -> Route {
-    let lists = json!({"type": "array", "items": {"type": "array", "items": {"type": "string"}}});
+    let keywords = json!({"type": "array", "items": {"type": "string"}});
+    let queries = json!({"type": "array", "items": keywords, "maxItems": 10_000});
+    let in_object =
+        json!({"type": "object", "required": ["queries"], "properties": {"queries": queries}});
+    let bodies = json!({"application/json": {"schema": {"oneOf": [queries, in_object]}}, "text/plain": {"schema": {"type": "string"}}});
+
     Route::post("/v1/lookup", answer)
         .named("titles", "lookup", "The bucket of each list of keywords.")
-        .text_parameter("query", "keywords", "One query, with commas between its keywords, in place of a body.")
-        .with("requestBody", json!({"content": {"application/json": {"schema": lists}, "text/plain": {"schema": {"type": "string"}}}}))
+        .with_rows(&Lookup::default().answer_columns())
+        .text_parameter(
+            "query",
+            "keywords",
+            "One query, with commas between its keywords, in place of a body.",
+        )
+        .with("requestBody", json!({"content": bodies}))
 }
 
 #[derive(Deserialize)]
@@ -53,7 +63,7 @@ async fn answer(ready: Ready, parameters: Parameters, body: Body) -> Reply {
     let (body, _room) = ready.body(body).await?;
 
     let answer = ready.0.ask(move |engine| {
-        let queries = in_query.into_iter().chain(queries_in(body.into())?);
+        let queries = in_query.into_iter().chain(queries_in(body)?);
         engine
             .ask(&Lookup::new(queries))
             .map(|answer| reply::answer(&answer))

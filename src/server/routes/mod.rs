@@ -2,20 +2,22 @@
 
 mod asking;
 mod extract;
+mod guard;
 mod lookup;
 mod openapi;
 mod pages;
 mod privacy;
 mod reply;
 mod route;
+mod schemas;
 mod training;
 mod updates;
 
+use std::sync::Arc;
+
 use axum::Router;
-use axum::extract::Request;
-use axum::http::{HeaderValue, StatusCode, header};
-use axum::middleware::{Next, from_fn};
-use axum::response::IntoResponse;
+use axum::http::StatusCode;
+use axum::middleware::from_fn_with_state;
 use reelflow::questions::{
     Genres, Popular, Predict, PrivateAverages, Related, Rollup, SearchTitles, Similar, Status,
     TitleDetails, Trending, UserEvents, UserRatings, Years,
@@ -23,13 +25,11 @@ use reelflow::questions::{
 use reelflow::{Contrarians, Id, Recommend, Twins};
 
 use super::access::Access;
+use super::metrics::Metrics;
 use super::problem::Problem;
 use super::service::Readiness;
 use asking::Asking;
 use route::Route;
-
-const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
-    img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 fn routes() -> Vec<Route> {
     vec![
@@ -160,41 +160,9 @@ fn routes() -> Vec<Route> {
     ]
 }
 
-pub(super) fn router(readiness: Readiness, access: Access) -> Router {
-    let counted = readiness.clone();
-    let guard = move |request: Request, next: Next| {
-        let counted = counted.clone();
-        async move {
-            let mut response = match access.check(&request) {
-                Ok(()) => next.run(request).await,
-                Err(problem) => problem.into_response(),
-            };
-
-            let headers = response.headers_mut();
-            headers.insert(
-                header::CONTENT_SECURITY_POLICY,
-                HeaderValue::from_static(CONTENT_POLICY),
-            );
-            headers.insert(
-                header::X_CONTENT_TYPE_OPTIONS,
-                HeaderValue::from_static("nosniff"),
-            );
-            headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
-            headers.insert(
-                "cross-origin-resource-policy",
-                HeaderValue::from_static("same-origin"),
-            );
-
-            counted
-                .borrow()
-                .iter()
-                .for_each(|service| service.metrics.count_response(response.status()));
-            response
-        }
-    };
-
+pub(super) fn router(readiness: Readiness, access: Access, metrics: Arc<Metrics>) -> Router {
     let routes = routes();
-    let document = std::sync::Arc::new(openapi::document(&routes));
+    let document = Arc::new(openapi::document(&routes));
     let api = routes.into_iter().fold(Router::new(), |router, route| {
         router.route(route.path, route.handler)
     });
@@ -216,6 +184,6 @@ pub(super) fn router(readiness: Readiness, access: Access) -> Router {
                 "this route takes another method",
             )
         })
-        .layer(from_fn(guard))
+        .layer(from_fn_with_state((access, metrics), guard::guard))
         .with_state(readiness)
 }

@@ -2,12 +2,21 @@
 
 use serde_json::{Value as Json, json};
 
-use super::route::Route;
+use super::route::{Route, response};
+use super::schemas;
 
 pub(super) fn document(routes: &[Route]) -> Json {
-    let mut paths = json!({});
+    let (mut paths, mut schemas) = (json!({}), schemas::shared());
     for route in routes {
-        paths[route.path][route.method] = route.operation.clone();
+        let mut operation = route.operation.clone();
+        if let Some(row) = &route.row {
+            let name = type_name(operation["operationId"].as_str().unwrap_or_default());
+            let (row_name, answer_name) = (format!("{name}Row"), format!("{name}Answer"));
+            operation["responses"]["200"] = response("The rows.", "application/json", &answer_name);
+            schemas[&answer_name] = schemas::answer(schemas::reference(&row_name));
+            schemas[&row_name] = row.clone();
+        }
+        paths[route.path][route.method] = operation;
     }
 
     json!({
@@ -19,43 +28,17 @@ pub(super) fn document(routes: &[Route]) -> Json {
             "version": env!("CARGO_PKG_VERSION"),
         },
         "paths": paths,
-        "components": {"schemas": schemas(), "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
+        "components": {"schemas": schemas, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
         "security": [{"token": []}],
     })
 }
 
-fn schemas() -> Json {
-    let count = |description: &str| json!({"type": "integer", "format": "int64", "minimum": 0, "description": description});
-
-    json!({
-        "Answer": {
-            "type": "object",
-            "description": "The rows of one epoch, with the columns of the matching command.",
-            "required": ["epoch", "rows"],
-            "properties": {
-                "epoch": count("The epoch that the rows are of."),
-                "notes": {"type": "array", "items": {"type": "string"}, "description": "What may explain a surprise. The wording may change."},
-                "total": count("For a paged list, how many rows there are in all."),
-                "rows": {"type": "array", "items": {"type": "object"}},
-            },
-        },
-        "Applied": {
-            "type": "object",
-            "required": ["epoch"],
-            "properties": {
-                "epoch": count("The epoch that the batch made."),
-                "warnings": {"type": "array", "items": {"type": "string"}},
-            },
-        },
-        "Problem": {
-            "type": "object",
-            "required": ["status", "title", "detail"],
-            "properties": {
-                "status": {"type": "integer", "format": "int32", "minimum": 0},
-                "title": {"type": "string"},
-                "detail": {"type": "string", "description": "What is wrong."},
-                "row": count("For a refused batch: the line of the bad row, or its place in a JSON array, from 1."),
-            },
-        },
-    })
+/// `list_titles` as `ListTitles`.
+fn type_name(operation: &str) -> String {
+    let words = operation
+        .split('_')
+        .filter_map(|word| word.split_at_checked(1));
+    words
+        .map(|(first, rest)| first.to_uppercase() + rest)
+        .collect()
 }

@@ -5,13 +5,11 @@ use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use axum::routing::get;
-use reelflow::questions::Status;
-use serde_json::json;
+use serde_json::{Value as Json, json};
 
 use super::extract::Ready;
 use super::reply::Reply;
 use super::route::Route;
-use crate::server::metrics;
 use crate::server::problem::Problem;
 use crate::server::service::Readiness;
 
@@ -38,22 +36,32 @@ pub(super) fn dashboard() -> Router<Readiness> {
     files.into_iter().fold(Router::new(), add)
 }
 
+fn plain_text(description: &str) -> Json {
+    json!({"description": description, "content": {"text/plain": {"schema": {"type": "string"}}}})
+}
+
 pub(super) fn healthz() -> Route {
     Route::get("/healthz", async || "ok\n")
         .named("pages", "healthz", "Whether the process is alive.")
-        .with("responses", json!({"200": {"description": "It is."}}))
+        .with_success(plain_text("It is."))
         .needing_no_token()
 }
 
 pub(super) fn readyz() -> Route {
     let answer = async |State(readiness): State<Readiness>| {
-        let is_ready = readiness
+        let health = readiness
+            .service
             .borrow()
             .as_ref()
-            .is_some_and(|service| service.health().is_ok());
-        is_ready
-            .then_some("ready\n")
-            .ok_or_else(|| Problem::unavailable("not ready"))
+            .map(|service| service.health());
+        match health {
+            Some(Ok(())) => Ok("ready\n"),
+            Some(Err(_)) => Err(Problem::unavailable("not ready: the engine has stopped")),
+            None => Err(Problem::unavailable(&format!(
+                "not ready: {}",
+                readiness.waiting_for
+            ))),
+        }
     };
 
     Route::get("/readyz", answer)
@@ -62,60 +70,22 @@ pub(super) fn readyz() -> Route {
             "readyz",
             "Whether the data is loaded and the engine is well.",
         )
-        .with(
-            "responses",
-            json!({"200": {"description": "It is."}, "503": {"description": "It is not."}}),
-        )
+        .with_success(plain_text("It is."))
         .needing_no_token()
 }
 
 pub(super) fn metrics() -> Route {
     Route::get("/metrics", render_metrics)
         .named("pages", "metrics", "Counters and gauges for Prometheus.")
-        .with(
-            "responses",
-            json!({"200": {"description": "The text exposition format."}}),
-        )
+        .with_success(plain_text("The text exposition format."))
 }
 
 async fn render_metrics(Ready(service): Ready) -> Reply {
-    let (status, counters) = (
-        service.engine.ask(&Status::default())?,
-        service.engine.counters()?,
-    );
-    let count = |column: &str| {
-        status
-            .table()
-            .rows()
-            .find_map(|row| row[column].as_i64())
-            .unwrap_or(0) as u64
-    };
-
-    let gauges = [
-        ("epoch", "The last epoch.", status.epoch().number()),
-        ("ratings", "Current ratings.", counters.ratings),
-        ("actions", "Rating actions.", counters.actions),
-        ("events", "Events.", counters.events),
-        ("titles", "Titles in the catalogue.", count("titles")),
-        ("users", "Users with a rating or an event.", count("users")),
-        (
-            "subscribers",
-            "Subscribers to changes.",
-            service.streams.subscribers() as u64,
-        ),
-        (
-            "erasures_pending",
-            "Erased users who may still be in a file or a model.",
-            counters.erasures_pending,
-        ),
-    ];
-    let mut text = service.metrics.render(&gauges, counters);
-    text.extend(
-        service
-            .engine
-            .postgres_status()
-            .map(|status| metrics::of_postgres(&status)),
-    );
+    let (metrics, subscribers) = (service.metrics.clone(), service.streams.subscribers());
+    // The ledger waits for the store, and a scrape must not be refused when the questions are many.
+    let text =
+        tokio::task::spawn_blocking(move || metrics.render(&service.engine, subscribers)).await;
+    let text = text.map_err(|_| Problem::unavailable("the metrics could not be read"))??;
     Ok((
         [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
         text,

@@ -1,13 +1,24 @@
 //! The one route that an outsider can read.
 
+use reelflow::Question;
+use reelflow::questions::{PublicTitle, Similar};
 use serde_json::json;
 
 use super::extract::{PathId, Ready};
 use super::reply::{self, Reply};
 use super::route::Route;
+use super::schemas;
 
 pub(super) fn public_title() -> Route {
-    Route::get("/v1/public/titles/{id}", answer)
+    let mut row = schemas::row(&PublicTitle::fact_columns());
+    row["properties"]["similar"] =
+        json!({"type": "array", "items": schemas::row(&Similar::default().answer_columns())});
+    let route = Route {
+        row: Some(row),
+        ..Route::get("/v1/public/titles/{id}", answer)
+    };
+
+    route
         .named(
             "privacy",
             "public_title",

@@ -2,8 +2,10 @@
 
 use axum::handler::Handler;
 use axum::routing::{self, MethodRouter};
+use reelflow::questions::Column;
 use serde_json::{Value as Json, json};
 
+use super::schemas;
 use crate::server::service::Readiness;
 
 pub(super) struct Route {
@@ -12,11 +14,13 @@ pub(super) struct Route {
     pub handler: MethodRouter<Readiness>,
     /// An OpenAPI operation object.
     pub operation: Json,
+    /// The schema of its rows, if it answers with any.
+    pub row: Option<Json>,
 }
 
 /// An OpenAPI response whose body has one of the document's own schemas.
 pub(super) fn response(description: &str, media_type: &str, schema: &str) -> Json {
-    json!({"description": description, "content": {media_type: {"schema": {"$ref": format!("#/components/schemas/{schema}")}}}})
+    json!({"description": description, "content": {media_type: {"schema": schemas::reference(schema)}}})
 }
 
 pub(super) fn problem_response(description: &str) -> Json {
@@ -32,21 +36,21 @@ impl Route {
         Self::new("post", path, routing::post(handler))
     }
 
-    /// It answers with rows, unless [`Self::with`] gives other responses.
     fn new(method: &'static str, path: &'static str, handler: MethodRouter<Readiness>) -> Self {
-        let responses = json!({"200": response("The rows.", "application/json", "Answer"), "default": problem_response("What is wrong.")});
+        let responses = json!({"default": problem_response("What is wrong.")});
         let route = Self {
             method,
             path,
             handler,
             operation: json!({"parameters": [], "responses": responses}),
+            row: None,
         };
 
         if !path.contains("{id}") {
             return route;
         }
         route.parameter(
-            json!({"name": "id", "in": "path", "required": true, "schema": {"type": "string"}}),
+            json!({"name": "id", "in": "path", "required": true, "schema": {"type": "string", "minLength": 1}}),
         )
     }
 
@@ -55,6 +59,19 @@ impl Route {
         self.with("tags", json!([tag]))
             .with("operationId", json!(name))
             .with("summary", json!(summary))
+    }
+
+    pub fn with_rows(self, columns: &[Column]) -> Self {
+        Self {
+            row: Some(schemas::row(columns)),
+            ..self
+        }
+    }
+
+    /// Says what a success is, for a route that answers with no rows.
+    pub fn with_success(mut self, response: Json) -> Self {
+        self.operation["responses"]["200"] = response;
+        self
     }
 
     pub fn with(mut self, field: &str, value: Json) -> Self {

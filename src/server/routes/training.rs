@@ -1,6 +1,8 @@
 //! The models in use, and training on request.
 
-use reelflow::Model;
+use reelflow::questions::Column;
+use reelflow::{Engine, Model};
+use serde_json::json;
 
 use super::extract::{Parameters, Ready};
 use super::reply::{self, Reply};
@@ -9,25 +11,26 @@ use super::route::Route;
 pub(super) fn models() -> Route {
     let answer =
         async |Ready(service): Ready| reply::rows(service.engine.epoch(), &service.engine.models());
-    Route::get("/v1/models", answer).named(
-        "models",
-        "list_models",
-        "The trained models in use, and when each was trained.",
-    )
+    Route::get("/v1/models", answer)
+        .with_rows(&Column::all(Engine::MODEL_COLUMNS))
+        .named(
+            "models",
+            "list_models",
+            "The trained models in use, and when each was trained.",
+        )
 }
 
 pub(super) fn train() -> Route {
+    let names: Vec<String> = Model::ALL.iter().map(ToString::to_string).collect();
+    let description = "The model to train. The default is every model in use.";
     Route::post("/v1/train", answer)
         .named(
             "models",
             "train",
             "Train again now, and finish every pending erasure.",
         )
-        .text_parameter(
-            "query",
-            "model",
-            "The model to train. The default is every model in use.",
-        )
+        .with_rows(&Column::all(Engine::MODEL_COLUMNS))
+        .parameter(json!({"name": "model", "in": "query", "required": false, "description": description, "schema": {"type": "string", "enum": names}}))
 }
 
 async fn answer(Ready(service): Ready, parameters: Parameters) -> Reply {

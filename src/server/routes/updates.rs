@@ -5,12 +5,14 @@ use axum::http::HeaderMap;
 use axum::response::IntoResponse;
 use axum::response::sse::{Event, KeepAlive, Sse};
 use futures_util::StreamExt;
-use reelflow::{Epoch, View};
+use reelflow::questions::Column;
+use reelflow::{Epoch, EpochReport, View};
 use serde_json::json;
 
 use super::extract::{Parameters, Ready};
 use super::reply::{self, Reply};
 use super::route::{Route, problem_response, response};
+use super::schemas::reference;
 use crate::server::problem::Problem;
 use crate::text::comma_separated;
 
@@ -18,7 +20,7 @@ const MAX_KEY_BYTES: usize = 255;
 
 pub(super) fn post_updates() -> Route {
     let text = json!({"schema": {"type": "string"}});
-    let bodies = json!({"application/json": {"schema": {"type": "array", "items": {"type": "object"}}}, "application/x-ndjson": text, "text/csv": text});
+    let bodies = json!({"application/json": {"schema": {"type": "array", "items": reference("Update")}}, "application/x-ndjson": text, "text/csv": text});
     let responses = json!({
         "200": response("The batch's epoch.", "application/json", "Applied"),
         "default": problem_response("Nothing was applied, except that after a 503 the batch may have been kept."),
@@ -45,7 +47,7 @@ async fn apply(ready: Ready, headers: HeaderMap, body: Body) -> Reply {
 
     let applied = ready
         .0
-        .write(move |engine| engine.apply_bytes("http", body.into(), key.as_deref()))
+        .write(move |engine| engine.apply_bytes("http", body, key.as_deref()))
         .await?;
 
     let mut answer = json!({"epoch": applied.epoch});
@@ -61,12 +63,13 @@ async fn apply(ready: Ready, headers: HeaderMap, body: Body) -> Reply {
 }
 
 pub(super) fn changes() -> Route {
-    let description = "Each event holds epoch, updates, milliseconds and changes. One named reset says that epochs were missed.";
+    let description =
+        "The data of each event is an EpochChanges. One named reset says that epochs were missed.";
     Route::get("/v1/changes", subscribe)
         .named("updates", "changes", "Follow the changes as server-sent events, one an epoch.")
         .text_parameter("query", "views", "Names of views, with commas between. The default is all; an empty list gives epochs without rows.")
         .text_parameter("header", "Last-Event-ID", "The last epoch that was received. Those since are sent first.")
-        .with("responses", json!({"200": {"description": description, "content": {"text/event-stream": {}}}}))
+        .with_success(json!({"description": description, "content": {"text/event-stream": {}}}))
 }
 
 async fn subscribe(Ready(service): Ready, parameters: Parameters, headers: HeaderMap) -> Reply {
@@ -107,9 +110,11 @@ pub(super) fn epochs() -> Route {
     let answer = async |Ready(service): Ready| {
         reply::rows(service.engine.epoch(), &service.metrics.recent_epochs())
     };
-    Route::get("/v1/epochs", answer).named(
-        "updates",
-        "epochs",
-        "The last 200 epochs since the server started, with the time each took.",
-    )
+    Route::get("/v1/epochs", answer)
+        .with_rows(&Column::all(EpochReport::COLUMNS))
+        .named(
+            "updates",
+            "epochs",
+            "The last 200 epochs since the server started, with the time each took.",
+        )
 }

@@ -1,7 +1,6 @@
 //! The operator that keeps the arrangement.
 
-use std::cell::RefCell;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use differential_dataflow::trace::implementations::spine_fueled::Spine;
 use differential_dataflow::trace::{Description, Span, Trace, TraceReader};
@@ -12,19 +11,20 @@ use timely::dataflow::{Scope, Stream};
 use timely::progress::Antichain;
 
 use super::packet::{self, RowPacket};
-use super::run::Run;
+use super::run::{Run, SpineRun};
 use super::slot::{Diffs, UserRow};
 use super::snapshot::Snapshot;
 use super::{resolve, resolve_events};
 use crate::domain::{EventRow, EventSlot, KeyMap, Row, Slot};
+use crate::sync::RwLock;
 use crate::views::dataflow::collection::Tick;
 
 /// The arrangement of rating actions, or of events.
 pub(crate) struct Actions<'s, S: Diffs = Slot> {
     /// What each tick changed, on the worker that holds the user.
-    pub(in crate::views) runs: Stream<'s, Tick, Vec<Rc<Run<S>>>>,
+    pub(in crate::views) runs: Stream<'s, Tick, Vec<Arc<Run<S>>>>,
     /// This worker's share as of the last run emitted.
-    pub state: Rc<RefCell<Snapshot<S>>>,
+    pub state: Arc<RwLock<Snapshot<S>>>,
 }
 
 /// Works out what a tick's updates change. The map is scratch space.
@@ -52,14 +52,14 @@ impl<'s, S: Diffs> Actions<'s, S> {
         name: &str,
         resolve: Resolve<R>,
     ) -> Self {
-        let state = Rc::<RefCell<Snapshot<S>>>::default();
+        let state = Arc::<RwLock<Snapshot<S>>>::default();
         let shared = state.clone();
         let pact = DistributorPact(|_| packet::PacketDistributor);
         let runs = packets.unary_frontier::<CapacityContainerBuilder<_>, _, _, _>(
             pact,
             name,
             |_, info| {
-                let mut trace = Spine::<Rc<Run<S>>>::new(info, None, None);
+                let mut trace = Spine::<SpineRun<S>>::new(info, None, None);
                 let (mut held, mut arrived, mut lower, mut scratch) =
                     (None, Vec::new(), 0, KeyMap::default());
                 move |(input, frontier), output| {
@@ -71,23 +71,23 @@ impl<'s, S: Diffs> Actions<'s, S> {
                     else {
                         return;
                     };
-                    let run = Rc::new(resolve(
+                    let run = Arc::new(resolve(
                         std::mem::take(&mut arrived),
-                        &shared.borrow(),
+                        &shared.read(),
                         &mut scratch,
                     ));
                     let upper = complete.time() + 1;
                     let [from, to, since] = [lower, upper, 0].map(Antichain::from_elem);
                     trace.insert(Span::new(
                         Description::new(from, to.clone(), since),
-                        Some(run.clone()),
+                        Some(SpineRun(run.clone())),
                     ));
                     trace.set_logical_compaction(to.borrow());
                     trace.set_physical_compaction(to.borrow());
                     lower = upper;
-                    let runs = &mut shared.borrow_mut().runs;
+                    let runs = &mut shared.write().runs;
                     runs.clear();
-                    trace.map_spans(|span| runs.extend(span.inner.clone()));
+                    trace.map_spans(|span| runs.extend(span.inner.iter().map(|run| run.0.clone())));
                     output.session(&complete).give(run);
                 }
             },
@@ -99,7 +99,7 @@ impl<'s, S: Diffs> Actions<'s, S> {
     pub fn replay(scope: Scope<'s, Tick>, snapshot: Snapshot<S>) -> Self {
         Self {
             runs: snapshot.runs.clone().to_stream(scope),
-            state: Rc::new(snapshot.into()),
+            state: Arc::new(snapshot.into()),
         }
     }
 }

@@ -11,6 +11,7 @@ mod run;
 mod semijoin;
 mod slot;
 mod snapshot;
+mod title_filter;
 
 pub(crate) use arrangement::Actions;
 pub(crate) use packet::{Partitioner, RowPacket};
@@ -18,4 +19,4 @@ pub(crate) use run::Run;
 pub(super) use run::of_title;
 pub(super) use semijoin::Side;
 pub(crate) use slot::{Diffs, UserRow};
-pub(crate) use snapshot::Snapshot;
+pub(crate) use snapshot::{LiveShard, Shard, Snapshot};

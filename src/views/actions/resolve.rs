@@ -124,7 +124,7 @@ pub(super) fn keep_in_place<S: Diffs>(
     Run {
         users: kept_users,
         slots: Ragged::from_parts(ends, staged.values),
-        disagreements: 0,
+        ..Run::with_capacity(0, 0)
     }
 }
 

@@ -3,11 +3,13 @@
 //! A run needs no times of its own, because the trace is only ever read as of its last tick.
 
 use std::hint::{black_box, select_unpredictable};
+use std::sync::{Arc, OnceLock};
 
 use differential_dataflow::trace::implementations::spine_fueled::{Merger, SpineBatch};
 use timely::progress::frontier::AntichainRef;
 
 use super::slot::Diffs;
+use super::title_filter::TitleFilter;
 use crate::domain::{Key, Slot};
 use crate::math::Ragged;
 use crate::views::dataflow::collection::Tick;
@@ -19,6 +21,8 @@ pub(crate) struct Run<S = Slot> {
     pub(super) slots: Ragged<S>,
     /// How many updates claimed an old rating that was not the current one.
     pub disagreements: i64,
+    /// Made at the first search by title, and from then on with each merge, so that no later epoch pays for it whole.
+    pub(super) filter: OnceLock<TitleFilter>,
 }
 
 impl<S: Diffs> Run<S> {
@@ -27,6 +31,7 @@ impl<S: Diffs> Run<S> {
             users: Vec::new(),
             slots: Ragged::with_capacity(users, slots),
             disagreements: 0,
+            filter: OnceLock::new(),
         }
     }
 
@@ -45,6 +50,19 @@ impl<S: Diffs> Run<S> {
             .map(|place| self.slots.row(place))
     }
 
+    /// Every user who has the title, and some others.
+    pub(super) fn users_for(&self, title: Key) -> impl Iterator<Item = (Key, &[S])> {
+        let filter = self.filter.get_or_init(|| {
+            let mut filter = TitleFilter::for_slots(self.slots().len());
+            self.slots
+                .rows()
+                .for_each(|slots| filter.push(slots.iter().map(|slot| slot.title())));
+            filter
+        });
+        let places = filter.users_for(title);
+        places.map(|place| (self.users[place], self.slots.row(place)))
+    }
+
     /// As [`Self::of_user`], for users who come in order. It searches outwards from `place`, and moves that on.
     pub(super) fn of_next_user(&self, user: Key, place: &mut usize) -> Option<&[S]> {
         let (rest, mut reach) = (&self.users[*place..], 4);
@@ -60,6 +78,9 @@ impl<S: Diffs> Run<S> {
         if self.slots.values.len() > start {
             self.users.push(user);
             self.slots.end_row();
+            if let Some(filter) = self.filter.get_mut() {
+                filter.push(self.slots.values[start..].iter().map(|slot| slot.title()));
+            }
         }
     }
 }
@@ -122,32 +143,43 @@ pub(super) fn add_slots<S: Diffs>(mut left: &[S], mut right: &[S], sum: &mut Vec
     sum.extend_from_slice(right);
 }
 
-impl<S: Diffs> SpineBatch for Run<S> {
+/// A run as the spine holds it. Other threads read it too, which differential's `Rc` would not allow.
+#[derive(Clone)]
+pub(super) struct SpineRun<S>(pub Arc<Run<S>>);
+
+impl<S: Diffs> SpineBatch for SpineRun<S> {
     type Time = Tick;
     type Merger = RunMerger<S>;
 
     fn len(&self) -> usize {
-        self.slots().len()
+        self.0.slots().len()
     }
 }
 
 /// Merges a user at a time, as far as its fuel goes.
-pub(crate) struct RunMerger<S> {
+pub(super) struct RunMerger<S> {
     merged: Run<S>,
     places: [usize; 2],
 }
 
-impl<S: Diffs> Merger<Run<S>> for RunMerger<S> {
-    fn new(older: &Run<S>, newer: &Run<S>, _: AntichainRef<'_, Tick>) -> Self {
-        let users = older.users.len().max(newer.users.len());
+impl<S: Diffs> Merger<SpineRun<S>> for RunMerger<S> {
+    fn new(older: &SpineRun<S>, newer: &SpineRun<S>, _: AntichainRef<'_, Tick>) -> Self {
+        let (users, slots) = (
+            older.0.users.len().max(newer.0.users.len()),
+            older.len() + newer.len(),
+        );
+        let mut merged = Run::with_capacity(users, slots);
+        if older.0.filter.get().is_some() {
+            merged.filter = TitleFilter::for_slots(slots).into();
+        }
         Self {
-            merged: Run::with_capacity(users, older.len() + newer.len()),
+            merged,
             places: [0; 2],
         }
     }
 
-    fn work(&mut self, older: &Run<S>, newer: &Run<S>, fuel: &mut isize) {
-        let runs = [older, newer];
+    fn work(&mut self, older: &SpineRun<S>, newer: &SpineRun<S>, fuel: &mut isize) {
+        let runs = [&*older.0, &*newer.0];
         while let Some(&user) = (0..2)
             .filter_map(|side| runs[side].users.get(self.places[side]))
             .min()
@@ -161,7 +193,7 @@ impl<S: Diffs> Merger<Run<S>> for RunMerger<S> {
                 self.places[side] += usize::from(has_user);
                 if has_user { run.slots.row(place) } else { &[] }
             });
-            let start = self.merged.len();
+            let start = self.merged.slots().len();
             add_slots(left, right, &mut self.merged.slots.values);
             self.merged.close_user(user, start);
             *fuel -= (left.len() + right.len()) as isize;
@@ -170,7 +202,7 @@ impl<S: Diffs> Merger<Run<S>> for RunMerger<S> {
         *fuel = (*fuel).max(1);
     }
 
-    fn done(self) -> Option<Run<S>> {
-        (self.merged.len() > 0).then_some(self.merged)
+    fn done(self) -> Option<SpineRun<S>> {
+        (!self.merged.slots().is_empty()).then(|| SpineRun(self.merged.into()))
     }
 }

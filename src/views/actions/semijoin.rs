@@ -1,9 +1,10 @@
 //! The current ratings of a few chosen titles or users, read from the arrangement and not from a second index.
 //!
-//! A rating costs one set lookup. A change of a chosen title costs a binary search for each user.
+//! A rating costs one set lookup. A change of a chosen title costs a binary search for each user whom the run's filter
+//! lets through: a twentieth of them for a rare title, and all for one that most have rated.
 
 use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use differential_dataflow::AsCollection;
 use differential_dataflow::consolidation::consolidate;
@@ -17,6 +18,9 @@ use super::slot::Diffs;
 use crate::domain::{Key, Rating, Slot, Time};
 use crate::views::dataflow::collection::Collection;
 use crate::views::dataflow::operators::add_count;
+
+/// A run with fewer slots is searched whole.
+const LEAST_FILTERED: usize = 4096;
 
 /// A user, a title, the rating and its time.
 pub(in crate::views) type Current = (Key, Key, Rating, Option<Time>);
@@ -40,7 +44,7 @@ impl<'s> Actions<'s> {
                 .binary_frontier(keys, Pipeline, Pipeline, "RatingsOf", |_, _| {
                     let mut chosen = BTreeMap::<Key, isize>::new();
                     let (mut held, mut runs, mut key_changes) =
-                        (None, Vec::<Rc<Run>>::new(), Vec::new());
+                        (None, Vec::<Arc<Run>>::new(), Vec::new());
                     move |(new_runs, runs_frontier), (new_keys, keys_frontier), output| {
                         new_runs.for_each(|stamp, data| {
                             held = held.take().or_else(|| stamp.retain_least(0));
@@ -72,7 +76,7 @@ impl<'s> Actions<'s> {
                             .for_each(|run| select(&run, side, &old_keys, &mut give));
                         consolidate(&mut key_changes);
                         state
-                            .borrow()
+                            .read()
                             .runs
                             .iter()
                             .for_each(|run| select(run, side, &key_changes, &mut give));
@@ -98,21 +102,24 @@ fn select(run: &Run, side: Side, keys: &[(Key, isize)], give: &mut impl FnMut(Ke
         Side::Users => keys
             .iter()
             .for_each(|&(user, diff)| give_all(user, run.of_user(user).unwrap_or(&[]), diff)),
-        Side::Titles => {
-            let (mut ahead, mut searches) = (run.by_user(), Vec::new());
-            for (place, (user, slots)) in run.by_user().enumerate() {
-                if place % USERS_AHEAD == 0 {
-                    for (_, slots) in ahead.by_ref().take(USERS_AHEAD) {
-                        searches.extend(
-                            keys.iter()
-                                .take(TITLES_AHEAD)
-                                .map(|&(title, _)| (slots, title)),
-                        );
-                    }
-                    fetch_titles(&mut searches);
-                }
+        Side::Titles if run.slots().len() < LEAST_FILTERED => {
+            for (user, slots) in run.by_user() {
                 keys.iter()
                     .for_each(|&(title, diff)| give_all(user, of_title(slots, title), diff));
+            }
+        }
+        Side::Titles => {
+            let (mut users, mut searches) = (Vec::new(), Vec::new());
+            for &(title, diff) in keys {
+                users.clear();
+                users.extend(run.users_for(title));
+                for group in users.chunks(USERS_AHEAD * TITLES_AHEAD) {
+                    searches.extend(group.iter().map(|&(_, slots)| (slots, title)));
+                    fetch_titles(&mut searches);
+                    group
+                        .iter()
+                        .for_each(|&(user, slots)| give_all(user, of_title(slots, title), diff));
+                }
             }
         }
     }

@@ -5,7 +5,7 @@ use bytemuck::Pod;
 use crate::domain::{EventRow, EventSlot, Key, Row, Slot, Time};
 
 /// An action or an event, with two differences of -1, 0 or 1 in its flag bits.
-pub(crate) trait Diffs: Pod + std::fmt::Debug {
+pub(crate) trait Diffs: Pod + Send + Sync + std::fmt::Debug {
     fn title(self) -> Key;
 
     fn time(self) -> Option<Time>;

@@ -1,15 +1,51 @@
 //! One worker's actions, or its events, at one tick. Taking one copies nothing, and later ticks do not change it.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::run::{Run, add_slots};
 use super::slot::Diffs;
-use crate::domain::{Key, Slot};
+use crate::domain::{EventSlot, Key, Slot};
+use crate::sync::RwLock;
+
+/// The actions and the events of one worker's users.
+#[derive(Clone, Default)]
+pub(crate) struct Shard {
+    pub actions: Snapshot,
+    pub events: Snapshot<EventSlot>,
+}
+
+impl Shard {
+    /// No user is in two, so their runs need no merging.
+    pub fn of_all(shards: &[Self]) -> Self {
+        let mut all = Self::default();
+        for shard in shards {
+            all.actions.runs.extend_from_slice(&shard.actions.runs);
+            all.events.runs.extend_from_slice(&shard.events.runs);
+        }
+        all
+    }
+}
+
+/// Where a worker's arrangements keep their latest snapshots.
+#[derive(Clone)]
+pub(crate) struct LiveShard {
+    pub actions: Arc<RwLock<Snapshot>>,
+    pub events: Arc<RwLock<Snapshot<EventSlot>>>,
+}
+
+impl LiveShard {
+    pub fn snapshot(&self) -> Shard {
+        Shard {
+            actions: self.actions.read().clone(),
+            events: self.events.read().clone(),
+        }
+    }
+}
 
 #[derive(Clone)]
 pub(crate) struct Snapshot<S = Slot> {
     /// Oldest first.
-    pub(in crate::views) runs: Vec<Rc<Run<S>>>,
+    pub(in crate::views) runs: Vec<Arc<Run<S>>>,
 }
 
 impl<S> Default for Snapshot<S> {
@@ -30,6 +66,11 @@ impl<S: Diffs> Snapshot<S> {
         users.sort();
         users.dedup();
         users
+    }
+
+    /// Whether this run is the first load, before which there was nothing.
+    pub(in crate::views) fn is_only(&self, run: &Arc<Run<S>>) -> bool {
+        matches!(&self.runs[..], [only] if Arc::ptr_eq(only, run))
     }
 
     /// An upper bound on the number of actions.

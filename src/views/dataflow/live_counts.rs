@@ -58,11 +58,11 @@ pub(in crate::views) fn maintain(flow: &mut Flow<'_>) {
         for advance in advances {
             users.extend(match advance {
                 Advance::Actions(users) => {
-                    tracked.0 = actions.borrow().clone();
+                    tracked.0 = actions.read().clone();
                     users
                 }
                 Advance::Events(users) => {
-                    tracked.1 = events.borrow().clone();
+                    tracked.1 = events.read().clone();
                     users
                 }
                 Advance::Clock => Vec::new(),
@@ -70,7 +70,7 @@ pub(in crate::views) fn maintain(flow: &mut Flow<'_>) {
         }
         tracked.2 = clock.get();
 
-        let dictionary = &*dictionary.borrow();
+        let dictionary = &*dictionary.read();
         let weights = &settings.weights_by_key(dictionary);
         let [before, after] = [&before, &tracked].map(|(actions, events, until)| Feedback {
             actions,

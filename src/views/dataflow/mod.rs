@@ -17,4 +17,4 @@ pub(crate) use flow::{Flow, Maintained, Sinks};
 pub(crate) use inputs::Inputs;
 pub(crate) use listing::{Entry, Listing};
 pub(crate) use rating_counts::RatingCounts;
-pub(crate) use tables::{Tables, ViewTable};
+pub(crate) use tables::{Bucket, Tables, ViewTable};

@@ -4,13 +4,16 @@ use std::any::{Any, TypeId};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use differential_dataflow::ExchangeData;
 use differential_dataflow::consolidation::consolidate;
 
 use super::rating_counts::RatingCounts;
-use crate::domain::{Change, Epoch, EventType, HashMap, Scale, Table, Time, Value};
+use crate::domain::{Change, Epoch, EventType, HashMap, Label, Scale, Table, Time, Value};
 use crate::error::{Error, Result};
+use crate::math::Signature;
+use crate::views::actions::Shard;
 use crate::views::live::LiveCounts;
 
 /// Searching a table for a row costs about as much as stepping over this many.
@@ -30,6 +33,9 @@ pub(crate) trait ViewTable: 'static {
 
 pub(crate) type Rows<V> = BTreeMap<<V as ViewTable>::Key, <V as ViewTable>::Row>;
 
+/// The titles of one signature. Answers share it, so a bucket of thousands costs no more to hand out.
+pub(crate) type Bucket = Arc<BTreeMap<Label, isize>>;
+
 #[derive(Default)]
 pub(crate) struct Tables {
     pub epoch: Epoch,
@@ -41,6 +47,9 @@ pub(crate) struct Tables {
     /// The latest time that could be real at this epoch.
     pub clock: Option<Time>,
     pub event_types: Vec<EventType>,
+    /// Each worker's actions and events. A cluster has none here.
+    pub shards: Vec<Shard>,
+    pub cached_buckets: HashMap<Signature, Bucket>,
     pub(super) live_counts: Option<LiveCounts>,
     views: HashMap<TypeId, Box<dyn Any + Send + Sync>>,
 }
@@ -51,6 +60,17 @@ impl Tables {
             fixed_scale,
             timed,
             ..Self::default()
+        }
+    }
+
+    /// What is known of the epoch, with no view.
+    pub fn without_rows(&self) -> Self {
+        Self {
+            epoch: self.epoch,
+            counts: self.counts,
+            clock: self.clock,
+            event_types: self.event_types.clone(),
+            ..Self::new(self.fixed_scale, self.timed)
         }
     }
 

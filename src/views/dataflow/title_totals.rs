@@ -2,7 +2,7 @@
 //!
 //! Stores one record an id. A rating or an event touches one.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use timely::dataflow::channels::pact::Pipeline;
@@ -79,7 +79,7 @@ pub(in crate::views) fn of<'s>(
         let unnamed = || {
             Title {
                 is_hidden: entry.is_some(),
-                ..Title::unnamed(dictionary.borrow().id(key))
+                ..Title::unnamed(dictionary.read().id(key))
             }
             .into()
         };
@@ -107,7 +107,7 @@ fn rating_sums<'s>(inputs: &Inputs<'s>) -> Summed<'s> {
         inputs.actions.runs.clone(),
         Pipeline,
         "TitleSums",
-        move |runs: Vec<Rc<Run>>| {
+        move |runs: Vec<Arc<Run>>| {
             for run in runs {
                 for slot in run.slots() {
                     let (_, (totals, actions)) = sums.entry(slot.title());
@@ -136,11 +136,8 @@ fn event_sums<'s>(inputs: &Inputs<'s>, settings: &ViewSettings) -> Summed<'s> {
         inputs.events.runs.clone(),
         Pipeline,
         "TitleEventSums",
-        move |runs: Vec<Rc<Run<EventSlot>>>| {
-            let (state, weights) = (
-                state.borrow(),
-                settings.weights_by_key(&dictionary.borrow()),
-            );
+        move |runs: Vec<Arc<Run<EventSlot>>>| {
+            let (state, weights) = (state.read(), settings.weights_by_key(&dictionary.read()));
             let interest = |events: &[EventSlot]| -> i64 {
                 events
                     .iter()
@@ -149,16 +146,21 @@ fn event_sums<'s>(inputs: &Inputs<'s>, settings: &ViewSettings) -> Summed<'s> {
                     .sum()
             };
 
-            for run in runs {
-                let is_all_there_is = matches!(&state.runs[..], [only] if Rc::ptr_eq(only, &run));
+            for (place, run) in runs.iter().enumerate() {
+                // Several come at once when a snapshot is replayed.
+                let later = &runs[place + 1..];
+                let is_all_there_is = state.is_only(run);
                 for (user, events) in run.by_user() {
                     for events in events.chunk_by(|left, right| left.title() == right.title()) {
                         let (title, change) = (events[0].title(), interest(events));
-                        let layers = state.runs.iter().filter_map(|run| run.of_user(user));
+                        let interest_in = |runs: &[Arc<Run<EventSlot>>]| -> i64 {
+                            let layers = runs.iter().filter_map(|run| run.of_user(user));
+                            layers.map(|layer| interest(of_title(layer, title))).sum()
+                        };
                         let after = if is_all_there_is || change == 0 {
                             change
                         } else {
-                            layers.map(|layer| interest(of_title(layer, title))).sum()
+                            interest_in(&state.runs) - interest_in(later)
                         };
 
                         let (_, (count, interested)) = sums.entry(title);

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::changes::{Changes, Sums};
-use super::decay::{Period, SPEEDS};
+use super::decay::SPEEDS;
 use super::description::{Description, KeywordHash};
 use super::recent_users::RecentUsers;
-use super::trend::{Trend, TrendAt, add_weight};
+use super::trend::{Heats, TrendAt, Trends, add_weight};
 use crate::domain::{HashMap, IdHash, Interaction, Time};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -27,7 +27,7 @@ pub(crate) struct LiveCounts {
     /// How many titles have each keyword.
     keywords: HashMap<KeywordHash, i64>,
     described: i64,
-    trends: [Trend; SPEEDS],
+    trends: Trends,
     recent_users: RecentUsers,
 }
 
@@ -46,7 +46,7 @@ impl LiveCounts {
             self.overall.merge(diff);
         }
         for (period, title, diff) in weights {
-            self.trends[period.speed].add(period, title, diff);
+            self.trends.add(period, title, diff);
         }
         for (user, tail) in tails {
             self.recent_users.set(user, tail);
@@ -66,10 +66,7 @@ impl LiveCounts {
 
     pub fn settle(&mut self) {
         self.recent_users.settle();
-        let latest = self.latest();
-        for (speed, trend) in self.trends.iter_mut().enumerate() {
-            trend.move_to(latest.map(|latest| Period::of(speed, latest)));
-        }
+        self.trends.move_to(self.latest());
     }
 
     fn edit(&mut self, title: IdHash, change: impl FnOnce(&mut TitleState)) {
@@ -126,7 +123,11 @@ impl LiveCounts {
 
     /// The shortest half-life first. `now` must not be before [`Self::latest`].
     pub fn trends(&self, now: Time) -> [TrendAt<'_>; SPEEDS] {
-        self.trends.each_ref().map(|trend| trend.at(now))
+        self.trends.at(now)
+    }
+
+    pub fn heats(&self, title: IdHash) -> Heats {
+        self.trends.heats(title)
     }
 
     pub fn most_counted(&self) -> impl Iterator<Item = IdHash> {

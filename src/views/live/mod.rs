@@ -22,4 +22,4 @@ pub(crate) use description::{Description, KeywordHash};
 pub(crate) use feedback::{Feedback, Scratch, UserFeedback};
 pub(crate) use recent_users::Tail;
 pub(crate) use tracker::Tracker;
-pub(crate) use trend::TrendAt;
+pub(crate) use trend::{Heats, TrendAt};

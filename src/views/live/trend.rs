@@ -1,22 +1,30 @@
-//! The titles in order of their decayed count, at one speed.
+//! The titles in order of their decayed count, at each speed.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::decay::{GROWTH, Period};
+use super::decay::{GROWTH, Period, SPEEDS};
 use crate::domain::{HashMap, IdHash, Time};
 
+/// At each speed, a title's weights of the present period and the one before, in the units of the one before.
+pub(crate) type Heats = [i64; SPEEDS];
+
 #[derive(Debug, Default)]
-pub(super) struct Trend {
+pub(super) struct Trends {
     weights: BTreeMap<Period, HashMap<IdHash, i64>>,
+    /// All speeds together, since a list reads them all for each candidate.
+    heats: HashMap<IdHash, Heats>,
+    by_speed: [Trend; SPEEDS],
+}
+
+#[derive(Debug, Default)]
+struct Trend {
     present: Option<Period>,
-    /// Each title's weights of the present period and the one before, in the units of the one before.
-    heats: HashMap<IdHash, i64>,
     /// Decay does not change this order, so only an update or a new period does.
     ranking: BTreeSet<(i64, IdHash)>,
     total: i64,
 }
 
-impl Trend {
+impl Trends {
     pub fn add(&mut self, period: Period, title: IdHash, diff: i64) {
         let titles = self.weights.entry(period).or_default();
         add_weight(titles, title, diff);
@@ -24,47 +32,69 @@ impl Trend {
             self.weights.remove(&period);
         }
 
-        let diff = match self.present {
+        let trend = &mut self.by_speed[period.speed];
+        let diff = match trend.present {
             Some(present) if period == present => diff * GROWTH,
             Some(present) if period == present.previous() => diff,
             _ => return,
         };
-        let heat = add_weight(&mut self.heats, title, diff);
-        self.ranking.remove(&(heat - diff, title));
-        self.ranking.extend((heat != 0).then_some((heat, title)));
-        self.total += diff;
+        let heat = add_heat(&mut self.heats, title, period.speed, diff);
+        trend.ranking.remove(&(heat - diff, title));
+        trend.ranking.extend((heat != 0).then_some((heat, title)));
+        trend.total += diff;
     }
 
-    /// A new period costs by the titles that are active in it and in the one before.
-    pub fn move_to(&mut self, present: Option<Period>) {
-        if std::mem::replace(&mut self.present, present) == present {
-            return;
-        }
-
-        self.heats = HashMap::default();
-        let periods = present
-            .into_iter()
-            .flat_map(|present| [(present.previous(), 1), (present, GROWTH)]);
-        for (period, factor) in periods {
-            for (&title, weight) in self.weights.get(&period).into_iter().flatten() {
-                add_weight(&mut self.heats, title, weight * factor);
+    /// A new period costs by the titles that are active in it and in the two before.
+    pub fn move_to(&mut self, latest: Option<Time>) {
+        for (speed, trend) in self.by_speed.iter_mut().enumerate() {
+            let present = latest.map(|latest| Period::of(speed, latest));
+            if std::mem::replace(&mut trend.present, present) == present {
+                continue;
             }
+
+            let mut heats = HashMap::default();
+            let periods = present
+                .into_iter()
+                .flat_map(|present| [(present.previous(), 1), (present, GROWTH)]);
+            for (period, factor) in periods {
+                for (&title, weight) in self.weights.get(&period).into_iter().flatten() {
+                    add_weight(&mut heats, title, weight * factor);
+                }
+            }
+
+            let left = trend.ranking.iter().map(|&(heat, title)| (title, -heat));
+            for (title, diff) in left.chain(heats.clone()) {
+                add_heat(&mut self.heats, title, speed, diff);
+            }
+            trend.ranking = heats.iter().map(|(&title, &heat)| (heat, title)).collect();
+            trend.total = heats.values().sum();
         }
-        self.ranking = self
-            .heats
-            .iter()
-            .map(|(&title, &heat)| (heat, title))
-            .collect();
-        self.total = self.heats.values().sum();
+    }
+
+    pub fn heats(&self, title: IdHash) -> Heats {
+        self.heats.get(&title).copied().unwrap_or_default()
     }
 
     /// `now` must not be before the present period.
-    pub fn at(&self, now: Time) -> TrendAt<'_> {
-        let worth = self
-            .present
-            .map_or(0.0, |present| present.previous().worth_at(now));
-        TrendAt { trend: self, worth }
+    pub fn at(&self, now: Time) -> [TrendAt<'_>; SPEEDS] {
+        self.by_speed.each_ref().map(|trend| {
+            let worth = trend
+                .present
+                .map_or(0.0, |present| present.previous().worth_at(now));
+            TrendAt { trend, worth }
+        })
     }
+}
+
+/// Returns the new heat.
+fn add_heat(all: &mut HashMap<IdHash, Heats>, title: IdHash, speed: usize, diff: i64) -> i64 {
+    let heats = all.entry(title).or_default();
+    heats[speed] += diff;
+    let heat = heats[speed];
+    if *heats == Heats::default() {
+        all.remove(&title);
+    }
+    heat
 }
 
 /// Returns the sum, which is forgotten at zero.
@@ -90,8 +120,9 @@ pub(crate) struct TrendAt<'a> {
 }
 
 impl<'a> TrendAt<'a> {
-    pub fn count(self, title: IdHash) -> f32 {
-        (self.trend.heats.get(&title).copied().unwrap_or(0) as f64 * self.worth) as f32
+    /// Of a title with this heat at this speed.
+    pub fn count(self, heat: i64) -> f32 {
+        (heat as f64 * self.worth) as f32
     }
 
     pub fn total(self) -> f32 {

@@ -145,6 +145,7 @@ impl Scratch {
             "REELFLOW_CLUSTER_SECRET",
             "REELFLOW_POSTGRES",
             "PGPASSWORD",
+            "RUST_LOG",
         ] {
             command.env_remove(secret);
         }

@@ -23,12 +23,17 @@ impl Server {
     pub fn start_after(scratch: &Scratch, prelude: &str, arguments: &str) -> Self {
         let line = format!("{prelude}\nexec reelflow serve --listen 127.0.0.1:0 {arguments}");
         let (mut process, mut notes) = (Running::start(scratch.shell(&line)), String::new());
-        let lines = BufReader::new(process.0.as_mut().unwrap().stderr.as_mut().unwrap())
+        // A byte at a time, so that what it says afterwards stays in the pipe.
+        let stderr = process.0.as_mut().unwrap().stderr.as_mut().unwrap();
+        let lines = BufReader::with_capacity(1, stderr)
             .lines()
             .map(Result::unwrap);
         let address = lines
-            .inspect(|line| notes += line)
-            .find_map(|line| Some(line.strip_prefix("listening on http://")?.to_owned()));
+            .inspect(|line| notes += &format!("{line}\n"))
+            .find_map(|line| {
+                let (_, address) = line.split_once("listening on http")?.1.split_once("://")?;
+                Some(address.split('"').next()?.to_owned())
+            });
         Self {
             address: address.unwrap_or_else(|| panic!("it did not start: {notes}")),
             process,

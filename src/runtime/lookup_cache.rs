@@ -1,0 +1,101 @@
+//! The counts that decide which buckets are cached, and the lookups that the cache can answer on any thread.
+
+use std::collections::BTreeSet;
+
+use super::lookups::{Lookup, Lookups};
+use crate::domain::{HashMap, Keyword};
+use crate::error::Result;
+use crate::math::Signature;
+use crate::views::Tables;
+use crate::views::keywords::respell;
+
+/// Past this many distinct signatures between rebuilds, new ones count towards the total alone.
+const MAX_COUNTED: usize = 1_000_000;
+
+/// Of the queries since the last rebuild.
+#[derive(Default)]
+pub(super) struct QueryCounts {
+    by_signature: HashMap<Signature, u64>,
+    pub total: u64,
+}
+
+impl QueryCounts {
+    pub fn count(&mut self, answers: &[Lookup]) {
+        self.total += answers.len() as u64;
+        for signature in answers
+            .iter()
+            .filter_map(|answer| answer.signature.as_ref())
+        {
+            if let Some(count) = self.by_signature.get_mut(signature) {
+                *count += 1;
+            } else if self.by_signature.len() < MAX_COUNTED {
+                self.by_signature.insert(signature.clone(), 1);
+            }
+        }
+    }
+
+    /// The signatures of more than 1% of the queries.
+    pub fn into_hot(self) -> BTreeSet<Signature> {
+        let counts = self.by_signature.into_iter();
+        let hot = counts.filter(|(_, count)| count * 100 > self.total);
+        hot.map(|(signature, _)| signature).collect()
+    }
+}
+
+impl Lookups {
+    /// Each query with its signature, and with its bucket if that is cached.
+    pub(super) fn from_cache(
+        queries: Vec<Vec<Keyword>>,
+        tables: &Tables,
+        seeds: &[i64],
+    ) -> Result<Self> {
+        let mut known = HashMap::<&[Keyword], Option<Signature>>::default();
+        let mut signatures = Vec::with_capacity(queries.len());
+        for query in &queries {
+            if !known.contains_key(query.as_slice()) {
+                known.insert(query, Signature::of(respell(tables, query)?.iter(), seeds));
+            }
+            signatures.push(known[query.as_slice()].clone());
+        }
+
+        let answers = queries
+            .into_iter()
+            .zip(signatures)
+            .map(|(query, signature)| Lookup {
+                query,
+                signature,
+                cached: false,
+                bucket: None,
+            });
+        let mut lookups = Self {
+            epoch: tables.epoch,
+            answers: answers.collect(),
+        };
+        lookups.read_cache(tables);
+        Ok(lookups)
+    }
+
+    fn read_cache(&mut self, tables: &Tables) {
+        for answer in &mut self.answers {
+            answer.bucket = answer
+                .signature
+                .as_ref()
+                .and_then(|signature| tables.cached_buckets.get(signature).cloned());
+            answer.cached = answer.bucket.is_some();
+        }
+    }
+
+    /// Whether no worker has to be asked.
+    pub(super) fn is_complete(&self) -> bool {
+        self.answers
+            .iter()
+            .all(|answer| answer.cached || answer.signature.is_none())
+    }
+
+    pub(super) fn into_queries(self) -> Vec<Vec<Keyword>> {
+        self.answers
+            .into_iter()
+            .map(|answer| answer.query)
+            .collect()
+    }
+}

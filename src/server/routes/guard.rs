@@ -1,0 +1,59 @@
+//! What every request passes through: access, the headers for browsers, the metrics and the log.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use axum::extract::{MatchedPath, Request, State};
+use axum::http::{HeaderName, HeaderValue, StatusCode, header};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+
+use crate::server::access::Access;
+use crate::server::metrics::Metrics;
+
+const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
+    img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+
+pub(super) async fn guard(
+    State((access, metrics)): State<(Access, Arc<Metrics>)>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let started = Instant::now();
+    let matched = request.extensions().get::<MatchedPath>().cloned();
+    let mut response = match access.check(&request) {
+        Ok(()) => next.run(request).await,
+        Err(problem) => problem.into_response(),
+    };
+
+    let headers = [
+        (header::CONTENT_SECURITY_POLICY, CONTENT_POLICY),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::CACHE_CONTROL, "no-store"),
+        (
+            HeaderName::from_static("cross-origin-resource-policy"),
+            "same-origin",
+        ),
+    ];
+    for (name, value) in headers {
+        response
+            .headers_mut()
+            .insert(name, HeaderValue::from_static(value));
+    }
+
+    let route = matched.as_ref().map_or("unknown", MatchedPath::as_str);
+    metrics.count_response(route, response.status(), started.elapsed());
+    log_if_refused(route, response.status());
+    response
+}
+
+/// The path, the query and the problem's detail may all name a user, so none is logged.
+fn log_if_refused(route: &str, status: StatusCode) {
+    let (reason, status) = (status.canonical_reason(), status.as_u16());
+    match status {
+        ..400 => {}
+        _ if route == "/readyz" => {}
+        429 | 500.. => tracing::warn!(route, status, reason, "refused a request"),
+        _ => tracing::info!(route, status, reason, "refused a request"),
+    }
+}

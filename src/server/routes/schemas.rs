@@ -1,0 +1,149 @@
+//! The JSON schemas of rows, updates and changes.
+
+use reelflow::questions::{Column, ColumnKind};
+use reelflow::{Question, View};
+use serde_json::{Value as Json, json};
+
+pub(super) fn reference(name: &str) -> Json {
+    json!({"$ref": format!("#/components/schemas/{name}")})
+}
+
+fn count(description: &str) -> Json {
+    json!({"type": "integer", "format": "int64", "minimum": 0, "description": description})
+}
+
+fn texts() -> Json {
+    json!({"type": "array", "items": {"type": "string"}})
+}
+
+pub(super) fn row(columns: &[Column]) -> Json {
+    let mut properties = json!({});
+    for column in columns {
+        let mut schema = match column.kind {
+            ColumnKind::Bool => json!({"type": "boolean"}),
+            ColumnKind::Int => json!({"type": "integer", "format": "int64"}),
+            ColumnKind::Float => json!({"type": "number", "format": "double"}),
+            ColumnKind::List => texts(),
+            ColumnKind::Json => json!({"type": "object", "additionalProperties": true}),
+            _ => json!({"type": "string"}),
+        };
+        if column.is_nullable {
+            schema["type"] = json!([schema["type"], "null"]);
+        }
+        properties[column.name] = schema;
+    }
+
+    let required = columns.iter().filter(|column| !column.is_optional);
+    let required: Vec<&str> = required.map(|column| column.name).collect();
+    json!({"type": "object", "required": required, "properties": properties})
+}
+
+/// The rows of one epoch.
+pub(super) fn answer(row: Json) -> Json {
+    json!({
+        "type": "object",
+        "required": ["epoch", "rows"],
+        "properties": {
+            "epoch": count("The epoch that the rows are of."),
+            "notes": {"type": "array", "items": {"type": "string"}, "description": "Says what stands in for a model that is being trained. The wording may change."},
+            "total": count("For a paged list, how many rows there are in all."),
+            "rows": {"type": "array", "items": row},
+        },
+    })
+}
+
+/// Those that several routes share, by name.
+pub(super) fn shared() -> Json {
+    json!({
+        "Answer": answer(json!({"type": "object"})),
+        "Applied": {
+            "type": "object",
+            "required": ["epoch"],
+            "properties": {"epoch": count("The epoch that the batch made."), "warnings": texts()},
+        },
+        "Problem": {
+            "type": "object",
+            "required": ["status", "title", "detail"],
+            "properties": {
+                "status": {"type": "integer", "format": "int32", "minimum": 0},
+                "title": {"type": "string"},
+                "detail": {"type": "string", "description": "What is wrong."},
+                "row": count("For a refused batch: the line of the bad row, or its place in a JSON array, from 1."),
+            },
+        },
+        "Id": {
+            "description": "A whole number or any text. Answers give every id as text.",
+            "oneOf": [{"type": "string", "minLength": 1}, {"type": "integer", "minimum": 0}],
+        },
+        "Update": {"oneOf": updates()},
+        "EpochChanges": epoch_changes(),
+    })
+}
+
+fn updates() -> Vec<Json> {
+    let fields = json!({
+        "user": reference("Id"),
+        "title": reference("Id"),
+        "rating": {"type": "number", "description": "On the service's scale, and exact to hundredths."},
+        "time": {"type": ["integer", "string"], "description": "Unix time, or as in 2024-05-17T20:15:00Z. The default is the present."},
+        "type": {"type": "string", "minLength": 1, "maxLength": 64},
+        "value": {"type": "number", "minimum": 0},
+        "name": {"type": "string"},
+        "year": {"type": "integer"},
+        "genres": texts(),
+        "attributes": {"type": "object", "additionalProperties": true},
+    });
+    let update = |op: &str, required: &[&str], optional: &[&str]| {
+        let mut properties = json!({"op": {"type": "string", "enum": [op]}});
+        for &field in required.iter().chain(optional) {
+            properties[field] = fields[field].clone();
+        }
+        let required = [&["op"], required].concat();
+        json!({"title": op, "type": "object", "required": required, "properties": properties})
+    };
+
+    vec![
+        update("rate", &["user", "title", "rating"], &["time"]),
+        update("unrate", &["user", "title"], &[]),
+        update("event", &["user", "title"], &["type", "value", "time"]),
+        update("forget_events", &["user", "title"], &["type"]),
+        update("erase_user", &["user"], &[]),
+        update(
+            "set_title",
+            &["title", "name"],
+            &["year", "genres", "attributes"],
+        ),
+        update("remove_title", &["title"], &[]),
+        update("hide_title", &["title"], &[]),
+        update("show_title", &["title"], &[]),
+    ]
+}
+
+fn epoch_changes() -> Json {
+    let change = |view: &View| {
+        json!({
+            "title": view.name(),
+            "type": "object",
+            "required": ["epoch", "view", "diff", "row"],
+            "properties": {
+                "epoch": count("The epoch of the change."),
+                "view": {"type": "string", "enum": [view.name()]},
+                "diff": {"type": "integer", "description": "1 if the row entered, -1 if it left."},
+                "row": row(&view.answer_columns()),
+            },
+        })
+    };
+    let changes: Vec<Json> = View::ALL.iter().map(change).collect();
+
+    json!({
+        "type": "object",
+        "description": "The data of one event of /v1/changes.",
+        "required": ["epoch", "updates", "milliseconds", "changes"],
+        "properties": {
+            "epoch": count("The epoch that the batch made."),
+            "updates": count("How many updates it had."),
+            "milliseconds": {"type": "number"},
+            "changes": {"type": "array", "items": {"oneOf": changes}},
+        },
+    })
+}

@@ -1,0 +1,52 @@
+//! Questions that take a pass over the data answer for one whole epoch, while others go by.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use reelflow::questions::{Predict, Trending};
+use reelflow::{Answer, Contrarians, Engine, Model, Rating, Recommend, Time, Twins, Update};
+
+fn engine(workers: usize) -> Engine {
+    Engine::builder().sample().workers(workers).start().unwrap()
+}
+
+fn batch(epoch: u64) -> Vec<Update> {
+    let time = Time::from_unix(1_750_000_000 + epoch as i64 * 3600).unwrap();
+    let rating = Rating::new((1 + epoch % 5) as f64).unwrap();
+    let rate = |user: u64| Update::rate(user, 1 + (epoch * 7 + user) % 300, rating, time);
+    (1..40).map(rate).collect()
+}
+
+type Ask = fn(&Engine) -> reelflow::Result<Answer>;
+
+const QUESTIONS: [Ask; 5] = [
+    |engine| engine.ask(&Twins::default().user(1)),
+    |engine| engine.ask(&Predict::default().model(Model::Baseline).pairs([(1, 5)])),
+    |engine| engine.ask(&Recommend::default().model(Model::Baseline).user(1)),
+    |engine| engine.ask(&Contrarians::default().top_titles(2)),
+    |engine| engine.ask(&Trending::default().window("9h".parse()?)),
+];
+
+#[test]
+fn a_pass_under_writes_gives_the_answer_of_its_epoch() {
+    let (busy, is_done) = (engine(3), AtomicBool::new(false));
+    let mut answers = std::thread::scope(|scope| {
+        scope.spawn(|| {
+            while !is_done.load(Relaxed) {
+                busy.apply(batch(busy.epoch().number())).unwrap();
+            }
+        });
+        let asked = QUESTIONS.iter().cycle().take(3 * QUESTIONS.len());
+        let answers: Vec<_> = asked.map(|ask| (ask, ask(&busy))).collect();
+        is_done.store(true, Relaxed);
+        answers
+    });
+
+    let quiet = engine(1);
+    for (ask, answer) in answers.drain(..) {
+        let answer = answer.unwrap();
+        while quiet.epoch() < answer.epoch() {
+            quiet.apply(batch(quiet.epoch().number())).unwrap();
+        }
+        assert_eq!(ask(&quiet).unwrap(), answer);
+    }
+}
