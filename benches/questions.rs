@@ -1,11 +1,12 @@
 //! The latency of the library's questions: `cargo bench --bench questions -- DATA`.
 
 use std::hint::black_box;
+use std::net::TcpListener;
 use std::time::{Duration, Instant};
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
-use reelflow::{Engine, Model, Recommend, Result, Title, Training, Value, View};
+use reelflow::{Cluster, Engine, Model, Recommend, Result, Title, Training, Value, View};
 
 fn time_each<T>(
     name: &str,
@@ -65,6 +66,25 @@ fn lookups(engine: &Engine, random: &mut Random) -> Result<()> {
     Ok(())
 }
 
+/// The other member of the cluster is a thread here, and is reached over loopback as a process would be.
+fn lookups_in_a_cluster(data: &str, random: &mut Random) -> Result<()> {
+    let ports = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
+    let addresses = ports.map(|port| port.local_addr().unwrap().to_string());
+    let builder = || Engine::builder().workers(1).data(data);
+
+    std::thread::scope(|scope| {
+        scope.spawn(|| builder().follow(Cluster::new(1, &addresses)));
+        println!("in a cluster of two:");
+        lookups(
+            &builder()
+                .prepare()?
+                .cluster(Cluster::new(0, &addresses))
+                .start()?,
+            random,
+        )
+    })
+}
+
 fn similar_among_tagged_titles(random: &mut Random) -> Result<()> {
     let mut tag = || format!("tag {}", (random.random::<f64>().powi(2) * 1100.0) as u32);
     let titles = (0..14_000).map(|id| {
@@ -81,7 +101,7 @@ fn main() -> Result<()> {
         .skip(1)
         .find(|word| !word.starts_with('-'))
         .unwrap_or_else(|| "data/sample".into());
-    let engine = Engine::builder().workers(2).data(data).start()?;
+    let engine = Engine::builder().workers(2).data(&data).start()?;
     let mut random = Random::seed_from_u64(0);
     let ids = |view, column| {
         Ok::<_, reelflow::Error>(
@@ -98,6 +118,7 @@ fn main() -> Result<()> {
         ids(View::Users, "user_id")?,
     );
     lookups(&engine, &mut random)?;
+    lookups_in_a_cluster(&data, &mut random)?;
     time_each("similar, by genres", titles.iter(), |id| {
         Ok(engine.similar_to_title(id.as_str(), 10)?.len())
     })?;

@@ -96,10 +96,12 @@ def compare(cases, repeats=3):
 
 def inputs():
     text = "SELECT * REPLACE ('u' || userId AS userId, 'tt' || movieId AS movieId) FROM ratings"
+    uuids = "SELECT * REPLACE (md5('u' || userId)::UUID AS userId, md5('t' || movieId)::UUID AS movieId) FROM ratings"
     compare({
         "clean": generated(RATINGS),
         "shuffled": rewritten("shuffled", "FROM ratings ORDER BY hash(userId, movieId, timestamp)"),
         "text ids": rewritten("text", text, "SELECT * REPLACE ('tt' || title_id AS title_id) FROM movies"),
+        "uuids": rewritten("uuids", uuids, "SELECT * REPLACE (md5('t' || title_id)::UUID AS title_id) FROM movies"),
         "netflix folder": generated(RATINGS, "--layout", "netflix", "--title-count", 17_770),
     })
 

@@ -3,7 +3,7 @@
 use super::keys::Key;
 use foldhash::HashMap;
 
-/// Keys below this, narrow or wide, are looked up in an array. That covers the ids of most real data.
+/// Keys below this, narrow or wide, are always looked up in an array. That covers the ids of most real data.
 const DIRECT: usize = 1 << 22;
 const ABSENT: u32 = u32::MAX;
 
@@ -11,6 +11,7 @@ const ABSENT: u32 = u32::MAX;
 pub(crate) struct KeyMap<V> {
     /// For narrow keys, and for wide ones.
     direct: [Vec<u32>; 2],
+    direct_below: usize,
     hashed: HashMap<Key, u32>,
     entries: Vec<(Key, V)>,
 }
@@ -19,6 +20,7 @@ impl<V> Default for KeyMap<V> {
     fn default() -> Self {
         Self {
             direct: Default::default(),
+            direct_below: DIRECT,
             hashed: HashMap::default(),
             entries: Vec::new(),
         }
@@ -32,6 +34,15 @@ fn place(key: Key) -> (usize, usize) {
 }
 
 impl<V: Default> KeyMap<V> {
+    /// A map for one pass over so many rows that longer arrays are worth their memory, if there are so many.
+    pub fn for_many(rows: usize) -> Option<Self> {
+        let direct_below = rows.saturating_mul(2);
+        (direct_below > DIRECT).then(|| Self {
+            direct_below,
+            ..Self::default()
+        })
+    }
+
     #[inline]
     pub fn number(&mut self, key: Key) -> usize {
         let (kind, index) = place(key);
@@ -50,7 +61,7 @@ impl<V: Default> KeyMap<V> {
     #[inline(never)]
     fn find_or_add(&mut self, key: Key) -> usize {
         let ((kind, index), next) = (place(key), self.entries.len() as u32);
-        let number = if index < DIRECT {
+        let number = if index < self.direct_below {
             let direct = &mut self.direct[kind];
             direct.resize(direct.len().max(index + 1), ABSENT);
             direct[index] = next;
@@ -70,7 +81,7 @@ impl<V: Default> KeyMap<V> {
             .entries
             .iter()
             .map(|(key, _)| place(*key))
-            .filter(|(_, index)| *index < DIRECT)
+            .filter(|(_, index)| *index < self.direct_below)
         {
             self.direct[kind][index] = ABSENT;
         }

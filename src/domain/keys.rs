@@ -1,5 +1,7 @@
 //! Four-byte stand-ins for ids, so that wide and text ids do not widen every stored rating.
 
+use std::hash::{Hash, Hasher};
+
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
@@ -47,22 +49,45 @@ impl Key {
     }
 }
 
-/// Text of up to 15 bytes and its length, held in the map itself so that a lookup costs one cache miss.
-type ShortText = (u64, u64);
+/// Text and its length in `N` words, held in the map itself so that a lookup costs one cache miss.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct InlineText<const N: usize>([u64; N]);
 
-#[inline]
-fn short_text(text: &[u8]) -> Option<ShortText> {
-    let length = text.len();
-    let (head, tail) = match (text.first_chunk(), text.last_chunk()) {
-        _ if length > 15 => return None,
-        (Some(head), Some(tail)) => (u64::from_le_bytes(*head), u64::from_le_bytes(*tail) >> 8),
-        _ => (
-            text.iter()
-                .fold(0, |word, &byte| word << 8 | u64::from(byte)),
-            0,
-        ),
-    };
-    Some((head, tail | (length as u64) << 56))
+type ShortText = InlineText<2>;
+/// Long enough for a UUID.
+type MediumText = InlineText<5>;
+
+impl<const N: usize> InlineText<N> {
+    const MAX_BYTES: usize = 8 * N - 1;
+
+    /// Of the first `length` bytes. With more bytes behind them it reads whole words, and no branch depends on the length.
+    #[inline(always)]
+    fn of_prefix(bytes: &[u8], length: usize) -> Self {
+        let mut padded = [[0; 8]; N];
+        match bytes.as_chunks().0.first_chunk() {
+            Some(words) => padded = *words,
+            None => padded.as_flattened_mut()[..length].copy_from_slice(&bytes[..length]),
+        }
+
+        let mut words = padded.map(u64::from_le_bytes);
+        for (word, start) in words.iter_mut().zip((0..).step_by(8)) {
+            let bits = 8 * length.saturating_sub(start) as u32;
+            *word &= !u64::MAX.unbounded_shl(bits);
+        }
+        words[N - 1] |= (length as u64) << 56;
+        Self(words)
+    }
+
+    fn of(text: &[u8]) -> Self {
+        Self::of_prefix(text, text.len())
+    }
+}
+
+impl<const N: usize> Hash for InlineText<N> {
+    #[inline(always)]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.0.iter().for_each(|&word| hasher.write_u64(word));
+    }
 }
 
 /// Gives keys to wide ids in the order in which it meets them.
@@ -71,6 +96,7 @@ pub(crate) struct Dictionary {
     ids: Vec<Id>,
     numbers: HashMap<u64, Key>,
     short_texts: HashMap<ShortText, Key>,
+    medium_texts: HashMap<MediumText, Key>,
     long_texts: HashMap<Box<[u8]>, Key>,
     event_types: Vec<EventType>,
 }
@@ -155,10 +181,20 @@ impl Dictionary {
 
     #[inline]
     pub fn find_text(&self, text: &[u8]) -> Option<Key> {
-        match short_text(text) {
-            Some(short) => self.short_texts.get(&short).copied(),
-            None => self.long_texts.get(text).copied(),
-        }
+        self.find_prefix(text, text.len())
+    }
+
+    /// The key of the text in the first `length` bytes. It is faster if more bytes follow.
+    #[inline(always)]
+    pub fn find_prefix(&self, bytes: &[u8], length: usize) -> Option<Key> {
+        let found = if length <= ShortText::MAX_BYTES {
+            self.short_texts.get(&ShortText::of_prefix(bytes, length))
+        } else if length <= MediumText::MAX_BYTES {
+            self.medium_texts.get(&MediumText::of_prefix(bytes, length))
+        } else {
+            self.long_texts.get(&bytes[..length])
+        };
+        found.copied()
     }
 
     #[inline]
@@ -183,12 +219,36 @@ impl Dictionary {
         if let Some(number) = id.as_number() {
             self.numbers.insert(number, key);
         } else if let Some(text) = id.as_text().map(str::as_bytes) {
-            match short_text(text) {
-                Some(short) => self.short_texts.insert(short, key),
-                None => self.long_texts.insert(text.into(), key),
-            };
+            if text.len() <= ShortText::MAX_BYTES {
+                self.short_texts.insert(ShortText::of(text), key);
+            } else if text.len() <= MediumText::MAX_BYTES {
+                self.medium_texts.insert(MediumText::of(text), key);
+            } else {
+                self.long_texts.insert(text.into(), key);
+            }
         }
         self.ids.push(id);
         key
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn texts_of_every_length_have_keys_of_their_own_whatever_follows_them() {
+        for filler in ["a", "\0"] {
+            let (line, mut dictionary) = (filler.repeat(100), Dictionary::default());
+            for length in 1..60 {
+                assert_eq!(dictionary.find_prefix(line.as_bytes(), length), None);
+                let key = dictionary.intern_text(&line[..length]);
+
+                assert_eq!(key.wide_index(), Some(length - 1));
+                assert_eq!(dictionary.find_prefix(line.as_bytes(), length), Some(key));
+                let other = format!("{}b{line}", &line[..length - 1]);
+                assert_eq!(dictionary.find_prefix(other.as_bytes(), length), None);
+            }
+        }
     }
 }

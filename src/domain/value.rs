@@ -62,7 +62,10 @@ impl Value {
     }
 
     pub(crate) fn id(id: &Id) -> Self {
-        Self::Id(id.to_string().into())
+        Self::Id(match id.as_number() {
+            Some(number) => itoa::Buffer::new().format(number).into(),
+            None => id.as_text().unwrap_or_default().into(),
+        })
     }
 
     pub(crate) fn count(count: impl TryInto<i64>) -> Self {

@@ -19,7 +19,7 @@ use crate::domain::{
     Slot, Time,
 };
 use crate::error::{InputError, Result};
-use crate::math::varint::{put, put_step, step, take};
+use crate::math::varint::{put, put_step, steps, take};
 
 #[derive(Default)]
 pub(crate) struct BlockWriter {
@@ -167,30 +167,27 @@ fn decode(block: &[u8], holds_events: bool, batch: &mut PackedBatch) -> Option<(
         let name = std::str::from_utf8(bytes.split_off(..length)?).ok()?;
         type_keys.push(batch.dictionary.intern_type(&EventType::stored(name))?);
     }
-    let next_time = |bytes: &mut &[u8], last: &mut i64| match timed {
-        true => step(bytes, last)
-            .filter(|time| Time::RANGE.contains(time))
-            .map(|time| Some(Time(time))),
-        false => Some(None),
-    };
-
     let mut rows = 0;
     while !bytes.is_empty() {
         let (user, count) = (key(take(bytes)? as i64)?, take(bytes)?);
         let [mut title, mut rating, mut kind, mut value, mut time] = [0; 5];
 
         for _ in 0..count {
-            let title = key(step(bytes, &mut title)?)?;
+            match (holds_events, timed) {
+                (false, true) => steps(bytes, [&mut title, &mut rating, &mut time]),
+                (false, false) => steps(bytes, [&mut title, &mut rating]),
+                (true, true) => steps(bytes, [&mut title, &mut kind, &mut value, &mut time]),
+                (true, false) => steps(bytes, [&mut title, &mut kind, &mut value]),
+            }?;
+            let title = key(title).filter(|_| Time::RANGE.contains(&time))?;
+            let time = timed.then_some(Time(time));
+
             if holds_events {
-                let kind = *type_keys.get(step(bytes, &mut kind)? as usize)?;
-                let value = EventValue::from_bits(step(bytes, &mut value)? as u32)?;
-                batch.events.push(EventRow {
-                    user,
-                    slot: EventSlot::new(title, kind, value, next_time(bytes, &mut time)?),
-                });
+                let kind = *type_keys.get(kind as usize)?;
+                let slot = EventSlot::new(title, kind, EventValue::from_bits(value as u32)?, time);
+                batch.events.push(EventRow { user, slot });
             } else {
-                let rating = Rating(step(bytes, &mut rating)? as i16);
-                batch.push_row(Row::rate(user, title, rating, next_time(bytes, &mut time)?));
+                batch.push_row(Row::rate(user, title, Rating(rating as i16), time));
             }
         }
         rows += count;

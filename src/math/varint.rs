@@ -37,9 +37,72 @@ pub(crate) fn take(bytes: &mut &[u8]) -> Option<u64> {
     )
 }
 
+/// The next `N` numbers. Those within eight bytes come from one read, so that none waits for the length of the last.
+#[inline(always)]
+fn take_several<const N: usize>(bytes: &mut &[u8]) -> Option<[u64; N]> {
+    let mut numbers = [0; N];
+    let word = bytes
+        .first_chunk()
+        .map_or(u64::MAX, |word| u64::from_le_bytes(*word));
+    let mut ends = !word & 0x8080_8080_8080_8080;
+    if (1..N).fold(ends, |ends, _| ends & ends.wrapping_sub(1)) == 0 {
+        for number in &mut numbers {
+            *number = take(bytes)?;
+        }
+        return Some(numbers);
+    }
+
+    let pairs = word & 0x007f_007f_007f_007f | word >> 1 & 0x3f80_3f80_3f80_3f80;
+    let fours = pairs & 0x0000_3fff_0000_3fff | pairs >> 2 & 0x0fff_c000_0fff_c000;
+    let bits = fours & 0x0fff_ffff | fours >> 4 & 0x00ff_ffff_f000_0000;
+    let mut start = 0;
+    for number in &mut numbers {
+        let end = ends.trailing_zeros() as usize / 8 + 1;
+        *number = (bits & ((1 << (7 * end)) - 1)) >> (7 * start);
+        (start, ends) = (end, ends & (ends - 1));
+    }
+    *bytes = &bytes[start..];
+    Some(numbers)
+}
+
+/// Moves each value on by the next step.
+#[inline(always)]
+pub(crate) fn steps<const N: usize>(bytes: &mut &[u8], values: [&mut i64; N]) -> Option<()> {
+    for (value, zigzag) in values.into_iter().zip(take_several::<N>(bytes)?) {
+        *value = value.wrapping_add((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64));
+    }
+    Some(())
+}
+
 #[inline]
 pub(crate) fn step(bytes: &mut &[u8], value: &mut i64) -> Option<i64> {
-    let zigzag = take(bytes)?;
-    *value = value.wrapping_add((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64));
-    Some(*value)
+    steps(bytes, [&mut *value]).map(|()| *value)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_of_every_length_come_back_three_at_a_time() {
+        let sizes = || {
+            (0..64)
+                .step_by(3)
+                .map(|shift| 0xd6e8_feb8_6659_fd93_u64 >> shift)
+        };
+        for (first, second) in sizes().flat_map(|first| sizes().map(move |second| (first, second)))
+        {
+            for (third, padding) in sizes().flat_map(|third| [(third, 0), (third, 8)]) {
+                let mut bytes = Vec::new();
+                [first, second, third]
+                    .into_iter()
+                    .for_each(|number| put(&mut bytes, number));
+                bytes.resize(bytes.len() + padding, 5);
+
+                let rest = &mut bytes.as_slice();
+                assert_eq!(take_several(rest), Some([first, second, third]));
+                assert_eq!(rest.len(), padding);
+            }
+        }
+    }
 }

@@ -22,7 +22,8 @@ macro_rules! models {
         pub enum Model { $($(#[$doc])* #[serde(rename = $text)] $name,)* }
 
         impl Model {
-            pub(crate) const ALL: &[Self] = &[$(Self::$name),*];
+            /// Every one there is.
+            pub const ALL: &[Self] = &[$(Self::$name),*];
 
             pub(crate) fn name(self) -> &'static str {
                 match self { $(Self::$name => $text,)* }

@@ -155,7 +155,15 @@ fn write_delimited(
     };
     for value in row {
         cell.clear();
-        write!(cell, "{value}").map_err(io::Error::other)?;
+        match value {
+            Value::Int(number) => cell.push_str(itoa::Buffer::new().format(*number)),
+            // Beyond this range `ryu` starts to write an exponent at another size than `Display` does.
+            Value::Float(number) if (1e-3..1e9).contains(number) => {
+                cell.push_str(ryu::Buffer::new().format_finite(*number));
+            }
+            Value::Id(text) | Value::Text(text) => cell.push_str(text),
+            _ => write!(cell, "{value}").map_err(io::Error::other)?,
+        }
         if guarded && value.as_f64().is_none() {
             guard_formula(cell);
         }

@@ -31,6 +31,9 @@ enum Part {
     Unused,
 }
 
+/// A longer one goes the general way.
+const LONGEST_CELL: usize = 296;
+
 const MOVIELENS: [Part; 4] = [Part::User, Part::Title, Part::Rating, Part::Time];
 const NETFLIX: [Part; 3] = [Part::User, Part::Rating, Part::Date];
 
@@ -272,11 +275,35 @@ fn number(bytes: &[u8]) -> Option<(u64, &[u8])> {
     (length > 0).then(|| (value, &bytes[length..]))
 }
 
+/// The place of the first delimiter, line end or quote, if it is near.
+#[inline(always)]
+fn cell_length(bytes: &[u8], delimiter: Delimiter) -> Option<usize> {
+    let ends = |&byte: &u8| delimiter.may_start_with(byte) || matches!(byte, b'\n' | b'\r' | b'"');
+    let Delimiter::Byte(delimiter) = delimiter else {
+        return bytes.iter().take(LONGEST_CELL).position(ends);
+    };
+
+    // Eight bytes at a time. The lowest bit that is set marks the first match.
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    let (words, tail) = bytes.as_chunks();
+    for (word, start) in words.iter().zip((0..LONGEST_CELL).step_by(8)) {
+        let zeros = |byte: u8| {
+            let differences = u64::from_le_bytes(*word) ^ (ONES * u64::from(byte));
+            differences.wrapping_sub(ONES) & !differences
+        };
+        let found = (zeros(delimiter) | zeros(b'\n') | zeros(b'\r') | zeros(b'"')) & ONES << 7;
+        if found != 0 {
+            return Some(start + found.trailing_zeros() as usize / 8);
+        }
+    }
+    let start = Some(bytes.len() - tail.len()).filter(|start| *start < LONGEST_CELL)?;
+    Some(start + tail.iter().position(ends)?)
+}
+
 /// A cell with no quotes, whose end no backslash could escape.
 #[inline(always)]
 fn text(bytes: &[u8], delimiter: Delimiter) -> Option<(&[u8], &[u8])> {
-    let ends = |&byte: &u8| delimiter.may_start_with(byte) || matches!(byte, b'\n' | b'\r' | b'"');
-    let (text, rest) = bytes.split_at(bytes.iter().take(300).position(ends)?);
+    let (text, rest) = bytes.split_at(cell_length(bytes, delimiter)?);
     // Between runs of white space no cell is empty.
     let is_sure = text
         .last()
@@ -291,7 +318,8 @@ fn id<'a>(
     context: Context<'_>,
     dictionary: &mut Dictionary,
 ) -> Option<(Key, &'a [u8])> {
-    if let Some((value, rest @ [next, ..])) = number(bytes)
+    if bytes.first().is_some_and(u8::is_ascii_digit)
+        && let Some((value, rest @ [next, ..])) = number(bytes)
         && (context.delimiter.may_start_with(*next) || matches!(next, b'\n' | b'\r'))
     {
         let digits = bytes.len() - rest.len();
@@ -306,7 +334,7 @@ fn id<'a>(
 
     // Text that is new goes the general way once, which checks it.
     let (text, rest) = text(bytes, context.delimiter)?;
-    Some((dictionary.find_text(text)?, rest))
+    Some((dictionary.find_prefix(bytes, text.len())?, rest))
 }
 
 #[inline(always)]

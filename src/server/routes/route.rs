@@ -50,7 +50,7 @@ impl Route {
             return route;
         }
         route.parameter(
-            json!({"name": "id", "in": "path", "required": true, "schema": {"type": "string", "minLength": 1}}),
+            json!({"name": "id", "in": "path", "required": true, "example": "1", "schema": {"type": "string", "minLength": 1}}),
         )
     }
 

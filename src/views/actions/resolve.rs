@@ -52,8 +52,11 @@ pub(super) fn resolve(
 /// A counting sort, which keeps each user's updates in input order and frees the packets as it goes.
 pub(super) fn group_by_user<R: UserRow>(
     mut packets: Vec<RowPacket<R>>,
-    counts: &mut KeyMap<u64>,
+    scratch: &mut KeyMap<u64>,
 ) -> (Vec<Key>, Ragged<R::Slot>) {
+    let mut larger = KeyMap::for_many(packets.iter().map(|packet| packet.rows.len()).sum());
+    let counts = larger.as_mut().unwrap_or(scratch);
+
     packets.sort_unstable_by_key(|packet| packet.order);
     for rows in packets.iter().flat_map(|packet| {
         packet
@@ -63,12 +66,12 @@ pub(super) fn group_by_user<R: UserRow>(
         *counts.entry(rows[0].user()).1 += rows.len() as u64;
     }
     let mut found = counts.take();
-    found.sort_unstable();
+    found.sort_unstable_by_key(|&(user, _)| user);
     // Numbered again in order, each user's number is their row.
     for (user, _) in &found {
         counts.number(*user);
     }
-    let mut staged = Ragged::scatter(found.iter().map(|&(_, count)| count));
+    let mut staged = Ragged::scatter(found.into_iter().map(|(_, count)| count));
     for packet in packets {
         packet
             .rows
