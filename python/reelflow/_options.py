@@ -88,7 +88,9 @@ def _item(value: Any) -> Any:
         return value
     if value is None or str(value) in _NULLS:
         raise UsageError(f"{value} stands where an id or a value is needed")
-    return int(value) if isinstance(value, numbers.Real) and float(value).is_integer() and abs(float(value)) < 2**53 else value
+    if isinstance(value, numbers.Real) and (number := float(value)).is_integer() and abs(number) < 2**53:
+        return int(number)
+    return value
 
 
 def items(values: Iterable[Any]) -> list[Any]:

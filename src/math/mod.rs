@@ -1,5 +1,6 @@
 //! Hashing, least squares, set similarity, metrics, statistics and noise. Plain sequential code.
 
+mod fetch;
 pub(crate) mod kernel;
 pub(crate) mod metrics;
 pub(crate) mod minhash;
@@ -11,5 +12,6 @@ mod signature;
 pub(crate) mod stats;
 pub(crate) mod varint;
 
+pub(crate) use fetch::fetch;
 pub(crate) use ragged::Ragged;
 pub(crate) use signature::Signature;

@@ -65,10 +65,12 @@ impl Shape {
     }
 }
 
-/// What is the same for all the lines. Where it is constant, the compiler unrolls the loop over a line's cells.
+/// What is the same for all the lines.
 #[derive(Clone, Copy)]
 struct Context<'a> {
     parts: &'a [Part],
+    /// Whether `parts` is one of the constants, each of which gets code of its own. They have at most five.
+    is_usual: bool,
     delimiter: Delimiter,
     spellings: Option<&'a Spellings>,
     implied_title: Key,
@@ -106,6 +108,7 @@ pub(super) fn read(
     let context = Context {
         implied_type,
         parts: &shape.0,
+        is_usual: false,
         delimiter: lines.delimiter,
         spellings,
         implied_title: builder
@@ -119,6 +122,7 @@ pub(super) fn read(
     let usual = |parts, implied_type| Context {
         implied_type,
         parts,
+        is_usual: true,
         delimiter: Delimiter::COMMA,
         spellings: None,
         ..context
@@ -167,41 +171,94 @@ enum Parsed {
     Event(EventRow),
 }
 
-#[inline(always)]
-fn row(mut rest: &[u8], context: Context<'_>, dictionary: &mut Dictionary) -> Option<Parsed> {
-    let (mut kind, mut amount) = (context.implied_type.unwrap_or_default(), EventValue::ONE);
-    let (mut user, mut title, mut stars, mut when) =
-        (Key(0), context.implied_title, Rating(0), None);
-    for (index, part) in context.parts.iter().enumerate() {
-        if index > 0 {
-            rest = context.delimiter.strip(rest)?;
-        }
+/// What has been read of a line.
+struct Cells<'a> {
+    rest: &'a [u8],
+    user: Key,
+    title: Key,
+    stars: Rating,
+    when: Option<Time>,
+    kind: TypeKey,
+    amount: EventValue,
+}
+
+impl Cells<'_> {
+    /// Reads the next cell, unless the line has no more than `index`.
+    #[inline(always)]
+    fn read(
+        &mut self,
+        index: usize,
+        context: Context<'_>,
+        dictionary: &mut Dictionary,
+    ) -> Option<()> {
+        let Some(&part) = context.parts.get(index) else {
+            return Some(());
+        };
+        let rest = if index > 0 {
+            context.delimiter.strip(self.rest)?
+        } else {
+            self.rest
+        };
+
         match part {
-            Part::User => (user, rest) = id(rest, Side::User, context, dictionary)?,
-            Part::Title => (title, rest) = id(rest, Side::Title, context, dictionary)?,
-            Part::Rating => (stars, rest) = rating(rest)?,
+            Part::User => (self.user, self.rest) = id(rest, Side::User, context, dictionary)?,
+            Part::Title => (self.title, self.rest) = id(rest, Side::Title, context, dictionary)?,
+            Part::Rating => (self.stars, self.rest) = rating(rest)?,
             Part::Time | Part::Date => {
                 let (time, after) = time(rest, context.may_drop_fractions)?;
-                if *part == Part::Date && matches!(rest.len() - after.len(), 8 | 12) {
+                if part == Part::Date && matches!(rest.len() - after.len(), 8 | 12) {
                     return None;
                 }
-                (when, rest) = (Some(time), after);
+                (self.when, self.rest) = (Some(time), after);
             }
             Part::Type => {
                 // A name that is new goes the general way once, which checks it.
                 let (name, after) = text(rest, context.delimiter)?;
-                (kind, rest) = (
-                    dictionary
-                        .find_type(name)
-                        .filter(|_| !could_mean_missing(name))?,
-                    after,
-                );
+                self.kind = dictionary
+                    .find_type(name)
+                    .filter(|_| !could_mean_missing(name))?;
+                self.rest = after;
             }
-            Part::Value => (amount, rest) = value(rest)?,
-            Part::Unused => rest = text(rest, context.delimiter)?.1,
+            Part::Value => (self.amount, self.rest) = value(rest)?,
+            Part::Unused => self.rest = text(rest, context.delimiter)?.1,
+        }
+        Some(())
+    }
+}
+
+#[inline(always)]
+fn row(line: &[u8], context: Context<'_>, dictionary: &mut Dictionary) -> Option<Parsed> {
+    let mut cells = Cells {
+        rest: line,
+        user: Key(0),
+        title: context.implied_title,
+        stars: Rating(0),
+        when: None,
+        kind: context.implied_type.unwrap_or_default(),
+        amount: EventValue::ONE,
+    };
+    if context.is_usual {
+        // The compiler would not unroll a loop this long, and would then ask each cell what it is.
+        cells.read(0, context, dictionary)?;
+        cells.read(1, context, dictionary)?;
+        cells.read(2, context, dictionary)?;
+        cells.read(3, context, dictionary)?;
+        cells.read(4, context, dictionary)?;
+    } else {
+        for index in 0..context.parts.len() {
+            cells.read(index, context, dictionary)?;
         }
     }
 
+    let Cells {
+        rest,
+        user,
+        title,
+        stars,
+        when,
+        kind,
+        amount,
+    } = cells;
     let is_whole = matches!(rest, [b'\n', ..] | [b'\r', b'\n', ..]);
     if context.implied_type.is_some() {
         return is_whole.then(|| {
@@ -245,7 +302,8 @@ fn eight_digits(bytes: &[u8]) -> Option<(u64, usize)> {
     let digits = u64::from_le_bytes(*bytes.first_chunk()?) ^ 0x3030_3030_3030_3030;
     let not_digit = (digits.wrapping_add(0x7676_7676_7676_7676) | digits) & 0x8080_8080_8080_8080;
     let count = not_digit.trailing_zeros() / 8;
-    let aligned = digits.checked_shl(64 - 8 * count).unwrap_or(0);
+    // With no digits the value is of no use, so the shift may wrap.
+    let aligned = digits.wrapping_shl(64 - 8 * count);
     let pairs = (aligned.wrapping_mul(1 + (10 << 8)) >> 8) & 0x00ff_00ff_00ff_00ff;
     let fours = (pairs.wrapping_mul(1 + (100 << 16)) >> 16) & 0x0000_ffff_0000_ffff;
     Some((fours.wrapping_mul(1 + (10_000 << 32)) >> 32, count as usize))
@@ -270,7 +328,10 @@ fn number(bytes: &[u8]) -> Option<(u64, &[u8])> {
     while last_count == 8 {
         let (more, count) =
             eight_digits(&bytes[length..]).filter(|(_, count)| length + count <= 19)?;
-        (value, length, last_count) = (value * POWERS[count] + more, length + count, count);
+        if count > 0 {
+            value = value * POWERS[count] + more;
+        }
+        (length, last_count) = (length + count, count);
     }
     (length > 0).then(|| (value, &bytes[length..]))
 }

@@ -2,7 +2,7 @@
 
 use super::pair_scores::{Measure, PairScores};
 use super::profile::Profile;
-use super::taste::Taste;
+use super::taste::{Taste, fetch_keywords};
 use crate::domain::{HashSet, IdHash, Time};
 use crate::views::live::{LiveCounts, SPEEDS};
 
@@ -70,15 +70,14 @@ fn likest(
     } else {
         NEW_TITLES
     };
-    let likeness = |title| {
-        live.title(title)
-            .map_or(0.0, |title| taste.likeness(title)[2])
-    };
+    let titles: Vec<IdHash> = titles.take(read).collect();
+    let states: Vec<_> = titles.iter().map(|&title| live.title(title)).collect();
+    fetch_keywords(states.iter().flatten().copied());
 
-    let mut titles: Vec<_> = titles
-        .take(read)
-        .map(|title| (likeness(title), title))
-        .collect();
+    let likeness = states
+        .into_iter()
+        .map(|state| state.map_or(0.0, |state| taste.likeness(state)[2]));
+    let mut titles: Vec<_> = likeness.zip(titles).collect();
     titles.sort_by(|left, right| right.0.total_cmp(&left.0));
     titles.into_iter().take(NEW_TITLES).map(|(_, title)| title)
 }

@@ -6,9 +6,10 @@ use super::neighbours::Neighbours;
 use super::network::{Features, INPUTS};
 use super::pair_scores::{MEASURES, Measure, PairScores, Scores};
 use super::profile::{Profile, stars};
-use super::taste::{Taste, log_age};
+use super::taste::{Taste, fetch_keywords, log_age};
 use crate::domain::{IdHash, Scale, Time};
-use crate::views::live::{Heats, LiveCounts, SPEEDS, TitleState, TrendAt};
+use crate::math::fetch;
+use crate::views::live::{Heats, LiveCounts, Meetings, SPEEDS, TitleState, TrendAt};
 
 /// A title's mean is drawn towards that of all titles by this many ratings.
 const MEAN_SHRINKAGE: f32 = 5.0;
@@ -62,7 +63,7 @@ pub(super) struct Evidence {
 struct LiveFacts<'a> {
     state: Option<&'a TitleState>,
     heats: Heats,
-    last_met: Option<Time>,
+    meetings: &'a Meetings,
 }
 
 /// One user at one time.
@@ -72,7 +73,7 @@ pub(super) struct Moment<'a> {
     pub candidates: Vec<IdHash>,
     /// Of each candidate.
     scores: Vec<Scores>,
-    pairs: PairScores<'a>,
+    pub pairs: PairScores<'a>,
     pub taste: Taste<'a>,
     pub trends: [TrendAt<'a>; SPEEDS],
     /// The time asked for, unless the data has a later one.
@@ -106,7 +107,7 @@ impl<'a> Moment<'a> {
         );
         let candidates = candidates(profile, &pairs, &taste, live, now);
         let (mut best, mut total) = ([0.0_f32; MEASURES], [0.0; MEASURES]);
-        let scores: Vec<Scores> = candidates.iter().map(|&title| pairs.get(title)).collect();
+        let scores = pairs.of_each(&candidates);
         for own in &scores {
             for (measure, &score) in own.iter().enumerate() {
                 best[measure] = best[measure].max(score);
@@ -165,6 +166,14 @@ impl<'a> Moment<'a> {
             .iter()
             .map(|&title| self.live_facts(title))
             .collect();
+        fetch(
+            facts
+                .iter()
+                .filter_map(|facts| facts.meetings.latest().rchunks(1).next()),
+            |(_, user)| user.0,
+        );
+        fetch_keywords(facts.iter().filter_map(|facts| facts.state));
+
         let all = self.scores.iter().zip(&facts);
         all.map(|(pairs, facts)| self.evidence_from(*pairs, facts))
             .collect()
@@ -175,7 +184,7 @@ impl<'a> Moment<'a> {
         LiveFacts {
             state: self.live.title(title),
             heats: self.live.heats(title),
-            last_met: self.live.who_met(title).next().map(|(time, _)| time),
+            meetings: self.live.who_met(title),
         }
     }
 
@@ -220,8 +229,10 @@ impl<'a> Moment<'a> {
         }
 
         let idle = facts
-            .last_met
-            .map(|time| (self.now.unix() - time.unix()) as f32 / 60.0);
+            .meetings
+            .latest()
+            .last()
+            .map(|(time, _)| (self.now.unix() - time.unix()) as f32 / 60.0);
         Popular {
             trends: std::array::from_fn(|speed| self.trends[speed].count(facts.heats[speed])),
             count,

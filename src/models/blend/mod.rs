@@ -13,6 +13,7 @@ mod pair_scores;
 mod product;
 mod profile;
 mod ranking;
+mod recent_pairs;
 mod taste;
 mod training;
 mod walk;

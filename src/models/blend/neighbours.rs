@@ -70,8 +70,8 @@ impl Neighbours {
     }
 
     /// The strongest first.
-    pub fn of(&self, title: IdHash, reach: Reach) -> &[Neighbour] {
-        self.place_of(title).map_or(&[], |place| {
+    pub fn at(&self, place: Option<Place>, reach: Reach) -> &[Neighbour] {
+        place.map_or(&[], |place| {
             let (place, shards) = (place.0 as usize, self.shards.len());
             self.shards[place % shards].row(place / shards * 2 + reach as usize)
         })

@@ -5,11 +5,11 @@ use std::cell::OnceCell;
 use serde::{Deserialize, Serialize};
 
 use super::features::{Evidence, Moment, Personal};
-use super::neighbours::{Neighbours, Reach};
+use super::neighbours::Neighbours;
 use super::network::Network;
-use super::pair_scores::{LIVE_SOURCES, Measure, Scores, live_pairs};
+use super::pair_scores::Scores;
 use super::profile::{Profile, Source};
-use crate::domain::{HashMap, IdHash, Scale, Time};
+use crate::domain::{IdHash, Scale, Time};
 use crate::views::live::LiveCounts;
 
 /// What waits for a training. The default has learned nothing, and ranks by fixed weights and the live counts.
@@ -158,7 +158,7 @@ impl Ranking<'_> {
                     let parts = if impersonal < without_other {
                         self.parts(
                             title,
-                            &pairs.get_or_init(|| self.pairs_by_source(titles))[number],
+                            &pairs.get_or_init(|| self.moment.pairs.by_source(titles))[number],
                         )
                     } else {
                         Vec::new()
@@ -171,43 +171,6 @@ impl Ranking<'_> {
                 },
             );
         causes.collect()
-    }
-
-    /// For each title, what each liked one adds to the pair scores that the prior mixes.
-    fn pairs_by_source(&self, titles: &[IdHash]) -> Vec<Vec<Scores>> {
-        let Moment {
-            profile, live, now, ..
-        } = self.moment;
-        let neighbours = &self.model.neighbours;
-        let numbers: HashMap<IdHash, usize> = titles.iter().copied().zip(0..).collect();
-        let places = titles
-            .iter()
-            .zip(0..)
-            .filter_map(|(&title, number)| Some((neighbours.place_of(title)?.0, number)));
-        let places: HashMap<u32, usize> = places.collect();
-
-        let mut all = vec![vec![Scores::default(); profile.liked.len()]; titles.len()];
-        for (liked, source) in profile.liked.iter().enumerate() {
-            for (reach, measure) in [
-                (Reach::Wide, Measure::WideRecent),
-                (Reach::Near, Measure::NearRecent),
-            ] {
-                for neighbour in neighbours.of(source.title, reach) {
-                    if let Some(&number) = places.get(&neighbour.place.0) {
-                        all[number][liked][measure as usize] =
-                            neighbour.strength * source.weights[1];
-                    }
-                }
-            }
-            if liked < LIVE_SOURCES {
-                live_pairs(profile, source, live, now, |other, [close, ..]| {
-                    if let Some(&number) = numbers.get(&other) {
-                        all[number][liked][Measure::LiveClose as usize] += close;
-                    }
-                });
-            }
-        }
-        all
     }
 
     /// What each liked title adds through its pairs, or failing any, to the likeness.

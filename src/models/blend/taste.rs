@@ -3,6 +3,7 @@
 use super::logarithm::ln_1p;
 use super::profile::{Profile, Source};
 use crate::domain::{HashMap, Time};
+use crate::math::fetch;
 use crate::views::live::{KeywordHash, LiveCounts, TitleState};
 
 pub(super) struct Taste<'a> {
@@ -28,6 +29,14 @@ pub(super) fn log_age(title: &TitleState, time: Time) -> f32 {
     ln_1p(seconds as f32 / 3600.0)
 }
 
+pub(super) fn fetch_keywords<'a>(titles: impl Iterator<Item = &'a TitleState>) {
+    let descriptions = titles.filter_map(|title| title.description.as_ref());
+    fetch(
+        descriptions.map(|description| &*description.keywords),
+        |keyword| keyword.0,
+    );
+}
+
 impl<'a> Taste<'a> {
     pub fn of(profile: &Profile, live: &'a LiveCounts) -> Self {
         let known = |sources: &'_ [Source]| -> Vec<_> {
@@ -37,6 +46,7 @@ impl<'a> Taste<'a> {
                 .collect()
         };
         let (liked, disliked) = (known(&profile.liked), known(&profile.disliked));
+        fetch_keywords(liked.iter().chain(&disliked).map(|(_, title)| *title));
 
         // In the order of meeting, so that the lengths are summed in the same order everywhere.
         let (mut keywords, mut met) = (

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::changes::{Changes, Sums};
 use super::decay::SPEEDS;
 use super::description::{Description, KeywordHash};
+use super::meetings::Meetings;
 use super::recent_users::RecentUsers;
 use super::trend::{Heats, TrendAt, Trends, add_weight};
 use crate::domain::{HashMap, IdHash, Interaction, Time};
@@ -145,9 +146,9 @@ impl LiveCounts {
         released.rev().map(|(_, title)| *title)
     }
 
-    /// The recent users who have the title in their tail, and when they met it. The latest comes first.
-    pub fn who_met(&self, title: IdHash) -> impl ExactSizeIterator<Item = (Time, IdHash)> {
-        self.recent_users.who_met(title).iter().rev().copied()
+    /// The recent users who have the title in their tail, and when they met it.
+    pub fn who_met(&self, title: IdHash) -> &Meetings {
+        self.recent_users.who_met(title)
     }
 
     /// The last interactions of a user that [`Self::who_met`] gave, oldest first.

@@ -11,7 +11,7 @@ use crate::math::random::hash_text;
 const MOST_KEYWORDS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(crate) struct KeywordHash(u64);
+pub(crate) struct KeywordHash(pub u64);
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Description {

@@ -7,7 +7,7 @@ use crate::domain::{
     Dictionary, EventSlot, Id, IdHash, Interaction, Key, Opinion, Rating, Slot, Time,
 };
 use crate::math::random::hash_id;
-use crate::views::actions::Snapshot;
+use crate::views::actions::{Diffs, Snapshot};
 
 impl IdHash {
     pub fn of(id: &Id) -> Self {
@@ -105,6 +105,23 @@ impl UserFeedback<'_> {
         (last, next)
     }
 
+    /// Both without the titles, at either end, whose rows are the same in them. One update leaves one title.
+    pub fn without_same_ends(self, other: Self) -> (Self, Self) {
+        let until = Some(self.until.min(other.until));
+        let of_actions = differing(self.actions, other.actions, until);
+        let titles = of_actions.chain(differing(self.events, other.events, until));
+        let (first, last) = titles.fold((Key(u32::MAX), Key(0)), |(first, last), title| {
+            (first.min(title), last.max(title))
+        });
+
+        let cut = |rows: Self| Self {
+            actions: of_titles(rows.actions, first, last),
+            events: of_titles(rows.events, first, last),
+            ..rows
+        };
+        (cut(self), cut(other))
+    }
+
     /// By title key.
     #[inline]
     pub fn interactions(mut self) -> impl Iterator<Item = Interaction<Key>> {
@@ -155,6 +172,34 @@ impl<'a> UserFeedback<'a> {
             types: [0; 4],
         })
     }
+}
+
+/// The titles of the first and the last rows, on each side, that differ or are later than `until`.
+fn differing<'a, S: Diffs>(
+    one: &'a [S],
+    other: &'a [S],
+    until: Option<Time>,
+) -> impl Iterator<Item = Key> + 'a {
+    let is_same =
+        |(one, other): &(&S, &S)| one.sort_key() == other.sort_key() && one.time() <= until;
+    let start = one.iter().zip(other).take_while(is_same).count();
+    let rests = [&one[start..], &other[start..]];
+    let end = rests[0]
+        .iter()
+        .rev()
+        .zip(rests[1].iter().rev())
+        .take_while(is_same)
+        .count();
+
+    let middles = rests.into_iter().map(move |rest| &rest[..rest.len() - end]);
+    middles
+        .flat_map(|middle| middle.first().into_iter().chain(middle.last()))
+        .map(|row| row.title())
+}
+
+fn of_titles<S: Diffs>(rows: &[S], first: Key, last: Key) -> &[S] {
+    let rest = &rows[rows.partition_point(|row| row.title() < first)..];
+    &rest[..rest.partition_point(|row| row.title() <= last)]
 }
 
 #[inline]

@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::feedback::UserFeedback;
+use super::meetings::{Meeting, Meetings};
 use crate::domain::{Dictionary, HashMap, IdHash, Interaction, Time};
+use crate::math::fetch;
 
 pub(super) const RECENT_USERS: usize = 10_000;
 const TAIL_LENGTH: usize = 32;
@@ -70,8 +72,8 @@ pub(super) struct RecentUsers {
     indexed: BTreeSet<Recency>,
     /// The rest of what the workers sent, which depends on their number and so must not show.
     spare: BTreeSet<Recency>,
-    /// When each indexed user met the title, in order.
-    by_title: HashMap<IdHash, Vec<(Time, IdHash)>>,
+    /// When each indexed user met the title.
+    by_title: HashMap<IdHash, Meetings>,
 }
 
 impl RecentUsers {
@@ -117,8 +119,8 @@ impl RecentUsers {
         self.indexed.last().map(|(time, _)| *time)
     }
 
-    pub fn who_met(&self, title: IdHash) -> &[(Time, IdHash)] {
-        self.by_title.get(&title).map_or(&[], Vec::as_slice)
+    pub fn who_met(&self, title: IdHash) -> &Meetings {
+        self.by_title.get(&title).unwrap_or(Meetings::NONE)
     }
 
     pub fn tail(&self, user: IdHash) -> &[Interaction] {
@@ -128,26 +130,31 @@ impl RecentUsers {
 
 /// Touches only the titles in which the two tails differ.
 fn reindex(
-    by_title: &mut HashMap<IdHash, Vec<(Time, IdHash)>>,
+    by_title: &mut HashMap<IdHash, Meetings>,
     user: IdHash,
     old: Option<&Tail>,
     new: Option<&Tail>,
 ) {
-    for gone in only_in(old, new) {
-        let meetings = by_title.entry(gone.title).or_default();
-        if let Ok(place) = meetings.binary_search(&(gone.time, user)) {
-            meetings.remove(place);
+    let gone = only_in(old, new).map(|gone| (gone.title, (gone.time, user), -1));
+    let come = only_in(new, old).map(|come| (come.title, (come.time, user), 1));
+    let changes: Vec<(IdHash, Meeting, isize)> = gone.chain(come).collect();
+
+    let found: Vec<_> = changes
+        .iter()
+        .map(|(title, ..)| by_title.get(title))
+        .collect();
+    let searched = found
+        .into_iter()
+        .zip(&changes)
+        .filter_map(|(meetings, (_, meeting, _))| Some(meetings?.searched_for(*meeting)));
+    fetch(searched.collect::<Vec<_>>(), |(_, user)| user.0);
+
+    for (title, meeting, diff) in changes {
+        let meetings = by_title.entry(title).or_default();
+        meetings.change(meeting, diff);
+        if meetings.count() == 0 {
+            by_title.remove(&title);
         }
-        if meetings.is_empty() {
-            by_title.remove(&gone.title);
-        }
-    }
-    for come in only_in(new, old) {
-        let meetings = by_title.entry(come.title).or_default();
-        meetings.insert(
-            meetings.partition_point(|met| *met < (come.time, user)),
-            (come.time, user),
-        );
     }
 }
 

@@ -215,8 +215,11 @@ impl Tracker {
         };
 
         for &user in users {
-            let mut old = before.of_user(user, old_scratch).interactions().peekable();
-            for new in after.of_user(user, new_scratch).interactions() {
+            let (old, new) = before
+                .of_user(user, old_scratch)
+                .without_same_ends(after.of_user(user, new_scratch));
+            let mut old = old.interactions().peekable();
+            for new in new.interactions() {
                 while let Some(gone) = old.next_if(|old| old.title <= new.title && *old != new) {
                     add(gone, -1);
                 }
