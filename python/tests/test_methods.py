@@ -48,7 +48,8 @@ def test_a_method_equals_its_command(engine, command, sample, words):
 
     assert len(table) == len(printed) > 0
     for ours, theirs in zip(table, printed):
-        assert ours.keys() == theirs.keys()
+        # That one is no column: only JSON has it.
+        assert ours.keys() == theirs.keys() - {"because_ids"}
         assert all(is_same(ours[column], theirs[column]) for column in ours), (ours, theirs)
 
 

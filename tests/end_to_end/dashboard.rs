@@ -152,7 +152,7 @@ fn rating_a_title_changes_its_average_and_the_recommendations_and_names_stay_tex
     let enter = "\u{e007}";
     browser.resize(1200);
 
-    browser.open(&page("users/newcomer"), "Among the most rated");
+    browser.open(&page("users/newcomer"), "Trending now");
     let first = browser.text("#recommended td a", |_| true);
     browser.type_at("#recommended button[aria-label='Rate 5']", enter);
     browser.text("#recommended", |list| {
@@ -199,7 +199,7 @@ fn rating_a_title_changes_its_average_and_the_recommendations_and_names_stay_tex
     server
         .post(r#"{"op":"event","user":4,"title":2,"type":"watch","value":0.8,"time":1704067300}"#);
 
-    browser.open(&page("visitor"), "Among the most rated");
+    browser.open(&page("visitor"), "Trending now");
     let first = browser.text("#recommended td a", |_| true);
     browser.type_at("#recommended button", enter);
     browser.text("#recommended", |list| {

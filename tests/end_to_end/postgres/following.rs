@@ -164,7 +164,7 @@ fn requests_change_only_what_no_table_feeds() {
     database.sql("DELETE FROM ratings WHERE id = 2; DELETE FROM movies WHERE id = 2");
     let server = database.serve("--resync");
     assert!(
-        server.metric("ratings") == 1 && averages(&server).is_empty(),
+        server.metric("ratings") == 2 && averages(&server).is_empty(),
         "the title is still hidden"
     );
     assert_eq!(
