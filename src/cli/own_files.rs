@@ -18,10 +18,12 @@ pub(super) fn refuse_input(output: &Path, inputs: &[PathBuf]) -> Result<()> {
     let Some(real) = output.canonicalize().ok().filter(|real| real.is_file()) else {
         return Ok(());
     };
-    if inputs
-        .iter()
-        .any(|input| input.canonicalize().is_ok_and(|input| input == real))
-    {
+    // A folder can have thousands of inputs, and a length is cheaper to ask for than a real path.
+    let length = |path: &Path| path.metadata().ok().map(|meta| meta.len());
+    let own_length = length(&real);
+    let mut as_long = inputs.iter().filter(|input| length(input) == own_length);
+
+    if as_long.any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
         return Err(Error::Usage(format!(
             "{} is an input, and would be overwritten",
             output.display()

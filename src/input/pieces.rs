@@ -224,18 +224,21 @@ pub(crate) fn join(
     precautions: &mut [Precautions],
     reports: &mut [PieceReport],
 ) -> Result<Joined> {
-    let (mut all, before) = (Findings::default(), precautions.to_vec());
+    let (mut all, mut must_try_again) = (Findings::default(), false);
     for pieces in reports.chunk_by_mut(|left, right| left.source_index == right.source_index) {
         let index = pieces[0].source_index;
+        let before = precautions[index];
         let joined = join_source(&sources[index], &mut precautions[index], pieces);
-        if precautions == before {
+
+        must_try_again |= precautions[index] != before;
+        if !must_try_again {
             all.merge(joined?);
         }
     }
-    Ok(if precautions == before {
-        Joined::Whole(all)
-    } else {
+    Ok(if must_try_again {
         Joined::TryAgain
+    } else {
+        Joined::Whole(all)
     })
 }
 

@@ -111,14 +111,14 @@ impl Maintained for Years {
 
 fn actions_by_title_and_year<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i16), i64> {
     let (mut calendar, mut titles) = (Calendar::default(), KeyMap::<()>::default());
-    // One array a year over the titles met: a map by title and year would not stay in the cache.
-    let mut counts = vec![Vec::<i32>::new(); YEARS];
+    // One array of bytes a year over the titles met, so that they stay in the cache. An overflow is a change of its own.
+    let mut counts = vec![Vec::<i8>::new(); YEARS];
     eagerly(
         flow.inputs.actions.runs.clone(),
         Pipeline,
         "YearCounts",
         move |runs: Vec<Arc<Run>>| {
-            let mut years = Vec::new();
+            let (mut years, mut overflows) = (Vec::new(), Vec::new());
             for run in runs {
                 for slot in run.slots() {
                     let Some(year) = slot.time().map(|time| calendar.year(time)) else {
@@ -130,7 +130,12 @@ fn actions_by_title_and_year<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i16), 
                         years.extend(counts.is_empty().then_some(year));
                         counts.resize((number + 1).next_multiple_of(64), 0);
                     }
-                    counts[number] += slot.action_diff() as i32;
+                    let (count, overflowed) =
+                        counts[number].overflowing_add(slot.action_diff() as i8);
+                    counts[number] = count;
+                    if overflowed {
+                        overflows.push(((slot.title(), year), 256 * slot.action_diff()));
+                    }
                 }
             }
             let mut met: Vec<_> = titles
@@ -150,7 +155,8 @@ fn actions_by_title_and_year<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i16), 
                     Some(((title, *year), i64::from(*counts.get(number)?)))
                 })
             });
-            changes.filter(|(_, count)| *count != 0).collect()
+            let changes = changes.filter(|(_, count)| *count != 0);
+            changes.chain(overflows).collect()
         },
     )
 }

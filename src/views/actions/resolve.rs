@@ -86,9 +86,10 @@ pub(super) fn group_by_user<R: UserRow>(
 
 /// The first load, in place: nothing is there to look up or retract.
 fn first_run(users: Vec<Key>, staged: Ragged<Slot>) -> Run {
-    let mut resolver = Resolver::default();
+    let (mut resolver, mut sorter) = (Resolver::default(), Sorter::default());
     let run = keep_in_place(users, staged, |slots, from| {
         if slots[from..].iter().all(|slot| slot.op() == Op::Rate) {
+            sorter.sort(&mut slots[from..]);
             return keep_ratings(slots, from);
         }
         resolver.resolve_user(&mut slots[from..]);
@@ -131,9 +132,42 @@ pub(super) fn keep_in_place<S: Diffs>(
     }
 }
 
-/// Moves the actions that stand among a new user's ratings in `slots[from..]` to the front, and counts them.
+/// Sorts a user's slots by title and time, stably. Sorting words of a title and a place is faster than moving the slots.
+#[derive(Default)]
+struct Sorter {
+    words: Vec<u64>,
+    unsorted: Vec<Slot>,
+}
+
+impl Sorter {
+    fn sort(&mut self, slots: &mut [Slot]) {
+        if u32::try_from(slots.len()).is_err() {
+            slots.sort_by_key(|slot| slot.title());
+        } else if !slots.is_sorted_by_key(|slot| slot.title()) {
+            self.words.clear();
+            self.words.extend(
+                slots
+                    .iter()
+                    .zip(0..)
+                    .map(|(slot, place)| u64::from(slot.title().0) << 32 | place),
+            );
+            self.words.sort_unstable();
+
+            slots.clone_into(&mut self.unsorted);
+            for (slot, &word) in slots.iter_mut().zip(&self.words) {
+                *slot = self.unsorted[word as u32 as usize];
+            }
+        }
+
+        let pairs = slots.chunk_by_mut(|left, right| left.title() == right.title());
+        pairs
+            .filter(|pair| pair.len() > 1)
+            .for_each(|pair| pair.sort_by_key(|slot| slot.time_key()));
+    }
+}
+
+/// Moves the actions that stand among a new user's sorted ratings in `slots[from..]` to the front, and counts them.
 fn keep_ratings(slots: &mut [Slot], from: usize) -> usize {
-    slots[from..].sort_by_key(|slot| slot.action_key());
     let mut kept = 0;
     for at in from..slots.len() {
         let (slot, next) = (slots[at], slots.get(at + 1));
