@@ -132,7 +132,7 @@ impl Load {
                 scope.spawn(|| self.follow_events()),
             );
             // A short run would not come to a retraining by itself.
-            scope.spawn(|| self.server.client()("POST /v1/train", ""));
+            scope.spawn(|| self.server.send_without_checking("POST /v1/train"));
             if with_passes {
                 scope.spawn(|| self.ask_for_passes());
             }

@@ -1,5 +1,6 @@
 //! The service under load over loopback, on Linux: `cargo bench --bench service -- DATA [READS_A_SECOND]`.
 
+#[expect(dead_code, reason = "the other benchmark uses the rest")]
 mod served;
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

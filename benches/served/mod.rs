@@ -50,6 +50,11 @@ impl Server {
         }
     }
 
+    /// For a request that may take longer than a client waits.
+    pub fn send_without_checking(&self, line: &str) {
+        drop(Connection::open(&self.address).unwrap().send(line, &[], ""));
+    }
+
     fn stat(&self, field: usize) -> f64 {
         let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.process.id())).unwrap();
         stat.split(' ').nth(field - 1).unwrap().parse().unwrap()
