@@ -28,7 +28,7 @@ fn time_each<T>(
 }
 
 /// Nine in ten queries are for one of ten keyword sets.
-fn lookups(engine: &Engine, random: &mut Random) -> Result<()> {
+fn lookups(engine: &Engine, count: usize, random: &mut Random) -> Result<()> {
     let titles = engine.titles_with_any(["Drama", "Comedy", "Action"])?;
     let keywords = |row: reelflow::Record<'_>| {
         if let Value::List(list) = &row["keywords"] {
@@ -46,7 +46,7 @@ fn lookups(engine: &Engine, random: &mut Random) -> Result<()> {
         };
         &sets[random.random_range(0..among)]
     };
-    let queries: Vec<_> = (0..100_000).map(|_| draw()).collect();
+    let queries: Vec<_> = (0..count).map(|_| draw()).collect();
     for batch in [1, 1000] {
         let rate = || {
             let started = Instant::now();
@@ -80,6 +80,7 @@ fn lookups_in_a_cluster(data: &str, random: &mut Random) -> Result<()> {
                 .prepare()?
                 .cluster(Cluster::new(0, &addresses))
                 .start()?,
+            10_000,
             random,
         )
     })
@@ -117,7 +118,7 @@ fn main() -> Result<()> {
         ids(View::Averages, "title_id")?,
         ids(View::Users, "user_id")?,
     );
-    lookups(&engine, &mut random)?;
+    lookups(&engine, 100_000, &mut random)?;
     lookups_in_a_cluster(&data, &mut random)?;
     time_each("similar, by genres", titles.iter(), |id| {
         Ok(engine.similar_to_title(id.as_str(), 10)?.len())
