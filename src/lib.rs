@@ -22,7 +22,7 @@
 //! ```
 
 #![deny(missing_docs)]
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 // The doors name the library as any other program would.
 extern crate self as reelflow;
@@ -40,6 +40,7 @@ mod export;
 pub mod frames;
 mod input;
 mod math;
+mod memory;
 mod mesh;
 mod models;
 mod output;

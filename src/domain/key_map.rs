@@ -38,6 +38,8 @@ impl<V: Default> KeyMap<V> {
     pub fn for_many(rows: usize) -> Option<Self> {
         let direct_below = rows.saturating_mul(2);
         (direct_below > DIRECT).then(|| Self {
+            // Room that is never reached takes no memory, and growing would copy.
+            direct: [(); 2].map(|()| Vec::with_capacity(direct_below)),
             direct_below,
             ..Self::default()
         })
@@ -73,6 +75,22 @@ impl<V: Default> KeyMap<V> {
             self.entries.push((key, V::default()));
         }
         number as usize
+    }
+
+    /// Numbers the keys again, in their order.
+    pub fn sort(&mut self) {
+        self.entries.sort_unstable_by_key(|(key, _)| *key);
+        for ((key, _), number) in self.entries.iter().zip(0..) {
+            match place(*key) {
+                (kind, index) if index < self.direct_below => self.direct[kind][index] = number,
+                _ => drop(self.hashed.insert(*key, number)),
+            }
+        }
+    }
+
+    /// By number.
+    pub fn values(&self) -> impl ExactSizeIterator<Item = &V> {
+        self.entries.iter().map(|(_, value)| value)
     }
 
     /// Empties the map in time by its number of entries, and returns them by number.

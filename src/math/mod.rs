@@ -10,8 +10,10 @@ pub(crate) mod random;
 pub(crate) mod set_pairs;
 mod signature;
 pub(crate) mod stats;
+mod tournament;
 pub(crate) mod varint;
 
 pub(crate) use fetch::fetch;
 pub(crate) use ragged::Ragged;
 pub(crate) use signature::Signature;
+pub(crate) use tournament::{Leaf, Tournament};

@@ -98,6 +98,17 @@ impl<T> Scatter<T> {
         *next += 1;
     }
 
+    #[inline]
+    pub fn extend(&mut self, row: usize, values: impl ExactSizeIterator<Item = T>) {
+        let next = &mut self.next[row];
+        let places = &mut self.values[*next as usize..][..values.len()];
+        *next += values.len() as u64;
+        places
+            .iter_mut()
+            .zip(values)
+            .for_each(|(place, value)| *place = value);
+    }
+
     /// Every row must be full.
     pub fn finish(self) -> Ragged<T> {
         Ragged {

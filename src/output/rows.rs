@@ -157,9 +157,9 @@ fn write_delimited(
         cell.clear();
         match value {
             Value::Int(number) => cell.push_str(itoa::Buffer::new().format(*number)),
-            // Beyond this range `ryu` starts to write an exponent at another size than `Display` does.
+            // Beyond this range `zmij` starts to write an exponent at another size than `Display` does.
             Value::Float(number) if (1e-3..1e9).contains(number) => {
-                cell.push_str(ryu::Buffer::new().format_finite(*number));
+                cell.push_str(zmij::Buffer::new().format_finite(*number));
             }
             Value::Id(text) | Value::Text(text) => cell.push_str(text),
             _ => write!(cell, "{value}").map_err(io::Error::other)?,

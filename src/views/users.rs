@@ -40,6 +40,7 @@ impl Maintained for Users {
             "UserTotals",
             move |runs: Vec<Arc<Run>>| {
                 let (state, dictionary, mut rows) = (state.read(), dictionary.read(), Vec::new());
+                rows.reserve(runs.iter().map(|run| run.by_user().len()).sum());
                 let mut give = |user, totals: Totals, diff| {
                     rows.extend((totals.count != 0).then(|| ((dictionary.id(user), totals), diff)));
                 };

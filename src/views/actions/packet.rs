@@ -83,15 +83,23 @@ impl<R: UserRow> Partitioner<R> {
         if workers == 1 {
             return vec![self.pack(0, chunk)];
         }
-        for row in chunk.drain(..) {
-            let to = row.user().owner(workers);
-            self.open[to].push(row);
-            if self.open[to].len() == CHUNK_ROWS {
+        for mut rows in chunk.chunk_by(|left, right| left.user() == right.user()) {
+            let to = rows[0].user().owner(workers);
+            while let room = CHUNK_ROWS - self.open[to].len()
+                && let Some(fitting) = rows.split_off(..room)
+            {
+                self.open[to].extend_from_slice(fitting);
                 let rows =
                     std::mem::replace(&mut self.open[to], self.emptied.pop().unwrap_or_default());
                 full.push(self.pack(to, rows));
             }
+            match rows {
+                // A call to copy would cost more than one row.
+                [row] => self.open[to].push(*row),
+                _ => self.open[to].extend_from_slice(rows),
+            }
         }
+        chunk.clear();
         self.emptied.push(chunk);
         full
     }

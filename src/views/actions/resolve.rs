@@ -8,6 +8,7 @@ use super::slot::{Diffs, UserRow};
 use super::snapshot::{Snapshot, sum_layers};
 use crate::domain::{Key, KeyMap, Op, Row, Slot};
 use crate::math::Ragged;
+use crate::memory;
 
 /// `scratch` is empty before and after. It is kept between ticks because making one costs by the greatest key.
 pub(super) fn resolve(
@@ -65,18 +66,20 @@ pub(super) fn group_by_user<R: UserRow>(
     }) {
         *counts.entry(rows[0].user()).1 += rows.len() as u64;
     }
-    let mut found = counts.take();
-    found.sort_unstable_by_key(|&(user, _)| user);
-    // Numbered again in order, each user's number is their row.
-    for (user, _) in &found {
-        counts.number(*user);
-    }
-    let mut staged = Ragged::scatter(found.into_iter().map(|(_, count)| count));
+    // Each user's number is then their row.
+    counts.sort();
+    let mut staged = Ragged::scatter(counts.values().copied());
     for packet in packets {
-        packet
+        for rows in packet
             .rows
-            .iter()
-            .for_each(|row| staged.push(counts.number(row.user()), row.slot()));
+            .chunk_by(|left, right| left.user() == right.user())
+        {
+            staged.extend(
+                counts.number(rows[0].user()),
+                rows.iter().map(|row| row.slot()),
+            );
+        }
+        memory::release(packet.rows);
     }
     (
         counts.take().into_iter().map(|(user, _)| user).collect(),

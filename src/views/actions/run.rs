@@ -39,7 +39,7 @@ impl<S: Diffs> Run<S> {
         &self.slots.values
     }
 
-    pub fn by_user(&self) -> impl Iterator<Item = (Key, &[S])> {
+    pub fn by_user(&self) -> impl ExactSizeIterator<Item = (Key, &[S])> {
         self.users.iter().copied().zip(self.slots.rows())
     }
 

@@ -49,8 +49,9 @@ pub(in crate::views) fn eagerly<'s, I: 'static, D: Data, R: Data>(
         move |input, output| {
             input.for_each_stamp(|stamp, batches| {
                 let Some(&tick) = stamp.least() else { return };
-                let mut arrived = Vec::new();
-                batches.for_each(|batch| arrived.append(batch));
+                let batches: Vec<_> = batches.collect();
+                let mut arrived = Vec::with_capacity(batches.iter().map(|batch| batch.len()).sum());
+                batches.into_iter().for_each(|batch| arrived.append(batch));
                 let changes = changes_of(arrived)
                     .into_iter()
                     .map(|(data, diff)| (data, tick, diff));

@@ -12,9 +12,10 @@ pub(crate) struct YearRow {
     pub top: Option<Top>,
 }
 
+/// Orders by actions, and then by id.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Top {
-    pub label: Label,
     pub actions: i64,
+    pub label: Label,
     pub genres: Vec<Keyword>,
 }

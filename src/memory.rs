@@ -1,0 +1,30 @@
+//! Gives a load's staged rows back to the system as they are used up.
+
+/// Frees rows whose memory will not be needed again soon.
+///
+/// The allocator keeps freed memory for a tenth of a second, in which a load fills as much again. Not waiting takes a fifth
+/// off the peak in `python benches/bench.py load`.
+#[cfg(target_os = "linux")]
+#[expect(unsafe_code, reason = "no safe call releases the pages of a vector")]
+pub(crate) fn release<T: Copy>(mut rows: Vec<T>) {
+    /// Less is not worth a system call.
+    const LEAST_BYTES: usize = 128 << 10;
+
+    let (start, page) = (rows.as_mut_ptr().cast::<u8>(), rustix::param::page_size());
+    let skipped = start.addr().wrapping_neg() % page;
+    let bytes = size_of_val(&rows[..]).saturating_sub(skipped) / page * page;
+    if bytes >= LEAST_BYTES {
+        // SAFETY: These whole pages lie inside the vector, which this function owns. The call only turns their contents to
+        // zeros, and nothing reads those again, since `T` has no destructor. If it fails, the pages merely stay.
+        let _ = unsafe {
+            rustix::mm::madvise(
+                start.add(skipped).cast(),
+                bytes,
+                rustix::mm::Advice::LinuxDontNeed,
+            )
+        };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn release<T: Copy>(_rows: Vec<T>) {}
