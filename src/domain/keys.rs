@@ -50,7 +50,7 @@ impl Key {
 }
 
 /// Text and its length in `N` words, held in the map itself so that a lookup costs one cache miss.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Eq)]
 struct InlineText<const N: usize>([u64; N]);
 
 type ShortText = InlineText<2>;
@@ -83,11 +83,38 @@ impl<const N: usize> InlineText<N> {
     }
 }
 
+impl<const N: usize> PartialEq for InlineText<N> {
+    /// Comparing arrays would call `memcmp`.
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        self.0
+            .iter()
+            .zip(other.0)
+            .fold(0, |differences, (word, other)| differences | word ^ other)
+            == 0
+    }
+}
+
 impl<const N: usize> Hash for InlineText<N> {
     #[inline(always)]
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         self.0.iter().for_each(|&word| hasher.write_u64(word));
     }
+}
+
+/// Bytes, and how many of the first are a text.
+pub(crate) type TextPrefix<'a> = (&'a [u8], usize);
+
+/// In a loop of nothing but lookups, the processor waits for several at once.
+fn find_each<const N: usize>(
+    keys: &HashMap<InlineText<N>, Key>,
+    texts: &[TextPrefix<'_>],
+) -> Vec<Option<Key>> {
+    let texts = texts
+        .iter()
+        .map(|&(bytes, length)| InlineText::of_prefix(bytes, length));
+    let texts: Vec<_> = texts.collect();
+    texts.iter().map(|text| keys.get(text).copied()).collect()
 }
 
 /// Gives keys to wide ids in the order in which it meets them.
@@ -197,8 +224,32 @@ impl Dictionary {
         found.copied()
     }
 
-    #[inline]
+    /// The same for each of several texts, and faster if they are of about one length.
+    pub fn find_prefixes(&self, texts: &[TextPrefix<'_>]) -> Vec<Option<Key>> {
+        let all_within = |least, most| {
+            texts
+                .iter()
+                .all(|(_, length)| (least..=most).contains(length))
+        };
+        if all_within(0, ShortText::MAX_BYTES) {
+            find_each(&self.short_texts, texts)
+        } else if all_within(ShortText::MAX_BYTES + 1, MediumText::MAX_BYTES) {
+            find_each(&self.medium_texts, texts)
+        } else {
+            texts
+                .iter()
+                .map(|&(bytes, length)| self.find_prefix(bytes, length))
+                .collect()
+        }
+    }
+
+    #[inline(always)]
     pub fn intern_number(&mut self, number: u64) -> Key {
+        Key::narrow(number).unwrap_or_else(|| self.intern_wide_number(number))
+    }
+
+    #[inline(never)]
+    fn intern_wide_number(&mut self, number: u64) -> Key {
         self.find_number(number)
             .unwrap_or_else(|| self.add(number.into()))
     }
@@ -246,6 +297,15 @@ mod tests {
 
                 assert_eq!(key.wide_index(), Some(length - 1));
                 assert_eq!(dictionary.find_prefix(line.as_bytes(), length), Some(key));
+                assert_eq!(
+                    dictionary.find_prefixes(&[(line.as_bytes(), length)]),
+                    [Some(key)]
+                );
+                let mixed = [1, length, length + 1].map(|length| (line.as_bytes(), length));
+                assert_eq!(
+                    dictionary.find_prefixes(&mixed),
+                    [Some(Key(FIRST_WIDE)), Some(key), None]
+                );
                 let other = format!("{}b{line}", &line[..length - 1]);
                 assert_eq!(dictionary.find_prefix(other.as_bytes(), length), None);
             }

@@ -21,7 +21,7 @@ pub(crate) use event::{Event, EventType, EventValue, MAX_EVENT_TYPES};
 pub use id::{Id, IdStyle};
 pub(crate) use interaction::{IdHash, Interaction, Opinion};
 pub(crate) use key_map::KeyMap;
-pub(crate) use keys::{Dictionary, Key, TypeKey};
+pub(crate) use keys::{Dictionary, Key, TextPrefix, TypeKey};
 pub(crate) use packed::{CHUNK_ROWS, Chunks, Op, PackedBatch, Row, Slot, pod_bytes};
 pub(crate) use packed_events::{EventOp, EventRow, EventSlot};
 pub(crate) use rating::{Mean, Totals};

@@ -131,6 +131,36 @@ fn block_of(role: Role, data: &[u8]) {
 mod tests {
     use std::path::Path;
 
+    use rand::RngExt;
+
+    use super::*;
+    use crate::domain::{Rating, Time};
+    use crate::math::random::seeded;
+
+    /// The fast path looks text ids up many at a time, and remembers the last user.
+    #[test]
+    fn ids_of_mixed_kinds_and_lengths_are_read_as_they_are_written() {
+        let mut random = seeded([3]);
+        for paddings in [&[1][..], &[20], &[0, 1, 14, 38, 60]] {
+            let mut id = |count| {
+                let number = random.random_range(1..count);
+                format!("{}{number}", "x".repeat(paddings[number % paddings.len()]))
+            };
+            let (mut text, mut expected) = ("user,title,rating,time\n".to_owned(), Vec::new());
+            for time in 1_600_000_000..1_600_000_300 {
+                let user = id(40);
+                for title in (0..time % 23).map(|_| id(150)) {
+                    text += &format!("{user},{title},4,{time}\n");
+                    expected.push(Update::rate(&*user, title, Rating(400), Time(time)));
+                }
+            }
+            assert_eq!(
+                updates(text.into(), Role::Ratings, &ReadOptions::default()),
+                Some(expected)
+            );
+        }
+    }
+
     /// The seeds, and every input with which a target has found a fault.
     #[test]
     fn the_kept_inputs_pass() {

@@ -3,14 +3,13 @@
 //! It stops at the first row that it is not sure of, and the general path reads that one. So it never has to
 //! explain an error, and must only ever agree with the general path.
 
-use jiff::civil::Date;
-
+use super::clean_cells::{could_mean_missing, number, rating, text, time, value};
 use super::columns::{Kind, Layout};
 use super::spellings::Spellings;
 use super::values::ids::Side;
-use super::values::times::{COMPACT_TIMES, unix_seconds};
 use crate::domain::{
-    Dictionary, EventRow, EventSlot, EventType, EventValue, Key, Rating, Row, Scale, Time, TypeKey,
+    Dictionary, EventRow, EventSlot, EventType, EventValue, Key, PackedBatch, Rating, Row, Scale,
+    TextPrefix, Time, TypeKey,
 };
 use crate::input::batch::BatchBuilder;
 use crate::input::field::Field;
@@ -31,8 +30,8 @@ enum Part {
     Unused,
 }
 
-/// A longer one goes the general way.
-const LONGEST_CELL: usize = 296;
+/// How many titles with text ids are looked up together, so that their cache misses overlap.
+const TITLES_AHEAD: usize = 64;
 
 const MOVIELENS: [Part; 4] = [Part::User, Part::Title, Part::Rating, Part::Time];
 const NETFLIX: [Part; 3] = [Part::User, Part::Rating, Part::Date];
@@ -146,34 +145,77 @@ pub(super) fn read(
 fn read_rows(lines: &RawLines<'_>, context: Context<'_>, builder: &mut BatchBuilder<'_>) -> Taken {
     let (room, limit, window) = (builder.room(), lines.limit, lines.bytes);
     let batch = &mut builder.checked.batch;
-    let (mut start, mut rows) = (0, 0);
+    let (mut taken, mut start, mut last_user) = (Taken::default(), 0, None);
+    let mut waiting = Waiting::default();
 
     // Finding the line ends apart lets the processor start on a row before it has finished the one before.
-    for end in memchr::memchr_iter(b'\n', window) {
-        if start as u64 >= limit || rows == room {
+    for (end, _) in memchr::memchr_iter(b'\n', window).zip(0..room) {
+        if start as u64 >= limit {
             break;
         }
-        match row(&window[start..], context, &mut batch.dictionary) {
-            Some(Parsed::Rating(row)) => batch.push_row(row),
-            Some(Parsed::Event(row)) => batch.events.push(row),
-            None => break,
+        let mut cells = Cells::new(&window[start..], context, &mut last_user);
+        if cells.read_all(context, &mut batch.dictionary).is_none() {
+            break;
         }
-        (start, rows) = (end + 1, rows + 1);
+        start = end + 1;
+
+        match cells.title_text {
+            Some(text) => {
+                waiting.rows.push((cells.row, start));
+                waiting.titles.push(text);
+                // A new title wastes the rows behind it, so few wait until many have been taken.
+                let is_full = waiting.rows.len() >= TITLES_AHEAD.min(taken.lines as usize + 4);
+                if is_full && !waiting.take_all(context.implied_type, batch, &mut taken) {
+                    return taken;
+                }
+            }
+            None if waiting.rows.is_empty()
+                || waiting.take_all(context.implied_type, batch, &mut taken) =>
+            {
+                cells.row.push_to(batch, context.implied_type);
+                (taken.bytes, taken.lines) = (start, taken.lines + 1);
+            }
+            None => return taken,
+        }
     }
-    Taken {
-        bytes: start,
-        lines: rows,
+    waiting.take_all(context.implied_type, batch, &mut taken);
+    taken
+}
+
+/// Rows that lack only their title's key.
+#[derive(Default)]
+struct Waiting<'a> {
+    /// Each with the start of the next line.
+    rows: Vec<(Parsed, usize)>,
+    titles: Vec<TextPrefix<'a>>,
+}
+
+impl Waiting<'_> {
+    /// Says whether all were taken. Text that is new goes the general way once, which checks it.
+    #[inline(never)]
+    fn take_all(
+        &mut self,
+        implied_type: Option<TypeKey>,
+        batch: &mut PackedBatch,
+        taken: &mut Taken,
+    ) -> bool {
+        let keys = batch.dictionary.find_prefixes(&self.titles);
+        self.titles.clear();
+        self.rows
+            .drain(..)
+            .zip(keys)
+            .all(|((row, next_line), key)| {
+                key.inspect(|&title| {
+                    Parsed { title, ..row }.push_to(batch, implied_type);
+                    (taken.bytes, taken.lines) = (next_line, taken.lines + 1);
+                })
+                .is_some()
+            })
     }
 }
 
-enum Parsed {
-    Rating(Row),
-    Event(EventRow),
-}
-
-/// What has been read of a line.
-struct Cells<'a> {
-    rest: &'a [u8],
+#[derive(Clone, Copy)]
+struct Parsed {
     user: Key,
     title: Key,
     stars: Rating,
@@ -182,7 +224,79 @@ struct Cells<'a> {
     amount: EventValue,
 }
 
-impl Cells<'_> {
+impl Parsed {
+    #[inline(always)]
+    fn push_to(self, batch: &mut PackedBatch, implied_type: Option<TypeKey>) {
+        let Self {
+            user,
+            title,
+            stars,
+            when,
+            kind,
+            amount,
+        } = self;
+        if implied_type.is_some() {
+            batch.events.push(EventRow {
+                user,
+                slot: EventSlot::new(title, kind, amount, when),
+            });
+        } else {
+            batch.push_row(Row::rate(user, title, stars, when));
+        }
+    }
+}
+
+/// The last text id of a user, with the byte that ended it, and its key. A user's rows often come together.
+type LastUser<'a> = Option<(&'a [u8], Key)>;
+
+/// What has been read of a line.
+struct Cells<'a, 'r> {
+    rest: &'a [u8],
+    row: Parsed,
+    /// In place of the row's title.
+    title_text: Option<TextPrefix<'a>>,
+    last_user: &'r mut LastUser<'a>,
+}
+
+impl<'a, 'r> Cells<'a, 'r> {
+    #[inline(always)]
+    fn new(line: &'a [u8], context: Context<'_>, last_user: &'r mut LastUser<'a>) -> Self {
+        let row = Parsed {
+            user: Key(0),
+            title: context.implied_title,
+            stars: Rating(0),
+            when: None,
+            kind: context.implied_type.unwrap_or_default(),
+            amount: EventValue::ONE,
+        };
+        Self {
+            rest: line,
+            row,
+            title_text: None,
+            last_user,
+        }
+    }
+
+    #[inline(always)]
+    fn read_all(&mut self, context: Context<'_>, dictionary: &mut Dictionary) -> Option<()> {
+        if context.is_usual {
+            // The compiler would not unroll a loop this long, and would then ask each cell what it is.
+            self.read(0, context, dictionary)?;
+            self.read(1, context, dictionary)?;
+            self.read(2, context, dictionary)?;
+            self.read(3, context, dictionary)?;
+            self.read(4, context, dictionary)?;
+        } else {
+            for index in 0..context.parts.len() {
+                self.read(index, context, dictionary)?;
+            }
+        }
+
+        let is_whole = matches!(self.rest, [b'\n', ..] | [b'\r', b'\n', ..]);
+        (is_whole && (context.implied_type.is_some() || context.scale.holds(self.row.stars)))
+            .then_some(())
+    }
+
     /// Reads the next cell, unless the line has no more than `index`.
     #[inline(always)]
     fn read(
@@ -201,268 +315,69 @@ impl Cells<'_> {
         };
 
         match part {
-            Part::User => (self.user, self.rest) = id(rest, Side::User, context, dictionary)?,
-            Part::Title => (self.title, self.rest) = id(rest, Side::Title, context, dictionary)?,
-            Part::Rating => (self.stars, self.rest) = rating(rest)?,
+            Part::User => (self.row.user, self.rest) = self.user(rest, context, dictionary)?,
+            Part::Title => match numeric_id(rest, Side::Title, context) {
+                Some((number, after)) => {
+                    (self.row.title, self.rest) = (dictionary.intern_number(number), after)
+                }
+                None => {
+                    let (text, after) = text(rest, context.delimiter)?;
+                    (self.title_text, self.rest) = (Some((rest, text.len())), after);
+                }
+            },
+            Part::Rating => (self.row.stars, self.rest) = rating(rest)?,
             Part::Time | Part::Date => {
                 let (time, after) = time(rest, context.may_drop_fractions)?;
                 if part == Part::Date && matches!(rest.len() - after.len(), 8 | 12) {
                     return None;
                 }
-                (self.when, self.rest) = (Some(time), after);
+                (self.row.when, self.rest) = (Some(time), after);
             }
             Part::Type => {
                 // A name that is new goes the general way once, which checks it.
                 let (name, after) = text(rest, context.delimiter)?;
-                self.kind = dictionary
+                self.row.kind = dictionary
                     .find_type(name)
                     .filter(|_| !could_mean_missing(name))?;
                 self.rest = after;
             }
-            Part::Value => (self.amount, self.rest) = value(rest)?,
+            Part::Value => (self.row.amount, self.rest) = value(rest)?,
             Part::Unused => self.rest = text(rest, context.delimiter)?.1,
         }
         Some(())
     }
-}
 
-#[inline(always)]
-fn row(line: &[u8], context: Context<'_>, dictionary: &mut Dictionary) -> Option<Parsed> {
-    let mut cells = Cells {
-        rest: line,
-        user: Key(0),
-        title: context.implied_title,
-        stars: Rating(0),
-        when: None,
-        kind: context.implied_type.unwrap_or_default(),
-        amount: EventValue::ONE,
-    };
-    if context.is_usual {
-        // The compiler would not unroll a loop this long, and would then ask each cell what it is.
-        cells.read(0, context, dictionary)?;
-        cells.read(1, context, dictionary)?;
-        cells.read(2, context, dictionary)?;
-        cells.read(3, context, dictionary)?;
-        cells.read(4, context, dictionary)?;
-    } else {
-        for index in 0..context.parts.len() {
-            cells.read(index, context, dictionary)?;
+    #[inline(always)]
+    fn user(
+        &mut self,
+        bytes: &'a [u8],
+        context: Context<'_>,
+        dictionary: &mut Dictionary,
+    ) -> Option<(Key, &'a [u8])> {
+        if let Some((last, key)) = self.last_user.filter(|(last, _)| bytes.starts_with(last)) {
+            return Some((key, &bytes[last.len() - 1..]));
         }
+        if let Some((number, rest)) = numeric_id(bytes, Side::User, context) {
+            return Some((dictionary.intern_number(number), rest));
+        }
+
+        let (text, rest) = text(bytes, context.delimiter)?;
+        let key = dictionary.find_prefix(bytes, text.len())?;
+        *self.last_user = Some((&bytes[..=text.len()], key));
+        Some((key, rest))
     }
-
-    let Cells {
-        rest,
-        user,
-        title,
-        stars,
-        when,
-        kind,
-        amount,
-    } = cells;
-    let is_whole = matches!(rest, [b'\n', ..] | [b'\r', b'\n', ..]);
-    if context.implied_type.is_some() {
-        return is_whole.then(|| {
-            Parsed::Event(EventRow {
-                user,
-                slot: EventSlot::new(title, kind, amount, when),
-            })
-        });
-    }
-    (is_whole && context.scale.holds(stars))
-        .then(|| Parsed::Rating(Row::rate(user, title, stars, when)))
-}
-
-/// `none` can be a type, and `None` is still no value. Every such word starts with one of these.
-#[inline(always)]
-fn could_mean_missing(name: &[u8]) -> bool {
-    name.len() <= 4 && matches!(name.first(), Some(b'n' | b'N' | b'#' | b'<' | b'\\'))
-}
-
-/// Digits with at most two decimals. Three could be a group of thousands.
-#[inline(always)]
-fn value(bytes: &[u8]) -> Option<(EventValue, &[u8])> {
-    let (whole, rest) = number(bytes).filter(|(whole, _)| *whole < 1 << 40)?;
-    let digit = |byte: &u8| u64::from(byte - b'0');
-    let (hundredths, rest) = match rest {
-        [b'.', tenths @ b'0'..=b'9', last @ b'0'..=b'9', rest @ ..] => {
-            (digit(tenths) * 10 + digit(last), rest)
-        }
-        [b'.', tenths @ b'0'..=b'9', rest @ ..] => (digit(tenths) * 10, rest),
-        _ => (0, rest),
-    };
-    Some((
-        EventValue::new((whole * 100 + hundredths) as f64 / 100.0)?,
-        rest,
-    ))
-}
-
-/// The value and the number of the leading digits, up to eight, all read at once.
-#[inline(always)]
-fn eight_digits(bytes: &[u8]) -> Option<(u64, usize)> {
-    let digits = u64::from_le_bytes(*bytes.first_chunk()?) ^ 0x3030_3030_3030_3030;
-    let not_digit = (digits.wrapping_add(0x7676_7676_7676_7676) | digits) & 0x8080_8080_8080_8080;
-    let count = not_digit.trailing_zeros() / 8;
-    // With no digits the value is of no use, so the shift may wrap.
-    let aligned = digits.wrapping_shl(64 - 8 * count);
-    let pairs = (aligned.wrapping_mul(1 + (10 << 8)) >> 8) & 0x00ff_00ff_00ff_00ff;
-    let fours = (pairs.wrapping_mul(1 + (100 << 16)) >> 16) & 0x0000_ffff_0000_ffff;
-    Some((fours.wrapping_mul(1 + (10_000 << 32)) >> 32, count as usize))
-}
-
-/// The leading digits, if there are 1 to 19 of them.
-#[inline(always)]
-fn number(bytes: &[u8]) -> Option<(u64, &[u8])> {
-    const POWERS: [u64; 9] = [
-        1,
-        10,
-        100,
-        1_000,
-        10_000,
-        100_000,
-        1_000_000,
-        10_000_000,
-        100_000_000,
-    ];
-    let (mut value, mut length) = eight_digits(bytes)?;
-    let mut last_count = length;
-    while last_count == 8 {
-        let (more, count) =
-            eight_digits(&bytes[length..]).filter(|(_, count)| length + count <= 19)?;
-        if count > 0 {
-            value = value * POWERS[count] + more;
-        }
-        (length, last_count) = (length + count, count);
-    }
-    (length > 0).then(|| (value, &bytes[length..]))
-}
-
-/// The place of the first delimiter, line end or quote, if it is near.
-#[inline(always)]
-fn cell_length(bytes: &[u8], delimiter: Delimiter) -> Option<usize> {
-    let ends = |&byte: &u8| delimiter.may_start_with(byte) || matches!(byte, b'\n' | b'\r' | b'"');
-    let Delimiter::Byte(delimiter) = delimiter else {
-        return bytes.iter().take(LONGEST_CELL).position(ends);
-    };
-
-    // Eight bytes at a time. The lowest bit that is set marks the first match.
-    const ONES: u64 = u64::from_le_bytes([1; 8]);
-    let (words, tail) = bytes.as_chunks();
-    for (word, start) in words.iter().zip((0..LONGEST_CELL).step_by(8)) {
-        let zeros = |byte: u8| {
-            let differences = u64::from_le_bytes(*word) ^ (ONES * u64::from(byte));
-            differences.wrapping_sub(ONES) & !differences
-        };
-        let found = (zeros(delimiter) | zeros(b'\n') | zeros(b'\r') | zeros(b'"')) & ONES << 7;
-        if found != 0 {
-            return Some(start + found.trailing_zeros() as usize / 8);
-        }
-    }
-    let start = Some(bytes.len() - tail.len()).filter(|start| *start < LONGEST_CELL)?;
-    Some(start + tail.iter().position(ends)?)
-}
-
-/// A cell with no quotes, whose end no backslash could escape.
-#[inline(always)]
-fn text(bytes: &[u8], delimiter: Delimiter) -> Option<(&[u8], &[u8])> {
-    let (text, rest) = bytes.split_at(cell_length(bytes, delimiter)?);
-    // Between runs of white space no cell is empty.
-    let is_sure = text
-        .last()
-        .map_or(delimiter != Delimiter::Blanks, |&last| last != b'\\');
-    is_sure.then_some((text, rest))
 }
 
 #[inline(always)]
-fn id<'a>(
-    bytes: &'a [u8],
-    side: Side,
-    context: Context<'_>,
-    dictionary: &mut Dictionary,
-) -> Option<(Key, &'a [u8])> {
-    if bytes.first().is_some_and(u8::is_ascii_digit)
-        && let Some((value, rest @ [next, ..])) = number(bytes)
-        && (context.delimiter.may_start_with(*next) || matches!(next, b'\n' | b'\r'))
-    {
-        let digits = bytes.len() - rest.len();
-        let is_known_spelling = match context.spellings {
-            Some(spellings) => spellings.knows(side, value, digits),
-            None => bytes[0] != b'0' || digits == 1,
-        };
-        if is_known_spelling {
-            return Some((dictionary.intern_number(value), rest));
-        }
-    }
-
-    // Text that is new goes the general way once, which checks it.
-    let (text, rest) = text(bytes, context.delimiter)?;
-    Some((dictionary.find_prefix(bytes, text.len())?, rest))
-}
-
-#[inline(always)]
-fn rating(bytes: &[u8]) -> Option<(Rating, &[u8])> {
-    let digit = |byte: &u8| i16::from(byte - b'0');
-    let (whole, rest) = match bytes {
-        [tens @ b'0'..=b'9', units @ b'0'..=b'9', rest @ ..] => {
-            (digit(tens) * 10 + digit(units), rest)
-        }
-        [units @ b'0'..=b'9', rest @ ..] => (digit(units), rest),
-        _ => return None,
-    };
-    let (fraction, rest) = match rest {
-        [b'.', tenths @ b'0'..=b'9', last @ b'0'..=b'9', rest @ ..] => {
-            (digit(tenths) * 10 + digit(last), rest)
-        }
-        [b'.', tenths @ b'0'..=b'9', rest @ ..] => (digit(tenths) * 10, rest),
-        _ => (0, rest),
-    };
-    Some((Rating(whole * 100 + fraction), rest))
-}
-
-#[inline(always)]
-fn time(bytes: &[u8], may_drop_fractions: bool) -> Option<(Time, &[u8])> {
+fn numeric_id<'a>(bytes: &'a [u8], side: Side, context: Context<'_>) -> Option<(u64, &'a [u8])> {
+    let first = bytes.first().filter(|first| first.is_ascii_digit())?;
     let (value, rest) = number(bytes)?;
-    if rest.first() != Some(&b'-') {
-        let seconds = unix_seconds(
-            i64::try_from(value)
-                .ok()
-                .filter(|number| !COMPACT_TIMES.contains(number))?,
-        );
-        return (may_drop_fractions || !seconds.had_fraction)
-            .then_some((Time(seconds.whole), rest));
-    }
+    let (next, digits) = (*rest.first()?, bytes.len() - rest.len());
 
-    let two = |digits: [u8; 2]| {
-        digits
-            .iter()
-            .all(u8::is_ascii_digit)
-            .then(|| ((digits[0] - b'0') * 10 + digits[1] - b'0') as i8)
+    let is_whole = context.delimiter.may_start_with(next) || matches!(next, b'\n' | b'\r');
+    let is_known_spelling = || match context.spellings {
+        Some(spellings) => spellings.knows(side, value, digits),
+        None => *first != b'0' || digits == 1,
     };
-    let &[_, _, _, _, b'-', m1, m2, b'-', d1, d2, ref rest @ ..] = bytes else {
-        return None;
-    };
-    let year = i16::try_from(value)
-        .ok()
-        .filter(|year| (1000..9999).contains(year))?;
-    let midnight = Time::start_of(Date::new(year, two([m1, m2])?, two([d1, d2])?).ok()?);
-    let &[
-        b' ' | b'T',
-        h1,
-        h2,
-        b':',
-        m1,
-        m2,
-        b':',
-        s1,
-        s2,
-        ref rest @ ..,
-    ] = rest
-    else {
-        return Some((midnight, rest));
-    };
-    let clock = jiff::civil::Time::new(two([h1, h2])?, two([m1, m2])?, two([s1, s2])?, 0).ok()?;
-    let seconds = clock.duration_since(jiff::civil::Time::MIN).as_secs();
-    Some((
-        Time(midnight.0 + seconds),
-        rest.strip_prefix(b"Z").unwrap_or(rest),
-    ))
+    (is_whole && is_known_spelling()).then_some((value, rest))
 }

@@ -3,6 +3,7 @@
 //! [`settle`] decides once for a source, from a [`sample`] of its rows: by the [`header`]'s [`names`], or for a
 //! [`headerless`] table by the values alone. [`rows`] then turns every row into an update by that decision.
 
+mod clean_cells;
 mod clean_columns;
 mod clean_rows;
 pub(super) mod columns;
