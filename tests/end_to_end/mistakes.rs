@@ -57,6 +57,20 @@ fn bad_updates_are_never_taken_for_something_else() {
 }
 
 #[test]
+fn ratings_of_one_cell_a_row_are_not_refused_as_titles() {
+    let row = " {\n  \"user\": 1,\n  \"title\": 2,\n  \"rating\": 4\n },\n";
+    let commented = format!("// exported\n[\n{}", row.repeat(3));
+    let scratch = Scratch::with(&[("r.json", &commented), ("r.csv", "a,\nb,\nc\n")]);
+
+    for file in ["r.json", "r.csv"] {
+        scratch.refuses(
+            &format!("averages --ratings {file}"),
+            &format!("{file}:1: expected a user, a title and a rating"),
+        );
+    }
+}
+
+#[test]
 fn updates_mean_what_they_say() {
     let scratch = small();
     for (batch, averages) in [

@@ -69,6 +69,9 @@ impl Headerless<'_> {
                     .into(),
             );
         }
+        if role == Role::Ratings && self.sample.own_width < 2 {
+            return Err("expected a user, a title and a rating, but the row has one cell".into());
+        }
         self.titles()
     }
 
