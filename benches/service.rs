@@ -12,7 +12,7 @@ use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use served::{Server, noting_stolen_time, paced, report};
 
-/// Long enough to take in a whole compaction of 25 million ratings.
+/// Long enough for the log to call for a compaction of 25 million ratings.
 const LOAD_SECONDS: u64 = 140;
 const READERS: u64 = 4;
 const READS_A_SECOND: u64 = 10_000;

@@ -64,7 +64,7 @@ impl State {
         let steps: [(&str, UpkeepStep); 4] = [
             ("training", Self::train_wanted),
             ("compaction", Self::compact_if_due),
-            ("retraining", Self::retrain_if_due),
+            ("retraining", Self::retrain_unless_training),
             ("erasure", Self::finish_erasures_if_due),
         ];
         let mut next_tries = [Instant::now(); 4];
@@ -150,6 +150,15 @@ impl State {
             .retrain_after
             .or(default)
             .filter(|age| !age.is_zero())
+    }
+
+    /// Waiting for a caller's training would hold up compaction too.
+    fn retrain_unless_training(&self) -> Result<()> {
+        if self.models.training_turn.is_locked() {
+            Ok(())
+        } else {
+            self.retrain_if_due()
+        }
     }
 
     pub(crate) fn retrain_if_due(&self) -> Result<()> {

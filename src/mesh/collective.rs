@@ -95,7 +95,7 @@ impl Mesh<'_> {
         let rested = Instant::now() + self.throttle.rest_after(self.resumed.elapsed());
         self.do_short_work()?;
         while let Some(left) = rested.checked_duration_since(Instant::now()) {
-            self.worker.step_or_park(Some(left));
+            self.worker.step_or_park(Some(left.min(POLL_INTERVAL)));
             self.do_short_work()?;
         }
         Ok(())

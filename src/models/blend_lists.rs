@@ -29,7 +29,7 @@ impl<'a> BlendLists<'a, '_> {
         history: &History,
         explained_from: usize,
     ) -> Result<Explained<'a>> {
-        let (live, scale) = (self.tables.live_counts()?, self.tables.scale());
+        let (live, scale) = (&*self.tables.live_counts()?, self.tables.scale());
         let profile = Profile::new(user.map(IdHash::of), history.interactions.clone(), scale);
         let ranking = self
             .model

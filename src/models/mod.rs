@@ -1,4 +1,4 @@
-//! Trains each predictor on the workers, and asks it. One file a model, in [`predictors`].
+//! Trains each predictor over the workers' shards, and asks it. One file a model, in [`predictors`].
 //!
 //! A trained model holds the titles' side alone. A user's side is folded in from their history for each answer,
 //! so it is always live.

@@ -1,4 +1,4 @@
-//! One training on the workers, and its result.
+//! One training over the workers' shards, and its result.
 
 use std::ops::Deref;
 use std::sync::Arc;

@@ -1,8 +1,8 @@
 //! The handle through which any thread gives the leader jobs.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc::{RecvTimeoutError, Sender, channel, sync_channel};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel, sync_channel};
 use std::thread::Thread;
 
 use parking_lot::RwLockReadGuard;
@@ -37,7 +37,6 @@ pub(crate) struct Runtime {
     pub(super) query_counts: Option<Mutex<QueryCounts>>,
     is_cluster: bool,
     threads: Mutex<Option<Threads>>,
-    is_stopped: AtomicBool,
 }
 
 /// Runs the workers of any process but the first, and returns the exit status that the first gives.
@@ -77,7 +76,6 @@ impl Runtime {
             query_counts,
             is_cluster,
             threads: Some(threads).into(),
-            is_stopped: false.into(),
         })
     }
 
@@ -86,16 +84,7 @@ impl Runtime {
     /// The next epoch waits for the guard. So its holder must neither take a second one nor give the leader a job,
     /// unless writes are paused.
     pub fn tables(&self) -> Result<RwLockReadGuard<'_, Tables>> {
-        self.check_running().map(|()| self.last_tables())
-    }
-
-    pub(super) fn check_running(&self) -> Result<()> {
-        self.process.failure.check()?;
-        if self.is_stopped.load(Relaxed) {
-            Err(Error::stopped())
-        } else {
-            Ok(())
-        }
+        self.process.check_running().map(|()| self.last_tables())
     }
 
     /// Whether other processes hold some of the users.
@@ -125,12 +114,22 @@ impl Runtime {
         job: impl FnOnce(&mut Leader) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let (reply, answer) = sync_channel(1);
-        let work: Work = Box::new(move |leader| drop(reply.send(job(leader))));
+        let work: Work = Box::new(move |leader| {
+            drop(reply.send(job(leader)));
+            leader.finish_publishing();
+        });
         self.send(match scheduling {
             Scheduling::Exclusive => Job::Exclusive(work),
             Scheduling::Background => Job::Background(work),
         });
+        self.wait_for(&answer, check)
+    }
 
+    pub(super) fn wait_for<T>(
+        &self,
+        answer: &Receiver<Result<T>>,
+        check: impl Fn() -> Result<()>,
+    ) -> Result<T> {
         loop {
             match answer.recv_timeout(POLL_INTERVAL) {
                 Ok(outcome) => return outcome,
@@ -148,6 +147,7 @@ impl Runtime {
     }
 
     fn send(&self, job: Job) {
+        self.process.requests.fetch_add(1, Relaxed);
         // If the leader is gone, the job is dropped and whoever waits for it notices.
         let _ = self.jobs.send(job);
         self.leader.unpark();
@@ -166,7 +166,7 @@ impl Runtime {
         self.send(Job::Stop(status));
         let joined = threads.join();
 
-        self.is_stopped.store(true, Relaxed);
+        self.process.is_stopped.store(true, Relaxed);
         joined.map(drop)
     }
 }

@@ -9,6 +9,7 @@ use super::checkpoint::Checkpoint;
 use super::handle::Scheduling::{Background, Exclusive};
 use super::handle::{Runtime, Scheduling};
 use super::histories::HistoryReader;
+use super::leader::state::Leader;
 use super::lookup_cache::QueryCounts;
 use super::lookups::Lookups;
 use super::release::{Release, Terms};
@@ -79,8 +80,8 @@ impl Runtime {
             });
         }
 
-        self.check_running()?;
-        self.process.reads.fetch_add(1, Relaxed);
+        self.process.check_running()?;
+        self.process.requests.fetch_add(1, Relaxed);
         let (tables, dictionary) = (self.tables.read_arc(), self.process.dictionary.read());
         let reader = HistoryReader {
             dictionary: &dictionary,
@@ -180,15 +181,14 @@ impl Runtime {
                 .inspect_err(|_| flag.store(true, Relaxed))
         };
 
-        self.call_while(scheduling, check, move |leader| {
+        let prepare = move |leader: &Leader| {
             // An erasure may have passed this job while it waited.
             let previous = previous.filter(|previous| Some(previous.epoch) >= leader.last_erasure);
-            let tables = leader.tables();
-            let mut job = TrainingJob::new(training, holdout, previous, &tables)?;
+            let mut job = TrainingJob::new(training, holdout, previous, &leader.tables())?;
             job.is_cancelled = is_cancelled;
-            drop(tables);
-            leader.perform(&job)
-        })
+            Ok((job, ()))
+        };
+        Ok(self.perform(scheduling, check, prepare)?.0)
     }
 
     fn query_counts(&self) -> Result<&Mutex<QueryCounts>> {
@@ -255,10 +255,13 @@ impl Runtime {
     }
 
     pub fn checkpoint(&self, scheduling: Scheduling) -> Result<Checkpoint> {
-        let (epoch, titles, blocks) = self.call(scheduling, |leader| {
-            let (epoch, titles) = (leader.tables().epoch, leader.catalogue.snapshot());
-            Ok((epoch, titles, leader.perform(&EncodeBlocks)?))
-        })?;
+        let prepare = |leader: &Leader| {
+            Ok((
+                EncodeBlocks,
+                (leader.tables().epoch, leader.catalogue.snapshot()),
+            ))
+        };
+        let (blocks, (epoch, titles)) = self.perform(scheduling, || Ok(()), prepare)?;
         let (blocks, event_blocks): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
         let [blocks, event_blocks] =
             [blocks, event_blocks].map(|by_worker| by_worker.into_iter().flatten().collect());

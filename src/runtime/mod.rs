@@ -3,6 +3,7 @@
 //! Worker 0 is the *leader*: it takes jobs from the [`Runtime`] handle and sends commands to the other workers. The
 //! handle has one typed method for each job, so nothing outside this module can name the leader.
 
+mod aside;
 mod checkpoint;
 mod cluster;
 mod handle;

@@ -9,7 +9,7 @@ use super::profile::{Profile, stars};
 use super::taste::{Taste, fetch_keywords, log_age};
 use crate::domain::{IdHash, Scale, Time};
 use crate::math::fetch;
-use crate::views::live::{Heats, LiveCounts, Meetings, SPEEDS, TitleState, TrendAt};
+use crate::views::live::{LiveCounts, SPEEDS, TitleNumber, TitleState, TrendAt};
 
 /// A title's mean is drawn towards that of all titles by this many ratings.
 const MEAN_SHRINKAGE: f32 = 5.0;
@@ -59,19 +59,13 @@ pub(super) struct Evidence {
     pub merit: f32,
 }
 
-/// What the live counts hold of one title.
-struct LiveFacts<'a> {
-    state: Option<&'a TitleState>,
-    heats: Heats,
-    meetings: &'a Meetings,
-}
-
 /// One user at one time.
 pub(super) struct Moment<'a> {
     pub profile: &'a Profile,
     pub live: &'a LiveCounts,
     pub candidates: Vec<IdHash>,
     /// Of each candidate.
+    numbers: Vec<Option<TitleNumber>>,
     scores: Vec<Scores>,
     pub pairs: PairScores<'a>,
     pub taste: Taste<'a>,
@@ -107,10 +101,18 @@ impl<'a> Moment<'a> {
         );
         let candidates = candidates(profile, &pairs, &taste, live, now);
         let (mut best, mut total) = ([0.0_f32; MEASURES], [0.0; MEASURES]);
-        let scores = pairs.of_each(&candidates);
+        let numbers: Vec<_> = candidates
+            .iter()
+            .map(|&title| live.number_of(title))
+            .collect();
+        let scores = pairs.of_each(&candidates, &numbers);
         for own in &scores {
             for (measure, &score) in own.iter().enumerate() {
-                best[measure] = best[measure].max(score);
+                best[measure] = if score > best[measure] {
+                    score
+                } else {
+                    best[measure]
+                };
                 total[measure] += score;
             }
         }
@@ -139,6 +141,7 @@ impl<'a> Moment<'a> {
             profile,
             live,
             candidates,
+            numbers,
             scores,
             pairs,
             taste,
@@ -156,41 +159,30 @@ impl<'a> Moment<'a> {
     }
 
     pub fn evidence(&self, title: IdHash) -> Evidence {
-        self.evidence_from(self.pairs.get(title), &self.live_facts(title))
+        let number = self.live.number_of(title);
+        self.evidence_from(self.pairs.get(title, number), number)
     }
 
     /// The same for every candidate. Fetching all before any arithmetic lets the cache misses overlap.
     pub fn evidence_of_candidates(&self) -> Vec<Evidence> {
-        let facts: Vec<_> = self
-            .candidates
+        let states = self
+            .numbers
             .iter()
-            .map(|&title| self.live_facts(title))
-            .collect();
+            .flatten()
+            .map(|&number| self.live.state(number));
         fetch(
-            facts
-                .iter()
-                .filter_map(|facts| facts.meetings.latest().rchunks(1).next()),
-            |(_, user)| user.0,
+            states.clone().map(std::slice::from_ref),
+            TitleState::word_of_each_line,
         );
-        fetch_keywords(facts.iter().filter_map(|facts| facts.state));
+        fetch_keywords(states);
 
-        let all = self.scores.iter().zip(&facts);
-        all.map(|(pairs, facts)| self.evidence_from(*pairs, facts))
+        let all = self.scores.iter().zip(&self.numbers);
+        all.map(|(&pairs, &number)| self.evidence_from(pairs, number))
             .collect()
     }
 
-    #[inline]
-    fn live_facts(&self, title: IdHash) -> LiveFacts<'a> {
-        LiveFacts {
-            state: self.live.title(title),
-            heats: self.live.heats(title),
-            meetings: self.live.who_met(title),
-        }
-    }
-
-    fn evidence_from(&self, pairs: Scores, facts: &LiveFacts<'_>) -> Evidence {
-        let unknown = TitleState::default();
-        let state = facts.state.unwrap_or(&unknown);
+    fn evidence_from(&self, pairs: Scores, number: Option<TitleNumber>) -> Evidence {
+        let state = number.map_or(TitleState::BLANK, |number| self.live.state(number));
         let (ratings, overall) = (state.sums.ratings, self.live.overall().ratings);
         let lead = stars(ratings.average(), self.scale) - stars(overall.average(), self.scale);
 
@@ -199,7 +191,7 @@ impl<'a> Moment<'a> {
                 pairs,
                 likeness: self.taste.likeness(state),
             },
-            popular: self.popular(state, facts),
+            popular: self.popular(state),
             novel: Novel {
                 log_age: log_age(state, self.at),
                 mean_time: state.sums.mean_time(),
@@ -213,7 +205,7 @@ impl<'a> Moment<'a> {
         }
     }
 
-    fn popular(&self, state: &TitleState, facts: &LiveFacts<'_>) -> Popular {
+    fn popular(&self, state: &TitleState) -> Popular {
         const LONGEST_IDLE: f32 = 365.0 * 1440.0;
 
         let count = state.sums.count as f32;
@@ -228,13 +220,11 @@ impl<'a> Moment<'a> {
             };
         }
 
-        let idle = facts
-            .meetings
-            .latest()
-            .last()
-            .map(|(time, _)| (self.now.unix() - time.unix()) as f32 / 60.0);
+        let idle = state
+            .last_met
+            .map(|time| (self.now.unix() - time.unix()) as f32 / 60.0);
         Popular {
-            trends: std::array::from_fn(|speed| self.trends[speed].count(facts.heats[speed])),
+            trends: std::array::from_fn(|speed| self.trends[speed].count(state.heats[speed])),
             count,
             idle_minutes: idle.unwrap_or(LONGEST_IDLE).min(LONGEST_IDLE),
         }
@@ -325,7 +315,7 @@ impl<'a> Moment<'a> {
 
         let mut pairs = personal.pairs;
         pairs[Measure::Disliked as usize] = 0.0;
-        put(&pairs.map(|score| ln(score + 0.005)));
+        put(&each(pairs, |score| ln(score + 0.005)));
         put(&std::array::from_fn::<_, MEASURES, _>(|measure| {
             (pairs[measure] / (self.best[measure] + 1e-6)).sqrt()
         }));
@@ -336,7 +326,7 @@ impl<'a> Moment<'a> {
             (popular.trends[speed] + TREND_SHRINKAGE * share)
                 / (self.trends[speed].total() + TREND_SHRINKAGE)
         };
-        put(&popular.trends.map(ln_1p));
+        put(&each(popular.trends, ln_1p));
         put(&std::array::from_fn::<_, SPEEDS, _>(|speed| {
             ln(drawn(speed))
         }));
@@ -371,4 +361,13 @@ impl<'a> Moment<'a> {
         put(&self.context);
         all
     }
+}
+
+/// As `map`, which the compiler leaves as a call a value here.
+#[inline(always)]
+fn each<const N: usize>(mut values: [f32; N], change: impl Fn(f32) -> f32) -> [f32; N] {
+    for value in &mut values {
+        *value = change(*value);
+    }
+    values
 }

@@ -14,6 +14,7 @@ mod product;
 mod profile;
 mod ranking;
 mod recent_pairs;
+mod tally;
 mod taste;
 mod training;
 mod walk;

@@ -2,6 +2,7 @@
 //!
 //! Each worker counts for its own titles, one at a time in one dense array. Counts are integers, so the result is exact.
 
+use std::cmp::Reverse;
 use std::sync::{Arc, OnceLock};
 
 use bytemuck::{Pod, Zeroable};
@@ -46,7 +47,7 @@ pub(super) enum Reach {
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Neighbours {
-    /// Sorted.
+    /// By place. The most met come first, so that most of what a list touches by place is close together.
     titles: Vec<IdHash>,
     /// Titles are dealt to the shards in turn. Each has a row of wide neighbours and then a row of near ones.
     shards: Vec<Arc<Ragged<Neighbour>>>,
@@ -92,7 +93,12 @@ impl Neighbours {
             found: Default::default(),
         };
 
-        let (mut rows, mut yields) = (Ragged::default(), YieldCounter::default());
+        // Growing would copy them. The part that stays unused is never touched.
+        let mut rows = Ragged::with_capacity(
+            2 * occurrences.len(),
+            occurrences.len() * (KEPT[0] + KEPT[1]),
+        );
+        let mut yields = YieldCounter::default();
         let own = (mesh.index()..).step_by(mesh.peers());
         for (place, occurrences) in own.zip(occurrences.rows()) {
             counter.count(occurrences, &histories);
@@ -153,13 +159,14 @@ impl Histories {
         let mut all = mesh.all_gather(own.clone())?.concat();
         all.sort_unstable();
         let by_title = all.chunk_by(|left, right| left.0 == right.0);
-        let (titles, counts): (Vec<IdHash>, Vec<u32>) = by_title
-            .map(|same| (same[0].0, same.iter().map(|(_, count)| count).sum::<u32>()))
-            .unzip();
+        let counted =
+            by_title.map(|same| (same[0].0, same.iter().map(|(_, count)| count).sum::<u32>()));
+        let mut counted: Vec<_> = counted.collect();
+        counted.sort_by_key(|&(_, count)| Reverse(count));
+        let (titles, counts): (Vec<IdHash>, Vec<u32>) = counted.into_iter().unzip();
 
-        let place_of =
-            |(title, _): &(IdHash, u32)| titles.partition_point(|other| other < title) as u32;
-        let places: Vec<u32> = own.iter().map(place_of).collect();
+        let place_of: HashMap<IdHash, u32> = titles.iter().copied().zip(0..).collect();
+        let places: Vec<u32> = own.iter().map(|(title, _)| place_of[title]).collect();
         for numbers in lists.values.chunks_mut(1 << 16) {
             numbers
                 .iter_mut()

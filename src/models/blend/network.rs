@@ -8,7 +8,7 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use super::product::{Hidden, WIDTH, add_product, add_transposed_product};
+use super::product::{Hidden, WIDTH, add_product, add_transposed_product, set_rectified_product};
 use crate::domain::pod_bytes;
 use crate::error::Result;
 use crate::math::random::Random;
@@ -129,16 +129,21 @@ impl Network {
     }
 
     /// What to add to the prior of each.
-    pub fn corrections(&self, mut rows: Vec<Features>) -> Vec<f32> {
+    pub fn corrections(&self, mut rows: impl ExactSizeIterator<Item = Features>) -> Vec<f32> {
         let (arch, mut sums) = (Arch::new(), vec![0.0; rows.len()]);
-        self.scale(&mut rows);
-        rows.resize(rows.len().next_multiple_of(GROUP), [0.0; INPUTS]);
+        // A group at a time stays in the nearest cache. What fills up the last one is not read.
+        let (mut group, mut activations) = ([[0.0; INPUTS]; GROUP], Activations::default());
 
-        for (group, sums) in rows.as_chunks().0.iter().zip(sums.chunks_mut(GROUP)) {
+        for sums in sums.chunks_mut(GROUP).filter(|_| !self.members.is_empty()) {
+            group
+                .iter_mut()
+                .zip(&mut rows)
+                .for_each(|(place, row)| *place = row);
+            self.scale(&mut group[..sums.len()]);
             for member in &self.members {
-                let outputs = member.forward(arch, group).outputs;
+                member.forward(arch, &group, &mut activations);
                 sums.iter_mut()
-                    .zip(outputs)
+                    .zip(activations.outputs)
                     .for_each(|(sum, output)| *sum += output / self.members.len() as f32);
             }
         }
@@ -146,6 +151,7 @@ impl Network {
     }
 }
 
+#[derive(Default)]
 struct Activations {
     first: [Hidden; GROUP],
     second: [Hidden; GROUP],
@@ -193,18 +199,20 @@ impl Network {
 }
 
 impl Weights {
-    fn forward(&self, arch: Arch, rows: &[Features; GROUP]) -> Activations {
-        let (mut first, mut second) = ([[0.0; WIDTH]; GROUP], [[0.0; WIDTH]; GROUP]);
-        add_product(arch, rows, &self.first, &mut first);
-        rectify(&mut first);
-        add_product(arch, &first, &self.second, &mut second);
-        rectify(&mut second);
-
-        let outputs = second.each_ref().map(|row| dot(row, &self.last));
+    fn forward(
+        &self,
+        arch: Arch,
+        rows: &[Features; GROUP],
         Activations {
             first,
             second,
             outputs,
+        }: &mut Activations,
+    ) {
+        set_rectified_product(arch, rows, &self.first, first);
+        set_rectified_product(arch, first, &self.second, second);
+        for (output, row) in outputs.iter_mut().zip(second) {
+            *output = dot(row, &self.last);
         }
     }
 
@@ -215,11 +223,13 @@ impl Weights {
         second_transposed: &[Hidden; WIDTH],
         gradient: &mut Self,
     ) {
+        let mut activations = Activations::default();
+        self.forward(arch, &example.features, &mut activations);
         let Activations {
             first,
             second,
             outputs,
-        } = self.forward(arch, &example.features);
+        } = activations;
         let mut errors: [f32; GROUP] =
             std::array::from_fn(|row| outputs[row] + example.priors[row]);
         softmax(&mut errors);
@@ -245,12 +255,6 @@ impl Weights {
     }
 }
 
-fn rectify(rows: &mut [Hidden; GROUP]) {
-    rows.as_flattened_mut()
-        .iter_mut()
-        .for_each(|value| *value = if *value > 0.0 { *value } else { 0.0 });
-}
-
 /// Zeroes the slopes of the units that were cut off. A mask, since a branch could not be predicted.
 fn keep_active(slopes: &mut [Hidden; GROUP], units: &[Hidden; GROUP]) {
     for (slope, unit) in slopes
@@ -263,6 +267,7 @@ fn keep_active(slopes: &mut [Hidden; GROUP], units: &[Hidden; GROUP]) {
 }
 
 /// In eight sums, which the compiler keeps in vectors.
+#[inline(always)]
 fn dot(left: &Hidden, right: &Hidden) -> f32 {
     let mut sums = [0.0; 8];
     for (left, right) in left.as_chunks::<8>().0.iter().zip(right.as_chunks::<8>().0) {

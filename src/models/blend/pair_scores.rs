@@ -1,13 +1,12 @@
 //! How strongly a user's titles point to others, through the long-run neighbours and through what recent users did.
 
-use std::hint::select_unpredictable;
-
 use super::neighbours::{Neighbour, Neighbours, Place, Reach};
 use super::profile::Profile;
 use super::recent_pairs::RecentPairs;
-use crate::domain::{HashMap, IdHash, Time};
+use super::tally::{Listed, Tally};
+use crate::domain::{IdHash, Time};
 use crate::math::fetch;
-use crate::views::live::LiveCounts;
+use crate::views::live::{LiveCounts, TitleNumber};
 
 /// The ways in which titles point to others.
 #[derive(Clone, Copy)]
@@ -71,20 +70,18 @@ fn strongest_few(neighbours: &[Neighbour]) -> &[Neighbour] {
 pub(super) struct PairScores<'a> {
     profile: &'a Profile,
     neighbours: &'a Neighbours,
+    counts: &'a LiveCounts,
     /// The wide and the near neighbours that are followed from each liked title.
     followed: Vec<[&'a [Neighbour]; 2]>,
     recent_pairs: RecentPairs<'a>,
-    /// For each place, its row of `places` and `long_run`. Row 0 stays empty, for the places that have none.
-    rows: Vec<u16>,
-    places: Vec<Place>,
-    long_run: Vec<[f32; LONG_RUN]>,
-    /// For each title, its row of `live`.
-    live_rows: HashMap<IdHash, usize>,
-    live: Vec<(IdHash, [f32; LIVE])>,
+    /// By [`Place`].
+    long_run: Tally<LONG_RUN>,
+    /// By [`TitleNumber`].
+    live: Tally<LIVE>,
 }
 
 impl<'a> PairScores<'a> {
-    /// Costs by the profile's sources, apart from two zeroed bytes a title.
+    /// Costs by the profile's sources.
     pub fn of(
         profile: &'a Profile,
         neighbours: &'a Neighbours,
@@ -107,19 +104,15 @@ impl<'a> PairScores<'a> {
                     [strongest_few(wide), &[]]
                 }
             });
-        let recent_pairs = RecentPairs::of(profile, live, now);
-        let most_titles = recent_pairs.most_titles();
 
         let mut all = Self {
             profile,
             neighbours,
+            counts: live,
             followed: followed.collect(),
-            recent_pairs,
-            rows: vec![0; neighbours.len()],
-            places: vec![Place::default()],
-            long_run: Vec::new(),
-            live_rows: HashMap::with_capacity_and_hasher(most_titles * 3 / 4, Default::default()),
-            live: Vec::with_capacity(most_titles),
+            recent_pairs: RecentPairs::of(profile, live, now),
+            long_run: Tally::below(neighbours.len()),
+            live: Tally::below(live.number_range()),
         };
         all.add_live();
         all.add_long_run();
@@ -127,19 +120,12 @@ impl<'a> PairScores<'a> {
     }
 
     fn add_live(&mut self) {
-        let mut add = |title, amounts: [f32; LIVE]| {
-            let row = *self.live_rows.entry(title).or_insert_with(|| {
-                self.live.push((title, [0.0; LIVE]));
-                self.live.len() - 1
-            });
-            let scores = &mut self.live[row].1;
-            *scores = std::array::from_fn(|measure| scores[measure] + amounts[measure]);
-        };
-
-        self.recent_pairs
-            .each_close(|_, title, [close, fresh, next]| add(title, [close, fresh, next, 0.0]));
-        self.recent_pairs
-            .each_of_alike(|title, amount| add(title, [0.0, 0.0, 0.0, amount]));
+        let (pairs, tally) = (&self.recent_pairs, &mut self.live);
+        tally.make_rows(pairs.entries(), |entry| entry.title.0, 0);
+        pairs.each_close(|_, title, [close, fresh, next]| {
+            tally.add(title.0, [close, fresh, next, 0.0])
+        });
+        pairs.each_of_alike(|title, amount| tally.add(title.0, [0.0, 0.0, 0.0, amount]));
     }
 
     fn add_long_run(&mut self) {
@@ -165,7 +151,10 @@ impl<'a> PairScores<'a> {
                 &source.weights[2..],
             )
         });
-        self.follow(liked.chain(disliked).collect());
+        self.follow(
+            liked.chain(disliked).collect(),
+            SECOND_HAND_SOURCES * STRONGEST_OF_OLDER,
+        );
 
         let first_hand = self
             .strongest(Measure::WideRecent, SECOND_HAND_SOURCES)
@@ -174,195 +163,100 @@ impl<'a> PairScores<'a> {
             first_hand
                 .map(|(title, score)| Step::new(few_of(title), Measure::SecondHand, &[score]))
                 .collect(),
+            0,
         );
     }
 
-    fn follow(&mut self, steps: Vec<Step<'_>>) {
-        fetch(steps.iter().map(|step| step.neighbours), |neighbour| {
-            neighbour.place.0.into()
-        });
+    /// Up to `later` more neighbours will follow.
+    fn follow(&mut self, steps: Vec<Step<'_>>, later: usize) {
+        let neighbours = steps.iter().map(|step| step.neighbours);
+        fetch(neighbours.clone(), |neighbour| neighbour.place.0.into());
+        self.long_run
+            .make_rows(neighbours, |neighbour| neighbour.place.0, later);
 
-        // Whether a place is new cannot be predicted, so no branch asks.
-        let (mut used, most) = (
-            self.places.len(),
-            steps
-                .iter()
-                .map(|step| step.neighbours.len())
-                .sum::<usize>(),
-        );
-        self.places.resize(used + most, Place::default());
-        let (rows, places) = (&mut self.rows[..], &mut self.places[..]);
-        for step in &steps {
-            for neighbour in step.neighbours {
-                let row = &mut rows[neighbour.place.0 as usize];
-                let is_new = *row == 0;
-                // The limits on sources and neighbours keep this far below 65,536.
-                *row = select_unpredictable(is_new, used as u16, *row);
-                places[used] = neighbour.place;
-                used += usize::from(is_new);
-            }
-        }
-        self.places.truncate(used);
-
-        if self.long_run.is_empty() {
-            self.long_run
-                .reserve(used + SECOND_HAND_SOURCES * STRONGEST_OF_OLDER);
-        }
-        self.long_run.resize(used, [0.0; LONG_RUN]);
-        let long_run = &mut self.long_run[..];
         for Step {
             neighbours,
             weights,
         } in steps
         {
             for neighbour in neighbours {
-                let scores = &mut long_run[usize::from(rows[neighbour.place.0 as usize])];
-                *scores = std::array::from_fn(|measure| {
-                    scores[measure] + weights[measure] * neighbour.strength
-                });
+                let amounts = std::array::from_fn(|measure| weights[measure] * neighbour.strength);
+                self.long_run.add(neighbour.place.0, amounts);
             }
         }
     }
 
-    /// The scores of each title.
-    pub fn of_each(&self, titles: &[IdHash]) -> Vec<Scores> {
+    /// The scores of each title. `numbers` are theirs in the live counts.
+    pub fn of_each(&self, titles: &[IdHash], numbers: &[Option<TitleNumber>]) -> Vec<Scores> {
         let places: Vec<_> = titles
             .iter()
             .map(|&title| self.neighbours.place_of(title))
             .collect();
-        titles
-            .iter()
-            .zip(places)
-            .map(|(&title, place)| self.at(title, place))
+        let both = places.into_iter().zip(numbers);
+        both.map(|(place, &number)| self.at(place, number))
             .collect()
     }
 
-    pub fn get(&self, title: IdHash) -> Scores {
-        self.at(title, self.neighbours.place_of(title))
+    pub fn get(&self, title: IdHash, number: Option<TitleNumber>) -> Scores {
+        self.at(self.neighbours.place_of(title), number)
     }
 
-    #[inline]
-    fn at(&self, title: IdHash, place: Option<Place>) -> Scores {
-        let row = place.map_or(0, |place| self.rows[place.0 as usize]);
+    #[inline(always)]
+    fn at(&self, place: Option<Place>, number: Option<TitleNumber>) -> Scores {
         let mut scores = [0.0; MEASURES];
-        scores[..LONG_RUN].copy_from_slice(&self.long_run[usize::from(row)]);
-        if let Some(&row) = self.live_rows.get(&title) {
-            scores[LONG_RUN..].copy_from_slice(&self.live[row].1);
-        }
+        scores[..LONG_RUN].copy_from_slice(self.long_run.get(place.map(|place| place.0)));
+        scores[LONG_RUN..].copy_from_slice(self.live.get(number.map(|number| number.0)));
         scores
     }
 
     /// The unseen titles with the highest scores above zero, the highest first.
     pub fn strongest(&self, measure: Measure, count: usize) -> Vec<(IdHash, f32)> {
+        let is_unseen = |title| !self.profile.has_seen(title);
         match (measure as usize).checked_sub(LONG_RUN) {
             Some(measure) => {
-                let scores: Vec<f32> = self
-                    .live
-                    .iter()
-                    .map(|(_, scores)| scores[measure])
-                    .collect();
-                self.strongest_among(&scores, count, &|row| self.live[row].0)
+                let title_of = |number| self.counts.hash_of(TitleNumber(number));
+                self.live.strongest(measure, count, title_of, is_unseen)
             }
             None => {
-                let scores: Vec<f32> = self
-                    .long_run
-                    .iter()
-                    .map(|scores| scores[measure as usize])
-                    .collect();
-                self.strongest_among(&scores, count, &|row| {
-                    self.neighbours.title_at(self.places[row])
-                })
+                let title_of = |place| self.neighbours.title_at(Place(place));
+                self.long_run
+                    .strongest(measure as usize, count, title_of, is_unseen)
             }
         }
-    }
-
-    fn strongest_among(
-        &self,
-        scores: &[f32],
-        count: usize,
-        title_at: &dyn Fn(usize) -> IdHash,
-    ) -> Vec<(IdHash, f32)> {
-        // Some will have been seen. If too many have, the bar is lowered.
-        let (mut best, mut wanted, mut last_bar) =
-            (Vec::new(), count + count / 4 + 8, f32::INFINITY);
-        while best.len() < count && last_bar > f32::MIN_POSITIVE {
-            let bar = reached_by(scores, wanted).max(f32::MIN_POSITIVE);
-            let (mut rows, mut found) = (vec![0_u32; scores.len()], 0);
-            for (&score, row) in scores.iter().zip(0..) {
-                rows[found] = row;
-                found += usize::from((score >= bar) & (score < last_bar));
-            }
-
-            let reaching = rows[..found]
-                .iter()
-                .map(|&row| (title_at(row as usize), scores[row as usize]));
-            let reaching: Vec<_> = reaching.collect();
-            best.extend(
-                reaching
-                    .into_iter()
-                    .filter(|(title, _)| !self.profile.has_seen(*title)),
-            );
-            (wanted, last_bar) = (3 * wanted, bar.min(last_bar));
-        }
-
-        // Positive scores order as their bits do.
-        let order = |(title, score): &(IdHash, f32)| {
-            u128::from(!score.to_bits()) << 64 | u128::from(title.0)
-        };
-        best.sort_unstable_by_key(order);
-        best.truncate(count);
-        best
     }
 
     /// For each title, what each liked one adds to the pair scores that the prior mixes.
     pub fn by_source(&self, titles: &[IdHash]) -> Vec<Vec<Scores>> {
-        let mut numbers = vec![None; self.places.len()];
-        for (number, &title) in titles.iter().enumerate() {
-            let row = self
-                .neighbours
-                .place_of(title)
-                .map_or(0, |place| self.rows[place.0 as usize]);
-            numbers[usize::from(row)] = Some(number as u32);
-        }
-
         let mut all = vec![vec![Scores::default(); self.followed.len()]; titles.len()];
+
+        let listed = Listed::of(
+            titles
+                .iter()
+                .map(|&title| Some(self.neighbours.place_of(title)?.0)),
+        );
         for (liked, (source, [wide, near])) in
             self.profile.liked.iter().zip(&self.followed).enumerate()
         {
             for (followed, measure) in [(wide, Measure::WideRecent), (near, Measure::NearRecent)] {
                 for neighbour in *followed {
-                    if let Some(number) =
-                        numbers[usize::from(self.rows[neighbour.place.0 as usize])]
-                    {
-                        all[number as usize][liked][measure as usize] =
+                    if let Some(title) = listed.place_of(neighbour.place.0) {
+                        all[title][liked][measure as usize] =
                             neighbour.strength * source.weights[1];
                     }
                 }
             }
         }
 
-        let numbers: HashMap<IdHash, usize> = titles.iter().copied().zip(0..).collect();
+        let listed = Listed::of(
+            titles
+                .iter()
+                .map(|&title| Some(self.counts.number_of(title)?.0)),
+        );
         self.recent_pairs.each_close(|liked, title, [close, ..]| {
-            if let Some(&number) = numbers.get(&title) {
-                all[number][liked][Measure::LiveClose as usize] += close;
+            if let Some(title) = listed.place_of(title.0) {
+                all[title][liked][Measure::LiveClose as usize] += close;
             }
         });
         all
     }
-}
-
-/// A score that at least `count` reach and few more, or zero. It is found among the greatest of twice as many groups.
-fn reached_by(scores: &[f32], count: usize) -> f32 {
-    if scores.len() <= 2 * count {
-        return 0.0;
-    }
-    let mut greatest = vec![0.0_f32; 2 * count];
-    for scores in scores.chunks(2 * count) {
-        for (greatest, &score) in greatest.iter_mut().zip(scores) {
-            *greatest = if score > *greatest { score } else { *greatest };
-        }
-    }
-    *greatest
-        .select_nth_unstable_by_key(count, |score| score.to_bits())
-        .1
 }

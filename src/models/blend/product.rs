@@ -12,21 +12,35 @@ pub(super) fn add_product<const ROWS: usize, const INNER: usize>(
     right: &[Hidden; INNER],
     sums: &mut [Hidden; ROWS],
 ) {
-    arch.dispatch(Product {
+    arch.dispatch(Product::<_, ROWS, INNER, false> {
         left: AsGiven(left),
         right,
         sums,
     });
 }
 
-/// The same for the transpose of `left`.
+/// Sets `units` to `left × right`, with zeros in place of negative numbers.
+pub(super) fn set_rectified_product<const ROWS: usize, const INNER: usize>(
+    arch: Arch,
+    left: &[[f32; INNER]; ROWS],
+    right: &[Hidden; INNER],
+    units: &mut [Hidden; ROWS],
+) {
+    arch.dispatch(Product::<_, ROWS, INNER, true> {
+        left: AsGiven(left),
+        right,
+        sums: units,
+    });
+}
+
+/// As [`add_product`], for the transpose of `left`.
 pub(super) fn add_transposed_product<const ROWS: usize, const INNER: usize>(
     arch: Arch,
     left: &[[f32; ROWS]; INNER],
     right: &[Hidden; INNER],
     sums: &mut [Hidden; ROWS],
 ) {
-    arch.dispatch(Product {
+    arch.dispatch(Product::<_, ROWS, INNER, false> {
         left: Transposed(left),
         right,
         sums,
@@ -55,13 +69,15 @@ impl<const ROWS: usize, const INNER: usize> Factor for Transposed<'_, ROWS, INNE
 }
 
 /// Every size is a constant, so no index is checked at run time.
-struct Product<'a, F, const ROWS: usize, const INNER: usize> {
+struct Product<'a, F, const ROWS: usize, const INNER: usize, const RECTIFIES: bool> {
     left: F,
     right: &'a [Hidden; INNER],
     sums: &'a mut [Hidden; ROWS],
 }
 
-impl<F: Factor, const ROWS: usize, const INNER: usize> WithSimd for Product<'_, F, ROWS, INNER> {
+impl<F: Factor, const ROWS: usize, const INNER: usize, const RECTIFIES: bool> WithSimd
+    for Product<'_, F, ROWS, INNER, RECTIFIES>
+{
     type Output = ();
 
     /// Four rows by two vectors at a time, which stay in registers.
@@ -71,18 +87,26 @@ impl<F: Factor, const ROWS: usize, const INNER: usize> WithSimd for Product<'_, 
         let vectors = WIDTH / S::F32_LANES;
         let right = S::as_simd_f32s(right.as_flattened()).0;
         let sums = S::as_mut_simd_f32s(sums.as_flattened_mut()).0;
+        let zero = simd.splat_f32s(0.0);
 
         for block in 0..ROWS / 4 {
             for pair in 0..vectors / 2 {
                 let place = |row: usize| row * vectors + 2 * pair;
                 macro_rules! for_rows {
                     ($($row:literal $one:ident $other:ident),*) => {
-                        $(let (mut $one, mut $other) = (sums[place(4 * block + $row)], sums[place(4 * block + $row) + 1]);)*
+                        $(let (mut $one, mut $other) = if RECTIFIES {
+                            (zero, zero)
+                        } else {
+                            (sums[place(4 * block + $row)], sums[place(4 * block + $row) + 1])
+                        };)*
                         for inner in 0..INNER {
                             let (first, second) = (right[place(inner)], right[place(inner) + 1]);
                             $(let value = simd.splat_f32s(left.at(4 * block + $row, inner));
                             $one = simd.mul_add_e_f32s(value, first, $one);
                             $other = simd.mul_add_e_f32s(value, second, $other);)*
+                        }
+                        if RECTIFIES {
+                            $(($one, $other) = (simd.max_f32s($one, zero), simd.max_f32s($other, zero));)*
                         }
                         $((sums[place(4 * block + $row)], sums[place(4 * block + $row) + 1]) = ($one, $other);)*
                     };

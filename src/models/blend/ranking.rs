@@ -86,7 +86,7 @@ impl Blend {
 
     fn scores(&self, moment: &Moment<'_>, evidence: &[Evidence]) -> Vec<f32> {
         let features = evidence.iter().map(|evidence| moment.features(evidence));
-        let corrections = self.network.corrections(features.collect());
+        let corrections = self.network.corrections(features);
         let priors = evidence
             .iter()
             .map(|evidence| moment.prior(evidence) + moment.focus_bonus(evidence));

@@ -166,7 +166,8 @@ impl Walk<'_> {
                 until: start,
                 ..rows
             };
-            tails.extend(Tail::of(earlier, dictionary).map(|tail| (user, tail)));
+            let (last, _) = earlier.last_and_next();
+            tails.extend(last.map(|last| (user, Tail::of(earlier, last, dictionary))));
         }
         Ok((users, (steps, tails)))
     }

@@ -264,8 +264,14 @@ impl Leader {
         shards.values().map(LiveShard::snapshot).collect()
     }
 
+    /// The live counts take an epoch in after its caller has the answer. Lists wait for that, so none can tell.
+    pub fn finish_publishing(&self) {
+        self.worker.sinks.finish_publishing();
+    }
+
     /// Has all workers take what is staged through the dataflow.
     pub(super) fn tick(&mut self, commit: Commit) -> Result<()> {
+        self.finish_publishing();
         let commit = Commit {
             tick: self.next_tick,
             ..commit

@@ -20,7 +20,7 @@ pub(in crate::runtime) fn run(context: WorkerContext) -> Result<u8> {
                 );
                 let mut stopped = None;
                 let mut between = || {
-                    let mut is_in_demand = worker.has_been_read();
+                    let mut is_in_demand = worker.is_in_demand();
                     while let Some(command) = worker.mesh.poll(LEADER)? {
                         if let Command::Stop(status) = command {
                             stopped = Some(status);

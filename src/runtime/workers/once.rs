@@ -47,6 +47,7 @@ impl Once {
 
         let counts = tables.counts;
         sinks.publish(&mut tables, None);
+        sinks.finish_publishing();
         tables.counts = counts;
         Ok(tables)
     }

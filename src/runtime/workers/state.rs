@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use differential_dataflow::input::InputSession;
 use serde::{Deserialize, Serialize};
@@ -16,7 +16,7 @@ use timely::worker::Worker;
 use super::command::{Commit, Extent};
 use super::once::Once;
 use crate::domain::{Chunks, Dictionary, EventRow, Key, PackedBatch, Row, Time};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::{Piece, PieceReport, ReadOptions};
 use crate::math::Signature;
 use crate::mesh::{Channel, FailureFlag, LEADER, Mesh, Progress};
@@ -42,8 +42,20 @@ pub(in crate::runtime) struct ProcessState {
     pub dictionary: Arc<RwLock<Dictionary>>,
     /// By worker.
     pub shards: Arc<Mutex<BTreeMap<usize, LiveShard>>>,
-    /// How often callers have read histories from the published shards.
-    pub reads: Arc<AtomicU64>,
+    /// How many jobs callers have given, and how often they have read histories from the published shards.
+    pub requests: Arc<AtomicU64>,
+    pub is_stopped: Arc<AtomicBool>,
+}
+
+impl ProcessState {
+    pub fn check_running(&self) -> Result<()> {
+        self.failure.check()?;
+        if self.is_stopped.load(Relaxed) {
+            Err(Error::stopped())
+        } else {
+            Ok(())
+        }
+    }
 }
 
 /// A worker with its channels open.
@@ -81,7 +93,7 @@ pub(in crate::runtime) struct WorkerState {
     /// The same on every worker.
     pub dictionary: Arc<RwLock<Dictionary>>,
     shard: LiveShard,
-    reads_seen: u64,
+    requests_seen: u64,
     pub clock: Rc<Cell<Time>>,
     settings: ViewSettings,
     pub bucket_indexes: BucketIndexes,
@@ -141,7 +153,7 @@ impl WorkerState {
             mesh,
             dictionary,
             shard,
-            reads_seen: 0,
+            requests_seen: 0,
             clock,
             settings,
             bucket_indexes,
@@ -174,10 +186,10 @@ impl WorkerState {
         reader.rows(users, &self.shard.snapshot())
     }
 
-    /// Whether callers have read histories since this was last asked. They need the cores as much as a command does.
-    pub fn has_been_read(&mut self) -> bool {
-        let reads = self.context.process.reads.load(Relaxed);
-        std::mem::replace(&mut self.reads_seen, reads) != reads
+    /// Whether callers have made requests since this was last asked. Reads need the cores as much as a command does.
+    pub fn is_in_demand(&mut self) -> bool {
+        let requests = self.context.process.requests.load(Relaxed);
+        std::mem::replace(&mut self.requests_seen, requests) != requests
     }
 
     pub fn compute_once(

@@ -78,15 +78,6 @@ impl<S: Diffs> Snapshot<S> {
         self.runs.iter().map(|run| run.slots().len()).sum()
     }
 
-    /// An upper bound on the number of the user's actions.
-    pub fn len_of(&self, user: Key) -> usize {
-        self.runs
-            .iter()
-            .filter_map(|run| run.of_user(user))
-            .map(<[S]>::len)
-            .sum()
-    }
-
     /// The user's actions by title key and time.
     pub fn actions<'a>(&'a self, user: Key, scratch: &'a mut Vec<S>) -> &'a [S] {
         sum_layers(

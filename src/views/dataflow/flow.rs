@@ -88,13 +88,12 @@ impl<'s> Flow<'s> {
     /// Sends a view's changes to the leader. `reported` ones count as changes of an epoch.
     pub(in crate::views) fn maintain<V: Maintained>(&mut self, reported: bool) {
         let pending = Pending::<V>::new(reported);
-        let buffer = pending.buffer.clone();
+        let parts = pending.parts.clone();
         self.publish_with(pending);
         let rows = V::build(self).inner;
         self.sink(rows, to_leader(), V::NAME, move |changes| {
-            buffer
-                .borrow_mut()
-                .extend(changes.drain(..).map(|(row, _, diff)| (row, diff)));
+            let part = changes.drain(..).map(|(row, _, diff)| (row, diff));
+            parts.borrow_mut().push(part.collect());
         });
     }
 
@@ -133,6 +132,8 @@ impl Sinks {
     }
 
     /// Moves a settled tick's changes into the tables, and returns how many rows entered or left each view.
+    ///
+    /// [`Self::finish_publishing`] must follow.
     pub fn publish(
         &self,
         tables: &mut Tables,
@@ -143,5 +144,10 @@ impl Sinks {
             .iter()
             .filter_map(|view| view.publish(tables, changes.as_deref_mut()))
             .collect()
+    }
+
+    /// Call it once the tables are released, and before the next tick.
+    pub fn finish_publishing(&self) {
+        self.views.iter().for_each(|view| view.finish_publishing());
     }
 }

@@ -1,9 +1,10 @@
 //! Runs a [`Tracker`] on each worker, and adds up what they tell in the leader's tables.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use differential_dataflow::consolidation::consolidate;
+use parking_lot::{ArcRwLockWriteGuard, RawRwLock};
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::vec::Map;
@@ -14,7 +15,7 @@ use super::operators::to_leader;
 use super::tables::{Tables, ViewSink};
 use crate::domain::{Change, EventSlot, Key, Time};
 use crate::views::actions::{Diffs, Run, Snapshot};
-use crate::views::live::{Changes, Description, Feedback, Tracker};
+use crate::views::live::{Changes, Description, Feedback, LiveCounts, Tracker};
 
 /// What moved on, with the users whose rows changed.
 #[derive(Clone)]
@@ -109,7 +110,10 @@ pub(in crate::views) fn maintain(flow: &mut Flow<'_>) {
         let arrived = arrived.drain(..).map(|(title, _, diff)| (title, diff));
         of_titles.borrow_mut().titles.extend(arrived);
     });
-    flow.publish_with(pending);
+    flow.publish_with(Publisher {
+        pending,
+        counts: None.into(),
+    });
 }
 
 /// What the tick in flight has brought so far.
@@ -119,17 +123,32 @@ struct Pending {
     titles: Vec<(Description, isize)>,
 }
 
-impl ViewSink for Rc<RefCell<Pending>> {
+/// No operator shares it, so its lock is released even if a failed worker's dataflow is never dropped.
+struct Publisher {
+    pending: Rc<RefCell<Pending>>,
+    /// Held from when the tables show the tick until the counts do.
+    counts: Cell<Option<ArcRwLockWriteGuard<RawRwLock, LiveCounts>>>,
+}
+
+impl ViewSink for Publisher {
     fn publish(
         &self,
         tables: &mut Tables,
         _: Option<&mut Vec<Change>>,
     ) -> Option<(&'static str, u64)> {
+        self.counts
+            .set(Some(tables.live_counts.get_or_insert_default().write_arc()));
+        None
+    }
+
+    fn finish_publishing(&self) {
+        let Some(mut live) = self.counts.take() else {
+            return;
+        };
         let Pending {
             changes,
             mut titles,
-        } = self.take();
-        let live = tables.live_counts.get_or_insert_default();
+        } = self.pending.take();
         changes.into_iter().for_each(|changes| live.apply(changes));
 
         consolidate(&mut titles);
@@ -138,6 +157,5 @@ impl ViewSink for Rc<RefCell<Pending>> {
             .into_iter()
             .for_each(|(title, diff)| live.describe(title, diff as i64));
         live.settle();
-        None
     }
 }

@@ -8,11 +8,13 @@ use std::sync::Arc;
 
 use differential_dataflow::ExchangeData;
 use differential_dataflow::consolidation::consolidate;
+use parking_lot::RwLockReadGuard;
 
 use super::rating_counts::RatingCounts;
 use crate::domain::{Change, Epoch, EventType, HashMap, Label, Scale, Table, Time, Value};
 use crate::error::{Error, Result};
 use crate::math::Signature;
+use crate::sync::RwLock;
 use crate::views::actions::Shard;
 use crate::views::live::LiveCounts;
 
@@ -50,7 +52,8 @@ pub(crate) struct Tables {
     /// Each worker's actions and events. A cluster has none here.
     pub shards: Vec<Shard>,
     pub cached_buckets: HashMap<Signature, Bucket>,
-    pub(super) live_counts: Option<LiveCounts>,
+    /// They take an epoch in longer than the views do, and only their own readers wait for that.
+    pub(super) live_counts: Option<Arc<RwLock<LiveCounts>>>,
     views: HashMap<TypeId, Box<dyn Any + Send + Sync>>,
 }
 
@@ -87,9 +90,10 @@ impl Tables {
         })
     }
 
-    pub fn live_counts(&self) -> Result<&LiveCounts> {
+    /// Of the same epoch, since their lock is taken for writing only while these tables are.
+    pub fn live_counts(&self) -> Result<RwLockReadGuard<'_, LiveCounts>> {
         let refusal = || Error::usage("blend needs its live counts, which are not maintained");
-        self.live_counts.as_ref().ok_or_else(refusal)
+        Ok(self.live_counts.as_ref().ok_or_else(refusal)?.read())
     }
 
     pub fn table<V: ViewTable>(&self) -> Result<Table> {
@@ -131,20 +135,24 @@ pub(in crate::views) trait ViewSink {
         tables: &mut Tables,
         changes: Option<&mut Vec<Change>>,
     ) -> Option<(&'static str, u64)>;
+
+    /// Does the part of publishing that needs no hold on the tables.
+    fn finish_publishing(&self) {}
 }
 
 type Buffer<V> = Vec<((<V as ViewTable>::Key, <V as ViewTable>::Row), isize)>;
 
 /// The changes to one view that the tick in flight has brought so far.
 pub(in crate::views) struct Pending<V: ViewTable> {
-    pub buffer: Rc<RefCell<Buffer<V>>>,
+    /// In the parts in which they came, since growing one buffer would copy a large load twice.
+    pub parts: Rc<RefCell<Vec<Buffer<V>>>>,
     reported: bool,
 }
 
 impl<V: ViewTable> Pending<V> {
     pub fn new(reported: bool) -> Self {
         Self {
-            buffer: Rc::default(),
+            parts: Rc::default(),
             reported,
         }
     }
@@ -156,7 +164,9 @@ impl<V: ViewTable> ViewSink for Pending<V> {
         tables: &mut Tables,
         changes: Option<&mut Vec<Change>>,
     ) -> Option<(&'static str, u64)> {
-        let mut buffer = self.buffer.take();
+        let parts = self.parts.take();
+        let mut buffer = Vec::with_capacity(parts.iter().map(Vec::len).sum());
+        parts.into_iter().for_each(|part| buffer.extend(part));
         consolidate(&mut buffer);
         let (epoch, count) = (tables.epoch, buffer.len() as u64);
         if let Some(changes) = changes.filter(|_| self.reported) {

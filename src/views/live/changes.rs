@@ -3,40 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::decay::Period;
-use super::recent_users::Tail;
-use crate::domain::{IdHash, Interaction, Opinion, Totals};
-
-/// Of the interactions with one title that count.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Sums {
-    pub count: i64,
-    /// The sum of their times.
-    pub seconds: i64,
-    /// Of those that are ratings.
-    pub ratings: Totals,
-}
-
-impl Sums {
-    #[inline]
-    pub(super) fn add<Title>(&mut self, interaction: &Interaction<Title>, diff: i64) {
-        self.count += diff;
-        self.seconds = self.seconds.wrapping_add(interaction.time.unix() * diff);
-        if let Opinion::Rated(rating) = interaction.opinion {
-            self.ratings.add(rating, diff);
-        }
-    }
-
-    pub(super) fn merge(&mut self, other: Self) {
-        self.count += other.count;
-        self.seconds = self.seconds.wrapping_add(other.seconds);
-        self.ratings.merge(other.ratings);
-    }
-
-    /// In seconds since 1970 began.
-    pub fn mean_time(self) -> Option<i64> {
-        (self.count > 0).then(|| self.seconds / self.count)
-    }
-}
+use super::sums::Sums;
+use super::tail::Tail;
+use crate::domain::{IdHash, Interaction};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Changes {

@@ -2,24 +2,22 @@
 
 use std::collections::BTreeSet;
 
-use super::changes::{Changes, Sums};
+use super::changes::Changes;
 use super::decay::SPEEDS;
 use super::description::{Description, KeywordHash};
-use super::meetings::Meetings;
+use super::meetings::{Meetings, TailNumber};
 use super::recent_users::RecentUsers;
-use super::trend::{Heats, TrendAt, Trends, add_weight};
-use crate::domain::{HashMap, IdHash, Interaction, Time};
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct TitleState {
-    pub sums: Sums,
-    /// `None` outside the catalogue.
-    pub description: Option<Description>,
-}
+use super::sums::Sums;
+use super::tail::PackedTail;
+use super::titles::{TitleNumber, TitleState, Titles};
+use super::trend::{TrendAt, Trends, add_weight};
+use crate::domain::{HashMap, IdHash, Time};
 
 #[derive(Debug, Default)]
 pub(crate) struct LiveCounts {
-    titles: HashMap<IdHash, TitleState>,
+    titles: Titles,
+    /// The titles that have lost their last interaction or their description since the counts were settled.
+    maybe_blank: Vec<IdHash>,
     overall: Sums,
     by_count: BTreeSet<(i64, IdHash)>,
     by_mean_time: BTreeSet<(i64, IdHash)>,
@@ -43,13 +41,13 @@ impl LiveCounts {
         }: Changes,
     ) {
         for (title, diff) in sums {
-            self.edit(title, |state| state.sums.merge(diff));
-            self.overall.merge(diff);
+            self.add_sums(title, diff);
         }
         for (period, title, diff) in weights {
-            self.trends.add(period, title, diff);
+            self.trends.add(period, title, diff, &mut self.titles);
         }
         for (user, tail) in tails {
+            let tail = tail.map(|tail| PackedTail::of(&tail, &mut self.titles));
             self.recent_users.set(user, tail);
         }
     }
@@ -60,36 +58,48 @@ impl LiveCounts {
         for &keyword in description.keywords.iter() {
             add_weight(&mut self.keywords, keyword, diff);
         }
-        self.edit(IdHash::of(&description.id), |state| {
-            state.description = (diff > 0).then_some(description)
-        });
+
+        let title = IdHash::of(&description.id);
+        let number = self.titles.number(title);
+        self.list_if_untried(title, number, false);
+        self.titles[number].description = (diff > 0).then_some(description);
+        self.list_if_untried(title, number, true);
     }
 
     pub fn settle(&mut self) {
-        self.recent_users.settle();
-        self.trends.move_to(self.latest());
+        self.recent_users.settle(&mut self.titles);
+        self.trends.move_to(self.latest(), &mut self.titles);
+        for title in self.maybe_blank.drain(..) {
+            self.titles.forget_if_blank(title);
+        }
     }
 
-    fn edit(&mut self, title: IdHash, change: impl FnOnce(&mut TitleState)) {
-        let state = self.titles.entry(title).or_default();
-        match (state.sums.mean_time(), &state.description) {
-            (Some(time), _) => {
-                self.by_count.remove(&(state.sums.count, title));
-                self.by_mean_time.remove(&(time, title));
-            }
-            (None, Some(description)) => drop(self.untried.remove(&(description.year, title))),
-            (None, None) => {}
+    fn add_sums(&mut self, title: IdHash, diff: Sums) {
+        let number = self.titles.number(title);
+        self.list_if_untried(title, number, false);
+        self.overall.merge(diff);
+
+        let sums = &mut self.titles[number].sums;
+        if let Some(time) = sums.mean_time() {
+            self.by_count.remove(&(sums.count, title));
+            self.by_mean_time.remove(&(time, title));
         }
+        sums.merge(diff);
+        if let Some(time) = sums.mean_time() {
+            self.by_count.insert((sums.count, title));
+            self.by_mean_time.insert((time, title));
+        }
+        self.list_if_untried(title, number, true);
+    }
 
-        change(state);
-
-        match (state.sums.mean_time(), &state.description) {
-            (Some(time), _) => {
-                self.by_count.insert((state.sums.count, title));
-                self.by_mean_time.insert((time, title));
-            }
-            (None, Some(description)) => drop(self.untried.insert((description.year, title))),
-            (None, None) => drop(self.titles.remove(&title)),
+    /// Call it with `false` before a title changes, and with `true` after.
+    fn list_if_untried(&mut self, title: IdHash, number: TitleNumber, is_listed: bool) {
+        let state = &self.titles[number];
+        match &state.description {
+            _ if state.sums.count > 0 => {}
+            Some(description) if is_listed => drop(self.untried.insert((description.year, title))),
+            Some(description) => drop(self.untried.remove(&(description.year, title))),
+            None => self.maybe_blank.extend(is_listed.then_some(title)),
         }
     }
 }
@@ -101,8 +111,29 @@ impl LiveCounts {
         self.recent_users.latest()
     }
 
+    #[inline]
     pub fn title(&self, title: IdHash) -> Option<&TitleState> {
-        self.titles.get(&title)
+        self.number_of(title).map(|number| self.state(number))
+    }
+
+    #[inline]
+    pub fn number_of(&self, title: IdHash) -> Option<TitleNumber> {
+        self.titles.find(title)
+    }
+
+    #[inline]
+    pub fn hash_of(&self, number: TitleNumber) -> IdHash {
+        self.titles.hash_of(number)
+    }
+
+    #[inline]
+    pub fn state(&self, number: TitleNumber) -> &TitleState {
+        &self.titles[number]
+    }
+
+    /// One more than the highest number of a title.
+    pub fn number_range(&self) -> usize {
+        self.titles.range()
     }
 
     pub fn overall(&self) -> Sums {
@@ -112,7 +143,8 @@ impl LiveCounts {
     /// In no fixed order.
     pub fn descriptions(&self) -> impl Iterator<Item = &Description> {
         self.titles
-            .values()
+            .states()
+            .iter()
             .filter_map(|state| state.description.as_ref())
     }
 
@@ -125,10 +157,6 @@ impl LiveCounts {
     /// The shortest half-life first. `now` must not be before [`Self::latest`].
     pub fn trends(&self, now: Time) -> [TrendAt<'_>; SPEEDS] {
         self.trends.at(now)
-    }
-
-    pub fn heats(&self, title: IdHash) -> Heats {
-        self.trends.heats(title)
     }
 
     pub fn most_counted(&self) -> impl Iterator<Item = IdHash> {
@@ -147,12 +175,14 @@ impl LiveCounts {
     }
 
     /// The recent users who have the title in their tail, and when they met it.
-    pub fn who_met(&self, title: IdHash) -> &Meetings {
+    #[inline]
+    pub fn who_met(&self, title: TitleNumber) -> &Meetings {
         self.recent_users.who_met(title)
     }
 
-    /// The last interactions of a user that [`Self::who_met`] gave, oldest first.
-    pub fn tail(&self, user: IdHash) -> &[Interaction] {
-        self.recent_users.tail(user)
+    /// The last interactions of a user that [`Self::who_met`] gave.
+    #[inline]
+    pub fn tail(&self, number: TailNumber) -> &PackedTail {
+        self.recent_users.tail(number)
     }
 }

@@ -125,14 +125,52 @@ impl UserFeedback<'_> {
     /// By title key.
     #[inline]
     pub fn interactions(mut self) -> impl Iterator<Item = Interaction<Key>> {
-        std::iter::from_fn(move || {
-            loop {
-                let mut pair = self.next_pair()?;
-                if let Some(interaction) = pair.as_of(self.until) {
-                    return Some(interaction);
+        std::iter::from_fn(
+            #[inline(always)]
+            move || {
+                loop {
+                    let interaction = match self.take_lone_rating() {
+                        Some(action) => {
+                            action
+                                .time()
+                                .filter(|time| *time <= self.until)
+                                .map(|time| Interaction {
+                                    time,
+                                    title: action.title(),
+                                    opinion: Opinion::Rated(action.rating()),
+                                })
+                        }
+                        None => self.take_title()?,
+                    };
+                    if interaction.is_some() {
+                        return interaction;
+                    }
                 }
-            }
+            },
+        )
+    }
+
+    /// The next title's row, if it has one rating and nothing else. Most have, and need no [`Pair`].
+    #[inline(always)]
+    fn take_lone_rating(&mut self) -> Option<Slot> {
+        let (&action, rest) = self.actions.split_first()?;
+        let is_lone = rest
+            .first()
+            .is_none_or(|next| next.title() != action.title())
+            && self
+                .events
+                .first()
+                .is_none_or(|event| event.title() > action.title());
+        is_lone.then(|| {
+            self.actions = rest;
+            action
         })
+    }
+
+    /// What the next title's rows come to, if there is a next title.
+    #[inline(never)]
+    fn take_title(&mut self) -> Option<Option<Interaction<Key>>> {
+        Some(self.next_pair()?.as_of(self.until))
     }
 
     /// Each change that a row later than `start` made to an interaction: its time, the old value and the new.

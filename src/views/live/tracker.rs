@@ -6,17 +6,22 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::changes::{Changes, Sums};
+use super::changes::Changes;
 use super::decay::{Period, SPEEDS};
-use super::feedback::{Feedback, Scratch};
-use super::recent_users::{RECENT_USERS, Recency, Tail};
+use super::feedback::{Feedback, Scratch, UserFeedback};
+use super::recent_users::{RECENT_USERS, Recency};
+use super::sums::Sums;
+use super::tail::Tail;
 use super::trend::add_weight;
-use crate::domain::{HashMap, IdHash, Interaction, Key, KeyMap, Time};
+use crate::domain::{Dictionary, HashMap, IdHash, Interaction, Key, KeyMap, Time};
 use crate::error::Result;
-use crate::views::actions::Snapshot;
 
 const SPARE_USERS: usize = 2000;
+const FEW_USERS: usize = 1000;
 const SPARE_SECONDS: i64 = 2 * 86_400;
+
+/// The earliest time that is weighed at each speed. A slower speed reaches further back.
+type Starts = [Time; SPEEDS];
 
 #[derive(Default)]
 pub(crate) struct Tracker {
@@ -31,7 +36,8 @@ pub(crate) struct Tracker {
     sums: KeyMap<Sums>,
     new_weights: BTreeMap<Period, HashMap<Key, i64>>,
     changes: Changes,
-    scratch: [Scratch; 2],
+    /// Scratch space.
+    interactions: Vec<Interaction<Key>>,
 }
 
 impl Tracker {
@@ -50,19 +56,33 @@ impl Tracker {
         users.sort();
         users.dedup();
 
-        users
-            .iter()
-            .for_each(|&user| self.move_user(user, before, after));
+        let (mut starts, [old, new]) = (self.starts(), &mut <[Scratch; 2]>::default());
+        // Few users' rows are fetched once. Of many, most tails and weights would be made only to be pushed out.
+        let are_few = users.len() < self.recent.len().min(FEW_USERS);
+        for &user in &users {
+            let (old, new) = (before.of_user(user, old), after.of_user(user, new));
+            let hash = IdHash::of_key(user, after.dictionary);
+            self.leave(user, hash, old);
+            let recency = self.enter(user, hash, new);
+            if are_few {
+                recency
+                    .into_iter()
+                    .for_each(|recency| self.tell_tail(recency, new, after.dictionary));
+                self.count(old, new, &starts);
+            }
+        }
+
         if self.floor.is_some() && self.recent.len() < RECENT_USERS {
             self.find_recent_users_again(after);
-        } else if users.len() < self.recent.len() {
-            users.iter().for_each(|&user| self.tell_tail(user, after));
-        } else {
+        } else if !are_few {
             self.tell_untold_tails(after);
         }
 
         let must_weigh_again = self.move_horizon();
-        self.count(&users, before, after);
+        starts = self.starts();
+        for &user in users.iter().filter(|_| !are_few) {
+            self.count(before.of_user(user, old), after.of_user(user, new), &starts);
+        }
         if must_weigh_again {
             self.weigh_again(after);
         }
@@ -71,45 +91,46 @@ impl Tracker {
 
     /// All of this worker's counts, from nothing. `between` is called with the size of each small part of the work.
     pub fn count_all(
-        after: Feedback<'_>,
+        feedback: Feedback<'_>,
         mut between: impl FnMut(usize) -> Result<()>,
     ) -> Result<Changes> {
-        let before = Feedback {
-            actions: &Snapshot::default(),
-            events: &Snapshot::default(),
-            ..after
-        };
-        let (mut tracker, users) = (Self::default(), after.users());
-        let size = |user| after.actions.len_of(user) + after.events.len_of(user);
-
+        let (mut tracker, users, mut scratch) =
+            (Self::default(), feedback.users(), Scratch::default());
         for &user in &users {
-            tracker.move_user(user, before, after);
-            between(size(user) / 4)?;
+            let rows = feedback.of_user(user, &mut scratch);
+            tracker.enter(user, IdHash::of_key(user, feedback.dictionary), rows);
+            between(rows.len() / 4)?;
         }
         tracker.move_horizon();
+
+        let starts = tracker.starts();
         for &user in &users {
-            tracker.count(&[user], before, after);
-            between(size(user))?;
+            let rows = feedback.of_user(user, &mut scratch);
+            tracker.add_all(rows, &starts);
+            between(rows.len())?;
         }
-        for user in tracker.untold_users() {
-            tracker.tell_tail(user, after);
-            between(size(user))?;
+        for (recency, user) in tracker.untold_users() {
+            let rows = feedback.of_user(user, &mut scratch);
+            tracker.tell_tail(recency, rows, feedback.dictionary);
+            between(rows.len())?;
         }
-        Ok(tracker.take_changes(after))
+        Ok(tracker.take_changes(feedback))
     }
 
-    fn move_user(&mut self, user: Key, before: Feedback<'_>, after: Feedback<'_>) {
-        let hash = IdHash::of_key(user, after.dictionary);
-        let (last, next) = before.of_user(user, &mut self.scratch[0]).last_and_next();
+    /// Takes back what [`Self::enter`] did with these rows.
+    fn leave(&mut self, user: Key, hash: IdHash, rows: UserFeedback<'_>) {
+        let (last, next) = rows.last_and_next();
         next.map(|next| self.ahead.remove(&(next, user)));
         if let Some((_, true)) = last.and_then(|last| self.recent.remove(&(last, hash))) {
             self.changes.tails.push((hash, None));
         }
+    }
 
-        let (last, next) = after.of_user(user, &mut self.scratch[0]).last_and_next();
+    fn enter(&mut self, user: Key, hash: IdHash, rows: UserFeedback<'_>) -> Option<Recency> {
+        let (last, next) = rows.last_and_next();
         self.ahead.extend(next.map(|next| (next, user)));
-        last.into_iter()
-            .for_each(|last| self.admit((last, hash), user));
+        last.map(|last| (last, hash))
+            .inspect(|&recency| self.admit(recency, user))
     }
 
     fn admit(&mut self, recency: Recency, user: Key) {
@@ -126,42 +147,52 @@ impl Tracker {
         }
     }
 
-    fn tell_tail(&mut self, user: Key, feedback: Feedback<'_>) {
-        let hash = IdHash::of_key(user, feedback.dictionary);
-        let tail = Tail::of(
-            feedback.of_user(user, &mut self.scratch[0]),
-            feedback.dictionary,
-        );
-        let Some((_, is_told)) = tail
-            .as_ref()
-            .and_then(|tail| self.recent.get_mut(&(tail.last, hash)))
-        else {
+    /// Unless the user is not among the recent ones.
+    fn tell_tail(
+        &mut self,
+        (last, hash): Recency,
+        rows: UserFeedback<'_>,
+        dictionary: &Dictionary,
+    ) {
+        let Some((_, is_told)) = self.recent.get_mut(&(last, hash)) else {
             return;
         };
 
         *is_told = true;
         // Replacing a tail costs the leader less than removing it and adding it.
-        self.changes.tails.pop_if(|(last, _)| *last == hash);
-        self.changes.tails.push((hash, tail));
+        self.changes.tails.pop_if(|(told, _)| *told == hash);
+        self.changes
+            .tails
+            .push((hash, Some(Tail::of(rows, last, dictionary))));
     }
 
-    fn untold_users(&self) -> Vec<Key> {
-        let untold = self.recent.values().filter(|(_, is_told)| !is_told);
-        untold.map(|(user, _)| *user).collect()
+    fn untold_users(&self) -> Vec<(Recency, Key)> {
+        let untold = self.recent.iter().filter(|(_, (_, is_told))| !is_told);
+        untold
+            .map(|(recency, (user, _))| (*recency, *user))
+            .collect()
     }
 
     fn tell_untold_tails(&mut self, feedback: Feedback<'_>) {
-        self.untold_users()
-            .into_iter()
-            .for_each(|user| self.tell_tail(user, feedback));
+        let mut scratch = Scratch::default();
+        for (recency, user) in self.untold_users() {
+            self.tell_tail(
+                recency,
+                feedback.of_user(user, &mut scratch),
+                feedback.dictionary,
+            );
+        }
     }
 
     fn find_recent_users_again(&mut self, feedback: Feedback<'_>) {
+        let mut scratch = Scratch::default();
         self.floor = None;
         for user in feedback.users() {
-            if let (Some(last), _) = feedback.of_user(user, &mut self.scratch[0]).last_and_next() {
-                self.admit((last, IdHash::of_key(user, feedback.dictionary)), user);
-            }
+            self.enter(
+                user,
+                IdHash::of_key(user, feedback.dictionary),
+                feedback.of_user(user, &mut scratch),
+            );
         }
         self.tell_untold_tails(feedback);
     }
@@ -178,17 +209,14 @@ impl Tracker {
         };
 
         let starts = self.starts();
-        let passed = self
-            .weights
-            .iter()
-            .filter(|(period, _)| period.start() < starts[period.speed]);
-        let passed: Vec<Period> = passed.map(|(period, _)| *period).collect();
+        let has_passed = |period: &Period| period.start() < starts[period.speed];
+        self.new_weights.retain(|period, _| !has_passed(period));
+        let passed: Vec<Period> = self.weights.keys().copied().filter(has_passed).collect();
         passed.into_iter().for_each(|period| self.retract(period));
         went_back
     }
 
-    /// The earliest time that is weighed at each speed.
-    fn starts(&self) -> [Time; SPEEDS] {
+    fn starts(&self) -> Starts {
         std::array::from_fn(|speed| {
             self.horizon.map_or(Time(i64::MAX), |horizon| {
                 Period::of(speed, horizon).previous().start()
@@ -204,31 +232,70 @@ impl Tracker {
         );
     }
 
-    fn count(&mut self, users: &[Key], before: Feedback<'_>, after: Feedback<'_>) {
-        let starts = self.starts();
-        let [old_scratch, new_scratch] = &mut self.scratch;
-        let mut add = |interaction: Interaction<Key>, diff| {
-            if interaction.opinion.counts() {
-                self.sums.entry(interaction.title).1.add(&interaction, diff);
-                weigh(&mut self.new_weights, &starts, interaction, diff);
-            }
-        };
-
-        for &user in users {
-            let (old, new) = before
-                .of_user(user, old_scratch)
-                .without_same_ends(after.of_user(user, new_scratch));
-            let mut old = old.interactions().peekable();
-            for new in new.interactions() {
-                while let Some(gone) = old.next_if(|old| old.title <= new.title && *old != new) {
-                    add(gone, -1);
-                }
-                if old.next_if_eq(&new).is_none() {
-                    add(new, 1);
-                }
-            }
-            old.for_each(|gone| add(gone, -1));
+    fn count(&mut self, old: UserFeedback<'_>, new: UserFeedback<'_>, starts: &Starts) {
+        if old.len() == 0 {
+            return self.add_all(new, starts);
         }
+
+        let (old, new) = old.without_same_ends(new);
+        let mut old = old.interactions().peekable();
+        for new in new.interactions() {
+            while let Some(gone) = old.next_if(|old| old.title <= new.title && *old != new) {
+                self.add(gone, -1, starts);
+            }
+            if old.next_if_eq(&new).is_none() {
+                self.add(new, 1, starts);
+            }
+        }
+        old.for_each(|gone| self.add(gone, -1, starts));
+    }
+
+    /// As [`Self::add`] for each. In loops without a branch that is hard to predict, the cache misses overlap.
+    fn add_all(&mut self, rows: UserFeedback<'_>, starts: &Starts) {
+        let mut all = std::mem::take(&mut self.interactions);
+        all.clear();
+        all.extend(rows.interactions().filter(|met| met.opinion.counts()));
+        all.iter()
+            .for_each(|met| self.sums.entry(met.title).1.add(met, 1));
+
+        for speed in (0..SPEEDS).rev() {
+            let mut kept = 0;
+            for place in 0..all.len() {
+                all[kept] = all[place];
+                kept += usize::from(all[kept].time >= starts[speed]);
+            }
+            all.truncate(kept);
+            all.iter().for_each(|&met| self.weigh_at(speed, met, 1));
+        }
+        self.interactions = all;
+    }
+
+    fn add(&mut self, interaction: Interaction<Key>, diff: i64, starts: &Starts) {
+        if interaction.opinion.counts() {
+            self.sums.entry(interaction.title).1.add(&interaction, diff);
+            self.weigh(interaction, diff, starts);
+        }
+    }
+
+    fn weigh(&mut self, interaction: Interaction<Key>, diff: i64, starts: &Starts) {
+        let speeds = (0..SPEEDS).filter(|&speed| interaction.time >= starts[speed]);
+        speeds.for_each(|speed| self.weigh_at(speed, interaction, diff));
+    }
+
+    #[inline(always)]
+    fn weigh_at(
+        &mut self,
+        speed: usize,
+        Interaction { time, title, .. }: Interaction<Key>,
+        diff: i64,
+    ) {
+        let period = Period::of(speed, time);
+        *self
+            .new_weights
+            .entry(period)
+            .or_default()
+            .entry(title)
+            .or_default() += diff * period.weight(time);
     }
 
     fn weigh_again(&mut self, feedback: Feedback<'_>) {
@@ -236,11 +303,11 @@ impl Tracker {
         let told: Vec<Period> = self.weights.keys().copied().collect();
         told.into_iter().for_each(|period| self.retract(period));
 
-        let starts = self.starts();
+        let (starts, mut scratch) = (self.starts(), Scratch::default());
         for user in feedback.users() {
-            let all = feedback.of_user(user, &mut self.scratch[0]).interactions();
-            all.filter(|interaction| interaction.opinion.counts())
-                .for_each(|interaction| weigh(&mut self.new_weights, &starts, interaction, 1));
+            let all = feedback.of_user(user, &mut scratch).interactions();
+            all.filter(|met| met.opinion.counts())
+                .for_each(|met| self.weigh(met, 1, &starts));
         }
     }
 
@@ -266,23 +333,5 @@ impl Tracker {
             }
         }
         std::mem::take(&mut self.changes)
-    }
-}
-
-#[inline]
-fn weigh(
-    weights: &mut BTreeMap<Period, HashMap<Key, i64>>,
-    starts: &[Time; SPEEDS],
-    interaction: Interaction<Key>,
-    diff: i64,
-) {
-    for speed in (0..SPEEDS).filter(|&speed| interaction.time >= starts[speed]) {
-        let period = Period::of(speed, interaction.time);
-        let weight = weights
-            .entry(period)
-            .or_default()
-            .entry(interaction.title)
-            .or_default();
-        *weight += diff * period.weight(interaction.time);
     }
 }

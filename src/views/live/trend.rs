@@ -3,16 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::decay::{GROWTH, Period, SPEEDS};
+use super::titles::Titles;
 use crate::domain::{HashMap, IdHash, Time};
-
-/// At each speed, a title's weights of the present period and the one before, in the units of the one before.
-pub(crate) type Heats = [i64; SPEEDS];
 
 #[derive(Debug, Default)]
 pub(super) struct Trends {
     weights: BTreeMap<Period, HashMap<IdHash, i64>>,
-    /// All speeds together, since a list reads them all for each candidate.
-    heats: HashMap<IdHash, Heats>,
     by_speed: [Trend; SPEEDS],
 }
 
@@ -25,10 +21,10 @@ struct Trend {
 }
 
 impl Trends {
-    pub fn add(&mut self, period: Period, title: IdHash, diff: i64) {
-        let titles = self.weights.entry(period).or_default();
-        add_weight(titles, title, diff);
-        if titles.is_empty() {
+    pub fn add(&mut self, period: Period, title: IdHash, diff: i64, titles: &mut Titles) {
+        let weights = self.weights.entry(period).or_default();
+        add_weight(weights, title, diff);
+        if weights.is_empty() {
             self.weights.remove(&period);
         }
 
@@ -38,14 +34,14 @@ impl Trends {
             Some(present) if period == present.previous() => diff,
             _ => return,
         };
-        let heat = add_heat(&mut self.heats, title, period.speed, diff);
+        let heat = add_heat(titles, title, period.speed, diff);
         trend.ranking.remove(&(heat - diff, title));
         trend.ranking.extend((heat != 0).then_some((heat, title)));
         trend.total += diff;
     }
 
     /// A new period costs by the titles that are active in it and in the two before.
-    pub fn move_to(&mut self, latest: Option<Time>) {
+    pub fn move_to(&mut self, latest: Option<Time>, titles: &mut Titles) {
         for (speed, trend) in self.by_speed.iter_mut().enumerate() {
             let present = latest.map(|latest| Period::of(speed, latest));
             if std::mem::replace(&mut trend.present, present) == present {
@@ -64,15 +60,11 @@ impl Trends {
 
             let left = trend.ranking.iter().map(|&(heat, title)| (title, -heat));
             for (title, diff) in left.chain(heats.clone()) {
-                add_heat(&mut self.heats, title, speed, diff);
+                add_heat(titles, title, speed, diff);
             }
             trend.ranking = heats.iter().map(|(&title, &heat)| (heat, title)).collect();
             trend.total = heats.values().sum();
         }
-    }
-
-    pub fn heats(&self, title: IdHash) -> Heats {
-        self.heats.get(&title).copied().unwrap_or_default()
     }
 
     /// `now` must not be before the present period.
@@ -87,14 +79,11 @@ impl Trends {
 }
 
 /// Returns the new heat.
-fn add_heat(all: &mut HashMap<IdHash, Heats>, title: IdHash, speed: usize, diff: i64) -> i64 {
-    let heats = all.entry(title).or_default();
-    heats[speed] += diff;
-    let heat = heats[speed];
-    if *heats == Heats::default() {
-        all.remove(&title);
-    }
-    heat
+fn add_heat(titles: &mut Titles, title: IdHash, speed: usize, diff: i64) -> i64 {
+    let number = titles.number(title);
+    let heat = &mut titles[number].heats[speed];
+    *heat += diff;
+    *heat
 }
 
 /// Returns the sum, which is forgotten at zero.
