@@ -47,7 +47,7 @@ fn lookups(engine: &Engine, count: usize, random: &mut Random) -> Result<()> {
         &sets[random.random_range(0..among)]
     };
     let queries: Vec<_> = (0..count).map(|_| draw()).collect();
-    for batch in [1, 1000] {
+    for (batch, rounds) in [(1, 1), (1000, 9)] {
         let rate = || {
             let started = Instant::now();
             queries
@@ -55,12 +55,17 @@ fn lookups(engine: &Engine, count: usize, random: &mut Random) -> Result<()> {
                 .try_for_each(|queries| engine.lookup(queries.iter().copied()).map(drop))?;
             Ok::<_, reelflow::Error>(queries.len() as f64 / started.elapsed().as_secs_f64())
         };
-        engine.preload_cache(Vec::<Vec<&str>>::new())?;
-        let cold = rate()?;
-        engine.rebuild_cache()?;
+        let (mut without, mut with) = (Vec::new(), Vec::new());
+        for _ in 0..rounds {
+            engine.preload_cache(Vec::<Vec<&str>>::new())?;
+            without.push(rate()?);
+            engine.rebuild_cache()?;
+            with.push(rate()?);
+        }
+        let [without, with] = [without, with]
+            .map(|mut rates| *rates.select_nth_unstable_by(rounds / 2, f64::total_cmp).1);
         println!(
-            "lookups a second in batches of {batch}: {cold:.0} without the cache, {:.0} with it",
-            rate()?
+            "lookups a second in batches of {batch}: {without:.0} without the cache, {with:.0} with it"
         );
     }
     Ok(())

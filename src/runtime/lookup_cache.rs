@@ -1,13 +1,14 @@
 //! The counts that decide which buckets are cached, and the lookups that the cache can answer on any thread.
 
 use std::collections::BTreeSet;
+use std::collections::hash_map::Entry;
 
 use super::lookups::{Lookup, Lookups};
 use crate::domain::{HashMap, Keyword};
 use crate::error::Result;
 use crate::math::Signature;
-use crate::views::Tables;
 use crate::views::keywords::respell;
+use crate::views::{Bucket, Tables};
 
 /// Past this many distinct signatures between rebuilds, new ones count towards the total alone.
 const MAX_COUNTED: usize = 1_000_000;
@@ -49,40 +50,35 @@ impl Lookups {
         tables: &Tables,
         seeds: &[i64],
     ) -> Result<Self> {
-        let mut known = HashMap::<&[Keyword], Option<Signature>>::default();
-        let mut signatures = Vec::with_capacity(queries.len());
+        let mut known = HashMap::<&[Keyword], (Option<Signature>, Option<&Bucket>)>::default();
+        let mut found = Vec::with_capacity(queries.len());
         for query in &queries {
-            if !known.contains_key(query.as_slice()) {
-                known.insert(query, Signature::of(respell(tables, query)?.iter(), seeds));
-            }
-            signatures.push(known[query.as_slice()].clone());
+            let (signature, bucket) = match known.entry(query) {
+                Entry::Occupied(entry) => entry.into_mut(),
+                Entry::Vacant(entry) => {
+                    let signature = Signature::of(respell(tables, query)?.iter(), seeds);
+                    let bucket = signature
+                        .as_ref()
+                        .and_then(|signature| tables.cached_buckets.get(signature));
+                    entry.insert((signature, bucket))
+                }
+            };
+            found.push((signature.clone(), bucket.cloned()));
         }
 
         let answers = queries
             .into_iter()
-            .zip(signatures)
-            .map(|(query, signature)| Lookup {
+            .zip(found)
+            .map(|(query, (signature, bucket))| Lookup {
                 query,
                 signature,
-                cached: false,
-                bucket: None,
+                cached: bucket.is_some(),
+                bucket,
             });
-        let mut lookups = Self {
+        Ok(Self {
             epoch: tables.epoch,
             answers: answers.collect(),
-        };
-        lookups.read_cache(tables);
-        Ok(lookups)
-    }
-
-    fn read_cache(&mut self, tables: &Tables) {
-        for answer in &mut self.answers {
-            answer.bucket = answer
-                .signature
-                .as_ref()
-                .and_then(|signature| tables.cached_buckets.get(signature).cloned());
-            answer.cached = answer.bucket.is_some();
-        }
+        })
     }
 
     /// Whether no worker has to be asked.
