@@ -34,10 +34,19 @@ fn send(connection: &mut Connection, user: &str) -> Option<u64> {
 
 #[test]
 fn a_killed_server_loses_nothing_acknowledged_and_applies_nothing_twice() {
-    let (scratch, mut random) = (Scratch::new(), seeded(4));
-    let (mut acknowledged, mut in_doubt) = (Vec::<(String, u64)>::new(), Vec::<String>::new());
+    /// Each start reads all that was acknowledged, so one store for the long mode would grow ever slower.
+    const KILLS_A_STORE: u64 = 100;
+
     // The variable gives the long mode.
     let kills = std::env::var("REELFLOW_TEST_KILLS").map_or(20, |kills| kills.parse().unwrap());
+    for done in (0..kills).step_by(KILLS_A_STORE as usize) {
+        kill_and_restart(KILLS_A_STORE.min(kills - done), 4 + done);
+    }
+}
+
+fn kill_and_restart(kills: u64, seed: u64) {
+    let (scratch, mut random) = (Scratch::new(), seeded(seed));
+    let (mut acknowledged, mut in_doubt) = (Vec::<(String, u64)>::new(), Vec::<String>::new());
     for round in 0..=kills {
         let server = Server::start(
             &scratch,
