@@ -217,14 +217,13 @@ impl State {
         self.models.in_use.read().contains_key(&model)
     }
 
-    /// `baseline` with the data that it is exact for, made while writes go on. `None` if [`Self::model`] has it at once,
-    /// and in a cluster.
+    /// `baseline` with the data that it is exact for, made while writes go on. `None` if [`Self::model`] has it at once.
     pub fn baseline_beside_writes(&self) -> Result<Option<(Arc<Trained>, DataSnapshot<'_>)>> {
         let trained_on = |epoch| {
             let in_use = self.models.get(Model::Baseline)?;
             Some(in_use.model.trained).filter(|trained| trained.epoch == epoch)
         };
-        if self.runtime.is_cluster() || trained_on(self.runtime.tables()?.epoch).is_some() {
+        if trained_on(self.runtime.tables()?.epoch).is_some() {
             return Ok(None);
         }
 

@@ -8,7 +8,7 @@ mod failure;
 mod progress;
 mod throttle;
 
-pub(crate) use channel::Channel;
+pub(crate) use channel::{Channel, Message};
 pub(crate) use collective::{LEADER, Mesh, POLL_INTERVAL};
 pub(crate) use failure::FailureFlag;
 pub use progress::Progress;

@@ -11,7 +11,8 @@ use crate::domain::{Dictionary, EventSlot, HashMap, Id, KeyMap, Rating, Slot, To
 use crate::error::Result;
 use crate::math::Ragged;
 use crate::mesh::Mesh;
-use crate::views::actions::Snapshot;
+use crate::views::ViewSettings;
+use crate::views::actions::{Shard, Snapshot};
 
 /// How many ratings a loop handles between two yields.
 const RATINGS_A_YIELD: usize = 20_000;
@@ -23,6 +24,28 @@ pub(crate) struct WorkerData {
     pub dictionary: Dictionary,
     /// Of each type of event, by its key.
     pub weights: Vec<f32>,
+}
+
+impl WorkerData {
+    pub fn new(
+        Shard { actions, events }: Shard,
+        dictionary: Dictionary,
+        settings: &ViewSettings,
+    ) -> Self {
+        Self {
+            actions,
+            events,
+            weights: settings.weights_by_key(&dictionary),
+            dictionary,
+        }
+    }
+
+    pub fn shard(&self) -> Shard {
+        Shard {
+            actions: self.actions.clone(),
+            events: self.events.clone(),
+        }
+    }
 }
 
 /// Calls [`Mesh::yield_to_requests`] after every so much work.

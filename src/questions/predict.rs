@@ -148,7 +148,7 @@ impl Answerable for Predict {
             found.map(|found| found.into_iter().for_each(|(place, row)| rows[place] = row))
         };
         let (epoch, scale) = if let Some((_, data)) = &beside_writes {
-            let history = data.history(&users[0], Extent::Current);
+            let history = data.history(&users[0], Extent::Current)?;
             put(rows_of(&history, &*state.runtime.tables()?, trained.scale))?;
             (data.epoch(), trained.scale)
         } else if users.len() > 1 {

@@ -256,6 +256,7 @@ impl Recommend {
         data: &DataSnapshot<'_>,
     ) -> Result<Answer> {
         let history = user.map(|user| data.history(user, extent_for(trained.training.model)));
+        let history = history.transpose()?;
         let criteria = self.list.criteria(state)?;
         let list =
             |tables: &Tables| self.list_from(state, trained, history.as_ref(), tables, &criteria);
@@ -268,7 +269,7 @@ impl Recommend {
 
         let mut plan = Plan::of_settings(&state.settings.plan);
         self.needs(&mut plan);
-        list(&data.compute(&plan)?)
+        list(&data.compute(plan)?)
     }
 
     fn notes(&self, tables: &Tables) -> Result<Vec<Diagnostic>> {

@@ -8,20 +8,20 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::sync_channel;
 use std::time::Instant;
 
-use timely::communication::{Allocator, initialize_from};
+use timely::communication::Allocator;
 use timely::worker::Worker;
 use timely::{CommunicationConfig, WorkerConfig};
 
 use super::handle::{Runtime, Scheduling};
 use super::leader::state::Leader;
-use super::workers::state::ProcessState;
+use super::workers::state::{Demand, ProcessState};
 use super::workers::tasks::Task;
+use super::workers::threads::spawn_workers;
 use crate::error::{Error, Result};
 use crate::mesh::{Channel, LEADER, Mesh, Progress};
 use crate::models::WorkerData;
 use crate::sync::Mutex;
 use crate::text::panic_text;
-use crate::views::actions::Shard;
 
 impl Runtime {
     /// Performs the task that `prepare` makes, on the epoch that it saw. It stops waiting once `check` fails.
@@ -46,17 +46,9 @@ impl Runtime {
                 Ok((prepare(leader)?, leader.tables().shards.clone()))
             })?;
         let dictionary = self.process.dictionary.read().clone();
-        let weights = self.settings.weights_by_key(&dictionary);
 
         let workers = shards.len();
-        let share = |(Shard { actions, events }, dictionary)| {
-            Some(WorkerData {
-                actions,
-                events,
-                dictionary,
-                weights: weights.clone(),
-            })
-        };
+        let share = |(shard, dictionary)| Some(WorkerData::new(shard, dictionary, &self.settings));
         let shares = Mutex::new(
             shards
                 .into_iter()
@@ -101,9 +93,7 @@ impl Runtime {
         let (builders, _) = CommunicationConfig::Process(workers)
             .try_build()
             .map_err(Error::Failed)?;
-        let guards = initialize_from(builders, Box::new(()), work).map_err(Error::Failed)?;
-        // Dropping the guards joins the threads, and an interrupted caller must not wait for that.
-        std::thread::spawn(move || guards.join());
+        spawn_workers(builders, work)?;
         Ok((self.wait_for(&answer, check)?, context))
     }
 }
@@ -122,12 +112,8 @@ fn run<T: Task>(
         Arc::default()
     };
 
-    let mut requests_seen = process.requests.load(Relaxed);
-    let mut is_in_demand = || {
-        process.check_running()?;
-        let requests = process.requests.load(Relaxed);
-        Ok(std::mem::replace(&mut requests_seen, requests) != requests)
-    };
+    let mut demand = Demand::on(process);
+    let mut is_in_demand = || process.check_running().map(|()| demand.is_new());
     let mut mesh = Mesh::new(&worker, &channel).yielding_to(&mut is_in_demand);
     task.run_with_barrier(share, &mut mesh, &progress)
 }

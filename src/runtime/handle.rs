@@ -35,7 +35,6 @@ pub(crate) struct Runtime {
     pub(super) pass_turn: Mutex<()>,
     /// `None` if lookups are not maintained.
     pub(super) query_counts: Option<Mutex<QueryCounts>>,
-    is_cluster: bool,
     threads: Mutex<Option<Threads>>,
 }
 
@@ -58,9 +57,6 @@ impl Runtime {
             setup.plan.settings.clone(),
             setup.plan.lookups.then(Mutex::default),
         );
-        let is_cluster = membership
-            .as_ref()
-            .is_some_and(|place| place.addresses.len() > 1);
 
         let (workers, shared) = (setup.workers, tables.clone());
         let lead = Box::new(move |context| Leader::run(context, setup, shared, queue));
@@ -74,7 +70,6 @@ impl Runtime {
             settings,
             pass_turn: Mutex::default(),
             query_counts,
-            is_cluster,
             threads: Some(threads).into(),
         })
     }
@@ -89,7 +84,7 @@ impl Runtime {
 
     /// Whether other processes hold some of the users.
     pub fn is_cluster(&self) -> bool {
-        self.is_cluster
+        self.process.pass_worker.is_some()
     }
 
     /// As [`Self::tables`], even after a failure.

@@ -2,8 +2,10 @@
 
 use super::workers::command::Extent;
 use crate::domain::{Dictionary, EventSlot, History, Id, Key, Rated, Scale, Slot, Time};
+use crate::error::Result;
 use crate::math::Ragged;
-use crate::models::{Signal, add_event_signals};
+use crate::mesh::{LEADER, Mesh, Message};
+use crate::models::{Signal, WorkerData, add_event_signals};
 use crate::views::actions::Shard;
 use crate::views::live::UserFeedback;
 
@@ -12,9 +14,9 @@ pub(super) type Rows = (Ragged<Slot>, Ragged<EventSlot>);
 
 /// The users that one worker holds: their places among those that were asked for, and their keys.
 #[derive(Clone, Default)]
-pub(super) struct Held {
+struct Held {
     places: Vec<usize>,
-    pub keys: Vec<Key>,
+    keys: Vec<Key>,
 }
 
 pub(super) struct HistoryReader<'a> {
@@ -24,7 +26,15 @@ pub(super) struct HistoryReader<'a> {
     pub extent: Extent,
 }
 
-impl HistoryReader<'_> {
+impl<'a> HistoryReader<'a> {
+    pub fn of(data: &'a WorkerData, extent: Extent) -> Self {
+        Self {
+            dictionary: &data.dictionary,
+            weights: data.weights.clone(),
+            extent,
+        }
+    }
+
     /// `shards` has one for each worker.
     pub fn read(&self, users: &[Id], shards: &[Shard], scale: Scale) -> Vec<History> {
         let by_worker = self.by_worker(users, shards.len()).into_iter().zip(shards);
@@ -37,7 +47,36 @@ impl HistoryReader<'_> {
         self.histories(users, found, scale)
     }
 
-    pub fn by_worker(&self, users: &[Id], workers: usize) -> Vec<Held> {
+    /// On the leader, whose shard is `own`. The other workers answer a `command` with [`Self::rows`].
+    pub fn fetch<Command: Message>(
+        &self,
+        users: &[Id],
+        own: &Shard,
+        scale: Scale,
+        mesh: &mut Mesh<'_>,
+        command: fn(Vec<Key>, Extent) -> Command,
+    ) -> Result<Vec<History>> {
+        let by_worker = self.by_worker(users, mesh.peers()).into_iter().enumerate();
+        let asked: Vec<_> = by_worker
+            .filter(|(_, held)| !held.keys.is_empty())
+            .collect();
+        for (worker, held) in asked.iter().filter(|(worker, _)| *worker != LEADER) {
+            mesh.send(*worker, command(held.keys.clone(), self.extent))?;
+        }
+
+        let mut found = Vec::new();
+        for (worker, held) in asked {
+            let rows = if worker == LEADER {
+                self.rows(&held.keys, own)
+            } else {
+                mesh.receive(worker)?
+            };
+            found.push((held, rows));
+        }
+        Ok(self.histories(users, found, scale))
+    }
+
+    fn by_worker(&self, users: &[Id], workers: usize) -> Vec<Held> {
         let mut by_worker = vec![Held::default(); workers];
         for (place, user) in users.iter().enumerate() {
             if let Some(key) = self.dictionary.find(user) {
@@ -86,7 +125,7 @@ impl HistoryReader<'_> {
     }
 
     /// A user whom no worker holds gets an empty one.
-    pub fn histories(
+    fn histories(
         &self,
         users: &[Id],
         found: impl IntoIterator<Item = (Held, Rows)>,

@@ -1,9 +1,10 @@
-//! Questions that take a pass over all the data.
+//! Questions that take a pass over all the data. They work on a snapshot, so epochs go on beside them.
 //!
-//! In one process the pass runs on the caller's thread, as a lone worker over every worker's snapshot, so epochs go on
-//! beside it. In a cluster the workers must make it, and epochs wait.
+//! In one process the pass runs on the caller's thread, as a lone worker over every worker's shard. In a cluster the
+//! [pass workers](super::workers::pass_worker) make it.
 
 use std::sync::Arc;
+use std::sync::mpsc::sync_channel;
 
 use timely::WorkerConfig;
 use timely::communication::Allocator;
@@ -12,16 +13,16 @@ use timely::worker::Worker;
 use super::handle::{Runtime, Scheduling};
 use super::histories::HistoryReader;
 use super::workers::command::Extent;
-use super::workers::once::Once;
+use super::workers::pass_data::PassData;
+use super::workers::pass_worker::{PassCommand, PassInput};
 use super::workers::tasks::{Task, TwinsAround};
-use crate::domain::{Epoch, History, Id, Key, Time};
-use crate::error::Result;
+use crate::domain::{Epoch, History, Id, Time};
+use crate::error::{Error, Result};
 use crate::mesh::{Channel, Mesh};
 use crate::models::twins::{TwinPair, Twins};
 use crate::models::{Holdout, Trained, Training, TrainingJob, WorkerData};
 use crate::sync::MutexGuard;
-use crate::views::actions::Shard;
-use crate::views::{Entry, Plan, Tables};
+use crate::views::{Plan, Tables};
 
 /// The turn to make a pass. One runs at a time, which bounds their memory and their share of the cores.
 pub(crate) struct Pass<'a> {
@@ -39,60 +40,78 @@ impl Runtime {
     }
 
     pub fn twins(&self, request: Twins) -> Result<(Epoch, Vec<TwinPair>)> {
-        if let Some(user) = request.user.as_ref().filter(|_| !self.is_cluster()) {
+        if let Some(user) = &request.user {
             let data = self.pass().snapshot()?;
             return Ok((data.epoch(), data.twins_of(user, &request)?));
         }
 
-        // One user's twins cost one pass, and should not wait for a training to end.
-        let scheduling = if request.user.is_some() {
-            Scheduling::Exclusive
-        } else {
-            Scheduling::Background
-        };
-        self.call(scheduling, move |leader| {
+        self.call(Scheduling::Background, move |leader| {
             let epoch = leader.tables().epoch;
-            Ok((epoch, leader.twins(&request)?))
+            let pairs = (request.limit > 0).then(|| leader.perform(&request));
+            Ok((epoch, pairs.transpose()?.unwrap_or_default()))
         })
+    }
+
+    fn on_pass_worker<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Worker, &mut Mesh<'_>) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let Some(pass_worker) = &self.process.pass_worker else {
+            let mut worker = Worker::new(
+                WorkerConfig::default(),
+                Allocator::Thread(Default::default()),
+                None,
+            );
+            let mut mesh = Mesh::new(&worker, &Channel::open(&worker, 1, &self.process.failure));
+            return work(&mut worker, &mut mesh);
+        };
+
+        let (reply, answer) = sync_channel(1);
+        let work = PassInput::Work(Box::new(move |worker, mesh| {
+            drop(reply.send(work(worker, mesh)))
+        }));
+        // If it has ended, the work is dropped and the wait notices.
+        let _ = pass_worker.send(work);
+        self.wait_for(&answer, || Ok(()))
+    }
+
+    fn tell_pass_workers(&self, command: PassCommand) -> Result<()> {
+        if !self.is_cluster() {
+            return Ok(());
+        }
+        self.on_pass_worker(move |_, mesh| mesh.announce(&command))
     }
 }
 
 impl<'a> Pass<'a> {
     /// The plan's views of the present epoch. `pause` is dropped as soon as that epoch is secured.
     pub fn compute<Pause>(self, plan: Plan, pause: Pause) -> Result<Tables> {
-        if self.runtime.is_cluster() {
-            return self.runtime.call(Scheduling::Exclusive, move |leader| {
-                leader.compute_once(&plan)
-            });
-        }
-
         let data = self.snapshot()?;
         drop(pause);
-        data.compute(&plan)
+        data.compute(plan)
     }
 
-    /// Not for a cluster. It copies the catalogue and the ids that are not small numbers, and shares the rest.
+    /// It copies the catalogue and the ids that are not small numbers, and shares the rest.
     pub fn snapshot(self) -> Result<DataSnapshot<'a>> {
-        let (entries, empty, shard) = self.runtime.call(Scheduling::Exclusive, |leader| {
-            let tables = leader.tables();
+        let runtime = self.runtime;
+        let (shard, entries, empty) = runtime.call(Scheduling::Exclusive, |leader| {
             Ok((
+                leader.begin_pass()?,
                 leader.entries(),
-                tables.without_rows(),
-                Shard::of_all(&tables.shards),
+                leader.tables().without_rows(),
             ))
         })?;
+        runtime.tell_pass_workers(PassCommand::Begin)?;
 
-        let dictionary = self.runtime.process.dictionary.read().clone();
-        let data = WorkerData {
-            actions: shard.actions,
-            events: shard.events,
-            weights: self.runtime.settings.weights_by_key(&dictionary),
-            dictionary,
+        let dictionary = runtime.process.dictionary.read().clone();
+        let data = PassData {
+            share: WorkerData::new(shard, dictionary, &runtime.settings),
+            entries,
+            clock: empty.clock.unwrap_or(Time(0)),
         };
         Ok(DataSnapshot {
             pass: self,
-            data,
-            entries,
+            data: data.into(),
             empty,
         })
     }
@@ -101,8 +120,8 @@ impl<'a> Pass<'a> {
 /// All the data of one epoch, which later epochs do not change.
 pub(crate) struct DataSnapshot<'a> {
     pass: Pass<'a>,
-    data: WorkerData,
-    entries: Vec<(Key, Entry)>,
+    /// This process's part.
+    data: Arc<PassData>,
     /// The epoch's tables, without their rows.
     empty: Tables,
 }
@@ -112,47 +131,31 @@ impl DataSnapshot<'_> {
         self.empty.epoch
     }
 
-    fn shard(&self) -> Shard {
-        Shard {
-            actions: self.data.actions.clone(),
-            events: self.data.events.clone(),
-        }
+    fn perform<T: Task<Output: Send> + Send + 'static>(&self, task: T) -> Result<T::Output> {
+        let data = self.data.clone();
+        self.pass.runtime.on_pass_worker(move |_, mesh| {
+            mesh.announce(&PassCommand::Task(task.clone().into()))?;
+            task.run_with_barrier(&data.share, mesh, &Default::default())
+        })
     }
 
-    fn on_lone_worker<T>(
-        &self,
-        work: impl FnOnce(&mut Worker, &mut Mesh<'_>) -> Result<T>,
-    ) -> Result<T> {
-        let mut worker = Worker::new(
-            WorkerConfig::default(),
-            Allocator::Thread(Default::default()),
-            None,
-        );
-        let channel = Channel::open(&worker, 1, &self.pass.runtime.process.failure);
-        let mut mesh = Mesh::new(&worker, &channel);
-        work(&mut worker, &mut mesh)
-    }
-
-    fn perform<T: Task>(&self, task: &T) -> Result<T::Output> {
-        self.on_lone_worker(|_, mesh| task.run(&self.data, mesh, &Default::default()))
-    }
-
-    pub fn history(&self, user: &Id, extent: Extent) -> History {
-        let reader = HistoryReader {
-            dictionary: &self.data.dictionary,
-            weights: self.data.weights.clone(),
-            extent,
-        };
-        let mut found = reader.read(
-            std::slice::from_ref(user),
-            &[self.shard()],
-            self.empty.scale(),
-        );
-        found.swap_remove(0)
+    pub fn history(&self, user: &Id, extent: Extent) -> Result<History> {
+        let (data, users, scale) = (self.data.clone(), [user.clone()], self.empty.scale());
+        let mut found = self.pass.runtime.on_pass_worker(move |_, mesh| {
+            let reader = HistoryReader::of(&data.share, extent);
+            reader.fetch(
+                &users,
+                &data.share.shard(),
+                scale,
+                mesh,
+                PassCommand::Histories,
+            )
+        })?;
+        found.pop().ok_or_else(Error::stopped)
     }
 
     pub fn train(&self, training: Training) -> Result<Trained> {
-        self.perform(&TrainingJob::new(
+        self.perform(TrainingJob::new(
             training,
             Holdout::Nothing,
             None,
@@ -160,21 +163,24 @@ impl DataSnapshot<'_> {
         )?)
     }
 
-    pub fn compute(&self, plan: &Plan) -> Result<Tables> {
-        let once = Once {
-            shard: self.shard(),
-            entries: self.entries.clone(),
-            dictionary: Arc::new(self.data.dictionary.clone().into()),
-            clock: self.empty.clock.unwrap_or(Time(0)),
-        };
-        self.on_lone_worker(|worker, mesh| {
-            once.compute(plan, self.empty.without_rows(), worker, mesh)
+    pub fn compute(&self, plan: Plan) -> Result<Tables> {
+        let (data, empty) = (self.data.clone(), self.empty.without_rows());
+        self.pass.runtime.on_pass_worker(move |worker, mesh| {
+            mesh.announce(&PassCommand::Compute(plan.clone()))?;
+            data.compute(&plan, empty, worker, mesh)
         })
     }
 
     fn twins_of(&self, user: &Id, request: &Twins) -> Result<Vec<TwinPair>> {
-        let history = self.history(user, Extent::Current);
-        let task = TwinsAround::new(request, &history, &self.data.dictionary)?;
-        task.map_or(Ok(Vec::new()), |task| self.perform(&task))
+        let history = self.history(user, Extent::Current)?;
+        let task = TwinsAround::new(request, &history, &self.data.share.dictionary)?;
+        task.map_or(Ok(Vec::new()), |task| self.perform(task))
+    }
+}
+
+impl Drop for DataSnapshot<'_> {
+    fn drop(&mut self) {
+        // After a failure there is nobody to tell.
+        let _ = self.pass.runtime.tell_pass_workers(PassCommand::End);
     }
 }

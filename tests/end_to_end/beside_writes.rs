@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use reelflow::questions::{Predict, Trending};
 use reelflow::{Answer, Contrarians, Engine, Model, Rating, Recommend, Time, Twins, Update};
 
+use crate::support::{Scratch, Server};
+
 fn engine(workers: usize) -> Engine {
     Engine::builder().sample().workers(workers).start().unwrap()
 }
@@ -48,5 +50,57 @@ fn a_pass_under_writes_gives_the_answer_of_its_epoch() {
             quiet.apply(batch(quiet.epoch().number())).unwrap();
         }
         assert_eq!(ask(&quiet).unwrap(), answer);
+    }
+}
+
+const ROUTES: [&str; 6] = [
+    "/v1/users/1/twins",
+    "/v1/users/2/twins",
+    "/v1/predict?user=2&title=5&model=baseline",
+    "/v1/users/1/recommendations?model=baseline",
+    "/v1/contrarians?top_titles=2",
+    "/v1/trending?window=9h",
+];
+
+#[test]
+fn so_does_a_pass_in_a_cluster() {
+    let write = |server: &Server, epoch: u64| {
+        let (time, rating) = (1_750_000_000 + epoch * 3600, 1 + epoch % 5);
+        let rows = (1..40)
+            .map(|user| format!("{user},{},{rating},{time}\n", 1 + (epoch * 7 + user) % 300));
+        server.post(&format!(
+            "user,title,rating,time\n{}",
+            rows.collect::<String>()
+        ))
+    };
+    let (scratch, is_done) = (Scratch::new(), AtomicBool::new(false));
+    let busy = Server::start(&scratch, "data/sample --local-processes 3 -w 2");
+    let answers: Vec<_> = std::thread::scope(|scope| {
+        scope.spawn(|| {
+            let mut epoch = 0;
+            while !is_done.load(Relaxed) {
+                epoch = write(&busy, epoch);
+                // Every epoch is written again below.
+                std::thread::sleep(std::time::Duration::from_millis(10));
+            }
+        });
+        let asked = ROUTES.iter().cycle().take(2 * ROUTES.len());
+        let answers = asked
+            .map(|route| (route, busy.send(&format!("GET {route}"), &[], "")))
+            .collect();
+        is_done.store(true, Relaxed);
+        answers
+    });
+    assert_eq!(busy.send("GET /v1/users/nobody/twins", &[], "").status, 404);
+    assert_eq!(busy.rows(ROUTES[0]).len(), 100);
+    busy.stop();
+
+    let (quiet, mut epoch) = (Server::start(&scratch, "data/sample -w 1"), 0);
+    for (route, answer) in answers {
+        let answer = answer.json();
+        while epoch < answer["epoch"].as_u64().unwrap() {
+            epoch = write(&quiet, epoch);
+        }
+        assert_eq!(quiet.get(route), answer, "{route}");
     }
 }

@@ -11,19 +11,24 @@ use timely::communication::{AllocatorBuilder, Hooks};
 use super::connect;
 use super::handshake::Hello;
 use super::inputs::LocalPaths;
-use super::link::Link;
+use super::link::{Lane, Link};
 use super::membership::{Address, Membership};
 use crate::advice::Advice;
 use crate::error::{Error, Result};
 use crate::mesh::FailureFlag;
 
+/// What this process's workers are built from, and what holds them to the others.
+pub(in crate::runtime) struct Network {
+    pub workers: Vec<AllocatorBuilder>,
+    /// `None` if there is no other process.
+    pub pass_worker: Option<AllocatorBuilder>,
+    pub connections: Connections,
+    pub paths: LocalPaths,
+}
+
 impl Membership {
-    /// Meets every other process, and returns what each worker of this one is built from.
-    pub(in crate::runtime) fn join(
-        self,
-        workers: usize,
-        failure: &FailureFlag,
-    ) -> Result<(Vec<AllocatorBuilder>, Connections, LocalPaths)> {
+    /// Meets every other process.
+    pub(in crate::runtime) fn join(self, workers: usize, failure: &FailureFlag) -> Result<Network> {
         if self.secret.is_none() && !self.addresses.iter().all(Address::is_loopback) {
             return Err(Error::option(
                 "secret-file",
@@ -51,29 +56,47 @@ impl Membership {
             .map(link)
             .collect::<Result<Vec<_>, _>>()
             .map_err(broken)?;
-        let hooks = Hooks::default();
-        let local =
-            ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), hooks.spill.clone());
-        let (builders, guard) =
-            initialize_networking_from_sockets(local, links.clone(), self.process, workers, hooks)
-                .map_err(broken)?;
-        let connections = Connections {
-            own_name: self.name_of(self.process),
-            links: links.into_iter().flatten().collect(),
-            guard,
+        let on_lane = |lane, workers| {
+            let hooks = Hooks::default();
+            let local = ProcessBuilder::new_typed_vector(
+                workers,
+                hooks.refill.clone(),
+                hooks.spill.clone(),
+            );
+            let streams = links.iter().map(|link| Some(link.as_ref()?.on(lane)));
+            let (builders, guard) = initialize_networking_from_sockets(
+                local,
+                streams.collect(),
+                self.process,
+                workers,
+                hooks,
+            )
+            .map_err(broken)?;
+            Ok::<(Vec<_>, _), Error>((
+                builders.into_iter().map(AllocatorBuilder::Tcp).collect(),
+                guard,
+            ))
         };
-        Ok((
-            builders.into_iter().map(AllocatorBuilder::Tcp).collect(),
-            connections,
+        let (workers, main_guard) = on_lane(Lane::Workers, workers)?;
+        let (mut pass_workers, pass_guard) = on_lane(Lane::Passes, 1)?;
+
+        Ok(Network {
+            workers,
+            pass_worker: pass_workers.pop().filter(|_| links.len() > 1),
+            connections: Connections {
+                own_name: self.name_of(self.process),
+                links: links.into_iter().flatten().collect(),
+                guards: [main_guard, pass_guard],
+            },
             paths,
-        ))
+        })
     }
 }
 
 pub(in crate::runtime) struct Connections {
     own_name: String,
     links: Vec<Link>,
-    guard: CommsGuard,
+    guards: [CommsGuard; 2],
 }
 
 impl Connections {
@@ -83,10 +106,10 @@ impl Connections {
             self.links
                 .iter()
                 .for_each(|link| link.abort(&self.own_name, cause));
-            // Its threads never end once a link has failed.
-            return std::mem::forget(self.guard);
+            // Their threads never end once a link has failed.
+            return std::mem::forget(self.guards);
         }
-        let closing = std::thread::spawn(move || drop(self.guard));
+        let closing = std::thread::spawn(move || drop(self.guards));
         while !closing.is_finished() && failure.cause().is_none() {
             std::thread::sleep(Duration::from_millis(1));
         }

@@ -4,9 +4,10 @@
 //! are. timely panics at any I/O error, so it is shown none: a failure raises the failure, reading stops for good
 //! and writing goes nowhere.
 
-use std::io::{self, BufReader, IoSlice, Read, Write};
+use std::io::{self, BufReader, IoSlice, PipeReader, PipeWriter, Read, Write};
 use std::net::{Shutdown, TcpStream};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use timely::communication::allocator::zero_copy::stream::Stream;
@@ -25,6 +26,23 @@ enum Frame {
     Goodbye = 1,
     /// With the cause.
     Abort = 2,
+    PassData = 3,
+}
+
+/// One connection carries the bytes of two timely networks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Lane {
+    Workers,
+    Passes,
+}
+
+/// The workers' lane reads the connection, so that an epoch's messages pass through no further thread.
+struct Reader {
+    stream: BufReader<TcpStream>,
+    /// Of the data frame being read.
+    left: usize,
+    /// `None` after the peer's goodbye.
+    to_passes: Option<PipeWriter>,
 }
 
 struct Shared {
@@ -32,23 +50,33 @@ struct Shared {
     failure: FailureFlag,
     /// `None` once there is nothing more to say.
     writer: Mutex<Option<TcpStream>>,
-    /// With what is left of the data frame being read.
-    reader: Mutex<(BufReader<TcpStream>, usize)>,
+    reader: Mutex<Reader>,
+    for_passes: PipeReader,
+    has_one_lane_ended: AtomicBool,
 }
 
 #[derive(Clone)]
-pub(super) struct Link(Arc<Shared>);
+pub(super) struct Link(Arc<Shared>, Lane);
 
 impl Link {
     pub fn new(stream: TcpStream, peer: String, failure: &FailureFlag) -> io::Result<Self> {
         stream.set_read_timeout(Some(SILENCE))?;
-        let reader = (BufReader::new(stream.try_clone()?), 0).into();
-        let link = Self(Arc::new(Shared {
+        let (for_passes, to_passes) = io::pipe()?;
+        let reader = Reader {
+            stream: BufReader::new(stream.try_clone()?),
+            left: 0,
+            to_passes: Some(to_passes),
+        };
+        let shared = Shared {
             peer,
             failure: failure.clone(),
             writer: Some(stream).into(),
-            reader,
-        }));
+            reader: reader.into(),
+            for_passes,
+            has_one_lane_ended: false.into(),
+        };
+
+        let link = Self(shared.into(), Lane::Workers);
         let beating = link.clone();
         std::thread::Builder::new()
             .name("reelflow-heartbeat".into())
@@ -58,6 +86,10 @@ impl Link {
                 }
             })?;
         Ok(link)
+    }
+
+    pub fn on(&self, lane: Lane) -> Self {
+        Self(self.0.clone(), lane)
     }
 
     fn writer(&self) -> MutexGuard<'_, Option<TcpStream>> {
@@ -93,14 +125,26 @@ impl Link {
             }
             _ => format!("{} has gone: the connection was lost", self.0.peer),
         };
-        let (reader, left) = &mut *self.0.reader.lock();
+        let Reader {
+            stream: reader,
+            left,
+            to_passes,
+        } = &mut *self.0.reader.lock();
         while *left == 0 {
             let mut header = [0; 4];
             reader.read_exact(&mut header).map_err(lost)?;
             let length = (u32::from_le_bytes(header) >> 8) as usize;
             match header[0] {
                 kind if kind == Frame::Data as u8 => *left = length,
-                kind if kind == Frame::Goodbye as u8 => return Ok(0),
+                kind if kind == Frame::Goodbye as u8 => {
+                    *to_passes = None;
+                    return Ok(0);
+                }
+                kind if kind == Frame::PassData as u8
+                    && let Some(pipe) = to_passes =>
+                {
+                    io::copy(&mut reader.take(length as u64), pipe).map_err(lost)?;
+                }
                 _ => {
                     let mut cause = vec![0; length];
                     reader.read_exact(&mut cause).map_err(lost)?;
@@ -139,6 +183,9 @@ fn send(writer: &mut Option<TcpStream>, frame: Frame, payload: &[u8]) -> bool {
 
 impl Read for Link {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.1 == Lane::Passes {
+            return (&self.0.for_passes).read(buffer);
+        }
         self.receive(buffer).or_else(|cause| {
             self.0.failure.raise(cause);
             loop {
@@ -151,7 +198,11 @@ impl Read for Link {
 impl Write for Link {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let part = &bytes[..bytes.len().min(MAX_FRAME_BYTES)];
-        send(&mut self.writer(), Frame::Data, part);
+        let frame = match self.1 {
+            Lane::Workers => Frame::Data,
+            Lane::Passes => Frame::PassData,
+        };
+        send(&mut self.writer(), frame, part);
         Ok(part.len())
     }
 
@@ -170,7 +221,9 @@ impl Stream for Link {
     }
 
     fn shutdown(&self, _: Shutdown) -> io::Result<()> {
-        send(&mut self.writer().take(), Frame::Goodbye, &[]);
+        if self.0.has_one_lane_ended.swap(true, SeqCst) {
+            send(&mut self.writer().take(), Frame::Goodbye, &[]);
+        }
         Ok(())
     }
 }

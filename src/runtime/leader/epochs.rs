@@ -16,7 +16,7 @@ use crate::runtime::report::EpochReport;
 use crate::runtime::warnings::Warnings;
 use crate::runtime::workers::command::{Command, Commit};
 use crate::runtime::workers::state::ROWS_A_STEP;
-use crate::views::actions::{LiveShard, Shard};
+use crate::views::actions::Shard;
 
 /// A batch whose rows wait on the workers.
 #[derive(Default)]
@@ -255,13 +255,12 @@ impl Leader {
         Ok(report)
     }
 
-    /// Every worker's, unless some are in other processes. Each has arranged a tick by the time that it is settled.
+    /// Every worker's, unless some are in other processes.
     fn shards_to_publish(&self) -> Vec<Shard> {
-        let shards = self.worker.context.process.shards.lock();
-        if shards.len() < self.worker.mesh.peers() {
+        if self.workers_per_process() < self.worker.mesh.peers() {
             return Vec::new();
         }
-        shards.values().map(LiveShard::snapshot).collect()
+        self.worker.context.process.snapshots()
     }
 
     /// The live counts take an epoch in after its caller has the answer. Lists wait for that, so none can tell.

@@ -3,40 +3,24 @@
 use super::state::Leader;
 use crate::domain::{History, Id};
 use crate::error::Result;
-use crate::mesh::LEADER;
 use crate::runtime::histories::HistoryReader;
 use crate::runtime::workers::command::{Command, Extent};
 
 impl Leader {
     pub fn histories(&mut self, users: &[Id], extent: Extent) -> Result<Vec<History>> {
-        let dictionary = self.worker.dictionary.clone();
+        let (own, scale) = (self.worker.shard.snapshot(), self.tables().scale());
         let reader = HistoryReader {
-            dictionary: &dictionary.read(),
             weights: self.worker.weights(),
+            dictionary: &self.worker.dictionary.read(),
             extent,
         };
-        let mesh = &mut self.worker.mesh;
-        let by_worker = reader
-            .by_worker(users, mesh.peers())
-            .into_iter()
-            .enumerate();
-        let asked: Vec<_> = by_worker
-            .filter(|(_, held)| !held.keys.is_empty())
-            .collect();
-        for (worker, held) in asked.iter().filter(|(worker, _)| *worker != LEADER) {
-            mesh.send(*worker, Command::Histories(held.keys.clone(), extent))?;
-        }
-
-        let mut found = Vec::new();
-        for (worker, held) in asked {
-            let rows = if worker == LEADER {
-                self.worker.histories(&held.keys, extent)
-            } else {
-                self.worker.mesh.receive(worker)?
-            };
-            found.push((held, rows));
-        }
-        Ok(reader.histories(users, found, self.tables().scale()))
+        reader.fetch(
+            users,
+            &own,
+            scale,
+            &mut self.worker.mesh,
+            Command::Histories,
+        )
     }
 
     /// Whether every id ever met fits a signed 64-bit number.

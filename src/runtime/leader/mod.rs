@@ -4,7 +4,6 @@ pub(super) mod catalogue;
 pub(super) mod epochs;
 pub(super) mod histories;
 pub(super) mod lookups;
-pub(super) mod one_off;
+pub(super) mod passes;
 pub(super) mod release;
 pub(super) mod state;
-pub(super) mod twins;

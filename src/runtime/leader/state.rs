@@ -162,6 +162,6 @@ impl Leader {
             }
         }
         self.in_long_job = true;
-        Ok(self.worker.is_in_demand() || taken > 0)
+        Ok(self.worker.demand.is_new() || taken > 0)
     }
 }

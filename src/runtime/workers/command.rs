@@ -6,7 +6,7 @@ use super::tasks::AnyTask;
 use crate::domain::{EventType, Id, Key, Time};
 use crate::input::{Piece, ReadOptions};
 use crate::math::Signature;
-use crate::views::{Plan, Tick};
+use crate::views::Tick;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(in crate::runtime) enum Command {
@@ -19,8 +19,8 @@ pub(in crate::runtime) enum Command {
     Histories(Vec<Key>, Extent),
     /// Answer with the buckets of these signatures.
     Buckets(Vec<Signature>),
-    /// Take part in a dataflow that computes this plan once.
-    Once(Plan),
+    /// Hand a snapshot of this process's data to its pass worker.
+    BeginPass,
     /// Take part in a task, and do nothing else meanwhile.
     Task(AnyTask),
     /// Take part in a task, and obey other commands meanwhile.

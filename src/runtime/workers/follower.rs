@@ -4,7 +4,7 @@ use super::command::Command;
 use super::state::{WorkerContext, WorkerState};
 use crate::error::{Error, Result};
 use crate::mesh::LEADER;
-use crate::views::{Plan, Tables};
+use crate::views::Plan;
 
 pub(in crate::runtime) fn run(context: WorkerContext) -> Result<u8> {
     let plan: Plan = context.mesh().receive(LEADER)?;
@@ -20,7 +20,7 @@ pub(in crate::runtime) fn run(context: WorkerContext) -> Result<u8> {
                 );
                 let mut stopped = None;
                 let mut between = || {
-                    let mut is_in_demand = worker.is_in_demand();
+                    let mut is_in_demand = worker.demand.is_new();
                     while let Some(command) = worker.mesh.poll(LEADER)? {
                         if let Command::Stop(status) = command {
                             stopped = Some(status);
@@ -60,9 +60,10 @@ fn obey(worker: &mut WorkerState, command: Command) -> Result<()> {
         Command::Buckets(signatures) => worker
             .mesh
             .send(LEADER, worker.bucket_indexes.owned.buckets(&signatures)),
-        Command::Once(plan) => worker
-            .compute_once(&plan, Vec::new(), Tables::default())
-            .map(drop),
+        Command::BeginPass => {
+            worker.begin_pass();
+            Ok(())
+        }
         Command::Task(task) => task.assist(&worker.share(), &mut worker.mesh, &Default::default()),
         Command::LongTask(_) | Command::Stop(_) => Err(Error::Failed(
             "a worker was interrupted in a long task".into(),

@@ -2,7 +2,8 @@
 
 pub(super) mod command;
 pub(super) mod follower;
-pub(super) mod once;
+pub(super) mod pass_data;
+pub(super) mod pass_worker;
 pub(super) mod state;
 pub(super) mod tasks;
 pub(super) mod threads;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::Sender;
 
 use differential_dataflow::input::InputSession;
 use serde::{Deserialize, Serialize};
@@ -14,7 +15,8 @@ use timely::dataflow::operators::vec::input::Handle;
 use timely::worker::Worker;
 
 use super::command::{Commit, Extent};
-use super::once::Once;
+use super::pass_data::PassData;
+use super::pass_worker::PassInput;
 use crate::domain::{Chunks, Dictionary, EventRow, Key, PackedBatch, Row, Time};
 use crate::error::{Error, Result};
 use crate::input::{Piece, PieceReport, ReadOptions};
@@ -26,7 +28,7 @@ use crate::runtime::histories::{HistoryReader, Rows};
 use crate::sync::{Mutex, RwLock};
 use crate::views::actions::{Actions, LiveShard, Partitioner, RowPacket, Shard, UserRow};
 use crate::views::bucket_index::BucketIndexes;
-use crate::views::{Entry, Inputs, Plan, Sinks, Tables, Tick, ViewSettings};
+use crate::views::{Entry, Inputs, Plan, Sinks, Tick, ViewSettings};
 
 /// How far, in rows, one worker's sending may run ahead of the others' receiving.
 pub(in crate::runtime) const ROWS_A_STEP: usize = 1 << 18;
@@ -45,6 +47,8 @@ pub(in crate::runtime) struct ProcessState {
     /// How many jobs callers have given, and how often they have read histories from the published shards.
     pub requests: Arc<AtomicU64>,
     pub is_stopped: Arc<AtomicBool>,
+    /// Only a cluster has one.
+    pub pass_worker: Option<Sender<PassInput>>,
 }
 
 impl ProcessState {
@@ -55,6 +59,36 @@ impl ProcessState {
         } else {
             Ok(())
         }
+    }
+
+    /// Of each of this process's workers. All have arranged a tick by the time that one finds it settled.
+    pub fn snapshots(&self) -> Vec<Shard> {
+        self.shards
+            .lock()
+            .values()
+            .map(LiveShard::snapshot)
+            .collect()
+    }
+}
+
+/// Watches a process's requests. Reads need the cores as much as a command does.
+pub(in crate::runtime) struct Demand {
+    requests: Arc<AtomicU64>,
+    seen: u64,
+}
+
+impl Demand {
+    pub fn on(process: &ProcessState) -> Self {
+        Self {
+            seen: process.requests.load(Relaxed),
+            requests: process.requests.clone(),
+        }
+    }
+
+    /// Whether callers have made requests since this was last asked.
+    pub fn is_new(&mut self) -> bool {
+        let requests = self.requests.load(Relaxed);
+        std::mem::replace(&mut self.seen, requests) != requests
     }
 }
 
@@ -92,8 +126,8 @@ pub(in crate::runtime) struct WorkerState {
     pub mesh: Mesh<'static>,
     /// The same on every worker.
     pub dictionary: Arc<RwLock<Dictionary>>,
-    shard: LiveShard,
-    requests_seen: u64,
+    pub shard: LiveShard,
+    pub demand: Demand,
     pub clock: Rc<Cell<Time>>,
     settings: ViewSettings,
     pub bucket_indexes: BucketIndexes,
@@ -149,11 +183,11 @@ impl WorkerState {
         context.process.shards.lock().insert(index, shard.clone());
         let (mesh, settings) = (context.mesh(), plan.settings.clone());
         Self {
+            demand: Demand::on(&context.process),
             context,
             mesh,
             dictionary,
             shard,
-            requests_seen: 0,
             clock,
             settings,
             bucket_indexes,
@@ -168,13 +202,11 @@ impl WorkerState {
     }
 
     pub fn share(&self) -> WorkerData {
-        let (Shard { actions, events }, weights) = (self.shard.snapshot(), self.weights());
-        WorkerData {
-            actions,
-            events,
-            dictionary: self.dictionary.read().clone(),
-            weights,
-        }
+        WorkerData::new(
+            self.shard.snapshot(),
+            self.dictionary.read().clone(),
+            &self.settings,
+        )
     }
 
     pub fn histories(&self, users: &[Key], extent: Extent) -> Rows {
@@ -186,25 +218,19 @@ impl WorkerState {
         reader.rows(users, &self.shard.snapshot())
     }
 
-    /// Whether callers have made requests since this was last asked. Reads need the cores as much as a command does.
-    pub fn is_in_demand(&mut self) -> bool {
-        let requests = self.context.process.requests.load(Relaxed);
-        std::mem::replace(&mut self.requests_seen, requests) != requests
-    }
-
-    pub fn compute_once(
-        &mut self,
-        plan: &Plan,
-        entries: Vec<(Key, Entry)>,
-        tables: Tables,
-    ) -> Result<Tables> {
-        let once = Once {
-            shard: self.shard.snapshot(),
-            entries,
-            dictionary: self.dictionary.clone(),
+    /// No worker can arrange the next tick before this one has gone on to it, so all shards are of one epoch.
+    pub fn begin_pass(&self) {
+        let process = &self.context.process;
+        let shard = Shard::of_all(&process.snapshots());
+        let data = PassData {
+            share: WorkerData::new(shard, self.dictionary.read().clone(), &self.settings),
+            entries: Vec::new(),
             clock: self.clock.get(),
         };
-        once.compute(plan, tables, &mut self.context.worker, &mut self.mesh)
+        if let Some(pass_worker) = &process.pass_worker {
+            // It is gone only if the cluster is ending.
+            let _ = pass_worker.send(PassInput::Snapshot(data.into()));
+        }
     }
 
     pub fn read(

@@ -2,18 +2,19 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, channel};
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::Thread;
 use std::time::{Duration, Instant};
 
-use timely::communication::{Allocator, initialize_from};
+use timely::communication::{Allocator, AllocatorBuilder, initialize_from};
 use timely::worker::Worker;
 use timely::{CommunicationConfig, WorkerConfig};
 
 use super::follower;
+use super::pass_worker::{self, PassInput};
 use super::state::{ProcessState, WorkerContext};
 use crate::error::{Error, Result};
-use crate::mesh::{LEADER, POLL_INTERVAL, Progress};
+use crate::mesh::{FailureFlag, LEADER, POLL_INTERVAL, Progress};
 use crate::runtime::cluster::connections::Connections;
 use crate::runtime::cluster::membership::Membership;
 use crate::sync::Mutex;
@@ -63,9 +64,13 @@ impl Threads {
             .map_or(1, Membership::processes_on_this_host);
         let (builders, connections) = match membership {
             Some(membership) => {
-                let (builders, connections, paths) = membership.join(workers, &process.failure)?;
-                process.paths = paths.into();
-                (builders, Some(connections))
+                let network = membership.join(workers, &process.failure)?;
+                process.paths = network.paths.into();
+                process.pass_worker = network
+                    .pass_worker
+                    .map(|builder| start_pass_worker(builder, process.failure.clone()))
+                    .transpose()?;
+                (network.workers, Some(network.connections))
             }
             None if workers == 1 => (
                 CommunicationConfig::Thread
@@ -98,30 +103,12 @@ impl Threads {
             );
             let lead = (worker.index() == LEADER).then(|| lead.lock().take());
             let run = lead.flatten().unwrap_or_else(|| Box::new(follower::run));
-            match catch_unwind(AssertUnwindSafe(|| {
-                run(WorkerContext::new(&worker, shared.clone()))
-            })) {
-                Ok(Ok(status)) => {
-                    drop(worker);
-                    let _ = report.send(status);
-                    return;
-                }
-                Ok(Err(error)) => shared.failure.raise(error),
-                Err(panic) => shared.failure.raise(format!(
-                    "worker {} failed: {}",
-                    worker.index(),
-                    panic_text(&*panic)
-                )),
-            }
-            if is_networked {
-                // Dropping it would tell the peers that all ended well.
-                std::mem::forget(worker);
+            let life = |worker: &Worker| run(WorkerContext::new(worker, shared.clone()));
+            if let Some(status) = run_worker(worker, is_networked, &shared.failure, life) {
+                let _ = report.send(status);
             }
         };
-        let guards = initialize_from(builders, Box::new(()), work).map_err(Error::Failed)?;
-        let first = guards.guards()[0].thread().clone();
-        // Dropping the guards joins the threads, and a failure must not wait for a worker that is busy.
-        std::thread::spawn(move || guards.join());
+        let first = spawn_workers(builders, work)?;
         Ok(Self {
             process,
             first,
@@ -136,10 +123,60 @@ impl Threads {
         while failure.cause().is_none() && statuses.len() < self.process.workers_per_process {
             statuses.extend(self.ended.recv_timeout(POLL_INTERVAL));
         }
+        if let Some(pass_worker) = &self.process.pass_worker {
+            let _ = pass_worker.send(PassInput::Stop);
+        }
         let outcome = failure.check();
         if let Some(connections) = self.connections {
             connections.close(failure);
         }
         outcome.map(|()| statuses[0])
     }
+}
+
+/// `None` if it failed, which is then raised.
+fn run_worker<T>(
+    worker: Worker,
+    is_networked: bool,
+    failure: &FailureFlag,
+    life: impl FnOnce(&Worker) -> Result<T>,
+) -> Option<T> {
+    match catch_unwind(AssertUnwindSafe(|| life(&worker))) {
+        Ok(Ok(outcome)) => return Some(outcome),
+        Ok(Err(error)) => failure.raise(error),
+        Err(panic) => failure.raise(format!(
+            "worker {} failed: {}",
+            worker.index(),
+            panic_text(&*panic)
+        )),
+    }
+    if is_networked {
+        // Dropping it would tell the peers that all ended well.
+        std::mem::forget(worker);
+    }
+    None
+}
+
+fn start_pass_worker(builder: AllocatorBuilder, failure: FailureFlag) -> Result<Sender<PassInput>> {
+    let (sender, inputs) = channel();
+    let inputs = Mutex::new(inputs);
+    let work = move |allocator| {
+        let worker = Worker::new(WorkerConfig::default(), allocator, None);
+        run_worker(worker, true, &failure, |worker| {
+            pass_worker::run(worker, &inputs.lock(), &failure)
+        });
+    };
+    spawn_workers(vec![builder], work).map(|_| sender)
+}
+
+/// Returns the first one's thread.
+pub(in crate::runtime) fn spawn_workers(
+    builders: Vec<AllocatorBuilder>,
+    work: impl Fn(Allocator) + Send + Sync + 'static,
+) -> Result<Thread> {
+    let guards = initialize_from(builders, Box::new(()), work).map_err(Error::Failed)?;
+    let first = guards.guards()[0].thread().clone();
+    // Dropping the guards joins the threads, and neither a failure nor an interruption must wait for a busy worker.
+    std::thread::spawn(move || guards.join());
+    Ok(first)
 }

@@ -1,4 +1,4 @@
-//! A short-lived dataflow over a snapshot of the arrangements.
+//! One process's data at one epoch, and a short-lived dataflow over it.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -8,25 +8,25 @@ use differential_dataflow::input::Input;
 use timely::dataflow::operators::ToStream;
 use timely::worker::Worker;
 
-use crate::domain::{Dictionary, Key, Time};
+use crate::domain::{Key, Time};
 use crate::error::Result;
 use crate::mesh::Mesh;
-use crate::sync::RwLock;
-use crate::views::actions::{Actions, Shard};
+use crate::models::WorkerData;
+use crate::views::actions::Actions;
 use crate::views::{Entry, Inputs, Plan, Tables};
 
-/// One worker's inputs.
-pub(in crate::runtime) struct Once {
-    pub shard: Shard,
+pub(in crate::runtime) struct PassData {
+    /// Of all the process's workers.
+    pub share: WorkerData,
+    /// The catalogue, which only the first process has.
     pub entries: Vec<(Key, Entry)>,
-    pub dictionary: Arc<RwLock<Dictionary>>,
     pub clock: Time,
 }
 
-impl Once {
-    /// Costs one pass over the data. On the leader, it fills `tables` with the plan's rows.
+impl PassData {
+    /// Costs one pass over the data. In the first process, it fills `tables` with the plan's rows.
     pub fn compute(
-        self,
+        &self,
         plan: &Plan,
         mut tables: Tables,
         worker: &mut Worker,
@@ -34,10 +34,10 @@ impl Once {
     ) -> Result<Tables> {
         let sinks = worker.dataflow_named("Once", |scope| {
             let inputs = Inputs {
-                actions: Actions::replay(scope, self.shard.actions),
-                events: Actions::replay(scope, self.shard.events),
-                entries: scope.new_collection_from(self.entries).1,
-                dictionary: self.dictionary,
+                actions: Actions::replay(scope, self.share.actions.clone()),
+                events: Actions::replay(scope, self.share.events.clone()),
+                entries: scope.new_collection_from(self.entries.clone()).1,
+                dictionary: Arc::new(self.share.dictionary.clone().into()),
                 clock: Rc::new(Cell::new(self.clock)),
                 epochs: Vec::<()>::new().to_stream(scope),
             };
