@@ -11,6 +11,8 @@ pub(crate) struct Tournament<T> {
     /// The leaf that wins below each node. Node 1 is the root, and the leaves count as the nodes after the last.
     winners: Vec<Leaf>,
     free: Vec<Leaf>,
+    /// After growing, the winners are worked out only when asked for, so that a load compares each value once.
+    is_decided: bool,
 }
 
 impl<T> Default for Tournament<T> {
@@ -19,12 +21,18 @@ impl<T> Default for Tournament<T> {
             leaves: Vec::new(),
             winners: Vec::new(),
             free: Vec::new(),
+            is_decided: true,
         }
     }
 }
 
 impl<T: Ord> Tournament<T> {
-    pub fn greatest(&self) -> Option<&T> {
+    pub fn greatest(&mut self) -> Option<&T> {
+        if !std::mem::replace(&mut self.is_decided, true) {
+            for node in (1..self.winners.len()).rev() {
+                self.winners[node] = self.winner_of_children(node);
+            }
+        }
         self.value(*self.winners.get(1)?)
     }
 
@@ -42,7 +50,7 @@ impl<T: Ord> Tournament<T> {
         self.leaves[leaf.0 as usize] = value;
 
         let mut node = (self.winners.len() + leaf.0 as usize) / 2;
-        while node > 0 {
+        while self.is_decided && node > 0 {
             let winner = self.winner_of_children(node);
             if winner == self.winners[node] && winner != leaf {
                 break;
@@ -71,9 +79,7 @@ impl<T: Ord> Tournament<T> {
         let (old, new) = (self.leaves.len(), (2 * self.leaves.len()).max(2));
         self.leaves.resize_with(new, || None);
         self.winners.resize(new, Leaf(0));
-        for node in (1..new).rev() {
-            self.winners[node] = self.winner_of_children(node);
-        }
+        self.is_decided = false;
 
         self.free
             .extend((old + 1..new).rev().map(|leaf| Leaf(leaf as u32)));

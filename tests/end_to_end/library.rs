@@ -216,3 +216,19 @@ fn retraining_after_a_restart_keeps_a_models_settings() {
     engine.retrain(Some(model)).unwrap();
     assert_eq!(engine.predict(model, [(1, 2)]).unwrap(), before);
 }
+
+#[test]
+fn the_sums_of_a_title_are_exact_past_sixteen_bits_in_both_directions() {
+    let engine = Engine::builder().workers(1).start().unwrap();
+    let totals = || {
+        let averages = engine.view(View::Averages).unwrap();
+        let row = averages.rows().next().unwrap();
+        ["ratings", "average"].map(|column| row[column].as_f64().unwrap())
+    };
+
+    engine.apply((0..70_000).map(|user| rate(user, 1))).unwrap();
+    assert_eq!(totals(), [70_000.0, 4.0]);
+    let unratings = (3..70_000_u64).map(|user| Update::unrate(user, 1));
+    engine.apply(unratings).unwrap();
+    assert_eq!(totals(), [3.0, 4.0]);
+}

@@ -13,7 +13,7 @@ use super::inputs::Inputs;
 use super::listing::{Entry, Listing};
 use super::operators::eagerly;
 use super::settings::ViewSettings;
-use crate::domain::{EventSlot, Key, KeyMap, Title, Totals};
+use crate::domain::{EventSlot, Key, KeyMap, Slot, Title, Totals};
 use crate::views::actions::{Diffs, Run, of_title};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -101,24 +101,62 @@ pub(in crate::views) fn of<'s>(
     })
 }
 
+/// Part of a title's sums, in so few bytes that those of all titles stay in the cache during a load.
+#[derive(Clone, Copy, Default)]
+struct NarrowSums {
+    sum: i32,
+    ratings: i16,
+    actions: i16,
+}
+
+impl NarrowSums {
+    #[inline]
+    fn of(slot: Slot) -> Self {
+        Self {
+            sum: i32::from(slot.rating().0) * slot.current_diff() as i32,
+            ratings: slot.current_diff() as i16,
+            actions: slot.action_diff() as i16,
+        }
+    }
+
+    #[inline]
+    fn checked_add(self, other: Self) -> Option<Self> {
+        Some(Self {
+            sum: self.sum.checked_add(other.sum)?,
+            ratings: self.ratings.checked_add(other.ratings)?,
+            actions: self.actions.checked_add(other.actions)?,
+        })
+    }
+
+    fn change_of(self, title: Key) -> ((Key, Option<Entry>), Sums) {
+        let totals = Totals {
+            count: self.ratings.into(),
+            sum: self.sum.into(),
+        };
+        ((title, None), (totals, self.actions.into(), 0, 0))
+    }
+}
+
 fn rating_sums<'s>(inputs: &Inputs<'s>) -> Summed<'s> {
-    let mut sums = KeyMap::<(Totals, i64)>::default();
+    let mut by_title = KeyMap::<NarrowSums>::default();
     eagerly(
         inputs.actions.runs.clone(),
         Pipeline,
         "TitleSums",
         move |runs: Vec<Arc<Run>>| {
+            let mut changes = Vec::new();
             for run in runs {
-                for slot in run.slots() {
-                    let (_, (totals, actions)) = sums.entry(slot.title());
-                    totals.add(slot.rating(), slot.current_diff());
-                    *actions += slot.action_diff();
+                for &slot in run.slots() {
+                    let ((_, sums), one) = (by_title.entry(slot.title()), NarrowSums::of(slot));
+                    *sums = sums.checked_add(one).unwrap_or_else(|| {
+                        changes.push(sums.change_of(slot.title()));
+                        one
+                    });
                 }
             }
-            sums.take()
-                .into_iter()
-                .map(|(key, (totals, actions))| ((key, None), (totals, actions, 0, 0)))
-                .collect()
+            let rest = by_title.take().into_iter();
+            changes.extend(rest.map(|(title, sums)| sums.change_of(title)));
+            changes
         },
     )
 }
