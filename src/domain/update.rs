@@ -66,6 +66,11 @@ impl TitleChange {
         }
     }
 
+    /// The id, if this puts it into the catalogue.
+    pub fn listed_id(&self) -> Option<&Id> {
+        matches!(self, Self::Set(_)).then(|| self.id())
+    }
+
     fn id_mut(&mut self) -> &mut Id {
         match self {
             Self::Set(title) => &mut title.label.id,

@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 
 use super::values::times::{COMPACT_TIMES, unix_seconds};
-use crate::domain::{EventValue, Rating, Time};
+use crate::domain::{EventValue, Rating, TextPrefix, Time};
 use crate::input::options::Delimiter;
 
 /// A longer one goes the general way.
@@ -13,6 +13,19 @@ const LONGEST_CELL: usize = 296;
 #[inline(always)]
 pub(super) fn could_mean_missing(name: &[u8]) -> bool {
     name.len() <= 4 && matches!(name.first(), Some(b'n' | b'N' | b'#' | b'<' | b'\\'))
+}
+
+/// It compares whole words, since a call to `memcmp` would cost more. So it says no within eight bytes of the end.
+#[inline(always)]
+pub(super) fn starts_with(bytes: &[u8], (other, length): TextPrefix<'_>) -> bool {
+    let words = bytes.as_chunks().0.iter().zip(other.as_chunks().0);
+    for ((word, other), start) in words.zip((0..).step_by(8)) {
+        let differences = u64::from_le_bytes(*word) ^ u64::from_le_bytes(*other);
+        if differences != 0 || length <= start + 8 {
+            return length <= start + differences.trailing_zeros() as usize / 8;
+        }
+    }
+    false
 }
 
 /// Digits with at most two decimals. Three could be a group of thousands.
@@ -176,4 +189,21 @@ pub(super) fn time(bytes: &[u8], may_drop_fractions: bool) -> Option<(Time, &[u8
         Time(midnight.0 + seconds),
         rest.strip_prefix(b"Z").unwrap_or(rest),
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_difference_within_the_prefix_counts() {
+        let line = [b'a'; 48];
+        for place in 0..40 {
+            let mut other = line;
+            other[place] ^= 0x80;
+            for length in 1..40 {
+                assert_eq!(starts_with(&line, (&other, length)), length <= place);
+            }
+        }
+    }
 }

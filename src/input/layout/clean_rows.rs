@@ -3,7 +3,7 @@
 //! It stops at the first row that it is not sure of, and the general path reads that one. So it never has to
 //! explain an error, and must only ever agree with the general path.
 
-use super::clean_cells::{could_mean_missing, number, rating, text, time, value};
+use super::clean_cells::{could_mean_missing, number, rating, starts_with, text, time, value};
 use super::columns::{Kind, Layout};
 use super::spellings::Spellings;
 use super::values::ids::Side;
@@ -247,7 +247,7 @@ impl Parsed {
 }
 
 /// The last text id of a user, with the byte that ended it, and its key. A user's rows often come together.
-type LastUser<'a> = Option<(&'a [u8], Key)>;
+type LastUser<'a> = Option<(TextPrefix<'a>, Key)>;
 
 /// What has been read of a line.
 struct Cells<'a, 'r> {
@@ -354,8 +354,10 @@ impl<'a, 'r> Cells<'a, 'r> {
         context: Context<'_>,
         dictionary: &mut Dictionary,
     ) -> Option<(Key, &'a [u8])> {
-        if let Some((last, key)) = self.last_user.filter(|(last, _)| bytes.starts_with(last)) {
-            return Some((key, &bytes[last.len() - 1..]));
+        if let Some(((_, length), key)) =
+            self.last_user.filter(|&(last, _)| starts_with(bytes, last))
+        {
+            return Some((key, &bytes[length - 1..]));
         }
         if let Some((number, rest)) = numeric_id(bytes, Side::User, context) {
             return Some((dictionary.intern_number(number), rest));
@@ -363,7 +365,7 @@ impl<'a, 'r> Cells<'a, 'r> {
 
         let (text, rest) = text(bytes, context.delimiter)?;
         let key = dictionary.find_prefix(bytes, text.len())?;
-        *self.last_user = Some((&bytes[..=text.len()], key));
+        *self.last_user = Some(((bytes, text.len() + 1), key));
         Some((key, rest))
     }
 }

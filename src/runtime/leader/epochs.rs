@@ -186,11 +186,17 @@ impl Leader {
     ) -> Result<EpochReport> {
         let timed = findings.timed_after(self.tables().timed)?;
         let new_types = new_event_types(self.worker.dictionary.read().event_types(), &event_types)?;
+        // A user's rows often come in the order of the titles' file. With keys in that order they need no sorting.
+        let listed: Vec<Id> = titles
+            .iter()
+            .filter_map(TitleChange::listed_id)
+            .cloned()
+            .collect();
         let differences = self.catalogue.apply(titles, tags_file)?;
 
         let mut dictionary = self.worker.dictionary.write();
         let known = dictionary.wide_ids().len();
-        for id in &wide_ids {
+        for id in listed.iter().chain(&wide_ids) {
             dictionary.intern(id);
         }
         for (id, entry, diff) in differences {
