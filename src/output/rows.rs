@@ -16,6 +16,7 @@ enum Encoder {
     Delimited {
         writer: Box<csv::Writer<OutputFile>>,
         guarded: bool,
+        record: csv::ByteRecord,
         cell: String,
     },
     Json {
@@ -71,6 +72,7 @@ impl RowWriter {
             encoder: Encoder::Delimited {
                 writer,
                 guarded,
+                record: csv::ByteRecord::new(),
                 cell: String::new(),
             },
             name,
@@ -95,8 +97,14 @@ impl RowWriter {
             Encoder::Delimited {
                 writer,
                 guarded,
+                record,
                 cell,
-            } => write_delimited(writer, row, *guarded, cell),
+            } => {
+                record.clear();
+                row.iter()
+                    .for_each(|value| push_field(record, value, *guarded, cell));
+                writer.write_byte_record(record).map_err(without_wrapping)
+            }
             Encoder::Json { any, file } => write_json(file, any, |file| {
                 serde_json::Serializer::new(file).collect_map(self.columns.iter().zip(row))
             }),
@@ -142,38 +150,56 @@ fn write_json(
     Ok(row(file)?)
 }
 
-fn write_delimited(
-    writer: &mut csv::Writer<OutputFile>,
-    row: &[Value],
-    guarded: bool,
-    cell: &mut String,
-) -> io::Result<()> {
-    use std::fmt::Write;
-    let unwrapped = |error: csv::Error| match error.into_kind() {
+fn without_wrapping(error: csv::Error) -> io::Error {
+    match error.into_kind() {
         csv::ErrorKind::Io(error) => error,
         other => io::Error::other(format!("{other:?}")),
-    };
-    for value in row {
-        cell.clear();
-        match value {
-            Value::Int(number) => cell.push_str(itoa::Buffer::new().format(*number)),
-            // Beyond this range `zmij` starts to write an exponent at another size than `Display` does.
-            Value::Float(number) if (1e-3..1e9).contains(number) => {
-                cell.push_str(zmij::Buffer::new().format_finite(*number));
-            }
-            Value::Id(text) | Value::Text(text) => cell.push_str(text),
-            _ => write!(cell, "{value}").map_err(io::Error::other)?,
-        }
-        if guarded && value.as_f64().is_none() {
-            guard_formula(cell);
-        }
-        writer.write_field(&cell).map_err(unwrapped)?;
     }
-    writer.write_record(None::<&[u8]>).map_err(unwrapped)
+}
+
+/// `cell` is scratch space.
+fn push_field(record: &mut csv::ByteRecord, value: &Value, guarded: bool, cell: &mut String) {
+    match value {
+        Value::Int(number) => record.push_field(itoa::Buffer::new().format(*number).as_bytes()),
+        // Beyond this range `zmij` starts to write an exponent at another size than `Display` does.
+        Value::Float(number) if (1e-3..1e9).contains(number) => {
+            // The average of a user with one rating is often a whole number of halves, which is far quicker to write.
+            let halves = (number * 2.0) as u32;
+            if halves < 20 && f64::from(halves) == number * 2.0 {
+                record.push_field(&[b'0' + halves as u8 / 2, b'.', b'0' + halves as u8 % 2 * 5]);
+            } else {
+                record.push_field(zmij::Buffer::new().format_finite(*number).as_bytes());
+            }
+        }
+        _ => {
+            match value.as_str() {
+                Some(text) => text.clone_into(cell),
+                None => *cell = value.to_string(),
+            }
+            if guarded && value.as_f64().is_none() {
+                guard_formula(cell);
+            }
+            record.push_field(cell.as_bytes());
+        }
+    }
 }
 
 pub(crate) fn write_table(table: &Table, format: Format, file: OutputFile) -> Result<()> {
     let mut writer = RowWriter::new(format, table.columns(), file)?;
     table.rows().try_for_each(|row| writer.push_record(row))?;
     writer.finish()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_float_is_written_as_it_is_displayed() {
+        for value in (-8..100).map(|quarters| Value::Float(f64::from(quarters) / 4.0)) {
+            let mut record = csv::ByteRecord::new();
+            push_field(&mut record, &value, true, &mut String::new());
+            assert_eq!(record.as_slice(), value.to_string().as_bytes());
+        }
+    }
 }
