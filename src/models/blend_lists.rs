@@ -62,8 +62,12 @@ impl<'a> BlendLists<'a, '_> {
                 Cause::Titles(parts) => {
                     let parts = parts
                         .into_iter()
-                        .map(|(title, part)| (id_of(title, live), f64::from(part)));
-                    Reason::of_parts(parts.collect(), |id| catalogue.get(id?), "blend")
+                        .map(|(title, part)| (title, f64::from(part)));
+                    Reason::of_parts(
+                        parts.collect(),
+                        |title| catalogue.get(id_of(title, live)?),
+                        "blend",
+                    )
                 }
             });
         Ok((list, reasons.collect()))

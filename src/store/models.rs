@@ -72,7 +72,7 @@ impl Store {
         let Some((version, checksum, trained_at, seconds)) = tag else {
             return Ok(None);
         };
-        let bytes = sets::read(&connection, &set_name(model))?.concat();
+        let bytes = sets::read_joined(&connection, &set_name(model))?;
         drop(connection);
 
         if version != model.stored_version() {

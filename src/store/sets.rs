@@ -116,14 +116,30 @@ pub(super) fn id_of(connection: &Connection, name: &str) -> Result<Option<i64>> 
         .optional()?)
 }
 
+const PARTS_BY_NAME: &str =
+    "SELECT bytes FROM parts JOIN sets ON set_id = id WHERE name = ? ORDER BY number";
+
 /// No parts if there is no such set.
 pub(super) fn read(connection: &Connection, name: &str) -> Result<Vec<Vec<u8>>> {
-    let mut parts = connection.prepare(
-        "SELECT bytes FROM parts JOIN sets ON set_id = id WHERE name = ? ORDER BY number",
-    )?;
-    Ok(parts
+    Ok(connection
+        .prepare(PARTS_BY_NAME)?
         .query_map([name], |row| row.get(0))?
         .collect::<Result<_, _>>()?)
+}
+
+/// The parts one after the other, with no second copy of them in memory.
+pub(super) fn read_joined(connection: &Connection, name: &str) -> Result<Vec<u8>> {
+    let size =
+        "SELECT coalesce(sum(length(bytes)), 0) FROM parts JOIN sets ON set_id = id WHERE name = ?";
+    let size: i64 = connection.query_row(size, [name], |row| row.get(0))?;
+    let mut joined = Vec::with_capacity(size as usize);
+
+    let mut query = connection.prepare(PARTS_BY_NAME)?;
+    let mut parts = query.query([name])?;
+    while let Some(part) = parts.next()? {
+        joined.extend_from_slice(part.get_ref(0)?.as_blob().map_err(damaged)?);
+    }
+    Ok(joined)
 }
 
 /// Records as parts, each a JSON array.
