@@ -6,17 +6,15 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::sync_channel;
-use std::time::Instant;
 
 use timely::communication::Allocator;
-use timely::worker::Worker;
 use timely::{CommunicationConfig, WorkerConfig};
 
 use super::handle::{Runtime, Scheduling};
 use super::leader::state::Leader;
 use super::workers::state::{Demand, ProcessState};
 use super::workers::tasks::Task;
-use super::workers::threads::spawn_workers;
+use super::workers::threads::{new_worker, spawn_workers};
 use crate::error::{Error, Result};
 use crate::mesh::{Channel, LEADER, Mesh, Progress};
 use crate::models::WorkerData;
@@ -104,7 +102,7 @@ fn run<T: Task>(
     allocator: Allocator,
     process: &ProcessState,
 ) -> Result<T::Output> {
-    let worker = Worker::new(WorkerConfig::default(), allocator, Some(Instant::now()));
+    let worker = new_worker(WorkerConfig::default(), allocator);
     let channel = Channel::open(&worker, worker.peers(), &process.failure);
     let progress: Arc<Progress> = if worker.index() == LEADER {
         process.progress.clone()

@@ -16,6 +16,7 @@ use super::workers::command::Extent;
 use super::workers::pass_data::PassData;
 use super::workers::pass_worker::{PassCommand, PassInput};
 use super::workers::tasks::{Task, TwinsAround};
+use super::workers::threads::new_worker;
 use crate::domain::{Epoch, History, Id, Time};
 use crate::error::{Error, Result};
 use crate::mesh::{Channel, Mesh};
@@ -57,10 +58,9 @@ impl Runtime {
         work: impl FnOnce(&mut Worker, &mut Mesh<'_>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let Some(pass_worker) = &self.process.pass_worker else {
-            let mut worker = Worker::new(
+            let mut worker = new_worker(
                 WorkerConfig::default(),
                 Allocator::Thread(Default::default()),
-                None,
             );
             let mut mesh = Mesh::new(&worker, &Channel::open(&worker, 1, &self.process.failure));
             return work(&mut worker, &mut mesh);

@@ -272,3 +272,27 @@ fn a_served_cluster_resumes_from_its_store_with_other_workers() {
     assert_eq!(server.rows("/v1/users/1/recommendations").len(), 10);
     server.stop();
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn no_thread_of_an_idle_cluster_keeps_running() {
+    let scratch = Scratch::new();
+    scratch.hostfile(2);
+    let second = member(&scratch, 1, "serve -n 2 -w 1");
+    let server = Server::start(&scratch, "-n 2 -w 1 -h hosts");
+    server.post("1,1,4,1000000000\n");
+    server.get("/v1/users/1/twins");
+
+    for process in [&server.process, &second] {
+        let threads = format!("/proc/{}/task", process.0.as_ref().unwrap().id());
+        eventually(|| {
+            let mut states = std::fs::read_dir(&threads)
+                .unwrap()
+                .flatten()
+                .map(|thread| {
+                    std::fs::read_to_string(thread.path().join("stat")).unwrap_or_default()
+                });
+            states.all(|state| state.contains(") S ")).then_some(())
+        });
+    }
+}

@@ -96,11 +96,7 @@ impl Threads {
         let (shared, lead, is_networked) =
             (process.clone(), Mutex::from(lead), connections.is_some());
         let work = move |allocator: Allocator| {
-            let worker = Worker::new(
-                WorkerConfig::default().idle_spin(spin),
-                allocator,
-                Some(Instant::now()),
-            );
+            let worker = new_worker(WorkerConfig::default().idle_spin(spin), allocator);
             let lead = (worker.index() == LEADER).then(|| lead.lock().take());
             let run = lead.flatten().unwrap_or_else(|| Box::new(follower::run));
             let life = |worker: &Worker| run(WorkerContext::new(worker, shared.clone()));
@@ -134,6 +130,11 @@ impl Threads {
     }
 }
 
+/// A timely worker without a timer never parks.
+pub(in crate::runtime) fn new_worker(config: WorkerConfig, allocator: Allocator) -> Worker {
+    Worker::new(config, allocator, Some(Instant::now()))
+}
+
 /// `None` if it failed, which is then raised.
 fn run_worker<T>(
     worker: Worker,
@@ -161,7 +162,7 @@ fn start_pass_worker(builder: AllocatorBuilder, failure: FailureFlag) -> Result<
     let (sender, inputs) = channel();
     let inputs = Mutex::new(inputs);
     let work = move |allocator| {
-        let worker = Worker::new(WorkerConfig::default(), allocator, None);
+        let worker = new_worker(WorkerConfig::default(), allocator);
         run_worker(worker, true, &failure, |worker| {
             pass_worker::run(worker, &inputs.lock(), &failure)
         });
