@@ -1,41 +1,65 @@
 //! One timely channel on which messages of any type arrive in the order in which each worker sent them.
 
-use std::any::Any;
-use std::cell::{RefCell, RefMut};
-use std::collections::VecDeque;
+use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, Sender, TryRecvError, channel};
+use std::thread::Thread;
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 use timely::Bincode;
 use timely::communication::{Pull, Push};
 use timely::worker::Worker;
 
 use super::failure::FailureFlag;
-use crate::domain::pod_bytes;
-use crate::error::{Error, Result};
+use super::inbox::{Inbox, Payload};
 
 pub(crate) trait Message: Serialize + DeserializeOwned + Send + 'static {}
 impl<T: Serialize + DeserializeOwned + Send + 'static> Message for T {}
 
-#[derive(Serialize, Deserialize)]
-enum Payload {
-    Encoded(#[serde(with = "pod_bytes")] Vec<u8>),
-    /// The sender has left the task, and sends no more of it.
-    End,
-    /// Within a process a message moves as it is.
-    #[serde(skip)]
-    Local(Box<dyn Any + Send>),
-}
-
+/// With its sender.
 type Envelope = Bincode<(usize, Payload)>;
 
-pub(crate) struct Channel {
-    pub(super) failure: FailureFlag,
+/// What a worker's end has in common with the end that it lends to another thread.
+#[derive(Clone)]
+pub(super) struct Endpoint {
+    pub index: usize,
+    pub peers: usize,
+    pub failure: FailureFlag,
     workers_per_process: usize,
-    outgoing: RefCell<Vec<Box<dyn Push<Envelope>>>>,
-    incoming: RefCell<Box<dyn Pull<Envelope>>>,
-    waiting: RefCell<Vec<VecDeque<Payload>>>,
+    inbox: Arc<Inbox>,
+}
+
+enum Transport {
+    Timely {
+        outgoing: RefCell<Vec<Box<dyn Push<Envelope>>>>,
+        incoming: RefCell<Box<dyn Pull<Envelope>>>,
+    },
+    /// timely's channels cannot leave their worker's thread, so that sends and receives for this one.
+    Relayed(Relay),
+}
+
+struct Relay {
+    outbox: Sender<(usize, Payload)>,
+    /// Dropped last, so that the worker wakes to find the outbox closed.
+    worker: WakeOnDrop,
+}
+
+struct WakeOnDrop(Thread);
+
+impl Drop for WakeOnDrop {
+    fn drop(&mut self) {
+        self.0.unpark();
+    }
+}
+
+/// What a lent end has sent, each with its receiver.
+pub(super) struct Outbox(Receiver<(usize, Payload)>);
+
+pub(crate) struct Channel {
+    pub(super) end: Endpoint,
+    transport: Transport,
 }
 
 impl Channel {
@@ -43,77 +67,84 @@ impl Channel {
     pub fn open(worker: &Worker, workers_per_process: usize, failure: &FailureFlag) -> Rc<Self> {
         // No dataflow has this address: an arrival only wakes the worker.
         let (outgoing, incoming) = worker.allocate(worker.new_identifier(), [usize::MAX].into());
-        let waiting = outgoing
-            .iter()
-            .map(|_| VecDeque::new())
-            .collect::<Vec<_>>()
-            .into();
-        let (outgoing, incoming) = (outgoing.into(), incoming.into());
         Rc::new(Self {
-            failure: failure.clone(),
-            workers_per_process,
-            outgoing,
-            incoming,
-            waiting,
+            end: Endpoint {
+                index: worker.index(),
+                peers: worker.peers(),
+                failure: failure.clone(),
+                workers_per_process,
+                inbox: Inbox::new(worker.peers()).into(),
+            },
+            transport: Transport::Timely {
+                outgoing: outgoing.into(),
+                incoming: incoming.into(),
+            },
         })
     }
 
-    pub(super) fn send<T: Message>(&self, from: usize, to: usize, message: T) -> Result<()> {
-        let payload = if from / self.workers_per_process == to / self.workers_per_process {
-            Payload::Local(Box::new(message))
-        } else {
-            Payload::Encoded(bincode::serialize(&message).map_err(garbled)?)
+    /// Opens this end on another thread. This one must then keep calling [`Self::forward`] and [`Self::take_in`].
+    pub(super) fn lend(&self) -> (impl FnOnce() -> Rc<Self> + Send + use<>, Outbox) {
+        let ((outbox, sent), end) = (channel(), self.end.clone());
+        let relay = Relay {
+            outbox,
+            worker: WakeOnDrop(std::thread::current()),
         };
-        self.push(from, to, payload);
-        Ok(())
+        let open = move || {
+            let transport = Transport::Relayed(relay);
+            Rc::new(Self { end, transport })
+        };
+        (open, Outbox(sent))
     }
 
-    pub(super) fn send_end(&self, from: usize, to: usize) {
-        self.push(from, to, Payload::End);
-    }
-
-    fn push(&self, from: usize, to: usize, payload: Payload) {
-        let pusher = &mut self.outgoing.borrow_mut()[to];
-        pusher.send((from, payload).into());
-        pusher.done();
-    }
-
-    fn waiting_from(&self, from: usize) -> RefMut<'_, VecDeque<Payload>> {
-        let mut waiting = self.waiting.borrow_mut();
-        while let Some(Bincode {
-            payload: (sender, payload),
-        }) = self.incoming.borrow_mut().recv()
-        {
-            waiting[sender].push_back(payload);
-        }
-        RefMut::map(waiting, |waiting| &mut waiting[from])
-    }
-
-    /// Drops messages up to the sender's end of a task. `None` until that has come.
-    pub(super) fn skip_to_end(&self, from: usize) -> Option<()> {
-        let mut waiting = self.waiting_from(from);
-        while !matches!(waiting.pop_front()?, Payload::End) {}
-        Some(())
-    }
-
-    pub(super) fn take<T: Message>(&self, from: usize) -> Option<Result<T>> {
-        let mut waiting = self.waiting_from(from);
-        Some(match waiting.pop_front()? {
-            Payload::End => {
-                waiting.push_front(Payload::End);
-                Err(Error::Interrupted)
+    /// Says whether the lent end is still open.
+    pub(super) fn forward(&self, outbox: &Outbox) -> bool {
+        loop {
+            match outbox.0.try_recv() {
+                Ok((to, payload)) => self.push(to, payload),
+                Err(cause) => return cause == TryRecvError::Empty,
             }
-            Payload::Encoded(bytes) => bincode::deserialize(&bytes).map_err(garbled),
-            Payload::Local(message) => message
-                .downcast()
-                .map(|message| *message)
-                .map_err(|_| garbled("wrong type")),
-        })
+        }
     }
-}
 
-fn garbled(cause: impl std::fmt::Display) -> Error {
-    Error::Failed(format!(
-        "a message between workers could not be passed: {cause}"
-    ))
+    pub(super) fn is_in_this_process(&self, worker: usize) -> bool {
+        worker / self.end.workers_per_process == self.end.index / self.end.workers_per_process
+    }
+
+    pub(super) fn push(&self, to: usize, payload: Payload) {
+        match &self.transport {
+            Transport::Timely { outgoing, .. } => {
+                let pusher = &mut outgoing.borrow_mut()[to];
+                pusher.send((self.end.index, payload).into());
+                pusher.done();
+            }
+            Transport::Relayed(Relay { outbox, worker }) => {
+                // If the worker has stopped, the next wait says so.
+                let _ = outbox.send((to, payload));
+                worker.0.unpark();
+            }
+        }
+    }
+
+    /// Moves what has arrived from the network's buffers to the inbox. Says whether there was anything.
+    pub(super) fn take_in(&self) -> bool {
+        let Transport::Timely { incoming, .. } = &self.transport else {
+            return false;
+        };
+
+        let mut has_arrivals = false;
+        while let Some(Bincode {
+            payload: (from, payload),
+        }) = incoming.borrow_mut().recv()
+        {
+            self.end.inbox.add(from, payload);
+            has_arrivals = true;
+        }
+        has_arrivals
+    }
+
+    /// With all that has arrived.
+    pub(super) fn inbox(&self) -> &Inbox {
+        self.take_in();
+        &self.end.inbox
+    }
 }

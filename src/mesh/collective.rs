@@ -1,5 +1,6 @@
 //! Ordered messages, and operations in which all workers take part.
 
+use std::iter::repeat_n;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -8,6 +9,8 @@ use std::time::{Duration, Instant};
 use timely::worker::Worker;
 
 use super::channel::{Channel, Message};
+use super::inbox::Payload;
+use super::parts::encode;
 use super::throttle::Throttle;
 use crate::error::{Error, Result};
 
@@ -18,8 +21,9 @@ pub(crate) const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 /// One worker's end of a channel. All workers must make the same collective calls in the same order.
 pub(crate) struct Mesh<'a> {
-    worker: Worker,
-    channel: Rc<Channel>,
+    /// `None` on a [task's own thread](Self::on_own_thread).
+    worker: Option<Worker>,
+    pub(super) channel: Rc<Channel>,
     short_work: Option<ShortWork<'a>>,
     throttle: Throttle,
     /// When the long task last went on with its own work.
@@ -33,8 +37,15 @@ type ShortWork<'a> = &'a mut dyn FnMut() -> Result<bool>;
 impl Mesh<'_> {
     pub fn new(worker: &Worker, channel: &Rc<Channel>) -> Self {
         Self {
-            worker: worker.clone(),
-            channel: channel.clone(),
+            worker: Some(worker.clone()),
+            ..Self::without_worker(channel.clone())
+        }
+    }
+
+    pub(super) fn without_worker(channel: Rc<Channel>) -> Self {
+        Self {
+            worker: None,
+            channel,
             short_work: None,
             throttle: Throttle::default(),
             resumed: Instant::now(),
@@ -45,16 +56,17 @@ impl Mesh<'_> {
     pub fn yielding_to(self, short_work: ShortWork<'_>) -> Mesh<'_> {
         Mesh {
             short_work: Some(short_work),
-            ..Mesh::new(&self.worker, &self.channel)
+            worker: self.worker,
+            ..Mesh::without_worker(self.channel)
         }
     }
 
     pub fn index(&self) -> usize {
-        self.worker.index()
+        self.channel.end.index
     }
 
     pub fn peers(&self) -> usize {
-        self.worker.peers()
+        self.channel.end.peers
     }
 
     /// Runs work that ends with [`Error::Interrupted`] once the flag is set. Workers leave it at different points, so all
@@ -75,8 +87,8 @@ impl Mesh<'_> {
         let mut others = (0..self.peers()).filter(|&other| other != index);
         others
             .clone()
-            .for_each(|other| channel.send_end(index, other));
-        others.try_for_each(|other| self.wait(|| channel.skip_to_end(other)))?;
+            .for_each(|other| channel.push(other, Payload::End));
+        others.try_for_each(|other| self.wait(|| channel.inbox().skip_to_end(other)))?;
         outcome
     }
 
@@ -90,29 +102,40 @@ impl Mesh<'_> {
             return Err(Error::Interrupted);
         }
         if self.short_work.is_none() {
-            return self.channel.failure.check();
+            return self.channel.end.failure.check();
         }
         let rested = Instant::now() + self.throttle.rest_after(self.resumed.elapsed());
         self.do_short_work()?;
         while let Some(left) = rested.checked_duration_since(Instant::now()) {
-            self.worker.step_or_park(Some(left.min(POLL_INTERVAL)));
+            self.step_or_park(left.min(POLL_INTERVAL));
             self.do_short_work()?;
         }
         Ok(())
     }
 
-    fn do_short_work(&mut self) -> Result<()> {
-        self.channel.failure.check()?;
-        if let Some(short_work) = &mut self.short_work {
-            if short_work()? {
-                self.throttle.note_demand();
-            }
-            self.resumed = Instant::now();
+    /// Says whether there was any.
+    pub(super) fn do_short_work(&mut self) -> Result<bool> {
+        self.channel.end.failure.check()?;
+        let Some(short_work) = &mut self.short_work else {
+            return Ok(false);
+        };
+
+        let is_in_demand = short_work()?;
+        if is_in_demand {
+            self.throttle.note_demand();
         }
-        Ok(())
+        self.resumed = Instant::now();
+        Ok(is_in_demand)
     }
 
-    /// Runs the dataflow until `ready` gives something.
+    pub(super) fn step_or_park(&mut self, longest: Duration) {
+        match &mut self.worker {
+            Some(worker) => _ = worker.step_or_park(Some(longest)),
+            None => std::thread::park_timeout(longest),
+        }
+    }
+
+    /// Waits until `ready` gives something. A worker runs its dataflow meanwhile.
     pub fn wait<T>(&mut self, mut ready: impl FnMut() -> Option<T>) -> Result<T> {
         loop {
             if let Some(found) = ready() {
@@ -123,33 +146,62 @@ impl Mesh<'_> {
             if let Some(found) = self.short_work.as_ref().and_then(|_| ready()) {
                 return Ok(found);
             }
-            self.worker.step_or_park(Some(POLL_INTERVAL));
+            self.step_or_park(POLL_INTERVAL);
             // Time spent parked is no work to rest from.
             self.resumed = Instant::now();
         }
     }
 
     pub fn send<T: Message>(&mut self, to: usize, message: T) -> Result<()> {
-        self.channel.send(self.index(), to, message)
+        if !self.channel.is_in_this_process(to) {
+            return self.send_in_parts(&[to], &message);
+        }
+        self.channel.push(to, Payload::Local(Box::new(message)));
+        Ok(())
+    }
+
+    fn send_in_parts(&mut self, receivers: &[usize], message: &impl Message) -> Result<()> {
+        encode(message, &mut |part| {
+            let is_last = part.is_last();
+            for (&to, part) in receivers.iter().zip(repeat_n(part, receivers.len())) {
+                self.channel.push(to, Payload::Encoded(part));
+            }
+            if is_last {
+                Ok(())
+            } else {
+                self.yield_to_requests()
+            }
+        })
     }
 
     pub fn receive<T: Message>(&mut self, from: usize) -> Result<T> {
         let channel = self.channel.clone();
-        self.wait(|| channel.take(from))?
+        self.wait(|| channel.inbox().take(from))?
     }
 
     /// The next message from this worker, if it has arrived.
     pub fn poll<T: Message>(&mut self, from: usize) -> Result<Option<T>> {
-        self.worker.step();
-        self.channel.take(from).transpose()
+        self.worker.as_mut().map(Worker::step);
+        self.channel.inbox().take(from).transpose()
     }
 
     /// Sends to every other worker.
     pub fn announce<T: Message + Clone>(&mut self, message: &T) -> Result<()> {
         let index = self.index();
-        (0..self.peers())
-            .filter(|&to| to != index)
-            .try_for_each(|to| self.send(to, message.clone()))
+        let mut in_other_processes = Vec::new();
+        for to in (0..self.peers()).filter(|&to| to != index) {
+            if self.channel.is_in_this_process(to) {
+                self.channel
+                    .push(to, Payload::Local(Box::new(message.clone())));
+            } else {
+                in_other_processes.push(to);
+            }
+        }
+
+        if in_other_processes.is_empty() {
+            return Ok(());
+        }
+        self.send_in_parts(&in_other_processes, message)
     }
 
     /// Every worker's part in worker order on the leader, and nothing elsewhere.

@@ -1,5 +1,7 @@
 //! Keeps background work from crowding out the work that somebody waits for.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// How long after the last demand more is expected.
@@ -9,6 +11,27 @@ const REST_PER_WORK: u32 = 4;
 /// After so many turns in a row with new demand, the cores are taken to be busy, and it gets a tenth.
 const BUSY_TURNS: u32 = 20;
 const BUSY_REST_PER_WORK: u32 = 9;
+
+/// Watches a count of requests. Reads need the cores as much as a command does.
+pub(crate) struct Demand {
+    requests: Arc<AtomicU64>,
+    seen: u64,
+}
+
+impl Demand {
+    pub fn on(requests: &Arc<AtomicU64>) -> Self {
+        Self {
+            seen: requests.load(Relaxed),
+            requests: requests.clone(),
+        }
+    }
+
+    /// Whether callers have made requests since this was last asked.
+    pub fn is_new(&mut self) -> bool {
+        let requests = self.requests.load(Relaxed);
+        std::mem::replace(&mut self.seen, requests) != requests
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Throttle {

@@ -1,6 +1,7 @@
 //! Trainings and compactions on threads of their own, over snapshots, so that no epoch waits for one of their steps.
 //!
-//! A cluster's shards are in several processes, so there the workers do such tasks between epochs.
+//! A cluster's shards are in several processes, so there the workers
+//! [pass on the messages](Mesh::on_own_thread) of such threads.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -12,7 +13,7 @@ use timely::{CommunicationConfig, WorkerConfig};
 
 use super::handle::{Runtime, Scheduling};
 use super::leader::state::Leader;
-use super::workers::state::{Demand, ProcessState};
+use super::workers::state::ProcessState;
 use super::workers::tasks::Task;
 use super::workers::threads::{new_worker, spawn_workers};
 use crate::error::{Error, Result};
@@ -23,15 +24,12 @@ use crate::text::panic_text;
 
 impl Runtime {
     /// Performs the task that `prepare` makes, on the epoch that it saw. It stops waiting once `check` fails.
-    pub(super) fn perform<T: Task + Send + Sync + 'static, Context: Send + 'static>(
+    pub(super) fn perform<T: Task + Send + 'static, Context: Send + 'static>(
         &self,
         scheduling: Scheduling,
         check: impl Fn() -> Result<()>,
         prepare: impl FnOnce(&Leader) -> Result<(T, Context)> + Send + 'static,
-    ) -> Result<(T::Output, Context)>
-    where
-        T::Output: Send,
-    {
+    ) -> Result<(T::Output, Context)> {
         if scheduling == Scheduling::Exclusive || self.is_cluster() {
             return self.call_while(scheduling, check, move |leader| {
                 let (task, context) = prepare(leader)?;
@@ -110,7 +108,7 @@ fn run<T: Task>(
         Arc::default()
     };
 
-    let mut demand = Demand::on(process);
+    let mut demand = process.demand();
     let mut is_in_demand = || process.check_running().map(|()| demand.is_new());
     let mut mesh = Mesh::new(&worker, &channel).yielding_to(&mut is_in_demand);
     task.run_with_barrier(share, &mut mesh, &progress)

@@ -131,7 +131,7 @@ impl DataSnapshot<'_> {
         self.empty.epoch
     }
 
-    fn perform<T: Task<Output: Send> + Send + 'static>(&self, task: T) -> Result<T::Output> {
+    fn perform<T: Task + Send + 'static>(&self, task: T) -> Result<T::Output> {
         let data = self.data.clone();
         self.pass.runtime.on_pass_worker(move |_, mesh| {
             mesh.announce(&PassCommand::Task(task.clone().into()))?;

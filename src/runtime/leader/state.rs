@@ -134,12 +134,20 @@ impl Leader {
         self.worker
             .mesh
             .announce(&Command::LongTask(task.clone().into()))?;
-        let mesh = self.worker.context.task_mesh();
+        let (mesh, demand) = (
+            self.worker.context.task_mesh(),
+            self.worker.context.process.demand(),
+        );
         let mut between = || self.let_short_jobs_pass();
-        task.run_with_barrier(&share, &mut mesh.yielding_to(&mut between), &progress)
+        task.run_beside_epochs(
+            &share,
+            &mut mesh.yielding_to(&mut between),
+            &progress,
+            demand,
+        )
     }
 
-    /// In a long job, runs the short ones that wait and says if there is demand. An order to stop is an error.
+    /// In a long job, runs the short ones that wait and says if there were any. An order to stop is an error.
     pub(super) fn let_short_jobs_pass(&mut self) -> Result<bool> {
         if !std::mem::take(&mut self.in_long_job) {
             return Ok(false);
@@ -162,6 +170,6 @@ impl Leader {
             }
         }
         self.in_long_job = true;
-        Ok(self.worker.demand.is_new() || taken > 0)
+        Ok(taken > 0)
     }
 }

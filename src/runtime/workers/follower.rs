@@ -2,6 +2,7 @@
 
 use super::command::Command;
 use super::state::{WorkerContext, WorkerState};
+use super::tasks::Task;
 use crate::error::{Error, Result};
 use crate::mesh::LEADER;
 use crate::views::Plan;
@@ -18,9 +19,9 @@ pub(in crate::runtime) fn run(context: WorkerContext) -> Result<u8> {
                     worker.context.task_mesh(),
                     Default::default(),
                 );
-                let mut stopped = None;
+                let (demand, mut stopped) = (worker.context.process.demand(), None);
                 let mut between = || {
-                    let mut is_in_demand = worker.demand.is_new();
+                    let mut is_in_demand = false;
                     while let Some(command) = worker.mesh.poll(LEADER)? {
                         if let Command::Stop(status) = command {
                             stopped = Some(status);
@@ -31,7 +32,12 @@ pub(in crate::runtime) fn run(context: WorkerContext) -> Result<u8> {
                     }
                     Ok(is_in_demand)
                 };
-                let outcome = task.assist(&share, &mut mesh.yielding_to(&mut between), &progress);
+                let outcome = task.run_beside_epochs(
+                    &share,
+                    &mut mesh.yielding_to(&mut between),
+                    &progress,
+                    demand,
+                );
                 if let Some(status) = stopped {
                     return Ok(status);
                 }
@@ -64,7 +70,9 @@ fn obey(worker: &mut WorkerState, command: Command) -> Result<()> {
             worker.begin_pass();
             Ok(())
         }
-        Command::Task(task) => task.assist(&worker.share(), &mut worker.mesh, &Default::default()),
+        Command::Task(task) => {
+            task.run_with_barrier(&worker.share(), &mut worker.mesh, &Default::default())
+        }
         Command::LongTask(_) | Command::Stop(_) => Err(Error::Failed(
             "a worker was interrupted in a long task".into(),
         )),

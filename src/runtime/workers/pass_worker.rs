@@ -9,7 +9,7 @@ use timely::worker::Worker;
 
 use super::command::Extent;
 use super::pass_data::PassData;
-use super::tasks::AnyTask;
+use super::tasks::{AnyTask, Task};
 use crate::domain::Key;
 use crate::error::{Error, Result};
 use crate::mesh::{Channel, FailureFlag, LEADER, Mesh, POLL_INTERVAL};
@@ -105,7 +105,7 @@ impl PassWorker<'_> {
                     data.compute(&plan, Tables::default(), &mut self.worker, &mut self.mesh)?;
                 }
                 (PassCommand::Task(task), Some(data)) => {
-                    task.assist(&data.share, &mut self.mesh, &Default::default())?
+                    task.run_with_barrier(&data.share, &mut self.mesh, &Default::default())?
                 }
                 (_, None) => return Err(Error::Failed("a pass began without a snapshot".into())),
             }

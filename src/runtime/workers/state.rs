@@ -21,7 +21,7 @@ use crate::domain::{Chunks, Dictionary, EventRow, Key, PackedBatch, Row, Time};
 use crate::error::{Error, Result};
 use crate::input::{Piece, PieceReport, ReadOptions};
 use crate::math::Signature;
-use crate::mesh::{Channel, FailureFlag, LEADER, Mesh, Progress};
+use crate::mesh::{Channel, Demand, FailureFlag, LEADER, Mesh, Progress};
 use crate::models::WorkerData;
 use crate::runtime::cluster::inputs::LocalPaths;
 use crate::runtime::histories::{HistoryReader, Rows};
@@ -61,6 +61,10 @@ impl ProcessState {
         }
     }
 
+    pub fn demand(&self) -> Demand {
+        Demand::on(&self.requests)
+    }
+
     /// Of each of this process's workers. All have arranged a tick by the time that one finds it settled.
     pub fn snapshots(&self) -> Vec<Shard> {
         self.shards
@@ -68,27 +72,6 @@ impl ProcessState {
             .values()
             .map(LiveShard::snapshot)
             .collect()
-    }
-}
-
-/// Watches a process's requests. Reads need the cores as much as a command does.
-pub(in crate::runtime) struct Demand {
-    requests: Arc<AtomicU64>,
-    seen: u64,
-}
-
-impl Demand {
-    pub fn on(process: &ProcessState) -> Self {
-        Self {
-            seen: process.requests.load(Relaxed),
-            requests: process.requests.clone(),
-        }
-    }
-
-    /// Whether callers have made requests since this was last asked.
-    pub fn is_new(&mut self) -> bool {
-        let requests = self.requests.load(Relaxed);
-        std::mem::replace(&mut self.seen, requests) != requests
     }
 }
 
@@ -127,7 +110,6 @@ pub(in crate::runtime) struct WorkerState {
     /// The same on every worker.
     pub dictionary: Arc<RwLock<Dictionary>>,
     pub shard: LiveShard,
-    pub demand: Demand,
     pub clock: Rc<Cell<Time>>,
     settings: ViewSettings,
     pub bucket_indexes: BucketIndexes,
@@ -183,7 +165,6 @@ impl WorkerState {
         context.process.shards.lock().insert(index, shard.clone());
         let (mesh, settings) = (context.mesh(), plan.settings.clone());
         Self {
-            demand: Demand::on(&context.process),
             context,
             mesh,
             dictionary,

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::input::Bytes;
 use crate::input::block::BlockWriter;
 use crate::math::random::seeded;
-use crate::mesh::{Mesh, Progress};
+use crate::mesh::{Demand, Mesh, Progress};
 use crate::models::twins::{TwinPair, Twins};
 use crate::models::{Trained, TrainingJob, WorkerData, YieldCounter};
 use crate::views::actions::{Diffs, Snapshot};
@@ -19,9 +19,9 @@ use crate::views::actions::{Diffs, Snapshot};
 /// The size at which a store's block is closed.
 const BLOCK_BYTES: usize = 1 << 19;
 
-pub(in crate::runtime) trait Task: Clone + Into<AnyTask> {
+pub(in crate::runtime) trait Task: Clone + Sync + Into<AnyTask> {
     /// Only the leader's means anything.
-    type Output;
+    type Output: Send;
 
     fn run(
         &self,
@@ -30,17 +30,34 @@ pub(in crate::runtime) trait Task: Clone + Into<AnyTask> {
         progress: &Progress,
     ) -> Result<Self::Output>;
 
-    /// The leader goes on only once every worker is done, so no two tasks ever share a channel.
     fn run_with_barrier(
         &self,
         share: &WorkerData,
         mesh: &mut Mesh<'_>,
         progress: &Progress,
     ) -> Result<Self::Output> {
-        match self.run(share, mesh, progress) {
-            outcome @ (Ok(_) | Err(Error::Interrupted)) => mesh.gather(()).and(outcome),
-            failure => failure,
-        }
+        meet_after(self.run(share, mesh, progress), mesh)
+    }
+
+    /// As [`Self::run_with_barrier`], while this worker does the mesh's short work.
+    fn run_beside_epochs(
+        &self,
+        share: &WorkerData,
+        mesh: &mut Mesh<'_>,
+        progress: &Progress,
+        mut demand: Demand,
+    ) -> Result<Self::Output> {
+        let outcome =
+            mesh.on_own_thread(|| demand.is_new(), |mesh| self.run(share, mesh, progress));
+        meet_after(outcome, mesh)
+    }
+}
+
+/// The leader goes on only once every worker is done, so no two tasks ever share a channel.
+fn meet_after<T>(outcome: Result<T>, mesh: &mut Mesh<'_>) -> Result<T> {
+    match outcome {
+        Ok(_) | Err(Error::Interrupted) => mesh.gather(()).and(outcome),
+        failure => failure,
     }
 }
 
@@ -55,9 +72,12 @@ macro_rules! tasks {
             }
         })*
 
-        impl AnyTask {
-            pub fn assist(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<()> {
-                let outcome = match self { $(Self::$task(task) => task.run_with_barrier(share, mesh, progress).map(drop),)* };
+        /// The part of a worker that is not the leader.
+        impl Task for AnyTask {
+            type Output = ();
+
+            fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<()> {
+                let outcome = match self { $(Self::$task(task) => task.run(share, mesh, progress).map(drop),)* };
                 // That is for the leader to tell.
                 if matches!(outcome, Err(Error::Interrupted)) { Ok(()) } else { outcome }
             }
