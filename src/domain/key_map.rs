@@ -6,6 +6,8 @@ use foldhash::HashMap;
 /// Keys below this, narrow or wide, are always looked up in an array. That covers the ids of most real data.
 const DIRECT: usize = 1 << 22;
 const ABSENT: u32 = u32::MAX;
+/// Sorting costs a key about as much as stepping over this many places of the arrays.
+const PLACES_A_SORTED_KEY: usize = 16;
 
 /// Numbers keys in the order in which it meets them, and keeps a value for each.
 pub(crate) struct KeyMap<V> {
@@ -79,6 +81,11 @@ impl<V: Default> KeyMap<V> {
 
     /// Numbers the keys again, in their order.
     pub fn sort(&mut self) {
+        let places: usize = self.direct.iter().map(Vec::len).sum();
+        if places < self.entries.len() * PLACES_A_SORTED_KEY {
+            return self.sort_by_arrays();
+        }
+
         self.entries.sort_unstable_by_key(|(key, _)| *key);
         for ((key, _), number) in self.entries.iter().zip(0..) {
             match place(*key) {
@@ -86,6 +93,24 @@ impl<V: Default> KeyMap<V> {
                 _ => drop(self.hashed.insert(*key, number)),
             }
         }
+    }
+
+    fn sort_by_arrays(&mut self) {
+        let mut hashed: Vec<_> = self.hashed.iter_mut().collect();
+        hashed.sort_unstable_by_key(|(key, _)| **key);
+        let first_wide = hashed.partition_point(|(key, _)| key.wide_index().is_none());
+        let hashed = <[_; 2]>::from(hashed.split_at_mut(first_wide));
+
+        let mut sorted = Vec::with_capacity(self.entries.len());
+        for (direct, hashed) in self.direct.iter_mut().zip(hashed) {
+            let present = direct.iter_mut().filter(|number| **number != ABSENT);
+            for number in present.chain(hashed.iter_mut().map(|(_, number)| &mut **number)) {
+                let (key, value) = &mut self.entries[*number as usize];
+                *number = sorted.len() as u32;
+                sorted.push((*key, std::mem::take(value)));
+            }
+        }
+        self.entries = sorted;
     }
 
     /// By number.
@@ -105,5 +130,27 @@ impl<V: Default> KeyMap<V> {
         }
         self.hashed = HashMap::default();
         std::mem::take(&mut self.entries)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sorting_numbers_keys_in_their_order_however_far_apart_they_are() {
+        for step in [1, 1000, DIRECT as u32] {
+            let narrow_then_wide =
+                (0..40).map(|place| Key(place / 20 * (1 << 31) + place % 20 * step));
+            let (keys, mut map): (Vec<Key>, _) = (narrow_then_wide.collect(), KeyMap::default());
+            for place in (0..40).map(|turn| turn * 7 % 40) {
+                *map.entry(keys[place]).1 = place;
+            }
+
+            map.sort();
+
+            assert!(keys.iter().map(|&key| map.number(key)).eq(0..40));
+            assert!(map.take().into_iter().eq(keys.into_iter().zip(0..)));
+        }
     }
 }

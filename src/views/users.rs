@@ -8,7 +8,7 @@ use std::sync::Arc;
 use timely::dataflow::channels::pact::Pipeline;
 
 use super::actions::{Diffs, Run};
-use super::dataflow::operators::eagerly;
+use super::dataflow::operators::eagerly_giving;
 use super::dataflow::{Collection, Flow, Maintained, ViewTable};
 use crate::domain::{HashMap, Id, Key, Slot, Totals, Value};
 
@@ -34,15 +34,16 @@ impl Maintained for Users {
         let (actions, dictionary) = (&flow.inputs.actions, flow.inputs.dictionary.clone());
         let (state, mut changed) = (actions.state.clone(), HashMap::<Key, Totals>::default());
 
-        eagerly(
+        eagerly_giving(
             actions.runs.clone(),
             Pipeline,
             "UserTotals",
-            move |runs: Vec<Arc<Run>>| {
-                let (state, dictionary, mut rows) = (state.read(), dictionary.read(), Vec::new());
-                rows.reserve(runs.iter().map(|run| run.by_user().len()).sum());
+            move |runs: Vec<Arc<Run>>, give_row| {
+                let (state, dictionary) = (state.read(), dictionary.read());
                 let mut give = |user, totals: Totals, diff| {
-                    rows.extend((totals.count != 0).then(|| ((dictionary.id(user), totals), diff)));
+                    if totals.count != 0 {
+                        give_row((dictionary.id(user), totals), diff);
+                    }
                 };
 
                 for (place, run) in runs.iter().enumerate() {
@@ -69,7 +70,6 @@ impl Maintained for Users {
                         }
                     }
                 }
-                rows
             },
         )
     }

@@ -92,8 +92,7 @@ impl<'s> Flow<'s> {
         self.publish_with(pending);
         let rows = V::build(self).inner;
         self.sink(rows, to_leader(), V::NAME, move |changes| {
-            let part = changes.drain(..).map(|(row, _, diff)| (row, diff));
-            parts.borrow_mut().push(part.collect());
+            parts.borrow_mut().push(std::mem::take(changes));
         });
     }
 

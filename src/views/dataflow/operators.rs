@@ -7,9 +7,13 @@ use std::hash::Hash;
 use differential_dataflow::consolidation::consolidate;
 use differential_dataflow::difference::{IsZero, Monoid, Semigroup};
 use differential_dataflow::{AsCollection, Data, ExchangeData};
+use timely::communication::Push;
 use timely::dataflow::Stream;
-use timely::dataflow::channels::pact::{Exchange, ParallelizationContract, Pipeline};
+use timely::dataflow::channels::Message;
+use timely::dataflow::channels::pact::{DistributorPact, ParallelizationContract, Pipeline};
+use timely::dataflow::channels::pushers::exchange::Distributor;
 use timely::dataflow::operators::Operator;
+use timely::progress::Stamp;
 
 use super::collection::{Collection, Tick};
 use crate::domain::{HashMap, Totals};
@@ -35,7 +39,23 @@ impl Monoid for Totals {
 
 pub(in crate::views) fn to_leader<D: timely::ExchangeData + Clone>()
 -> impl ParallelizationContract<Tick, Vec<D>> {
-    Exchange::new(|_: &D| LEADER as u64)
+    DistributorPact(|_| ToLeader)
+}
+
+/// Passes whole batches on, where an exchange would copy each record.
+struct ToLeader;
+
+impl<C: Default> Distributor<C> for ToLeader {
+    fn partition<T: Clone, P: Push<Message<T, C>>>(
+        &mut self,
+        batch: &mut C,
+        stamp: &Stamp<T>,
+        pushers: &mut [P],
+    ) {
+        Message::push_at(batch, stamp.clone(), &mut pushers[LEADER]);
+    }
+
+    fn flush<T: Clone, P: Push<Message<T, C>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
 }
 
 /// Turns all that has arrived at once into changes, without waiting for the tick to end.
@@ -45,6 +65,20 @@ pub(in crate::views) fn eagerly<'s, I: 'static, D: Data, R: Data>(
     name: &str,
     mut changes_of: impl FnMut(Vec<I>) -> Vec<(D, R)> + 'static,
 ) -> Collection<'s, D, R> {
+    eagerly_giving(stream, pact, name, move |arrived, give| {
+        changes_of(arrived)
+            .into_iter()
+            .for_each(|(data, diff)| give(data, diff));
+    })
+}
+
+/// As [`eagerly`], for changes that may be too many to collect first.
+pub(in crate::views) fn eagerly_giving<'s, I: 'static, D: Data, R: Data>(
+    stream: Stream<'s, Tick, Vec<I>>,
+    pact: impl ParallelizationContract<Tick, Vec<I>>,
+    name: &str,
+    mut give_changes: impl FnMut(Vec<I>, &mut dyn FnMut(D, R)) + 'static,
+) -> Collection<'s, D, R> {
     let changes = stream.unary(pact, name, |_, _| {
         move |input, output| {
             input.for_each_stamp(|stamp, batches| {
@@ -52,10 +86,8 @@ pub(in crate::views) fn eagerly<'s, I: 'static, D: Data, R: Data>(
                 let batches: Vec<_> = batches.collect();
                 let mut arrived = Vec::with_capacity(batches.iter().map(|batch| batch.len()).sum());
                 batches.into_iter().for_each(|batch| arrived.append(batch));
-                let changes = changes_of(arrived)
-                    .into_iter()
-                    .map(|(data, diff)| (data, tick, diff));
-                output.session(&stamp).give_iterator(changes);
+                let mut session = output.session(&stamp);
+                give_changes(arrived, &mut |data, diff| session.give((data, tick, diff)));
             });
         }
     });

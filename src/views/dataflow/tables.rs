@@ -10,6 +10,7 @@ use differential_dataflow::ExchangeData;
 use differential_dataflow::consolidation::consolidate;
 use parking_lot::RwLockReadGuard;
 
+use super::collection::Tick;
 use super::rating_counts::RatingCounts;
 use crate::domain::{Change, Epoch, EventType, HashMap, Label, Scale, Table, Time, Value};
 use crate::error::{Error, Result};
@@ -140,12 +141,14 @@ pub(in crate::views) trait ViewSink {
     fn finish_publishing(&self) {}
 }
 
-type Buffer<V> = Vec<((<V as ViewTable>::Key, <V as ViewTable>::Row), isize)>;
+type KeyedRow<V> = (<V as ViewTable>::Key, <V as ViewTable>::Row);
+type Buffer<V> = Vec<(KeyedRow<V>, isize)>;
+type Parts<V> = Vec<Vec<(KeyedRow<V>, Tick, isize)>>;
 
 /// The changes to one view that the tick in flight has brought so far.
 pub(in crate::views) struct Pending<V: ViewTable> {
     /// In the parts in which they came, since growing one buffer would copy a large load twice.
-    pub parts: Rc<RefCell<Vec<Buffer<V>>>>,
+    pub parts: Rc<RefCell<Parts<V>>>,
     reported: bool,
 }
 
@@ -164,12 +167,26 @@ impl<V: ViewTable> ViewSink for Pending<V> {
         tables: &mut Tables,
         changes: Option<&mut Vec<Change>>,
     ) -> Option<(&'static str, u64)> {
-        let parts = self.parts.take();
-        let mut buffer = Vec::with_capacity(parts.iter().map(Vec::len).sum());
-        parts.into_iter().for_each(|part| buffer.extend(part));
+        let (parts, changes) = (self.parts.take(), changes.filter(|_| self.reported));
+        let rows = tables
+            .views
+            .entry(TypeId::of::<V>())
+            .or_insert_with(|| Box::new(Rows::<V>::new()));
+        let (epoch, rows) = (tables.epoch, rows.downcast_mut::<Rows<V>>()?);
+
+        // In a load nothing may cancel, and then the tree's own sort is enough.
+        if rows.is_empty()
+            && changes.is_none()
+            && parts.iter().flatten().all(|(_, _, diff)| *diff == 1)
+        {
+            *rows = joined(parts, |(row, _, _)| row).into_iter().collect();
+            return self.reported.then_some((V::NAME, rows.len() as u64));
+        }
+
+        let mut buffer = joined(parts, |(row, _, diff)| (row, diff));
         consolidate(&mut buffer);
-        let (epoch, count) = (tables.epoch, buffer.len() as u64);
-        if let Some(changes) = changes.filter(|_| self.reported) {
+        let count = buffer.len() as u64;
+        if let Some(changes) = changes {
             // Rows leave before rows enter, so that a reader who keeps them by key can apply changes in order.
             let with_sign = |sign| buffer.iter().filter(move |(_, diff)| diff.signum() == sign);
             changes.extend(
@@ -184,13 +201,18 @@ impl<V: ViewTable> ViewSink for Pending<V> {
                     }),
             );
         }
-        let rows = tables
-            .views
-            .entry(TypeId::of::<V>())
-            .or_insert_with(|| Box::new(Rows::<V>::new()));
-        apply::<V>(rows.downcast_mut()?, buffer);
+        apply::<V>(rows, buffer);
         self.reported.then_some((V::NAME, count))
     }
+}
+
+/// Frees each part as it goes.
+fn joined<T, U>(parts: Vec<Vec<T>>, map: impl Fn(T) -> U) -> Vec<U> {
+    let mut all = Vec::with_capacity(parts.iter().map(Vec::len).sum());
+    parts
+        .into_iter()
+        .for_each(|part| all.extend(part.into_iter().map(&map)));
+    all
 }
 
 fn apply<V: ViewTable>(rows: &mut Rows<V>, mut changes: Buffer<V>) {
