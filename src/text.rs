@@ -1,5 +1,6 @@
 //! Small pieces of text: for messages, for terminals and for spreadsheets.
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 pub(crate) fn is_digits(text: &str) -> bool {
@@ -42,11 +43,17 @@ fn needs_guard(text: &str) -> bool {
 }
 
 /// Text that already looks guarded is guarded again, so that [`unguard_formula`] gives back exactly what was.
-pub(crate) fn guard_formula(cell: &mut String) {
+#[inline]
+pub(crate) fn guard_formula(cell: &str) -> Cow<'_, str> {
+    let starts_plainly = cell
+        .as_bytes()
+        .first()
+        .is_none_or(u8::is_ascii_alphanumeric);
     // A negative id is no formula, and other tools must be able to join on it.
-    let is_negative_number = cell.strip_prefix('-').is_some_and(is_digits);
-    if needs_guard(cell) && !is_negative_number {
-        cell.insert(0, '\'');
+    if starts_plainly || !needs_guard(cell) || cell.strip_prefix('-').is_some_and(is_digits) {
+        cell.into()
+    } else {
+        format!("'{cell}").into()
     }
 }
 

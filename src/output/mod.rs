@@ -1,6 +1,7 @@
 //! Writes answers as tables, CSV, JSON, Parquet and charts. It uses the public API alone.
 
 pub(crate) mod charts;
+mod delimited;
 mod file;
 mod format;
 mod parquet;

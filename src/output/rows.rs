@@ -7,18 +7,12 @@ use serde::Serializer;
 
 use super::file::{OutputFile, io_error};
 use super::format::Format;
-use super::{parquet, text};
-use crate::text::guard_formula;
+use super::{delimited, parquet, text};
 
 enum Encoder {
     /// Holds every row, since the widest decides.
     Table(Vec<Vec<Value>>, OutputFile),
-    Delimited {
-        writer: Box<csv::Writer<OutputFile>>,
-        guarded: bool,
-        record: csv::ByteRecord,
-        cell: String,
-    },
+    Delimited(Box<delimited::Encoder>),
     Json {
         any: bool,
         file: OutputFile,
@@ -62,19 +56,9 @@ impl RowWriter {
     /// `guarded` keeps spreadsheets from taking text for a formula.
     pub fn headerless(delimiter: u8, guarded: bool, file: OutputFile) -> Self {
         let name = file.name().to_owned();
-        let writer = csv::WriterBuilder::new()
-            .delimiter(delimiter)
-            .flexible(true)
-            .from_writer(file)
-            .into();
         Self {
             columns: Vec::new(),
-            encoder: Encoder::Delimited {
-                writer,
-                guarded,
-                record: csv::ByteRecord::new(),
-                cell: String::new(),
-            },
+            encoder: Encoder::Delimited(delimited::Encoder::new(delimiter, guarded, file).into()),
             name,
         }
     }
@@ -94,17 +78,7 @@ impl RowWriter {
                 rows.push(row.to_vec());
                 Ok(())
             }
-            Encoder::Delimited {
-                writer,
-                guarded,
-                record,
-                cell,
-            } => {
-                record.clear();
-                row.iter()
-                    .for_each(|value| push_field(record, value, *guarded, cell));
-                writer.write_byte_record(record).map_err(without_wrapping)
-            }
+            Encoder::Delimited(encoder) => encoder.push(row),
             Encoder::Json { any, file } => write_json(file, any, |file| {
                 serde_json::Serializer::new(file).collect_map(self.columns.iter().zip(row))
             }),
@@ -125,9 +99,7 @@ impl RowWriter {
                     .as_bytes(),
                 )
                 .map(|()| file),
-            Encoder::Delimited { writer, .. } => {
-                writer.into_inner().map_err(csv::IntoInnerError::into_error)
-            }
+            Encoder::Delimited(encoder) => Ok(encoder.finish()),
             Encoder::Json { any, mut file } => file
                 .write_all(if any { b"\n]\n" } else { b"[]\n" })
                 .map(|()| file),
@@ -150,56 +122,8 @@ fn write_json(
     Ok(row(file)?)
 }
 
-fn without_wrapping(error: csv::Error) -> io::Error {
-    match error.into_kind() {
-        csv::ErrorKind::Io(error) => error,
-        other => io::Error::other(format!("{other:?}")),
-    }
-}
-
-/// `cell` is scratch space.
-fn push_field(record: &mut csv::ByteRecord, value: &Value, guarded: bool, cell: &mut String) {
-    match value {
-        Value::Int(number) => record.push_field(itoa::Buffer::new().format(*number).as_bytes()),
-        // Beyond this range `zmij` starts to write an exponent at another size than `Display` does.
-        Value::Float(number) if (1e-3..1e9).contains(number) => {
-            // The average of a user with one rating is often a whole number of halves, which is far quicker to write.
-            let halves = (number * 2.0) as u32;
-            if halves < 20 && f64::from(halves) == number * 2.0 {
-                record.push_field(&[b'0' + halves as u8 / 2, b'.', b'0' + halves as u8 % 2 * 5]);
-            } else {
-                record.push_field(zmij::Buffer::new().format_finite(*number).as_bytes());
-            }
-        }
-        _ => {
-            match value.as_str() {
-                Some(text) => text.clone_into(cell),
-                None => *cell = value.to_string(),
-            }
-            if guarded && value.as_f64().is_none() {
-                guard_formula(cell);
-            }
-            record.push_field(cell.as_bytes());
-        }
-    }
-}
-
 pub(crate) fn write_table(table: &Table, format: Format, file: OutputFile) -> Result<()> {
     let mut writer = RowWriter::new(format, table.columns(), file)?;
     table.rows().try_for_each(|row| writer.push_record(row))?;
     writer.finish()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_float_is_written_as_it_is_displayed() {
-        for value in (-8..100).map(|quarters| Value::Float(f64::from(quarters) / 4.0)) {
-            let mut record = csv::ByteRecord::new();
-            push_field(&mut record, &value, true, &mut String::new());
-            assert_eq!(record.as_slice(), value.to_string().as_bytes());
-        }
-    }
 }
