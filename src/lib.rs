@@ -86,3 +86,7 @@ pub use views::{Contrarians, View, Window};
 #[cfg(doctest)]
 #[doc = include_str!("../tests/release_1.md")]
 struct Release1;
+
+#[cfg(doctest)]
+#[doc = include_str!("../tests/release_2.md")]
+struct Release2;

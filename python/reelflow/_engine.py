@@ -10,14 +10,15 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._errors import UsageError
-from ._options import Frame, Id, Names, Path, Time, as_json, given, is_many, items, take_model_options, uncopied
+from ._errors import StoreError, UsageError
+from ._frames import exportable
+from ._options import Frame, Id, Names, Path, Time, as_json, given, is_many, items, settings_in, take_model_options
 from ._table import Table
 
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
 
-    from ._options import ListOptions, ModelOptions, ReadOptions, RecommendOptions
+    from ._options import HistoryOptions, ListOptions, ModelOptions, ReadOptions, RecommendOptions
 
 
 def _several(value: Any) -> list[Any]:
@@ -54,7 +55,7 @@ class Engine:
         if data is not None and not isinstance(data, (str, os.PathLike)):
             raise UsageError("data must be a path; give a frame as ratings=, events= or titles=")
         kinds = {"ratings": ratings, "events": events, "titles": titles, "tags": tags}
-        inputs = [(kind, uncopied(each)) for kind, value in kinds.items() for each in _several(value)]
+        inputs = [(kind, exportable(each)) for kind, value in kinds.items() for each in _several(value)]
         of_data = {"postgres": postgres, "read_only": read_only, "scale": scale, "weights": weights}
         settings = {**of_data, "workers": workers, "window": window, "seeds": seeds, "budget": budget}
 
@@ -84,15 +85,18 @@ class Engine:
         ratings: Frame | Path | None = None,
         events: Frame | Path | None = None,
         titles: Frame | Path | None = None,
+        columns: Mapping[str, str | int] | str | None = None,
     ) -> int:
         """Applies frames, or dicts such as `{"op": "rate", "user": 1, "title": 2, "rating": 5}`, whole or not at all.
 
-        Each file at a path is a batch of its own. Returns the epoch, once every view shows it.
+        Each file at a path is a batch of its own. `columns` names those of frames. Returns the epoch, once every view shows it.
         """
         kinds = {"titles": titles, "ratings": ratings, "events": events, "updates": updates}
-        inputs: list[tuple[str, Any]] = [(kind, uncopied(value)) for kind, value in kinds.items() if value is not None]
+        inputs: list[tuple[str, Any]] = [(kind, exportable(value)) for kind, value in kinds.items() if value is not None]
         if inputs and all(hasattr(value, "__arrow_c_stream__") for _, value in inputs):
-            return self._native.apply_frames(inputs)
+            return self._native.apply_frames(inputs, given({"columns": columns}).get("columns"))
+        if columns is not None:
+            raise UsageError("columns is for frames; for files, give it to Engine()")
         if len(inputs) != 1:
             raise UsageError("give frames, or else one path or one list of updates")
 
@@ -150,9 +154,16 @@ class Engine:
             rows = map(items, rows)
         return Table(self._native.predict(rows, given({"user": user, "title": title, "model": model}), given(settings)))
 
-    def train(self, model: str | None = None, **settings: Unpack[ModelOptions]) -> Table:
-        """Trains one model on the data as it stands, or again all that are in use."""
-        return Table(self._native.train(model, given(settings)))
+    def train(self, model: str | Mapping[str, Any] | None = None, **settings: Unpack[ModelOptions]) -> Table:
+        """Trains one model on the data as it stands, or again all that are in use.
+
+        A row of `tune` or `models` names both the model and its settings, as `train(row)` or as `train(**row)`.
+        """
+        if model is not None and not isinstance(model, str) and not hasattr(model, "keys"):
+            raise UsageError("model must be a name, or one row of tune() or models()")
+        row = {"model": model} if model is None or isinstance(model, str) else model
+        asked = given({**settings_in(row), **settings_in(settings)})
+        return Table(self._native.train(asked.pop("model", None), asked))
 
     def evaluate(
         self,
@@ -164,18 +175,26 @@ class Engine:
         sample: int | None = None,
         leave_last_out: bool | None = None,
         on: str | None = None,
-        test: Path | None = None,
+        test: Path | Frame | None = None,
         cold: str | None = None,
         relevant: float | None = None,
         report: Path | None = None,
         **settings: Unpack[ModelOptions],
     ) -> Table:
-        """Scores models on held-out ratings, or by a `replay` in the order of time. `report` names an HTML page to write."""
+        """Scores models on held-out ratings, or by a `replay` in the order of time. `report` names an HTML page to write.
+
+        With no settings, each model has those that it was last trained with.
+        """
+        if report is not None and not pathlib.Path(report).parent.is_dir():
+            raise StoreError(f"{os.fspath(report)}: its folder does not exist")
         of_replay = {"replay": replay, "from_": from_, "to": to, "sample": sample}
         options = {**of_replay, "models": models, "leave_last_out": leave_last_out, "on": on, "cold": cold, "relevant": relevant}
-        rows, page = self._native.evaluate(test, given(options), given(settings))
+        rows, page = self._native.evaluate(exportable(test), given(options), given(settings))
         if report is not None:
-            pathlib.Path(report).write_text(page, encoding="utf-8")
+            try:
+                pathlib.Path(report).write_text(page, encoding="utf-8")
+            except OSError as error:
+                raise StoreError(f"{os.fspath(report)}: {error.strerror}") from error
         return Table(rows)
 
     def tune(
@@ -259,20 +278,20 @@ class Engine:
         """Every title's average, with differential privacy. The same terms, with no batch since, repeat the last release."""
         return self._ask("private_averages", epsilon=epsilon, max_titles_per_user=max_titles_per_user)
 
-    def ratings(self, user: Id) -> Table:
-        """The user's current ratings, by time."""
-        return self._ask("ratings", user=user)
+    def ratings(self, user: Id, **options: Unpack[HistoryOptions]) -> Table:
+        """The user's current ratings, by time. With `sort="latest"` the latest come first."""
+        return self._ask("ratings", user=user, **options)
 
-    def events(self, user: Id) -> Table:
-        """The user's events, by time."""
-        return self._ask("events", user=user)
+    def events(self, user: Id, **options: Unpack[HistoryOptions]) -> Table:
+        """The user's events, by time. With `sort="latest"` the latest come first."""
+        return self._ask("events", user=user, **options)
 
     def status(self) -> Table:
         """How much data there is, and its scale."""
         return self._ask("status")
 
     def models(self) -> Table:
-        """The trained models in use."""
+        """The trained models, those of the store too, with the settings that each was given."""
         return Table(self._native.models())
 
     def compact(self) -> None:

@@ -20,7 +20,7 @@ class InputError(Error, ValueError):
         if self.row is None:
             return f"{self.source}: {self.cause}"
         if self.source.startswith("the "):
-            return f"{self.source}, row {self.row} (index {self.row - 1}): {self.cause}"
+            return f"{self.source}, row {self.row} (position {self.row - 1}): {self.cause}"
         return f"{self.source}:{self.row}: {self.cause}"
 
 

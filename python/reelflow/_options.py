@@ -52,6 +52,12 @@ class ListOptions(TypedDict, total=False):
     unseen_by: Id
 
 
+class HistoryOptions(TypedDict, total=False):
+    sort: str
+    limit: int
+    offset: int
+
+
 class ModelOptions(TypedDict, total=False):
     rank: int
     reg: float
@@ -70,16 +76,12 @@ _RANGES = ("scale", "years")
 _PLAIN = (str, int, float, type(None))
 # As NumPy, pandas and PyArrow print them.
 _NULLS = ("nan", "<NA>", "NaT", "None")
+_OF_ROWS = ("stage", "metric", "value", "epoch", "trained_at", "seconds")
 _OF_MODELS = frozenset(ModelOptions.__annotations__)
 
 
 def is_many(value: object) -> bool:
     return not isinstance(value, _PLAIN) and (isinstance(value, Iterable) or hasattr(value, "__arrow_c_stream__"))
-
-
-def uncopied(value: Any) -> Any:
-    """Polars joins a frame's chunks to export it, which is a copy. As one column of structs they go as they are."""
-    return value.to_struct() if type(value).__module__.startswith("polars.dataframe") else value
 
 
 def _item(value: Any) -> Any:
@@ -117,6 +119,11 @@ def given(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 def take_model_options(options: dict[str, Any]) -> dict[str, Any]:
     return {name: options.pop(name) for name in _OF_MODELS.intersection(options)}
+
+
+def settings_in(row: Any) -> dict[str, Any]:
+    """The model and the settings in a row of `tune` or `models`. Its other columns, and its nulls, are left out."""
+    return {name: value for name, value in dict(row).items() if name not in _OF_ROWS and str(value) not in _NULLS}
 
 
 def as_json(value: Any) -> Any:

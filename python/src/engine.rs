@@ -153,8 +153,11 @@ impl Engine {
         let builder = store.into_iter().fold(builder, EngineBuilder::store);
         let builder = updates.into_iter().fold(builder, EngineBuilder::updates);
 
-        let engine = run(py, &notices, || {
-            with_inputs(configured(builder, &options)?, inputs, &mut types)?.start()
+        let (types, engine) = run(py, &notices, || {
+            let engine =
+                with_inputs(configured(builder, &options)?, inputs, &mut types)?.start()?;
+            engine.remember_id_types(types)?;
+            Ok((engine.id_types()?, engine))
         })?;
         Ok(Self {
             engine,
@@ -173,6 +176,7 @@ impl Engine {
         &self,
         py: Python<'_>,
         frames: Vec<(String, Bound<'_, PyAny>)>,
+        columns: Option<&str>,
     ) -> PyResult<u64> {
         let read = |(name, value): &(String, Bound<'_, PyAny>)| {
             let refusal = || {
@@ -188,14 +192,11 @@ impl Engine {
                 inputs::frame(name, value)?.ok_or_else(refusal)?,
             ))
         };
-        let (frames, mut types) = (
-            frames.iter().map(read).collect::<PyResult<Vec<_>>>()?,
-            self.types.lock().clone(),
-        );
+        let frames = frames.iter().map(read).collect::<PyResult<Vec<_>>>()?;
 
         self.call(py, |engine| {
-            let report = engine.apply_frames(&frames, &mut types)?;
-            *self.types.lock() = types;
+            let report = engine.apply_frames(&frames, columns)?;
+            *self.types.lock() = engine.id_types()?;
             Ok(report.epoch().number())
         })
     }
@@ -321,15 +322,22 @@ impl Engine {
     fn evaluate(
         &self,
         py: Python<'_>,
-        test: Option<PathBuf>,
+        test: Option<Bound<'_, PyAny>>,
         options: &Bound<'_, PyDict>,
         settings: &Bound<'_, PyDict>,
     ) -> PyResult<(Rows, String)> {
         let (options, settings) = (inputs::options(options)?, inputs::options(settings)?);
+        let test = test.map(|test| Input::of("test", &test)).transpose()?;
         let evaluation = self.call(py, |engine| {
-            let request = with_options(Evaluate::default(), &options)?
-                .model_settings(training(Model::Als, &settings)?);
-            engine.evaluate(&test.into_iter().fold(request, Evaluate::on_file))
+            let mut request = with_options(Evaluate::default(), &options)?;
+            if !settings.is_empty() {
+                request = request.model_settings(training(Model::Als, &settings)?);
+            }
+            engine.evaluate(&match test {
+                Some(Input::Path(path)) => request.on_file(path),
+                Some(Input::Frame(frame)) => request.on_frame(&frame),
+                None => request,
+            })
         })?;
         Ok((
             Rows::new(evaluation.table(), IdTypes::default()),
@@ -348,6 +356,8 @@ impl Engine {
         self.rows(py, |engine| {
             let model = model.map(str::parse).transpose()?;
             if settings.is_empty() {
+                // That takes the store's models into use, so that they are trained too.
+                drop(model.is_none().then(|| engine.models_with_settings()));
                 return engine.retrain(model);
             }
             engine
@@ -360,7 +370,7 @@ impl Engine {
     }
 
     fn models(&self, py: Python<'_>) -> PyResult<Rows> {
-        self.rows(py, |engine| Ok(engine.models()))
+        self.rows(py, |engine| Ok(engine.models_with_settings()))
     }
 
     fn compact(&self, py: Python<'_>) -> PyResult<()> {

@@ -56,9 +56,16 @@ impl Data {
                     ..event
                 });
             }
-            UpdateKind::ForgetEvents { user, title, kind } => {
+            UpdateKind::ForgetEvents {
+                user,
+                title,
+                kind,
+                until,
+            } => {
                 let is_dropped = |event: &Event| {
-                    event.title == title && kind.as_ref().is_none_or(|kind| *kind == event.kind)
+                    event.title == title
+                        && kind.as_ref().is_none_or(|kind| *kind == event.kind)
+                        && (until.is_none() || event.time <= until)
                 };
                 self.events
                     .entry(user)

@@ -35,6 +35,15 @@ impl EventType {
         Self(name.into())
     }
 
+    /// Stands in a dictionary where a type has been freed. No real type has an empty name.
+    pub fn vacant() -> Self {
+        Self("".into())
+    }
+
+    pub fn is_vacant(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn name(&self) -> &Arc<str> {
         &self.0
     }

@@ -19,8 +19,36 @@ use foldhash::HashMap;
 pub(crate) struct Key(pub u32);
 
 /// The place of a type of event in a [`Dictionary`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct TypeKey(pub u8);
+
+/// Numbers the types that a stored block uses, so that it names no other.
+#[derive(Default)]
+pub(crate) struct UsedTypes {
+    /// By the key that each has in the dictionary.
+    own_keys: Vec<Option<TypeKey>>,
+    names: Vec<EventType>,
+}
+
+impl UsedTypes {
+    /// A row that is no event has no type in the dictionary, and gets the first key.
+    #[inline]
+    pub fn own_key(&mut self, key: TypeKey, dictionary: &Dictionary) -> TypeKey {
+        let place = usize::from(key.0);
+        let Some(name) = dictionary.event_types.get(place) else {
+            return TypeKey(0);
+        };
+        self.own_keys.resize(dictionary.event_types.len(), None);
+        *self.own_keys[place].get_or_insert_with(|| {
+            self.names.push(name.clone());
+            TypeKey((self.names.len() - 1) as u8)
+        })
+    }
+
+    pub fn names(self) -> Vec<EventType> {
+        self.names
+    }
+}
 
 const FIRST_WIDE: u32 = 1 << 31;
 
@@ -133,7 +161,7 @@ impl Dictionary {
         &self.ids
     }
 
-    /// By key.
+    /// By key. One that was freed is vacant.
     pub fn event_types(&self) -> &[EventType] {
         &self.event_types
     }
@@ -154,15 +182,29 @@ impl Dictionary {
 
     /// `None` past the limit on types.
     pub fn intern_type(&mut self, kind: &EventType) -> Option<TypeKey> {
-        let place = self
-            .event_types
-            .iter()
-            .position(|known| known == kind)
-            .unwrap_or(self.event_types.len());
-        if place == self.event_types.len() && place < MAX_EVENT_TYPES {
-            self.event_types.push(kind.clone());
+        let types = &mut self.event_types;
+        if let Some(place) = types.iter().position(|known| known == kind) {
+            return Some(TypeKey(place as u8));
         }
-        (place < MAX_EVENT_TYPES).then_some(TypeKey(place as u8))
+        if types.len() < MAX_EVENT_TYPES {
+            types.push(EventType::vacant());
+        }
+        let place = types.iter().rposition(EventType::is_vacant)?;
+        types[place] = kind.clone();
+        Some(TypeKey(place as u8))
+    }
+
+    /// No event may have the type.
+    pub fn free_type(&mut self, key: TypeKey) {
+        self.event_types[usize::from(key.0)] = EventType::vacant();
+    }
+
+    pub fn types_in_use(&self) -> Vec<EventType> {
+        self.event_types
+            .iter()
+            .filter(|kind| !kind.is_vacant())
+            .cloned()
+            .collect()
     }
 
     /// This dictionary's key for each wide id and each type of another. The types together must be within the limit.

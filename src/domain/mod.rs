@@ -21,7 +21,7 @@ pub(crate) use event::{Event, EventType, EventValue, MAX_EVENT_TYPES};
 pub use id::{Id, IdStyle};
 pub(crate) use interaction::{IdHash, Interaction, Opinion};
 pub(crate) use key_map::KeyMap;
-pub(crate) use keys::{Dictionary, Key, TextPrefix, TypeKey};
+pub(crate) use keys::{Dictionary, Key, TextPrefix, TypeKey, UsedTypes};
 pub(crate) use packed::{CHUNK_ROWS, Chunks, Op, PackedBatch, Row, Slot, pod_bytes};
 pub(crate) use packed_events::{EventOp, EventRow, EventSlot};
 pub(crate) use rating::{Mean, Totals};
@@ -29,7 +29,9 @@ pub use rating::{Rating, Scale};
 pub use table::{Change, Record, Table};
 pub use time::Time;
 pub use title::Title;
-pub(crate) use title::{Keyword, Label, MAX_KEYWORDS, distinct_keywords, fold_case};
+pub(crate) use title::{
+    Keyword, Label, MAX_ATTRIBUTE_BYTES, MAX_KEYWORDS, distinct_keywords, fold_case,
+};
 pub use update::Update;
 pub(crate) use update::{History, Rated, TitleChange, UpdateKind};
 pub use value::Value;

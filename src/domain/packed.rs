@@ -254,7 +254,7 @@ impl PackedBatch {
                 ratings.push(Row::op(Op::EraseUser, user, Key(0), None));
                 events.push(EventRow {
                     user,
-                    slot: EventSlot::of_op(EventOp::EraseUser, Key(0), TypeKey(0)),
+                    slot: EventSlot::of_op(EventOp::EraseUser, Key(0), TypeKey(0), None),
                 });
             }
             UpdateKind::Event {
@@ -273,7 +273,12 @@ impl PackedBatch {
                     slot: EventSlot::new(dictionary.intern(title), kind, *value, *time),
                 });
             }
-            UpdateKind::ForgetEvents { user, title, kind } => {
+            UpdateKind::ForgetEvents {
+                user,
+                title,
+                kind,
+                until,
+            } => {
                 let (kind, user) = (
                     kind.as_ref().map(type_key).transpose()?,
                     dictionary.intern(user),
@@ -285,7 +290,12 @@ impl PackedBatch {
                 };
                 events.push(EventRow {
                     user,
-                    slot: EventSlot::of_op(op, dictionary.intern(title), kind.unwrap_or_default()),
+                    slot: EventSlot::of_op(
+                        op,
+                        dictionary.intern(title),
+                        kind.unwrap_or_default(),
+                        *until,
+                    ),
                 });
             }
             UpdateKind::Title(change) => titles.push(change.clone()),
@@ -331,11 +341,13 @@ impl PackedBatch {
                     user,
                     title,
                     kind: None,
+                    until: slot.time(),
                 },
                 EventOp::ForgetType => UpdateKind::ForgetEvents {
                     user,
                     title,
                     kind: Some(self.dictionary.event_type(slot.kind()).clone()),
+                    until: slot.time(),
                 },
                 EventOp::EraseUser => return None,
             }))

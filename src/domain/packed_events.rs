@@ -20,7 +20,7 @@ pub(crate) struct EventSlot {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum EventOp {
     Add = 0,
-    /// Drops the pair's events.
+    /// Drops the pair's events, up to the slot's time if it has one.
     Forget = 1,
     /// Drops those of one type.
     ForgetType = 2,
@@ -37,8 +37,8 @@ impl EventSlot {
         }
     }
 
-    pub fn of_op(op: EventOp, title: Key, kind: TypeKey) -> Self {
-        Self::new(title, kind, EventValue::ONE, None).with_flags(op as u8)
+    pub fn of_op(op: EventOp, title: Key, kind: TypeKey, until: Option<Time>) -> Self {
+        Self::new(title, kind, EventValue::ONE, until).with_flags(op as u8)
     }
 
     #[inline]

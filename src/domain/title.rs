@@ -8,7 +8,7 @@ use super::id::Id;
 use super::value::Value;
 use crate::error::Error;
 
-const MAX_ATTRIBUTE_BYTES: usize = 4096;
+pub(crate) const MAX_ATTRIBUTE_BYTES: usize = 4096;
 use foldhash::HashSet;
 
 /// A genre or a tag, as the data spells it.

@@ -33,11 +33,12 @@ pub(crate) enum UpdateKind {
         user: Id,
         event: Event,
     },
-    /// Of one type, or of all.
+    /// Of one type or of all, and up to a time or of any.
     ForgetEvents {
         user: Id,
         title: Id,
         kind: Option<EventType>,
+        until: Option<Time>,
     },
     Title(TitleChange),
 }
@@ -150,6 +151,20 @@ impl Update {
         title: impl Into<Id>,
         event_type: Option<&str>,
     ) -> Result<Self, Error> {
+        Self::forget_events_until(user, title, event_type, None)
+    }
+
+    /// As [`Self::forget_events`], but events with a later time than `until` stay.
+    ///
+    /// # Errors
+    ///
+    /// If the type is not a short name.
+    pub fn forget_events_until(
+        user: impl Into<Id>,
+        title: impl Into<Id>,
+        event_type: Option<&str>,
+        until: impl Into<Option<Time>>,
+    ) -> Result<Self, Error> {
         let kind = event_type
             .map(EventType::new)
             .transpose()
@@ -158,6 +173,7 @@ impl Update {
             user: user.into(),
             title: title.into(),
             kind,
+            until: until.into(),
         }))
     }
 

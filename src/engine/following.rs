@@ -6,12 +6,12 @@ use std::time::Duration;
 
 use super::handle::Engine;
 use super::shared::state::State;
-use super::shared::write_queue::Write;
+use super::shared::write_queue::{Write, Written};
 use crate::advice::{Advice, Diagnostic};
 use crate::error::{Error, Result};
 use crate::input::CheckedBatch;
 use crate::postgres::{
-    Address, Destination, Fault, Follower, Monitor, PostgresState, PostgresStatus,
+    Address, Destination, Fault, Follower, Monitor, PostgresState, PostgresStatus, give_up,
 };
 use crate::runtime::Scheduling;
 use crate::store::{SourceProgress, StoreFacts};
@@ -21,6 +21,13 @@ const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
 /// A larger batch is stored as a checkpoint. In the log it would slow a restart, and could pass SQLite's limit on a value.
 const LARGEST_LOGGED_BATCH: u64 = 1_000_000;
+
+pub(super) fn left_behind(failure: &Fault) -> String {
+    format!(
+        "PostgreSQL: the slot and the publication could not be made harmless: {}",
+        failure.diagnostic()
+    )
+}
 
 impl Engine {
     /// How following goes, if the engine writes a store that follows a database.
@@ -58,9 +65,10 @@ impl State {
             if monitor.lock().status().state == PostgresState::Streaming {
                 wait = FIRST_RETRY;
             }
-            if self.report(&fault, address, monitor) == PostgresState::Stopped {
-                return;
+            if fault.is_final() {
+                return self.stop_following(&fault, address, monitor, stop);
             }
+            self.report(&fault, PostgresState::Connecting, monitor);
             std::thread::park_timeout(wait);
             wait = LONGEST_RETRY.min(2 * wait);
         }
@@ -77,20 +85,32 @@ impl State {
         )
     }
 
-    fn report(&self, fault: &Fault, address: &Address, monitor: &Mutex<Monitor>) -> PostgresState {
-        if let Fault::TableChanged(cause) = fault {
-            Follower::give_up(&self.store, address, cause).unwrap_or_else(|error| {
-                self.settings.notifier.warn(format!(
-                    "the slot could not be dropped, and holds the server's log: {error}"
-                ));
-            });
+    /// Keeps trying to clean up for as long as the server is out of reach.
+    fn stop_following(
+        &self,
+        fault: &Fault,
+        address: &Address,
+        monitor: &Mutex<Monitor>,
+        stop: &AtomicBool,
+    ) {
+        let mut outcome = give_up(&self.store, address, fault);
+        self.report(fault, PostgresState::Stopped, monitor);
+        if let Err(failure) = &outcome {
+            self.settings.notifier.warn(left_behind(failure));
         }
-
-        let (state, outcome) = match fault {
-            Fault::TableChanged(_) | Fault::SlotUnusable(_) => {
-                (PostgresState::Stopped, "is no longer followed")
+        while outcome.as_ref().is_err_and(Fault::is_passing) {
+            std::thread::park_timeout(LONGEST_RETRY);
+            if stop.load(Relaxed) {
+                return;
             }
-            _ => (PostgresState::Connecting, "will be tried again"),
+            outcome = give_up(&self.store, address, fault);
+        }
+    }
+
+    fn report(&self, fault: &Fault, state: PostgresState, monitor: &Mutex<Monitor>) {
+        let outcome = match state {
+            PostgresState::Stopped => "is no longer followed",
+            _ => "will be tried again",
         };
         let cause = fault.diagnostic();
         if monitor.lock().set(state, Some(cause.to_string())) {
@@ -99,7 +119,6 @@ impl State {
                 ..cause
             });
         }
-        state
     }
 
     /// For a store that follows a database, in an engine that was not told where that is.
@@ -170,7 +189,16 @@ impl Destination for State {
                     entry,
                 }])
                 .into_iter()
-                .try_for_each(|outcome| outcome.map(drop))
+                .try_for_each(|outcome| {
+                    if let Written::Applied(report) = outcome? {
+                        report
+                            .warnings
+                            .of_time_ahead()
+                            .into_iter()
+                            .for_each(|warning| self.warn(warning));
+                    }
+                    Ok(())
+                })
             }
             _ => self.commit_as_checkpoint(batch, &progress),
         }

@@ -9,7 +9,7 @@ use std::thread::JoinHandle;
 use super::shared::state::State;
 use crate::domain::{Epoch, Scale};
 use crate::error::{Error, Result};
-use crate::postgres::Address;
+use crate::postgres::{Address, Watchdog};
 use crate::sync::Mutex;
 
 /// A running engine. All threads can share one, or hold clones; dropping the last [closes](Self::close) it.
@@ -40,9 +40,16 @@ struct Owner {
     state: Arc<State>,
     /// Dropping the sender tells the thread to end.
     upkeep: Mutex<Option<(Sender<()>, JoinHandle<()>)>>,
-    /// The flag tells the thread that follows a database to end.
-    follower: Mutex<Option<(Arc<AtomicBool>, JoinHandle<()>)>>,
+    follower: Mutex<Option<Following>>,
     is_closed: Mutex<bool>,
+}
+
+/// The thread that follows a database.
+struct Following {
+    stop: Arc<AtomicBool>,
+    thread: JoinHandle<()>,
+    /// It outlasts the thread, which ends when following stops.
+    _watchdog: Watchdog,
 }
 
 /// How much an engine holds, and how much it has done since it started.
@@ -95,15 +102,16 @@ impl Engine {
         Ok(())
     }
 
-    pub(super) fn start_following(&self, address: Address) -> Result<()> {
+    pub(super) fn start_following(&self, address: Address, watchdog: Watchdog) -> Result<()> {
         let (state, stop) = (self.0.state.clone(), Arc::<AtomicBool>::default());
         let is_stopped = stop.clone();
-        *self.0.follower.lock() = Some((
+        *self.0.follower.lock() = Some(Following {
             stop,
-            spawn("postgres", move || {
+            thread: spawn("postgres", move || {
                 state.follow_database(&address, &is_stopped)
             })?,
-        ));
+            _watchdog: watchdog,
+        });
         Ok(())
     }
 
@@ -168,7 +176,7 @@ impl Owner {
         if std::mem::replace(&mut is_closed, true) {
             return Ok(());
         }
-        if let Some((stop, thread)) = self.follower.lock().take() {
+        if let Some(Following { stop, thread, .. }) = self.follower.lock().take() {
             stop.store(true, Relaxed);
             thread.thread().unpark();
             join(thread);

@@ -17,6 +17,9 @@ use crate::store::TrainedModel;
 use crate::sync::MutexGuard;
 use crate::text::{duration, seconds_since};
 
+/// How long a quick training, or the loading of a stored model, waits for another training to end.
+const LONGEST_WAIT: Duration = Duration::from_secs(3);
+
 impl Engine {
     /// The columns of [`Self::retrain`] and of [`Self::models`].
     pub const MODEL_COLUMNS: &[&str] = &["model", "epoch", "trained_at", "seconds"];
@@ -45,6 +48,7 @@ impl Engine {
             Instant::now(),
             state.train(model).inspect_err(restore)?.trained,
         );
+        state.models.chosen.lock().insert(model);
         let loss = trained
             .loss()
             .map_or(String::new(), |loss| format!("; loss {loss:.1}"));
@@ -108,6 +112,47 @@ impl Engine {
         table_of(in_use.into_iter().map(|(_, in_use)| in_use.model))
     }
 
+    /// As [`Self::models`], after taking the models of the store into use, and with the settings that each was given:
+    /// `rank`, `reg`, `iterations`, `alpha`, `min_ratings`, `seed` and `warm_start`. A null stands for the model's default.
+    pub fn models_with_settings(&self) -> Table {
+        const COLUMNS: &[&str] = &[
+            "model",
+            "epoch",
+            "trained_at",
+            "seconds",
+            "rank",
+            "reg",
+            "iterations",
+            "alpha",
+            "min_ratings",
+            "seed",
+            "warm_start",
+        ];
+        let state = self.state();
+        state.load_all_stored();
+
+        let rows = state.models.retrainable().into_iter().map(|(_, in_use)| {
+            let training = &in_use.model.trained.training;
+            let settings = [
+                training.rank.map(Value::count),
+                training.reg.map(Value::Float),
+                training.iterations.map(Value::count),
+                training.alpha.map(Value::Float),
+                training.min_ratings.map(Value::count),
+                Some(Value::count(training.seed)),
+                Some(Value::Bool(training.warm_start)),
+            ];
+            let settings = settings
+                .into_iter()
+                .map(|setting| setting.unwrap_or(Value::Null));
+            cells_of(&in_use.model)
+                .into_iter()
+                .chain(settings)
+                .collect()
+        });
+        Table::new(COLUMNS, rows)
+    }
+
     /// The epoch whose data the model learned from, if it has been trained.
     pub fn trained_on(&self, model: Model) -> Option<Epoch> {
         self.state()
@@ -122,16 +167,20 @@ impl Engine {
     }
 }
 
+fn cells_of(TrainedModel { trained, timing }: &TrainedModel) -> Vec<Value> {
+    vec![
+        Value::text(trained.training.model),
+        Value::count(trained.epoch.number()),
+        timing.map_or(Value::Null, |(time, _)| Value::Int(time.unix())),
+        timing.map_or(Value::Null, |(_, took)| Value::Float(took.as_secs_f64())),
+    ]
+}
+
 fn table_of(models: impl IntoIterator<Item = TrainedModel>) -> Table {
-    let rows = models.into_iter().map(|TrainedModel { trained, timing }| {
-        vec![
-            Value::text(trained.training.model),
-            Value::count(trained.epoch.number()),
-            timing.map_or(Value::Null, |(time, _)| Value::Int(time.unix())),
-            timing.map_or(Value::Null, |(_, took)| Value::Float(took.as_secs_f64())),
-        ]
-    });
-    Table::new(Engine::MODEL_COLUMNS, rows)
+    Table::new(
+        Engine::MODEL_COLUMNS,
+        models.into_iter().map(|model| cells_of(&model)),
+    )
 }
 
 impl State {
@@ -146,13 +195,11 @@ impl State {
 
     /// For a question that names no model. `None` if it should not wait for the training, which upkeep then does.
     pub fn model_unless_training(&self, model: Model) -> Result<Option<Arc<Trained>>> {
-        /// How long a quick training waits for another to end.
-        const LONGEST_WAIT: Duration = Duration::from_secs(3);
-
         let in_memory = || self.models.get(model).map(|in_use| in_use.model);
         if !self.answers_while_training() || in_memory().is_some() {
             return self.model_in_use(model).map(Some);
         }
+        self.models.asked.lock().insert(model);
         if self.models.wanted.lock().contains(&model) {
             return Ok(None);
         }
@@ -252,6 +299,7 @@ impl State {
 
     /// From memory, or else from the store, or else from a training.
     pub(super) fn model_in_use(&self, model: Model) -> Result<Arc<Trained>> {
+        self.models.asked.lock().insert(model);
         let in_memory = || self.models.get(model).map(|in_use| in_use.model);
         if let Some(found) = in_memory() {
             return Ok(found.trained);
@@ -266,6 +314,32 @@ impl State {
     fn settings_of(&self, model: Model) -> Option<Training> {
         let own = self.models.settings.read().get(&model).cloned();
         own.or_else(|| Some(self.settings.training.clone()?.model(model)))
+    }
+
+    /// The settings that the model was last given, here or by an earlier writer of the store, or else its defaults.
+    pub fn settings_in_force(&self, model: Model) -> Training {
+        if self.settings_of(model).is_none() {
+            self.load_all_stored();
+        }
+        self.settings_of(model).unwrap_or_else(|| model.into())
+    }
+
+    /// Later trainings of its model use these settings.
+    pub fn set_settings(&self, training: Training) {
+        self.models
+            .settings
+            .write()
+            .insert(training.model, training);
+    }
+
+    /// It gives way to a training, whose model a stored one must not replace.
+    fn load_all_stored(&self) {
+        if let Some(_turn) = self.models.training_turn.try_lock_for(LONGEST_WAIT) {
+            let missing = Model::ALL
+                .iter()
+                .filter(|model| !self.has_in_memory(**model));
+            missing.for_each(|&model| drop(self.load_stored(model)));
+        }
     }
 
     pub(super) fn load_stored(&self, model: Model) -> Option<TrainedModel> {

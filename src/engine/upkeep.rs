@@ -157,14 +157,25 @@ impl State {
         if self.models.training_turn.is_locked() {
             Ok(())
         } else {
-            self.retrain_if_due()
+            self.retrain_those_due(|model| self.is_kept_fresh(model))
         }
     }
 
+    /// Any other model waits until it is asked again, so that one request does not have it retrained for ever.
+    fn is_kept_fresh(&self, model: Model) -> bool {
+        self.models.is_in_demand(model)
+            || model == Model::for_lists(self.runtime.last_tables().timed)
+            || self.models_to_train_at_start().contains(&model)
+    }
+
     pub(crate) fn retrain_if_due(&self) -> Result<()> {
+        self.retrain_those_due(|_| true)
+    }
+
+    fn retrain_those_due(&self, is_wanted: impl Fn(Model) -> bool) -> Result<()> {
         let _turn = self.models.training_turn.lock();
         for (model, in_use) in self.models.retrainable() {
-            if self.is_retraining_due(&in_use)? {
+            if is_wanted(model) && self.is_retraining_due(&in_use)? {
                 self.train_again(model)?;
             }
         }
@@ -177,6 +188,7 @@ impl State {
             self.models.in_use.write().remove(&model);
             return Ok(());
         }
+        self.models.asked.lock().remove(&model);
         self.train(model).map(drop)
     }
 
@@ -242,6 +254,25 @@ impl State {
         Ok(())
     }
 
+    /// Frees the types that no event has any more. A compaction comes first, since a start takes in every type of the log
+    /// at once, and those and the new ones together could be past the limit.
+    pub(super) fn free_event_types(&self) -> Result<()> {
+        let mut last = self.upkeep.last_compaction.lock();
+        let _paused = self.pause_writes();
+        let epoch = Some(self.runtime.tables()?.epoch);
+        if std::mem::replace(&mut last.types_checked_at, epoch) == epoch {
+            return Ok(());
+        }
+
+        let unused = self.runtime.unused_types()?;
+        if !unused.is_empty() {
+            self.compact(&mut last, Scheduling::Exclusive)
+                .inspect_err(|_| last.types_checked_at = None)?;
+            self.runtime.free_types(unused)?;
+        }
+        Ok(())
+    }
+
     /// Takes erased users' rows off the disk. The models follow after the next start.
     pub(super) fn scrub_before_closing(&self) {
         let Some(mut last) = self.upkeep.last_compaction.try_lock_for(CLOSING_WAIT) else {
@@ -299,6 +330,7 @@ impl State {
         let _turn = self.models.training_turn.lock();
         self.models_from_before(epoch)
             .into_iter()
+            .filter(|(model, _)| self.is_kept_fresh(*model))
             .try_for_each(|(model, _)| self.train_again(model))?;
         self.models
             .in_use

@@ -123,7 +123,12 @@ impl Engine {
 impl State {
     /// Applies inputs that are in memory as one epoch. In data with times, rows of an input that has none get the present.
     #[cfg(feature = "arrow")]
-    pub fn apply_sources(&self, name: &str, sources: &[(Source, bool)]) -> Result<EpochReport> {
+    pub fn apply_sources(
+        &self,
+        name: &str,
+        sources: &[(Source, bool)],
+        options: &ReadOptions,
+    ) -> Result<EpochReport> {
         let now = (self.runtime.tables()?.timed == Some(true)).then(Time::now);
         let mut all = CheckedBatch::default();
         for (source, has_times) in sources {
@@ -132,7 +137,7 @@ impl State {
                 source,
                 &ReadOptions {
                     default_time: now.filter(|_| !has_times),
-                    ..self.reading()
+                    ..options.clone()
                 },
             )?;
         }
@@ -233,6 +238,13 @@ impl State {
             return Err(Error::usage(
                 "the store takes no batch until the engine's start has succeeded",
             ));
+        }
+
+        let types = batch.batch.dictionary.event_types();
+        let is_past_limit =
+            new_event_types(&self.runtime.last_tables().event_types, types).is_err();
+        if is_past_limit {
+            self.free_event_types()?;
         }
 
         let entry = self.store.log_entry(&batch, request)?;

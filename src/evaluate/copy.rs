@@ -77,7 +77,7 @@ pub(super) fn for_each_page(
 }
 
 /// An engine with the same catalogue and settings and no rows, that can make lists with these models.
-pub(super) fn without_rows(state: &State, models: &[Model], training: &Training) -> Result<Engine> {
+pub(super) fn without_rows(state: &State, trainings: &[Training]) -> Result<Engine> {
     let (settings, scale) = (
         &state.settings.plan.settings,
         state.runtime.tables()?.scale(),
@@ -89,16 +89,18 @@ pub(super) fn without_rows(state: &State, models: &[Model], training: &Training)
         .scale(scale)
         .ids(state.settings.reading.ids)
         .weights(settings.weights.clone())
-        .trending_window(settings.window)
-        .model_settings(training.clone());
-    models
+        .trending_window(settings.window);
+    trainings
         .iter()
-        .for_each(|model| model.add_needs(&mut builder.plan));
+        .for_each(|training| training.model.add_needs(&mut builder.plan));
     if !settings.lists_rated_ids {
         builder = builder.catalogue([]);
     }
 
     let copy = builder.start()?;
+    trainings
+        .iter()
+        .for_each(|training| copy.state().set_settings(training.clone()));
     copy.apply(
         state
             .runtime

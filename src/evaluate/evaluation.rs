@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use super::replay::{Replay, ReplayScores};
@@ -31,6 +31,13 @@ pub enum HeldOutPart {
 
 choice!(HeldOutPart, Cold);
 
+#[derive(Clone, Debug)]
+enum TestData {
+    File(PathBuf),
+    #[cfg(feature = "arrow")]
+    Frame(crate::input::Source),
+}
+
 /// What a replay, and leaving the last out, score unless models are named.
 const MAIN_LIST_MODELS: [Model; 3] = [Model::Blend, Model::Trending, Model::Sequence];
 
@@ -42,10 +49,10 @@ const MAIN_LIST_MODELS: [Model; 3] = [Model::Blend, Model::Trending, Model::Sequ
 pub struct Evaluate {
     models: Vec<Model>,
     part: HeldOutPart,
-    test_file: Option<PathBuf>,
+    test_file: Option<TestData>,
     cold: Cold,
     relevant: Option<Rating>,
-    training: Training,
+    training: Option<Training>,
     leaves_last_out: bool,
     replays: bool,
     from: Option<f64>,
@@ -61,7 +68,7 @@ impl Default for Evaluate {
             test_file: None,
             cold: Cold::Keep,
             relevant: None,
-            training: Model::Als.into(),
+            training: None,
             leaves_last_out: false,
             replays: false,
             from: None,
@@ -80,9 +87,12 @@ impl Evaluate {
         }
     }
 
-    /// The settings of every model. The model that they name is ignored.
+    /// The settings of every model. The model that they name is ignored. By default each has those that it was last trained with.
     pub fn model_settings(self, training: Training) -> Self {
-        Self { training, ..self }
+        Self {
+            training: Some(training),
+            ..self
+        }
     }
 
     /// The part to score on.
@@ -93,7 +103,15 @@ impl Evaluate {
     /// Trains on all the engine's ratings, and scores on those of this file.
     pub fn on_file(self, path: impl Into<PathBuf>) -> Self {
         Self {
-            test_file: Some(path.into()),
+            test_file: Some(TestData::File(path.into())),
+            ..self
+        }
+    }
+
+    #[cfg(feature = "arrow")]
+    pub(crate) fn on_source(self, source: crate::input::Source) -> Self {
+        Self {
+            test_file: Some(TestData::Frame(source)),
             ..self
         }
     }
@@ -181,9 +199,10 @@ impl Evaluate {
              Before each user's rows of one second, their list is asked for. Models retrain when a twentieth of the data has changed.",
             stretch.start, stretch.end
         );
+        let trainings = self.trainings(state, &models);
         let scores = Replay {
             models: &models,
-            training: &self.training,
+            trainings: &trainings,
             stretch,
             sample: self.sample,
             relevant,
@@ -206,7 +225,10 @@ impl Evaluate {
             "A target is a rating of at least {relevant}, or an event that weighs above 0, on a title new to that user. At rank r \
              it gains 1/log2(r+1). A visit begins after 30 minutes of silence. There were {scored}."
         );
-        let page = report::page(&scores, &[self.describe_data(&tables), method, targets]);
+        let page = report::page(
+            &scores,
+            &[describe_data(&tables, &trainings), method, targets],
+        );
         Ok(Evaluation {
             epoch: tables.epoch,
             table: ReplayScores::table(&scores),
@@ -221,8 +243,8 @@ impl Evaluate {
 
         let given = self
             .test_file
-            .as_deref()
-            .map(|path| read_held_out(path, &state.reading()))
+            .as_ref()
+            .map(|test| read_held_out(test, &state.reading()))
             .transpose()?;
 
         let _paused = state.pause_writes();
@@ -265,10 +287,12 @@ impl Evaluate {
             ));
         }
 
-        let (mut scores, mut description) = (Vec::new(), self.describe(&tables, protocol));
-        for model in models {
-            let started = Instant::now();
-            let of_model = evaluate(state, &self.training.clone().model(model), &held, protocol)?;
+        let trainings = self.trainings(state, &models);
+        let (mut scores, mut description) =
+            (Vec::new(), self.describe(&tables, &trainings, protocol));
+        for training in &trainings {
+            let (model, started) = (training.model, Instant::now());
+            let of_model = evaluate(state, training, &held, protocol)?;
 
             let scored = what_was_scored(&of_model);
             state.settings.notifier.report(format!(
@@ -285,45 +309,19 @@ impl Evaluate {
         })
     }
 
-    fn describe_data(&self, tables: &Tables) -> String {
-        let Training {
-            rank,
-            reg,
-            alpha,
-            iterations,
-            seed,
-            ..
-        } = self.training;
-
-        let settings = [
-            ("rank", rank.map(|rank| rank as f64)),
-            ("reg", reg),
-            ("alpha", alpha),
-            ("iterations", iterations.map(|count| count as f64)),
-        ];
-        let settings: String = settings
-            .into_iter()
-            .filter_map(|(name, value)| Some(format!(", {name} {}", value?)))
-            .collect();
-        let (ratings, scale) = (grouped(tables.counts.ratings), tables.scale());
-        let events = (tables.counts.events > 0).then(|| {
-            format!(
-                ", and {} events, which list models take as ratings",
-                grouped(tables.counts.events)
-            )
-        });
-        let events = events.unwrap_or_default();
-
-        format!(
-            "{ratings} ratings on the scale {scale}{events}. Default settings, with seed {seed}{settings}."
-        )
+    fn trainings(&self, state: &State, models: &[Model]) -> Vec<Training> {
+        let of_model = |&model: &Model| match &self.training {
+            Some(stated) => stated.clone().model(model),
+            None => state.settings_in_force(model),
+        };
+        models.iter().map(of_model).collect()
     }
 
-    fn describe(&self, tables: &Tables, protocol: Protocol) -> Vec<String> {
+    fn describe(&self, tables: &Tables, trainings: &[Training], protocol: Protocol) -> Vec<String> {
         const ORDER: &str = "Each user's ratings are ordered by time, then title id.";
 
         vec![
-            self.describe_data(tables),
+            describe_data(tables, trainings),
             match (&self.test_file, self.part) {
                 (Some(_), _) => {
                     "Models are trained on those, and scored on a separate test file.".into()
@@ -355,6 +353,44 @@ impl Evaluate {
             ),
         ]
     }
+}
+
+fn describe_settings(training: &Training) -> String {
+    let settings = [
+        ("rank", training.rank.map(|rank| rank as f64)),
+        ("reg", training.reg),
+        ("alpha", training.alpha),
+        ("iterations", training.iterations.map(|count| count as f64)),
+    ];
+    let settings = settings
+        .into_iter()
+        .filter_map(|(name, value)| Some(format!(", {name} {}", value?)));
+    format!("seed {}{}", training.seed, settings.collect::<String>())
+}
+
+fn describe_data(tables: &Tables, trainings: &[Training]) -> String {
+    let mut settings: Vec<String> = trainings.iter().map(describe_settings).collect();
+    if settings.iter().all(|each| *each == settings[0]) {
+        settings.truncate(1);
+    } else {
+        settings
+            .iter_mut()
+            .zip(trainings)
+            .for_each(|(each, training)| *each += &format!(" for {}", training.model));
+    }
+
+    let (ratings, scale) = (grouped(tables.counts.ratings), tables.scale());
+    let events = (tables.counts.events > 0).then(|| {
+        format!(
+            ", and {} events, which list models take as ratings",
+            grouped(tables.counts.events)
+        )
+    });
+    format!(
+        "{ratings} ratings on the scale {scale}{}. Default settings, with {}.",
+        events.unwrap_or_default(),
+        settings.join("; ")
+    )
 }
 
 /// The options that say how held-out ratings are judged.
@@ -445,7 +481,7 @@ impl Question for Evaluate {
                 "a sample needs at least one moment",
             ));
         }
-        self.training.check()
+        self.training.iter().try_for_each(Training::check)
     }
 }
 
@@ -496,14 +532,22 @@ impl Engine {
 }
 
 /// The current ratings of a file, by user.
-fn read_held_out(path: &Path, options: &ReadOptions) -> Result<HeldOut> {
-    let paths = DataPaths {
-        ratings: vec![path.to_owned()],
-        ..DataPaths::default()
+fn read_held_out(test: &TestData, options: &ReadOptions) -> Result<HeldOut> {
+    let sources = match test {
+        TestData::File(path) => {
+            DataPaths {
+                ratings: vec![path.to_owned()],
+                ..DataPaths::default()
+            }
+            .find(&options.tables)?
+            .inputs
+        }
+        #[cfg(feature = "arrow")]
+        TestData::Frame(source) => vec![source.clone()],
     };
     let mut latest = BTreeMap::<Id, BTreeMap<Id, Rated>>::new();
 
-    for source in paths.find(&options.tables)?.inputs {
+    for source in sources {
         for update in read_whole(&source, options)?.batch.updates() {
             let UpdateKind::Rate {
                 user,

@@ -17,7 +17,8 @@ use crate::views::titles::Titles;
 
 pub(super) struct Replay<'a> {
     pub models: &'a [Model],
-    pub training: &'a Training,
+    /// One for each model.
+    pub trainings: &'a [Training],
     /// The shares of the rows at which it starts and ends.
     pub stretch: Range<f64>,
     /// At how many moments to ask, if not at all.
@@ -156,7 +157,7 @@ impl Cut {
 impl Replay<'_> {
     /// Writes must be paused.
     pub fn run(&self, state: &State) -> Result<Vec<ReplayScores>> {
-        let copy = copy::without_rows(state, self.models, self.training)?;
+        let copy = copy::without_rows(state, self.trainings)?;
         let mut moments = self.load_the_past(state, &copy)?;
         let mut asked: Vec<&mut Moment> = moments
             .iter_mut()
@@ -169,7 +170,10 @@ impl Replay<'_> {
         }
         if let Some(sample) = self.sample {
             let passed_over = asked
-                .partial_shuffle(&mut seeded([self.training.seed]), sample)
+                .partial_shuffle(
+                    &mut seeded([self.trainings.first().map_or(0, |training| training.seed)]),
+                    sample,
+                )
                 .1;
             passed_over
                 .iter_mut()

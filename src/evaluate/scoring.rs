@@ -186,7 +186,7 @@ pub(crate) fn evaluate(
 
 /// An engine with the rows of the titles that each user is trained on.
 fn copy_without(state: &State, training: &Training, held: &HeldOut) -> Result<Engine> {
-    let copy = copy::without_rows(state, &[training.model], training)?;
+    let copy = copy::without_rows(state, std::slice::from_ref(training))?;
     copy::for_each_page(state, |users, rows| {
         let mut updates = Vec::new();
         let histories = state

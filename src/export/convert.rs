@@ -77,6 +77,11 @@ impl Engine {
         rows.finish()
     }
 
+    /// Whether any title was given, by a file or an update. Otherwise the catalogue is empty, or only the rated ids.
+    pub fn has_given_titles(&self) -> Result<bool> {
+        self.state().runtime.has_given_titles()
+    }
+
     /// Writes the catalogue, without its tags and attributes. It needs what [`TitlesWith`](crate::questions::TitlesWith) does.
     pub fn export_titles(&self, path: impl AsRef<Path>, format: ExportFormat) -> Result<()> {
         let (state, _paused) = (self.state(), self.state().pause_writes());

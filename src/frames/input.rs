@@ -5,9 +5,10 @@ use std::sync::Arc;
 use arrow_array::{RecordBatch, RecordBatchReader};
 
 use super::id_types::IdTypes;
-use crate::domain::{Id, IdStyle};
+use crate::domain::{Id, IdStyle, Time};
 use crate::engine::{Engine, EngineBuilder};
 use crate::error::{Error, Result};
+use crate::evaluate::Evaluate;
 use crate::input::{ArrowTable, ReadOptions, Role, Source, TableLayout, read_id_columns};
 use crate::runtime::EpochReport;
 
@@ -107,20 +108,43 @@ impl EngineBuilder {
 
 impl Engine {
     /// Applies the frames together as the next epoch. In data with times, the rows of a frame without any get the present.
+    ///
+    /// `columns` stands in for those that the engine was given.
     pub fn apply_frames(
         &self,
         frames: &[(FrameKind, Frame)],
-        types: &mut IdTypes,
+        columns: Option<&str>,
     ) -> Result<EpochReport> {
-        let (options, mut sources, mut found) = (self.state().reading(), Vec::new(), types.clone());
-        for (kind, frame) in frames {
-            let (source, own, has_times) = frame.settled(*kind, &options)?;
-            sources.push((source, has_times));
-            found.fill_from(own);
-        }
+        let options = columns
+            .into_iter()
+            .try_fold(self.state().reading(), ReadOptions::columns)?;
+        // With this, a frame is refused if its times would be passed over.
+        let stamping = ReadOptions {
+            default_time: (self.has_times() != Some(false)).then(Time::now),
+            ..options.clone()
+        };
 
-        let report = self.state().apply_sources("frames", &sources)?;
-        *types = found;
+        let (mut sources, mut types) = (Vec::new(), IdTypes::default());
+        for (kind, frame) in frames {
+            let (source, own, has_times) = frame.settled(*kind, &stamping)?;
+            sources.push((source, has_times));
+            types.fill_from(own);
+        }
+        let report = self.state().apply_sources("frames", &sources, &options)?;
+        // The batch stands either way.
+        if let Err(error) = self.remember_id_types(types) {
+            self.state()
+                .settings
+                .notifier
+                .warn(format!("storing the types of the ids failed: {error}"));
+        }
         Ok(report)
+    }
+}
+
+impl Evaluate {
+    /// As [`Self::on_file`].
+    pub fn on_frame(self, frame: &Frame) -> Self {
+        self.on_source(frame.source(FrameKind::Ratings))
     }
 }

@@ -14,8 +14,7 @@ use crate::domain::{Table, Value};
 use crate::error::{Error, Result};
 
 /// The types of the columns that can be without any value.
-const WHOLE_NUMBERS: &str =
-    "rank year time k ratings titles users events epoch rated_titles trained_at query";
+const WHOLE_NUMBERS: &str = "rank year time k ratings titles users events epoch rated_titles trained_at query iterations min_ratings seed";
 const NUMBERS: &str =
     "score average prediction deviation similarity value rating seconds jaccard reg alpha";
 

@@ -16,7 +16,7 @@ use super::batch::CheckedBatch;
 use super::bytes::source::Role;
 use crate::domain::{
     Dictionary, EventRow, EventSlot, EventType, EventValue, Id, Key, PackedBatch, Rating, Row,
-    Slot, Time,
+    Slot, Time, UsedTypes,
 };
 use crate::error::{InputError, Result};
 use crate::math::varint::{put, put_step, steps, take};
@@ -24,6 +24,7 @@ use crate::math::varint::{put, put_step, steps, take};
 #[derive(Default)]
 pub(crate) struct BlockWriter {
     dictionary: Dictionary,
+    types: UsedTypes,
     body: Vec<u8>,
     timed: bool,
 }
@@ -38,18 +39,16 @@ impl BlockWriter {
 
     /// A block holds either actions or events.
     pub fn push_events(&mut self, user: Key, events: &[EventSlot], keys: &Dictionary) {
-        // Types keep their keys.
-        keys.event_types()
-            .iter()
-            .skip(self.dictionary.event_types().len())
-            .for_each(|kind| _ = self.dictionary.intern_type(kind));
+        let mut types = std::mem::take(&mut self.types);
         self.push(user, events, keys, |event| {
+            let kind = types.own_key(event.kind(), keys);
             (
                 event.title(),
-                [event.kind().0.into(), event.value().bits().into()],
+                [kind.0.into(), event.value().bits().into()],
                 event.time(),
             )
         });
+        self.types = types;
     }
 
     fn push<S: Copy, const N: usize>(
@@ -57,12 +56,13 @@ impl BlockWriter {
         user: Key,
         slots: &[S],
         keys: &Dictionary,
-        parts: impl Fn(S) -> (Key, [i64; N], Option<Time>),
+        mut parts: impl FnMut(S) -> (Key, [i64; N], Option<Time>),
     ) {
         let Self {
             dictionary,
             body,
             timed,
+            ..
         } = self;
         let mut own = |key: Key| {
             if key.wide_index().is_some() {
@@ -106,7 +106,7 @@ impl BlockWriter {
                 None => block.extend_from_slice(id.as_text().unwrap_or_default().as_bytes()),
             }
         }
-        if let types @ [_, ..] = self.dictionary.event_types() {
+        if let types @ [_, ..] = &self.types.names()[..] {
             put(&mut block, types.len() as u64);
             for name in types.iter().map(EventType::name) {
                 put(&mut block, name.len() as u64);

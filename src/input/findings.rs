@@ -4,7 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::advice::Diagnostic;
 use crate::error::InputError;
-use crate::text::counted;
+use crate::text::{counted, excerpt, listed};
+
+/// Further unknown fields of one batch are not told apart.
+const MOST_NAMES: usize = 100;
 
 /// Something that did not stop the reading, but that the user should hear of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -13,6 +16,7 @@ pub(super) enum Oddity {
     LegacyText,
     MergedIds,
     BadOptionalCell,
+    LongAttribute,
     UnknownField,
     FutureTime,
     EarlyTimes,
@@ -32,17 +36,39 @@ struct Occurrences {
     oddity: Oddity,
     count: u64,
     first: InputError,
+    /// Of unknown fields, each once.
+    names: Vec<String>,
 }
 
 impl Occurrences {
+    fn add_name(&mut self, name: &str) {
+        if self.names.len() < MOST_NAMES && self.names.iter().all(|known| known != name) {
+            self.names.push(name.into());
+        }
+    }
+
     fn diagnostic(&self) -> Diagnostic {
         let first = self.first.diagnostic();
         let so_many = |one, many| counted(self.count, one, many);
         let summary = match self.oddity {
             Oddity::SkippedRow => format!("skipped {}", so_many("bad row", "bad rows")),
             Oddity::BadOptionalCell => format!("left {} empty", so_many("bad cell", "bad cells")),
+            Oddity::LongAttribute => {
+                format!("left out {}", so_many("long attribute", "long attributes"))
+            }
             Oddity::RoundedRating => {
                 format!("rounded {} to hundredths", so_many("rating", "ratings"))
+            }
+            Oddity::UnknownField if self.names.len() > 1 => {
+                let cause = format!(
+                    "these fields are not known, and were ignored: {}",
+                    listed(&self.names)
+                );
+                return InputError {
+                    cause,
+                    ..self.first.clone()
+                }
+                .diagnostic();
             }
             _ => return first,
         };
@@ -108,8 +134,25 @@ impl Findings {
                 oddity,
                 count: 1,
                 first: describe(),
+                names: Vec::new(),
             }),
         }
+    }
+
+    pub(super) fn note_unknown_field(&mut self, name: &str, file: &str, line: u64) {
+        let name = excerpt(name);
+        self.note(Oddity::UnknownField, || {
+            InputError::at_line(
+                file,
+                line,
+                format!("the field {name} is not known, and was ignored"),
+            )
+        });
+        let unknown = self
+            .oddities
+            .iter_mut()
+            .filter(|known| known.oddity == Oddity::UnknownField);
+        unknown.for_each(|known| known.add_name(&name));
     }
 
     pub(super) fn has(&self, oddity: Oddity) -> bool {
@@ -132,7 +175,13 @@ impl Findings {
                         || known.first.cause == occurrences.first.cause)
             };
             match self.oddities.iter_mut().find(is_same) {
-                Some(known) => known.count += occurrences.count,
+                Some(known) => {
+                    known.count += occurrences.count;
+                    occurrences
+                        .names
+                        .iter()
+                        .for_each(|name| known.add_name(name));
+                }
                 None => self.oddities.push(occurrences),
             }
         }

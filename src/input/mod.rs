@@ -19,6 +19,7 @@ mod inspect;
 mod layout;
 mod options;
 mod pieces;
+mod recent_times;
 mod sampled_table;
 mod side_files;
 mod table_reader;
@@ -37,6 +38,7 @@ pub use options::{DateOrder, InputFormat, ReadOptions};
 pub(crate) use pieces::{
     Joined, Piece, PieceReport, Precautions, join, plan, read_in_batches, read_whole,
 };
+pub(crate) use recent_times::RecentTimes;
 pub(crate) use sampled_table::{SampledTable, ValueKind};
 #[cfg(feature = "arrow")]
 pub(crate) use side_files::read_id_columns;

@@ -21,6 +21,7 @@ use super::layout::settle::{Reading, settle};
 use super::layout::sink::LayoutSink;
 use super::layout::spellings::Spellings;
 use super::options::ReadOptions;
+use super::recent_times::RecentTimes;
 use crate::domain::{EventType, Id, PackedBatch, TitleChange};
 use crate::error::{Error, InputError, Result};
 
@@ -147,6 +148,7 @@ pub(crate) struct PieceReport {
     pub titles: Vec<TitleChange>,
     pub wide_ids: Vec<Id>,
     pub event_types: Vec<EventType>,
+    pub recent_times: RecentTimes,
 }
 
 impl Piece {
@@ -197,10 +199,12 @@ impl Piece {
             batch.dictionary.wide_ids().to_vec(),
         );
         let event_types = batch.dictionary.event_types().to_vec();
+        let recent_times = RecentTimes::of(&batch);
         Ok((
             batch,
             PieceReport {
                 event_types,
+                recent_times,
                 source_index: self.source_index,
                 covered,
                 outcome,

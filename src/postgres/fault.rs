@@ -10,6 +10,10 @@ pub(super) mod code {
     pub const DEADLOCK: &str = "40P01";
     pub const NO_PRIVILEGE: &str = "42501";
     pub const IN_USE: &str = "55006";
+    pub const LOCK_TIMEOUT: &str = "55P03";
+    pub const TERMINATED: &str = "57P01";
+    pub const NOT_IN_ENCODING: &str = "22021";
+    pub const NOT_CONVERTIBLE: &str = "22P05";
 }
 
 #[derive(Debug)]
@@ -24,10 +28,12 @@ pub(crate) enum Fault {
     },
     /// Somebody must mend something first.
     Refused(Diagnostic),
-    /// The slot cannot go on from the store's position.
-    SlotUnusable(String),
-    /// A table changed in a way that the stream does not tell.
-    TableChanged(String),
+    /// The store does not fit the slot or the settings. The slot may serve another copy of it, so nothing is touched.
+    Mismatch(String),
+    /// The slot is gone from this database, or no longer has its log.
+    SlotLost(String),
+    /// The database changed in a way that the stream cannot bring into the views. The store remembers this.
+    Diverged(String),
     Engine(Error),
 }
 
@@ -65,15 +71,25 @@ impl Fault {
         }
     }
 
+    /// Whether only a new snapshot would help.
+    pub fn is_final(&self) -> bool {
+        matches!(
+            self,
+            Self::Mismatch(_) | Self::SlotLost(_) | Self::Diverged(_)
+        )
+    }
+
     pub fn diagnostic(&self) -> Diagnostic {
         match self {
             Self::Lost(text) | Self::Server { message: text, .. } => text.as_str().into(),
             Self::Silent(wait) => format!("the server was silent for {} s", wait.as_secs()).into(),
             Self::Refused(cause) => cause.clone(),
-            Self::SlotUnusable(cause) | Self::TableChanged(cause) => Diagnostic::advised(
-                cause,
-                Advice::new("to take a new snapshot, start with").switch("resync"),
-            ),
+            Self::Mismatch(cause) | Self::SlotLost(cause) | Self::Diverged(cause) => {
+                Diagnostic::advised(
+                    cause,
+                    Advice::new("to take a new snapshot, start with").switch("resync"),
+                )
+            }
             Self::Engine(error) => error.to_string().into(),
         }
     }

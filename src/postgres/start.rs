@@ -1,20 +1,19 @@
 //! The start of an engine on a database: all checks first, and only then anything that leaves a trace there.
 
-use std::sync::Arc;
-
 use super::client::address::Address;
 use super::client::connection::Connection;
 use super::fault::{Fault, code};
 use super::options::Postgres;
 use super::position::{Lsn, Oid};
+use super::replication::prerequisites;
+use super::replication::publication::{Publication, publish};
 use super::replication::slot::{self, SlotGuard};
-use super::replication::{prerequisites, publication};
 use super::rows::decoder::Skipped;
 use super::schema::catalog::{Description, Kind};
 use super::schema::discovery::{Listing, ROLES, Settled, settle};
 use super::schema::table::{Partition, Table};
-use super::snapshot::Snapshot;
-use super::subscription::Subscription;
+use super::snapshot::{Selection, Snapshot};
+use super::subscription::{Landmark, Subscription};
 use crate::advice::{Advice, Diagnostic};
 use crate::error::Result;
 use crate::input::{CheckedBatch, ReadOptions, Role, Source, SourceSummary, StatedColumns};
@@ -25,7 +24,6 @@ const SNAPSHOT_ATTEMPTS: usize = 20;
 
 /// Tables that have been found and checked, and not yet read.
 pub(crate) struct PlannedSnapshot {
-    address: Address,
     connection: Connection,
     tables: Vec<Settled>,
     options: ReadOptions,
@@ -48,8 +46,7 @@ impl PlannedSnapshot {
         earlier: Option<&Subscription>,
         will_follow: bool,
     ) -> Result<Self, Fault> {
-        let address = Address::of(database)?;
-        let mut connection = Connection::for_queries(&address)?;
+        let mut connection = Connection::for_queries(&Address::of(database)?)?;
 
         let mut options = ReadOptions {
             as_user: None,
@@ -75,7 +72,6 @@ impl PlannedSnapshot {
             tables.push(settle(&mut connection, role, id, &options)?);
         }
         let mut planned = Self {
-            address,
             connection,
             tables,
             options,
@@ -153,40 +149,68 @@ impl PlannedSnapshot {
         };
         if !self.will_follow {
             begin_alone(&mut self.connection, &self.tables)?;
-            tables
-                .iter()
-                .try_for_each(|table| snapshot.copy(&mut self.connection, table))?;
+            let mut warnings = Vec::new();
+            for settled in &self.tables {
+                let is_plain = settled
+                    .description
+                    .published()
+                    .all(|relation| relation.kind == Kind::Table)
+                    && !settled.hides_rows;
+                let selection = if is_plain {
+                    Selection::Whole
+                } else {
+                    Selection::Computed(None)
+                };
+                snapshot.copy(&mut self.connection, &settled.table, &selection)?;
+                warnings.extend(
+                    settled
+                        .row_security_remedy(&self.connection)
+                        .map(Diagnostic::from),
+                );
+            }
+            warnings.extend(snapshot.skipped.take_warning());
             return Ok(Taken {
-                warnings: snapshot.skipped.take_warning().into_iter().collect(),
+                warnings,
                 following: None,
             });
         }
 
         let name = store.source_name()?;
         // Declared first, so that it cleans up only once the other connection has let go of the tables.
-        let mut guard = SlotGuard::new(&self.address, &name);
-        let mut stream = slot::open_for_replication(&self.address, &Arc::default())?;
+        let mut guard = SlotGuard::new(&self.connection.address, &name);
+        let mut stream = slot::open_for_replication(&mut self.connection)?;
         prerequisites::check_room(&mut self.connection, &name)?;
         slot::drop_slot(&mut self.connection, &name)?;
-        guard.made_publication = publication::publish(&mut self.connection, &name, &tables)?;
+        guard.made_publication = publish(&mut self.connection, &name, &self.tables)?;
         guard.made_slot = true;
 
         let stage = progress.begin("waiting for the database's open transactions", 0);
         let position = begin_at_new_slot(&mut stream, &name, &mut tables)?;
         drop(stage);
-        let memberships =
-            publication::memberships(&mut stream, &name, &tables)?.unwrap_or_default();
-        tables
-            .iter()
-            .try_for_each(|table| snapshot.copy(&mut stream, table))?;
+        let publication = Publication::read(&mut stream, &name)?
+            .ok_or_else(|| Fault::Lost("the publication was dropped as it was made".into()))?;
+        let mut notes = Vec::new();
+        for table in &tables {
+            let filter = publication.filter(&mut stream, table)?;
+            notes.extend(filter.iter().map(|filter| {
+                format!(
+                    "the publication keeps only the rows of {} where {filter}",
+                    table.name
+                )
+                .into()
+            }));
+            snapshot.copy(&mut stream, table, &Selection::of(filter))?;
+        }
 
         let subscription = Subscription {
             name,
+            memberships: publication.memberships(&tables).unwrap_or_default(),
+            publication_version: Some(publication.version),
             tables,
-            memberships,
             stated_columns: StatedColumns::of(&self.options),
             scale: self.options.scale,
             position,
+            landmark: Some(Landmark::Snapshot(position)),
             skipped_rows: snapshot.skipped.count,
             failure: None,
         };
@@ -194,7 +218,9 @@ impl PlannedSnapshot {
             .skipped
             .take_warning()
             .into_iter()
-            .chain(self.tables.iter().filter_map(prerequisites::warning));
+            .chain(self.tables.iter().filter_map(prerequisites::warning))
+            .chain(publication.warning(&self.connection))
+            .chain(notes);
         Ok(Taken {
             warnings: warnings.collect(),
             following: Some((
@@ -274,6 +300,7 @@ fn lock_unchanged(stream: &mut Connection, tables: &mut [Table]) -> Result<bool,
             Description::read(stream, table.id)?.ok_or_else(|| table.changed("it was dropped"))?;
         table.adopt_partitions(&description);
         table.look_again(stream)?;
+        table.mark_fresh();
 
         // The function reads the present, whatever the snapshot.
         let is_same = |partition: &Partition| {
@@ -292,15 +319,15 @@ fn lock_unchanged(stream: &mut Connection, tables: &mut [Table]) -> Result<bool,
     Ok(true)
 }
 
-/// Refuses to go on from a store if the slot, the tables or the settings are not what they were.
+/// Refuses to go on from a store if the slot, the tables or the settings are not what they were. Otherwise it may
+/// give a warning.
 pub(crate) fn check_resumption(
     database: &Postgres,
     subscription: &Subscription,
     options: &ReadOptions,
-) -> Result<(), Fault> {
-    let address = Address::of(database)?;
+) -> Result<Option<Diagnostic>, Fault> {
     let differs =
-        |what: &str| Fault::SlotUnusable(format!("the store follows the database with {what}"));
+        |what: &str| Fault::Mismatch(format!("the store follows the database with {what}"));
     let stated = StatedColumns::of(options);
     if !stated.is_empty() && stated != subscription.stated_columns {
         return Err(differs("other columns"));
@@ -309,10 +336,10 @@ pub(crate) fn check_resumption(
         return Err(differs("another scale"));
     }
     if let Some(failure) = &subscription.failure {
-        return Err(Fault::TableChanged(failure.clone()));
+        return Err(Fault::Diverged(failure.clone()));
     }
 
-    let mut connection = Connection::for_queries(&address)?;
+    let mut connection = Connection::for_queries(&Address::of(database)?)?;
     slot::check(&mut connection, subscription)?;
     subscription.clone().look_again(&mut connection)?;
 
@@ -327,5 +354,7 @@ pub(crate) fn check_resumption(
             return Err(differs("other tables"));
         }
     }
-    slot::open_for_replication(&address, &Arc::default()).map(drop)
+    slot::open_for_replication(&mut connection)?;
+    let publication = Publication::read(&mut connection, &subscription.name)?;
+    Ok(publication.and_then(|publication| publication.warning(&connection)))
 }

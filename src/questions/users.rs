@@ -18,6 +18,16 @@ const EVENT_COLUMNS: &[&str] = &["user_id", "title_id", "title", "type", "value"
 #[derive(Clone, Debug, Default)]
 pub struct UserRatings {
     user: Option<Id>,
+    order: TimeOrder,
+    offset: usize,
+    limit: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+enum TimeOrder {
+    #[default]
+    Earliest,
+    Latest,
 }
 
 impl UserRatings {
@@ -25,6 +35,26 @@ impl UserRatings {
     pub fn of(user: impl Into<Id>) -> Self {
         Self {
             user: Some(user.into()),
+            ..Self::default()
+        }
+    }
+
+    /// Reverses the order.
+    #[must_use]
+    pub fn latest_first(self) -> Self {
+        Self {
+            order: TimeOrder::Latest,
+            ..self
+        }
+    }
+
+    /// Leaves out the first `offset` rows and lists at most `limit`. The answer then has a [total](Answer::total).
+    #[must_use]
+    pub fn page(self, offset: usize, limit: usize) -> Self {
+        Self {
+            offset,
+            limit: Some(limit),
+            ..self
         }
     }
 }
@@ -35,7 +65,22 @@ impl Question for UserRatings {
     }
 
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
-        vec![option("user", "The user", &mut self.user).required()]
+        vec![
+            option("user", "The user", &mut self.user).required(),
+            option("sort", "Which rows come first", &mut self.order),
+            option(
+                "limit",
+                "How many rows to list; by default all",
+                &mut self.limit,
+            )
+            .or_named("k")
+            .counting_rows(),
+            option(
+                "offset",
+                "How many rows to leave out first",
+                &mut self.offset,
+            ),
+        ]
     }
 }
 
@@ -45,25 +90,19 @@ impl Answerable for UserRatings {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        answer_from_history(
-            state,
-            self.user.as_ref(),
-            Extent::Current,
-            RATING_COLUMNS,
-            |history| {
-                history
-                    .ratings
-                    .iter()
-                    .map(|rated| {
-                        (
-                            &rated.title,
-                            vec![Value::Float(rated.rating.value())],
-                            rated.time,
-                        )
-                    })
-                    .collect()
-            },
-        )
+        answer_from_history(state, self, Extent::Current, RATING_COLUMNS, |history| {
+            history
+                .ratings
+                .iter()
+                .map(|rated| {
+                    (
+                        &rated.title,
+                        vec![Value::Float(rated.rating.value())],
+                        rated.time,
+                    )
+                })
+                .collect()
+        })
     }
 }
 
@@ -75,6 +114,18 @@ impl UserEvents {
     /// Asks for this user's.
     pub fn of(user: impl Into<Id>) -> Self {
         Self(UserRatings::of(user))
+    }
+
+    /// Reverses the order.
+    #[must_use]
+    pub fn latest_first(self) -> Self {
+        Self(self.0.latest_first())
+    }
+
+    /// As [`UserRatings::page`].
+    #[must_use]
+    pub fn page(self, offset: usize, limit: usize) -> Self {
+        Self(self.0.page(offset, limit))
     }
 }
 
@@ -94,25 +145,19 @@ impl Answerable for UserEvents {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        answer_from_history(
-            state,
-            self.0.user.as_ref(),
-            Extent::Events,
-            EVENT_COLUMNS,
-            |history| {
-                let cells = |event: &Event| {
-                    vec![
-                        Value::Text(event.kind.name().clone()),
-                        Value::Float(event.value.number()),
-                    ]
-                };
-                history
-                    .events
-                    .iter()
-                    .map(|event| (&event.title, cells(event), event.time))
-                    .collect()
-            },
-        )
+        answer_from_history(state, &self.0, Extent::Events, EVENT_COLUMNS, |history| {
+            let cells = |event: &Event| {
+                vec![
+                    Value::Text(event.kind.name().clone()),
+                    Value::Float(event.value.number()),
+                ]
+            };
+            history
+                .events
+                .iter()
+                .map(|event| (&event.title, cells(event), event.time))
+                .collect()
+        })
     }
 }
 
@@ -121,18 +166,25 @@ type HistoryRow<'a> = (&'a Id, Vec<Value>, Option<Time>);
 
 fn answer_from_history(
     state: &State,
-    user: Option<&Id>,
+    asked: &UserRatings,
     extent: Extent,
     columns: &'static [&'static str],
     rows_of: fn(&History) -> Vec<HistoryRow<'_>>,
 ) -> Result<Answer> {
-    let user = state.resolve(given("user", user)?);
+    let user = state.resolve(given("user", asked.user.as_ref())?);
     let (histories, tables) = state.runtime.histories(vec![user.clone()], extent)?;
     let catalogue = tables.get::<Titles>()?;
 
-    let rows = histories
-        .iter()
-        .flat_map(rows_of)
+    let mut all: Vec<HistoryRow<'_>> = histories.iter().flat_map(rows_of).collect();
+    if asked.order == TimeOrder::Latest {
+        all.reverse();
+    }
+    let total = all.len();
+
+    let rows = all
+        .into_iter()
+        .skip(asked.offset)
+        .take(asked.limit.unwrap_or(total))
         .map(|(title, cells, time)| {
             let named = match catalogue.get(title) {
                 Some(title) => [title.label.id_cell(), title.label.name_cell()],
@@ -146,7 +198,13 @@ fn answer_from_history(
                 .chain([time])
                 .collect()
         });
-    Ok(Answer::new(tables.epoch, Table::new(columns, rows)))
+    let answer = Answer::new(tables.epoch, Table::new(columns, rows));
+    let is_page = asked.limit.is_some() || asked.offset > 0;
+    Ok(if is_page {
+        answer.with_total(total)
+    } else {
+        answer
+    })
 }
 
 impl Engine {
@@ -156,7 +214,7 @@ impl Engine {
     }
 }
 
-choice!(TwinSearch);
+choice!(TimeOrder, TwinSearch);
 
 impl Question for Twins {
     fn answer_columns(&self) -> Vec<Column> {

@@ -15,8 +15,8 @@ use super::lookups::Lookups;
 use super::release::{Release, Terms};
 use super::report::EpochReport;
 use super::workers::command::Extent;
-use super::workers::tasks::{EncodeBlocks, ListUsers, RatingRange};
-use crate::domain::{History, Id, Keyword, Rating, Scale, TitleChange};
+use super::workers::tasks::{EncodeBlocks, ListUsers, RatingRange, UnusedTypes};
+use crate::domain::{History, Id, Keyword, Rating, Scale, TitleChange, TypeKey};
 use crate::error::{Error, Result};
 use crate::input::{CheckedBatch, ReadOptions, Source};
 use crate::mesh::Progress;
@@ -165,6 +165,15 @@ impl Runtime {
         self.call(Exclusive, |leader| leader.perform(&RatingRange))
     }
 
+    /// The types that no event has. Costs a pass over the events.
+    pub fn unused_types(&self) -> Result<Vec<TypeKey>> {
+        self.call(Exclusive, |leader| leader.perform(&UnusedTypes))
+    }
+
+    pub fn free_types(&self, unused: Vec<TypeKey>) -> Result<()> {
+        self.call(Exclusive, |leader| leader.free_types(unused))
+    }
+
     /// Trains on the last epoch, from the factors of `previous` if it is given.
     pub fn train(
         &self,
@@ -243,6 +252,16 @@ impl Runtime {
     /// The changes that would make the catalogue as it stands.
     pub fn titles(&self) -> Result<impl Iterator<Item = TitleChange> + use<>> {
         self.call(Exclusive, |leader| Ok(leader.catalogue.snapshot()))
+    }
+
+    /// Whether any title was given as one, and is not listed only for being rated.
+    pub fn has_given_titles(&self) -> Result<bool> {
+        self.call(Exclusive, |leader| {
+            Ok(leader
+                .catalogue
+                .entries()
+                .any(|(_, entry)| entry.listing().is_some()))
+        })
     }
 
     pub fn progress(&self) -> &Progress {

@@ -1,7 +1,7 @@
 //! What was odd about a batch, though not wrong, and how its sources were read.
 
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::Scale;
+use crate::domain::{Scale, Time};
 use crate::input::{Findings, SourceSummary};
 use crate::text::counted;
 use crate::views::{RatingCounts, Tables};
@@ -15,6 +15,8 @@ pub(crate) struct Warnings {
     /// Before and after.
     scales: Option<(Scale, Scale)>,
     dropped_times: bool,
+    /// The batch's latest time, if it is ahead of the site's clock.
+    ahead: Option<Time>,
 }
 
 impl Warnings {
@@ -23,6 +25,7 @@ impl Warnings {
         (before, scale): (RatingCounts, Scale),
         after: &Tables,
         dropped_times: bool,
+        latest: Option<Time>,
     ) -> Self {
         let outside = after.counts.outside_catalogue;
         Self {
@@ -31,6 +34,7 @@ impl Warnings {
             disagreements: after.counts.disagreements - before.disagreements,
             scales: (before.actions > 0 && after.scale() != scale).then(|| (scale, after.scale())),
             dropped_times,
+            ahead: latest.filter(|_| !dropped_times && latest > after.clock),
         }
     }
 
@@ -42,6 +46,7 @@ impl Warnings {
         let first = self.scales.or(later.scales).map(|(before, _)| before);
         self.scales = first.zip(later.scales.or(self.scales).map(|(_, after)| after));
         self.dropped_times |= later.dropped_times;
+        self.ahead = self.ahead.max(later.ahead);
     }
 
     /// Brings the count of ratings outside the catalogue up to date, for warnings that are given late.
@@ -102,7 +107,23 @@ impl Warnings {
                 "the data has no times, so those of the updates are ignored and input order decides".into(),
             );
         }
-        lines.into_iter().map(Diagnostic::from).collect()
+        lines
+            .into_iter()
+            .map(Diagnostic::from)
+            .chain(self.of_time_ahead())
+            .collect()
+    }
+
+    pub fn of_time_ahead(&self) -> Option<Diagnostic> {
+        let time = self.ahead?;
+        let text = format!(
+            "time {} ({}) is {} minutes ahead of the clock, and ahead of other users' times; its row is kept, and counts \
+             towards trends once that time has come",
+            time.unix(),
+            time.date(),
+            (time.unix() - Time::now().unix()) / 60
+        );
+        Some(text.into())
     }
 }
 

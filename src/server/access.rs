@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use axum::extract::Request;
-use axum::http::{HeaderMap, Method, StatusCode, header};
+use axum::http::{HeaderMap, Method, StatusCode, Version, header};
 use base64::Engine;
 use sha2::{Digest, Sha256};
 
@@ -57,6 +57,46 @@ fn is_local_name(host: &str) -> bool {
     })
 }
 
+/// Whether a request shows that a proxy has passed it on. nginx adds no header by default, but it speaks HTTP/1.0.
+pub(super) fn is_proxied(request: &Request) -> bool {
+    let marks = [
+        "forwarded",
+        "via",
+        "x-forwarded-for",
+        "x-forwarded-host",
+        "x-real-ip",
+    ];
+    request.version() == Version::HTTP_10
+        || marks
+            .iter()
+            .any(|name| request.headers().contains_key(*name))
+}
+
+/// For a browser that sends no `Sec-Fetch-Site`, as none does over plain HTTP beyond loopback.
+fn is_own_origin(origin: &str, request: &Request) -> bool {
+    let (headers, name) = (
+        request.headers(),
+        origin.split_once("://").map(|(_, name)| name),
+    );
+    // nginx's `$host` leaves the port out.
+    let without_port = name
+        .and_then(|name| Some(name.rsplit_once(':')?.0))
+        .filter(|_| is_proxied(request));
+    let is_own = |host: &str| {
+        [name, without_port]
+            .iter()
+            .flatten()
+            .any(|name| name.eq_ignore_ascii_case(host))
+    };
+
+    // A page of another site can add no header unless this server agrees first, which it never does.
+    headers.contains_key("x-requested-with")
+        || ["host", "x-forwarded-host"]
+            .iter()
+            .filter_map(|header| text(headers, header))
+            .any(is_own)
+}
+
 impl Access {
     pub fn is_open(self) -> bool {
         self.write.is_none() && self.read.is_none()
@@ -72,21 +112,14 @@ impl Access {
                 "without a token this server answers only to localhost and loopback addresses",
             );
         }
-        let is_own_origin = |origin: &str| {
-            origin
-                .split_once("://")
-                .zip(host)
-                .is_some_and(|((_, name), host)| name.eq_ignore_ascii_case(host))
-        };
         let is_link_to_dashboard =
             path == "/" && text(headers, "sec-fetch-dest") == Some("document");
-        let is_from_elsewhere = matches!(
-            text(headers, "sec-fetch-site"),
-            Some("cross-site" | "same-site")
-        );
-        if !text(headers, "origin").is_none_or(is_own_origin)
-            || (is_from_elsewhere && !is_link_to_dashboard)
-        {
+        let is_allowed = match text(headers, "sec-fetch-site") {
+            Some("same-origin") => true,
+            Some("cross-site" | "same-site") if !is_link_to_dashboard => false,
+            _ => text(headers, "origin").is_none_or(|origin| is_own_origin(origin, request)),
+        };
+        if !is_allowed {
             return forbidden("requests from pages of other sites are refused");
         }
         if self.is_open()

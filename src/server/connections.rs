@@ -18,6 +18,7 @@ use tokio::task::{self, AbortHandle, JoinSet};
 use tokio_io_timeout::TimeoutWriter;
 use tokio_rustls::TlsAcceptor;
 
+use super::refused_heads::ExplainingStream;
 use crate::sync::Mutex;
 
 /// The pause after the system has refused to take a connection, as it does when it is out of descriptors.
@@ -147,7 +148,7 @@ impl Connection {
         let connection = http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(self.idle_timeout)
-            .serve_connection(TokioIo::new(stream), service);
+            .serve_connection(TokioIo::new(ExplainingStream::new(stream)), service);
         let mut connection = std::pin::pin!(connection);
         tokio::select! {
             _ = connection.as_mut() => return,

@@ -27,6 +27,7 @@ fn named(name: &str, help: &str) -> Opts {
 pub(super) struct Metrics {
     registry: Registry,
     pub connections: IntGauge,
+    pub dropped_subscribers: IntCounter,
     responses: IntCounterVec,
     request_seconds: HistogramVec,
     updates: IntCounter,
@@ -42,6 +43,10 @@ impl Metrics {
         let metrics = Self {
             registry: Registry::new(),
             connections: IntGauge::with_opts(named("connections", "Open connections."))?,
+            dropped_subscribers: IntCounter::with_opts(named(
+                "subscribers_dropped_total",
+                "Subscribers that fell too far behind.",
+            ))?,
             responses: IntCounterVec::new(
                 named("responses_total", "Responses by class of status."),
                 &["class"],
@@ -69,6 +74,7 @@ impl Metrics {
         }
         let registry = &metrics.registry;
         registry.register(Box::new(metrics.connections.clone()))?;
+        registry.register(Box::new(metrics.dropped_subscribers.clone()))?;
         registry.register(Box::new(metrics.responses.clone()))?;
         registry.register(Box::new(metrics.request_seconds.clone()))?;
         registry.register(Box::new(metrics.updates.clone()))?;

@@ -5,6 +5,7 @@ mod connections;
 mod events;
 mod metrics;
 mod problem;
+mod refused_heads;
 mod routes;
 mod service;
 pub(crate) mod tls;

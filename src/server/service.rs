@@ -52,7 +52,7 @@ impl Service {
 
         Ok(Arc::new(Self {
             engine,
-            streams: EventStreams::default(),
+            streams: EventStreams::new(metrics.dropped_subscribers.clone()),
             metrics,
             body_bytes: Semaphore::new(MAX_BODY_BYTES),
             questions: Semaphore::new(MAX_QUESTIONS).into(),

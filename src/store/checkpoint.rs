@@ -5,8 +5,9 @@ use rusqlite::params;
 use super::database::{Store, damaged};
 use super::encoding::Stored;
 use super::facts::{self, StoreFacts};
+use super::schema::CHECKSUMMED;
 use super::source::SourceProgress;
-use super::{log, sets};
+use super::{integrity, log, sets};
 use crate::domain::{IdStyle, TitleChange, Update, UpdateKind};
 use crate::error::Result;
 use crate::input::{CheckedBatch, Role, Source};
@@ -122,6 +123,9 @@ impl Store {
             }
             let upsert = "INSERT INTO facts VALUES (1, ?1, ?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET checkpoint_epoch = ?1";
             transaction.execute(upsert, values)?;
+            if self.format >= CHECKSUMMED {
+                integrity::seal_table(transaction, "batches")?;
+            }
             Ok(())
         })?;
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 use parking_lot::MappedMutexGuard;
 use rusqlite::Connection;
 
+use super::witness::{self, Count};
 use crate::error::{Error, Result};
 use crate::mesh::Throttle;
 use crate::sync::{Mutex, MutexGuard};
@@ -28,17 +29,19 @@ pub(super) fn damaged(cause: impl std::fmt::Display) -> Error {
 struct Open {
     connection: Connection,
     /// Declared last, so that it is released only once the connection is closed.
-    _lock: Option<File>,
+    lock: Option<File>,
 }
 
 pub(crate) struct Store {
     open: Mutex<Option<Open>>,
     /// `None` for a store in memory, which keeps receipts and the ledger but no data.
     pub(super) folder: Option<PathBuf>,
-    /// An earlier one only in a store that is opened to be read.
+    /// An earlier one only in a store that is opened to be read, or that a full disk kept from being migrated.
     pub(super) format: i64,
     /// Batches make the demand, and the writing of sets gives way.
     pub(super) throttle: Mutex<Throttle>,
+    /// What was found wrong at the opening, though not enough to refuse the store.
+    pub warnings: Vec<String>,
 }
 
 impl Store {
@@ -49,14 +52,11 @@ impl Store {
         lock: Option<File>,
     ) -> Self {
         Self {
-            open: Some(Open {
-                connection,
-                _lock: lock,
-            })
-            .into(),
+            open: Some(Open { connection, lock }).into(),
             folder: folder.map(Path::to_owned),
             format,
             throttle: Mutex::default(),
+            warnings: Vec::new(),
         }
     }
 
@@ -71,6 +71,18 @@ impl Store {
         .map_err(|_| Error::stopped())
     }
 
+    /// Call it after the commit that made this count, and before anybody is told of that.
+    pub(super) fn acknowledge(&self, count: Count, value: u64) {
+        if let Some(lock) = self
+            .open
+            .lock()
+            .as_ref()
+            .and_then(|open| open.lock.as_ref())
+        {
+            witness::note(lock, count, value);
+        }
+    }
+
     /// Leaves everything in the database file alone, and lets another writer in.
     pub fn close(&self) -> Result<()> {
         let Some(open) = self.open.lock().take().filter(|_| self.is_durable()) else {
@@ -78,6 +90,7 @@ impl Store {
         };
 
         if empty_write_ahead_log(&open.connection, CLOSE_TIMEOUT)? {
+            open.lock.iter().for_each(witness::clear);
             Ok(())
         } else {
             Err(Error::Store(

@@ -26,6 +26,8 @@ pub(super) enum Stored {
     ClearTags(String),
     HideTitle(String),
     ShowTitle(String),
+    // From format 3 on.
+    ForgetEventsUntil(String, String, Option<EventType>, i64),
 }
 
 impl From<Update> for Stored {
@@ -60,9 +62,17 @@ impl From<Update> for Stored {
                 value,
                 time.map(Time::unix),
             ),
-            UpdateKind::ForgetEvents { user, title, kind } => {
-                Self::ForgetEvents(user.to_string(), title.to_string(), kind)
-            }
+            UpdateKind::ForgetEvents {
+                user,
+                title,
+                kind,
+                until,
+            } => match until {
+                Some(until) => {
+                    Self::ForgetEventsUntil(user.to_string(), title.to_string(), kind, until.unix())
+                }
+                None => Self::ForgetEvents(user.to_string(), title.to_string(), kind),
+            },
             UpdateKind::Title(change) => change.into(),
         }
     }
@@ -133,6 +143,13 @@ impl From<Stored> for Update {
                 user: user.into(),
                 title: title.into(),
                 kind,
+                until: None,
+            }),
+            Stored::ForgetEventsUntil(user, title, kind, until) => Self(UpdateKind::ForgetEvents {
+                user: user.into(),
+                title: title.into(),
+                kind,
+                until: Some(Time(until)),
             }),
             Stored::ClearTags(id) => Self(UpdateKind::Title(TitleChange::ClearTags(id.into()))),
             Stored::HideTitle(id) => Self::hide_title(id),

@@ -54,6 +54,8 @@ pub(crate) struct Remembered {
     pub ids: IdStyle,
     pub lists_given_titles_only: bool,
     pub weights: EventWeights,
+    /// Arrow's names of the types in which frames brought users' ids and titles' ids.
+    pub frame_id_types: [Option<String>; 2],
 }
 
 pub(super) fn read(connection: &Connection) -> Result<Option<StoreFacts>> {

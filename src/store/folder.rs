@@ -1,6 +1,7 @@
 //! The files of a store: their names, their permissions and the lock.
 
 use std::fs::{DirBuilder, File, OpenOptions, TryLockError};
+use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
@@ -9,7 +10,7 @@ use crate::error::{Error, Result};
 
 pub(super) const DATABASE: &str = "reelflow.db";
 pub(super) const WRITE_AHEAD_LOG: &str = "reelflow.db-wal";
-const LOCK: &str = "reelflow.lock";
+pub(super) const LOCK: &str = "reelflow.lock";
 /// SQLite would apply these to whichever database it finds beside them.
 const SIDE_FILES: [&str; 3] = [WRITE_AHEAD_LOG, "reelflow.db-shm", "reelflow.db-journal"];
 
@@ -90,6 +91,17 @@ pub(super) fn lock_for_reading(folder: &Path) -> Option<File> {
 pub(super) fn is_locked(folder: &Path) -> bool {
     File::open(folder.join(LOCK))
         .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
+}
+
+/// Whether there is no room for what SQLite writes when it opens a store.
+pub(super) fn is_full(folder: &Path) -> bool {
+    let probe = tempfile::tempfile_in(folder).and_then(|mut file| file.write_all(&[1; 256 << 10]));
+    probe.is_err_and(|error| {
+        matches!(
+            error.kind(),
+            ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge
+        )
+    })
 }
 
 /// Makes the names in a folder last.

@@ -6,6 +6,7 @@ use rusqlite::{OptionalExtension, params};
 
 use super::database::{Store, damaged};
 use super::sets;
+use super::witness::Count;
 use crate::domain::{Epoch, IdStyle, Title};
 use crate::error::Result;
 use crate::math::noise::Epsilon;
@@ -40,8 +41,9 @@ impl PrivacyAccount {
 
 impl Store {
     pub fn set_budget(&self, budget: Epsilon) -> Result<()> {
+        // It writes nothing if the budget is the same, so that a start needs no room on the disk.
         self.connection()?.execute(
-            "INSERT OR REPLACE INTO budget VALUES (1, ?)",
+            "INSERT INTO budget VALUES (1, ?1) ON CONFLICT DO UPDATE SET millionths = ?1 WHERE millionths <> ?1",
             [budget.0 as i64],
         )?;
         Ok(())
@@ -94,7 +96,16 @@ impl Store {
                 transaction.execute("INSERT INTO releases VALUES (NULL, ?, ?, ?, ?)", cost)?;
                 Ok(())
             },
-        )
+        )?;
+        self.acknowledge(Count::PrivateReleases, self.release_count()?);
+        Ok(())
+    }
+
+    pub(super) fn release_count(&self) -> Result<u64> {
+        let count: i64 =
+            self.connection()?
+                .query_row("SELECT count(*) FROM releases", [], |row| row.get(0))?;
+        Ok(count as u64)
     }
 
     pub fn last_release(&self, ids: IdStyle) -> Result<Option<Release>> {

@@ -5,11 +5,12 @@ use sha2::{Digest, Sha256};
 
 use super::database::{Store, damaged};
 use super::encoding::Stored;
-use super::schema::hashed_key;
+use super::schema::{FORMAT, hashed_key};
 use super::source::SourceProgress;
+use super::witness::Count;
 use crate::advice::Diagnostic;
 use crate::domain::{Epoch, IdStyle, Scale, Time, Update};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::{CheckedBatch, ReadOptions};
 
 const RECEIPT_SECONDS: i64 = 7 * 86_400;
@@ -82,6 +83,10 @@ impl Store {
             return Ok(());
         }
 
+        if self.format < FORMAT {
+            return Err(Error::Store("the disk was too full to bring it to this release's format; make room, and restart".into()));
+        }
+
         self.throttle.lock().note_demand();
         let mut connection = self.connection()?;
         let (transaction, now) = (connection.transaction()?, Time::now().unix());
@@ -128,7 +133,10 @@ impl Store {
             "UPDATE facts SET epoch = ?, timed = coalesce(timed, ?)",
             params![epoch, timed],
         )?;
-        Ok(transaction.commit()?)
+        transaction.commit()?;
+        drop(connection);
+        self.acknowledge(Count::Epoch, epoch as u64);
+        Ok(())
     }
 
     pub fn receipt(&self, request: &RequestKey) -> Result<Option<Receipt>> {

@@ -10,6 +10,7 @@ mod encoding;
 mod erasures;
 mod facts;
 mod folder;
+mod integrity;
 mod ledger;
 mod log;
 mod models;
@@ -17,6 +18,7 @@ mod open;
 mod schema;
 mod sets;
 mod source;
+mod witness;
 
 pub(crate) use checkpoint::Contents;
 pub(crate) use database::Store;

@@ -7,7 +7,7 @@ use bincode::Options;
 use rusqlite::{OptionalExtension, params};
 
 use super::database::{Store, damaged};
-use super::sets;
+use super::{integrity, sets};
 use crate::domain::{Epoch, Time};
 use crate::error::Result;
 use crate::models::{Model, Trained};
@@ -99,6 +99,15 @@ impl Store {
             trained: trained.into(),
             timing: trained_at.map(Time).zip(took),
         }))
+    }
+
+    pub(super) fn drop_damaged_models(&self) -> Result<()> {
+        let mut connection = self.connection()?;
+        let transaction = connection.transaction()?;
+        transaction
+            .execute_batch("DELETE FROM models; DELETE FROM sets WHERE name LIKE 'model %';")?;
+        integrity::seal_table(&transaction, "models")?;
+        Ok(transaction.commit()?)
     }
 
     /// Drops every model that learned from the data as it was before this epoch.

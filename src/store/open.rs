@@ -1,13 +1,16 @@
 //! Opens a store to write it or to read it.
 
+use std::fs::File;
 use std::path::Path;
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::{Connection, OpenFlags};
 
-use super::database::{BUSY_TIMEOUT, Store};
+use super::database::{BUSY_TIMEOUT, Store, damaged};
 use super::folder::{self, DATABASE, WRITE_AHEAD_LOG};
-use super::schema::{self, EMPTY, FORMAT};
+use super::integrity::{self, Condition, Scope};
+use super::schema::{self, CHECKSUMMED, EMPTY, FORMAT};
+use super::witness::{self, Witness};
 use crate::error::{Error, Result};
 
 /// `secure_delete` overwrites deleted content, so that an erased user leaves no trace in free pages. On macOS only
@@ -19,6 +22,7 @@ const WRITING: &str =
 fn connect(path: &Path, flags: OpenFlags) -> Result<Connection> {
     let connection = Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
     connection.busy_timeout(BUSY_TIMEOUT)?;
+    integrity::add_function(&connection)?;
     Ok(connection)
 }
 
@@ -34,6 +38,20 @@ impl Store {
         let lock = folder::lock_for_writing(folder)?;
         folder::create_database_file(folder)?;
 
+        let witness = Witness::read(folder);
+        let with_lock = || lock.try_clone().map_err(Error::io(folder));
+        let mut store = match Self::open_to_write(folder, with_lock()?) {
+            Err(error) if folder::is_full(folder) => {
+                Self::open_on_full_disk(folder, with_lock()?).map_err(|_| error)
+            }
+            opened => opened,
+        }?;
+        store.warn_of_loss(&witness, folder)?;
+        witness::clear(&lock);
+        Ok(store)
+    }
+
+    fn open_to_write(folder: &Path, lock: File) -> Result<Self> {
         let mut connection = connect(&database_path(folder)?, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         let format = schema::format_of(&connection, folder)?;
         connection.execute_batch(WRITING)?;
@@ -43,15 +61,43 @@ impl Store {
             folder::sync(folder)?;
         }
 
-        let store = Self::new(connection, FORMAT, Some(folder), Some(lock));
+        let mut store = Self::new(connection, FORMAT, Some(folder), Some(lock));
+        let condition = store.check(Scope::Everything, folder)?;
+        integrity::keep_sums(&*store.connection()?)?;
+        if condition == Condition::ModelsDamaged {
+            store.drop_damaged_models()?;
+            store.warnings.push(format!(
+                "{} has a damaged model, so the models are trained again",
+                folder.display()
+            ));
+        }
         store.drop_unnamed_sets()?;
         store.drop_covered_batches()?;
         Ok(store)
     }
 
+    /// Writes nothing. With an exclusive lock, SQLite keeps the index of its write-ahead log in memory and not in a file.
+    fn open_on_full_disk(folder: &Path, lock: File) -> Result<Self> {
+        let connection = connect(&database_path(folder)?, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE")?;
+        let format = schema::format_of(&connection, folder)?;
+        connection.execute_batch(WRITING)?;
+
+        let mut store = Self::new(connection, format, Some(folder), Some(lock));
+        store.check(Scope::Everything, folder)?;
+        if format >= CHECKSUMMED {
+            integrity::keep_sums(&*store.connection()?)?;
+        }
+        store.warnings.push(format!(
+            "the disk of {} is full: reads are served, writes need room, and other processes can read the store only after a restart",
+            folder.display()
+        ));
+        Ok(store)
+    }
+
     /// Opens a store that exists, for writing.
     pub fn open(folder: &Path) -> Result<Self> {
-        drop(Self::open_to_read(folder)?);
+        drop(Self::open_unchecked(folder)?);
         Self::create_or_open(folder)
     }
 
@@ -66,6 +112,43 @@ impl Store {
 
     /// Works while another process writes, and without the right to write. It migrates nothing.
     pub fn open_to_read(folder: &Path) -> Result<Self> {
+        let witness = Witness::read(folder);
+        let mut store = Self::open_unchecked(folder)?;
+        store.check(Scope::Data, folder)?;
+        store.warn_of_loss(&witness, folder).map(|()| store)
+    }
+
+    /// Also checks what no query reads.
+    pub fn verify(folder: &Path) -> Result<()> {
+        match Self::open_unchecked(folder)?.check(Scope::Everything, folder)? {
+            Condition::Whole => Ok(()),
+            Condition::ModelsDamaged => Err(damaged(
+                "the checksum of a model is wrong; serving it trains the models again",
+            )),
+        }
+    }
+
+    fn check(&self, scope: Scope, folder: &Path) -> Result<Condition> {
+        if self.format < CHECKSUMMED {
+            return Ok(Condition::Whole);
+        }
+        integrity::check(&mut *self.connection()?, scope).map_err(|error| match error {
+            Error::Store(cause) => Error::Store(format!(
+                "{}: {cause}; restore it from a backup",
+                folder.display()
+            )),
+            other => other,
+        })
+    }
+
+    fn warn_of_loss(&mut self, witness: &Witness, folder: &Path) -> Result<()> {
+        let epoch = self.facts()?.map_or(0, |facts| facts.epoch.number());
+        let loss = witness.loss(folder, epoch, self.release_count()?);
+        self.warnings.extend(loss);
+        Ok(())
+    }
+
+    fn open_unchecked(folder: &Path) -> Result<Self> {
         let absent = || {
             Error::usage(format!(
                 "there is no store in {}; `reelflow serve DATA --store DIR` makes one",
@@ -138,6 +221,7 @@ impl Store {
 
     pub fn in_memory() -> Result<Self> {
         let mut connection = Connection::open_in_memory()?;
+        integrity::add_function(&connection)?;
         schema::migrate(&mut connection, EMPTY)?;
         Ok(Self::new(connection, FORMAT, None, None))
     }

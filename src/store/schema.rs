@@ -5,10 +5,14 @@ use std::path::Path;
 use rusqlite::{Connection, Transaction, params};
 use sha2::{Digest, Sha256};
 
+use super::database::damaged;
+use super::integrity;
 use crate::error::{Error, Result};
 
 /// Raised with every change to the schema or to an encoding, together with a step in [`migrate`].
-pub(super) const FORMAT: i64 = 2;
+pub(super) const FORMAT: i64 = 3;
+/// The first format with checksums.
+pub(super) const CHECKSUMMED: i64 = 3;
 /// The format of a database with nothing in it.
 pub(super) const EMPTY: i64 = 0;
 /// "reel"
@@ -43,6 +47,9 @@ const FORMAT_2: &str = "
     UPDATE facts SET scale = '' WHERE epoch = 0 AND timed IS NULL AND NOT scale_is_stated;
 ";
 
+const FORMAT_3: &str =
+    "CREATE TABLE checksums (name TEXT PRIMARY KEY, sum INTEGER NOT NULL) WITHOUT ROWID;";
+
 pub(super) fn format_of(connection: &Connection, folder: &Path) -> Result<i64> {
     let unreadable = |error| Error::Store(format!("{}: {error}", folder.display()));
     let number = |pragma| {
@@ -53,6 +60,10 @@ pub(super) fn format_of(connection: &Connection, folder: &Path) -> Result<i64> {
 
     let cause = match (number("application_id")?, number("user_version")?) {
         (0, 0) if number("schema_version")? == 0 => return Ok(EMPTY),
+        // One changed bit of the format's number must not switch the checks off.
+        (APPLICATION_ID, ..CHECKSUMMED) if connection.table_exists(None, "checksums")? => {
+            return Err(damaged("the number of its format is wrong"));
+        }
         (APPLICATION_ID, format @ 1..=FORMAT) => return Ok(format),
         (APPLICATION_ID, format) => {
             format!(
@@ -73,6 +84,10 @@ pub(super) fn migrate(connection: &mut Connection, from: i64) -> Result<()> {
     if from < 2 {
         transaction.execute_batch(FORMAT_2)?;
         hash_receipt_keys(&transaction)?;
+    }
+    if from < 3 {
+        transaction.execute_batch(FORMAT_3)?;
+        integrity::seal_all(&transaction)?;
     }
 
     transaction.pragma_update(None, "application_id", APPLICATION_ID)?;

@@ -8,6 +8,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::database::{Store, damaged};
+use super::integrity;
+use super::schema::CHECKSUMMED;
 use crate::error::Result;
 
 const RECORDS_A_PART: usize = 5000;
@@ -85,7 +87,14 @@ impl Store {
                 FROM (SELECT rowid AS part, number, length(bytes) AS size FROM parts WHERE set_id = ?1 ORDER BY number LIMIT 512))
             WHERE before < 262144)";
         while self.execute_and_rest(a_few, [id])? > 0 {}
-        Ok(())
+        self.forget_sums_of_dropped_sets()
+    }
+
+    fn forget_sums_of_dropped_sets(&self) -> Result<()> {
+        if self.format < CHECKSUMMED {
+            return Ok(());
+        }
+        integrity::forget_dropped_sets(&*self.connection()?)
     }
 
     /// Runs one statement, and then leaves the connection and the disk to the batches if any are coming.
@@ -104,7 +113,7 @@ impl Store {
             "DELETE FROM parts WHERE set_id NOT IN (SELECT id FROM sets)",
             [],
         )?;
-        Ok(())
+        self.forget_sums_of_dropped_sets()
     }
 }
 

@@ -4,7 +4,8 @@
 //! and title only the window before its own, and the leader adds up the hours of the true window. An update touches one
 //! count. When the window moves, the hours that leave it are retracted.
 //!
-//! If retractions move a worker's latest hour back by more than a day, it counts again from its arrangement.
+//! A row that is ahead of the clock waits on its worker. If retractions move a worker's latest hour back by more than a day, or
+//! the clock goes back past a row that was counted, the worker counts again from its arrangement.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -13,13 +14,13 @@ use std::sync::Arc;
 
 use differential_dataflow::consolidation::consolidate;
 use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::Concat;
 use timely::dataflow::operators::vec::Map;
 
 use super::actions::{Actions, Diffs, Run, Snapshot};
 use super::dataflow::operators::{add_count, eagerly, to_leader};
 use super::dataflow::{Collection, Flow, Maintained, ViewTable};
 use crate::domain::{HashMap, Key, Label, Time, Value};
-use crate::mesh::LEADER;
 
 /// How many hours before its window a worker keeps, so that a small step back needs no new count.
 const SPARE_HOURS: i64 = 24;
@@ -46,24 +47,13 @@ impl Maintained for Trending {
         });
         let of_actions = recent(flow, &flow.inputs.actions, || |_| true);
 
-        // The clock alone can bring a time into the window.
-        let is_leader = flow.inputs.epochs.scope().index() == LEADER;
-        let epochs = flow
-            .inputs
-            .epochs
-            .clone()
-            .flat_map(move |()| is_leader.then_some(((Time(0), None), 0, 0)));
-        let (clock, mut window) = (
-            flow.inputs.clock.clone(),
-            LeaderWindow::new(flow.settings.window.hours()),
-        );
-        let all = of_actions.concat(of_events).concat(Collection::new(epochs));
+        let mut window = LeaderWindow::new(flow.settings.window.hours());
+        let all = of_actions.concat(of_events);
         let counts = eagerly(all.inner, to_leader(), "TrendingWindow", move |arrived| {
             window.update(
                 arrived
                     .into_iter()
                     .map(|(activity, _, diff)| (activity, diff)),
-                clock.get(),
             )
         });
 
@@ -73,14 +63,13 @@ impl Maintained for Trending {
     }
 }
 
-/// A time, and the title that it counts for. One that counts for none can still be the latest.
-type Activity = (Time, Option<Key>);
+/// An hour, and the title that it counts for. One that counts for none can still be the latest.
+type Activity = (i64, Option<Key>);
 
-/// Counts by hour. Times too far ahead of the clock wait apart until it has come near them.
+/// Counts by hour and title.
 #[derive(Default)]
 struct Hours {
     counts: BTreeMap<i64, HashMap<Option<Key>, i64>>,
-    ahead: BTreeMap<Activity, i64>,
 }
 
 impl Hours {
@@ -92,11 +81,6 @@ impl Hours {
         if *count == 0 && titles.remove(&title).is_some() && titles.is_empty() {
             self.counts.remove(&hour);
         }
-    }
-
-    fn take_due(&mut self, clock: Time) -> BTreeMap<Activity, i64> {
-        let still_ahead = self.ahead.split_off(&(Time(clock.unix() + 1), None));
-        std::mem::replace(&mut self.ahead, still_ahead)
     }
 
     fn last(&self) -> Option<i64> {
@@ -111,24 +95,30 @@ fn recent<'s, S: Diffs, F: Fn(S) -> bool>(
     counting: impl Fn() -> F + 'static,
 ) -> Collection<'s, Activity, i64> {
     let (state, clock) = (actions.state.clone(), flow.inputs.clock.clone());
-    let mut window = WorkerWindow {
-        length: flow.settings.window.hours(),
-        first_hour: None,
-        hours: Hours::default(),
-        changes: HashMap::default(),
-    };
+    let mut window = WorkerWindow::new(flow.settings.window.hours());
+    // The arrangement may be ahead of the runs that have arrived, so its snapshot is taken only with them.
+    let mut counted = Snapshot::default();
 
+    // The clock alone can bring a time into the window.
+    let epochs = flow.inputs.epochs.clone().map(|()| None);
+    let arrivals = actions.runs.clone().map(Some).concat(epochs);
     eagerly(
-        actions.runs.clone(),
+        arrivals,
         Pipeline,
         "RecentActivity",
-        move |runs: Vec<Arc<Run<S>>>| {
-            let (counts, clock) = (counting(), clock.get());
-            window.bring_in_due(clock);
-            window.add(runs.iter().map(|run| run.slots()), &counts, clock);
+        move |arrived: Vec<Option<Arc<Run<S>>>>| {
+            let (counts, clock, runs) = (counting(), clock.get(), arrived.iter().flatten());
+            if runs.clone().next().is_some() {
+                counted = state.read().clone();
+            }
 
-            if !window.reaches_back_enough() {
-                window.count_again(&state.read(), &counts, clock);
+            let went_back = window.latest_counted > Some(clock);
+            if !went_back {
+                window.bring_in_due(clock);
+                window.add(runs.map(|run| run.slots()), &counts, clock);
+            }
+            if went_back || !window.reaches_back_enough() {
+                window.count_again(&counted, &counts, clock);
             }
             std::mem::take(&mut window.changes)
                 .into_iter()
@@ -138,31 +128,41 @@ fn recent<'s, S: Diffs, F: Fn(S) -> bool>(
     )
 }
 
+#[derive(Default)]
 struct WorkerWindow {
     length: i64,
     /// Everything from this hour on is in `hours`. `None` if everything is.
     first_hour: Option<i64>,
     hours: Hours,
-    /// What the leader has not been told yet. A time that is not ahead of the clock goes as the start of its hour.
+    /// The rows that wait for the clock to reach them.
+    ahead: BTreeMap<(Time, Option<Key>), i64>,
+    latest_counted: Option<Time>,
+    /// What the leader has not been told yet.
     changes: HashMap<Activity, i64>,
 }
 
 impl WorkerWindow {
-    fn record(&mut self, (time, title): Activity, diff: i64, clock: Time) {
-        let told = if time > clock {
-            add_count(&mut self.hours.ahead, (time, title), diff);
-            time
+    fn new(length: i64) -> Self {
+        Self {
+            length,
+            ..Self::default()
+        }
+    }
+
+    fn record(&mut self, (time, title): (Time, Option<Key>), diff: i64, clock: Time) {
+        if time > clock {
+            add_count(&mut self.ahead, (time, title), diff);
         } else {
+            self.latest_counted = self.latest_counted.max(Some(time));
             self.hours.add(time.hour(), title, diff);
-            Time(time.hour() * 3600)
-        };
-        *self.changes.entry((told, title)).or_default() += diff;
+            *self.changes.entry((time.hour(), title)).or_default() += diff;
+        }
     }
 
     fn bring_in_due(&mut self, clock: Time) {
-        for (activity, count) in self.hours.take_due(clock) {
-            *self.changes.entry(activity).or_default() -= count;
-            self.record(activity, count, clock);
+        let still_ahead = self.ahead.split_off(&(Time(clock.unix() + 1), None));
+        for (row, count) in std::mem::replace(&mut self.ahead, still_ahead) {
+            self.record(row, count, clock);
         }
     }
 
@@ -170,7 +170,7 @@ impl WorkerWindow {
         let kept = self.hours.counts.split_off(&first_hour);
         for (hour, titles) in std::mem::replace(&mut self.hours.counts, kept) {
             titles.into_iter().for_each(|(title, count)| {
-                *self.changes.entry((Time(hour * 3600), title)).or_default() -= count
+                *self.changes.entry((hour, title)).or_default() -= count
             });
         }
     }
@@ -231,10 +231,8 @@ impl WorkerWindow {
         clock: Time,
     ) {
         self.retract_hours_before(i64::MAX);
-        for (activity, count) in std::mem::take(&mut self.hours.ahead) {
-            *self.changes.entry(activity).or_default() -= count;
-        }
-        self.first_hour = None;
+        self.ahead.clear();
+        (self.first_hour, self.latest_counted) = (None, None);
 
         let (users, mut scratch) = (state.users(), Vec::new());
         self.advance_to(
@@ -286,24 +284,13 @@ impl LeaderWindow {
     fn update(
         &mut self,
         arrived: impl Iterator<Item = (Activity, i64)>,
-        clock: Time,
     ) -> Vec<((Key, i64), isize)> {
         let mut changes = Vec::new();
-        for ((time, title), diff) in self
-            .hours
-            .take_due(clock)
-            .into_iter()
-            .chain(arrived)
-            .filter(|(_, diff)| *diff != 0)
-        {
-            if time > clock {
-                add_count(&mut self.hours.ahead, (time, title), diff);
-                continue;
-            }
-            self.hours.add(time.hour(), title, diff);
+        for ((hour, title), diff) in arrived {
+            self.hours.add(hour, title, diff);
             changes.extend(
                 title
-                    .filter(|_| self.window.contains(&time.hour()))
+                    .filter(|_| self.window.contains(&hour))
                     .map(|title| (title, diff)),
             );
         }
@@ -351,16 +338,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_time_counts_once_the_clock_has_come_near_it() {
-        let mut window = LeaderWindow::new(2);
-        let (early, late) = ((Time(3600), Some(Key(1))), (Time(36_000), Some(Key(2))));
+    fn a_time_counts_once_the_clock_has_reached_it() {
+        let mut window = WorkerWindow::new(2);
+        window.record((Time(3600), Some(Key(1))), 3, Time(35_999));
+        window.record((Time(36_000), Some(Key(2))), 1, Time(35_999));
 
+        let mut leader = LeaderWindow::new(2);
+        assert_eq!(leader.update(window.changes.drain()), [((Key(1), 3), 1)]);
+        window.bring_in_due(Time(36_000));
         assert_eq!(
-            window.update([(early, 3), (late, 1)].into_iter(), Time(35_999)),
-            [((Key(1), 3), 1)]
-        );
-        assert_eq!(
-            window.update(std::iter::empty(), Time(36_000)),
+            leader.update(window.changes.drain()),
             [((Key(1), 3), -1), ((Key(2), 1), 1)]
         );
     }

@@ -3,6 +3,7 @@
 use base64::Engine;
 use serde_json::{Value, json};
 
+use crate::proxy::{DEFAULTS, Nginx};
 use crate::support::http::Connection;
 use crate::support::{Running, Scratch, Server, eventually};
 
@@ -256,4 +257,22 @@ fn rating_a_title_changes_its_average_and_the_recommendations_and_names_stay_tex
         "No ratings yet",
     );
     browser.photograph("empty");
+}
+
+#[test]
+#[ignore = "needs chromium, chromedriver and nginx"]
+fn a_title_can_be_rated_through_nginx_on_another_port() {
+    let scratch = Scratch::new();
+    let (server, browser) = (
+        Server::start(&scratch, "data/sample --train most-rated"),
+        Browser::start(&scratch),
+    );
+    let nginx = Nginx::start(&scratch, &server, DEFAULTS);
+
+    browser.open(
+        &format!("http://{}/#/users/newcomer", nginx.address),
+        "Trending now",
+    );
+    browser.type_at("#recommended button[aria-label='Rate 5']", "\u{e007}");
+    browser.text("#recommended", |list| list.contains("Because you liked"));
 }

@@ -233,8 +233,12 @@ fn update_with_events(random: &mut Random) -> Value {
         0..35 => {
             json!({"op": "event", "user": user, "title": title, "type": kind, "value": random.random_range(0..3), "time": time})
         }
-        35..47 => json!({"op": "forget_events", "user": user, "title": title}),
-        47..55 => json!({"op": "forget_events", "user": user, "title": title, "type": kind}),
+        35..41 => json!({"op": "forget_events", "user": user, "title": title}),
+        41..46 => json!({"op": "forget_events", "user": user, "title": title, "time": time}),
+        46..50 => {
+            json!({"op": "forget_events", "user": user, "title": title, "type": kind, "time": time})
+        }
+        50..55 => json!({"op": "forget_events", "user": user, "title": title, "type": kind}),
         55..70 => json!({"op": "rate", "user": user, "title": title, "rating": 4, "time": time}),
         70..80 => json!({"op": "unrate", "user": user, "title": title}),
         80..85 => json!({"op": "erase_user", "user": user}),

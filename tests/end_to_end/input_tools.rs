@@ -275,3 +275,19 @@ fn containers_past_a_limit_are_refused_under_a_memory_cap() {
         4
     );
 }
+
+#[test]
+fn a_formula_that_was_never_computed_is_no_zero() {
+    let scratch = Scratch::new();
+    let averages = |name: &str| {
+        format!("averages --ratings {ROOT}/tests/fixtures/cases/uncomputed-formulas/{name}.xlsx")
+    };
+    for writer in ["xlsxwriter", "openpyxl"] {
+        scratch.refuses(
+            &averages(writer),
+            ".xlsx:3: column 3 has a formula that was never computed",
+        );
+    }
+    // Its other formula is in a column that is not read.
+    assert_eq!(scratch.lines(&averages("with-values")), ["1,1,2,2.0"]);
+}

@@ -142,3 +142,29 @@ fn damaged_files_are_read_or_refused_and_never_panic() {
     }
     assert!((500..2950).contains(&refused), "{refused}");
 }
+
+#[test]
+fn titles_that_came_as_updates_are_converted() {
+    let title = r#"{"op":"set_title","title":7,"name":"Seven (1995)","genres":["Crime"]}"#;
+    let scratch = Scratch::with(&[
+        ("ratings.csv", "1,7,4,1000000000\n1,8,3,1000000000\n"),
+        ("title.jsonl", title),
+    ]);
+    let server = crate::support::Server::start(&scratch, "--ratings ratings.csv --store s");
+    server.post(title);
+    server.stop();
+
+    for (data, out) in [
+        ("--store s", "a"),
+        ("--ratings ratings.csv --updates title.jsonl", "b"),
+    ] {
+        scratch.ok(&format!("convert {data} --to csv --out {out}"));
+        assert_eq!(
+            scratch.lines(&format!("averages {out}")),
+            ["7,Seven (1995),1,4.0", "8,8,1,3.0"]
+        );
+    }
+    scratch
+        .run("convert --store s --to csv --out one.csv")
+        .ends(0, "the titles were not written");
+}

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, Write};
 
-use crate::support::{Scratch, Server, eventually};
+use crate::support::{Scratch, Server, column, eventually};
 
 const BATCH: &str = "1,1,4,1000000000\n";
 
@@ -182,6 +182,7 @@ fn a_subscriber_who_does_not_read_is_dropped() {
         ));
         assert!(epochs < 200);
     }
+    assert_eq!(server.metric("subscribers_dropped_total"), 1);
     let received = subscriber
         .stream
         .lines()
@@ -189,4 +190,111 @@ fn a_subscriber_who_does_not_read_is_dropped() {
         .take_while(|line| line != "0")
         .filter(|line| line.starts_with("data:"));
     assert!((received.count() as u64) < epochs);
+}
+
+#[test]
+fn a_head_that_is_too_long_or_malformed_gets_a_problem() {
+    let server = Server::start(&Scratch::new(), "");
+    let many_headers: Vec<String> = (0..200).map(|number| format!("X-{number}: 1")).collect();
+    for (line, headers, status) in [
+        (
+            format!("GET /v1/titles?ids={}", "1,".repeat(40_000)),
+            &[][..],
+            414,
+        ),
+        ("GET /v1/titles".into(), &many_headers, 431),
+        ("GET /v1/ti tles".into(), &[], 400),
+    ] {
+        let response = server.send(
+            &line,
+            &headers.iter().map(String::as_str).collect::<Vec<_>>(),
+            "",
+        );
+        assert!(response.status == status && response.headers.contains("application/problem+json"));
+        assert!(response.json()["status"] == status && response.json()["detail"].is_string());
+    }
+}
+
+#[test]
+fn a_users_history_comes_in_pages_and_in_either_order() {
+    let server = Server::start(&Scratch::new(), "");
+    for title in 1..=5 {
+        server.post(&format!("7,{title},4,100000000{title}"));
+        server.post(&format!(
+            r#"{{"op":"event","user":7,"title":{title},"time":100000000{title}}}"#
+        ));
+    }
+    for kind in ["ratings", "events"] {
+        for (query, expected) in [
+            ("", "1 2 3 4 5"),
+            ("limit=2&offset=1", "2 3"),
+            ("sort=latest&limit=2", "5 4"),
+            ("offset=9", ""),
+        ] {
+            let answer = server.get(&format!("/v1/users/7/{kind}?{query}"));
+            assert_eq!(
+                column(answer["rows"].as_array().unwrap(), "title_id").join(" "),
+                expected
+            );
+            assert_eq!(answer["total"].as_u64(), (!query.is_empty()).then_some(5));
+        }
+    }
+}
+
+#[test]
+fn every_unknown_field_is_named_and_none_may_nest_without_limit() {
+    let server = Server::start(&Scratch::new(), "");
+    let body = r#"[{"op":"event","user":1,"title":1,"tpye":"cart","vlaue":2},{"op":"event","user":1,"title":2,"tiem":3,"tpye":"x"}]"#;
+    let warnings = server.send("POST /v1/updates", &[], body).json()["warnings"].clone();
+    assert!(
+        warnings[0]
+            .as_str()
+            .unwrap()
+            .ends_with(r#""tpye", "vlaue", "tiem""#),
+        "{warnings}"
+    );
+
+    let nested = "[".repeat(5000) + &"]".repeat(5000);
+    for fields in [
+        r#""op":"event","user":1,"title":1"#,
+        r#""user":1,"title":1,"rating":3"#,
+    ] {
+        let response = server.send(
+            "POST /v1/updates",
+            &[],
+            &format!(r#"[{{{fields},"extra":{nested}}}]"#),
+        );
+        assert!(
+            response.status == 400 && response.body.contains("nested deeper"),
+            "{}",
+            response.body
+        );
+    }
+}
+
+#[test]
+fn a_model_that_nobody_asks_any_more_is_not_retrained() {
+    let server = Server::start(
+        &Scratch::new(),
+        "data/sample --train sequence --retrain-every 1 --rank 2 --iterations 1",
+    );
+    let trained_on = |model: &str| {
+        Some(
+            server
+                .rows("/v1/models")
+                .into_iter()
+                .find(|row| row["model"] == model)?["epoch"]
+                .clone(),
+        )
+    };
+    let ask = || server.rows("/v1/users/1/recommendations?model=als");
+
+    ask();
+    for epoch in 1..=3 {
+        server.post(&format!("{epoch},1,4,1600000000"));
+        eventually(|| (trained_on("sequence")? == epoch).then_some(()));
+    }
+    assert!(trained_on("als").unwrap().as_u64() < Some(3));
+    ask();
+    eventually(|| (trained_on("als")? == 3).then_some(()));
 }

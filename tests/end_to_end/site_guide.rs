@@ -99,3 +99,11 @@ fn the_example_site_shows_a_home_page_a_title_page_and_a_cart() {
     assert!(page("GET /cart").body.contains("Goes well with your cart"));
     assert_eq!(page("GET /titles/none").status, 404);
 }
+
+#[test]
+fn the_units_need_nothing_from_systemd_251() {
+    let unit = std::fs::read_to_string(format!("{ROOT}/examples/site/reelflow.service")).unwrap();
+    assert!(
+        !unit.contains("%d") && unit.contains("--token-file ${CREDENTIALS_DIRECTORY}/write.token")
+    );
+}

@@ -257,3 +257,25 @@ fn a_store_that_follows_a_database_opens_whole() {
     assert_answers(&server, &answers);
     assert_eq!(server.send("POST /v1/updates", &[], RATING).status, 409);
 }
+
+#[test]
+fn a_store_of_format_3_opens_whole() {
+    let scratch = Scratch::new();
+    let answers = restore(&scratch, "store-3");
+    assert!(
+        scratch
+            .json("verify --store s")
+            .iter()
+            .all(|row| row["equal"] == true)
+    );
+
+    let server = Server::start(&scratch, "--store s --train sequence --retrain-every 0");
+    assert_answers(&server, &answers);
+    assert_eq!(
+        server
+            .send("POST /v1/updates", &["Idempotency-Key: logged"], RATING)
+            .status,
+        422
+    );
+    assert_eq!(server.metric("trainings_total"), 0);
+}

@@ -64,16 +64,22 @@ impl Convert {
     fn write_folder(&self, launch: &mut Launch<'_>, has_titles: bool) -> Result<()> {
         let [ratings, titles] = self.to.file_names();
         let events = self.to.events_file_name();
-        let files = DataFiles::new(
-            &self.out,
-            [ratings, events]
-                .into_iter()
-                .chain(has_titles.then_some(titles)),
-        );
-        launch.will_write(&files.paths())?;
-        files.refuse_others()?;
+        let files_with = |has_titles: bool| {
+            DataFiles::new(
+                &self.out,
+                [ratings, events]
+                    .into_iter()
+                    .chain(has_titles.then_some(titles)),
+            )
+        };
+        launch.will_write(&files_with(has_titles).paths())?;
+        files_with(has_titles).refuse_others()?;
 
+        // Titles that came as updates show only once they are loaded.
         let engine = launch.start()?;
+        let has_titles = has_titles || engine.has_given_titles()?;
+        let files = files_with(has_titles);
+        files.refuse_others()?;
         files.write(|| {
             let counters = engine.counters()?;
             // A file left by an earlier conversion is written again, so that the folder holds this data alone.
@@ -94,7 +100,7 @@ impl Convert {
     }
 
     fn write_file(&self, context: &Context, engine: &Engine, has_titles: bool) -> Result<()> {
-        let counters = engine.counters()?;
+        let (counters, has_titles) = (engine.counters()?, has_titles || engine.has_given_titles()?);
         match (counters.actions, counters.events) {
             (0, 0) if has_titles => return engine.export_titles(&self.out, self.to),
             (0, 1..) => engine.export_events(&self.out, self.to)?,

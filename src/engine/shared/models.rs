@@ -34,6 +34,10 @@ pub(in crate::engine) struct Models {
     pub in_use: RwLock<HashMap<Model, ModelInUse>>,
     /// The models that a question went without, for upkeep to train.
     pub wanted: Mutex<BTreeSet<Model>>,
+    /// The models that a question has used since upkeep last trained them again.
+    pub asked: Mutex<BTreeSet<Model>>,
+    /// The models that a caller has trained with settings of its own.
+    pub chosen: Mutex<BTreeSet<Model>>,
     /// Held while a model is trained and stored. Its holder never pauses writes.
     pub training_turn: Mutex<()>,
 }
@@ -41,6 +45,10 @@ pub(in crate::engine) struct Models {
 impl Models {
     pub fn get(&self, model: Model) -> Option<ModelInUse> {
         self.in_use.read().get(&model).cloned()
+    }
+
+    pub fn is_in_demand(&self, model: Model) -> bool {
+        self.asked.lock().contains(&model) || self.chosen.lock().contains(&model)
     }
 
     /// Those that change only when they are trained, in a fixed order.

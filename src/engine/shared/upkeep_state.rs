@@ -22,6 +22,8 @@ pub(in crate::engine) struct LastCompaction {
     pub updates: u64,
     /// No erasure up to this epoch has left rows in the store's files.
     pub scrubbed_up_to: Option<Epoch>,
+    /// When the events were last searched for unused types, so that retries of a refused batch cost no pass.
+    pub types_checked_at: Option<Epoch>,
 }
 
 #[derive(Default)]

@@ -4,16 +4,19 @@ use super::builder::{EngineBuilder, StoreAccess};
 use super::starting_data::{Initial, StartingData};
 use crate::advice::Advice;
 use crate::domain::{EventOp, Op, Row, TitleChange};
+use crate::engine::following::left_behind;
 use crate::error::{Error, Result};
 use crate::input::{ReadOptions, Role, Source};
-use crate::postgres::{Address, PlannedSnapshot, Subscription, check_resumption};
+use crate::postgres::{
+    Address, PlannedSnapshot, Subscription, Watchdog, check_resumption, give_up,
+};
 use crate::store::{Store, StoreFacts, StoredScale};
 
 #[derive(Default)]
 pub(super) struct DatabasePlan {
     pub snapshot: Option<PlannedSnapshot>,
     /// Where to follow from, once the start has succeeded.
-    pub address: Option<Address>,
+    pub following: Option<(Address, Watchdog)>,
     /// The kinds of data that only the tables may change.
     pub fed: Vec<Role>,
 }
@@ -63,24 +66,37 @@ impl EngineBuilder {
                 Advice::new("leave out").switch("updates"),
             ));
         }
-        let address = follows.then(|| Address::of(database)).transpose()?;
+        let address = Address::of(database)?;
+        let notifier = self.notifier.clone();
+        let watchdog = follows.then(|| {
+            Watchdog::start(address.clone(), store.source_name()?, move |warning| {
+                notifier.warn(warning)
+            })
+        });
+        let following = watchdog
+            .transpose()?
+            .map(|watchdog| (address.clone(), watchdog));
 
         if facts.is_some() && !database.resyncs {
             let advice = Advice::new("to replace its data of the kinds that the tables hold, give")
                 .switch("resync");
             let subscription = earlier
                 .ok_or_else(|| refusal("the store holds data, and follows no database", advice))?;
-            // A server that is away does not keep the store from being served.
-            check_resumption(database, &subscription, options).or_else(|fault| {
-                if fault.is_passing() {
-                    Ok(())
-                } else {
-                    Err(fault)
+            match check_resumption(database, &subscription, options) {
+                Ok(warning) => warning
+                    .into_iter()
+                    .for_each(|warning| self.notifier.warn(warning)),
+                // A server that is away does not keep the store from being served.
+                Err(fault) if fault.is_passing() => {}
+                Err(fault) => {
+                    give_up(store, &address, &fault)
+                        .unwrap_or_else(|failure| self.notifier.warn(left_behind(&failure)));
+                    return Err(fault.into());
                 }
-            })?;
+            }
             return Ok(DatabasePlan {
                 snapshot: None,
-                address,
+                following,
                 fed,
             });
         }
@@ -105,7 +121,7 @@ impl EngineBuilder {
         };
         Ok(DatabasePlan {
             snapshot: Some(snapshot),
-            address,
+            following,
             fed,
         })
     }

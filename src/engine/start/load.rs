@@ -126,8 +126,8 @@ impl PreparedEngine {
                 state
                     .postgres
                     .get_or_init(|| Monitor::new(&subscription).into());
-                match database.address {
-                    Some(address) => engine.start_following(address)?,
+                match database.following {
+                    Some((address, watchdog)) => engine.start_following(address, watchdog)?,
                     None if state.settings.upkeep.is_some() => state.report_no_database(),
                     None => {}
                 }
@@ -485,6 +485,7 @@ impl State {
         *self.upkeep.last_compaction.lock() = LastCompaction {
             updates: self.upkeep.updates.load(Relaxed),
             scrubbed_up_to: Some(facts.epoch),
+            types_checked_at: None,
         };
         self.finish_erasures()?;
 

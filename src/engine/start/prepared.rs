@@ -50,6 +50,10 @@ impl EngineBuilder {
             .try_for_each(|training| training.check())?;
 
         let store = self.open_store()?;
+        store
+            .warnings
+            .iter()
+            .for_each(|warning| self.notifier.warn(warning.as_str()));
         let remembered = self.remembered_settings(&store)?;
         let (contents, last_release) = (
             store.contents(remembered.ids)?,
@@ -152,6 +156,7 @@ impl EngineBuilder {
             weights: self.weights.clone().unwrap_or(stored.weights),
             ids,
             lists_given_titles_only,
+            frame_id_types: stored.frame_id_types,
         })
     }
 

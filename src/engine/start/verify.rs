@@ -10,6 +10,7 @@ use crate::engine::writes::Batch;
 use crate::error::{Error, Result};
 use crate::input::read_whole;
 use crate::runtime::EpochReport;
+use crate::store::Store;
 use crate::views::View;
 
 struct Verifier<F> {
@@ -25,6 +26,15 @@ impl PreparedEngine {
     ///
     /// `take_row` gets a row for each comparison. A difference ends the load with [`Error::Failed`].
     pub fn verify(self, take_row: impl FnMut(&[Value]) -> Result<()>) -> Result<Engine> {
+        // A store that is written has been checked whole.
+        if let Some(folder) = self
+            .builder
+            .store
+            .as_ref()
+            .filter(|_| !self.store.is_durable())
+        {
+            Store::verify(folder)?;
+        }
         let data = Data::new(self.is_timed());
         self.start_observed(&mut Verifier { data, take_row })
     }

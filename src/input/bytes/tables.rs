@@ -174,6 +174,22 @@ pub(in crate::input) fn open_workbook(source: &Source, path: &Path) -> Result<Wo
     decode_workbook(source, || calamine::open_workbook(path))
 }
 
+/// Whether the workbook asks to be computed when it is opened, as those do whose writer could not compute it.
+pub(in crate::input) fn awaits_calculation(path: &Path) -> bool {
+    let marks = [r#"fullCalcOnLoad="1""#, r#"fullCalcOnLoad="true""#];
+    let settings = Archive::open(path).ok().and_then(|archive| {
+        let (name, _) = archive
+            .members()
+            .iter()
+            .find(|(name, _)| name.ends_with("workbook.xml"))?;
+        archive
+            .read(name, |part| io::read_to_string(part))
+            .flatten()
+            .ok()
+    });
+    settings.is_some_and(|settings| marks.iter().any(|mark| settings.contains(mark)))
+}
+
 fn sheets_with_cells(source: &Source, workbook: &mut Workbook) -> Result<Vec<String>> {
     let sheets = workbook
         .sheets_metadata()

@@ -165,6 +165,9 @@ impl<'a> Objects<'a> {
     ) -> Result<(), Stop> {
         self.cells.clear();
         let filled = match object {
+            Ok(members) if members.0.iter().any(|(_, value)| is_too_deep(value.get())) => Err(
+                format!("the JSON is nested deeper than the limit of {MAX_DEPTH} levels").into(),
+            ),
             Ok(members) if members.has("op") => self.fill_operation(line, &members, sink)?,
             Ok(members) => self.fill_export(line, &members, sink)?,
             Err(cause) => Err(cause),
@@ -252,17 +255,17 @@ fn set_cell(cells: &mut Cells, index: usize, value: &RawValue) -> Result<(), Dia
             unescaped = serde_json::from_str(text).map_err(|error| explain(&error))?;
             Cell::Str(unescaped.as_str())
         }
-        Some(b'[' | b'{') if depth(text) >= MAX_DEPTH => {
-            return Err(
-                format!("the JSON is nested deeper than the limit of {MAX_DEPTH} levels").into(),
-            );
-        }
         Some(b'[' | b'{') => Cell::Json(text),
         _ if text.contains(['.', 'e', 'E']) => text.parse().map_or(Cell::Text(text), Cell::double),
         _ => text.parse().map_or(Cell::Text(text), Cell::Int),
     };
     cells.set(index, cell);
     Ok(())
+}
+
+#[inline]
+fn is_too_deep(json: &str) -> bool {
+    json.len() >= 2 * MAX_DEPTH && json.starts_with(['[', '{']) && depth(json) >= MAX_DEPTH
 }
 
 /// How deeply valid JSON is nested.

@@ -76,6 +76,11 @@ pub(in crate::input) trait RowSink {
         true
     }
 
+    /// Whether it keeps the values, and does not only look at them to settle a layout.
+    fn reads_values(&self) -> bool {
+        false
+    }
+
     /// Offers the sink lines to read in place, which is several times faster than making cells of them.
     fn raw_lines(&mut self, _lines: RawLines<'_>) -> Result<Taken, Stop> {
         Ok(Taken::default())

@@ -5,10 +5,11 @@ use jiff::civil::Date;
 
 use super::cell::{Cell, Cells, Seconds};
 use super::sink::{RowSink, Stop};
+use crate::advice::Diagnostic;
 use crate::domain::Time;
 use crate::input::bytes::expansion::check_expansion;
 use crate::input::bytes::source::Source;
-use crate::input::bytes::tables::{decode_workbook, open_workbook};
+use crate::input::bytes::tables::{awaits_calculation, decode_workbook, open_workbook};
 
 /// A sheet has no more.
 const MAX_COLUMNS: usize = 16_384;
@@ -26,16 +27,19 @@ pub(super) fn read(
         let mut workbook = open_workbook(source, path)?;
         let mut reader = decode_workbook(source, || workbook.worksheet_cells_reader(sheet))?;
         let (mut row, mut cells, mut text_bytes) = (0, Cells::default(), 0);
-        let stored = source.stored_size();
+        let (stored, awaits_calculation) = (source.stored_size(), awaits_calculation(path));
+        let mut uncomputed = None;
 
         loop {
-            let cell = decode_workbook(source, || reader.next_cell())?;
-            let next_row = cell
-                .as_ref()
-                .map(|cell| u64::from(cell.get_position().0) + 1);
+            let cell = decode_workbook(source, || reader.next_cell_with_formula_metadata())?;
+            let next_row = cell.as_ref().map(|cell| u64::from(cell.pos.0) + 1);
             if next_row != Some(row) {
-                if row > header_rows && cells.used_len() > 0 {
-                    sink.row(row, Ok(&mut cells))?;
+                match uncomputed.take().filter(|_| row > header_rows) {
+                    Some(column) => sink.row(row, Err(never_computed(column)))?,
+                    None if row > header_rows && cells.used_len() > 0 => {
+                        sink.row(row, Ok(&mut cells))?
+                    }
+                    None => {}
                 }
                 text_bytes += cells.text_len() as u64;
                 cells.clear();
@@ -44,9 +48,22 @@ pub(super) fn read(
             let Some((cell, next_row)) = cell.zip(next_row) else {
                 return Ok(());
             };
-            let column = cell.get_position().1 as usize;
-            if column < MAX_COLUMNS && sink.wants(column) && *cell.get_value() != DataRef::Empty {
-                cells.set(column, typed(cell.get_value()));
+            let column = cell.pos.1 as usize;
+            if column < MAX_COLUMNS && sink.wants(column) {
+                // A library that writes formulas without computing them leaves nothing there, or a zero.
+                let is_placeholder = matches!(
+                    cell.value,
+                    DataRef::Empty | DataRef::Float(0.0) | DataRef::Int(0)
+                ) || matches!(&cell.value, DataRef::DateTime(moment) if moment.as_f64() == 0.0);
+                if cell.formula.is_some()
+                    && awaits_calculation
+                    && is_placeholder
+                    && sink.reads_values()
+                {
+                    uncomputed.get_or_insert(column);
+                } else if cell.value != DataRef::Empty {
+                    cells.set(column, typed(&cell.value));
+                }
             }
             row = next_row;
             // A shared string is stored once, and every cell may repeat it.
@@ -54,6 +71,14 @@ pub(super) fn read(
                 .map_err(|error| source.error(error))?;
         }
     })
+}
+
+fn never_computed(column: usize) -> Diagnostic {
+    format!(
+        "column {} has a formula that was never computed; open the workbook in a spreadsheet program, recalculate it and save it",
+        column + 1
+    )
+    .into()
 }
 
 fn typed<'a>(value: &'a DataRef<'a>) -> Cell<&'a str> {

@@ -11,8 +11,8 @@ use super::values::times::{self, Moment};
 use super::values::{lists, ratings, years};
 use crate::advice::Diagnostic;
 use crate::domain::{
-    EventType, EventValue, IdStyle, Keyword, Op, Rating, Row, Time, Title, TitleChange, Update,
-    UpdateKind,
+    EventType, EventValue, IdStyle, Keyword, MAX_ATTRIBUTE_BYTES, Op, Rating, Row, Time, Title,
+    TitleChange, Update, UpdateKind,
 };
 use crate::input::batch::BatchBuilder;
 use crate::input::field::Field;
@@ -125,6 +125,7 @@ impl<'r> RowReader<'r, '_> {
                 user: self.user()?.to_id(),
                 title: self.title()?.to_id(),
                 kind: self.event_type()?,
+                until: self.time_if_given()?,
             }),
             "hide_title" | "show_title" if !self.cell(Field::User).is_missing() => {
                 return Err(format!("{op} acts for everyone and takes no user").into());
@@ -254,29 +255,52 @@ impl<'r> RowReader<'r, '_> {
             .as_bytes()
     }
 
-    fn attributes(&self) -> Option<Cow<'r, str>> {
+    /// From columns, the longest are left out until the rest fit. One long description must not cost the whole title.
+    fn attributes(&mut self, title: &Title) -> Option<Cow<'r, str>> {
         let given = self.cell(Field::Attributes);
         if !given.is_missing() {
             return Some(given.shown());
         }
 
-        let cells = self
-            .layout
-            .attributes
+        let mut members: Vec<(&str, String)> = Vec::new();
+        for (name, column) in &self.layout.attributes {
+            let cell = Some(self.cells.get(*column)).filter(|cell| !cell.is_missing());
+            members.extend(cell.map(|cell| {
+                (
+                    &**name,
+                    format!("{}:{}", serde_json::json!(name), cell.to_json()),
+                )
+            }));
+        }
+        // Each member has a comma or a brace before it, and one brace ends them.
+        while members
             .iter()
-            .map(|(name, column)| (name, self.cells.get(*column)));
-        let members = cells
-            .filter(|(_, cell)| !cell.is_missing())
-            .map(|(name, cell)| format!("{}:{}", serde_json::json!(name), cell.to_json()));
-        members
-            .reduce(|all, member| format!("{all},{member}"))
-            .map(|members| format!("{{{members}}}").into())
+            .map(|(_, member)| member.len() + 1)
+            .sum::<usize>()
+            >= MAX_ATTRIBUTE_BYTES
+        {
+            let longest = (0..members.len()).max_by_key(|&place| members[place].1.len())?;
+            let (name, _) = members.remove(longest);
+            self.builder.note(Oddity::LongAttribute, || {
+                format!("{} of title {}, since a title's attributes are limited to {MAX_ATTRIBUTE_BYTES} bytes", excerpt(name), title.id()).into()
+            });
+        }
+
+        let members: Vec<String> = members.into_iter().map(|(_, member)| member).collect();
+        (!members.is_empty()).then(|| format!("{{{}}}", members.join(",")).into())
     }
 
     fn previous_rating(&self) -> Result<Option<Rating>, Diagnostic> {
         let cell = Some(self.cell(Field::Previous)).filter(|cell| !cell.is_missing());
         let claimed = cell.map(ratings::read).transpose()?.map(|read| read.rating);
         Ok(claimed.filter(|&rating| rating != NO_PREVIOUS || self.builder.scale.holds(rating)))
+    }
+
+    fn time_if_given(&self) -> Result<Option<Time>, Diagnostic> {
+        if self.cell(Field::Time).is_missing() && self.cell(Field::TimeYear).is_missing() {
+            return Ok(None);
+        }
+        Ok(self.moment()?.map(|moment| moment.time))
     }
 
     /// `None` where the batch's default time applies, if it has one.
@@ -435,7 +459,7 @@ impl<'r> RowReader<'r, '_> {
                 .or_empty(years::read(self.cell(Field::Year)))
                 .or(title.year);
         }
-        if let Some(attributes) = self.attributes() {
+        if let Some(attributes) = self.attributes(&title) {
             title = title
                 .with_attributes(&attributes)
                 .map_err(|error| error.to_string())?;

@@ -8,7 +8,7 @@ use super::headerless::Headerless;
 use super::names::Name;
 use super::sample::{SAMPLE_ROWS, Sample, SampleRow};
 use super::text_table::TextTable;
-use super::time_check::TimeCheck;
+use super::time_check::{TimeCheck, refuse_unread_times};
 use super::values::{ids, ratings};
 use super::{header, movielens};
 use crate::advice::Diagnostic;
@@ -467,6 +467,10 @@ fn check(
         }
         Some(complaint) => return Err(complaint.into()),
         None => {}
+    }
+
+    if options.default_time.is_some() && !options.is_request {
+        refuse_unread_times(&sample, &layout, options).map_err(|cause| source.error(cause))?;
     }
 
     reading.watches_spellings =

@@ -208,6 +208,10 @@ impl RowSink for LayoutSink<'_> {
         Ok(taken)
     }
 
+    fn reads_values(&self) -> bool {
+        true
+    }
+
     fn surprise(
         &mut self,
         line: u64,
@@ -230,10 +234,10 @@ impl RowSink for LayoutSink<'_> {
                 return Err(Stop::SurveyWhole);
             }
             Surprise::UnknownOperationKey(key) => {
-                self.builder.line = line;
-                self.builder.note(Oddity::UnknownField, || {
-                    format!("the field {} is not known, and was ignored", excerpt(key)).into()
-                });
+                self.builder
+                    .checked
+                    .findings
+                    .note_unknown_field(key, &self.source.name, line);
             }
             Surprise::Backslash | Surprise::NewKey(_) => {}
         }

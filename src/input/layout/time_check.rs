@@ -1,6 +1,6 @@
 //! Settles how a column's times are written, and refuses a column that cannot be times.
 
-use super::columns::Layout;
+use super::columns::{Kind, Layout};
 use super::sample::{Sample, add_partition};
 use super::values::times::{self, TimeStyle};
 use crate::advice::{Advice, Diagnostic};
@@ -120,4 +120,29 @@ impl TimeCheck<'_> {
             Diagnostic::advised(cause, advice),
         ))
     }
+}
+
+/// For rows that would get the present for want of a time, while a column with an unusual name seems to hold theirs.
+pub(super) fn refuse_unread_times(
+    sample: &Sample,
+    layout: &Layout,
+    options: &ReadOptions,
+) -> Result<(), Diagnostic> {
+    let lacks_times = matches!(layout.kind, Kind::Ratings | Kind::Events)
+        && !layout.is_timed()
+        && !options.columns.rules_out(Field::Time);
+    let unread = (0..sample.names.len())
+        .find(|&column| lacks_times && !layout.reads(column) && sample.holds_times(column));
+
+    unread.map_or(Ok(()), |column| {
+        let label = sample.label(column);
+        let advice = Advice::new("if those say when it happened, give")
+            .option("columns", format!("time={label}"))
+            .words("or else")
+            .option("columns", "time=none");
+        Err(Diagnostic::advised(
+            format!("no column is named as the time, but {label} holds times"),
+            advice,
+        ))
+    })
 }

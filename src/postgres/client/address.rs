@@ -1,34 +1,14 @@
-//! Where a server is and how to sign in, from the sources that libpq reads.
-//!
-//! No message here repeats a value of the URL, since one that is malformed may have its password anywhere.
+//! Where a server is and how to sign in, as libpq's [parameters](super::parameters) say.
 
-use std::collections::BTreeMap;
+use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::ValueEnum;
-use percent_encoding::percent_decode_str;
 
-use crate::error::{Error, Result};
+use super::parameters::{Parameters, chosen, malformed, named, refusal};
+use crate::error::Result;
 use crate::postgres::options::Postgres;
-
-/// The parameters that are read, each with the variable that gives its default.
-const PARAMETERS: [(&str, &str); 14] = [
-    ("host", "PGHOST"),
-    ("port", "PGPORT"),
-    ("user", "PGUSER"),
-    ("dbname", "PGDATABASE"),
-    ("password", "PGPASSWORD"),
-    ("passfile", "PGPASSFILE"),
-    ("sslmode", "PGSSLMODE"),
-    ("sslrootcert", "PGSSLROOTCERT"),
-    ("sslcert", "PGSSLCERT"),
-    ("sslkey", "PGSSLKEY"),
-    ("channel_binding", "PGCHANNELBINDING"),
-    ("connect_timeout", "PGCONNECT_TIMEOUT"),
-    ("application_name", "PGAPPNAME"),
-    ("options", "PGOPTIONS"),
-];
 
 /// The weakest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
@@ -41,11 +21,47 @@ pub(super) enum SslMode {
     VerifyFull,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
+pub(super) enum TlsVersion {
+    #[value(name = "TLSv1")]
+    V1_0,
+    #[value(name = "TLSv1.1")]
+    V1_1,
+    #[value(name = "TLSv1.2")]
+    V1_2,
+    #[value(name = "TLSv1.3")]
+    V1_3,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(super) enum ChannelBinding {
     Disable,
     Prefer,
     Require,
+}
+
+/// The ways of signing in that `require_auth` names.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(super) enum Method {
+    None,
+    Password,
+    Md5,
+    #[value(name = "scram-sha-256")]
+    Scram,
+    Gss,
+    Sspi,
+    Oauth,
+}
+
+/// What `target_session_attrs` asks of the server.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(super) enum Target {
+    Any,
+    PreferStandby,
+    ReadWrite,
+    ReadOnly,
+    Primary,
+    Standby,
 }
 
 #[derive(Clone)]
@@ -54,137 +70,220 @@ pub(super) enum Roots {
     System,
 }
 
+#[derive(Clone)]
+pub(super) struct Tls {
+    pub mode: SslMode,
+    /// What the server's certificate must lead to, if it is checked.
+    pub roots: Option<Roots>,
+    /// The file of revoked certificates, and a folder of such files.
+    pub revoked: (Option<PathBuf>, Option<PathBuf>),
+    /// The files of the client's certificate and of its key.
+    pub identity: Option<(PathBuf, PathBuf)>,
+    pub versions: std::ops::RangeInclusive<TlsVersion>,
+    pub sends_host_name: bool,
+}
+
+/// How the system finds out that a silent server is gone.
+#[derive(Clone, Copy)]
+pub(super) struct Keepalive {
+    pub idle: Duration,
+    pub interval: Duration,
+    pub count: u32,
+}
+
 /// It has no `Debug`, because of the password.
 #[derive(Clone)]
 pub(crate) struct Address {
     /// A name, an address, or the folder of a Unix socket.
     pub(super) host: String,
+    /// Where to connect without looking the host up.
+    pub(super) host_address: Option<IpAddr>,
     pub(super) port: u16,
     pub(super) user: String,
     pub(super) database: String,
     pub(super) password: Option<String>,
-    pub(super) ssl_mode: SslMode,
-    /// What the server's certificate must lead to, if it is checked.
-    pub(super) roots: Option<Roots>,
-    /// The files of the client's certificate and of its key.
-    pub(super) identity: Option<(PathBuf, PathBuf)>,
+    pub(super) tls: Tls,
     pub(super) channel_binding: ChannelBinding,
+    /// The server may ask for no other.
+    pub(super) methods: Vec<Method>,
+    pub(super) target: Target,
     pub(super) timeout: Duration,
+    pub(super) keepalive: Option<Keepalive>,
+    /// How long sent data may go unacknowledged.
+    pub(super) user_timeout: Option<Duration>,
     pub(super) application: String,
     pub(super) options: Option<String>,
 }
 
-fn refusal(cause: &str) -> Error {
-    Error::bad_option(
-        "postgres",
-        format!("the database URL is not understood: {cause}"),
-    )
+/// To libpq, zero and less mean the default.
+fn positive(given: &Parameters, name: &str) -> Result<Option<u32>> {
+    let number = given.number::<i32>(name)?;
+    Ok(number.filter(|number| *number > 0).map(i32::unsigned_abs))
 }
 
-fn malformed() -> Error {
-    refusal(
-        "expected postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with any of @ / ? % in the password percent-encoded",
-    )
+fn seconds(given: &Parameters, name: &str, default: u32) -> Result<Duration> {
+    Ok(Duration::from_secs(
+        positive(given, name)?.unwrap_or(default).into(),
+    ))
+}
+
+impl Tls {
+    fn of(given: &Parameters) -> Result<Self> {
+        let roots = given
+            .file("sslrootcert", ".postgresql/root.crt")
+            .map(|path| {
+                if path == Path::new("system") {
+                    Roots::System
+                } else {
+                    Roots::File(path)
+                }
+            });
+        let trusts_system = matches!(roots, Some(Roots::System));
+        let usual_mode = match given.get("requiressl") {
+            _ if trusts_system => SslMode::VerifyFull,
+            Some("1") => SslMode::Require,
+            _ => SslMode::Prefer,
+        };
+        let mode = given.choice("sslmode")?.unwrap_or(usual_mode);
+        if trusts_system && mode != SslMode::VerifyFull {
+            return Err(refusal(
+                "sslrootcert=system needs sslmode=verify-full, since anybody can get a certificate that the system trusts",
+            ));
+        }
+        if mode == SslMode::VerifyCa && roots.is_none() {
+            return Err(refusal("sslmode=verify-ca needs sslrootcert=FILE"));
+        }
+
+        let lowest = given
+            .choice("ssl_min_protocol_version")?
+            .unwrap_or(TlsVersion::V1_2);
+        let highest = given
+            .choice("ssl_max_protocol_version")?
+            .unwrap_or(TlsVersion::V1_3);
+        if highest < lowest.max(TlsVersion::V1_2) {
+            return Err(refusal(format!(
+                "{} must be at least TLSv1.2, and at least ssl_min_protocol_version",
+                named("ssl_max_protocol_version")
+            )));
+        }
+
+        let revoked = match given.get("sslcrldir") {
+            Some(folder) => (given.get("sslcrl").map(PathBuf::from), Some(folder.into())),
+            None => (given.file("sslcrl", ".postgresql/root.crl"), None),
+        };
+        let identity = given
+            .file("sslcert", ".postgresql/postgresql.crt")
+            .zip(given.file("sslkey", ".postgresql/postgresql.key"));
+        Ok(Self {
+            mode,
+            roots: roots.or((mode == SslMode::VerifyFull).then_some(Roots::System)),
+            revoked,
+            identity: identity.filter(|_| given.get("sslcertmode") != Some("disable")),
+            versions: lowest..=highest,
+            sends_host_name: given.get("sslsni").is_none_or(|value| value == "1"),
+        })
+    }
+}
+
+impl Keepalive {
+    fn of(given: &Parameters) -> Result<Option<Self>> {
+        let keepalive = Self {
+            idle: seconds(given, "keepalives_idle", 30)?,
+            interval: seconds(given, "keepalives_interval", 10)?,
+            count: positive(given, "keepalives_count")?.unwrap_or(3),
+        };
+        Ok((given.number("keepalives")? != Some(0)).then_some(keepalive))
+    }
+}
+
+/// `require_auth` lists either the methods that are allowed or, each after `!`, those that are not.
+fn allowed_methods(given: &Parameters) -> Result<Vec<Method>> {
+    let (mut allowed, mut forbidden) = (Vec::new(), Vec::new());
+    for item in given
+        .get("require_auth")
+        .into_iter()
+        .flat_map(|list| list.split(','))
+    {
+        match item.strip_prefix('!') {
+            Some(name) => forbidden.push(chosen::<Method>("require_auth", name)?),
+            None => allowed.push(chosen("require_auth", item)?),
+        }
+    }
+
+    if allowed.is_empty() {
+        allowed.extend(
+            Method::value_variants()
+                .iter()
+                .filter(|method| !forbidden.contains(method)),
+        );
+    } else if !forbidden.is_empty() {
+        return Err(refusal(format!(
+            "{} has methods both with and without !",
+            named("require_auth")
+        )));
+    }
+    Ok(allowed)
 }
 
 impl Address {
     pub fn of(database: &Postgres) -> Result<Self> {
-        Self::parse(&database.url, |name| std::env::var(name).ok())
+        Self::parse(&database.url, &|name| std::env::var(name).ok())
     }
 
-    fn parse(url: &str, variable: impl Fn(&str) -> Option<String>) -> Result<Self> {
-        let url = url.trim();
-        let after_scheme = url
-            .strip_prefix("postgresql://")
-            .or(url.strip_prefix("postgres://"));
-        let given = after_scheme
-            .map_or_else(|| parse_pairs(url), parse_url)
-            .ok_or_else(malformed)?;
+    fn parse(url: &str, variable: &dyn Fn(&str) -> Option<String>) -> Result<Self> {
+        let given = &Parameters::gather(url, variable)?;
+        let text = |name| given.get(name).map(str::to_owned);
 
-        let names = PARAMETERS.map(|(name, _)| name);
-        if given.keys().any(|key| !names.contains(&key.as_str())) {
-            return Err(refusal(&format!(
-                "it has a parameter that is none of {}",
-                names.join(", ")
-            )));
-        }
-        let get = |wanted: &str| {
-            let default = || variable(PARAMETERS.iter().find(|(name, _)| *name == wanted)?.1);
-            let is_set = |value: &String| !value.is_empty();
-            given
-                .get(wanted)
-                .cloned()
-                .filter(is_set)
-                .or_else(default)
-                .filter(is_set)
-        };
-        let at_home = |name: &str| {
-            Some(Path::new(&variable("HOME")?).join(name)).filter(|path| path.exists())
-        };
-        let file = |parameter, name| get(parameter).map(PathBuf::from).or_else(|| at_home(name));
-
-        let roots = file("sslrootcert", ".postgresql/root.crt").map(|path| {
-            if path == Path::new("system") {
-                Roots::System
-            } else {
-                Roots::File(path)
-            }
-        });
-        let usual_mode = if matches!(roots, Some(Roots::System)) {
-            SslMode::VerifyFull
-        } else {
-            SslMode::Prefer
-        };
-        let ssl_mode = get("sslmode")
-            .map_or(Ok(usual_mode), |mode| SslMode::from_str(&mode, false))
-            .map_err(|_| {
-                refusal(
-                    "sslmode is one of disable, allow, prefer, require, verify-ca and verify-full",
-                )
-            })?;
-        let roots = roots.or((ssl_mode == SslMode::VerifyFull).then_some(Roots::System));
-        if ssl_mode == SslMode::VerifyCa && roots.is_none() {
-            return Err(refusal("sslmode=verify-ca needs sslrootcert=FILE"));
-        }
-
-        let host = get("host").unwrap_or_else(default_host);
+        let host = text("host")
+            .or_else(|| text("hostaddr"))
+            .unwrap_or_else(default_host);
         if host.contains(',') {
             return Err(refusal("it must name one host"));
         }
-        let user = get("user").or_else(|| {
+        let host_address = given.get("hostaddr").map(str::parse).transpose();
+        let user = text("user").or_else(|| {
             ["USER", "LOGNAME", "USERNAME"]
                 .into_iter()
-                .find_map(&variable)
+                .find_map(variable)
         });
         let user = user.ok_or_else(|| refusal("it names no user"))?;
-        let seconds = get("connect_timeout")
-            .and_then(|seconds| seconds.parse::<u32>().ok())
-            .filter(|seconds| *seconds > 0);
 
         let mut address = Self {
             host,
-            port: get("port")
-                .map_or(Ok(5432), |port| port.parse())
-                .map_err(|_| malformed())?,
-            database: get("dbname").unwrap_or_else(|| user.clone()),
+            host_address: host_address
+                .map_err(|_| refusal(format!("{} must be one IP address", named("hostaddr"))))?,
+            port: given
+                .number("port")
+                .map_err(|_| malformed())?
+                .unwrap_or(5432),
+            database: text("dbname").unwrap_or_else(|| user.clone()),
             user,
-            password: get("password"),
-            ssl_mode,
-            roots,
-            identity: file("sslcert", ".postgresql/postgresql.crt")
-                .zip(file("sslkey", ".postgresql/postgresql.key")),
-            channel_binding: get("channel_binding")
-                .map_or(Ok(ChannelBinding::Prefer), |mode| {
-                    ChannelBinding::from_str(&mode, false)
-                })
-                .map_err(|_| refusal("channel_binding is one of disable, prefer and require"))?,
-            timeout: Duration::from_secs(seconds.unwrap_or(10).into()),
-            application: get("application_name").unwrap_or_else(|| "reelflow".into()),
-            options: get("options"),
+            password: text("password"),
+            tls: Tls::of(given)?,
+            channel_binding: given
+                .choice("channel_binding")?
+                .unwrap_or(ChannelBinding::Prefer),
+            methods: allowed_methods(given)?,
+            target: given.choice("target_session_attrs")?.unwrap_or(Target::Any),
+            timeout: seconds(given, "connect_timeout", 10)?,
+            keepalive: Keepalive::of(given)?,
+            user_timeout: positive(given, "tcp_user_timeout")?
+                .map(|milliseconds| Duration::from_millis(milliseconds.into())),
+            application: text("application_name")
+                .or_else(|| text("fallback_application_name"))
+                .unwrap_or_else(|| "reelflow".into()),
+            options: text("options"),
         };
+        // It has no effect on a connection by TCP.
+        if address.is_socket() && given.get("requirepeer").is_some() {
+            return Err(refusal(format!(
+                "{} is not supported",
+                named("requirepeer")
+            )));
+        }
         if address.password.is_none() {
-            let text =
-                file("passfile", ".pgpass").and_then(|path| std::fs::read_to_string(path).ok());
+            let file = given.file("passfile", ".pgpass");
+            let text = file.and_then(|path| std::fs::read_to_string(path).ok());
             address.password = text.and_then(|text| address.password_in(&text));
         }
         Ok(address)
@@ -195,7 +294,7 @@ impl Address {
     }
 
     pub(super) fn is_socket(&self) -> bool {
-        self.host.starts_with('/')
+        self.host.starts_with('/') && self.host_address.is_none()
     }
 
     /// From the first line of a password file, `host:port:database:user:password`, that fits.
@@ -233,77 +332,12 @@ fn default_host() -> String {
     folder.unwrap_or("localhost").into()
 }
 
-fn parse_url(url: &str) -> Option<BTreeMap<String, String>> {
-    let (url, query) = url.split_once('?').unwrap_or((url, ""));
-    let (authority, database) = url.split_once('/').unwrap_or((url, ""));
-    let (account, place) = authority.rsplit_once('@').unwrap_or(("", authority));
-    let (user, password) = account.split_once(':').unwrap_or((account, ""));
-    let (host, port) = match place.strip_prefix('[') {
-        Some(bracketed) => bracketed
-            .split_once(']')
-            .map(|(host, port)| (host, port.trim_start_matches(':')))?,
-        None => place.split_once(':').unwrap_or((place, "")),
-    };
-    if database.contains('@') {
-        return None;
-    }
-
-    let parts = [
-        ("user", user),
-        ("password", password),
-        ("host", host),
-        ("port", port),
-        ("dbname", database),
-    ];
-    let parameters = query
-        .split('&')
-        .filter(|pair| !pair.is_empty())
-        .map(|pair| pair.split_once('='));
-    let decoded = |(key, value): (&str, &str)| {
-        Some((
-            key.to_owned(),
-            percent_decode_str(value).decode_utf8().ok()?.into_owned(),
-        ))
-    };
-    parts
-        .into_iter()
-        .map(Some)
-        .chain(parameters)
-        .map(|pair| decoded(pair?))
-        .collect()
-}
-
-/// `host=db password='two words'`
-fn parse_pairs(mut rest: &str) -> Option<BTreeMap<String, String>> {
-    let mut pairs = BTreeMap::new();
-    while !rest.is_empty() {
-        let (key, after) = rest
-            .split_once('=')
-            .filter(|(key, _)| !key.contains("://"))?;
-        let quoted = after.trim_start().strip_prefix('\'');
-        let (mut value, mut chars) = (String::new(), quoted.unwrap_or(after.trim_start()).chars());
-
-        loop {
-            match (chars.next(), quoted) {
-                (None, Some(_)) => return None,
-                (None, None) | (Some('\''), Some(_)) => break,
-                (Some(next), None) if next.is_whitespace() => break,
-                (Some('\\'), _) => value.push(chars.next()?),
-                (Some(next), _) => value.push(next),
-            }
-        }
-        pairs.insert(key.trim().to_owned(), value);
-        rest = chars.as_str().trim_start();
-    }
-    Some(pairs)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn parsed(url: &str) -> Result<Address> {
-        Address::parse(url, |name| {
+        Address::parse(url, &|name| {
             (name == "PGPASSWORD").then(|| "from the variable".into())
         })
     }

@@ -4,27 +4,49 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use bytes::Buf;
-
+use bytes::{Buf, BufMut};
+use postgres_protocol::escape::escape_literal;
 use postgres_protocol::message::frontend;
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::address::Address;
+use super::address::{Address, Target};
+use super::encoding::TextEncoding;
+use super::parameters::named;
 pub(in crate::postgres) use super::sign_in::Purpose;
 use super::sign_in::sign_in;
-use super::wire::{Wire, as_text, take_value};
+use super::wire::{Wire, take_value};
 use crate::postgres::fault::Fault;
 
-/// Values print in one way whatever the role's defaults are, and a long snapshot is not cut short.
-const SETTINGS: &str = "SET DateStyle = ISO; SET TimeZone = UTC; SET extra_float_digits = 3; SET statement_timeout = 0;
-    SET lock_timeout = 0; SET idle_in_transaction_session_timeout = 0; SET jit = off";
+/// Values print in one way whatever the role's defaults are, no time limit cuts a snapshot or the stream short, and the
+/// server lets go of our locks if this machine vanishes. It is one statement, since a replication connection of version 13.5
+/// takes no more, and it passes over the settings that a version lacks.
+const SETTINGS: &str = "SELECT set_config(name, value, false) FROM (VALUES
+    ('transaction_timeout', '0'), ('statement_timeout', '0'), ('lock_timeout', '0'), ('idle_session_timeout', '0'),
+    ('idle_in_transaction_session_timeout', '0'), ('DateStyle', 'ISO'), ('TimeZone', 'UTC'), ('extra_float_digits', '3'),
+    ('jit', 'off'), ('tcp_keepalives_idle', '30'), ('tcp_keepalives_interval', '10'), ('tcp_keepalives_count', '3')
+    ) AS wanted (name, value) WHERE current_setting(name, true) IS NOT NULL";
 
 pub(in crate::postgres) type TextRow = Vec<Option<String>>;
 
+/// What a connection learns of its other end when it opens.
+#[derive(Default, Deserialize)]
+pub(in crate::postgres) struct Backend {
+    /// The major version.
+    pub version: u32,
+    pub is_standby: bool,
+    is_read_only: bool,
+    process: u32,
+    encoding: String,
+}
+
 pub(in crate::postgres) struct Connection {
     pub wire: Wire,
-    /// Quoted for SQL.
-    pub role: String,
+    pub address: Address,
+    pub backend: Backend,
+    pub encoding: TextEncoding,
+    /// How long an answer may stall even though the server says that it is at work.
+    pub longest_silence: Duration,
 }
 
 impl Connection {
@@ -35,10 +57,25 @@ impl Connection {
     ) -> Result<Self, Fault> {
         let mut connection = Self {
             wire: sign_in(address, purpose, stop)?,
-            role: address.quoted_user(),
+            address: address.clone(),
+            backend: Backend::default(),
+            encoding: TextEncoding::default(),
+            longest_silence: Duration::ZERO,
         };
         connection.query(SETTINGS)?;
-        connection.wire.silence_limit = Duration::MAX;
+        connection.backend = connection.select_one(
+            "SELECT current_setting('server_version_num')::int / 10000 AS version, pg_is_in_recovery() AS is_standby,
+                current_setting('transaction_read_only')::bool AS is_read_only, pg_backend_pid() AS process,
+                current_setting('server_encoding') AS encoding",
+        )?;
+        connection.check_target()?;
+
+        let name = &connection.backend.encoding;
+        if let Some(encoding) = TextEncoding::named(name).filter(|_| name != "UTF8") {
+            connection.query(&format!("SET client_encoding = {}", escape_literal(name)))?;
+            connection.encoding = encoding;
+        }
+        connection.longest_silence = Duration::MAX;
         Ok(connection)
     }
 
@@ -46,9 +83,36 @@ impl Connection {
         Self::open(address, Purpose::Queries, &Arc::default())
     }
 
+    fn check_target(&self) -> Result<(), Fault> {
+        let Backend {
+            is_standby,
+            is_read_only,
+            ..
+        } = self.backend;
+        let unwanted = match self.address.target {
+            Target::ReadWrite if is_read_only => "read-only",
+            Target::ReadOnly if !is_read_only => "not read-only",
+            Target::Primary if is_standby => "a standby",
+            Target::Standby if !is_standby => "not a standby",
+            _ => return Ok(()),
+        };
+        Err(Fault::refused(format!(
+            "the server is {unwanted}, which {} does not allow",
+            named("target_session_attrs")
+        )))
+    }
+
     pub fn begin(&mut self, sql: &str) -> Result<(), Fault> {
+        let sql = self.encoding.encode(sql);
         self.wire.expect_answer();
-        self.wire.send(|out| frontend::query(sql, out))
+        self.wire.send(|out| {
+            out.put_u8(b'Q');
+            // The length counts itself and the closing zero.
+            out.put_u32(sql.len() as u32 + 5);
+            out.put_slice(&sql);
+            out.put_u8(0);
+            Ok(())
+        })
     }
 
     /// Hands over each message of the answer.
@@ -63,6 +127,7 @@ impl Connection {
             match self.wire.receive() {
                 Ok((b'Z', _)) => return Ok(()),
                 Ok((tag, body)) => take(tag, body)?,
+                Err(Fault::Silent(_)) => self.wait_while_server_works()?,
                 Err(fault @ Fault::Server { .. }) => {
                     while self.wire.receive().is_ok_and(|(tag, _)| tag != b'Z') {}
                     return Err(fault);
@@ -72,20 +137,70 @@ impl Connection {
         }
     }
 
+    /// A wait for a lock or a slow view looks just like a dead connection, so a second connection asks which it is.
+    #[cold]
+    fn wait_while_server_works(&mut self) -> Result<(), Fault> {
+        let (mut silence, mut seemed_dead) = (self.wire.silence_limit, false);
+        while silence < self.longest_silence {
+            // The answer may have been sent just before the question, so one such finding is not enough.
+            let seems_dead = !self.server_works();
+            if seems_dead && seemed_dead {
+                break;
+            }
+            seemed_dead = seems_dead;
+
+            self.wire.expect_answer();
+            match self.wire.wait_for_more() {
+                Err(Fault::Silent(more)) => silence += more,
+                outcome => return outcome,
+            }
+        }
+        Err(Fault::Silent(silence))
+    }
+
+    fn server_works(&self) -> bool {
+        let asked = Self::open(&self.address, Purpose::Queries, &self.wire.stop).and_then(|mut other| {
+            other.longest_silence = Duration::ZERO;
+            other.holds(&format!(
+                "EXISTS (SELECT FROM pg_stat_activity WHERE pid = {} AND wait_event_type IS DISTINCT FROM 'Client')",
+                self.backend.process
+            ))
+        });
+        // A server that turns the question away, as one with no free connection does, is at least there.
+        asked.unwrap_or_else(|fault| matches!(fault, Fault::Server { .. }))
+    }
+
     pub fn query(&mut self, sql: &str) -> Result<Vec<TextRow>, Fault> {
-        let mut rows = Vec::new();
+        let (mut rows, encoding) = (Vec::new(), self.encoding);
         self.run(sql, |tag, mut body| {
             if tag == b'D' {
                 let values = (0..body.try_get_u16()?).map(|_| {
-                    take_value(&mut body)?
-                        .map(|bytes| as_text(bytes).map(str::to_owned))
-                        .transpose()
+                    Ok(take_value(&mut body)?.map(|bytes| encoding.decode(bytes).into_owned()))
                 });
-                rows.push(values.collect::<Result<_, _>>()?);
+                rows.push(values.collect::<Result<_, Fault>>()?);
             }
             Ok(())
         })?;
         Ok(rows)
+    }
+
+    /// Runs `work` in a transaction that sees one moment of the database, and changes nothing.
+    pub fn reading<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
+        self.query("BEGIN READ ONLY ISOLATION LEVEL REPEATABLE READ")?;
+        let outcome = work(self);
+        match outcome {
+            Ok(_) => self.query("ROLLBACK").and(outcome),
+            Err(Fault::Server { .. }) => {
+                // If the error has ended the session, the next statement finds that out.
+                let _ = self.query("ROLLBACK");
+                outcome
+            }
+            // The connection is of no more use.
+            Err(_) => outcome,
+        }
     }
 
     /// The rows of a `SELECT`, as structs with the columns' names.
@@ -95,6 +210,10 @@ impl Connection {
         objects
             .map(|object| serde_json::from_str(&object).map_err(|_| Fault::garbled()))
             .collect()
+    }
+
+    pub fn select_one<T: DeserializeOwned>(&mut self, sql: &str) -> Result<T, Fault> {
+        self.select(sql)?.pop().ok_or_else(Fault::garbled)
     }
 
     /// The one value of a query's one row.

@@ -2,6 +2,8 @@
 
 pub(super) mod address;
 pub(super) mod connection;
+pub(super) mod encoding;
+mod parameters;
 mod sign_in;
 mod tls;
 pub(super) mod wire;

@@ -6,10 +6,13 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use bytes::{Buf, BytesMut};
+use clap::ValueEnum;
 use postgres_protocol::authentication::{md5_hash, sasl};
 use postgres_protocol::message::frontend;
+use socket2::{SockRef, TcpKeepalive};
 
-use super::address::{Address, ChannelBinding, SslMode};
+use super::address::{Address, ChannelBinding, Method, SslMode};
+use super::parameters::named;
 use super::tls;
 use super::wire::{READ_TIMEOUT, Transport, Wire};
 use crate::postgres::fault::{Fault, code};
@@ -42,9 +45,9 @@ pub(super) fn sign_in(
         start_session(&mut wire, address, purpose, end_point).map(|()| wire)
     };
 
-    let wants_tls = address.ssl_mode >= SslMode::Prefer;
+    let wants_tls = address.tls.mode >= SslMode::Prefer;
     let may_try_the_other_way = |fault: &Fault| {
-        matches!(address.ssl_mode, SslMode::Allow | SslMode::Prefer)
+        matches!(address.tls.mode, SslMode::Allow | SslMode::Prefer)
             && (fault.has_code(code::NOT_AUTHORISED) || matches!(fault, Fault::Refused(_)))
     };
     let outcome = attempt(wants_tls).or_else(|fault| match may_try_the_other_way(&fault) {
@@ -89,9 +92,12 @@ fn connect(address: &Address, wants_tls: bool) -> Result<Connected, Fault> {
         return Ok((Box::new(socket), None));
     }
 
-    let places = (host.as_str(), *port)
-        .to_socket_addrs()
-        .map_err(unreachable)?;
+    let places = match address.host_address {
+        Some(known) => vec![(known, *port).into()].into_iter(),
+        None => (host.as_str(), *port)
+            .to_socket_addrs()
+            .map_err(unreachable)?,
+    };
     let none = Err(std::io::ErrorKind::NotFound.into());
     let mut socket = places
         .fold(none, |found, place| {
@@ -99,6 +105,7 @@ fn connect(address: &Address, wants_tls: bool) -> Result<Connected, Fault> {
         })
         .map_err(unreachable)?;
     socket.set_nodelay(true)?;
+    keep_alive(&socket, address)?;
     socket.set_read_timeout(Some(*timeout))?;
     socket.set_write_timeout(Some(*timeout))?;
 
@@ -108,13 +115,27 @@ fn connect(address: &Address, wants_tls: bool) -> Result<Connected, Fault> {
         let end_point = tls::end_point(&stream);
         return Ok((Box::new(stream), end_point));
     }
-    if address.ssl_mode >= SslMode::Require {
+    if address.tls.mode >= SslMode::Require {
         return Err(Fault::refused(
             "the server offers no TLS, which sslmode asks for; set ssl=on there, or use sslmode=prefer",
         ));
     }
     socket.set_read_timeout(Some(READ_TIMEOUT))?;
     Ok((Box::new(socket), None))
+}
+
+fn keep_alive(socket: &TcpStream, address: &Address) -> std::io::Result<()> {
+    let socket = SockRef::from(socket);
+    #[cfg(target_os = "linux")]
+    socket.set_tcp_user_timeout(address.user_timeout)?;
+
+    address.keepalive.map_or(Ok(()), |keepalive| {
+        let probes = TcpKeepalive::new()
+            .with_time(keepalive.idle)
+            .with_interval(keepalive.interval)
+            .with_retries(keepalive.count);
+        socket.set_tcp_keepalive(&probes)
+    })
 }
 
 fn offers_tls(socket: &mut TcpStream) -> Result<bool, Fault> {
@@ -169,11 +190,30 @@ fn authenticate(
     end_point: Option<Vec<u8>>,
 ) -> Result<(), Fault> {
     let (asked, body) = next_request(wire)?;
+    let method = match asked {
+        request::NOTHING => Method::None,
+        request::PLAIN_PASSWORD => Method::Password,
+        request::MD5_PASSWORD => Method::Md5,
+        request::SASL if body.starts_with(sasl::SCRAM_SHA_256.as_bytes()) => Method::Scram,
+        request::SASL => Method::Oauth,
+        _ => Method::Gss,
+    };
+    if !address.methods.contains(&method) {
+        return Err(Fault::refused(format!(
+            "the server's way of signing in is {}, which {} does not allow",
+            method
+                .to_possible_value()
+                .unwrap_or_else(|| "".into())
+                .get_name(),
+            named("require_auth")
+        )));
+    }
+
     let end_point = end_point.filter(|_| address.channel_binding != ChannelBinding::Disable);
     let offers_binding = body
         .split(|byte| *byte == 0)
         .any(|name| name == sasl::SCRAM_SHA_256_PLUS.as_bytes());
-    let binds = asked == request::SASL && offers_binding && end_point.is_some();
+    let binds = method == Method::Scram && offers_binding && end_point.is_some();
     if address.channel_binding == ChannelBinding::Require && !binds {
         return Err(Fault::refused(
             "channel_binding=require needs TLS and SCRAM, which the server did not offer",
@@ -184,11 +224,11 @@ fn authenticate(
     let password = password.ok_or_else(|| {
         Fault::refused("the server asks for a password; give it in the URL or in PGPASSWORD")
     });
-    match asked {
-        request::NOTHING => return Ok(()),
-        request::PLAIN_PASSWORD => password
+    match method {
+        Method::None => return Ok(()),
+        Method::Password => password
             .and_then(|password| wire.send(|out| frontend::password_message(password, out)))?,
-        request::MD5_PASSWORD => {
+        Method::Md5 => {
             let hash = md5_hash(
                 address.user.as_bytes(),
                 password?,
@@ -196,7 +236,7 @@ fn authenticate(
             );
             wire.send(|out| frontend::password_message(hash.as_bytes(), out))?;
         }
-        request::SASL => {
+        Method::Scram => {
             let (mechanism, binding) = match end_point {
                 Some(hash) if binds => (
                     sasl::SCRAM_SHA_256_PLUS,
@@ -207,9 +247,9 @@ fn authenticate(
             };
             exchange_proofs(wire, mechanism, sasl::ScramSha256::new(password?, binding))?;
         }
-        _ => {
+        Method::Gss | Method::Sspi | Method::Oauth => {
             return Err(Fault::refused(
-                "the server asks for GSSAPI or the like; allow scram-sha-256 in its pg_hba.conf",
+                "the server asks for GSSAPI, OAuth or the like; allow scram-sha-256 in its pg_hba.conf",
             ));
         }
     }

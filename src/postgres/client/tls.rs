@@ -5,12 +5,17 @@ use std::path::Path;
 use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
+use rustls::client::{
+    WebPkiServerVerifier, verify_server_cert_signed_by_trust_anchor, verify_server_name,
+};
 use rustls::crypto::{
-    WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature_with_raw_key,
+    CryptoProvider, WebPkiSupportedAlgorithms, verify_tls12_signature,
+    verify_tls13_signature_with_raw_key,
 };
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::pki_types::{
+    CertificateDer, CertificateRevocationListDer, PrivateKeyDer, ServerName, UnixTime,
+};
 use rustls::server::ParsedCertificate;
 use rustls::{
     CertificateError, ClientConfig, ClientConnection, DigitallySignedStruct, RootCertStore,
@@ -21,7 +26,8 @@ use x509_cert::der::oid::db::{rfc4519, rfc5280, rfc5912};
 use x509_cert::der::{Decode, Encode};
 use x509_cert::{Certificate, Version};
 
-use super::address::{Address, Roots, SslMode};
+use super::address::{Address, Roots, SslMode, Tls, TlsVersion};
+use super::parameters::named;
 use crate::postgres::fault::Fault;
 
 pub(super) type Encrypted = StreamOwned<ClientConnection, TcpStream>;
@@ -29,7 +35,7 @@ pub(super) type Encrypted = StreamOwned<ClientConnection, TcpStream>;
 pub(super) fn encrypt(mut socket: TcpStream, address: &Address) -> Result<Encrypted, Fault> {
     let name = ServerName::try_from(address.host.clone())
         .map_err(|_| Fault::refused("the host is not a name that TLS can check"))?;
-    let mut session = ClientConnection::new(configuration(address)?.into(), name)
+    let mut session = ClientConnection::new(configuration(&address.tls)?.into(), name)
         .map_err(|error| Fault::refused(error.to_string()))?;
 
     while session.is_handshaking() {
@@ -44,6 +50,14 @@ fn explain(error: std::io::Error) -> Fault {
             cause @ CertificateError::NotValidForNameContext { .. },
         )) => Fault::refused(format!(
             "the server's certificate does not verify: {cause}; connect by a name that it has, or use sslmode=verify-ca"
+        )),
+        Some(rustls::Error::InvalidCertificate(
+            cause @ (CertificateError::Revoked
+            | CertificateError::UnknownRevocationStatus
+            | CertificateError::ExpiredRevocationListContext { .. }),
+        )) => Fault::refused(format!(
+            "the server's certificate is revoked, or {} has no current list from its issuer ({cause})",
+            named("sslcrl")
         )),
         Some(rustls::Error::InvalidCertificate(cause)) => Fault::refused(format!(
             "the server's certificate does not verify ({cause}); put sslrootcert=FILE in the URL, with the certificate of whoever signed it"
@@ -65,40 +79,114 @@ fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, Fault>
     }
 }
 
-fn configuration(address: &Address) -> Result<ClientConfig, Fault> {
+fn root_store(roots: &[CertificateDer<'static>]) -> RootCertStore {
+    let mut store = RootCertStore::empty();
+    store.add_parsable_certificates(roots.iter().cloned());
+    store
+}
+
+/// A verifier of the whole chain against the lists of revoked certificates, if there are any.
+fn revocation_check(
+    tls: &Tls,
+    roots: &[CertificateDer<'static>],
+    provider: &Arc<CryptoProvider>,
+) -> Result<Option<Arc<WebPkiServerVerifier>>, Fault> {
+    let (file, folder) = &tls.revoked;
+    if file.is_none() && folder.is_none() {
+        return Ok(None);
+    }
+    let unusable = |cause: &dyn std::fmt::Display| {
+        let parameter = if folder.is_some() {
+            "sslcrldir"
+        } else {
+            "sslcrl"
+        };
+        Fault::refused(format!("{} cannot be used: {cause}", named(parameter)))
+    };
+
+    let mut files = Vec::from_iter(file.clone());
+    if let Some(folder) = folder {
+        let entries = folder.read_dir().map_err(|error| unusable(&error))?;
+        // `openssl rehash` names the lists `HASH.r0`, `HASH.r1` and so on.
+        let is_list = |path: &std::path::PathBuf| {
+            let ending = path
+                .extension()
+                .and_then(|ending| ending.to_str()?.strip_prefix('r'));
+            ending.is_some_and(crate::text::is_digits)
+        };
+        files.extend(entries.flatten().map(|entry| entry.path()).filter(is_list));
+    }
+    let mut lists = Vec::new();
+    for file in files {
+        let read = CertificateRevocationListDer::pem_file_iter(&file)
+            .and_then(Iterator::collect::<Result<Vec<_>, _>>);
+        lists.extend(read.map_err(|error| unusable(&format!("{}: {error}", file.display())))?);
+    }
+    if lists.is_empty() {
+        return Err(unusable(&"it holds no revocation list in PEM form"));
+    }
+
+    WebPkiServerVerifier::builder_with_provider(root_store(roots).into(), provider.clone())
+        .with_crls(lists)
+        .enforce_revocation_expiration()
+        .build()
+        .map(Some)
+        .map_err(|error| {
+            unusable(&format!(
+                "{error}; a list must be of version 2, with a CRL number"
+            ))
+        })
+}
+
+fn configuration(tls: &Tls) -> Result<ClientConfig, Fault> {
     #[expect(
         deprecated,
         reason = "the other provider adds minutes to the build, for a key exchange that servers seldom offer"
     )]
-    let provider = rustls::crypto::ring::default_provider();
-    let roots = match &address.roots {
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let roots = match &tls.roots {
         Some(Roots::File(path)) => Some(read_certificates(path)?),
         Some(Roots::System) => Some(rustls_native_certs::load_native_certs().certs),
         None => None,
     };
     let verifier = Verifier {
+        revocation: roots
+            .as_ref()
+            .map_or(Ok(None), |roots| revocation_check(tls, roots, &provider))?,
         roots,
-        checks_name: address.ssl_mode == SslMode::VerifyFull
-            || matches!(address.roots, Some(Roots::System)),
+        checks_name: tls.mode == SslMode::VerifyFull,
         algorithms: provider.signature_verification_algorithms,
     };
+    let versions: Vec<_> = [
+        (TlsVersion::V1_3, &rustls::version::TLS13),
+        (TlsVersion::V1_2, &rustls::version::TLS12),
+    ]
+    .into_iter()
+    .filter_map(|(version, supported)| tls.versions.contains(&version).then_some(supported))
+    .collect();
 
     let unusable = |error: rustls::Error| Fault::refused(format!("TLS cannot be set up: {error}"));
-    let builder = ClientConfig::builder_with_provider(provider.into())
-        .with_safe_default_protocol_versions()
-        .map_err(unusable)?;
-    let builder = builder
+    let builder = ClientConfig::builder_with_provider(provider)
+        .with_protocol_versions(&versions)
+        .map_err(unusable)?
         .dangerous()
         .with_custom_certificate_verifier(Arc::new(verifier));
-    let Some((certificate, key)) = &address.identity else {
-        return Ok(builder.with_no_client_auth());
+    let mut configuration = match &tls.identity {
+        None => builder.with_no_client_auth(),
+        Some((certificate, key)) => {
+            let key = PrivateKeyDer::from_pem_file(key).map_err(|_| {
+                Fault::refused(format!(
+                    "{} holds no plain key in PEM form, and sslpassword is not supported",
+                    key.display()
+                ))
+            })?;
+            builder
+                .with_client_auth_cert(read_certificates(certificate)?, key)
+                .map_err(unusable)?
+        }
     };
-
-    let key = PrivateKeyDer::from_pem_file(key)
-        .map_err(|_| Fault::refused(format!("{} holds no plain key in PEM form", key.display())))?;
-    builder
-        .with_client_auth_cert(read_certificates(certificate)?, key)
-        .map_err(unusable)
+    configuration.enable_sni = tls.sends_host_name;
+    Ok(configuration)
 }
 
 /// The hash of the server's certificate, which SCRAM binds itself to (RFC 5929, section 4.1).
@@ -128,6 +216,7 @@ fn parse(certificate: &CertificateDer<'_>) -> Result<Certificate, CertificateErr
 struct Verifier {
     /// `None` checks nothing.
     roots: Option<Vec<CertificateDer<'static>>>,
+    revocation: Option<Arc<WebPkiServerVerifier>>,
     checks_name: bool,
     algorithms: WebPkiSupportedAlgorithms,
 }
@@ -202,14 +291,21 @@ impl ServerCertVerifier for Verifier {
         if !is_in_date(&certificate, now) {
             return Err(CertificateError::Expired.into());
         }
-        if !roots.iter().any(is_trusted) {
-            let mut store = RootCertStore::empty();
-            store.add_parsable_certificates(roots.iter().cloned());
+        if let Some(strict) = &self.revocation {
+            // It looks at the name last, and that is checked below as libpq does.
+            match strict.verify_server_cert(own, intermediates, name, &[], now) {
+                Ok(_)
+                | Err(rustls::Error::InvalidCertificate(
+                    CertificateError::NotValidForNameContext { .. },
+                )) => {}
+                Err(error) => return Err(error),
+            }
+        } else if !roots.iter().any(is_trusted) {
             let own =
                 ParsedCertificate::try_from(own).map_err(|_| CertificateError::UnknownIssuer)?;
             verify_server_cert_signed_by_trust_anchor(
                 &own,
-                &store,
+                &root_store(roots),
                 intermediates,
                 now,
                 self.algorithms.all,

@@ -94,6 +94,15 @@ impl Wire {
         Ok(())
     }
 
+    /// Returns once another byte has arrived.
+    pub(super) fn wait_for_more(&mut self) -> Result<(), Fault> {
+        let before = self.unread.len();
+        while self.unread.len() == before {
+            self.fill()?;
+        }
+        Ok(())
+    }
+
     /// The tag of the next message that has arrived whole, and where its body is. Notices are passed over.
     #[inline]
     fn advance(&mut self) -> Result<Option<(u8, std::ops::Range<usize>)>, Fault> {
@@ -160,7 +169,12 @@ pub(in crate::postgres) fn take_value<'a>(bytes: &mut &'a [u8]) -> Result<Option
         .ok_or_else(Fault::garbled)
 }
 
+/// The values of a row, if this message of a binary `COPY` holds one.
 #[inline]
-pub(in crate::postgres) fn as_text(bytes: &[u8]) -> Result<&str, Fault> {
-    std::str::from_utf8(bytes).map_err(|_| Fault::garbled())
+pub(in crate::postgres) fn copied_row(tag: u8, body: &[u8]) -> Result<Option<&[u8]>, Fault> {
+    /// A signature, and two fields of flags that are always zero.
+    const COPY_HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
+
+    let mut row = body.strip_prefix(COPY_HEADER).unwrap_or(body);
+    Ok((tag == b'd' && bytes::Buf::try_get_i16(&mut row)? >= 0).then_some(row))
 }

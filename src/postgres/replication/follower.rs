@@ -2,6 +2,9 @@
 //!
 //! A transaction waits whole until its commit. All that have ended by the time the socket is drained make one batch,
 //! which is stored together with its position. Only a stored position is ever confirmed to the server.
+//!
+//! A table with stale partitions is [read again](super::reread) between two sessions. That keeps a long read from timing
+//! the stream out, and before version 15 only a new session streams a partition that once stood alone.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -11,30 +14,33 @@ use bytes::{Buf, BufMut};
 use postgres_protocol::escape::{escape_identifier, escape_literal};
 use postgres_protocol::message::frontend::CopyData;
 
-use super::changes::{FollowedTable, StreamLayout};
-use super::messages::{Message, skip};
+use super::changes::{FollowedTable, Replacement, StreamLayout};
+use super::messages::{Message, StreamedColumn, skip};
+use super::reread::{Reread, visibility};
 use super::slot;
 use super::status::{Monitor, PostgresState};
 use crate::advice::Diagnostic;
 use crate::domain::{EventType, HashMap};
 use crate::error::Result;
-use crate::input::{CheckedBatch, ReadOptions};
+use crate::input::{CheckedBatch, ReadOptions, Role};
 use crate::postgres::client::address::Address;
 use crate::postgres::client::connection::{Connection, Purpose};
 use crate::postgres::client::wire::take_value;
-use crate::postgres::fault::Fault;
-use crate::postgres::position::{Lsn, Oid};
+use crate::postgres::fault::{Fault, code};
+use crate::postgres::position::{Lsn, Oid, Xid};
 use crate::postgres::rows::BlockWriter;
 use crate::postgres::rows::datum::ORIGIN_SECONDS;
 use crate::postgres::rows::decoder::{RowDecoder, Skipped};
 use crate::postgres::rows::mirror::Mirror;
 use crate::postgres::rows::row::RowChange;
-use crate::postgres::subscription::Subscription;
+use crate::postgres::subscription::{Landmark, Subscription};
 use crate::store::{SourceProgress, Store, TableRows};
 use crate::sync::Mutex;
 
 /// How often the tables are looked at, and the slot is moved on while they are idle.
 const TICK: Duration = Duration::from_secs(1);
+/// How long a table that could not be read again is left alone.
+const REREAD_PAUSE: Duration = Duration::from_secs(2);
 const FIRST_SILENCE_LIMIT: Duration = Duration::from_secs(60);
 /// A buffer that one large transaction has grown past this is given back.
 const KEPT_BUFFER_BYTES: usize = 1 << 20;
@@ -50,11 +56,15 @@ pub(crate) struct Follower<'a> {
     destination: &'a dyn Destination,
     monitor: &'a Mutex<Monitor>,
     options: ReadOptions,
-    /// Its position is that of the store.
+    /// Its position and its landmark are those of the store.
     subscription: Subscription,
     tables: Vec<FollowedTable>,
     /// Every transaction up to here is in the mirrors.
     reached: Lsn,
+    /// The last transaction up to there.
+    landmark: Option<Landmark>,
+    /// The transactions in the mirrors that other sessions may not see yet, since a commit is streamed a moment before that.
+    unseen: Vec<Xid>,
     has_unsaved_rows: bool,
     skipped: Skipped,
     silence_limit: Duration,
@@ -66,7 +76,7 @@ struct Session {
     /// The table and the layout of each partition that the stream has described. `None` for one that has left its table.
     layouts: HashMap<Oid, Option<(usize, StreamLayout)>>,
     /// The id of the transaction that is arriving.
-    transaction: Option<u32>,
+    transaction: Option<Xid>,
     /// Its messages, each after its length.
     messages: Vec<u8>,
 }
@@ -88,14 +98,17 @@ impl<'a> Follower<'a> {
         for table in &subscription.tables {
             let mut decoder = RowDecoder::new(table, &options);
             let dictionary = decoder.reader.dictionary();
-            event_types
-                .iter()
-                .for_each(|kind| _ = dictionary.intern_type(kind));
+            if table.role == Role::Events {
+                event_types
+                    .iter()
+                    .for_each(|kind| _ = dictionary.intern_type(kind));
+            }
             let mirror = Mirror::load(store.table_rows(table.role)?, dictionary)?;
             tables.push(FollowedTable {
                 decoder,
                 mirror,
                 unsaved: BlockWriter::default(),
+                reread: None,
             });
         }
 
@@ -104,6 +117,8 @@ impl<'a> Follower<'a> {
             monitor,
             options,
             reached: subscription.position,
+            landmark: subscription.landmark,
+            unseen: Vec::new(),
             subscription,
             tables,
             has_unsaved_rows: false,
@@ -119,85 +134,124 @@ impl<'a> Follower<'a> {
 
     /// Returns only with what ended it.
     pub fn follow(&mut self, address: &Address, stop: &Arc<AtomicBool>) -> Fault {
-        self.reached = self.subscription.position;
+        (self.reached, self.landmark) = (self.subscription.position, self.subscription.landmark);
         let started = Instant::now();
-        let Err(fault) = self.stream(address, stop);
+        let fault = loop {
+            if let Err(fault) = self.run_session(address, stop) {
+                break fault;
+            }
+        };
 
         // Decoding a large transaction can keep a server silent, and the next attempt must outlast that.
         if matches!(fault, Fault::Silent(_)) && started.elapsed() < 2 * self.silence_limit {
             self.silence_limit *= 2;
         }
-        self.skipped
-            .take_warning()
-            .into_iter()
-            .for_each(|warning| self.destination.warn(warning));
+        self.tables.iter_mut().for_each(|table| table.reread = None);
+        self.give_warnings();
+
+        // The server would fail at the same row for ever.
+        if fault.has_code(code::NOT_IN_ENCODING) || fault.has_code(code::NOT_CONVERTIBLE) {
+            return Fault::Diverged(format!(
+                "the server cannot send a row: {}",
+                fault.diagnostic()
+            ));
+        }
         fault
     }
 
-    /// A new snapshot is the only way on, so the slot must not hold the server's log meanwhile.
-    pub fn give_up(store: &Store, address: &Address, cause: &str) -> Result<()> {
-        let Some(mut subscription) = Subscription::stored_in(store)? else {
-            return Ok(());
-        };
-        subscription.failure = Some(cause.into());
-        store.save_source(&subscription.progress(TableRows::Changes(Vec::new())))?;
-        slot::drop_slot(&mut Connection::for_queries(address)?, &subscription.name)?;
-        Ok(())
-    }
-
-    fn stream(
-        &mut self,
-        address: &Address,
-        stop: &Arc<AtomicBool>,
-    ) -> Result<std::convert::Infallible, Fault> {
-        let mut catalog = Connection::open(address, Purpose::Queries, stop)?;
-        catalog.wire.silence_limit = self.silence_limit;
-        slot::check(&mut catalog, &self.subscription)?;
-        let mut stream = self.start_stream(address, stop)?;
-        // Until now another process could have moved the slot.
-        slot::check(&mut catalog, &self.subscription)?;
-
+    /// Streams until a table is due to be read again.
+    fn run_session(&mut self, address: &Address, stop: &Arc<AtomicBool>) -> Result<(), Fault> {
         let mut session = Session {
-            catalog,
+            catalog: Connection::open(address, Purpose::Queries, stop)?,
             layouts: HashMap::default(),
             transaction: None,
             messages: Vec::new(),
         };
-        self.tick(&mut session)?;
+        // The history comes last, since it cannot be read without the publication. Nothing is stored before it is checked.
+        let confirmed = slot::check(&mut session.catalog, &self.subscription)?;
+        self.look_again(&mut session)?;
+        slot::check_history(&mut session.catalog, &self.subscription, confirmed)?;
+        let no_reread_before = self.reread_due_tables(&mut session)?;
+
+        let mut stream = slot::once_released(|| self.start_stream(&mut session.catalog))?;
+        // Until now another process could have moved the slot.
+        slot::check(&mut session.catalog, &self.subscription)?;
         if self.monitor.lock().set(PostgresState::Streaming, None) {
             self.destination.note("PostgreSQL: following again".into());
         }
 
-        let mut last_tick = Instant::now();
+        let mut next_tick = Instant::now();
         loop {
             stream.wire.fill()?;
             let mut must_reply = false;
             while let Some((tag, body)) = stream.wire.arrived()? {
                 must_reply |= self.receive(tag, body, &mut session)?;
             }
+            for (followed, table) in self.tables.iter_mut().zip(&mut self.subscription.tables) {
+                self.has_unsaved_rows |= followed.finish_reread(table, self.reached)?;
+            }
 
-            let is_tick = last_tick.elapsed() >= TICK;
-            if self.has_unsaved_rows || must_reply {
+            let is_tick = Instant::now() >= next_tick;
+            let is_over = Instant::now() >= no_reread_before
+                && (0..self.tables.len()).any(|place| self.is_reread_due(place));
+            if self.has_unsaved_rows || must_reply || is_over {
                 self.save()?;
             }
             if is_tick {
                 self.tick(&mut session)?;
-                last_tick = Instant::now();
+                next_tick = Instant::now() + TICK;
             }
-            self.monitor
-                .lock()
-                .reached(self.reached, self.subscription.skipped_rows);
-            if is_tick || must_reply {
+
+            // Until a stale table has been read again, the views may lack what happened to it.
+            if self
+                .subscription
+                .tables
+                .iter()
+                .all(|table| table.reread_after.is_none())
+            {
+                self.monitor
+                    .lock()
+                    .reached(self.reached, self.subscription.skipped_rows);
+            }
+            if is_tick || must_reply || is_over {
                 confirm(&mut stream, self.subscription.position, is_tick)?;
+            }
+            if is_over {
+                return Ok(());
             }
         }
     }
 
-    fn start_stream(&self, address: &Address, stop: &Arc<AtomicBool>) -> Result<Connection, Fault> {
-        let (mut stream, name) = (
-            slot::open_for_replication(address, stop)?,
-            escape_identifier(&self.subscription.name),
-        );
+    fn is_reread_due(&self, place: usize) -> bool {
+        let after = self.subscription.tables[place].reread_after;
+        self.tables[place].reread.is_none() && after.is_some_and(|after| after <= self.reached)
+    }
+
+    /// Returns when it may next be tried.
+    fn reread_due_tables(&mut self, session: &mut Session) -> Result<Instant, Fault> {
+        let mut pause = Duration::ZERO;
+        for place in 0..self.tables.len() {
+            if self.is_reread_due(place) {
+                self.wait_until_seen(session)?;
+                let (followed, table) = (&mut self.tables[place], &self.subscription.tables[place]);
+                followed.decoder.classes = table.classes();
+                followed.reread = Reread::take(
+                    &mut session.catalog,
+                    &self.subscription.name,
+                    table,
+                    &mut followed.decoder,
+                )?;
+                if followed.reread.is_none() {
+                    pause = REREAD_PAUSE;
+                }
+            }
+        }
+        Ok(Instant::now() + pause)
+    }
+
+    fn start_stream(&self, catalog: &mut Connection) -> Result<Connection, Fault> {
+        let mut stream = slot::open_for_replication(catalog)?;
+        let name = escape_identifier(&self.subscription.name);
         stream.wire.silence_limit = self.silence_limit;
         stream.begin(&format!(
             "START_REPLICATION SLOT {name} LOGICAL {} (proto_version '1', publication_names {})",
@@ -231,10 +285,11 @@ impl<'a> Follower<'a> {
             return Ok(false);
         }
         match Message::parse(message)? {
-            Message::Begin { transaction } => session.transaction = Some(transaction),
-            Message::Commit { end } => {
+            Message::Begin(transaction) => session.transaction = Some(transaction),
+            Message::Commit(commit) => {
                 self.apply_transaction(session)?;
-                self.reached = self.reached.max(end);
+                self.reached = self.reached.max(commit.end);
+                self.landmark = Some(Landmark::Commit(commit));
             }
             _ => {}
         }
@@ -242,26 +297,32 @@ impl<'a> Follower<'a> {
     }
 
     fn apply_transaction(&mut self, session: &mut Session) -> Result<(), Fault> {
+        let transaction = session.transaction.take().ok_or_else(Fault::garbled)?;
         let (mut messages, skipped_before) =
             (std::mem::take(&mut session.messages), self.skipped.count);
         self.has_unsaved_rows |= !messages.is_empty();
+        self.unseen
+            .extend((!messages.is_empty()).then_some(transaction));
 
         let mut rest = messages.as_slice();
         while !rest.is_empty() {
-            self.apply(
-                Message::parse(take_value(&mut rest)?.unwrap_or_default())?,
-                session,
-            )?;
+            let message = Message::parse(take_value(&mut rest)?.unwrap_or_default())?;
+            self.apply(message, transaction, session)?;
         }
         self.subscription.skipped_rows += self.skipped.count - skipped_before;
 
         messages.clear();
         messages.shrink_to(KEPT_BUFFER_BYTES);
-        (session.messages, session.transaction) = (messages, None);
+        session.messages = messages;
         Ok(())
     }
 
-    fn apply(&mut self, message: Message<'_>, session: &mut Session) -> Result<(), Fault> {
+    fn apply(
+        &mut self,
+        message: Message<'_>,
+        transaction: Xid,
+        session: &mut Session,
+    ) -> Result<(), Fault> {
         let (partition, old, new) = match &message {
             Message::Insert(partition, new) => (partition, None, Some(new)),
             Message::Update(partition, old, new) => {
@@ -269,57 +330,82 @@ impl<'a> Follower<'a> {
             }
             Message::Delete(partition, old) => (partition, Some(old), None),
             Message::Relation(partition, columns) => {
-                let layout = self.table_of(*partition, session)?.map(|place| {
-                    StreamLayout::new(&self.subscription.tables[place], *partition, columns)
-                        .map(|layout| (place, layout))
-                });
-                session.layouts.insert(*partition, layout.transpose()?);
-                return Ok(());
+                return self.learn_layout(*partition, columns, session);
             }
             Message::Truncate(partitions) => {
                 for (place, layout) in partitions
                     .iter()
                     .filter_map(|partition| session.layouts.get(partition)?.as_ref())
                 {
-                    self.tables[*place].apply(RowChange::Truncate(layout.partition));
+                    self.tables[*place].truncate(layout.partition, transaction);
                 }
                 return Ok(());
             }
             _ => return Ok(()),
         };
 
-        match session.layouts.get(partition).ok_or_else(Fault::garbled)? {
-            Some((place, layout)) => self.tables[*place].replace(
-                &self.subscription.tables[*place],
-                layout,
-                old,
-                new,
-                &mut self.skipped,
-            ),
-            None => Ok(()),
+        let Some((place, layout)) = session.layouts.get(partition).ok_or_else(Fault::garbled)?
+        else {
+            return Ok(());
+        };
+        let (table, replacement) = (
+            &mut self.subscription.tables[*place],
+            Replacement::new(layout, old, new)?,
+        );
+        let collides =
+            self.tables[*place].replace(table, &replacement, transaction, &mut self.skipped);
+        if collides && table.stale_partitions().all(|stale| stale != *partition) {
+            table.expects_differences = true;
+            table.mark_stale(&[*partition], &mut session.catalog)?;
         }
+        Ok(())
     }
 
-    /// A partition that is not known is new, or has left its table since.
-    fn table_of(&mut self, partition: Oid, session: &mut Session) -> Result<Option<usize>, Fault> {
-        let find = |subscription: &Subscription| {
-            subscription
+    fn learn_layout(
+        &mut self,
+        partition: Oid,
+        columns: &[StreamedColumn<'_>],
+        session: &mut Session,
+    ) -> Result<(), Fault> {
+        let encoding = session.catalog.encoding;
+        let layout_in = |subscription: &Subscription| {
+            let place = subscription
                 .tables
                 .iter()
-                .position(|table| table.has_partition(partition))
+                .position(|table| table.has_partition(partition))?;
+            let layout =
+                StreamLayout::new(&subscription.tables[place], partition, columns, encoding);
+            Some(layout.map(|layout| (place, layout)))
         };
-        if find(&self.subscription).is_none() {
-            // A commit is streamed a moment before other sessions can see it.
-            let is_open = format!(
-                "EXISTS (SELECT FROM pg_locks WHERE transactionid = '{}' AND granted)",
-                session.transaction.unwrap_or(0)
-            );
-            while session.catalog.holds(&is_open)? {
-                std::thread::sleep(TICK / 100);
-            }
+
+        // A partition that is not known is new, or has left its table since. A layout that does not fit may be new too.
+        let mut layout = layout_in(&self.subscription);
+        if !matches!(layout, Some(Ok(_))) {
+            self.wait_until_seen(session)?;
             self.look_again(session)?;
+            layout = layout_in(&self.subscription);
         }
-        Ok(find(&self.subscription))
+        session.layouts.insert(partition, layout.transpose()?);
+        Ok(())
+    }
+
+    fn forget_seen(&mut self, session: &mut Session) -> Result<(), Fault> {
+        if !self.unseen.is_empty() {
+            let visibility = visibility(&mut session.catalog)?;
+            self.unseen
+                .retain(|transaction| !visibility.sees(*transaction));
+        }
+        Ok(())
+    }
+
+    /// Returns once a new snapshot would see every transaction in the mirrors.
+    fn wait_until_seen(&mut self, session: &mut Session) -> Result<(), Fault> {
+        self.forget_seen(session)?;
+        while !self.unseen.is_empty() {
+            std::thread::sleep(TICK / 100);
+            self.forget_seen(session)?;
+        }
+        Ok(())
     }
 
     fn look_again(&mut self, session: &mut Session) -> Result<(), Fault> {
@@ -342,14 +428,22 @@ impl<'a> Follower<'a> {
     fn tick(&mut self, session: &mut Session) -> Result<(), Fault> {
         self.look_again(session)?;
         self.save()?;
+        self.forget_seen(session)?;
 
         let end = slot::server_position(&mut session.catalog)?;
         self.monitor.lock().server_reached(end);
-        self.skipped
-            .take_warning()
-            .into_iter()
-            .for_each(|warning| self.destination.warn(warning));
+        self.give_warnings();
         Ok(())
+    }
+
+    fn give_warnings(&mut self) {
+        let of_rows = self
+            .tables
+            .iter_mut()
+            .flat_map(FollowedTable::take_warnings);
+        of_rows
+            .chain(self.skipped.take_warning())
+            .for_each(|warning| self.destination.warn(warning));
     }
 
     fn save(&mut self) -> Result<(), Fault> {
@@ -366,7 +460,8 @@ impl<'a> Follower<'a> {
         })?;
 
         // If the commit fails, all of this is thrown away.
-        (self.subscription.position, self.has_unsaved_rows) = (self.reached, true);
+        (self.subscription.position, self.subscription.landmark) = (self.reached, self.landmark);
+        self.has_unsaved_rows = true;
         self.destination
             .commit(batch, self.subscription.progress(TableRows::Changes(rows)))?;
         self.has_unsaved_rows = false;

@@ -2,12 +2,12 @@
 
 use bytes::Buf;
 
-use crate::postgres::client::wire::{as_text, take_value};
+use crate::postgres::client::wire::take_value;
 use crate::postgres::fault::Fault;
-use crate::postgres::position::{Lsn, Oid};
+use crate::postgres::position::{Commit, Lsn, Oid, Xid};
 
 pub(super) struct StreamedColumn<'a> {
-    pub name: &'a str,
+    pub name: &'a [u8],
     pub type_id: Oid,
     /// Whether an update or a delete brings its old value.
     pub identifies: bool,
@@ -15,7 +15,8 @@ pub(super) struct StreamedColumn<'a> {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Value<'a> {
-    Given(Option<&'a str>),
+    /// Text in the connection's encoding.
+    Given(Option<&'a [u8]>),
     /// A large value that an update left as it was.
     Unchanged,
 }
@@ -23,12 +24,8 @@ pub(super) enum Value<'a> {
 pub(super) type Tuple<'a> = Vec<Value<'a>>;
 
 pub(super) enum Message<'a> {
-    Begin {
-        transaction: u32,
-    },
-    Commit {
-        end: Lsn,
-    },
+    Begin(Xid),
+    Commit(Commit),
     Relation(Oid, Vec<StreamedColumn<'a>>),
     Insert(Oid, Tuple<'a>),
     /// The old row comes only if its identity changed, or if that is the whole row.
@@ -43,12 +40,11 @@ impl<'a> Message<'a> {
     pub fn parse(mut body: &'a [u8]) -> Result<Self, Fault> {
         let bytes = &mut body;
         Ok(match bytes.try_get_u8()? {
-            b'B' => Self::Begin {
-                transaction: skip(bytes, 16)?.try_get_u32()?,
-            },
-            b'C' => Self::Commit {
+            b'B' => Self::Begin(Xid(skip(bytes, 16)?.try_get_u32()?)),
+            b'C' => Self::Commit(Commit {
                 end: Lsn(skip(bytes, 9)?.try_get_u64()?),
-            },
+                time: bytes.try_get_i64()?,
+            }),
             b'R' => {
                 let (id, _schema, _name, _identity) =
                     (oid(bytes)?, name(bytes)?, name(bytes)?, bytes.try_get_u8()?);
@@ -90,10 +86,10 @@ fn oid(bytes: &mut &[u8]) -> Result<Oid, Fault> {
     Ok(Oid(bytes.try_get_u32()?))
 }
 
-fn name<'a>(bytes: &mut &'a [u8]) -> Result<&'a str, Fault> {
+fn name<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Fault> {
     let (name, rest) = bytes.split_at(memchr::memchr(0, bytes).ok_or_else(Fault::garbled)?);
     *bytes = &rest[1..];
-    as_text(name)
+    Ok(name)
 }
 
 fn column<'a>(bytes: &mut &'a [u8]) -> Result<StreamedColumn<'a>, Fault> {
@@ -115,10 +111,7 @@ fn tuple<'a>(bytes: &mut &'a [u8]) -> Result<Tuple<'a>, Fault> {
     let values = (0..skip(bytes, 1)?.try_get_u16()?).map(|_| match bytes.try_get_u8()? {
         b'n' => Ok(Value::Given(None)),
         b'u' => Ok(Value::Unchanged),
-        b't' => take_value(bytes)?
-            .map(as_text)
-            .transpose()
-            .map(Value::Given),
+        b't' => take_value(bytes).map(Value::Given),
         _ => Err(Fault::garbled()),
     });
     values.collect()

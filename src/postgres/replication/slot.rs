@@ -1,34 +1,51 @@
 //! The replication slot, which makes the server keep its log until the store has it.
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use postgres_protocol::escape::{escape_identifier, escape_literal};
 use serde::Deserialize;
 
-use super::publication::drop_publication;
+use super::messages::Message;
+use super::prerequisites::is_rds;
+use super::publication::{drop_publication, switch_off};
 use crate::postgres::client::address::Address;
 use crate::postgres::client::connection::{Connection, Purpose};
+use crate::postgres::client::wire::{copied_row, take_value};
 use crate::postgres::fault::{Fault, code};
-use crate::postgres::position::Lsn;
-use crate::postgres::subscription::Subscription;
+use crate::postgres::position::{Commit, Lsn};
+use crate::postgres::subscription::{Landmark, Subscription};
 
 /// How long the server may take to notice that the last user of a slot is gone.
 const RELEASE_WAIT: Duration = Duration::from_secs(5);
 
-pub(in crate::postgres) fn open_for_replication(
-    address: &Address,
-    stop: &Arc<AtomicBool>,
-) -> Result<Connection, Fault> {
-    Connection::open(address, Purpose::Replication, stop).map_err(|fault| {
-        fault.explained(code::NO_PRIVILEGE, || {
-            format!(
-                "have a superuser run: ALTER ROLE {} REPLICATION;",
-                address.quoted_user()
-            )
-        })
+/// Explains a refusal for want of the right to replicate.
+fn needing_replication(fault: Fault, connection: &mut Connection) -> Fault {
+    let role = connection.address.quoted_user();
+    fault.explained(code::NO_PRIVILEGE, || match is_rds(connection) {
+        Ok(true) => format!("have a member of rds_superuser run: GRANT rds_replication TO {role};"),
+        _ => format!("have a superuser run: ALTER ROLE {role} REPLICATION;"),
     })
+}
+
+/// Opens a second connection like this one, for the stream.
+pub(in crate::postgres) fn open_for_replication(
+    catalog: &mut Connection,
+) -> Result<Connection, Fault> {
+    Connection::open(&catalog.address, Purpose::Replication, &catalog.wire.stop)
+        .map_err(|fault| needing_replication(fault, catalog))
+}
+
+/// Tries again for a while if the slot is in use, since the server takes a moment to notice that its last user is gone.
+pub(super) fn once_released<T>(mut attempt: impl FnMut() -> Result<T, Fault>) -> Result<T, Fault> {
+    let started = Instant::now();
+    loop {
+        match attempt() {
+            Err(fault) if fault.has_code(code::IN_USE) && started.elapsed() < RELEASE_WAIT => {
+                std::thread::sleep(RELEASE_WAIT / 100)
+            }
+            outcome => return outcome,
+        }
+    }
 }
 
 /// Begins a transaction that sees exactly what comes before the slot's stream, and returns where that starts.
@@ -59,35 +76,44 @@ pub(in crate::postgres) fn drop_slot(
     connection: &mut Connection,
     name: &str,
 ) -> Result<bool, Fault> {
-    let (sql, started) = (
-        format!(
-            "SELECT pg_drop_replication_slot(slot_name) FROM {};",
-            this_slot(name)
-        ),
-        Instant::now(),
+    let sql = format!(
+        "SELECT pg_drop_replication_slot(slot_name) FROM {};",
+        this_slot(name)
     );
-    loop {
-        match connection.query(&sql) {
-            Ok(dropped) => return Ok(!dropped.is_empty()),
-            Err(fault) if fault.has_code(code::IN_USE) && started.elapsed() < RELEASE_WAIT => {
-                std::thread::sleep(RELEASE_WAIT / 100)
-            }
-            Err(fault) => {
-                let fault = fault.explained(code::IN_USE, || {
-                    "stop the reelflow that follows it, perhaps from a copy of this store".into()
-                });
-                return Err(fault.explained(code::NO_PRIVILEGE, || {
-                    format!("have a superuser run: {sql}")
-                }));
-            }
-        }
-    }
+    let dropped = once_released(|| connection.query(&sql)).map_err(|fault| {
+        let fault = fault.explained(code::IN_USE, || {
+            "stop the reelflow that follows it, perhaps from a copy of this store".into()
+        });
+        fault.explained(code::NO_PRIVILEGE, || {
+            format!("have a role that may replicate run: {sql}")
+        })
+    })?;
+    Ok(!dropped.is_empty())
 }
 
 #[derive(Deserialize)]
 struct Slot {
+    /// `None` while it is being made.
     confirmed: Option<String>,
-    is_lost: bool,
+    /// Why it no longer has its log, in the words of version 17 and later.
+    invalidation: Option<String>,
+}
+
+impl Slot {
+    fn read(connection: &mut Connection, name: &str) -> Result<Option<Self>, Fault> {
+        let found = connection.select(&format!(
+            "SELECT confirmed_flush_lsn AS confirmed, coalesce(to_json(pg_replication_slots) ->> 'invalidation_reason',
+                CASE wal_status WHEN 'lost' THEN 'wal_removed' END) AS invalidation FROM {}",
+            this_slot(name)
+        ));
+        Ok(found?.pop())
+    }
+
+    /// Where it stands, unless that is past the store.
+    fn position_within(&self, subscription: &Subscription) -> Option<Lsn> {
+        let confirmed: Lsn = self.confirmed.as_ref()?.parse().ok()?;
+        (confirmed <= subscription.position).then_some(confirmed)
+    }
 }
 
 pub(super) fn server_position(connection: &mut Connection) -> Result<Lsn, Fault> {
@@ -96,41 +122,105 @@ pub(super) fn server_position(connection: &mut Connection) -> Result<Lsn, Fault>
         .parse()
 }
 
-/// Asked to stream from any position, the server would silently start from the slot's own if that is later.
+/// Whether a later copy of this store has the slot.
+pub(super) fn serves_another_store(
+    connection: &mut Connection,
+    subscription: &Subscription,
+) -> Result<bool, Fault> {
+    let slot = Slot::read(connection, &subscription.name)?;
+    Ok(slot.is_some_and(|slot| slot.position_within(subscription).is_none()))
+}
+
+fn restored(name: &str) -> Fault {
+    Fault::Diverged(format!(
+        "the replication slot {name} is behind this store: the database was put back to an earlier time"
+    ))
+}
+
+/// Returns where the slot stands. Asked to stream from any position, the server would silently start from there if that is later.
 pub(in crate::postgres) fn check(
     connection: &mut Connection,
     subscription: &Subscription,
-) -> Result<(), Fault> {
+) -> Result<Lsn, Fault> {
     let (name, end) = (&subscription.name, server_position(connection)?);
-    let sql = format!(
-        "SELECT confirmed_flush_lsn AS confirmed, (wal_status = 'lost') IS TRUE AS is_lost FROM {}",
-        this_slot(name)
-    );
-    let slot: Option<Slot> = connection.select(&sql)?.pop();
-    let confirmed: Option<Lsn> = slot
-        .as_ref()
-        .and_then(|slot| slot.confirmed.as_deref())
-        .map(str::parse)
-        .transpose()?;
+    let about_slot = |what: &str| format!("the replication slot {name} {what}");
+    let slot = Slot::read(connection, name)?.ok_or_else(|| {
+        Fault::SlotLost(about_slot("is not in this database: it was dropped, or lost in a failover, or the URL names another"))
+    })?;
 
-    let cause = match slot {
-        None => {
-            "is not in this database: it was dropped, or lost in a failover, or the URL names another"
+    if let Some(reason) = &slot.invalidation {
+        let cause = match reason.as_str() {
+            "wal_removed" => "the log that it needs is past max_slot_wal_keep_size".into(),
+            "idle_timeout" => "it was unused for longer than idle_replication_slot_timeout".into(),
+            other => format!("the server found {other}"),
+        };
+        return Err(Fault::SlotLost(about_slot(&format!(
+            "was invalidated, since {cause}"
+        ))));
+    }
+    match slot.position_within(subscription) {
+        None => Err(Fault::Mismatch(about_slot(
+            "has gone on past this store, which may be an earlier copy",
+        ))),
+        Some(_) if subscription.position > end => Err(restored(name)),
+        Some(confirmed) => Ok(confirmed),
+    }
+}
+
+/// Detects a database that was restored from an earlier copy, and has since written past the store's position.
+///
+/// Its slot is then behind the store, as it also is after any crash. The log between the two tells these apart: it must end
+/// with the very transaction that the store has last.
+pub(super) fn check_history(
+    connection: &mut Connection,
+    subscription: &Subscription,
+    confirmed: Lsn,
+) -> Result<(), Fault> {
+    let expected = match subscription.landmark {
+        Some(Landmark::Snapshot(start)) if confirmed < start => {
+            return Err(restored(&subscription.name));
         }
-        Some(Slot { is_lost: true, .. }) => {
-            "was invalidated, since the log that it needs is past max_slot_wal_keep_size"
-        }
-        _ if confirmed.is_none_or(|confirmed| confirmed > subscription.position) => {
-            "has gone on past this store, which may be an earlier copy"
-        }
-        _ if subscription.position > end => {
-            "is behind this store: the database was put back to an earlier time"
-        }
-        _ => return Ok(()),
+        None => return Ok(()),
+        _ if confirmed == subscription.position => return Ok(()),
+        Some(Landmark::Commit(commit)) => Some(commit).filter(|commit| commit.end > confirmed),
+        Some(Landmark::Snapshot(_)) => None,
     };
-    Err(Fault::SlotUnusable(format!(
-        "the replication slot {name} {cause}"
-    )))
+
+    if last_commit(connection, subscription)? == expected {
+        Ok(())
+    } else {
+        Err(restored(&subscription.name))
+    }
+}
+
+/// The last commit that the slot has before the store's position. The slot stays where it is.
+fn last_commit(
+    connection: &mut Connection,
+    Subscription { name, position, .. }: &Subscription,
+) -> Result<Option<Commit>, Fault> {
+    // A commit's message is `C`, a byte of flags, and where the commit starts.
+    let sql = format!(
+        "COPY (SELECT data FROM pg_logical_slot_peek_binary_changes({}, '{position}', NULL, 'proto_version', '1', 'publication_names', {})
+        WHERE get_byte(data, 0) = 67 AND substring(data FROM 3 FOR 8) < int8send({}) ORDER BY lsn DESC LIMIT 1) TO STDOUT (FORMAT binary)",
+        escape_literal(name),
+        escape_literal(&escape_identifier(name)),
+        position.0
+    );
+    let mut found = None;
+    let outcome = once_released(|| {
+        connection.run(&sql, |tag, body| {
+            if let Some(mut row) = copied_row(tag, body)?
+                && let Message::Commit(commit) =
+                    Message::parse(take_value(&mut row)?.unwrap_or_default())?
+            {
+                found = Some(commit);
+            }
+            Ok(())
+        })
+    });
+    outcome
+        .map(|()| found)
+        .map_err(|fault| needing_replication(fault, connection))
 }
 
 /// Drops what a start made in the database, unless the start succeeds.
@@ -163,9 +253,10 @@ impl Drop for SlotGuard {
             && let Ok(mut connection) = Connection::for_queries(&self.address)
         {
             let _ = drop_slot(&mut connection, &self.name);
-            if self.made_publication {
-                let _ = drop_publication(&mut connection, &self.name);
-            }
+            let _ = match self.made_publication {
+                true => drop_publication(&mut connection, &self.name),
+                false => switch_off(&mut connection, &self.name, "its snapshot failed"),
+            };
         }
     }
 }

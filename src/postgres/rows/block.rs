@@ -10,7 +10,7 @@
 //! change before, with a zigzag difference for it. The values of a row of titles are JSON.
 
 use super::row::{Fact, RowChange, RowId, RowKey, Subject};
-use crate::domain::{Dictionary, EventType, Id, Key, TypeKey};
+use crate::domain::{Dictionary, EventType, Id, Key, TypeKey, UsedTypes};
 use crate::math::varint::{put, put_step, step, take};
 use crate::postgres::position::Oid;
 
@@ -31,6 +31,7 @@ type StoredId = (String, bool);
 pub(in crate::postgres) struct BlockWriter {
     blocks: Vec<Vec<u8>>,
     dictionary: Dictionary,
+    types: UsedTypes,
     body: Vec<u8>,
     last: Numbers,
 }
@@ -73,14 +74,9 @@ impl BlockWriter {
                 (user, title) = (own(fact.subject.user), own(fact.subject.title));
                 (time, kind, value) = (
                     fact.subject.occasion >> 8,
-                    fact.subject.kind().0.into(),
+                    self.types.own_key(fact.subject.kind(), keys).0.into(),
                     fact.value.into(),
                 );
-
-                // Types keep their keys.
-                for kind in &keys.event_types()[self.dictionary.event_types().len()..] {
-                    self.dictionary.intern_type(kind);
-                }
                 (
                     if values.is_some() {
                         INSERT_WITH_VALUES
@@ -124,7 +120,7 @@ impl BlockWriter {
             .collect();
 
         let mut block = vec![0; 4];
-        put_json(&mut block, &(ids, dictionary.event_types()));
+        put_json(&mut block, &(ids, std::mem::take(&mut self.types).names()));
         block.append(&mut self.body);
         let sum = crc32fast::hash(&block[4..]).to_le_bytes();
         block[..4].copy_from_slice(&sum);

@@ -5,7 +5,7 @@ use jiff::civil::{DateTime, date};
 use postgres_protocol::escape::escape_identifier;
 
 use crate::input::{Cell, Cells, ITEM_SEPARATOR, Seconds, ValueKind};
-use crate::postgres::client::wire::as_text;
+use crate::postgres::client::encoding::TextEncoding;
 use crate::postgres::fault::Fault;
 use crate::postgres::position::Oid;
 use crate::postgres::schema::catalog::Column;
@@ -51,7 +51,7 @@ const FAR_TIME: Datum<'static> = Datum::Text("infinity, or a year outside 1 to 9
 /// What to select for a column: the value itself where binary is faster, or else the text that the stream would bring.
 pub(in crate::postgres) fn selected(column: &Column, most_characters: Option<usize>) -> String {
     let name = escape_identifier(&column.name);
-    let text = match column.type_id {
+    let text = match column.value_type() {
         BOOL | INT2 | INT4 | INT8 | FLOAT4 | FLOAT8 | DATE | TIMESTAMP | TIMESTAMPTZ => {
             return name;
         }
@@ -60,58 +60,106 @@ pub(in crate::postgres) fn selected(column: &Column, most_characters: Option<usi
         // A cast does not always print as the type does.
         _ => format!("CASE WHEN num_nonnulls({name}) = 1 THEN format('%s', {name}) END"),
     };
-    most_characters.map_or(text.clone(), |most| format!("left({text}, {most})"))
+    // `left` fails on a broken character at the very end, so it is used only where it stops short of that.
+    most_characters.map_or(text.clone(), |most| {
+        format!(
+            "CASE WHEN octet_length({text}) > 4 * {most} THEN left({text}, {most}) ELSE {text} END"
+        )
+    })
 }
 
-impl<'a> Datum<'a> {
-    pub fn value_kind(type_id: Oid) -> ValueKind {
+/// Types of one class are read alike, so a column may change from one of them to another.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::postgres) enum TypeClass {
+    Bool,
+    Int,
+    Float4,
+    Float8,
+    Numeric,
+    Date,
+    Timestamp,
+    Json,
+    TextArray,
+    /// Any other type, as it prints.
+    Text,
+}
+
+impl TypeClass {
+    pub fn of(column: &Column) -> Self {
+        Self::of_type(column.value_type())
+    }
+
+    pub fn of_type(type_id: Oid) -> Self {
         match type_id {
-            INT2 | INT4 | INT8 | FLOAT4 | FLOAT8 | NUMERIC => ValueKind::Number,
-            DATE | TIMESTAMP | TIMESTAMPTZ => ValueKind::Instant,
-            _ => ValueKind::Other,
+            BOOL => Self::Bool,
+            INT2 | INT4 | INT8 => Self::Int,
+            FLOAT4 => Self::Float4,
+            FLOAT8 => Self::Float8,
+            NUMERIC => Self::Numeric,
+            DATE => Self::Date,
+            TIMESTAMP | TIMESTAMPTZ => Self::Timestamp,
+            JSON | JSONB => Self::Json,
+            TEXT_ARRAY | VARCHAR_ARRAY => Self::TextArray,
+            _ => Self::Text,
         }
     }
 
+    pub fn value_kind(self) -> ValueKind {
+        match self {
+            Self::Int | Self::Float4 | Self::Float8 | Self::Numeric => ValueKind::Number,
+            Self::Date | Self::Timestamp => ValueKind::Instant,
+            _ => ValueKind::Other,
+        }
+    }
+}
+
+impl<'a> Datum<'a> {
     fn instant(microseconds: Option<i64>) -> Self {
         microseconds
             .filter(|count| YEARS_1_TO_9999.contains(&count.div_euclid(MICROSECONDS)))
             .map_or(FAR_TIME, Self::Instant)
     }
 
-    /// Of what [`selected`] selects.
+    /// Of what [`selected`] selects. `None` for text that must be decoded first.
     #[inline]
-    pub fn of_binary(type_id: Oid, bytes: Option<&'a [u8]>) -> Result<Self, Fault> {
+    pub fn of_binary(
+        class: TypeClass,
+        bytes: Option<&'a [u8]>,
+        encoding: TextEncoding,
+    ) -> Result<Option<Self>, Fault> {
         let Some(mut bytes) = bytes else {
-            return Ok(Self::Null);
+            return Ok(Some(Self::Null));
         };
-        Ok(match type_id {
-            BOOL => Self::Bool(bytes.try_get_u8()? != 0),
-            INT2 => Self::Int(bytes.try_get_i16()?.into()),
-            INT4 => Self::Int(bytes.try_get_i32()?.into()),
-            INT8 => Self::Int(bytes.try_get_i64()?),
-            FLOAT4 => Self::Float(bytes.try_get_f32()?.into()),
-            FLOAT8 => Self::Float(bytes.try_get_f64()?),
-            DATE => {
+        Ok(Some(match class {
+            TypeClass::Bool => Self::Bool(bytes.try_get_u8()? != 0),
+            TypeClass::Int => Self::Int(match bytes.len() {
+                2 => bytes.try_get_i16()?.into(),
+                4 => bytes.try_get_i32()?.into(),
+                _ => bytes.try_get_i64()?,
+            }),
+            TypeClass::Float4 => Self::Float(bytes.try_get_f32()?.into()),
+            TypeClass::Float8 => Self::Float(bytes.try_get_f64()?),
+            TypeClass::Date => {
                 Self::instant(i64::from(bytes.try_get_i32()?).checked_mul(86_400 * MICROSECONDS))
             }
-            TIMESTAMP | TIMESTAMPTZ => Self::instant(Some(bytes.try_get_i64()?)),
-            _ => Self::Text(as_text(bytes)?),
-        })
+            TypeClass::Timestamp => Self::instant(Some(bytes.try_get_i64()?)),
+            _ => return Ok(encoding.as_is(bytes).map(Self::Text)),
+        }))
     }
 
-    pub fn of_text(type_id: Oid, text: Option<&'a str>) -> Self {
+    pub fn of_text(class: TypeClass, text: Option<&'a str>) -> Self {
         let Some(text) = text else {
             return Self::Null;
         };
-        let typed = match type_id {
-            BOOL => Some(Self::Bool(text == "t")),
-            INT2 | INT4 | INT8 => text.parse().ok().map(Self::Int),
-            FLOAT4 => text
+        let typed = match class {
+            TypeClass::Bool => Some(Self::Bool(text == "t")),
+            TypeClass::Int => text.parse().ok().map(Self::Int),
+            TypeClass::Float4 => text
                 .parse::<f32>()
                 .ok()
                 .map(|value| Self::Float(value.into())),
-            FLOAT8 => text.parse().ok().map(Self::Float),
-            DATE | TIMESTAMP | TIMESTAMPTZ => {
+            TypeClass::Float8 => text.parse().ok().map(Self::Float),
+            TypeClass::Date | TypeClass::Timestamp => {
                 let civil = text.trim_end_matches("+00").parse::<DateTime>().ok();
                 Some(Self::instant(civil.map(|civil| {
                     civil.duration_since(ORIGIN).as_micros() as i64
@@ -123,13 +171,13 @@ impl<'a> Datum<'a> {
     }
 
     #[inline]
-    pub fn push_to(self, type_id: Oid, cells: &mut Cells) {
+    pub fn push_to(self, class: TypeClass, cells: &mut Cells) {
         let items;
-        cells.push(match (self, type_id) {
+        cells.push(match (self, class) {
             (Self::Null, _) => Cell::Null,
             (Self::Bool(flag), _) => Cell::Bool(flag),
             (Self::Int(number), _) => Cell::Int(number.into()),
-            (Self::Float(value), FLOAT4) => Cell::Float {
+            (Self::Float(value), TypeClass::Float4) => Cell::Float {
                 value,
                 exact_to: f64::from((1 << f32::MANTISSA_DIGITS) - 1),
             },
@@ -138,9 +186,9 @@ impl<'a> Datum<'a> {
                 count + ORIGIN_SECONDS * MICROSECONDS,
                 MICROSECONDS,
             )),
-            (Self::Text(text), NUMERIC) => decimal(text),
-            (Self::Text(text), JSON | JSONB) if text.starts_with(['[', '{']) => Cell::Json(text),
-            (Self::Text(text), TEXT_ARRAY | VARCHAR_ARRAY) => {
+            (Self::Text(text), TypeClass::Numeric) => decimal(text),
+            (Self::Text(text), TypeClass::Json) if text.starts_with(['[', '{']) => Cell::Json(text),
+            (Self::Text(text), TypeClass::TextArray) => {
                 items = array_items(text);
                 Cell::List(&items)
             }
@@ -215,8 +263,8 @@ mod tests {
         ] {
             let bytes = microseconds.to_be_bytes();
             assert_eq!(
-                Datum::of_text(TIMESTAMPTZ, Some(text)),
-                Datum::of_binary(TIMESTAMPTZ, Some(&bytes)).unwrap(),
+                Some(Datum::of_text(TypeClass::Timestamp, Some(text))),
+                Datum::of_binary(TypeClass::Timestamp, Some(&bytes), TextEncoding::Utf8).unwrap(),
                 "{text}"
             );
         }

@@ -1,6 +1,6 @@
 //! Reads a row of one table, from a snapshot or from the stream.
 
-use super::datum::Datum;
+use super::datum::{Datum, TypeClass};
 use super::row::{Fact, RowId, RowKey};
 use crate::advice::Diagnostic;
 use crate::domain::Title;
@@ -12,7 +12,7 @@ use crate::text::counted;
 
 pub(in crate::postgres) struct RowDecoder {
     pub reader: TableReader,
-    types: Vec<Oid>,
+    pub classes: Vec<TypeClass>,
     key: Vec<usize>,
     cells: Cells,
 }
@@ -21,17 +21,17 @@ impl RowDecoder {
     pub fn new(table: &Table, options: &ReadOptions) -> Self {
         Self {
             reader: TableReader::new(&table.name, table.role, &table.layout, options),
-            types: table.columns.iter().map(|column| column.type_id).collect(),
+            classes: table.classes(),
             key: table.key.clone(),
             cells: Cells::default(),
         }
     }
 
     pub fn of_texts<'a>(&self, texts: impl IntoIterator<Item = Option<&'a str>>) -> Vec<Datum<'a>> {
-        self.types
+        self.classes
             .iter()
             .zip(texts)
-            .map(|(&type_id, text)| Datum::of_text(type_id, text))
+            .map(|(&class, text)| Datum::of_text(class, text))
             .collect()
     }
 
@@ -46,8 +46,8 @@ impl RowDecoder {
     #[inline]
     fn content(&mut self, values: &[Datum<'_>]) -> Result<RowContent, Diagnostic> {
         self.cells.clear();
-        for (value, &type_id) in values.iter().zip(&self.types) {
-            value.push_to(type_id, &mut self.cells);
+        for (value, &class) in values.iter().zip(&self.classes) {
+            value.push_to(class, &mut self.cells);
         }
         self.reader.read(&self.cells)
     }

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::block::{self, BlockWriter};
 use super::row::{Fact, RowChange, RowId, RowKey, Subject};
-use crate::domain::{Dictionary, HashMap};
+use crate::domain::{Dictionary, HashMap, HashSet};
 use crate::error::{Error, Result};
 use crate::postgres::client::connection::TextRow;
 use crate::postgres::position::Oid;
@@ -63,8 +63,7 @@ impl Mirror {
         for block in blocks {
             let read = block::read(&block, dictionary, |change| match change {
                 RowChange::Insert(id, fact, values) if !is_sorted => {
-                    mirror.old.push((id, fact));
-                    mirror.values.extend(values.map(|values| (id, values)));
+                    mirror.push_old(id, fact, values)
                 }
                 other => {
                     if !std::mem::replace(&mut is_sorted, true) {
@@ -83,7 +82,13 @@ impl Mirror {
         Ok(mirror)
     }
 
-    fn sort_old(&mut self) {
+    /// Adds a row as it is first read. [`Self::sort_old`] must follow before any other use.
+    pub fn push_old(&mut self, id: RowId, fact: Fact, values: Option<TextRow>) {
+        self.old.push((id, fact));
+        self.values.extend(values.map(|values| (id, values)));
+    }
+
+    pub fn sort_old(&mut self) {
         self.old.shrink_to_fit();
         self.old.sort_unstable_by_key(|(id, _)| *id);
         self.is_deleted = vec![false; self.old.len()];
@@ -203,20 +208,48 @@ impl Mirror {
         }
     }
 
-    fn write(self, dictionary: &Dictionary) -> Vec<Vec<u8>> {
-        let old = self
-            .old
-            .iter()
-            .zip(&self.is_deleted)
-            .filter(|(_, is_deleted)| !**is_deleted)
-            .map(|(row, _)| *row);
-        let new = self
+    /// Every row, by id.
+    fn rows(&self) -> impl Iterator<Item = (RowId, Fact)> {
+        let old = self.old.iter().zip(&self.is_deleted);
+        let mut old = old
+            .filter_map(|(row, is_deleted)| (!is_deleted).then_some(*row))
+            .peekable();
+        let mut new = self
             .new
             .iter()
-            .flat_map(|(&id, &(fact, copies))| std::iter::repeat_n((id, fact), copies as usize));
+            .flat_map(|(&id, &(fact, copies))| std::iter::repeat_n((id, fact), copies as usize))
+            .peekable();
+        std::iter::from_fn(move || {
+            let next_new = new.peek().map_or(LAST_ID, |(id, _)| *id);
+            old.next_if(|(id, _)| *id <= next_new)
+                .or_else(|| new.next())
+        })
+    }
 
+    /// The changes that give these partitions the rows that they have in `wanted`.
+    pub fn changes_to(&self, wanted: &Self, partitions: &HashSet<Oid>) -> Vec<RowChange> {
+        let is_compared = |(id, _): &(RowId, Fact)| partitions.contains(&id.partition);
+        let mut own = self.rows().filter(is_compared).peekable();
+        let (mut deletes, mut inserts) = (Vec::new(), Vec::new());
+
+        for (id, fact) in wanted.rows().filter(is_compared) {
+            while let Some((gone, _)) = own.next_if(|(other, _)| *other < id) {
+                deletes.push(RowChange::Delete(gone));
+            }
+            let is_same =
+                |row: &(RowId, Fact)| *row == (id, fact) && self.values(id) == wanted.values(id);
+            if own.next_if(is_same).is_none() {
+                inserts.push(RowChange::Insert(id, fact, wanted.values(id).cloned()));
+            }
+        }
+        deletes.extend(own.map(|(gone, _)| RowChange::Delete(gone)));
+        deletes.append(&mut inserts);
+        deletes
+    }
+
+    fn write(self, dictionary: &Dictionary) -> Vec<Vec<u8>> {
         let mut writer = BlockWriter::default();
-        for (id, fact) in old.chain(new) {
+        for (id, fact) in self.rows() {
             writer.push(
                 &RowChange::Insert(id, fact, self.values.get(&id).cloned()),
                 dictionary,

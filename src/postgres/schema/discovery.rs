@@ -11,7 +11,7 @@ use crate::input::{Cells, ReadOptions, Role, SampledTable, Source, TableLayout};
 use crate::postgres::client::connection::Connection;
 use crate::postgres::fault::{Fault, code};
 use crate::postgres::position::Oid;
-use crate::postgres::rows::datum::{Datum, selected};
+use crate::postgres::rows::datum::{Datum, TypeClass, selected};
 use crate::text::{excerpt, listed};
 
 /// In the order in which they are loaded.
@@ -147,6 +147,29 @@ pub(in crate::postgres) struct Settled {
     pub sample: Source,
     /// Which column became which field, in words.
     pub note: String,
+    /// Whether row security keeps rows of it from this role.
+    pub hides_rows: bool,
+}
+
+impl Settled {
+    pub fn row_security_remedy(&self, connection: &Connection) -> Option<String> {
+        let (name, role) = (&self.table.name, connection.address.quoted_user());
+        self.hides_rows.then(|| {
+            format!("row security may hide rows of {name} from {role}; to read them all, run: ALTER ROLE {role} BYPASSRLS;")
+        })
+    }
+}
+
+/// With `row_security` off, the server refuses a query that a policy would filter, also one through a view.
+fn hides_rows(connection: &mut Connection, name: &str) -> Result<bool, Fault> {
+    let probe = connection.reading(|connection| {
+        connection.query("SET LOCAL row_security = off")?;
+        connection.query(&format!("SELECT FROM {name} LIMIT 0"))
+    });
+    match probe {
+        Err(fault) if fault.has_code(code::NO_PRIVILEGE) => Ok(true),
+        other => other.map(|_| false),
+    }
 }
 
 pub(in crate::postgres) fn settle(
@@ -177,7 +200,7 @@ pub(in crate::postgres) fn settle(
     let first_rows = first_rows.map_err(|fault| {
         fault.explained(code::NO_PRIVILEGE, || {
             let schema = postgres_protocol::escape::escape_identifier(&sql_parts(name)[0]);
-            format!("have its owner run: GRANT USAGE ON SCHEMA {schema} TO {0}; GRANT SELECT ON {name} TO {0};", connection.role)
+            format!("have its owner run: GRANT USAGE ON SCHEMA {schema} TO {0}; GRANT SELECT ON {name} TO {0};", connection.address.quoted_user())
         })
     })?;
 
@@ -188,7 +211,8 @@ pub(in crate::postgres) fn settle(
     for row in &first_rows {
         let mut cells = Cells::default();
         for (column, text) in columns.iter().zip(row) {
-            Datum::of_text(column.type_id, text.as_deref()).push_to(column.type_id, &mut cells);
+            let class = TypeClass::of(column);
+            Datum::of_text(class, text.as_deref()).push_to(class, &mut cells);
         }
         sample.push(cells);
     }
@@ -196,13 +220,14 @@ pub(in crate::postgres) fn settle(
         sample.push_typical(
             columns
                 .iter()
-                .map(|column| Datum::value_kind(column.type_id)),
+                .map(|column| TypeClass::of(column).value_kind()),
         );
     }
 
     let sample = Source::sampled(name, role, sample);
     let (layout, note) = TableLayout::settle(&sample, options)?;
     Ok(Settled {
+        hides_rows: hides_rows(connection, name)?,
         table: Table::new(role, &description, &columns, layout),
         description,
         sample,

@@ -5,13 +5,17 @@ use serde::{Deserialize, Serialize};
 
 use super::catalog::{Column, Description, Identity, Kind, Relation, Version};
 use crate::input::{Role, TableLayout};
-use crate::postgres::position::Oid;
+use crate::postgres::position::{Lsn, Oid};
+use crate::postgres::rows::datum::TypeClass;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(in crate::postgres) struct Partition {
     pub id: Oid,
     pub attached: Version,
     pub file: u32,
+    /// Whether its rows may have changed in a way that the stream does not tell.
+    #[serde(default)]
+    pub is_stale: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -27,6 +31,13 @@ pub(in crate::postgres) struct Table {
     pub layout: TableLayout,
     /// A table that has none is its own.
     pub partitions: Vec<Partition>,
+    /// The stale partitions are read again once the stream has passed this position.
+    pub reread_after: Option<Lsn>,
+    /// A column whose type was altered since the rows were last read. That is harmless only if no value changed.
+    pub altered_column: Option<String>,
+    /// Whether something else has happened since that is likely to have changed rows.
+    #[serde(default)]
+    pub expects_differences: bool,
 }
 
 impl Table {
@@ -67,6 +78,9 @@ impl Table {
             columns: kept,
             layout,
             partitions: partitions_of(description),
+            reread_after: None,
+            altered_column: None,
+            expects_differences: false,
         }
     }
 
@@ -83,16 +97,25 @@ impl Table {
         !self.has_partition(self.id)
     }
 
-    /// Whether the stream says which row an update or a delete is about.
-    fn is_identified_in(&self, relation: &Relation) -> bool {
-        match relation.identity {
-            Identity::Full => true,
-            Identity::Key => self
-                .key
-                .iter()
-                .all(|&place| relation.key.contains(&self.columns[place].name)),
-            Identity::Nothing => false,
-        }
+    pub fn classes(&self) -> Vec<TypeClass> {
+        self.columns.iter().map(TypeClass::of).collect()
+    }
+
+    pub fn stale_partitions(&self) -> impl Iterator<Item = Oid> {
+        let stale = self
+            .partitions
+            .iter()
+            .filter(|partition| partition.is_stale);
+        stale.map(|partition| partition.id)
+    }
+
+    /// Whether two rows with the same key could say different things, so that the key must be unique.
+    pub fn relies_on_key(&self) -> bool {
+        self.key.len() < self.columns.len()
+    }
+
+    fn key_columns(&self) -> impl Iterator<Item = &Column> {
+        self.key.iter().map(|&place| &self.columns[place])
     }
 
     /// Why the table cannot be followed, and what would help.
@@ -113,10 +136,13 @@ impl Table {
             ));
         }
         if let Some(column) = self.columns.iter().find(|column| column.is_generated) {
-            let column = escape_identifier(&column.name);
+            let (column, is_virtual) = (escape_identifier(&column.name), column.is_virtual);
+            let remedy = match is_virtual {
+                true => "put an ordinary column in its place".into(),
+                false => format!("run: ALTER TABLE {name} ALTER COLUMN {column} DROP EXPRESSION;"),
+            };
             return Some(format!(
-                "the column {column} of {name} is generated, so its changes are not published; read another, or run: \
-                 ALTER TABLE {name} ALTER COLUMN {column} DROP EXPRESSION;"
+                "the column {column} of {name} is generated, so its changes are not published; read another, or {remedy}"
             ));
         }
 
@@ -129,18 +155,45 @@ impl Table {
                 .collect();
             (!all.is_empty()).then(|| all.join(" "))
         };
-        let unlogged = statements(&|relation| !relation.is_logged, "SET LOGGED");
-        let unidentified = statements(
-            &|relation| !self.is_identified_in(relation),
-            "REPLICA IDENTITY FULL",
-        );
+        if let Some(sql) = statements(&|relation| !relation.is_logged, "SET LOGGED") {
+            return Some(format!(
+                "{name} is unlogged, so its changes cannot be followed; run: {sql}"
+            ));
+        }
 
-        unlogged.map(|sql| format!("{name} is unlogged, so its changes cannot be followed; run: {sql}")).or(unidentified.map(|sql| {
-            format!(
+        let is_unidentified = |relation: &Relation| {
+            !self
+                .key_columns()
+                .all(|column| relation.identifies_by(column))
+        };
+        // A virtual column cannot be published, so no published table may have one in its replica identity.
+        if let Some(column) = description.columns.iter().find(|column| column.is_virtual) {
+            let is_unfit = |relation: &Relation| {
+                relation.identity == Identity::Full || is_unidentified(relation)
+            };
+            if let Some(sql) = statements(&is_unfit, "REPLICA IDENTITY DEFAULT") {
+                return Some(format!(
+                    "{name} has the virtual generated column {}, so unless a key is its replica identity, publishing it \
+                     makes the application's own updates fail; see that it has a primary key, and run: {sql}",
+                    escape_identifier(&column.name)
+                ));
+            }
+        }
+        if let Some(sql) = statements(&is_unidentified, "REPLICA IDENTITY FULL") {
+            return Some(format!(
                 "{name} has no replica identity that tells its rows apart, so its deletes could not be followed, and \
                  publishing it could make the application's own updates fail; give it a primary key, or run: {sql}"
-            )
-        }))
+            ));
+        }
+
+        let is_in_key = |name: &String| self.key_columns().any(|column| column.name == *name);
+        let is_unique = description
+            .unique_keys
+            .iter()
+            .any(|key| key.iter().all(is_in_key));
+        (self.relies_on_key() && !is_unique).then(|| {
+            format!("the key by which the rows of {name} are remembered is no longer unique")
+        })
     }
 }
 
@@ -150,7 +203,12 @@ pub(super) fn partitions_of(description: &Description) -> Vec<Partition> {
         .map(
             |&Relation {
                  id, attached, file, ..
-             }| Partition { id, attached, file },
+             }| Partition {
+                id,
+                attached,
+                file,
+                is_stale: false,
+            },
         )
         .collect()
 }

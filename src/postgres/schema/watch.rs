@@ -1,69 +1,141 @@
 //! Notices the changes to a table that the stream does not tell of.
+//!
+//! Some end following. Others may have changed rows or not, and the catalogs cannot say which: a rewrite, an altered type,
+//! a renamed label, a partition that was away. Those mark partitions as stale, and the follower reads them again.
 
-use super::catalog::{Description, Relation};
+use super::catalog::{Column, Description, Relation};
 use super::table::{Table, partitions_of};
 use crate::postgres::client::connection::Connection;
 use crate::postgres::fault::Fault;
-use crate::postgres::position::Oid;
+use crate::postgres::position::{Lsn, Oid};
+use crate::postgres::rows::datum::TypeClass;
 use crate::text::excerpt;
+
+/// What a look at a table has found since the last one.
+pub(in crate::postgres) struct Findings {
+    /// The partitions that have left.
+    pub gone: Vec<Oid>,
+    /// Those whose rows may have changed.
+    pub suspect: Vec<Oid>,
+}
+
+/// Returns a position past every transaction that can be seen now. The stream reaches it even if the server is idle,
+/// since the commit of this very statement has the log flushed.
+pub(in crate::postgres) fn mark_log(connection: &mut Connection) -> Result<Lsn, Fault> {
+    connection
+        .value("SELECT pg_current_wal_insert_lsn(), txid_current()")?
+        .parse()
+}
 
 impl Table {
     pub fn changed(&self, how: impl std::fmt::Display) -> Fault {
-        Fault::TableChanged(format!("the table {} has changed: {how}", self.name))
+        Fault::Diverged(format!("the table {} has changed: {how}", self.name))
     }
 
-    /// Brings the record up to date with harmless changes, and returns the partitions that have left.
-    pub fn look_again(&mut self, connection: &mut Connection) -> Result<Vec<Oid>, Fault> {
+    pub fn converted(&self, column: &str) -> Fault {
+        self.changed(format!("its column {} was converted", excerpt(column)))
+    }
+
+    /// Has these partitions read again.
+    pub fn mark_stale(
+        &mut self,
+        partitions: &[Oid],
+        connection: &mut Connection,
+    ) -> Result<(), Fault> {
+        if !partitions.is_empty() {
+            self.reread_after = Some(mark_log(connection)?);
+        }
+        for partition in &mut self.partitions {
+            partition.is_stale |= partitions.contains(&partition.id);
+        }
+        Ok(())
+    }
+
+    pub fn mark_fresh(&mut self) {
+        self.partitions
+            .iter_mut()
+            .for_each(|partition| partition.is_stale = false);
+        (
+            self.reread_after,
+            self.altered_column,
+            self.expects_differences,
+        ) = (None, None, false);
+    }
+
+    /// Brings the record up to date, unless a change ends following.
+    pub fn look_again(&mut self, connection: &mut Connection) -> Result<Findings, Fault> {
         let description = Description::read(connection, self.id)?
             .ok_or_else(|| self.changed("it was dropped"))?;
         if description.root.name != self.name {
             return Err(self.changed(format!("it is now {}", description.root.name)));
         }
-
-        let partitions = partitions_of(&description);
-        let is_rewritten = partitions.iter().any(|new| {
-            self.partitions
-                .iter()
-                .any(|old| old.id == new.id && old.file != new.file)
-        });
-        let mut columns = Vec::new();
-        for old in &self.columns {
-            let fault = |how| self.changed(format!("its column {} {how}", excerpt(&old.name)));
-            let new = description
-                .column(&old.name)
-                .filter(|new| new.number == old.number);
-            let new = new.ok_or_else(|| fault("was dropped or renamed"))?;
-            // `ALTER COLUMN … TYPE … USING` can change every value and keep the type.
-            if new.type_id != old.type_id || (is_rewritten && new.version != old.version) {
-                return Err(fault("was converted"));
-            }
-            columns.push(new.clone());
-        }
+        let columns = self.present_columns(&description)?;
         if let Some(obstacle) = self.obstacle(&description) {
-            return Err(Fault::TableChanged(obstacle));
+            return Err(Fault::Diverged(obstacle));
         }
 
-        let is_known = |relation: &Relation| {
-            self.partitions
-                .iter()
-                .any(|old| (old.id, old.attached) == (relation.id, relation.attached))
-        };
-        for relation in description
-            .partitions()
-            .filter(|relation| !is_known(relation))
-        {
-            if self.came_with_rows(relation, connection)? {
+        let (mut partitions, mut suspect, mut has_new_file) =
+            (partitions_of(&description), Vec::new(), false);
+        for (new, relation) in partitions.iter_mut().zip(description.partitions()) {
+            let old = self.partitions.iter().find(|old| old.id == new.id);
+            let has_joined = old.is_none_or(|old| old.attached != new.attached);
+            if has_joined && self.came_with_rows(relation, connection)? {
                 return Err(self.changed(format!("{} was attached with rows in it", relation.name)));
+            }
+
+            // What happened to it while it stood alone is in no stream. Before version 15, nor is what came after.
+            let stood_alone = has_joined && relation.created != relation.attached;
+            suspect.extend(
+                (stood_alone || old.is_some_and(|old| old.file != new.file)).then_some(new.id),
+            );
+            self.expects_differences |= stood_alone;
+            has_new_file |= old.is_none_or(|old| old.file != new.file);
+            new.is_stale = old.is_some_and(|old| old.is_stale);
+        }
+
+        for (old, new) in self.columns.iter().zip(&columns) {
+            // `ALTER COLUMN … TYPE … USING` can change every value and keep the type.
+            let is_altered =
+                new.type_id != old.type_id || (has_new_file && new.version != old.version);
+            if is_altered {
+                self.altered_column = Some(old.name.clone());
+            }
+            let reads_differently = new.labels_version != old.labels_version
+                || TypeClass::of(new) != TypeClass::of(old);
+            self.expects_differences |= reads_differently;
+            if is_altered || reads_differently {
+                suspect = partitions.iter().map(|partition| partition.id).collect();
             }
         }
 
         self.columns = columns;
         let before = std::mem::replace(&mut self.partitions, partitions);
-        Ok(before
-            .into_iter()
+        let gone = before
+            .iter()
             .map(|partition| partition.id)
-            .filter(|id| !self.has_partition(*id))
-            .collect())
+            .filter(|id| !self.has_partition(*id));
+        Ok(Findings {
+            gone: gone.collect(),
+            suspect,
+        })
+    }
+
+    /// The columns that are read, as they are now.
+    fn present_columns(&self, description: &Description) -> Result<Vec<Column>, Fault> {
+        let present = |old: &Column| match description.column(&old.name) {
+            Some(new) if new.number == old.number => {
+                let is_alike =
+                    new.type_id == old.type_id || TypeClass::of(new) == TypeClass::of(old);
+                is_alike
+                    .then(|| new.clone())
+                    .ok_or_else(|| self.converted(&old.name))
+            }
+            _ => Err(self.changed(format!(
+                "its column {} was dropped or renamed",
+                excerpt(&old.name)
+            ))),
+        };
+        self.columns.iter().map(present).collect()
     }
 
     /// Whether a partition has rows from before it was attached, which are in no stream.

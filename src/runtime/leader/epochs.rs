@@ -4,12 +4,12 @@
 use std::time::Instant;
 
 use super::state::Leader;
-use crate::domain::{EventType, Id, Time, TitleChange};
+use crate::domain::{EventType, Id, Time, TitleChange, TypeKey};
 use crate::error::Result;
 use crate::input::new_event_types;
 use crate::input::{
-    CheckedBatch, Findings, Joined, Piece, PieceReport, Precautions, ReadOptions, Role, Source,
-    join, plan,
+    CheckedBatch, Findings, Joined, Piece, PieceReport, Precautions, ReadOptions, RecentTimes,
+    Role, Source, join, plan,
 };
 use crate::mesh::LEADER;
 use crate::runtime::report::EpochReport;
@@ -25,6 +25,7 @@ struct Staged {
     titles: Vec<TitleChange>,
     wide_ids: Vec<Id>,
     event_types: Vec<EventType>,
+    recent_times: RecentTimes,
 }
 
 impl Leader {
@@ -73,6 +74,7 @@ impl Leader {
         staged
             .event_types
             .extend_from_slice(batch.dictionary.event_types());
+        staged.recent_times = staged.recent_times.merged(RecentTimes::of(&batch));
         self.worker.staged.push((usize::MAX, batch));
         staged
     }
@@ -111,6 +113,7 @@ impl Leader {
                         staged.titles.extend(report.titles);
                         staged.wide_ids.extend(report.wide_ids);
                         staged.event_types.extend(report.event_types);
+                        staged.recent_times = staged.recent_times.merged(report.recent_times);
                     }
                     return Ok(staged);
                 }
@@ -180,12 +183,13 @@ impl Leader {
             titles,
             wide_ids,
             event_types,
+            recent_times,
         }: Staged,
         tags_file: &str,
         started: Instant,
     ) -> Result<EpochReport> {
         let timed = findings.timed_after(self.tables().timed)?;
-        let new_types = new_event_types(self.worker.dictionary.read().event_types(), &event_types)?;
+        let new_types = new_event_types(&self.tables().event_types, &event_types)?;
         // A user's rows often come in the order of the titles' file. With keys in that order they need no sorting.
         let listed: Vec<Id> = titles
             .iter()
@@ -211,11 +215,11 @@ impl Leader {
         let _stage = progress.begin("updating the views", 0);
         let in_step = self.worker.mesh.peers() > self.workers_per_process()
             && findings.updates > ROWS_A_STEP as u64;
-        let clock = self.worker.clock.get().max(Time::latest_plausible());
+        let clock = self.site_clock.advance(&recent_times, Time::now());
 
         self.tick(Commit {
             new_ids,
-            new_types,
+            new_types: new_types.clone(),
             clock: Some(clock),
             forget_times,
             in_step,
@@ -236,16 +240,20 @@ impl Leader {
         let (epoch, before) = (self.next_epoch, (tables.counts, tables.scale()));
         (tables.epoch, tables.timed, self.next_epoch) = (epoch, timed, epoch.next());
         tables.clock = Some(clock);
-        self.worker.dictionary.read().event_types()[tables.event_types.len()..]
-            .iter()
-            .for_each(|kind| tables.event_types.push(kind.clone()));
+        tables.event_types.extend(new_types);
         if findings.erasures > 0 {
             self.last_erasure = Some(epoch);
         }
         let changed = self.worker.sinks.publish(&mut tables, changes.as_mut());
         let (updates, warnings) = (
             findings.updates,
-            Warnings::new(findings, before, &tables, forget_times),
+            Warnings::new(
+                findings,
+                before,
+                &tables,
+                forget_times,
+                recent_times.latest(),
+            ),
         );
         drop(tables);
         let (changes, source) = (changes.map(Into::into), "batch".into());
@@ -259,6 +267,15 @@ impl Leader {
             warnings,
         };
         Ok(report)
+    }
+
+    pub fn free_types(&mut self, freed_types: Vec<TypeKey>) -> Result<()> {
+        self.tick(Commit {
+            freed_types,
+            ..Commit::default()
+        })?;
+        self.tables.write().event_types = self.worker.dictionary.read().types_in_use();
+        Ok(())
     }
 
     /// Every worker's, unless some are in other processes.

@@ -1,6 +1,7 @@
 //! What worker 0 does beside its share: takes jobs, gives the commands and holds the answers.
 
 pub(super) mod catalogue;
+mod clock;
 pub(super) mod epochs;
 pub(super) mod histories;
 pub(super) mod lookups;

@@ -7,6 +7,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use parking_lot::RwLockReadGuard;
 
 use super::catalogue::Catalogue;
+use super::clock::SiteClock;
 use crate::domain::{Epoch, Scale};
 use crate::error::{Error, Result};
 use crate::math::Signature;
@@ -47,6 +48,7 @@ pub(in crate::runtime) struct Leader {
     pub catalogue: Catalogue,
     /// The signatures whose buckets are cached.
     pub(super) hot: BTreeSet<Signature>,
+    pub(super) site_clock: SiteClock,
     pub(super) next_tick: Tick,
     /// The epoch that the next batch makes.
     pub(super) next_epoch: Epoch,
@@ -73,6 +75,7 @@ impl Leader {
             plan: setup.plan,
             tables,
             hot: BTreeSet::new(),
+            site_clock: SiteClock::default(),
             next_tick: 0,
             next_epoch: setup.first_epoch,
             last_erasure: None,

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::tasks::AnyTask;
-use crate::domain::{EventType, Id, Key, Time};
+use crate::domain::{EventType, Id, Key, Time, TypeKey};
 use crate::input::{Piece, ReadOptions};
 use crate::math::Signature;
 use crate::views::Tick;
@@ -36,6 +36,8 @@ pub(in crate::runtime) struct Commit {
     /// In the order in which they get their keys.
     pub new_ids: Vec<Id>,
     pub new_types: Vec<EventType>,
+    /// No event has these any more.
+    pub freed_types: Vec<TypeKey>,
     /// The latest time that can be real, if the tick is an epoch.
     pub clock: Option<Time>,
     pub forget_times: bool,

@@ -40,7 +40,7 @@ pub(in crate::runtime) struct ProcessState {
     pub failure: FailureFlag,
     pub progress: Arc<Progress>,
     pub paths: Arc<LocalPaths>,
-    /// The leader's. It only grows, so it serves the snapshots of every earlier epoch.
+    /// The leader's. Its ids only grow, so it serves the snapshots of every earlier epoch.
     pub dictionary: Arc<RwLock<Dictionary>>,
     /// By worker.
     pub shards: Arc<Mutex<BTreeMap<usize, LiveShard>>>,
@@ -244,6 +244,9 @@ impl WorkerState {
         if let Some(clock) = commit.clock {
             self.clock.set(clock);
             self.epochs.send(());
+        }
+        for &key in &commit.freed_types {
+            self.dictionary.write().free_type(key);
         }
         for kind in &commit.new_types {
             self.dictionary.write().intern_type(kind);

@@ -6,7 +6,9 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use crate::domain::{Dictionary, HashMap, HashSet, History, Id, Key, Rating, Scale, Totals};
+use crate::domain::{
+    Dictionary, HashMap, HashSet, History, Id, Key, Rating, Scale, Totals, TypeKey,
+};
 use crate::error::{Error, Result};
 use crate::input::Bytes;
 use crate::input::block::BlockWriter;
@@ -92,7 +94,8 @@ tasks!(
     ListUsers,
     EncodeBlocks,
     BoundedTotals,
-    RatingRange
+    RatingRange,
+    UnusedTypes
 );
 
 impl Task for TrainingJob {
@@ -319,5 +322,29 @@ impl Task for RatingRange {
             .filter_map(of_user)
             .reduce(join);
         Ok(mesh.gather(own)?.into_iter().flatten().reduce(join))
+    }
+}
+
+/// The types that no event has.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::runtime) struct UnusedTypes;
+
+impl Task for UnusedTypes {
+    type Output = Vec<TypeKey>;
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Self::Output> {
+        let (mut is_used, mut scratch) = (
+            vec![false; share.dictionary.event_types().len()],
+            Vec::new(),
+        );
+        for user in share.events.users() {
+            for event in share.events.actions(user, &mut scratch) {
+                is_used[usize::from(event.kind().0)] = true;
+            }
+        }
+
+        let (count, of_workers) = (is_used.len(), mesh.gather(is_used)?);
+        let unused = (0..count).filter(|&place| of_workers.iter().all(|is_used| !is_used[place]));
+        Ok(unused.map(|place| TypeKey(place as u8)).collect())
     }
 }

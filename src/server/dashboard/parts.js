@@ -13,7 +13,9 @@ export function element(tag, attributes = {}, ...children) {
 
 export async function api(path, options) {
   // A page opened with a token in its address cannot fetch relative to that address.
-  const response = await fetch(location.origin + path, options).catch(() => {
+  // The header shows that this is the server's own page, also behind a proxy that changes the host.
+  const headers = { ...options?.headers, 'X-Requested-With': 'reelflow' };
+  const response = await fetch(location.origin + path, { ...options, headers }).catch(() => {
     throw new Error('The server cannot be reached.');
   });
   const body = await response.json().catch(() => ({}));

@@ -1,6 +1,6 @@
 //! What every request passes through: access, the headers for browsers, the metrics and the log.
 
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 use std::time::Instant;
 
 use axum::extract::{MatchedPath, Request, State};
@@ -8,7 +8,7 @@ use axum::http::{HeaderName, HeaderValue, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
-use crate::server::access::Access;
+use crate::server::access::{Access, is_proxied};
 use crate::server::metrics::Metrics;
 
 const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
@@ -22,7 +22,10 @@ pub(super) async fn guard(
     let started = Instant::now();
     let matched = request.extensions().get::<MatchedPath>().cloned();
     let mut response = match access.check(&request) {
-        Ok(()) => next.run(request).await,
+        Ok(()) => {
+            warn_if_exposed(access, &request);
+            next.run(request).await
+        }
         Err(problem) => problem.into_response(),
     };
 
@@ -45,6 +48,15 @@ pub(super) async fn guard(
     metrics.count_response(route, response.status(), started.elapsed());
     log_if_refused(route, response.status());
     response
+}
+
+fn warn_if_exposed(access: Access, request: &Request) {
+    static ONCE: Once = Once::new();
+    if access.is_open() && is_proxied(request) {
+        ONCE.call_once(|| {
+            tracing::warn!("a request seems to have come through a proxy, and no token is set, so whoever can reach the proxy can write; set REELFLOW_TOKEN");
+        });
+    }
 }
 
 /// The path, the query and the problem's detail may all name a user, so none is logged.

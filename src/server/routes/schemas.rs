@@ -106,7 +106,7 @@ fn updates() -> Vec<Json> {
         update("rate", &["user", "title", "rating"], &["time"]),
         update("unrate", &["user", "title"], &[]),
         update("event", &["user", "title"], &["type", "value", "time"]),
-        update("forget_events", &["user", "title"], &["type"]),
+        update("forget_events", &["user", "title"], &["type", "time"]),
         update("erase_user", &["user"], &[]),
         update(
             "set_title",

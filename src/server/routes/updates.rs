@@ -1,12 +1,12 @@
 //! Sending updates, and hearing of them.
 
+use std::sync::Arc;
+
 use axum::body::Body;
 use axum::http::HeaderMap;
 use axum::response::IntoResponse;
-use axum::response::sse::{Event, KeepAlive, Sse};
-use futures_util::StreamExt;
 use reelflow::questions::Column;
-use reelflow::{Epoch, EpochReport, View};
+use reelflow::{Epoch, EpochReport, Notification, View};
 use serde_json::json;
 
 use super::extract::{Parameters, Ready};
@@ -88,22 +88,26 @@ async fn subscribe(Ready(service): Ready, parameters: Parameters, headers: Heade
             .unwrap_or(u64::MAX)
     });
 
-    let (sender, events) = service.streams.open(views.clone())?;
+    let after = last_received.map_or_else(|| service.engine.epoch(), Epoch::from);
+    let subscriber = service
+        .streams
+        .open(views.clone(), last_received.is_none().then_some(after))?;
+    let sender = Arc::downgrade(&subscriber);
+    let notify = move |notification: Notification<'_>| {
+        sender
+            .upgrade()
+            .is_some_and(|sender| sender.send(notification))
+    };
     service
-        .ask(move |engine| {
-            engine.subscribe(
-                &views,
-                last_received.map(Epoch::from),
-                move |notification| sender.send(notification),
-            )
-        })
+        .ask(move |engine| engine.subscribe(&views, Some(after), notify))
         .await?;
 
-    // A first line tells the client that it is subscribed.
-    let greeting = futures_util::stream::iter([Ok(Event::default().comment("subscribed"))]);
-    Ok(Sse::new(greeting.chain(events))
-        .keep_alive(KeepAlive::default())
-        .into_response())
+    // Without the second header, nginx would hold events back until its buffer is full.
+    let headers = [
+        ("content-type", "text/event-stream"),
+        ("x-accel-buffering", "no"),
+    ];
+    Ok((headers, Body::from_stream(subscriber.into_stream())).into_response())
 }
 
 pub(super) fn epochs() -> Route {

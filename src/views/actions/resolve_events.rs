@@ -7,7 +7,7 @@ use super::resolve::{action_at, group_by_user, keep_in_place};
 use super::run::{Run, add_slots, of_title};
 use super::slot::Diffs;
 use super::snapshot::{Snapshot, sum_layers};
-use crate::domain::{EventOp, EventRow, EventSlot, HashSet, Key, KeyMap, TypeKey};
+use crate::domain::{EventOp, EventRow, EventSlot, HashMap, HashSet, Key, KeyMap, Time, TypeKey};
 
 pub(super) fn resolve(
     packets: Vec<RowPacket<EventRow>>,
@@ -45,8 +45,8 @@ pub(super) fn resolve(
 struct Resolver {
     removed: Vec<EventSlot>,
     added: Vec<EventSlot>,
-    /// The titles whose earlier events are dropped, with their type unless it is all of them.
-    forgotten: HashSet<(Key, Option<TypeKey>)>,
+    /// The titles whose earlier events are dropped, with their type unless it is all of them, and up to which time.
+    forgotten: HashMap<(Key, Option<TypeKey>), Time>,
     scratch: Vec<EventSlot>,
 }
 
@@ -88,10 +88,13 @@ impl Resolver {
                 EventOp::Add if self.is_forgotten(update) => {}
                 EventOp::Add => self.added.push(update.with_diffs(1, 0)),
                 op => {
-                    _ = self.forgotten.insert((
-                        update.title(),
-                        (op == EventOp::ForgetType).then(|| update.kind()),
-                    ))
+                    let kind = (op == EventOp::ForgetType).then(|| update.kind());
+                    let until = update.time().unwrap_or(Time(i64::MAX));
+                    let latest = self
+                        .forgotten
+                        .entry((update.title(), kind))
+                        .or_insert(until);
+                    *latest = until.max(*latest);
                 }
             }
         }
@@ -104,13 +107,14 @@ impl Resolver {
         !self.forgotten.is_empty()
             && [None, Some(event.kind())]
                 .iter()
-                .any(|kind| self.forgotten.contains(&(event.title(), *kind)))
+                .filter_map(|kind| self.forgotten.get(&(event.title(), *kind)))
+                .any(|until| event.time() <= Some(*until))
     }
 
     fn find_dropped_and_replaced(&mut self, layers: &[&[EventSlot]]) {
         let (titles, mut scratch) = (
             self.forgotten
-                .iter()
+                .keys()
                 .map(|(title, _)| *title)
                 .collect::<HashSet<_>>(),
             std::mem::take(&mut self.scratch),

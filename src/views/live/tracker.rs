@@ -53,6 +53,11 @@ impl Tracker {
             .iter()
             .take_while(|(time, _)| *time <= after.until);
         users.extend(due.map(|(_, user)| user));
+        // The clock goes back when a site that seemed to be ahead turns out not to be.
+        let too_late = self
+            .recent
+            .range((Time(after.until.unix() + 1), IdHash(0))..);
+        users.extend(too_late.map(|(_, (user, _))| user));
         users.sort();
         users.dedup();
 

@@ -1,18 +1,21 @@
 //! A PostgreSQL server on a loopback port, and the ways in which reelflow is compared with it.
 
-use std::io::Write;
+use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
-use crate::support::{Outcome, Running, Scratch, Server, eventually};
+use crate::support::{Outcome, ROOT, Running, Scratch, Server, eventually};
 
 pub const TABLES: &str = "
     CREATE TABLE movies (id int PRIMARY KEY, title text, genres text[]);
     CREATE TABLE ratings (id bigserial PRIMARY KEY, user_id int, movie_id int, rating numeric(2, 1), created_at timestamptz DEFAULT now());
     INSERT INTO movies VALUES (1, 'Alien (1979)', '{Horror,Sci-Fi}'), (2, 'Heat (1995)', '{Crime}');
     INSERT INTO ratings (user_id, movie_id, rating) VALUES (1, 1, 4), (2, 1, 5), (2, 2, 3);";
+
+/// Makes `:name` stand for the publication's name in the statements after it.
+pub const PUBLICATION: &str = "SELECT pubname AS name FROM pg_publication \\gset\n";
 
 pub struct Database {
     pub scratch: Scratch,
@@ -40,6 +43,10 @@ impl Database {
 
     /// `settings` are lines of `postgresql.conf`.
     pub fn configured(settings: &str, sql: &str) -> Self {
+        Self::initialised("UTF8", settings, sql)
+    }
+
+    pub fn initialised(encoding: &str, settings: &str, sql: &str) -> Self {
         let scratch = Scratch::new();
         let port = scratch.hostfile(1)[0].split(':').nth(1).unwrap().to_owned();
         let database = Self {
@@ -51,14 +58,16 @@ impl Database {
         let folder = database.folder.path().display();
         database
             .scratch
-            .run_line(&format!("[ $(id -u) != 0 ] || chown postgres {folder}"))
+            .run_line(&format!("[ $(id -u) != 0 ] || chown nobody {folder}"))
             .ends(0, "");
         let usual = format!(
-            "port = {}\nlisten_addresses = '127.0.0.1'\nunix_socket_directories = '{folder}'\nfsync = off\nwal_level = logical",
+            "port = {}\nlisten_addresses = '127.0.0.1'\nunix_socket_directories = '{folder}'\nfsync = off\nwal_level = logical\npassword_encryption = scram-sha-256",
             database.port
         );
         database
-            .as_owner("initdb --no-sync -A trust -U postgres -E UTF8 --locale C")
+            .as_owner(&format!(
+                "$BIN/initdb --no-sync -A trust -U postgres -E {encoding} --locale C"
+            ))
             .ends(0, "");
         let file = database.path("postgresql.conf");
         writeln!(
@@ -77,19 +86,19 @@ impl Database {
         self.folder.path().join("data").join(name)
     }
 
-    /// The server refuses to run as root.
+    /// The server refuses to run as root. `$BIN` is the folder of its programs.
     pub fn as_owner(&self, line: &str) -> Outcome {
         let prefix =
-            "$([ $(id -u) != 0 ] || echo setpriv --reuid postgres --regid postgres --clear-groups)";
+            "$([ $(id -u) != 0 ] || echo setpriv --reuid nobody --regid nogroup --clear-groups)";
         let (folder, programs) = (self.folder.path().display(), programs());
         self.scratch.run_line(&format!(
-            "cd {folder}; export PGDATA={folder}/data PATH={}:$PATH; {prefix} {line}",
+            "cd {folder}; export PGDATA={folder}/data BIN={}; {prefix} {line}",
             programs.display()
         ))
     }
 
     pub fn control(&self, action: &str) {
-        self.as_owner(&format!("pg_ctl -w -l log {action}"))
+        self.as_owner(&format!("$BIN/pg_ctl -w -l log {action}"))
             .ends(0, "");
     }
 
@@ -134,6 +143,30 @@ impl Database {
             .out
             .trim()
             .to_owned()
+    }
+
+    /// The major version.
+    pub fn version(&self) -> u32 {
+        self.sql("SELECT current_setting('server_version_num')::int / 10000")
+            .parse()
+            .unwrap()
+    }
+
+    /// Runs these statements in a transaction, which stays open until the result is dropped.
+    pub fn hold(&self, sql: &str) -> Running {
+        let mut open = Running::start(self.session());
+        let psql = open.0.as_mut().unwrap();
+        writeln!(psql.stdin.as_mut().unwrap(), "BEGIN; {sql}; SELECT 'held';").unwrap();
+        let mut lines = BufReader::new(psql.stdout.as_mut().unwrap()).lines();
+        assert!(lines.any(|line| line.unwrap() == "held"));
+        open
+    }
+
+    /// Waits until the statement no longer fails.
+    pub fn until_it_works(&self, sql: &str) {
+        eventually(|| {
+            (self.attempt(sql, &["-v", "ON_ERROR_STOP=1"]).status == Some(0)).then_some(())
+        });
     }
 
     /// The numbers of slots and of publications.
@@ -260,8 +293,31 @@ impl Database {
 
 impl Drop for Database {
     fn drop(&mut self) {
-        self.as_owner("pg_ctl -m immediate stop");
+        self.as_owner("$BIN/pg_ctl -m immediate stop");
     }
+}
+
+pub fn case(file: &str) -> String {
+    std::fs::read_to_string(format!("{ROOT}/tests/fixtures/postgres/{file}")).unwrap()
+}
+
+/// The statements at the end of a refusal.
+pub fn remedy(refusal: &str) -> &str {
+    refusal.rsplit_once("run: ").unwrap().1
+}
+
+/// Waits for these [`averages`], since a change that the stream does not tell shows only after the next look at the tables.
+#[track_caller]
+pub fn comes_to(server: &Server, expected: &[&str]) {
+    eventually(|| {
+        assert_ne!(
+            status(server)["postgres_state"],
+            "stopped",
+            "{}",
+            status(server)
+        );
+        (averages(server) == expected).then_some(())
+    });
 }
 
 pub fn status(server: &Server) -> Value {

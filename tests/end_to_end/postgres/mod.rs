@@ -1,9 +1,14 @@
 //! Following a real PostgreSQL server, which each test starts for itself.
 
+mod connections;
 mod database;
 mod following;
 mod guide;
+mod publication;
 mod random;
+mod random_migrations;
 mod refusals;
+mod restores;
 mod schema_changes;
 mod security;
+mod values;

@@ -1,12 +1,7 @@
 //! What is refused, with what to do about it, and with the database left as it was.
 
-use super::database::{Database, TABLES, averages};
+use super::database::{Database, PUBLICATION, TABLES, averages, case, remedy};
 use crate::support::Server;
-
-/// The statements at the end of a refusal.
-fn remedy(refusal: &str) -> &str {
-    refusal.rsplit_once("run: ").unwrap().1
-}
 
 #[test]
 #[ignore = "needs PostgreSQL"]
@@ -187,6 +182,9 @@ fn each_missing_privilege_is_named_with_its_grant() {
     );
     server.stop();
 
+    database.sql(&format!(
+        "{PUBLICATION} ALTER PUBLICATION :name OWNER TO postgres"
+    ));
     let refusal = database
         .scratch
         .run(&format!("detach --postgres {url} --store store"))
@@ -197,4 +195,45 @@ fn each_missing_privilege_is_named_with_its_grant() {
         .scratch
         .ok(&format!("detach --postgres {url} --store store"));
     assert_eq!(database.traces(), "0|0");
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn on_rds_the_advice_is_what_works_there() {
+    let database = Database::configured(
+        "wal_level = replica",
+        &format!(
+            "{TABLES} CREATE ROLE rds_replication; CREATE ROLE reader LOGIN; GRANT SELECT ON movies, ratings TO reader"
+        ),
+    );
+    let url = database.url_of("reader");
+    database.refuses_as(&url, "", "set rds.logical_replication to 1");
+
+    database.sql("ALTER SYSTEM SET wal_level = logical");
+    database.control("restart");
+    database.refuses_as(&url, "", r#"GRANT rds_replication TO "reader";"#);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_query_warns_of_rows_that_row_security_hides() {
+    let database = Database::with(&case("row-security-snapshot/setup.sql"));
+    database.sql("CREATE VIEW recent AS SELECT * FROM events; ALTER VIEW recent OWNER TO c_reader");
+    let trending = |table: &str| {
+        let url = database.url_of("c_reader");
+        database.scratch.run(&format!(
+            "trending --postgres {url} --events-table {table} --format csv"
+        ))
+    };
+
+    trending("recent").ends(0, "row security may hide rows of public.recent");
+    let warning = trending("events")
+        .ends(0, "row security may hide rows of public.events")
+        .err;
+    database.sql(remedy(&warning).lines().next().unwrap());
+    let whole = trending("events");
+    assert!(
+        whole.out.contains("1,1,2") && !whole.err.contains("row security"),
+        "{whole:?}"
+    );
 }

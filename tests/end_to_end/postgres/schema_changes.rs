@@ -1,7 +1,7 @@
 //! Changes to the tables themselves.
 
-use super::database::{Database, TABLES, averages, stop_reason};
-use crate::support::eventually;
+use super::database::{Database, PUBLICATION, TABLES, averages, case, comes_to, stop_reason};
+use crate::support::{Running, column, eventually};
 
 #[test]
 #[ignore = "needs PostgreSQL"]
@@ -21,7 +21,7 @@ fn a_change_that_alters_no_row_is_followed() {
 #[ignore = "needs PostgreSQL"]
 fn a_changed_table_is_reported_and_its_slot_given_up() {
     let database = Database::with("");
-    let publication = "SELECT pubname AS name FROM pg_publication \\gset\nALTER PUBLICATION :name";
+    let publication = format!("{PUBLICATION} ALTER PUBLICATION :name");
     for (change, saying) in [
         (
             "ALTER TABLE ratings RENAME rating TO stars; INSERT INTO ratings VALUES (9, 9, 1, 1)",
@@ -40,6 +40,18 @@ fn a_changed_table_is_reported_and_its_slot_given_up() {
             "REPLICA IDENTITY FULL",
         ),
         ("DROP TABLE ratings", "it was dropped"),
+        (
+            "ALTER TABLE ratings ALTER user_id TYPE bigint USING user_id + 1",
+            "\"user_id\" was converted",
+        ),
+        (
+            "ALTER TABLE ratings ALTER user_id TYPE text",
+            "\"user_id\" was converted",
+        ),
+        (
+            "ALTER TABLE ratings REPLICA IDENTITY FULL, DROP CONSTRAINT ratings_pkey",
+            "no longer unique",
+        ),
         (
             &format!(
                 "{publication} DROP TABLE ratings; INSERT INTO ratings VALUES (9, 9, 1, 1); ALTER PUBLICATION :name ADD TABLE ratings"
@@ -88,4 +100,135 @@ fn partitions_come_and_go() {
     assert!(stop_reason(&server).contains("public.d was attached with rows"));
     server.stop();
     assert_eq!(averages(&database.serve("--resync")), ["1 2 3.0"]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_rewrite_that_changes_no_value_is_followed_whether_or_not_reelflow_runs() {
+    let database = Database::with("");
+    for is_running in [true, false] {
+        database.sql(
+            "DROP TABLE IF EXISTS ratings; CREATE TABLE ratings (id serial PRIMARY KEY, user_id varchar(9), movie_id smallint, rating int);
+            INSERT INTO ratings VALUES (1, 1, 1, 4); ALTER TABLE ratings ADD COLUMN created_at timestamptz DEFAULT now()",
+        );
+        let mut server = Some(database.serve("--resync"));
+
+        for (change, count) in [
+            "VACUUM FULL ratings",
+            "ALTER TABLE ratings ALTER rating SET NOT NULL, ADD COLUMN token uuid DEFAULT gen_random_uuid()",
+            "ALTER TABLE ratings ALTER id TYPE bigint, ALTER movie_id TYPE int",
+            "ALTER TABLE ratings ALTER user_id TYPE text",
+        ]
+        .into_iter()
+        .zip(2..)
+        {
+            server.take_if(|_| !is_running);
+            database.sql(&format!("{change}; INSERT INTO ratings VALUES ({count}, {count}, 1, 4); SELECT pg_sleep(1.2)"));
+            let server = server.get_or_insert_with(|| database.serve(""));
+            assert_eq!(database.after(server, ""), [format!("1 {count} 4.0")], "{change}");
+        }
+        assert_eq!(
+            database.after(&server.unwrap(), "DELETE FROM ratings WHERE id < 5"),
+            ["1 1 4.0"]
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_widened_key_and_a_renamed_label_are_followed() {
+    let database = Database::with("");
+    for (name, expected) in [
+        ("key-widened", &["view", "view"][..]),
+        ("enum-label-renamed", &["impression"]),
+    ] {
+        database.sql(&format!(
+            "DROP TABLE IF EXISTS events; {}",
+            case(&format!("{name}/setup.sql"))
+        ));
+        let server = database.serve("--resync");
+        database.sql(&case(&format!("{name}/change.sql")));
+
+        eventually(|| {
+            (column(&server.rows("/v1/users/1/events"), "type") == expected).then_some(())
+        });
+        database.after(&server, "SELECT pg_sleep(1.2); DELETE FROM events");
+        assert_eq!(server.metric("events"), 0);
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_key_that_was_not_unique_for_a_while_leaves_the_right_row() {
+    let database = Database::with(&format!(
+        "{TABLES} ALTER TABLE ratings REPLICA IDENTITY FULL"
+    ));
+    database.serve("").stop();
+    database.sql(
+        "ALTER TABLE ratings DROP CONSTRAINT ratings_pkey; INSERT INTO ratings VALUES (3, 7, 2, 1);
+        DELETE FROM ratings WHERE id = 3 AND rating = 3; ALTER TABLE ratings ADD PRIMARY KEY (id)",
+    );
+    assert_eq!(
+        database.after(&database.serve(""), "")[1],
+        "Heat (1995) 1 1.0"
+    );
+}
+
+const PARTITIONED: &str = "CREATE TABLE ratings (id int PRIMARY KEY, user_id int, movie_id int, rating int) PARTITION BY RANGE (id);
+    CREATE TABLE a PARTITION OF ratings FOR VALUES FROM (0) TO (10);
+    CREATE TABLE b PARTITION OF ratings FOR VALUES FROM (10) TO (20);
+    INSERT INTO ratings VALUES (1, 1, 1, 1), (11, 2, 1, 2);";
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_partition_that_was_emptied_while_it_stood_alone_is_followed_again() {
+    let database = Database::with(PARTITIONED);
+    let refill = |pause: f32, rating: u8| {
+        database.sql(&format!(
+            "ALTER TABLE ratings DETACH PARTITION b; SELECT pg_sleep({pause}); TRUNCATE b;
+            ALTER TABLE ratings ATTACH PARTITION b FOR VALUES FROM (10) TO (20); INSERT INTO ratings VALUES (1{rating}, {rating}, 1, {rating})"
+        ));
+    };
+
+    let server = database.serve("");
+    for (pause, rating, expected) in [(0.0, 3, "1 2 2.0"), (1.5, 5, "1 2 3.0")] {
+        refill(pause, rating);
+        comes_to(&server, &[expected]);
+    }
+    server.stop();
+    refill(0.0, 4);
+
+    let server = database.serve("");
+    comes_to(&server, &["1 2 2.5"]);
+    assert_eq!(
+        database.after(&server, "UPDATE b SET rating = 2"),
+        ["1 2 1.5"]
+    );
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn from_14_a_partition_is_detached_concurrently_beside_a_reader() {
+    let database = Database::with(PARTITIONED);
+    let detach = "ALTER TABLE ratings DETACH PARTITION b CONCURRENTLY";
+    if database.version() < 14 {
+        return drop(database.attempt(detach, &[]).ends(0, "syntax error"));
+    }
+
+    let server = database.serve("");
+    let reader = database.hold("SELECT count(*) FROM ratings");
+    let mut command = database.session();
+    command.args(["-c", detach]);
+    let detaching = Running::start(command);
+    comes_to(&server, &["1 1 1.0"]);
+
+    drop(reader);
+    detaching.wait().ends(0, "");
+    assert_eq!(
+        database.after(
+            &server,
+            "SELECT pg_sleep(1.2); INSERT INTO ratings VALUES (2, 2, 1, 3)"
+        ),
+        ["1 2 2.0"]
+    );
 }
