@@ -86,7 +86,8 @@ impl Fault {
             Self::Refused(cause) => cause.clone(),
             Self::Mismatch(cause) | Self::SlotLost(cause) | Self::Diverged(cause) => {
                 Diagnostic::advised(
-                    cause,
+                    // It may end with a statement.
+                    cause.trim_end_matches(';'),
                     Advice::new("to take a new snapshot, start with").switch("resync"),
                 )
             }
