@@ -1,369 +1,134 @@
-//! What is known of a title for one user at one moment. Training and serving both go through here.
+//! The named features of one title for one user, which are the inputs of the ranker's network.
+//!
+//! To add one, add a field, fill it in [`Features::of`], and raise `Blend::STORED_VERSION`. The network takes the number of
+//! its inputs and the place of its bias from the struct, so a field may stand anywhere.
 
-use super::candidates::candidates;
+use bytemuck::{Pod, Zeroable};
+
 use super::logarithm::{ln, ln_1p, signed_ln_1p};
-use super::neighbours::Neighbours;
-use super::network::{Features, INPUTS};
-use super::pair_scores::{MEASURES, Measure, PairScores, Scores};
-use super::profile::{Profile, stars};
-use super::taste::{Taste, fetch_keywords, log_age};
-use crate::domain::{IdHash, Scale, Time};
-use crate::math::fetch;
-use crate::views::live::{LiveCounts, SPEEDS, TitleNumber, TitleState, TrendAt};
+use super::moment::{Evidence, Moment, UserFeatures};
+use super::pair_scores::{Measure, Scores};
+use crate::domain::Time;
+use crate::views::live::SPEEDS;
 
-/// A title's mean is drawn towards that of all titles by this many ratings.
-const MEAN_SHRINKAGE: f32 = 5.0;
-/// A trend's shares are drawn towards the all-time ones by this many interactions.
+/// It is added to a pair score before the logarithm is taken, so that a title with no pairs is not infinitely far behind.
+const PAIR_SCORE_FLOOR: f32 = 0.005;
+/// A trend's shares are drawn towards the all-time ones by this many interactions, since a few make a noisy share.
 const TREND_SHRINKAGE: f32 = 100.0;
 
-/// What the user's own titles say for a title.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Personal {
-    pub pairs: Scores,
-    pub likeness: [f32; 3],
+pub(super) const INPUTS: usize = size_of::<Features>() / size_of::<f32>();
+/// The place among the inputs of the constant that gives each unit its bias.
+pub(super) const BIAS: usize = std::mem::offset_of!(Features, bias) / size_of::<f32>();
+pub(super) type Inputs = [f32; INPUTS];
+
+/// A title's *time* is the mean time of its interactions. A feature that cannot be known is 0.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Features {
+    /// How strongly the user's titles point to it, by each measure.
+    log_pair_scores: Scores,
+    /// The same, as the root of its share of the best candidate's.
+    relative_pair_scores: Scores,
+    /// The cosine of its keywords and the user's, under each half-life of the profile.
+    keyword_cosines: [f32; 3],
+
+    /// Its decayed count of interactions, under each half-life of the trends.
+    log_decayed_counts: [f32; SPEEDS],
+    log_trend_shares: [f32; SPEEDS],
+    log_all_time_share: f32,
+    log_idle_minutes: f32,
+    /// By how many stars its mean is above that of all titles.
+    merit: f32,
+    /// Its count against that of the user's last few liked titles, and of those liked of late.
+    log_count_over_liked: [f32; 2],
+
+    log_age: f32,
+    /// How long after the user's last liked title its time is. It is negative for before.
+    log_hours_after_last_title: f32,
+    log_hours_from_last_title: f32,
+    /// Its time against the user's last interaction, and their last before this visit.
+    log_hours_after_last_seen: [f32; 2],
+    log_age_over_liked: f32,
+    /// Its release year against that of the user's last few liked titles, and of those liked of late.
+    log_years_from_liked: [f32; 2],
+    log_years_since_release: f32,
+
+    user: UserFeatures,
+    bias: f32,
 }
 
-/// What everybody's activity says for it.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Popular {
-    pub trends: [f32; SPEEDS],
-    pub count: f32,
-    /// Since a recent user met it.
-    pub idle_minutes: f32,
-}
-
-impl Popular {
-    pub fn at_most(self, other: Self) -> Self {
-        Self {
-            trends: std::array::from_fn(|speed| self.trends[speed].min(other.trends[speed])),
-            count: self.count.min(other.count),
-            idle_minutes: self.idle_minutes.max(other.idle_minutes),
-        }
-    }
-}
-
-/// How new it is.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Novel {
-    pub log_age: f32,
-    pub mean_time: Option<i64>,
-    pub year: Option<f32>,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Evidence {
-    pub personal: Personal,
-    pub popular: Popular,
-    pub novel: Novel,
-    /// By how many stars its shrunk mean is above that of all titles.
-    pub merit: f32,
-}
-
-/// One user at one time.
-pub(super) struct Moment<'a> {
-    pub profile: &'a Profile,
-    pub live: &'a LiveCounts,
-    pub candidates: Vec<IdHash>,
-    /// Of each candidate.
-    numbers: Vec<Option<TitleNumber>>,
-    scores: Vec<Scores>,
-    pub pairs: PairScores<'a>,
-    pub taste: Taste<'a>,
-    pub trends: [TrendAt<'a>; SPEEDS],
-    /// The time asked for, unless the data has a later one.
-    pub now: Time,
-    pub year: i16,
-    at: Time,
-    scale: Scale,
-    best: Scores,
-    total: Scores,
-    /// The features that are the same for every title.
-    context: [f32; 9],
-    /// The user's last interaction, and their last before this visit.
-    last_times: [Option<Time>; 2],
-    is_in_visit: bool,
-}
-
-impl<'a> Moment<'a> {
-    /// Without `at`, it is the time of the latest action or event.
-    pub fn new(
-        profile: &'a Profile,
-        neighbours: &'a Neighbours,
-        live: &'a LiveCounts,
-        scale: Scale,
-        at: Option<Time>,
-    ) -> Self {
-        let now = at.max(live.latest()).unwrap_or(Time(0));
-        let at = at.unwrap_or(now);
-        let (pairs, taste) = (
-            PairScores::of(profile, neighbours, live, now),
-            Taste::of(profile, live),
-        );
-        let candidates = candidates(profile, &pairs, &taste, live, now);
-        let (mut best, mut total) = ([0.0_f32; MEASURES], [0.0; MEASURES]);
-        let numbers: Vec<_> = candidates
-            .iter()
-            .map(|&title| live.number_of(title))
-            .collect();
-        let scores = pairs.of_each(&candidates, &numbers);
-        for own in &scores {
-            for (measure, &score) in own.iter().enumerate() {
-                best[measure] = if score > best[measure] {
-                    score
-                } else {
-                    best[measure]
-                };
-                total[measure] += score;
-            }
-        }
-
-        let silence = |place: usize| {
-            let time = profile.times.get(place).or(profile.times.last());
-            time.map_or(20.0, |time| {
-                ((at.unix() - time.unix()).max(0) as f32).ln_1p()
-            })
-        };
-        let visit_length = profile.visit_length(at);
-        let year = now.date().year();
-        let context = [
-            (profile.seen.len() as f32).ln_1p(),
-            silence(0),
-            silence(5),
-            (visit_length as f32).ln_1p(),
-            f32::from(profile.liked.is_empty()),
-            taste.log_age.unwrap_or(0.0),
-            taste.year[1].map_or(0.0, |mean| (f32::from(year) - mean).max(0.0).ln_1p()),
-            (profile.disliked.len() as f32).ln_1p(),
-            1.0,
-        ];
-        let last_times = [0, visit_length].map(|place| profile.times.get(place).copied());
-        Self {
-            profile,
-            live,
-            candidates,
-            numbers,
-            scores,
-            pairs,
-            taste,
-            trends: live.trends(now),
-            now,
-            year,
-            at,
-            scale,
-            best,
-            total,
-            context,
-            last_times,
-            is_in_visit: visit_length > 0,
-        }
-    }
-
-    pub fn evidence(&self, title: IdHash) -> Evidence {
-        let number = self.live.number_of(title);
-        self.evidence_from(self.pairs.get(title, number), number)
-    }
-
-    /// The same for every candidate. Fetching all before any arithmetic lets the cache misses overlap.
-    pub fn evidence_of_candidates(&self) -> Vec<Evidence> {
-        let states = self
-            .numbers
-            .iter()
-            .flatten()
-            .map(|&number| self.live.state(number));
-        fetch(
-            states.clone().map(std::slice::from_ref),
-            TitleState::word_of_each_line,
-        );
-        fetch_keywords(states);
-
-        let all = self.scores.iter().zip(&self.numbers);
-        all.map(|(&pairs, &number)| self.evidence_from(pairs, number))
-            .collect()
-    }
-
-    fn evidence_from(&self, pairs: Scores, number: Option<TitleNumber>) -> Evidence {
-        let state = number.map_or(TitleState::BLANK, |number| self.live.state(number));
-        let (ratings, overall) = (state.sums.ratings, self.live.overall().ratings);
-        let lead = stars(ratings.average(), self.scale) - stars(overall.average(), self.scale);
-
+impl Features {
+    pub fn of(
+        moment: &Moment<'_>,
         Evidence {
-            personal: Personal {
-                pairs,
-                likeness: self.taste.likeness(state),
-            },
-            popular: self.popular(state),
-            novel: Novel {
-                log_age: log_age(state, self.at),
-                mean_time: state.sums.mean_time(),
-                year: state
-                    .description
-                    .as_ref()
-                    .and_then(|description| description.year)
-                    .map(f32::from),
-            },
-            merit: lead * ratings.count as f32 / (ratings.count as f32 + MEAN_SHRINKAGE),
-        }
-    }
-
-    fn popular(&self, state: &TitleState) -> Popular {
-        const LONGEST_IDLE: f32 = 365.0 * 1440.0;
-
-        let count = state.sums.count as f32;
-        if self.at.unix() < self.now.unix() - 86_400 {
-            // What is trending now says nothing of an earlier day, so the title gets its usual share.
-            let share = count / (self.live.overall().count as f32).max(1.0);
-            let trends = self.trends.map(|trend| share * trend.total());
-            return Popular {
-                trends,
-                count,
-                idle_minutes: (90.0 * 1440.0 / trends[SPEEDS - 1]).min(LONGEST_IDLE),
-            };
-        }
-
-        let idle = state
-            .last_met
-            .map(|time| (self.now.unix() - time.unix()) as f32 / 60.0);
-        Popular {
-            trends: std::array::from_fn(|speed| self.trends[speed].count(state.heats[speed])),
-            count,
-            idle_minutes: idle.unwrap_or(LONGEST_IDLE).min(LONGEST_IDLE),
-        }
-    }
-
-    /// The user's own titles that may be listed again: those liked lately, and those at the top of the trend.
-    pub fn seen_candidates(&self) -> Vec<IdHash> {
-        let trending = self.trends[2]
-            .titles()
-            .take(20)
-            .filter(|title| self.profile.has_seen(*title));
-        let mut titles: Vec<IdHash> = self
-            .profile
-            .liked
-            .iter()
-            .map(|source| source.title)
-            .chain(trending)
-            .collect();
-        titles.sort_unstable();
-        titles.dedup();
-        titles
-    }
-
-    /// A title's share of what the user's titles point to. The floors keep a little evidence from counting as much.
-    pub fn share_by_pairs(&self, pairs: &Scores) -> f32 {
-        let share_of = |measure: Measure, floor: f32| {
-            pairs[measure as usize] / (self.total[measure as usize] + floor)
-        };
-        share_of(Measure::WideRecent, 0.1)
-            + 0.5 * share_of(Measure::NearRecent, 0.1)
-            + 0.3 * share_of(Measure::LiveClose, 1.0)
-    }
-
-    /// The title's share of all interactions ever.
-    fn share(&self, popular: &Popular) -> f32 {
-        (popular.count + 0.5) / (self.live.overall().count as f32 + 50.0)
-    }
-
-    /// The logarithm of a score by fixed weights. The network learns what to add to it.
-    pub fn prior(
-        &self,
-        Evidence {
-            personal,
-            popular,
-            merit,
-            ..
-        }: &Evidence,
-    ) -> f32 {
-        // One user's interest is mostly chance, so the first interaction counts half.
-        let drawn = |speed: usize, towards: f32, by: f32| {
-            let count = popular.trends[speed];
-            (count * count / (count + 1.0) + by * towards) / (self.trends[speed].total() + by)
-        };
-        let of_everybody = drawn(2, drawn(4, self.share(popular), 2000.0), 200.0);
-
-        let mixed = self.share_by_pairs(&personal.pairs)
-            + of_everybody * if self.is_in_visit { 0.3 } else { 1.0 };
-
-        let (liked, disliked) = (
-            personal.pairs[Measure::WideLong as usize],
-            personal.pairs[Measure::Disliked as usize],
-        );
-        let dislike = disliked / (disliked + liked + 0.01);
-        ln(mixed) + 1.5 * personal.likeness[1] + 0.5 * merit - 4.0 * dislike * dislike
-    }
-
-    /// What a narrow taste adds on top of the ranker. Users who have one are too few in most data to be learned from.
-    pub fn focus_bonus(&self, evidence: &Evidence) -> f32 {
-        /// Most users' focus is below this.
-        const USUAL_FOCUS: f32 = 0.25;
-        6.0 * (self.taste.focus - USUAL_FOCUS).max(0.0) * evidence.personal.likeness[2]
-    }
-
-    /// The network is not shown dislikes, so that it cannot learn to undo what the prior does with them.
-    pub fn features(&self, evidence: &Evidence) -> Features {
-        let Evidence {
             personal,
             popular,
             novel,
             merit,
-        } = evidence;
-        let mut all = [0.0; INPUTS];
-        let mut next = 0;
-        let mut put = |values: &[f32]| {
-            all[next..][..values.len()].copy_from_slice(values);
-            next += values.len();
-        };
-
+        }: &Evidence,
+    ) -> Self {
+        // The network is not shown dislikes, so that it cannot learn to undo what the prior does with them.
         let mut pairs = personal.pairs;
         pairs[Measure::Disliked as usize] = 0.0;
-        put(&each(pairs, |score| ln(score + 0.005)));
-        put(&std::array::from_fn::<_, MEASURES, _>(|measure| {
-            (pairs[measure] / (self.best[measure] + 1e-6)).sqrt()
-        }));
-        put(&personal.likeness);
 
-        let (share, log_count) = (self.share(popular), ln_1p(popular.count));
-        let drawn = |speed: usize| {
-            (popular.trends[speed] + TREND_SHRINKAGE * share)
-                / (self.trends[speed].total() + TREND_SHRINKAGE)
-        };
-        put(&each(popular.trends, ln_1p));
-        put(&std::array::from_fn::<_, SPEEDS, _>(|speed| {
-            ln(drawn(speed))
-        }));
-        put(&[ln(share), ln_1p(popular.idle_minutes), *merit]);
-        put(&self
-            .taste
-            .log_count
-            .map(|usual| usual.map_or(0.0, |usual| log_count - usual)));
-
-        let hours_after = |time: Option<i64>| {
-            novel.mean_time.zip(time).map_or(0.0, |(own, other)| {
+        let taste = &moment.taste;
+        let share = moment.share(popular);
+        let log_count = ln_1p(popular.count);
+        let log_hours_after = |time: Option<i64>| {
+            let times = novel.mean_time.zip(time);
+            times.map_or(0.0, |(own, other)| {
                 signed_ln_1p((own - other) as f32 / 3600.0)
             })
         };
-        let after_last_title = hours_after(self.taste.mean_time_of_last);
-        put(&[novel.log_age, after_last_title, after_last_title.abs()]);
-        put(&self
-            .last_times
-            .map(|time| hours_after(time.map(Time::unix))));
-        put(&[self
-            .taste
-            .log_age
-            .map_or(0.0, |usual| novel.log_age - usual)]);
-        put(&self.taste.year.map(|usual| {
-            usual
-                .zip(novel.year)
-                .map_or(0.0, |(usual, year)| ln_1p((year - usual).abs()))
-        }));
-        put(&[novel
-            .year
-            .map_or(0.0, |year| ln_1p((f32::from(self.year) - year).max(0.0)))]);
-        put(&self.context);
-        all
+        let log_hours_after_last_title = log_hours_after(taste.mean_time_of_last);
+
+        Self {
+            log_pair_scores: each(pairs, |score| ln(score + PAIR_SCORE_FLOOR)),
+            relative_pair_scores: std::array::from_fn(|measure| {
+                (pairs[measure] / (moment.best[measure] + 1e-6)).sqrt()
+            }),
+            keyword_cosines: personal.likeness,
+
+            log_decayed_counts: each(popular.trends, ln_1p),
+            log_trend_shares: std::array::from_fn(|half_life| {
+                let total = moment.trends[half_life].total();
+                ln((popular.trends[half_life] + TREND_SHRINKAGE * share)
+                    / (total + TREND_SHRINKAGE))
+            }),
+            log_all_time_share: ln(share),
+            log_idle_minutes: ln_1p(popular.idle_minutes),
+            merit: *merit,
+            log_count_over_liked: taste
+                .log_count
+                .map(|usual| usual.map_or(0.0, |usual| log_count - usual)),
+
+            log_age: novel.log_age,
+            log_hours_after_last_title,
+            log_hours_from_last_title: log_hours_after_last_title.abs(),
+            log_hours_after_last_seen: moment
+                .last_times
+                .map(|time| log_hours_after(time.map(Time::unix))),
+            log_age_over_liked: taste.log_age.map_or(0.0, |usual| novel.log_age - usual),
+            log_years_from_liked: taste.year.map(|usual| {
+                usual
+                    .zip(novel.year)
+                    .map_or(0.0, |(usual, year)| ln_1p((year - usual).abs()))
+            }),
+            log_years_since_release: novel
+                .year
+                .map_or(0.0, |year| ln_1p((f32::from(moment.year) - year).max(0.0))),
+
+            user: moment.user,
+            bias: 1.0,
+        }
+    }
+
+    pub fn inputs(self) -> Inputs {
+        bytemuck::cast(self)
     }
 }
 
-/// As `map`, which the compiler leaves as a call a value here.
+/// This does what `map` does. The compiler would leave that as one call for each value.
 #[inline(always)]
 fn each<const N: usize>(mut values: [f32; N], change: impl Fn(f32) -> f32) -> [f32; N] {
     for value in &mut values {

@@ -1,12 +1,13 @@
 //! `blend`: gathers a few hundred candidates for a user, and orders them with a ranker learned from the recent past.
 //!
 //! A list goes from the user's [`profile`], through their titles' [`neighbours`] and the live counts to [`pair_scores`]
-//! and [`candidates`], to [`features`] and the [`network`]; [`ranking`] ties these together. [`training`] has the same
+//! and [`candidates`], to the evidence of a [`moment`], its [`features`] and the [`network`]; [`ranking`] ties these together. [`training`] has the same
 //! code make lists at past moments, in a [`walk`] forward through time.
 
 mod candidates;
 mod features;
 mod logarithm;
+mod moment;
 mod neighbours;
 mod network;
 mod pair_scores;

@@ -8,12 +8,11 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
+use super::features::{BIAS, INPUTS, Inputs};
 use super::product::{Hidden, WIDTH, add_product, add_transposed_product, set_rectified_product};
 use crate::domain::pod_bytes;
 use crate::error::Result;
 use crate::math::random::Random;
-
-pub(super) const INPUTS: usize = 60;
 
 /// The title that the user went on to, and a sample of the other candidates.
 pub(super) const GROUP: usize = 32;
@@ -23,13 +22,11 @@ const EXAMPLES_SHOWN: usize = 50_000;
 const FIRST_RATE: f32 = 0.004;
 const WEIGHT_DECAY: f32 = 0.02;
 
-pub(super) type Features = [f32; INPUTS];
-
 /// One moment to learn from. The first title is the one that the user went on to.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Example {
-    pub features: [Features; GROUP],
+    pub features: [Inputs; GROUP],
     /// Negative infinity where there were too few candidates.
     pub priors: [f32; GROUP],
 }
@@ -46,10 +43,10 @@ pub(super) struct Weights {
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 struct Scaling {
-    low: Features,
-    high: Features,
-    mean: Features,
-    factor: Features,
+    low: Inputs,
+    high: Inputs,
+    mean: Inputs,
+    factor: Inputs,
 }
 
 /// With no members it adds nothing.
@@ -93,15 +90,15 @@ impl Network {
             mean: sums.map(|(_, _, sum, _)| (sum / count) as f32),
             factor: sums.map(|sums| deviation(sums).max(0.05).recip()),
         };
-        // The last feature is the constant that gives each unit its bias.
-        (scaling.mean[INPUTS - 1], scaling.factor[INPUTS - 1]) = (0.0, 1.0);
+        // Centring the constant would make it zero.
+        (scaling.mean[BIAS], scaling.factor[BIAS]) = (0.0, 1.0);
         Self {
             scaling: vec![scaling],
             members: Vec::new(),
         }
     }
 
-    fn scale(&self, rows: &mut [Features]) {
+    fn scale(&self, rows: &mut [Inputs]) {
         let Some(Scaling {
             low,
             high,
@@ -129,7 +126,7 @@ impl Network {
     }
 
     /// What to add to the prior of each.
-    pub fn corrections(&self, mut rows: impl ExactSizeIterator<Item = Features>) -> Vec<f32> {
+    pub fn corrections(&self, mut rows: impl ExactSizeIterator<Item = Inputs>) -> Vec<f32> {
         let (arch, mut sums) = (Arch::new(), vec![0.0; rows.len()]);
         // A group at a time stays in the nearest cache. What fills up the last one is not read.
         let (mut group, mut activations) = ([[0.0; INPUTS]; GROUP], Activations::default());
@@ -182,8 +179,7 @@ impl Network {
             examples.shuffle(&mut random);
             for batch in examples.chunks(GROUPS_A_STEP) {
                 let mut gradient = Weights::zeroed();
-                let second_transposed =
-                    std::array::from_fn(|to| std::array::from_fn(|from| weights.second[from][to]));
+                let second_transposed = weights.second_transposed();
                 for &&(mut example) in batch {
                     self.scale(&mut example.features);
                     weights.add_gradient(arch, &example, &second_transposed, &mut gradient);
@@ -199,10 +195,14 @@ impl Network {
 }
 
 impl Weights {
+    fn second_transposed(&self) -> [Hidden; WIDTH] {
+        std::array::from_fn(|to| std::array::from_fn(|from| self.second[from][to]))
+    }
+
     fn forward(
         &self,
         arch: Arch,
-        rows: &[Features; GROUP],
+        rows: &[Inputs; GROUP],
         Activations {
             first,
             second,
@@ -319,6 +319,63 @@ impl Adam {
             *mean = 0.9 * *mean + 0.1 * slope + 1e-20;
             *square = 0.99 * *square + 0.01 * slope * slope + 1e-20;
             *weight = kept * *weight - rate * *mean / (square.sqrt() + 1e-6) + 1e-20;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::random::seeded;
+
+    fn values<T: Pod>(all: &mut T) -> &mut [f32] {
+        bytemuck::cast_slice_mut(std::slice::from_mut(all))
+    }
+
+    /// The cross-entropy of the first title among its group.
+    fn loss(weights: &Weights, example: &Example) -> f64 {
+        let mut activations = Activations::default();
+        weights.forward(Arch::new(), &example.features, &mut activations);
+        let score =
+            |row: usize| f64::from(activations.outputs[row]) + f64::from(example.priors[row]);
+        (0..GROUP).map(|row| score(row).exp()).sum::<f64>().ln() - score(0)
+    }
+
+    #[test]
+    fn the_gradient_is_the_slope_of_the_loss() {
+        const STEP: f32 = 5e-4;
+        let (mut random, mut weights, mut example) =
+            (seeded([3]), Weights::zeroed(), Example::zeroed());
+        values(&mut weights).fill_with(|| random.random_range(-0.3..0.3));
+        values(&mut example).fill_with(|| random.random_range(-1.0..1.0));
+
+        let mut gradient = Weights::zeroed();
+        weights.add_gradient(
+            Arch::new(),
+            &example,
+            &weights.second_transposed(),
+            &mut gradient,
+        );
+
+        let layer_ends = [
+            INPUTS * WIDTH,
+            (INPUTS + WIDTH) * WIDTH,
+            (INPUTS + WIDTH + 1) * WIDTH,
+        ];
+        for (start, end) in [0].into_iter().chain(layer_ends).zip(layer_ends) {
+            let (mut error, mut size) = (0.0, 0.0);
+            for place in (start..end).step_by(5) {
+                let [above, below] = [STEP, -STEP].map(|step| {
+                    let mut moved = weights;
+                    values(&mut moved)[place] += step;
+                    loss(&moved, &example)
+                });
+                let slope = (above - below) / f64::from(2.0 * STEP);
+                error += (slope - f64::from(values(&mut gradient)[place])).abs();
+                size += slope.abs();
+            }
+            // A step now and then crosses a unit's cut-off, so the layer is judged as a whole.
+            assert!(error < 0.01 * size, "from {start}: {error} of {size}");
         }
     }
 }

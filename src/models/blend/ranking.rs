@@ -4,7 +4,8 @@ use std::cell::OnceCell;
 
 use serde::{Deserialize, Serialize};
 
-use super::features::{Evidence, Moment, Personal};
+use super::features::Features;
+use super::moment::{Evidence, Moment, Personal};
 use super::neighbours::Neighbours;
 use super::network::Network;
 use super::pair_scores::Scores;
@@ -85,7 +86,9 @@ impl Blend {
     }
 
     fn scores(&self, moment: &Moment<'_>, evidence: &[Evidence]) -> Vec<f32> {
-        let features = evidence.iter().map(|evidence| moment.features(evidence));
+        let features = evidence
+            .iter()
+            .map(|evidence| Features::of(moment, evidence).inputs());
         let corrections = self.network.corrections(features);
         let priors = evidence
             .iter()

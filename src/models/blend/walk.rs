@@ -8,7 +8,8 @@ use bytemuck::Zeroable;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use super::features::Moment;
+use super::features::Features;
+use super::moment::Moment;
 use super::neighbours::Neighbours;
 use super::network::{Example, GROUP};
 use super::profile::{Profile, VISIT_GAP};
@@ -247,8 +248,10 @@ impl Walk<'_> {
         };
         for (row, &title) in std::iter::once(&target).chain(&*sample).enumerate() {
             let evidence = moment.evidence(title);
-            (example.features[row], example.priors[row]) =
-                (moment.features(&evidence), moment.prior(&evidence));
+            (example.features[row], example.priors[row]) = (
+                Features::of(moment, &evidence).inputs(),
+                moment.prior(&evidence),
+            );
         }
         Some(example)
     }
