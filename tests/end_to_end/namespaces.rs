@@ -41,14 +41,12 @@ fn results_are_the_same_across_namespaces_and_a_partition_ends_the_run() {
         ["a", "b"].map(|end| format!("reelflow-{}-{end}", std::process::id())),
     );
     let made = spaces.shell("ip netns add $A && ip netns add $B && ip -n $A link add cable type veth peer name cable netns $B").wait();
-    if made.status != Some(0) {
-        // Written past the test harness, which would hide it.
-        let message = format!(
-            "SKIPPED: network namespaces cannot be made here: {}\n",
-            made.err.trim()
-        );
-        return std::io::Write::write_all(&mut std::io::stderr(), message.as_bytes()).unwrap();
-    }
+    assert_eq!(
+        made.status,
+        Some(0),
+        "network namespaces cannot be made here: {}",
+        made.err
+    );
     let wire =
         "set -e; ip -n $A addr add 10.99.0.1/24 dev cable; ip -n $B addr add 10.99.0.2/24 dev cable
                 ip -n $A link set cable up; ip -n $B link set cable up";
