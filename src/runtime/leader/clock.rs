@@ -62,6 +62,10 @@ impl SiteClock {
     fn believed_lead(&self) -> i64 {
         let mut leads: Vec<i64> = self.leads.values().map(|(_, lead)| *lead).collect();
         leads.sort_unstable_by_key(|lead| Reverse(*lead));
+        if !ahead_is_as_busy(&leads) {
+            return 0;
+        }
+
         let quorum = match self.some_users.len() {
             RecentTimes::LEAST_USERS => QUORUM.max(leads.len() / RECENT_USERS_PER_VOTE),
             few => few / 2 + 1,
@@ -82,6 +86,17 @@ impl SiteClock {
             }
         })
     }
+}
+
+/// A load has the users with right clocks of one hour, but those with fast clocks of many. So one hour is held against one.
+/// The largest lead comes first.
+fn ahead_is_as_busy(leads: &[i64]) -> bool {
+    let (ahead, on_time) = leads.split_at(leads.partition_point(|lead| *lead > SLACK));
+    let hour_from = |place: usize| {
+        ahead[place..].partition_point(|lead| ahead[place] - lead < RecentTimes::SECONDS)
+    };
+    let busiest = (0..ahead.len()).map(hour_from).max().unwrap_or(0);
+    busiest * RECENT_USERS_PER_VOTE >= busiest + on_time.len()
 }
 
 #[cfg(test)]
@@ -108,6 +123,17 @@ mod tests {
             let clock = &mut SiteClock::default();
             arrive(clock, 0..900, |_| -age);
             assert_eq!(arrive(clock, 900..900 + wrong, |_| 20 * HOUR), 0);
+        }
+    }
+
+    #[test]
+    fn fast_clocks_of_many_hours_do_not_outvote_the_right_ones_of_the_last_hour() {
+        for (gap, wrong) in [(240, 6), (10, 150)] {
+            let lead = |user: i64| match user < wrong {
+                true => 20 * HOUR - user * 18 * HOUR / wrong,
+                false => -gap * (user - wrong),
+            };
+            assert_eq!(arrive(&mut SiteClock::default(), 0..900, lead), 0);
         }
     }
 
