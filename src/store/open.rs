@@ -10,7 +10,7 @@ use super::database::{BUSY_TIMEOUT, Store, damaged};
 use super::folder::{self, DATABASE, WRITE_AHEAD_LOG};
 use super::integrity::{self, Condition, Scope};
 use super::schema::{self, CHECKSUMMED, EMPTY, FORMAT};
-use super::witness::{self, Witness};
+use super::witness::{self, Count, Witness};
 use crate::error::{Error, Result};
 
 /// `secure_delete` overwrites deleted content, so that an erased user leaves no trace in free pages. On macOS only
@@ -47,7 +47,11 @@ impl Store {
             opened => opened,
         }?;
         store.warn_of_loss(&witness, folder)?;
+
+        // What the store opened with may still be in the write-ahead log alone.
         witness::clear(&lock);
+        witness::note(&lock, Count::Epoch, store.last_epoch()?);
+        witness::note(&lock, Count::PrivateReleases, store.release_count()?);
         Ok(store)
     }
 
@@ -141,9 +145,12 @@ impl Store {
         })
     }
 
+    fn last_epoch(&self) -> Result<u64> {
+        Ok(self.facts()?.map_or(0, |facts| facts.epoch.number()))
+    }
+
     fn warn_of_loss(&mut self, witness: &Witness, folder: &Path) -> Result<()> {
-        let epoch = self.facts()?.map_or(0, |facts| facts.epoch.number());
-        let loss = witness.loss(folder, epoch, self.release_count()?);
+        let loss = witness.loss(folder, self.last_epoch()?, self.release_count()?);
         self.warnings.extend(loss);
         Ok(())
     }

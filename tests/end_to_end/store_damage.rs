@@ -188,6 +188,19 @@ fn a_write_ahead_log_that_lost_its_end_after_a_kill_is_warned_of() {
 }
 
 #[test]
+fn a_lost_write_ahead_log_is_warned_of_after_a_second_kill_too() {
+    let scratch = Scratch::new();
+    let start = || Server::start(&scratch, "--store s --train most-rated");
+    start().stop();
+    start().post("1,1,4,1000000000");
+    drop(start());
+
+    std::fs::remove_file(scratch.path("s/reelflow.db-wal")).unwrap();
+    let notes = &start().notes;
+    assert!(notes.contains("epoch 1 had been acknowledged"), "{notes}");
+}
+
+#[test]
 fn a_start_on_a_full_disk_serves_reads() {
     let scratch = stopped_store();
     scratch
