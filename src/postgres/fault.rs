@@ -9,6 +9,7 @@ pub(super) mod code {
     pub const WRONG_PASSWORD: &str = "28P01";
     pub const DEADLOCK: &str = "40P01";
     pub const NO_PRIVILEGE: &str = "42501";
+    pub const NO_SUCH_OBJECT: &str = "42704";
     pub const IN_USE: &str = "55006";
     pub const LOCK_TIMEOUT: &str = "55P03";
     pub const TERMINATED: &str = "57P01";

@@ -16,6 +16,7 @@ use postgres_protocol::message::frontend::CopyData;
 
 use super::changes::{FollowedTable, Replacement, StreamLayout};
 use super::messages::{Message, StreamedColumn, skip};
+use super::prerequisites::check_not_synchronous;
 use super::reread::{Reread, visibility};
 use super::slot;
 use super::status::{Monitor, PostgresState};
@@ -68,6 +69,8 @@ pub(crate) struct Follower<'a> {
     has_unsaved_rows: bool,
     skipped: Skipped,
     silence_limit: Duration,
+    /// After a failed read the next session streams for this long first, so that the slot moves on.
+    reread_delay: Option<Duration>,
 }
 
 /// What lasts as long as one pair of connections.
@@ -124,6 +127,7 @@ impl<'a> Follower<'a> {
             has_unsaved_rows: false,
             skipped: Skipped::default(),
             silence_limit: FIRST_SILENCE_LIMIT,
+            reread_delay: None,
         })
     }
 
@@ -149,12 +153,8 @@ impl<'a> Follower<'a> {
         self.tables.iter_mut().for_each(|table| table.reread = None);
         self.give_warnings();
 
-        // The server would fail at the same row for ever.
         if fault.has_code(code::NOT_IN_ENCODING) || fault.has_code(code::NOT_CONVERTIBLE) {
-            return Fault::Diverged(format!(
-                "the server cannot send a row: {}",
-                fault.diagnostic()
-            ));
+            return unsendable(&fault);
         }
         fault
     }
@@ -171,7 +171,17 @@ impl<'a> Follower<'a> {
         let confirmed = slot::check(&mut session.catalog, &self.subscription)?;
         self.look_again(&mut session)?;
         slot::check_history(&mut session.catalog, &self.subscription, confirmed)?;
-        let no_reread_before = self.reread_due_tables(&mut session)?;
+        check_not_synchronous(&mut session.catalog)?;
+        let pause = match self.reread_delay.take() {
+            Some(delay) => delay,
+            None => {
+                let started = Instant::now();
+                self.reread_due_tables(&mut session).inspect_err(|_| {
+                    self.reread_delay = Some(REREAD_PAUSE.max(started.elapsed()));
+                })?
+            }
+        };
+        let no_reread_before = Instant::now() + pause;
 
         let mut stream = slot::once_released(|| self.start_stream(&mut session.catalog))?;
         // Until now another process could have moved the slot.
@@ -184,7 +194,7 @@ impl<'a> Follower<'a> {
         loop {
             stream.wire.fill()?;
             let mut must_reply = false;
-            while let Some((tag, body)) = stream.wire.arrived()? {
+            while let Some((tag, body)) = stream.wire.arrived().map_err(final_if_unpublished)? {
                 must_reply |= self.receive(tag, body, &mut session)?;
             }
             for (followed, table) in self.tables.iter_mut().zip(&mut self.subscription.tables) {
@@ -227,8 +237,8 @@ impl<'a> Follower<'a> {
         self.tables[place].reread.is_none() && after.is_some_and(|after| after <= self.reached)
     }
 
-    /// Returns when it may next be tried.
-    fn reread_due_tables(&mut self, session: &mut Session) -> Result<Instant, Fault> {
+    /// Returns how long to wait before the next try.
+    fn reread_due_tables(&mut self, session: &mut Session) -> Result<Duration, Fault> {
         let mut pause = Duration::ZERO;
         for place in 0..self.tables.len() {
             if self.is_reread_due(place) {
@@ -240,13 +250,14 @@ impl<'a> Follower<'a> {
                     &self.subscription.name,
                     table,
                     &mut followed.decoder,
+                    &mut self.skipped,
                 )?;
                 if followed.reread.is_none() {
                     pause = REREAD_PAUSE;
                 }
             }
         }
-        Ok(Instant::now() + pause)
+        Ok(pause)
     }
 
     fn start_stream(&self, catalog: &mut Connection) -> Result<Connection, Fault> {
@@ -402,6 +413,8 @@ impl<'a> Follower<'a> {
     fn wait_until_seen(&mut self, session: &mut Session) -> Result<(), Fault> {
         self.forget_seen(session)?;
         while !self.unseen.is_empty() {
+            // Otherwise the commit could be waiting for this very follower.
+            check_not_synchronous(&mut session.catalog)?;
             std::thread::sleep(TICK / 100);
             self.forget_seen(session)?;
         }
@@ -426,6 +439,7 @@ impl<'a> Follower<'a> {
     }
 
     fn tick(&mut self, session: &mut Session) -> Result<(), Fault> {
+        check_not_synchronous(&mut session.catalog)?;
         self.look_again(session)?;
         self.save()?;
         self.forget_seen(session)?;
@@ -466,6 +480,23 @@ impl<'a> Follower<'a> {
             .commit(batch, self.subscription.progress(TableRows::Changes(rows)))?;
         self.has_unsaved_rows = false;
         Ok(())
+    }
+}
+
+/// For a fault that the server would have at the same row for ever.
+fn unsendable(fault: &Fault) -> Fault {
+    Fault::Diverged(format!(
+        "the server cannot send a row: {}",
+        fault.diagnostic()
+    ))
+}
+
+/// The server looks for the publication as it was at each row, so giving it its name back does not help.
+fn final_if_unpublished(fault: Fault) -> Fault {
+    if fault.has_code(code::NO_SUCH_OBJECT) {
+        unsendable(&fault)
+    } else {
+        fault
     }
 }
 

@@ -1,7 +1,6 @@
 //! What following needs of a server and its tables.
 
 use postgres_protocol::escape::escape_literal;
-use serde::Deserialize;
 
 use crate::advice::Diagnostic;
 use crate::postgres::client::connection::Connection;
@@ -9,12 +8,6 @@ use crate::postgres::fault::Fault;
 use crate::postgres::schema::discovery::Settled;
 
 const OLDEST_VERSION: u32 = 13;
-
-#[derive(Deserialize)]
-struct Server {
-    wal_level: String,
-    waits_for_any_standby: bool,
-}
 
 /// Amazon RDS and Aurora have no superuser, and take no `ALTER SYSTEM`.
 pub(super) fn is_rds(connection: &mut Connection) -> Result<bool, Fault> {
@@ -25,28 +18,22 @@ pub(in crate::postgres) fn check(
     connection: &mut Connection,
     tables: &[Settled],
 ) -> Result<(), Fault> {
-    let server: Server = connection.select_one(
-        "SELECT current_setting('wal_level') AS wal_level,
-            strpos(current_setting('synchronous_standby_names'), '*') > 0 AS waits_for_any_standby",
-    )?;
-
+    let wal_level = connection.value("SELECT current_setting('wal_level')")?;
     let version = connection.backend.version;
     let cause = if version < OLDEST_VERSION {
         format!("following needs version {OLDEST_VERSION} or later, and the server has {version}")
     } else if connection.backend.is_standby {
         "the server is a standby, which cannot be followed; give the primary's URL".into()
-    } else if server.wal_level != "logical" {
+    } else if wal_level != "logical" {
         let remedy = match is_rds(connection)? {
             true => "set rds.logical_replication to 1 in its parameter group,",
             false => "run: ALTER SYSTEM SET wal_level = logical;",
         };
         format!(
-            "following needs wal_level=logical, and the server has wal_level={}; {remedy} and restart it",
-            server.wal_level
+            "following needs wal_level=logical, and the server has wal_level={wal_level}; {remedy} and restart it"
         )
-    } else if server.waits_for_any_standby {
-        "synchronous_standby_names has *, so the application's commits could wait for reelflow; name the standbys there".into()
     } else {
+        check_not_synchronous(connection)?;
         // The stream has every row, so the snapshot must too.
         let obstacle = tables.iter().find_map(|settled| {
             let obstacle = settled.table.obstacle(&settled.description);
@@ -55,6 +42,21 @@ pub(in crate::postgres) fn check(
         return obstacle.map_or(Ok(()), |obstacle| Err(Fault::refused(obstacle)));
     };
     Err(Fault::refused(cause))
+}
+
+/// The server would take the stream for a standby, and hold commits back until they are confirmed.
+pub(super) fn check_not_synchronous(connection: &mut Connection) -> Result<(), Fault> {
+    let is_named = connection.holds(
+        r#"ARRAY['*', nullif(lower(current_setting('application_name')), '')]
+            && regexp_split_to_array(lower(current_setting('synchronous_standby_names')), '[[:space:],()"]+')"#,
+    )?;
+    if is_named {
+        return Err(Fault::refused(
+            "synchronous_standby_names has * or reelflow's application_name, so the application's commits could wait for \
+             reelflow; name only the standbys there",
+        ));
+    }
+    Ok(())
 }
 
 /// A slot of this name is about to be replaced, so it does not count.

@@ -53,6 +53,7 @@ impl Reread {
         publication: &str,
         table: &Table,
         decoder: &mut RowDecoder,
+        skipped: &mut Skipped,
     ) -> Result<Option<Self>, Fault> {
         let read = connection.reading(|connection| {
             // The wait is shorter than the server's usual `deadlock_timeout`, so that a migration never loses to it. The
@@ -69,7 +70,7 @@ impl Reread {
             }
 
             let (selection, mut rows) = (stale_rows(connection, publication, table)?, Mirror::default());
-            let scan = TableScan { table, decoder, skipped: &mut Skipped::default() };
+            let scan = TableScan { table, decoder, skipped };
             scan.read(connection, &selection, |_, id, fact, values| rows.push_old(id, fact, values))?;
             Ok(Some((rows, visibility)))
         });

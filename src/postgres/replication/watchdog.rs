@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{Sender, channel};
 use std::time::{Duration, Instant};
 
 use super::publication::{Blockage, Publication, publish_generated_columns, switch_off};
@@ -19,6 +20,7 @@ const INTERVAL: Duration = Duration::from_millis(200);
 /// With thousands of partitions a look is slow, so the pause is at least this many times as long.
 const REST: u32 = 10;
 const AFTER_FAILURE: Duration = Duration::from_secs(1);
+const LONGEST_FIRST_LOOK: Duration = Duration::from_secs(2);
 
 /// Watches until it is dropped.
 pub(crate) struct Watchdog {
@@ -26,6 +28,7 @@ pub(crate) struct Watchdog {
 }
 
 impl Watchdog {
+    /// Waits for the first look, so that a start which is then refused leaves no write blocked.
     pub fn start(
         address: Address,
         name: String,
@@ -38,14 +41,16 @@ impl Watchdog {
             stop: stop.clone(),
             connection: None,
         };
+        let (is_starting, started) = channel();
         std::thread::Builder::new()
             .name("reelflow-publication".into())
-            .spawn(move || watch.run(warn))
+            .spawn(move || watch.run(warn, is_starting))
             .map_err(|error| {
                 Error::Failed(format!(
                     "the thread for the publication could not start: {error}"
                 ))
             })?;
+        let _ = started.recv_timeout(LONGEST_FIRST_LOOK);
         Ok(Self { stop })
     }
 }
@@ -65,8 +70,8 @@ struct Watch {
 }
 
 impl Watch {
-    fn run(&mut self, warn: impl Fn(String)) {
-        let mut last_warning = None;
+    fn run(&mut self, warn: impl Fn(String), is_starting: Sender<()>) {
+        let (mut last_warning, mut is_starting) = (None, Some(is_starting));
         while !self.stop.load(Relaxed) {
             let started = Instant::now();
             let pause = match self.look() {
@@ -82,6 +87,7 @@ impl Watch {
                 // The follower reports a server that is out of reach.
                 Err(_) => AFTER_FAILURE,
             };
+            drop(is_starting.take());
             std::thread::sleep(pause);
         }
     }

@@ -68,7 +68,7 @@ pub(in crate::postgres) struct Relation {
     pub key: Vec<String>,
     /// Changes when the table is rewritten.
     pub file: u32,
-    pub created: Version,
+    /// Changes when it, or a table between it and the root, is attached.
     pub attached: Version,
     /// Whether a `DETACH PARTITION … CONCURRENTLY` has begun. New queries no longer see it, though it is still published.
     pub is_detaching: bool,
@@ -110,15 +110,15 @@ impl Description {
         let Found { mut relations, columns, unique_keys } = connection.select_one(&format!(
             "WITH RECURSIVE tree (id, attached, is_detaching) AS (
                 SELECT {table}, 0::int8, false
-                UNION ALL SELECT inhrelid, link.xmin::text::int8, is_detaching OR (to_json(link) ->> 'inhdetachpending' = 'true') IS TRUE
+                UNION ALL SELECT inhrelid, (31 * attached + link.xmin::text::int8) % 4294967296,
+                    is_detaching OR (to_json(link) ->> 'inhdetachpending' = 'true') IS TRUE
                 FROM pg_inherits AS link JOIN tree ON inhparent = id
             ), relation AS (
                 SELECT id::int8, format('%I.%I', nspname, relname) AS name, relkind AS kind, relpersistence = 'p' AS is_logged,
-                    relreplident AS identity, relfilenode::int8 AS file, attached, is_detaching, pg_type.xmin::text::int8 AS created,
+                    relreplident AS identity, relfilenode::int8 AS file, attached, is_detaching,
                     coalesce((SELECT {KEY_COLUMNS} FROM pg_index WHERE indrelid = id AND indimmediate AND indisvalid
                         AND CASE relreplident WHEN 'i' THEN indisreplident ELSE indisprimary END), ARRAY[]::name[]) AS key
                 FROM tree JOIN pg_class ON pg_class.oid = id JOIN pg_namespace ON pg_namespace.oid = relnamespace
-                    JOIN pg_type ON pg_type.oid = reltype
             ), inner_type (number, id, is_item) AS (
                 SELECT attnum, atttypid, false FROM pg_attribute WHERE attrelid = {table} AND attnum > 0
                 UNION ALL SELECT number, CASE typtype WHEN 'd' THEN typbasetype ELSE typelem END, is_item OR typtype <> 'd'

@@ -1,9 +1,9 @@
 //! Notices the changes to a table that the stream does not tell of.
 //!
 //! Some end following. Others may have changed rows or not, and the catalogs cannot say which: a rewrite, an altered type,
-//! a renamed label, a partition that was away. Those mark partitions as stale, and the follower reads them again.
+//! a renamed label, a partition that is new or was away. Those mark partitions as stale, and the follower reads them again.
 
-use super::catalog::{Column, Description, Relation};
+use super::catalog::{Column, Description};
 use super::table::{Table, partitions_of};
 use crate::postgres::client::connection::Connection;
 use crate::postgres::fault::Fault;
@@ -76,21 +76,19 @@ impl Table {
 
         let (mut partitions, mut suspect, mut has_new_file) =
             (partitions_of(&description), Vec::new(), false);
-        for (new, relation) in partitions.iter_mut().zip(description.partitions()) {
-            let old = self.partitions.iter().find(|old| old.id == new.id);
-            let has_joined = old.is_none_or(|old| old.attached != new.attached);
-            if has_joined && self.came_with_rows(relation, connection)? {
-                return Err(self.changed(format!("{} was attached with rows in it", relation.name)));
-            }
+        for new in &mut partitions {
+            let Some(old) = self.partitions.iter().find(|old| old.id == new.id) else {
+                // It may have come with rows, which are in no stream. The catalogs cannot rule that out.
+                suspect.push(new.id);
+                continue;
+            };
 
             // What happened to it while it stood alone is in no stream. Before version 15, nor is what came after.
-            let stood_alone = has_joined && relation.created != relation.attached;
-            suspect.extend(
-                (stood_alone || old.is_some_and(|old| old.file != new.file)).then_some(new.id),
-            );
+            let (stood_alone, was_rewritten) = (old.attached != new.attached, old.file != new.file);
+            suspect.extend((stood_alone || was_rewritten).then_some(new.id));
             self.expects_differences |= stood_alone;
-            has_new_file |= old.is_none_or(|old| old.file != new.file);
-            new.is_stale = old.is_some_and(|old| old.is_stale);
+            has_new_file |= was_rewritten;
+            new.is_stale = old.is_stale;
         }
 
         for (old, new) in self.columns.iter().zip(&columns) {
@@ -136,33 +134,5 @@ impl Table {
             ))),
         };
         self.columns.iter().map(present).collect()
-    }
-
-    /// Whether a partition has rows from before it was attached, which are in no stream.
-    fn came_with_rows(
-        &self,
-        partition: &Relation,
-        connection: &mut Connection,
-    ) -> Result<bool, Fault> {
-        let id = partition.id;
-        if connection.holds(&format!("pg_relation_size({id}) = 0"))? {
-            return Ok(false);
-        }
-
-        // Through the parent, all partitions are scanned.
-        let may_read = connection.holds(&format!("has_table_privilege({id}, 'SELECT')"))?;
-        let (rows, existed_before) = (
-            if may_read {
-                &partition.name
-            } else {
-                &self.name
-            },
-            partition.created != partition.attached,
-        );
-        connection.holds(&format!(
-            "EXISTS (SELECT FROM {rows} AS found, pg_inherits AS link WHERE found.tableoid = {id} AND link.inhrelid = {id} AND (
-                ({existed_before} AND age(found.xmin) > age(link.xmin))
-                OR (found.xmin = link.xmin AND found.cmin::text::int8 < link.cmin::text::int8)))"
-        ))
     }
 }

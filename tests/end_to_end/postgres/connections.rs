@@ -41,7 +41,10 @@ fn no_time_limit_of_the_role_cuts_a_snapshot_or_the_stream_short() {
 fn relay(mut client: TcpStream, port: &str, is_lossy: &AtomicBool) {
     let mut server = TcpStream::connect(format!("127.0.0.1:{port}")).unwrap();
     let (mut answers, mut back) = (server.try_clone().unwrap(), client.try_clone().unwrap());
-    std::thread::spawn(move || std::io::copy(&mut answers, &mut back));
+    std::thread::spawn(move || {
+        let _ = std::io::copy(&mut answers, &mut back);
+        back.shutdown(std::net::Shutdown::Both)
+    });
 
     let mut buffer = vec![0; 1 << 16];
     while let Ok(count @ 1..) = client.read(&mut buffer) {

@@ -27,6 +27,64 @@ fn a_table_that_loses_its_identity_can_be_written_again_at_once() {
 
 #[test]
 #[ignore = "needs PostgreSQL"]
+fn a_start_that_is_refused_leaves_no_write_blocked() {
+    let database = Database::with("");
+    for flags in ["", "--resync", "--resync", "--resync"] {
+        database.sql(&format!("DROP TABLE IF EXISTS ratings, movies; {TABLES}"));
+        database.serve("--resync").stop();
+        database.sql("ALTER TABLE ratings DROP CONSTRAINT ratings_pkey");
+
+        let start = format!("serve --listen 127.0.0.1:0 {}", database.flags(flags));
+        database.scratch.run(&start).ends(2, "public.ratings");
+        database.sql(WRITE);
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_publication_that_had_another_name_for_a_while_does_not_stall_following() {
+    let database = Database::with(TABLES);
+    database.serve("").stop();
+    database.sql(&format!(
+        "{PUBLICATION} ALTER PUBLICATION :name RENAME TO other; {WRITE}; ALTER PUBLICATION other RENAME TO :name"
+    ));
+
+    let server = database.serve("");
+    if database.version() < 18 {
+        assert!(stop_reason(&server).contains("does not exist"));
+        assert_eq!(database.traces(), "0|1");
+    } else {
+        let followed = database.after(&server, "");
+        server.stop();
+        assert_eq!(followed, averages(&database.serve("--resync")));
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn reelflow_is_never_a_synchronous_standby() {
+    let database = Database::with(TABLES);
+    let server = database.serve("");
+    let name_standbys = |names: &str| {
+        database.sql(&format!(
+            "ALTER SYSTEM SET synchronous_standby_names = '{names}'; SELECT pg_reload_conf()"
+        ))
+    };
+
+    for names in ["*", "ANY 1 (other, Reelflow)"] {
+        name_standbys(names);
+        eventually(|| {
+            let error = status(&server)["postgres_error"].to_string();
+            let streams = database.sql("SELECT count(*) FROM pg_stat_replication");
+            (error.contains("synchronous_standby_names") && streams == "0").then_some(())
+        });
+        name_standbys("");
+        eventually(|| (status(&server)["postgres_state"] == "streaming").then_some(()));
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
 fn a_new_partition_without_an_identity_can_be_written() {
     let database = Database::with(
         "CREATE TABLE ratings (user_id int, movie_id int, rating int) PARTITION BY LIST (movie_id);

@@ -33,6 +33,7 @@ const HARMLESS: &[&str] = &[
     "ALTER TYPE kind ADD VALUE 'added#'",
     "SELECT format('ALTER TYPE kind RENAME VALUE %L TO ''renamed#''', enum_first(NULL::kind)) \\gexec",
     "BEGIN; ALTER TABLE events DETACH PARTITION high; TRUNCATE high; ALTER TABLE events ATTACH PARTITION high FOR VALUES FROM (30) TO (60); COMMIT",
+    "BEGIN; ALTER TABLE events DETACH PARTITION high; UPDATE high SET quantity = 9; ALTER TABLE events ATTACH PARTITION high FOR VALUES FROM (30) TO (60); COMMIT",
     "ALTER PUBLICATION :name OWNER TO postgres",
 ];
 
@@ -44,7 +45,6 @@ const HARMFUL: &[&str] = &[
     "ALTER TABLE low REPLICA IDENTITY FULL; ALTER TABLE events ADD COLUMN half int GENERATED ALWAYS AS (id / 2) VIRTUAL",
     "ALTER TABLE events ALTER quantity TYPE int USING quantity + 1",
     "ALTER TABLE events ALTER user_id TYPE numeric",
-    "BEGIN; ALTER TABLE events DETACH PARTITION high; UPDATE high SET quantity = 9; ALTER TABLE events ATTACH PARTITION high FOR VALUES FROM (30) TO (60); COMMIT",
     "BEGIN; ALTER PUBLICATION :name SET (publish = 'insert'); DELETE FROM low; ALTER PUBLICATION :name SET (publish = 'insert, update, delete, truncate'); COMMIT",
 ];
 

@@ -97,9 +97,7 @@ fn partitions_come_and_go() {
     eventually(|| (averages(&server) == ["1 1 5.0"]).then_some(()));
 
     database.sql("CREATE TABLE d (LIKE ratings); INSERT INTO d VALUES (31, 4, 1, 1); ALTER TABLE ratings ATTACH PARTITION d FOR VALUES FROM (30) TO (40)");
-    assert!(stop_reason(&server).contains("public.d was attached with rows"));
-    server.stop();
-    assert_eq!(averages(&database.serve("--resync")), ["1 2 3.0"]);
+    comes_to(&server, &["1 2 3.0"]);
 }
 
 #[test]
@@ -178,6 +176,54 @@ const PARTITIONED: &str = "CREATE TABLE ratings (id int PRIMARY KEY, user_id int
     CREATE TABLE a PARTITION OF ratings FOR VALUES FROM (0) TO (10);
     CREATE TABLE b PARTITION OF ratings FOR VALUES FROM (10) TO (20);
     INSERT INTO ratings VALUES (1, 1, 1, 1), (11, 2, 1, 2);";
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_partition_brings_its_rows_however_it_was_filled() {
+    let database = Database::with(PARTITIONED);
+    let server = database.serve("");
+    let attach = |name: &str, from: u32| {
+        format!(
+            "ALTER TABLE ratings ATTACH PARTITION {name} FOR VALUES FROM ({from}) TO ({from} + 10)"
+        )
+    };
+
+    for (steps, expected) in [
+        (
+            format!(
+                "CREATE TABLE staging (LIKE ratings); INSERT INTO staging VALUES (21, 3, 1, 3);
+                BEGIN; ALTER TABLE staging RENAME TO c; {}; COMMIT",
+                attach("c", 20)
+            ),
+            "1 3 2.0",
+        ),
+        (
+            format!(
+                "BEGIN; CREATE TABLE d (LIKE ratings); SAVEPOINT s; INSERT INTO d VALUES (31, 4, 1, 4); RELEASE s; {}; COMMIT",
+                attach("d", 30)
+            ),
+            "1 4 2.5",
+        ),
+        (
+            format!(
+                "CREATE TABLE e (LIKE ratings) PARTITION BY RANGE (id); CREATE TABLE leaf PARTITION OF e DEFAULT;
+                INSERT INTO e VALUES (41, 5, 1, 5); {}",
+                attach("e", 40)
+            ),
+            "1 5 3.0",
+        ),
+        (
+            format!(
+                "BEGIN; ALTER TABLE ratings DETACH PARTITION e; DELETE FROM e; {}; COMMIT",
+                attach("e", 40)
+            ),
+            "1 4 2.5",
+        ),
+    ] {
+        database.sql(&steps);
+        comes_to(&server, &[expected]);
+    }
+}
 
 #[test]
 #[ignore = "needs PostgreSQL"]
