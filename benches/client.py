@@ -36,8 +36,8 @@ class Client:
 
 
 @contextmanager
-def served(*flags: object) -> Iterator[Client]:
-    words = [REELFLOW, "serve", *flags, "--listen", "127.0.0.1:0", "-w", 2]
+def served(*flags: object, binary: object = REELFLOW) -> Iterator[Client]:
+    words = [binary, "serve", *flags, "--listen", "127.0.0.1:0", "-w", 2]
     with subprocess.Popen(list(map(str, words)), stderr=subprocess.PIPE, text=True) as server:
         try:
             yield Client(next(line for line in server.stderr or [] if "listening" in line).split("//")[1].strip(), server.pid)

@@ -1,6 +1,6 @@
 //! Turns the ranking of `blend` into a filtered list with reasons.
 
-use super::blend::{Blend, Cause, Profile, Ranking};
+use super::blend::{Blend, Breadth, Cause, Profile, Ranking};
 use super::reason::{Explained, Reason};
 use crate::domain::{HashSet, History, Id, IdHash, Time};
 use crate::error::Result;
@@ -8,6 +8,9 @@ use crate::views::filter::Filter;
 use crate::views::live::LiveCounts;
 use crate::views::titles::Titles;
 use crate::views::{Listing, Tables};
+
+/// A filter that passes fewer candidates than this is narrow, and wider sets would seldom fill its list.
+const LEAST_PASSING_TO_WIDEN: usize = 40;
 
 /// What one request asks of `blend`, for any user.
 pub(super) struct BlendLists<'a, 'r> {
@@ -40,8 +43,7 @@ impl<'a> BlendLists<'a, '_> {
         });
         let mut list: Vec<_> = passing.take(self.limit).collect();
         if list.len() < self.limit {
-            let others = self.best_others(&ranking, &profile, self.limit - list.len());
-            list.extend(others.map(|title| (title, 0.0)));
+            self.fill_up(&mut list, &ranking, &profile, live);
         }
 
         let explained: Vec<IdHash> = list
@@ -73,36 +75,65 @@ impl<'a> BlendLists<'a, '_> {
         Ok((list, reasons.collect()))
     }
 
-    /// Of the titles that pass and are no candidates, by the prior.
-    fn best_others(
+    /// Adds titles from ever wider sets of candidates, and then from all that pass, so a page costs by its depth.
+    ///
+    /// The order does not depend on the limit, so pages neither overlap nor skip.
+    fn fill_up(
         &self,
+        list: &mut Vec<(&'a Listing, f64)>,
         ranking: &Ranking<'_>,
         profile: &Profile,
-        count: usize,
-    ) -> impl Iterator<Item = &'a Listing> + use<'a> {
-        let candidates: HashSet<IdHash> =
+        live: &LiveCounts,
+    ) {
+        let mut offered: HashSet<IdHash> =
             ranking.candidates.iter().map(|(title, _)| *title).collect();
-        let is_open = |title: &IdHash| {
-            !candidates.contains(title) && (self.includes_seen || !profile.has_seen(*title))
-        };
-        let scored = (self.admitted)().iter().filter_map(|&title| {
-            let hash = Some(IdHash::of(title.id())).filter(is_open)?;
-            Some((title, ranking.prior(hash)))
-        });
 
+        if list.len() >= LEAST_PASSING_TO_WIDEN {
+            for breadth in Breadth::wider_among(self.filter.most_admitted()) {
+                let seen = profile.seen_titles().filter(|_| self.includes_seen);
+                let titles = ranking.wider_candidates(breadth).into_iter().chain(seen);
+                let passing = titles
+                    .filter(|title| offered.insert(*title))
+                    .filter_map(|title| Some((self.filter.admitted(id_of(title, live)?)?, title)));
+                self.add_best(list, ranking, passing);
+                if list.len() == self.limit {
+                    return;
+                }
+            }
+        }
+
+        let is_open = |title: IdHash| {
+            !offered.contains(&title) && (self.includes_seen || !profile.has_seen(title))
+        };
+        let all = (self.admitted)()
+            .iter()
+            .map(|&title| (title, IdHash::of(title.id())));
+        self.add_best(list, ranking, all.filter(|(_, title)| is_open(*title)));
+    }
+
+    /// By the prior, and up to the limit.
+    fn add_best(
+        &self,
+        list: &mut Vec<(&'a Listing, f64)>,
+        ranking: &Ranking<'_>,
+        titles: impl Iterator<Item = (&'a Listing, IdHash)>,
+    ) {
         let order = |left: &(&Listing, f32), right: &(&Listing, f32)| {
             right
                 .1
                 .total_cmp(&left.1)
                 .then_with(|| left.0.id().cmp(right.0.id()))
         };
-        let mut others: Vec<_> = scored.collect();
-        if others.len() > count {
-            others.select_nth_unstable_by(count, order);
-            others.truncate(count);
+        let mut scored: Vec<_> = titles
+            .map(|(title, hash)| (title, ranking.prior(hash)))
+            .collect();
+        let room = self.limit - list.len();
+        if scored.len() > room {
+            scored.select_nth_unstable_by(room, order);
+            scored.truncate(room);
         }
-        others.sort_unstable_by(order);
-        others.into_iter().map(|(title, _)| title)
+        scored.sort_unstable_by(order);
+        list.extend(scored.into_iter().map(|(title, _)| (title, 0.0)));
     }
 }
 

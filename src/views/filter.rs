@@ -149,6 +149,13 @@ impl<'a> Filter<'a> {
             && !self.excluded.contains(title.id())
     }
 
+    /// How many titles [`Self::all_admitted`] goes through.
+    pub fn most_admitted(&self) -> usize {
+        self.candidates
+            .as_ref()
+            .map_or(self.catalogue.len(), HashSet::len)
+    }
+
     /// Every title that passes, by id.
     pub fn all_admitted(&self) -> Vec<&'a Listing> {
         let Some(candidates) = &self.candidates else {

@@ -330,3 +330,37 @@ fn a_model_is_retrained_by_the_clock_if_anything_changed() {
     assert_eq!(server.metric("trainings_total"), 2);
     scratch.refuses("serve data/sample --retrain-after often", "such as 90s");
 }
+
+#[test]
+fn deep_pages_of_a_large_catalogue_neither_overlap_nor_skip() {
+    const TITLES: usize = 18_000;
+    let scratch = Scratch::new();
+    scratch.ok(&format!(
+        "generate --ratings 60000 --title-count {TITLES} --out large"
+    ));
+    let server = Server::start(&scratch, "large");
+    eventually(|| {
+        let answer = server.get("/v1/users/4/recommendations");
+        answer.get("notes").is_none().then_some(())
+    });
+    let rated = server.rows("/v1/users/4/ratings").len();
+
+    for (options, expected) in [("", TITLES - rated), ("&seen=include", TITLES)] {
+        let page = |offset: usize, k: usize| {
+            let path = format!("/v1/users/4/recommendations?offset={offset}&k={k}{options}");
+            column(&server.rows(&path), "title_id")
+        };
+        let mut all: Vec<String> = (0..TITLES)
+            .step_by(500)
+            .flat_map(|offset| page(offset, 500))
+            .collect();
+        for offset in [0, 295, 600, 1_495, 5_000, 17_000] {
+            assert_eq!(page(offset, 10), all[offset..offset + 10], "{offset}");
+        }
+
+        assert_eq!(all.len(), expected);
+        all.sort_unstable();
+        all.dedup();
+        assert_eq!(all.len(), expected);
+    }
+}

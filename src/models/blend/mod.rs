@@ -20,5 +20,6 @@ mod taste;
 mod training;
 mod walk;
 
+pub(crate) use candidates::Breadth;
 pub(crate) use profile::{Profile, VISIT_GAP};
 pub(crate) use ranking::{Blend, Cause, Ranking};

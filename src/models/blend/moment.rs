@@ -4,7 +4,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::candidates::candidates;
+use super::candidates::{Breadth, candidates};
 use super::logarithm::ln;
 use super::neighbours::Neighbours;
 use super::pair_scores::{MEASURES, Measure, PairScores, Scores};
@@ -118,7 +118,7 @@ impl<'a> Moment<'a> {
             PairScores::of(profile, neighbours, live, now),
             Taste::of(profile, live),
         );
-        let candidates = candidates(profile, &pairs, &taste, live, now);
+        let candidates = candidates(profile, &pairs, &taste, live, now, Breadth::RANKED);
         let (mut best, mut total) = ([0.0_f32; MEASURES], [0.0; MEASURES]);
         let numbers: Vec<_> = candidates
             .iter()
@@ -175,6 +175,13 @@ impl<'a> Moment<'a> {
             last_times,
             is_in_visit: visit_length > 0,
         }
+    }
+
+    pub fn wider_candidates(&self, breadth: Breadth) -> Vec<IdHash> {
+        let Self {
+            profile, live, now, ..
+        } = *self;
+        candidates(profile, &self.pairs, &self.taste, live, now, breadth)
     }
 
     pub fn evidence(&self, title: IdHash) -> Evidence {

@@ -121,6 +121,11 @@ impl Profile {
         }
     }
 
+    /// In no fixed order.
+    pub fn seen_titles(&self) -> impl Iterator<Item = IdHash> {
+        self.seen.iter().copied()
+    }
+
     pub fn has_seen(&self, title: IdHash) -> bool {
         self.seen.contains(&title)
     }

@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 
 use serde::{Deserialize, Serialize};
 
+use super::candidates::Breadth;
 use super::features::Features;
 use super::moment::{Evidence, Moment, Personal};
 use super::neighbours::Neighbours;
@@ -101,6 +102,11 @@ impl Blend {
 }
 
 impl Ranking<'_> {
+    /// Unseen titles from further down the candidates' sources, and the candidates among them.
+    pub fn wider_candidates(&self, breadth: Breadth) -> Vec<IdHash> {
+        self.moment.wider_candidates(breadth)
+    }
+
     /// What orders the titles that are no candidates.
     pub fn prior(&self, title: IdHash) -> f32 {
         self.moment.prior(&self.moment.evidence(title))
