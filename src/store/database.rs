@@ -1,12 +1,13 @@
 //! The connection that every part of the store shares.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::MappedMutexGuard;
 use rusqlite::Connection;
 
+use super::folder::FolderLock;
 use super::witness::{self, Count};
 use crate::error::{Error, Result};
 use crate::mesh::Throttle;
@@ -29,7 +30,7 @@ pub(super) fn damaged(cause: impl std::fmt::Display) -> Error {
 struct Open {
     connection: Connection,
     /// Declared last, so that it is released only once the connection is closed.
-    lock: Option<File>,
+    lock: Option<Arc<FolderLock>>,
 }
 
 pub(crate) struct Store {
@@ -49,7 +50,7 @@ impl Store {
         connection: Connection,
         format: i64,
         folder: Option<&Path>,
-        lock: Option<File>,
+        lock: Option<Arc<FolderLock>>,
     ) -> Self {
         Self {
             open: Some(Open { connection, lock }).into(),
@@ -79,7 +80,7 @@ impl Store {
             .as_ref()
             .and_then(|open| open.lock.as_ref())
         {
-            witness::note(lock, count, value);
+            witness::note(&lock.file, count, value);
         }
     }
 
@@ -90,7 +91,7 @@ impl Store {
         };
 
         if empty_write_ahead_log(&open.connection, CLOSE_TIMEOUT)? {
-            open.lock.iter().for_each(witness::clear);
+            open.lock.iter().for_each(|lock| witness::clear(&lock.file));
             Ok(())
         } else {
             Err(Error::Store(

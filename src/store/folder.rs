@@ -3,6 +3,7 @@
 use std::fs::{DirBuilder, File, OpenOptions, TryLockError};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use tempfile::TempDir;
 
@@ -67,12 +68,35 @@ pub(super) fn make_files_private(folder: &Path) {
     }
 }
 
-pub(super) fn lock_for_writing(folder: &Path) -> Result<File> {
+/// A lock on a store's folder, which lasts until this is dropped.
+pub(super) struct FolderLock {
+    pub file: File,
+    holder: u32,
+}
+
+impl FolderLock {
+    fn held_on(file: File) -> Arc<Self> {
+        let holder = std::process::id();
+        Arc::new(Self { file, holder })
+    }
+}
+
+impl Drop for FolderLock {
+    /// Closing the file is not enough, since a child process that was forked meanwhile has it open too.
+    fn drop(&mut self) {
+        // Such a child must not release its parent's lock.
+        if self.holder == std::process::id() {
+            let _ = self.file.unlock();
+        }
+    }
+}
+
+pub(super) fn lock_for_writing(folder: &Path) -> Result<Arc<FolderLock>> {
     let lock = private_file()
         .open(folder.join(LOCK))
         .map_err(Error::io(folder))?;
     match lock.try_lock() {
-        Ok(()) => Ok(lock),
+        Ok(()) => Ok(FolderLock::held_on(lock)),
         Err(TryLockError::WouldBlock) => Err(Error::Store(format!(
             "{} is locked: another reelflow is writing to it",
             folder.display()
@@ -82,10 +106,11 @@ pub(super) fn lock_for_writing(folder: &Path) -> Result<File> {
 }
 
 /// Keeps writers out while a database is read without SQLite's own locks.
-pub(super) fn lock_for_reading(folder: &Path) -> Option<File> {
+pub(super) fn lock_for_reading(folder: &Path) -> Option<Arc<FolderLock>> {
     File::open(folder.join(LOCK))
         .ok()
         .filter(|lock| lock.try_lock_shared().is_ok())
+        .map(FolderLock::held_on)
 }
 
 pub(super) fn is_locked(folder: &Path) -> bool {
@@ -118,7 +143,7 @@ pub(super) fn sync(folder: &Path) -> Result<()> {
 pub(crate) struct BackupDraft {
     draft: TempDir,
     destination: PathBuf,
-    _lock: File,
+    _lock: Arc<FolderLock>,
 }
 
 impl BackupDraft {
@@ -173,5 +198,21 @@ impl BackupDraft {
             .map_err(&failed)?;
         std::fs::rename(self.database(), self.destination.join(DATABASE)).map_err(&failed)?;
         sync(&self.destination)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lock_ends_though_a_child_process_still_has_its_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let lock = lock_for_writing(folder.path()).unwrap();
+        let _inherited = lock.file.try_clone().unwrap();
+        assert!(is_locked(folder.path()));
+
+        drop(lock);
+        assert!(!is_locked(folder.path()));
     }
 }

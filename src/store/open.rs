@@ -1,13 +1,13 @@
 //! Opens a store to write it or to read it.
 
-use std::fs::File;
 use std::path::Path;
+use std::sync::Arc;
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::{Connection, OpenFlags};
 
 use super::database::{BUSY_TIMEOUT, Store, damaged};
-use super::folder::{self, DATABASE, WRITE_AHEAD_LOG};
+use super::folder::{self, DATABASE, FolderLock, WRITE_AHEAD_LOG};
 use super::integrity::{self, Condition, Scope};
 use super::schema::{self, CHECKSUMMED, EMPTY, FORMAT};
 use super::witness::{self, Count, Witness};
@@ -39,23 +39,22 @@ impl Store {
         folder::create_database_file(folder)?;
 
         let witness = Witness::read(folder);
-        let with_lock = || lock.try_clone().map_err(Error::io(folder));
-        let mut store = match Self::open_to_write(folder, with_lock()?) {
+        let mut store = match Self::open_to_write(folder, lock.clone()) {
             Err(error) if folder::is_full(folder) => {
-                Self::open_on_full_disk(folder, with_lock()?).map_err(|_| error)
+                Self::open_on_full_disk(folder, lock.clone()).map_err(|_| error)
             }
             opened => opened,
         }?;
         store.warn_of_loss(&witness, folder)?;
 
         // What the store opened with may still be in the write-ahead log alone.
-        witness::clear(&lock);
-        witness::note(&lock, Count::Epoch, store.last_epoch()?);
-        witness::note(&lock, Count::PrivateReleases, store.release_count()?);
+        witness::clear(&lock.file);
+        witness::note(&lock.file, Count::Epoch, store.last_epoch()?);
+        witness::note(&lock.file, Count::PrivateReleases, store.release_count()?);
         Ok(store)
     }
 
-    fn open_to_write(folder: &Path, lock: File) -> Result<Self> {
+    fn open_to_write(folder: &Path, lock: Arc<FolderLock>) -> Result<Self> {
         let mut connection = connect(&database_path(folder)?, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         let format = schema::format_of(&connection, folder)?;
         connection.execute_batch(WRITING)?;
@@ -81,7 +80,7 @@ impl Store {
     }
 
     /// Writes nothing. With an exclusive lock, SQLite keeps the index of its write-ahead log in memory and not in a file.
-    fn open_on_full_disk(folder: &Path, lock: File) -> Result<Self> {
+    fn open_on_full_disk(folder: &Path, lock: Arc<FolderLock>) -> Result<Self> {
         let connection = connect(&database_path(folder)?, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE")?;
         let format = schema::format_of(&connection, folder)?;
