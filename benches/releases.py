@@ -6,14 +6,30 @@
 import csv
 import statistics
 import sys
+import time
 from dataclasses import dataclass
+from multiprocessing import Event, Process
+from multiprocessing.synchronize import Event as Flag
 from pathlib import Path
 
-from client import served
+from client import Client, served
 from harness import MILLION, REELFLOW, WORK, first_updates, generated, together
 
 ROUNDS = 7
 OUT = WORK / "out/releases"
+SLOW_QUESTIONS = [
+    "/v1/titles?q=the&sort=average",
+    "/v1/users/7/recommendations?k=1000&offset=20000",
+    "/v1/users/7/recommendations?years=1990..1991&unseen_by=8",
+    "/v1/users/7/recommendations?model=most-rated",
+    "/v1/users/7/recommendations?model=baseline",
+    "/v1/titles/{title}/related?k=1000",
+    "/v1/titles/{title}/similar?unseen_by=8",
+    "/v1/popular?min_ratings=1",
+    "/v1/trending?window=30d",
+    "/v1/contrarians?top_titles=2",
+    "/v1/users/7/twins",
+]
 
 
 @dataclass
@@ -52,6 +68,45 @@ def compare_pages(earlier: Path) -> None:
             print(f"offset=600, {name}: {deep:.2f} ms against {first:.2f} ms, or {deep / first:.1f} first pages", flush=True)
 
 
+def repeat(address: str, path: str, stop: Flag) -> None:
+    client = Client(address, 0)
+    while not stop.is_set():
+        client.ask(path)
+
+
+def list_and_write(client: Client) -> list[float]:
+    """The mean milliseconds of a list and of a write, over three seconds. A mean shows the stalls that a median hides."""
+    times: list[list[float]] = []
+    ends = time.monotonic() + 3
+    while time.monotonic() < ends:
+        user = len(times) % 1000 + 1
+        event = {"op": "event", "user": user, "title": len(times) + 1}
+        times.append([client.milliseconds(f"/v1/users/{user}/recommendations"), client.milliseconds("/v1/updates", [event])])
+        time.sleep(0.002)
+    return [statistics.fmean(kind) for kind in zip(*times)]
+
+
+def compare_stalls(binary: object, name: str) -> None:
+    """Lists and writes while another client repeats one question, against the same without that client."""
+    with served(generated(2 * MILLION, "--title-count", 200_000), "--retrain-every", 0, binary=binary) as client:
+        title = client.ask("/v1/titles?sort=ratings&limit=1")["rows"][0]["title_id"]
+        for path in "/v1/users/1/recommendations", f"/v1/titles/{title}/related":
+            client.wait_for_model(path)
+        alone = list_and_write(client)
+        print(f"{name}, alone: a list {alone[0]:.2f} ms, a write {alone[1]:.2f} ms")
+
+        for path in SLOW_QUESTIONS:
+            stop = Event()
+            other = Process(target=repeat, args=(f"{client.connection.host}:{client.connection.port}", path.format(title=title), stop))
+            other.start()
+            lists, writes = (beside / usual for beside, usual in zip(list_and_write(client), alone))
+            stop.set()
+            other.join()
+            if other.exitcode:
+                sys.exit(f"{path} failed")
+            print(f"{name}, beside {path}: lists {lists:.1f} times, writes {writes:.1f} times", flush=True)
+
+
 def main(earlier: Path) -> None:
     data = generated(25 * MILLION)
     compare("load", [REELFLOW, data], [earlier, data], ["seconds", "megabytes"])
@@ -59,6 +114,8 @@ def main(earlier: Path) -> None:
     one_by_one = [data, "--updates", first_updates(data, 5000), "--batch-size", 1]
     compare("one rating", [REELFLOW, *one_by_one], [earlier, *one_by_one], ["epoch_milliseconds"])
     compare_pages(earlier)
+    compare_stalls(REELFLOW, "this build")
+    compare_stalls(earlier, "the earlier one")
 
 
 if __name__ == "__main__":

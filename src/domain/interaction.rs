@@ -6,7 +6,9 @@ use super::rating::Rating;
 use super::time::Time;
 
 /// Stands for an id. Unlike a key, it does not depend on the order in which ids were met.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub(crate) struct IdHash(pub u64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

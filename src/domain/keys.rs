@@ -1,6 +1,8 @@
 //! Four-byte stand-ins for ids, so that wide and text ids do not widen every stored rating.
 
 use std::hash::{Hash, Hasher};
+use std::ops::Deref;
+use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
@@ -33,12 +35,12 @@ pub(crate) struct UsedTypes {
 impl UsedTypes {
     /// A row that is no event has no type in the dictionary, and gets the first key.
     #[inline]
-    pub fn own_key(&mut self, key: TypeKey, dictionary: &Dictionary) -> TypeKey {
+    pub fn own_key(&mut self, key: TypeKey, names: &Names) -> TypeKey {
         let place = usize::from(key.0);
-        let Some(name) = dictionary.event_types.get(place) else {
+        let Some(name) = names.event_types.get(place) else {
             return TypeKey(0);
         };
-        self.own_keys.resize(dictionary.event_types.len(), None);
+        self.own_keys.resize(names.event_types.len(), None);
         *self.own_keys[place].get_or_insert_with(|| {
             self.names.push(name.clone());
             TypeKey((self.names.len() - 1) as u8)
@@ -145,20 +147,39 @@ fn find_each<const N: usize>(
     texts.iter().map(|text| keys.get(text).copied()).collect()
 }
 
-/// Gives keys to wide ids in the order in which it meets them.
+/// What each key stands for. Unlike a whole [`Dictionary`] it is cheap to clone, so a snapshot can have its own.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Dictionary {
-    ids: Vec<Id>,
-    numbers: HashMap<u64, Key>,
-    short_texts: HashMap<ShortText, Key>,
-    medium_texts: HashMap<MediumText, Key>,
-    long_texts: HashMap<Box<[u8]>, Key>,
+pub(crate) struct Names {
+    /// The wide ids by place, in chunks that clones share.
+    chunks: Arc<Vec<Arc<[Id]>>>,
+    /// Those that do not fill a chunk yet.
+    last_ids: Vec<Id>,
     event_types: Vec<EventType>,
 }
 
-impl Dictionary {
-    pub fn wide_ids(&self) -> &[Id] {
-        &self.ids
+impl Names {
+    const CHUNK: usize = 256;
+
+    fn push(&mut self, id: Id) {
+        self.last_ids.push(id);
+        if self.last_ids.len() == Self::CHUNK {
+            Arc::make_mut(&mut self.chunks).push(self.last_ids.drain(..).collect());
+        }
+    }
+
+    pub fn wide_id_count(&self) -> usize {
+        self.chunks.len() * Self::CHUNK + self.last_ids.len()
+    }
+
+    #[inline]
+    pub fn wide_id(&self, place: usize) -> &Id {
+        let chunk = self.chunks.get(place / Self::CHUNK);
+        &chunk.map_or(&self.last_ids[..], |chunk| chunk)[place % Self::CHUNK]
+    }
+
+    /// From this place on.
+    pub fn wide_ids(&self, from: usize) -> impl Iterator<Item = &Id> {
+        (from..self.wide_id_count()).map(|place| self.wide_id(place))
     }
 
     /// By key. One that was freed is vacant.
@@ -170,6 +191,50 @@ impl Dictionary {
         &self.event_types[usize::from(key.0)]
     }
 
+    pub fn types_in_use(&self) -> Vec<EventType> {
+        self.event_types
+            .iter()
+            .filter(|kind| !kind.is_vacant())
+            .cloned()
+            .collect()
+    }
+
+    pub fn id(&self, key: Key) -> Id {
+        match key.wide_index() {
+            Some(index) => self.wide_id(index).clone(),
+            None => u64::from(key.0).into(),
+        }
+    }
+
+    /// Sorts by the ids that the items' keys stand for.
+    pub fn sort_by_id<T>(&self, items: &mut [T], key: impl Fn(&T) -> Key) {
+        if items.iter().any(|item| key(item).wide_index().is_some()) {
+            items.sort_by_cached_key(|item| self.id(key(item)));
+        } else {
+            items.sort_by_key(key);
+        }
+    }
+}
+
+/// Gives keys to wide ids in the order in which it meets them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Dictionary {
+    names: Names,
+    numbers: HashMap<u64, Key>,
+    short_texts: HashMap<ShortText, Key>,
+    medium_texts: HashMap<MediumText, Key>,
+    long_texts: HashMap<Box<[u8]>, Key>,
+}
+
+impl Deref for Dictionary {
+    type Target = Names;
+
+    fn deref(&self) -> &Names {
+        &self.names
+    }
+}
+
+impl Dictionary {
     /// Sees through the letter case of ASCII alone.
     #[inline]
     pub fn find_type(&self, name: &[u8]) -> Option<TypeKey> {
@@ -182,7 +247,7 @@ impl Dictionary {
 
     /// `None` past the limit on types.
     pub fn intern_type(&mut self, kind: &EventType) -> Option<TypeKey> {
-        let types = &mut self.event_types;
+        let types = &mut self.names.event_types;
         if let Some(place) = types.iter().position(|known| known == kind) {
             return Some(TypeKey(place as u8));
         }
@@ -196,20 +261,12 @@ impl Dictionary {
 
     /// No event may have the type.
     pub fn free_type(&mut self, key: TypeKey) {
-        self.event_types[usize::from(key.0)] = EventType::vacant();
-    }
-
-    pub fn types_in_use(&self) -> Vec<EventType> {
-        self.event_types
-            .iter()
-            .filter(|kind| !kind.is_vacant())
-            .cloned()
-            .collect()
+        self.names.event_types[usize::from(key.0)] = EventType::vacant();
     }
 
     /// This dictionary's key for each wide id and each type of another. The types together must be within the limit.
     pub fn absorb(&mut self, other: &Self) -> (Vec<Key>, Vec<TypeKey>) {
-        let wide_keys = other.ids.iter().map(|id| self.intern(id)).collect();
+        let wide_keys = other.wide_ids(0).map(|id| self.intern(id)).collect();
         (
             wide_keys,
             other
@@ -218,22 +275,6 @@ impl Dictionary {
                 .map(|kind| self.intern_type(kind).unwrap_or_default())
                 .collect(),
         )
-    }
-
-    pub fn id(&self, key: Key) -> Id {
-        match key.wide_index() {
-            Some(index) => self.ids[index].clone(),
-            None => u64::from(key.0).into(),
-        }
-    }
-
-    /// Sorts by the ids that the items' keys stand for.
-    pub fn sort_by_id<T>(&self, items: &mut [T], key: impl Fn(&T) -> Key) {
-        if items.iter().any(|item| key(item).wide_index().is_some()) {
-            items.sort_by_cached_key(|item| self.id(key(item)));
-        } else {
-            items.sort_by_key(key);
-        }
     }
 
     pub fn find(&self, id: &Id) -> Option<Key> {
@@ -308,7 +349,7 @@ impl Dictionary {
 
     #[cold]
     fn add(&mut self, id: Id) -> Key {
-        let key = Key(FIRST_WIDE + self.ids.len() as u32);
+        let key = Key(FIRST_WIDE + self.wide_id_count() as u32);
         if let Some(number) = id.as_number() {
             self.numbers.insert(number, key);
         } else if let Some(text) = id.as_text().map(str::as_bytes) {
@@ -320,7 +361,7 @@ impl Dictionary {
                 self.long_texts.insert(text.into(), key);
             }
         }
-        self.ids.push(id);
+        self.names.push(id);
         key
     }
 }

@@ -21,7 +21,7 @@ pub(crate) use event::{Event, EventType, EventValue, MAX_EVENT_TYPES};
 pub use id::{Id, IdStyle};
 pub(crate) use interaction::{IdHash, Interaction, Opinion};
 pub(crate) use key_map::KeyMap;
-pub(crate) use keys::{Dictionary, Key, TextPrefix, TypeKey, UsedTypes};
+pub(crate) use keys::{Dictionary, Key, Names, TextPrefix, TypeKey, UsedTypes};
 pub(crate) use packed::{CHUNK_ROWS, Chunks, Op, PackedBatch, Row, Slot, pod_bytes};
 pub(crate) use packed_events::{EventOp, EventRow, EventSlot};
 pub(crate) use rating::{Mean, Totals};
@@ -33,7 +33,7 @@ pub(crate) use title::{
     Keyword, Label, MAX_ATTRIBUTE_BYTES, MAX_KEYWORDS, distinct_keywords, fold_case,
 };
 pub use update::Update;
-pub(crate) use update::{History, Rated, TitleChange, UpdateKind};
+pub(crate) use update::{Extent, History, Rated, TitleChange, UpdateKind};
 pub use value::Value;
 
 pub(crate) use foldhash::{HashMap, HashSet};

@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::event::{Event, EventType};
-use super::keys::{Dictionary, Key, TypeKey};
+use super::keys::{Dictionary, Key, Names, TypeKey};
 use super::packed_events::{EventOp, EventRow, EventSlot};
 use super::rating::Rating;
 use super::time::Time;
@@ -133,7 +133,7 @@ impl Row {
     }
 }
 
-impl Dictionary {
+impl Names {
     /// Puts a user's ratings in the order of a history: by time, then by title id.
     pub fn sort_by_time(&self, ratings: &mut [Slot]) {
         self.sort_by_id(ratings, |slot| slot.title());

@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::event::{Event, EventValue};
-use super::keys::{Dictionary, Key, TypeKey};
+use super::keys::{Key, Names, TypeKey};
 use super::time::Time;
 
 /// A title, a time, a type, a value and four bits for whoever holds it.
@@ -96,7 +96,7 @@ impl EventSlot {
         }
     }
 
-    pub fn unpack(self, dictionary: &Dictionary) -> Event {
+    pub fn unpack(self, dictionary: &Names) -> Event {
         Event {
             time: self.time(),
             title: dictionary.id(self.title),

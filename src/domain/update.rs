@@ -235,6 +235,23 @@ pub(crate) struct Rated {
     pub rating: Rating,
 }
 
+/// Which of a user's actions a history holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Extent {
+    /// Current ratings, by time and then title id.
+    Current,
+    /// Every action, by title id and then time.
+    AllActions,
+    /// Current ratings, with the titles of events as seen.
+    WithSeen,
+    /// As [`Self::WithSeen`], but interest and dislike stand as the highest and the lowest rating.
+    WithInterest,
+    /// Every event, by time, title id and type, and no ratings.
+    Events,
+    /// Nothing but the interactions.
+    Interactions,
+}
+
 /// One user's ratings, by time and then title id.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct History {

@@ -1,10 +1,9 @@
 //! Refuses the updates that would make the views differ from the tables that are followed.
 
 use super::shared::state::State;
-use crate::domain::{EventOp, Id, Op, PackedBatch, TitleChange};
+use crate::domain::{EventOp, Extent, Id, Op, PackedBatch, TitleChange};
 use crate::error::{Error, Result};
 use crate::input::Role;
-use crate::runtime::Extent;
 
 impl State {
     /// Writes must be paused. A user can be erased once the tables have nothing of theirs.
@@ -47,7 +46,9 @@ impl State {
                 .filter(|row| row.slot.op() == Op::EraseUser);
             let erased: Vec<Id> = erasures.map(|row| batch.dictionary.id(row.user)).collect();
             if let Some(extent) = extent.filter(|_| !erased.is_empty()) {
-                let histories = self.runtime.histories(erased, extent)?.0;
+                let histories =
+                    self.runtime
+                        .histories(&*self.runtime.snapshot()?, &erased, extent)?;
                 if histories
                     .iter()
                     .any(|history| !history.ratings.is_empty() || !history.events.is_empty())

@@ -13,7 +13,7 @@ use crate::input::CheckedBatch;
 use crate::postgres::{
     Address, Destination, Fault, Follower, Monitor, PostgresState, PostgresStatus, give_up,
 };
-use crate::runtime::Scheduling;
+use crate::runtime::Lane;
 use crate::store::{SourceProgress, StoreFacts};
 use crate::sync::Mutex;
 
@@ -58,7 +58,7 @@ impl State {
                 }
                 Err(error) => error.into(),
             };
-            if stop.load(Relaxed) || self.runtime.tables().is_err() {
+            if stop.load(Relaxed) || self.runtime.snapshot().is_err() {
                 return;
             }
 
@@ -75,7 +75,7 @@ impl State {
     }
 
     fn load_follower<'a>(&'a self, monitor: &'a Mutex<Monitor>) -> Result<Follower<'a>> {
-        let event_types = self.runtime.tables()?.event_types.clone();
+        let event_types = self.runtime.snapshot()?.shards.names.types_in_use();
         Follower::load(
             &self.store,
             &self.settings.reading,
@@ -149,16 +149,13 @@ impl State {
             .ok_or_else(Error::stopped)??;
 
         let facts = StoreFacts {
-            timed: self.runtime.last_tables().timed,
+            timed: self.runtime.last_snapshot().timed,
             ..facts
         };
-        let stored = self
-            .runtime
-            .checkpoint(Scheduling::Exclusive)
-            .and_then(|checkpoint| {
-                self.store
-                    .write_checkpoint(checkpoint, facts, Some(progress))
-            });
+        let stored = self.runtime.checkpoint(Lane::Pass).and_then(|checkpoint| {
+            self.store
+                .write_checkpoint(checkpoint, facts, Some(progress))
+        });
         // No later batch could be logged after one that the store lacks.
         stored.inspect_err(|error| {
             self.runtime

@@ -117,22 +117,25 @@ impl Engine {
 
     /// The last epoch.
     pub fn epoch(&self) -> Epoch {
-        self.state().runtime.last_tables().epoch
+        self.state().runtime.last_snapshot().epoch
     }
 
     /// The stated scale, or else the narrowest usual one that holds every rating.
     pub fn scale(&self) -> Scale {
-        self.state().runtime.last_tables().scale()
+        self.state().runtime.last_snapshot().scale()
     }
 
     /// Whether the ratings have times. That is unknown until the first arrives.
     pub fn has_times(&self) -> Option<bool> {
-        self.state().runtime.last_tables().timed
+        self.state().runtime.last_snapshot().timed
     }
 
     /// The counts as they stand. It costs next to nothing, and fails only if the engine has.
     pub fn counters(&self) -> Result<Counters> {
-        let (counts, upkeep) = (self.state().runtime.tables()?.counts, &self.state().upkeep);
+        let (counts, upkeep) = (
+            self.state().runtime.snapshot()?.counts,
+            &self.state().upkeep,
+        );
         Ok(Counters {
             ratings: counts.ratings as u64,
             actions: counts.actions as u64,
@@ -145,6 +148,8 @@ impl Engine {
     }
 
     /// Stops the workers, for every clone. A store is left whole in its one file, and free for another writer.
+    ///
+    /// An export or an evaluation that another thread is running ends with an error.
     pub fn close(&self) -> Result<()> {
         self.0.close()
     }

@@ -19,7 +19,6 @@ pub use handle::{Counters, Engine};
 pub use shared::settings::{Notice, Upkeep};
 pub(crate) use shared::state::State;
 pub use shared::subscribers::Notification;
-pub(crate) use shared::write_queue::Turn;
 pub use start::builder::{CatalogueRule, EngineBuilder, StoreAccess};
 pub use start::cluster::Cluster;
 pub use start::prepared::PreparedEngine;

@@ -40,7 +40,7 @@ impl Engine {
         };
 
         let _paused = state.pause_writes();
-        let last = state.runtime.tables()?.epoch;
+        let last = state.runtime.snapshot()?.epoch;
         state
             .subscribers
             .lock()

@@ -7,15 +7,14 @@ use std::time::{Duration, Instant};
 use super::handle::Engine;
 use super::shared::models::ModelInUse;
 use super::shared::state::State;
-use super::shared::write_queue::Turn;
 use crate::domain::{Epoch, Table, Time, Value};
 use crate::error::{Error, Result};
 use crate::mesh::POLL_INTERVAL;
-use crate::models::{Holdout, Model, Trained, Training};
-use crate::runtime::{DataSnapshot, Scheduling};
+use crate::models::{Holdout, Model, Trained, Training, TrainingJob};
 use crate::store::TrainedModel;
 use crate::sync::MutexGuard;
 use crate::text::{duration, seconds_since};
+use crate::views::Snapshot;
 
 /// How long a quick training, or the loading of a stored model, waits for another training to end.
 const LONGEST_WAIT: Duration = Duration::from_secs(3);
@@ -36,7 +35,7 @@ impl Engine {
         let settings_before = state.models.settings.write().insert(model, training);
         if model.follows_every_epoch() {
             state.models.in_use.write().remove(&model);
-            return state.runtime.tables().map(drop);
+            return state.runtime.snapshot().map(drop);
         }
 
         let restore = |_: &Error| {
@@ -234,67 +233,32 @@ impl State {
 
     /// Current ratings and events.
     pub(super) fn rows(&self) -> u64 {
-        let counts = self.runtime.last_tables().counts;
+        let counts = self.runtime.last_snapshot().counts;
         (counts.ratings + counts.events) as u64
     }
 
-    /// The model to answer from, trained now if need be.
+    /// The model to answer from, trained now if need be, and a snapshot that is no older than it.
     ///
-    /// Writes are paused if the caller needs one epoch to last, or if the model is exact at every epoch.
-    pub fn model(&self, model: Model, pauses: bool) -> Result<(Arc<Trained>, Option<Turn<'_>>)> {
+    /// A model that follows every epoch is exact for that snapshot.
+    pub fn model(&self, model: Model) -> Result<(Arc<Trained>, Arc<Snapshot>)> {
         if !model.follows_every_epoch() {
-            let trained = self.model_in_use(model)?;
-            return Ok((trained, pauses.then(|| self.pause_writes())));
+            return Ok((self.model_in_use(model)?, self.runtime.snapshot()?));
         }
 
-        let paused = self.pause_writes();
-        let epoch = self.runtime.tables()?.epoch;
-        let current = self
-            .models
-            .get(model)
-            .map(|in_use| in_use.model)
-            .filter(|model| model.trained.epoch == epoch);
+        let _turn = self.models.epoch_turns[model as usize].lock();
+        let snapshot = self.runtime.snapshot()?;
+        let in_use = self.models.get(model).map(|in_use| in_use.model);
+        let current = in_use.filter(|model| model.trained.epoch == snapshot.epoch);
         Ok((
-            current.map_or_else(|| self.train(model), Ok)?.trained,
-            Some(paused),
+            current
+                .map_or_else(|| self.train_on(model, &snapshot), Ok)?
+                .trained,
+            snapshot,
         ))
     }
 
     pub fn has_in_memory(&self, model: Model) -> bool {
         self.models.in_use.read().contains_key(&model)
-    }
-
-    /// `baseline` with the data that it is exact for, made while writes go on. `None` if [`Self::model`] has it at once.
-    pub fn baseline_beside_writes(&self) -> Result<Option<(Arc<Trained>, DataSnapshot<'_>)>> {
-        let trained_on = |epoch| {
-            let in_use = self.models.get(Model::Baseline)?;
-            Some(in_use.model.trained).filter(|trained| trained.epoch == epoch)
-        };
-        if trained_on(self.runtime.tables()?.epoch).is_some() {
-            return Ok(None);
-        }
-
-        let data = self.runtime.pass().snapshot()?;
-        if let Some(trained) = trained_on(data.epoch()) {
-            return Ok(Some((trained, data)));
-        }
-        let training = self
-            .settings_of(Model::Baseline)
-            .unwrap_or_else(|| Model::Baseline.into());
-        let trained = Arc::new(data.train(training)?);
-
-        let model = TrainedModel {
-            trained: trained.clone(),
-            timing: None,
-        };
-        // It is of no use after the next epoch, which may have erased a user that it learned from.
-        if data.epoch() == self.runtime.tables()?.epoch {
-            self.models
-                .in_use
-                .write()
-                .insert(Model::Baseline, ModelInUse::new(model, 0));
-        }
-        Ok(Some((trained, data)))
     }
 
     /// From memory, or else from the store, or else from a training.
@@ -353,7 +317,7 @@ impl State {
         let has_settings = self
             .settings_of(model)
             .is_none_or(|wanted| wanted == stored.trained.training);
-        if !has_settings || stored.trained.scale != self.runtime.last_tables().scale() {
+        if !has_settings || stored.trained.scale != self.runtime.last_snapshot().scale() {
             return None;
         }
 
@@ -368,31 +332,29 @@ impl State {
         Some(stored)
     }
 
-    /// Trains on the data as it stands, and answers from the result from now on.
-    ///
-    /// The caller holds the training turn, or for a model that follows every epoch has paused writes.
+    /// Trains on the data as it stands, and answers from the result from now on. The caller holds the training turn.
     pub(super) fn train(&self, model: Model) -> Result<TrainedModel> {
-        let training = self.settings_of(model).unwrap_or_else(|| model.into());
-        let scheduling = if model.follows_every_epoch() {
-            Scheduling::Exclusive
-        } else {
-            Scheduling::Background
-        };
-        let (updates_before, started) = (self.upkeep.updates.load(Relaxed), Instant::now());
+        self.train_on(model, &*self.runtime.snapshot()?)
+    }
 
-        let trained = self.fit(&training, Holdout::Nothing, scheduling)?;
+    fn train_on(&self, model: Model, snapshot: &Snapshot) -> Result<TrainedModel> {
+        let training = self.settings_of(model).unwrap_or_else(|| model.into());
+        let (updates_before, started) = (self.upkeep.updates.load(Relaxed), Instant::now());
         let trained = TrainedModel {
-            trained: trained.into(),
+            trained: self.fit(snapshot, &training, Holdout::Nothing)?.into(),
             timing: Some((Time::now(), started.elapsed())),
         };
-        self.models
-            .in_use
-            .write()
-            .insert(model, ModelInUse::new(trained.clone(), updates_before));
+
+        // A model that follows every epoch is of no use after its own, and the next may have erased a user that it knows.
+        let mut in_use = self.models.in_use.write();
+        if !model.follows_every_epoch() || snapshot.epoch == self.runtime.last_snapshot().epoch {
+            in_use.insert(model, ModelInUse::new(trained.clone(), updates_before));
+        }
+        drop(in_use);
 
         if !model.follows_every_epoch() {
             self.upkeep.trainings.fetch_add(1, Relaxed);
-            tracing::info!(%model, epoch = trained.trained.epoch.number(), seconds = seconds_since(started), "trained a model");
+            tracing::info!(%model, epoch = snapshot.epoch.number(), seconds = seconds_since(started), "trained a model");
             // The model answers whether or not it could be kept.
             self.store
                 .save_model(&trained)
@@ -404,31 +366,31 @@ impl State {
     /// Trains a model that is not kept.
     pub fn fit(
         &self,
+        snapshot: &Snapshot,
         training: &Training,
         holdout: Holdout,
-        scheduling: Scheduling,
     ) -> Result<Trained> {
         training.check()?;
-        let is_live = holdout == Holdout::Nothing;
-
-        let tables = self.runtime.tables()?;
         if training.model.needs_times() {
-            tables.need_times(&format!("the {} model", training.model))?;
+            snapshot.need_times(&format!("the {} model", training.model))?;
         }
-        if is_live && let Some(trained) = Trained::from_tables(training, &tables)? {
+        let is_live = holdout == Holdout::Nothing;
+        if is_live && let Some(trained) = Trained::from_snapshot(training, snapshot)? {
             return Ok(trained);
         }
-        drop(tables);
 
         // Old factors would carry held-out ratings, or an erased user's, into the new ones.
+        let last_erasure = snapshot.last_erasure.max(self.upkeep.last_erasure());
         let previous = self
             .models
             .get(training.model)
             .map(|in_use| in_use.model.trained);
         let previous = previous.filter(|previous| {
-            training.warm_start && is_live && Some(previous.epoch) >= self.upkeep.last_erasure()
+            training.warm_start && is_live && Some(previous.epoch) >= last_erasure
         });
-        self.runtime
-            .train(training.clone(), holdout, previous, scheduling)
+        self.runtime.train(
+            snapshot,
+            TrainingJob::new(training.clone(), holdout, previous, snapshot),
+        )
     }
 }

@@ -12,7 +12,7 @@ use crate::domain::{Epoch, Time};
 use crate::error::{Error, Result};
 use crate::models::Model;
 use crate::postgres::compact_mirrors;
-use crate::runtime::Scheduling;
+use crate::runtime::Lane;
 use crate::text::seconds_since;
 
 const INTERVAL: Duration = Duration::from_millis(500);
@@ -41,10 +41,7 @@ impl Engine {
     /// Writes wait while the file is rewritten. An engine with [`Upkeep`](crate::Upkeep) needs no such call.
     pub fn compact(&self) -> Result<()> {
         let state = self.state();
-        state.compact(
-            &mut state.upkeep.last_compaction.lock(),
-            Scheduling::Background,
-        )?;
+        state.compact(&mut state.upkeep.last_compaction.lock(), Lane::Bulk)?;
         state.finish_erasures()?;
 
         state.store.shrink()?;
@@ -86,7 +83,7 @@ impl State {
 
     /// So that the first answers do not have to do without it, where that costs little.
     pub(super) fn ready_default_model(&self) {
-        let model = Model::for_lists(self.runtime.last_tables().timed);
+        let model = Model::for_lists(self.runtime.last_snapshot().timed);
         if !self.answers_while_training() {
             return;
         }
@@ -117,7 +114,7 @@ impl State {
             .as_ref()
             .and_then(|upkeep| upkeep.train_at_start.as_deref())
         {
-            Some([]) => vec![Model::for_lists(self.runtime.last_tables().timed)],
+            Some([]) => vec![Model::for_lists(self.runtime.last_snapshot().timed)],
             named => named
                 .into_iter()
                 .flatten()
@@ -164,7 +161,7 @@ impl State {
     /// Any other model waits until it is asked again, so that one request does not have it retrained for ever.
     fn is_kept_fresh(&self, model: Model) -> bool {
         self.models.is_in_demand(model)
-            || model == Model::for_lists(self.runtime.last_tables().timed)
+            || model == Model::for_lists(self.runtime.last_snapshot().timed)
             || self.models_to_train_at_start().contains(&model)
     }
 
@@ -184,7 +181,7 @@ impl State {
 
     /// A model from before the first rating may need the times that the ratings turned out to lack.
     fn train_again(&self, model: Model) -> Result<()> {
-        if model.needs_times() && self.runtime.last_tables().timed == Some(false) {
+        if model.needs_times() && self.runtime.last_snapshot().timed == Some(false) {
             self.models.in_use.write().remove(&model);
             return Ok(());
         }
@@ -193,8 +190,11 @@ impl State {
     }
 
     fn is_retraining_due(&self, in_use: &ModelInUse) -> Result<bool> {
-        let (tables, trained) = (self.runtime.tables()?, &in_use.model.trained);
-        let age = tables.epoch.number().saturating_sub(trained.epoch.number());
+        let (snapshot, trained) = (self.runtime.snapshot()?, &in_use.model.trained);
+        let age = snapshot
+            .epoch
+            .number()
+            .saturating_sub(trained.epoch.number());
         let waited = Duration::from_secs((Time::now().unix() - in_use.since.unix()).max(0) as u64);
         if age > 0 && self.retrain_after().is_some_and(|after| waited >= after) {
             return Ok(true);
@@ -205,7 +205,7 @@ impl State {
 
         let updates = self.upkeep.updates.load(Relaxed) - in_use.updates_before;
         // After a restart, the growth is all that shows of the updates before it.
-        let counts = tables.counts;
+        let counts = snapshot.counts;
         let growth = if counts.events == 0 {
             counts.ratings.abs_diff(trained.titles.overall.count)
         } else {
@@ -213,24 +213,24 @@ impl State {
         };
         let has_changed_much =
             updates.max(growth) * RATINGS_PER_RETRAINING > (counts.ratings + counts.events) as u64;
-        Ok(age > 0 && (has_changed_much || trained.scale != tables.scale()))
+        Ok(age > 0 && (has_changed_much || trained.scale != snapshot.scale()))
     }
 
     fn compact_if_due(&self) -> Result<()> {
         let mut last = self.upkeep.last_compaction.lock();
         let backlog = self.upkeep.updates.load(Relaxed) - last.updates;
-        let counts = self.runtime.tables()?.counts;
+        let counts = self.runtime.snapshot()?.counts;
         let actions = (counts.actions + counts.events) as u64;
 
         if backlog >= LEAST_BACKLOG.max(actions / ACTIONS_PER_BACKLOG)
             || last.scrubbed_up_to < self.upkeep.last_erasure()
         {
-            self.compact(&mut last, Scheduling::Background)?;
+            self.compact(&mut last, Lane::Bulk)?;
         }
         Ok(())
     }
 
-    fn compact(&self, last: &mut LastCompaction, scheduling: Scheduling) -> Result<()> {
+    fn compact(&self, last: &mut LastCompaction, lane: Lane) -> Result<()> {
         let Some(facts) = self.store.facts()?.filter(|_| self.store.is_durable()) else {
             return Ok(());
         };
@@ -241,7 +241,7 @@ impl State {
 
         let started = Instant::now();
         self.store
-            .write_checkpoint(self.runtime.checkpoint(scheduling)?, facts, None)?;
+            .write_checkpoint(self.runtime.checkpoint(lane)?, facts, None)?;
         compact_mirrors(&self.store)?;
         last.updates = updates;
         self.upkeep.compactions.fetch_add(1, Relaxed);
@@ -259,14 +259,14 @@ impl State {
     pub(super) fn free_event_types(&self) -> Result<()> {
         let mut last = self.upkeep.last_compaction.lock();
         let _paused = self.pause_writes();
-        let epoch = Some(self.runtime.tables()?.epoch);
+        let epoch = Some(self.runtime.snapshot()?.epoch);
         if std::mem::replace(&mut last.types_checked_at, epoch) == epoch {
             return Ok(());
         }
 
         let unused = self.runtime.unused_types()?;
         if !unused.is_empty() {
-            self.compact(&mut last, Scheduling::Exclusive)
+            self.compact(&mut last, Lane::Pass)
                 .inspect_err(|_| last.types_checked_at = None)?;
             self.runtime.free_types(unused)?;
         }
@@ -279,7 +279,7 @@ impl State {
             return;
         };
         if last.scrubbed_up_to < self.upkeep.last_erasure() {
-            self.compact(&mut last, Scheduling::Exclusive)
+            self.compact(&mut last, Lane::Pass)
                 .unwrap_or_else(|error| self.warn_of_failure("compaction", &error));
         }
     }
@@ -322,7 +322,7 @@ impl State {
 
         let mut last = self.upkeep.last_compaction.lock();
         if last.scrubbed_up_to < Some(epoch) {
-            self.compact(&mut last, Scheduling::Background)?;
+            self.compact(&mut last, Lane::Bulk)?;
         }
         drop(last);
 

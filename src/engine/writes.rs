@@ -129,7 +129,7 @@ impl State {
         sources: &[(Source, bool)],
         options: &ReadOptions,
     ) -> Result<EpochReport> {
-        let now = (self.runtime.tables()?.timed == Some(true)).then(Time::now);
+        let now = (self.runtime.snapshot()?.timed == Some(true)).then(Time::now);
         let mut all = CheckedBatch::default();
         for (source, has_times) in sources {
             add_source(
@@ -150,7 +150,7 @@ impl State {
     /// The options that hold for every source, and not only for files.
     fn options_for_any_source(&self) -> ReadOptions {
         ReadOptions {
-            scale: self.runtime.last_tables().fixed_scale,
+            scale: self.runtime.last_snapshot().fixed_scale,
             ids: self.settings.reading.ids,
             ..ReadOptions::default()
         }
@@ -175,7 +175,7 @@ impl State {
     }
 
     pub(super) fn notify_of(&self, warnings: Warnings) {
-        let (notifier, counts) = (&self.settings.notifier, self.runtime.last_tables().counts);
+        let (notifier, counts) = (&self.settings.notifier, self.runtime.last_snapshot().counts);
         warnings.notes().for_each(|note| notifier.note(note));
         warnings
             .updated_to(counts)
@@ -241,8 +241,11 @@ impl State {
         }
 
         let types = batch.batch.dictionary.event_types();
-        let is_past_limit =
-            new_event_types(&self.runtime.last_tables().event_types, types).is_err();
+        let is_past_limit = new_event_types(
+            &self.runtime.last_snapshot().shards.names.types_in_use(),
+            types,
+        )
+        .is_err();
         if is_past_limit {
             self.free_event_types()?;
         }
@@ -264,7 +267,7 @@ impl State {
 
     /// Gives an outcome for each write, in order.
     pub(super) fn commit(&self, group: Vec<Write>) -> Vec<Result<Written>> {
-        let mut timed = self.runtime.last_tables().timed;
+        let mut timed = self.runtime.last_snapshot().timed;
         let (mut accepted, mut new_types) = (Vec::new(), Vec::new());
         let mut check = |write: Write| {
             let settled = self.check(&write, &mut timed, &mut new_types).transpose();
@@ -316,7 +319,10 @@ impl State {
         let types = [new_types, write.batch.batch.dictionary.event_types()].concat();
         (*timed, *new_types) = (
             timed_after,
-            new_event_types(&self.runtime.last_tables().event_types, &types)?,
+            new_event_types(
+                &self.runtime.last_snapshot().shards.names.types_in_use(),
+                &types,
+            )?,
         );
         Ok(None)
     }
@@ -326,7 +332,7 @@ impl State {
             return Ok(Vec::new());
         }
 
-        let last = self.runtime.tables()?.epoch;
+        let last = self.runtime.snapshot()?.epoch;
         let logged = self
             .store
             .append(last, group.iter().map(|write| &write.entry), timed);

@@ -1,12 +1,12 @@
 //! A second engine, in memory, that holds only a part of an engine's rows. A model that reads live counts is scored there.
 
-use crate::domain::{Event, History, Id, Rated, Time, Update, UpdateKind};
+use crate::domain::{Event, Extent, History, Id, Rated, Time, Update, UpdateKind};
 use crate::engine::{Engine, State};
 use crate::error::Result;
 use crate::math::metrics::DEEPEST;
 use crate::models::{Model, Training};
 use crate::questions::Recommend;
-use crate::runtime::Extent;
+use crate::views::Snapshot;
 
 /// How many users' rows are fetched at a time.
 const PAGE: usize = 4096;
@@ -45,18 +45,17 @@ impl Row {
     }
 }
 
-/// Hands over all users by id, a page at a time, with each one's rows by time and title. Writes must be paused.
+/// Hands over all users by id, a page at a time, with each one's rows by time and title.
 pub(super) fn for_each_page(
     state: &State,
+    snapshot: &Snapshot,
     mut take: impl FnMut(&[Id], Vec<Vec<Row>>) -> Result<()>,
 ) -> Result<()> {
-    for users in state.runtime.active_users()?.chunks(PAGE) {
+    for users in state.runtime.active_users(snapshot)?.chunks(PAGE) {
         let actions = state
             .runtime
-            .histories(users.to_vec(), Extent::AllActions)?
-            .0;
-        let events = state.runtime.histories(users.to_vec(), Extent::Events)?.0;
-
+            .histories(snapshot, users, Extent::AllActions)?;
+        let events = state.runtime.histories(snapshot, users, Extent::Events)?;
         let rows = actions.into_iter().zip(events).map(
             |(History { ratings, .. }, History { events, .. })| {
                 let mut rows: Vec<Row> = ratings
@@ -77,16 +76,17 @@ pub(super) fn for_each_page(
 }
 
 /// An engine with the same catalogue and settings and no rows, that can make lists with these models.
-pub(super) fn without_rows(state: &State, trainings: &[Training]) -> Result<Engine> {
-    let (settings, scale) = (
-        &state.settings.plan.settings,
-        state.runtime.tables()?.scale(),
-    );
+pub(super) fn without_rows(
+    state: &State,
+    snapshot: &Snapshot,
+    trainings: &[Training],
+) -> Result<Engine> {
+    let settings = &state.settings.plan.settings;
     let mut builder = Engine::builder()
         .without_views()
         .workers(state.runtime.workers())
         .progress(state.runtime.progress().interrupted_alike().into())
-        .scale(scale)
+        .scale(snapshot.scale())
         .ids(state.settings.reading.ids)
         .weights(settings.weights.clone())
         .trending_window(settings.window);
@@ -102,9 +102,9 @@ pub(super) fn without_rows(state: &State, trainings: &[Training]) -> Result<Engi
         .iter()
         .for_each(|training| copy.state().set_settings(training.clone()));
     copy.apply(
-        state
-            .runtime
-            .titles()?
+        snapshot
+            .catalogue
+            .changes()
             .map(|change| Update(UpdateKind::Title(change))),
     )?;
     Ok(copy)

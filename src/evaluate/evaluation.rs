@@ -14,9 +14,10 @@ use crate::engine::{Engine, State};
 use crate::error::{Error, Result};
 use crate::input::{DataPaths, ReadOptions, read_whole};
 use crate::models::{Holdout, Model, Training};
-use crate::questions::{Answer, Answerable, Question, QuestionOption, choice, option};
+use crate::options::{QuestionOption, choice, option};
+use crate::questions::{Answer, Answerable, Question};
 use crate::text::{counted, duration, grouped};
-use crate::views::{Plan, Tables};
+use crate::views::{Plan, Snapshot};
 
 /// The part of each user's ratings, by time, that models are scored on. All earlier parts are trained on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -43,7 +44,7 @@ const MAIN_LIST_MODELS: [Model; 3] = [Model::Blend, Model::Trending, Model::Sequ
 
 /// Which models to score, and on what: by default all that do not know the time, on the last fifth of each user's ratings.
 ///
-/// Writes wait while it is answered. The columns are `model`, `metric`, `k` and `value`.
+/// It scores one epoch, and later ones do not wait. The columns are `model`, `metric`, `k` and `value`.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Evaluate {
@@ -178,9 +179,9 @@ impl Evaluate {
     }
 
     fn run_replay(&self, state: &State) -> Result<Evaluation> {
-        let (_paused, started) = (state.pause_writes(), Instant::now());
-        let tables = state.runtime.tables()?;
-        tables.need_times("a replay")?;
+        let started = Instant::now();
+        let snapshot = state.runtime.snapshot()?;
+        snapshot.need_times("a replay")?;
 
         let mut models = if self.models.is_empty() {
             MAIN_LIST_MODELS.to_vec()
@@ -192,7 +193,7 @@ impl Evaluate {
         }
         let (stretch, relevant) = (
             self.stretch(),
-            self.relevant.unwrap_or(tables.scale().liked()),
+            self.relevant.unwrap_or(snapshot.scale().liked()),
         );
         let method = format!(
             "All ratings and events are ordered by time, user and title, and those from {} to {} of the way are replayed. \
@@ -207,7 +208,7 @@ impl Evaluate {
             sample: self.sample,
             relevant,
         }
-        .run(state)?;
+        .run(state, &snapshot)?;
 
         let (all, first) = scores
             .first()
@@ -227,10 +228,10 @@ impl Evaluate {
         );
         let page = report::page(
             &scores,
-            &[describe_data(&tables, &trainings), method, targets],
+            &[describe_data(&snapshot, &trainings), method, targets],
         );
         Ok(Evaluation {
-            epoch: tables.epoch,
+            epoch: snapshot.epoch,
             table: ReplayScores::table(&scores),
             page,
         })
@@ -247,10 +248,9 @@ impl Evaluate {
             .map(|test| read_held_out(test, &state.reading()))
             .transpose()?;
 
-        let _paused = state.pause_writes();
-        let tables = state.runtime.tables()?;
+        let snapshot = state.runtime.snapshot()?;
         if given.is_none() {
-            tables.need_times("evaluating without a test file")?;
+            snapshot.need_times("evaluating without a test file")?;
         }
         let holdout = match (self.part, self.leaves_last_out) {
             (HeldOutPart::Test, false) => Holdout::Test,
@@ -261,14 +261,14 @@ impl Evaluate {
         let held = given.unwrap_or(HeldOut::Part(holdout));
         let protocol = Protocol {
             cold: self.cold,
-            relevant: self.relevant.unwrap_or(tables.scale().liked()),
+            relevant: self.relevant.unwrap_or(snapshot.scale().liked()),
             always_lists: true,
         };
 
-        let has_only_events = tables.counts.ratings == 0 && tables.counts.events > 0;
+        let has_only_events = snapshot.counts.ratings == 0 && snapshot.counts.events > 0;
         let can_train = |model: &Model| {
             !model.knows_the_time()
-                && (!model.needs_times() || tables.timed != Some(false))
+                && (!model.needs_times() || snapshot.timed != Some(false))
                 && (model.learns_from_events() || !has_only_events)
         };
         let models = match &self.models[..] {
@@ -289,10 +289,10 @@ impl Evaluate {
 
         let trainings = self.trainings(state, &models);
         let (mut scores, mut description) =
-            (Vec::new(), self.describe(&tables, &trainings, protocol));
+            (Vec::new(), self.describe(&snapshot, &trainings, protocol));
         for training in &trainings {
             let (model, started) = (training.model, Instant::now());
-            let of_model = evaluate(state, training, &held, protocol)?;
+            let of_model = evaluate(state, &snapshot, training, &held, protocol)?;
 
             let scored = what_was_scored(&of_model);
             state.settings.notifier.report(format!(
@@ -303,7 +303,7 @@ impl Evaluate {
             scores.push(of_model);
         }
         Ok(Evaluation {
-            epoch: tables.epoch,
+            epoch: snapshot.epoch,
             table: Scores::table(&scores),
             page: report::page(&scores, &description),
         })
@@ -317,11 +317,16 @@ impl Evaluate {
         models.iter().map(of_model).collect()
     }
 
-    fn describe(&self, tables: &Tables, trainings: &[Training], protocol: Protocol) -> Vec<String> {
+    fn describe(
+        &self,
+        snapshot: &Snapshot,
+        trainings: &[Training],
+        protocol: Protocol,
+    ) -> Vec<String> {
         const ORDER: &str = "Each user's ratings are ordered by time, then title id.";
 
         vec![
-            describe_data(tables, trainings),
+            describe_data(snapshot, trainings),
             match (&self.test_file, self.part) {
                 (Some(_), _) => {
                     "Models are trained on those, and scored on a separate test file.".into()
@@ -368,7 +373,7 @@ fn describe_settings(training: &Training) -> String {
     format!("seed {}{}", training.seed, settings.collect::<String>())
 }
 
-fn describe_data(tables: &Tables, trainings: &[Training]) -> String {
+fn describe_data(snapshot: &Snapshot, trainings: &[Training]) -> String {
     let mut settings: Vec<String> = trainings.iter().map(describe_settings).collect();
     if settings.iter().all(|each| *each == settings[0]) {
         settings.truncate(1);
@@ -379,11 +384,11 @@ fn describe_data(tables: &Tables, trainings: &[Training]) -> String {
             .for_each(|(each, training)| *each += &format!(" for {}", training.model));
     }
 
-    let (ratings, scale) = (grouped(tables.counts.ratings), tables.scale());
-    let events = (tables.counts.events > 0).then(|| {
+    let (ratings, scale) = (grouped(snapshot.counts.ratings), snapshot.scale());
+    let events = (snapshot.counts.events > 0).then(|| {
         format!(
             ", and {} events, which list models take as ratings",
-            grouped(tables.counts.events)
+            grouped(snapshot.counts.events)
         )
     });
     format!(

@@ -10,9 +10,11 @@ use super::report::{Better, Reported};
 use crate::domain::{EventWeights, HashMap, Id, Rating, Table, Time, Update, Value};
 use crate::engine::{Engine, State};
 use crate::error::{Error, Result};
+use crate::lists::VISIT_GAP;
 use crate::math::metrics::DEEPEST;
 use crate::math::random::seeded;
-use crate::models::{Model, Training, VISIT_GAP};
+use crate::models::{Model, Training};
+use crate::views::Snapshot;
 use crate::views::titles::Titles;
 
 pub(super) struct Replay<'a> {
@@ -155,10 +157,9 @@ impl Cut {
 }
 
 impl Replay<'_> {
-    /// Writes must be paused.
-    pub fn run(&self, state: &State) -> Result<Vec<ReplayScores>> {
-        let copy = copy::without_rows(state, self.trainings)?;
-        let mut moments = self.load_the_past(state, &copy)?;
+    pub fn run(&self, state: &State, snapshot: &Snapshot) -> Result<Vec<ReplayScores>> {
+        let copy = copy::without_rows(state, snapshot, self.trainings)?;
+        let mut moments = self.load_the_past(state, snapshot, &copy)?;
         let mut asked: Vec<&mut Moment> = moments
             .iter_mut()
             .filter(|moment| !moment.targets.is_empty())
@@ -202,7 +203,7 @@ impl Replay<'_> {
                     .iter()
                     .filter(|model| !model.follows_every_epoch())
                 {
-                    copy.state().model(model, false)?;
+                    copy.state().model(model)?;
                 }
                 copy.state().retrain_if_due()?;
                 for (list, (all, first, coverage)) in self
@@ -226,7 +227,7 @@ impl Replay<'_> {
             progress.advance(1);
         }
 
-        let titles = state.runtime.tables()?.get::<Titles>()?.len();
+        let titles = snapshot.get::<Titles>()?.len();
         let scores = self
             .models
             .iter()
@@ -254,9 +255,14 @@ impl Replay<'_> {
     }
 
     /// Gives the copy the rows before the stretch, and returns the moments of the stretch in order.
-    fn load_the_past(&self, state: &State, copy: &Engine) -> Result<Vec<Moment>> {
+    fn load_the_past(
+        &self,
+        state: &State,
+        snapshot: &Snapshot,
+        copy: &Engine,
+    ) -> Result<Vec<Moment>> {
         let mut times = Vec::new();
-        copy::for_each_page(state, |_, rows| {
+        copy::for_each_page(state, snapshot, |_, rows| {
             times.extend(rows.iter().flatten().map(Row::time));
             Ok(())
         })?;
@@ -268,7 +274,7 @@ impl Replay<'_> {
         drop(times);
 
         let (mut moments, weights) = (Vec::new(), &state.settings.plan.settings.weights);
-        copy::for_each_page(state, |users, rows| {
+        copy::for_each_page(state, snapshot, |users, rows| {
             let mut past = Vec::new();
             for (user, mut rows) in users.iter().zip(rows) {
                 let [before_start, before_end] = [&mut start, &mut end]

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use super::copy;
 use super::coverage::Coverage;
 use super::report::{Better, Reported};
-use crate::domain::{HashSet, History, Id, Rated, Rating, Table, Time, Value};
+use crate::domain::{Extent, HashSet, History, Id, Rated, Rating, Table, Time, Value};
 use crate::engine::{Engine, State};
 use crate::error::Result;
+use crate::lists::{Recommender, Request};
 use crate::math::metrics::{DEEPEST, ErrorSums, ListMetric, ListSums};
-use crate::models::{Basis, Holdout, Model, RatingPredictor, Recommender, Training, Use};
-use crate::runtime::{Extent, Scheduling};
-use crate::views::filter::{Criteria, Filter};
+use crate::models::{Basis, Holdout, Model, RatingPredictor, Training, Use};
+use crate::views::Snapshot;
 use crate::views::titles::Titles;
 
 /// What a model is scored on.
@@ -147,52 +147,52 @@ struct UserScores {
     relevant: usize,
 }
 
-/// Trains a model on what is not held out, and scores it. Writes must be paused.
+/// Trains a model on what is not held out, and scores it.
 pub(crate) fn evaluate(
     state: &State,
+    snapshot: &Snapshot,
     training: &Training,
     held: &HeldOut,
     protocol: Protocol,
 ) -> Result<Scores> {
     let (holdout, users) = match held {
-        HeldOut::Part(holdout) => (*holdout, state.runtime.active_users()?),
+        HeldOut::Part(holdout) => (*holdout, state.runtime.active_users(snapshot)?),
         HeldOut::Given(held) => (Holdout::Nothing, held.keys().cloned().collect()),
     };
-    let (model, criteria) = (training.model, Criteria::default());
+    let model = training.model;
 
     if model.knows_the_time() {
-        state
-            .runtime
-            .tables()?
-            .need_times(&format!("the {model} model"))?;
-        let copy = copy_without(state, training, held)?;
+        snapshot.need_times(&format!("the {model} model"))?;
+        let copy = copy_without(state, snapshot, training, held)?;
         let list = |user: &Id, _: Vec<Rated>, at| copy::list(&copy, model, user, at);
-        return score(state, model, None, &list, &users, held, protocol);
+        return score(state, snapshot, model, None, &list, &users, held, protocol);
     }
 
-    let trained = state.fit(training, holdout, Scheduling::Exclusive)?;
-    let tables = &*state.runtime.tables()?;
+    let trained = state.fit(snapshot, training, holdout)?;
     let predictor = model
         .gives_ratings()
-        .then(|| RatingPredictor::new(&trained, tables.scale()));
-    let recommender = Recommender::new(&trained, tables, Filter::new(tables, &criteria)?, DEEPEST)?
-        .for_evaluation();
-    let list = |user: &Id, known, _| {
-        let titles = recommender.titles(&History::new(user.clone(), known))?;
-        Ok(titles.into_iter().map(|title| title.id().clone()).collect())
-    };
-    score(state, model, predictor, &list, &users, held, protocol)
+        .then(|| RatingPredictor::new(&trained, snapshot.scale()));
+    let recommender =
+        Recommender::new(&trained, Request::plain(snapshot, DEEPEST)?)?.for_evaluation();
+    let list = |user: &Id, known, _| recommender.titles(&History::new(user.clone(), known));
+    score(
+        state, snapshot, model, predictor, &list, &users, held, protocol,
+    )
 }
 
 /// An engine with the rows of the titles that each user is trained on.
-fn copy_without(state: &State, training: &Training, held: &HeldOut) -> Result<Engine> {
-    let copy = copy::without_rows(state, std::slice::from_ref(training))?;
-    copy::for_each_page(state, |users, rows| {
+fn copy_without(
+    state: &State,
+    snapshot: &Snapshot,
+    training: &Training,
+    held: &HeldOut,
+) -> Result<Engine> {
+    let copy = copy::without_rows(state, snapshot, std::slice::from_ref(training))?;
+    copy::for_each_page(state, snapshot, |users, rows| {
         let mut updates = Vec::new();
         let histories = state
             .runtime
-            .histories(users.to_vec(), Extent::WithInterest)?
-            .0;
+            .histories(snapshot, users, Extent::WithInterest)?;
         for (history, rows) in histories.iter().zip(rows) {
             let [known, _] = held.divide(history);
             let known: HashSet<&Id> = known.iter().map(|rated| &rated.title).collect();
@@ -209,6 +209,7 @@ type Lister<'a> = dyn Fn(&Id, Vec<Rated>, Option<Time>) -> Result<Vec<Id>> + Syn
 
 fn score(
     state: &State,
+    snapshot: &Snapshot,
     model: Model,
     predictor: Option<RatingPredictor<'_>>,
     list: &Lister<'_>,
@@ -219,9 +220,12 @@ fn score(
     let judge = |history: &History| -> Result<UserScores> {
         let [known, held] = held.divide(history);
         let predictions = predictor
-            .iter()
-            .flat_map(|predictor| predictor.predict(&known, held.iter().map(|rated| &rated.title)));
+            .as_ref()
+            .map(|predictor| predictor.predict(&known, held.iter().map(|rated| &rated.title)));
         let errors = predictions
+            .transpose()?
+            .into_iter()
+            .flatten()
             .zip(&held)
             .map(|(predicted, rated)| (predicted.rating - rated.rating.value(), predicted.basis));
         let mut relevant: Vec<&Id> = held
@@ -262,6 +266,7 @@ fn score(
     };
     let mut coverage = Coverage::default();
     state.runtime.map_histories(
+        snapshot,
         users,
         if model.learns_from_events() {
             Extent::WithInterest
@@ -292,6 +297,6 @@ fn score(
         },
     )?;
 
-    scores.coverage = coverage.shares_of(state.runtime.tables()?.get::<Titles>()?.len());
+    scores.coverage = coverage.shares_of(snapshot.get::<Titles>()?.len());
     Ok(scores)
 }

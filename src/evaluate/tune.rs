@@ -8,8 +8,9 @@ use crate::engine::State;
 use crate::error::{Error, Result};
 use crate::math::metrics::ListMetric;
 use crate::models::{Holdout, Model, Training};
-use crate::questions::{Answer, Answerable, Question, QuestionOption, option};
-use crate::views::Plan;
+use crate::options::{QuestionOption, option};
+use crate::questions::{Answer, Answerable, Question};
+use crate::views::{Plan, Snapshot};
 
 /// A search for the best settings of `als`, `bayes` or `ials`. A setting with no values to try stays as it is.
 #[derive(Clone, Debug)]
@@ -141,9 +142,8 @@ impl Answerable for Tune {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let _paused = state.pause_writes();
-        let tables = state.runtime.tables()?;
-        tables.need_times("a split by time")?;
+        let snapshot = state.runtime.snapshot()?;
+        snapshot.need_times("a split by time")?;
 
         let mut tried = self.base.clone();
         (tried.reg, tried.alpha) = (self.regs.first().copied(), self.alphas.first().copied());
@@ -152,9 +152,10 @@ impl Answerable for Tune {
             .into_iter()
             .for_each(|warning| state.settings.notifier.warn(warning));
 
-        let relevant = self.relevant.unwrap_or(tables.scale().liked());
+        let relevant = self.relevant.unwrap_or(snapshot.scale().liked());
         let table = tune(
             state,
+            &snapshot,
             self,
             Protocol {
                 cold: self.cold,
@@ -162,7 +163,7 @@ impl Answerable for Tune {
                 always_lists: false,
             },
         )?;
-        Ok(Answer::new(tables.epoch, table))
+        Ok(Answer::new(snapshot.epoch, table))
     }
 }
 
@@ -181,7 +182,7 @@ fn vary<T: Copy>(
 }
 
 /// Rows for each point of the grid, then the winner, then the winner's validation and test scores.
-fn tune(state: &State, grid: &Tune, protocol: Protocol) -> Result<Table> {
+fn tune(state: &State, snapshot: &Snapshot, grid: &Tune, protocol: Protocol) -> Result<Table> {
     let points = vary(vec![grid.base.clone()], &grid.ranks, Training::rank);
     let points = vary(
         vary(points, &grid.regs, Training::reg),
@@ -196,7 +197,7 @@ fn tune(state: &State, grid: &Tune, protocol: Protocol) -> Result<Table> {
         ("ndcg@10", 1.0)
     };
     let measure = |point: &Training, holdout| {
-        let scores: Scores = evaluate(state, point, &HeldOut::Part(holdout), protocol)?;
+        let scores: Scores = evaluate(state, snapshot, point, &HeldOut::Part(holdout), protocol)?;
         let value = if gives_ratings {
             scores.errors.rmse()
         } else {

@@ -3,25 +3,25 @@
 use std::path::Path;
 
 use super::layout::{DataWriter, ExportFormat};
-use crate::domain::History;
-use crate::engine::{Engine, State};
+use crate::domain::{Extent, History, Id};
+use crate::engine::Engine;
 use crate::error::Result;
-use crate::runtime::Extent;
+use crate::views::Snapshot;
 use crate::views::titles::Titles;
 
 pub(super) fn data_writer(
-    state: &State,
+    snapshot: &Snapshot,
     layout: ExportFormat,
     with_previous: bool,
 ) -> Result<DataWriter> {
-    let numeric_ids = state.runtime.has_numeric_ids()?;
-    let tables = state.runtime.tables()?;
+    let fits_a_signed_number = |id: &Id| id.as_number().is_some_and(|number| number >> 63 == 0);
+    let numeric_ids = snapshot.shards.names.wide_ids(0).all(fits_a_signed_number);
     if layout == ExportFormat::Netflix || (layout == ExportFormat::Pipe && with_previous) {
-        tables.need_times("that format")?;
+        snapshot.need_times("that format")?;
     }
     Ok(DataWriter {
         layout,
-        timed: tables.timed != Some(false),
+        timed: snapshot.timed != Some(false),
         with_previous,
         numeric_ids,
     })
@@ -30,35 +30,39 @@ pub(super) fn data_writer(
 impl Engine {
     /// Writes every rating action, by user, title and time. `with_previous` adds the rating that each one replaced.
     ///
-    /// Writes wait meanwhile. `-` is standard output.
+    /// All are of one epoch. `-` is standard output.
     pub fn export_ratings(
         &self,
         path: impl AsRef<Path>,
         format: ExportFormat,
         with_previous: bool,
     ) -> Result<()> {
-        let (state, _paused) = (self.state(), self.state().pause_writes());
-        let writer = data_writer(state, format, with_previous)?;
+        let (state, snapshot) = (self.state(), &*self.state().runtime.snapshot()?);
+        let writer = data_writer(snapshot, format, with_previous)?;
         let (users, mut rows) = (
-            state.runtime.users(1)?,
+            state.runtime.users(snapshot, 1)?,
             writer.ratings_writer(path.as_ref())?,
         );
 
-        state
-            .runtime
-            .page_through(&users, Extent::AllActions, "writing", |page| {
+        state.runtime.page_through(
+            snapshot,
+            &users,
+            Extent::AllActions,
+            "writing",
+            &mut |page| {
                 page.iter()
                     .try_for_each(|history| writer.write_actions(history, &mut rows))
-            })?;
+            },
+        )?;
         rows.finish()
     }
 
-    /// Writes every event, by user and time: as Parquet in that format, and otherwise as CSV. Writes wait meanwhile.
+    /// Writes every event, by user and time: as Parquet in that format, and otherwise as CSV.
     pub fn export_events(&self, path: impl AsRef<Path>, format: ExportFormat) -> Result<()> {
-        let (state, _paused) = (self.state(), self.state().pause_writes());
+        let (state, snapshot) = (self.state(), &*self.state().runtime.snapshot()?);
         let writer = DataWriter {
             layout: format,
-            ..data_writer(state, ExportFormat::Csv, false)?
+            ..data_writer(snapshot, ExportFormat::Csv, false)?
         };
         let mut rows = writer.events_writer(path.as_ref())?;
 
@@ -69,30 +73,37 @@ impl Engine {
                 .try_for_each(|event| writer.write_event(&history.user, event, &mut rows))
         };
         state.runtime.page_through(
-            &state.runtime.active_users()?,
+            snapshot,
+            &state.runtime.active_users(snapshot)?,
             Extent::Events,
             "writing",
-            |page| page.iter().try_for_each(&mut write),
+            &mut |page| page.iter().try_for_each(&mut write),
         )?;
         rows.finish()
     }
 
     /// Whether any title was given, by a file or an update. Otherwise the catalogue is empty, or only the rated ids.
     pub fn has_given_titles(&self) -> Result<bool> {
-        self.state().runtime.has_given_titles()
+        Ok(self
+            .state()
+            .runtime
+            .snapshot()?
+            .catalogue
+            .listings()
+            .next()
+            .is_some())
     }
 
     /// Writes the catalogue, without its tags and attributes. It needs what [`TitlesWith`](crate::questions::TitlesWith) does.
     pub fn export_titles(&self, path: impl AsRef<Path>, format: ExportFormat) -> Result<()> {
-        let (state, _paused) = (self.state(), self.state().pause_writes());
+        let snapshot = &*self.state().runtime.snapshot()?;
         let writer = DataWriter {
             layout: format,
-            ..data_writer(state, ExportFormat::Csv, false)?
+            ..data_writer(snapshot, ExportFormat::Csv, false)?
         };
 
-        let tables = state.runtime.tables()?;
         writer.write_titles(
-            tables.get::<Titles>()?.values().map(|title| &**title),
+            snapshot.get::<Titles>()?.values().map(|title| &**title),
             path.as_ref(),
         )
     }

@@ -4,25 +4,24 @@ use std::path::PathBuf;
 
 use super::convert::data_writer;
 use super::layout::ExportFormat;
-use crate::domain::{History, Id, Table, Value, distinct_keywords};
+use crate::domain::{Extent, History, Id, Table, Value, distinct_keywords};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::input::read_user_tags;
 use crate::models::{Holdout, Use};
 use crate::output::{Format, OutputFile, RowWriter};
-use crate::runtime::Extent;
 
 impl Engine {
     /// Writes the first 60%, the next 20% and the last 20% of each user's ratings, by time, to these three files.
     ///
-    /// They are Parquet if the first name ends in `.parquet`, and otherwise CSV. Writes wait meanwhile. The answer has
+    /// They are Parquet if the first name ends in `.parquet`, and otherwise CSV. All are of one epoch. The answer has
     /// `file` and `rows`.
     pub fn export_split(&self, paths: &[PathBuf; 3]) -> Result<Table> {
-        let (state, _paused) = (self.state(), self.state().pause_writes());
-        state.runtime.tables()?.need_times("a split by time")?;
+        let (state, snapshot) = (self.state(), &*self.state().runtime.snapshot()?);
+        snapshot.need_times("a split by time")?;
 
         let (format, layout) = formats(paths);
-        let writer = data_writer(state, layout, false)?;
+        let writer = data_writer(snapshot, layout, false)?;
 
         let tag_sources = &state.settings.tag_sources;
         let tags = (!tag_sources.is_empty())
@@ -56,10 +55,11 @@ impl Engine {
             Ok(())
         };
         state.runtime.page_through(
-            &state.runtime.users(1)?,
+            snapshot,
+            &state.runtime.users(snapshot, 1)?,
             Extent::Current,
             "writing",
-            |page| page.iter().try_for_each(&mut write),
+            &mut |page| page.iter().try_for_each(&mut write),
         )?;
 
         finish(paths, parts)
@@ -67,10 +67,10 @@ impl Engine {
 
     /// As [`Self::export_split`], for each user's events.
     pub fn export_split_of_events(&self, paths: &[PathBuf; 3]) -> Result<Table> {
-        let (state, _paused) = (self.state(), self.state().pause_writes());
-        state.runtime.tables()?.need_times("a split by time")?;
+        let (state, snapshot) = (self.state(), &*self.state().runtime.snapshot()?);
+        snapshot.need_times("a split by time")?;
 
-        let writer = data_writer(state, formats(paths).1, false)?;
+        let writer = data_writer(snapshot, formats(paths).1, false)?;
         let mut parts = paths
             .iter()
             .map(|path| Ok((writer.events_writer(path)?, 0)))
@@ -84,10 +84,11 @@ impl Engine {
             })
         };
         state.runtime.page_through(
-            &state.runtime.active_users()?,
+            snapshot,
+            &state.runtime.active_users(snapshot)?,
             Extent::Events,
             "writing",
-            |page| page.iter().try_for_each(&mut write),
+            &mut |page| page.iter().try_for_each(&mut write),
         )?;
         finish(paths, parts)
     }

@@ -15,8 +15,8 @@
 use super::batch::CheckedBatch;
 use super::bytes::source::Role;
 use crate::domain::{
-    Dictionary, EventRow, EventSlot, EventType, EventValue, Id, Key, PackedBatch, Rating, Row,
-    Slot, Time, UsedTypes,
+    Dictionary, EventRow, EventSlot, EventType, EventValue, Id, Key, Names, PackedBatch, Rating,
+    Row, Slot, Time, UsedTypes,
 };
 use crate::error::{InputError, Result};
 use crate::math::varint::{put, put_step, steps, take};
@@ -31,14 +31,14 @@ pub(crate) struct BlockWriter {
 
 impl BlockWriter {
     /// Adds a user's actions, whose keys are those of `keys`.
-    pub fn push_actions(&mut self, user: Key, actions: &[Slot], keys: &Dictionary) {
+    pub fn push_actions(&mut self, user: Key, actions: &[Slot], keys: &Names) {
         self.push(user, actions, keys, |action| {
             (action.title(), [action.rating().0.into()], action.time())
         });
     }
 
     /// A block holds either actions or events.
-    pub fn push_events(&mut self, user: Key, events: &[EventSlot], keys: &Dictionary) {
+    pub fn push_events(&mut self, user: Key, events: &[EventSlot], keys: &Names) {
         let mut types = std::mem::take(&mut self.types);
         self.push(user, events, keys, |event| {
             let kind = types.own_key(event.kind(), keys);
@@ -55,7 +55,7 @@ impl BlockWriter {
         &mut self,
         user: Key,
         slots: &[S],
-        keys: &Dictionary,
+        keys: &Names,
         mut parts: impl FnMut(S) -> (Key, [i64; N], Option<Time>),
     ) {
         let Self {
@@ -95,8 +95,8 @@ impl BlockWriter {
 
     pub fn finish(self) -> Vec<u8> {
         let mut block = vec![0, 0, 0, 0, u8::from(self.timed)];
-        put(&mut block, self.dictionary.wide_ids().len() as u64);
-        for id in self.dictionary.wide_ids() {
+        put(&mut block, self.dictionary.wide_id_count() as u64);
+        for id in self.dictionary.wide_ids(0) {
             put(
                 &mut block,
                 id.as_text().map_or(0, |text| text.len() as u64 + 1),

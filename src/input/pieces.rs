@@ -196,7 +196,7 @@ impl Piece {
         };
         let (titles, wide_ids) = (
             std::mem::take(&mut batch.titles),
-            batch.dictionary.wide_ids().to_vec(),
+            batch.dictionary.wide_ids(0).cloned().collect(),
         );
         let event_types = batch.dictionary.event_types().to_vec();
         let recent_times = RecentTimes::of(&batch);

@@ -1,14 +1,14 @@
 //! Ordered messages, and operations in which all workers take part.
 
 use std::iter::repeat_n;
-use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use timely::worker::Worker;
 
 use super::channel::{Channel, Message};
+use super::failure::FailureFlag;
 use super::inbox::Payload;
 use super::parts::encode;
 use super::throttle::Throttle;
@@ -20,53 +20,39 @@ pub(crate) const LEADER: usize = 0;
 pub(crate) const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 /// One worker's end of a channel. All workers must make the same collective calls in the same order.
-pub(crate) struct Mesh<'a> {
-    /// `None` on a [task's own thread](Self::on_own_thread).
-    worker: Option<Worker>,
-    pub(super) channel: Rc<Channel>,
-    short_work: Option<ShortWork<'a>>,
-    throttle: Throttle,
-    /// When the long task last went on with its own work.
-    resumed: Instant,
+pub(crate) struct Mesh {
+    pub worker: Worker,
+    channel: Channel,
+    workers_per_process: usize,
+    failure: FailureFlag,
+    /// Only work that nobody waits for has one.
+    pub throttle: Option<Throttle>,
     is_cancelled: Option<Arc<AtomicBool>>,
 }
 
-/// Does the short work that has come up, so that a long task does not hold it back. Says if there was any.
-type ShortWork<'a> = &'a mut dyn FnMut() -> Result<bool>;
-
-impl Mesh<'_> {
-    pub fn new(worker: &Worker, channel: &Rc<Channel>) -> Self {
+impl Mesh {
+    /// Every worker must call this before it builds a dataflow.
+    pub fn open(worker: &Worker, workers_per_process: usize, failure: &FailureFlag) -> Self {
         Self {
-            worker: Some(worker.clone()),
-            ..Self::without_worker(channel.clone())
-        }
-    }
-
-    pub(super) fn without_worker(channel: Rc<Channel>) -> Self {
-        Self {
-            worker: None,
-            channel,
-            short_work: None,
-            throttle: Throttle::default(),
-            resumed: Instant::now(),
+            worker: worker.clone(),
+            channel: Channel::open(worker),
+            workers_per_process,
+            failure: failure.clone(),
+            throttle: None,
             is_cancelled: None,
         }
     }
 
-    pub fn yielding_to(self, short_work: ShortWork<'_>) -> Mesh<'_> {
-        Mesh {
-            short_work: Some(short_work),
-            worker: self.worker,
-            ..Mesh::without_worker(self.channel)
-        }
-    }
-
     pub fn index(&self) -> usize {
-        self.channel.end.index
+        self.worker.index()
     }
 
     pub fn peers(&self) -> usize {
-        self.channel.end.peers
+        self.worker.peers()
+    }
+
+    fn is_in_this_process(&self, worker: usize) -> bool {
+        worker / self.workers_per_process == self.index() / self.workers_per_process
     }
 
     /// Runs work that ends with [`Error::Interrupted`] once the flag is set. Workers leave it at different points, so all
@@ -83,16 +69,16 @@ impl Mesh<'_> {
             return outcome;
         }
 
-        let (index, channel) = (self.index(), self.channel.clone());
+        let index = self.index();
         let mut others = (0..self.peers()).filter(|&other| other != index);
         others
             .clone()
-            .for_each(|other| channel.push(other, Payload::End));
-        others.try_for_each(|other| self.wait(|| channel.inbox().skip_to_end(other)))?;
+            .for_each(|other| self.channel.push(other, Payload::End));
+        others.try_for_each(|other| self.wait_on(|channel| channel.inbox().skip_to_end(other)))?;
         outcome
     }
 
-    /// Long loops call this about every millisecond.
+    /// Long loops call this about every millisecond. They rest here while requests keep coming.
     pub fn yield_to_requests(&mut self) -> Result<()> {
         if self
             .is_cancelled
@@ -101,59 +87,28 @@ impl Mesh<'_> {
         {
             return Err(Error::Interrupted);
         }
-        if self.short_work.is_none() {
-            return self.channel.end.failure.check();
-        }
-        let rested = Instant::now() + self.throttle.rest_after(self.resumed.elapsed());
-        self.do_short_work()?;
-        while let Some(left) = rested.checked_duration_since(Instant::now()) {
-            self.step_or_park(left.min(POLL_INTERVAL));
-            self.do_short_work()?;
-        }
-        Ok(())
+        self.throttle.as_mut().map(Throttle::rest);
+        self.failure.check_running()
     }
 
-    /// Says whether there was any.
-    pub(super) fn do_short_work(&mut self) -> Result<bool> {
-        self.channel.end.failure.check()?;
-        let Some(short_work) = &mut self.short_work else {
-            return Ok(false);
-        };
-
-        let is_in_demand = short_work()?;
-        if is_in_demand {
-            self.throttle.note_demand();
-        }
-        self.resumed = Instant::now();
-        Ok(is_in_demand)
-    }
-
-    pub(super) fn step_or_park(&mut self, longest: Duration) {
-        match &mut self.worker {
-            Some(worker) => _ = worker.step_or_park(Some(longest)),
-            None => std::thread::park_timeout(longest),
-        }
-    }
-
-    /// Waits until `ready` gives something. A worker runs its dataflow meanwhile.
+    /// Waits until `ready` gives something. The worker runs its dataflow meanwhile.
     pub fn wait<T>(&mut self, mut ready: impl FnMut() -> Option<T>) -> Result<T> {
+        self.wait_on(|_| ready())
+    }
+
+    fn wait_on<T>(&mut self, mut ready: impl FnMut(&mut Channel) -> Option<T>) -> Result<T> {
         loop {
-            if let Some(found) = ready() {
+            if let Some(found) = ready(&mut self.channel) {
                 return Ok(found);
             }
-            self.do_short_work()?;
-            // Short work steps the worker too, which may have used up the wake-up for what is awaited.
-            if let Some(found) = self.short_work.as_ref().and_then(|_| ready()) {
-                return Ok(found);
-            }
-            self.step_or_park(POLL_INTERVAL);
-            // Time spent parked is no work to rest from.
-            self.resumed = Instant::now();
+            self.failure.check_running()?;
+            self.worker.step_or_park(Some(POLL_INTERVAL));
+            self.throttle.as_mut().map(Throttle::begin_turn);
         }
     }
 
     pub fn send<T: Message>(&mut self, to: usize, message: T) -> Result<()> {
-        if !self.channel.is_in_this_process(to) {
+        if !self.is_in_this_process(to) {
             return self.send_in_parts(&[to], &message);
         }
         self.channel.push(to, Payload::Local(Box::new(message)));
@@ -175,14 +130,7 @@ impl Mesh<'_> {
     }
 
     pub fn receive<T: Message>(&mut self, from: usize) -> Result<T> {
-        let channel = self.channel.clone();
-        self.wait(|| channel.inbox().take(from))?
-    }
-
-    /// The next message from this worker, if it has arrived.
-    pub fn poll<T: Message>(&mut self, from: usize) -> Result<Option<T>> {
-        self.worker.as_mut().map(Worker::step);
-        self.channel.inbox().take(from).transpose()
+        self.wait_on(|channel| channel.inbox().take(from))?
     }
 
     /// Sends to every other worker.
@@ -190,7 +138,7 @@ impl Mesh<'_> {
         let index = self.index();
         let mut in_other_processes = Vec::new();
         for to in (0..self.peers()).filter(|&to| to != index) {
-            if self.channel.is_in_this_process(to) {
+            if self.is_in_this_process(to) {
                 self.channel
                     .push(to, Payload::Local(Box::new(message.clone())));
             } else {

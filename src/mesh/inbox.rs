@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 
 use super::parts::{Part, garbled};
 use crate::error::{Error, Result};
-use crate::sync::Mutex;
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Payload {
@@ -27,15 +26,15 @@ impl Payload {
 }
 
 /// A queue for each sender.
-pub(super) struct Inbox(Mutex<Vec<VecDeque<Payload>>>);
+pub(super) struct Inbox(Vec<VecDeque<Payload>>);
 
 impl Inbox {
     pub fn new(peers: usize) -> Self {
-        Self(Mutex::new((0..peers).map(|_| VecDeque::new()).collect()))
+        Self((0..peers).map(|_| VecDeque::new()).collect())
     }
 
-    pub fn add(&self, from: usize, payload: Payload) {
-        let queue = &mut self.0.lock()[from];
+    pub fn add(&mut self, from: usize, payload: Payload) {
+        let queue = &mut self.0[from];
         // If anything but its next part follows a begun message, its sender was interrupted.
         let begun = queue.pop_back_if(|last| !last.is_whole());
         queue.push_back(match (begun, payload) {
@@ -47,20 +46,20 @@ impl Inbox {
         });
     }
 
-    fn pop(&self, from: usize) -> Option<Payload> {
-        self.0.lock()[from].pop_front_if(|next| next.is_whole())
+    fn pop(&mut self, from: usize) -> Option<Payload> {
+        self.0[from].pop_front_if(|next| next.is_whole())
     }
 
     /// Drops messages up to the sender's end of a task. `None` until that has come.
-    pub fn skip_to_end(&self, from: usize) -> Option<()> {
+    pub fn skip_to_end(&mut self, from: usize) -> Option<()> {
         while !matches!(self.pop(from)?, Payload::End) {}
         Some(())
     }
 
-    pub fn take<T: DeserializeOwned + 'static>(&self, from: usize) -> Option<Result<T>> {
+    pub fn take<T: DeserializeOwned + 'static>(&mut self, from: usize) -> Option<Result<T>> {
         Some(match self.pop(from)? {
             Payload::End => {
-                self.0.lock()[from].push_front(Payload::End);
+                self.0[from].push_front(Payload::End);
                 Err(Error::Interrupted)
             }
             Payload::Encoded(parts) => parts.decode(),
@@ -78,7 +77,7 @@ mod tests {
     use super::*;
 
     /// Delivers at most so many of the message's parts.
-    fn deliver(inbox: &Inbox, message: &str, mut parts: usize) -> Result<()> {
+    fn deliver(inbox: &mut Inbox, message: &str, mut parts: usize) -> Result<()> {
         encode(&message, &mut |part| {
             parts = parts.checked_sub(1).ok_or(Error::Interrupted)?;
             inbox.add(0, Payload::Encoded(part));
@@ -88,13 +87,16 @@ mod tests {
 
     #[test]
     fn a_message_that_is_cut_off_does_not_spoil_the_next_task() {
-        let (inbox, long) = (Inbox::new(1), "long".repeat(200_000));
-        assert!(matches!(deliver(&inbox, &long, 2), Err(Error::Interrupted)));
+        let (mut inbox, long) = (Inbox::new(1), "long".repeat(200_000));
+        assert!(matches!(
+            deliver(&mut inbox, &long, 2),
+            Err(Error::Interrupted)
+        ));
         assert!(inbox.take::<String>(0).is_none());
         assert_eq!(inbox.skip_to_end(0), None);
 
         inbox.add(0, Payload::End);
-        deliver(&inbox, &long, usize::MAX).unwrap();
+        deliver(&mut inbox, &long, usize::MAX).unwrap();
 
         assert!(matches!(
             inbox.take::<String>(0),

@@ -8,11 +8,9 @@ mod failure;
 mod inbox;
 mod parts;
 mod progress;
-mod relay;
 mod throttle;
 
-pub(crate) use channel::{Channel, Message};
 pub(crate) use collective::{LEADER, Mesh, POLL_INTERVAL};
 pub(crate) use failure::FailureFlag;
 pub use progress::Progress;
-pub(crate) use throttle::{Demand, Throttle};
+pub(crate) use throttle::Throttle;

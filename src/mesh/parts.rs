@@ -1,4 +1,4 @@
-//! A message crosses the network in parts, so that a long task can rest between them and let epochs' messages pass.
+//! A message crosses the network in parts, so that a long task can rest between them.
 
 use std::io::{self, Write};
 

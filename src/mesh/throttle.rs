@@ -11,59 +11,50 @@ const REST_PER_WORK: u32 = 4;
 /// After so many turns in a row with new demand, the cores are taken to be busy, and it gets a tenth.
 const BUSY_TURNS: u32 = 20;
 const BUSY_REST_PER_WORK: u32 = 9;
+/// A sleeping task does not notice that it should stop.
+const LONGEST_REST: Duration = Duration::from_millis(500);
 
-/// Watches a count of requests. Reads need the cores as much as a command does.
-pub(crate) struct Demand {
-    requests: Arc<AtomicU64>,
-    seen: u64,
-}
-
-impl Demand {
-    pub fn on(requests: &Arc<AtomicU64>) -> Self {
-        Self {
-            seen: requests.load(Relaxed),
-            requests: requests.clone(),
-        }
-    }
-
-    /// Whether callers have made requests since this was last asked.
-    pub fn is_new(&mut self) -> bool {
-        let requests = self.requests.load(Relaxed);
-        std::mem::replace(&mut self.seen, requests) != requests
-    }
-}
-
-#[derive(Default)]
+/// Watches a count of the requests that callers make.
 pub(crate) struct Throttle {
+    requests: Arc<AtomicU64>,
+    requests_seen: u64,
+    turn_began: Instant,
     last_demand: Option<Instant>,
-    has_new_demand: bool,
     turns_with_demand: u32,
 }
 
 impl Throttle {
-    pub fn note_demand(&mut self) {
-        self.last_demand = Some(Instant::now());
-        self.has_new_demand = true;
+    pub fn on(requests: &Arc<AtomicU64>) -> Self {
+        Self {
+            requests: requests.clone(),
+            requests_seen: requests.load(Relaxed),
+            turn_began: Instant::now(),
+            last_demand: None,
+            turns_with_demand: 0,
+        }
     }
 
-    /// How long background work should rest after a turn of this length.
-    pub fn rest_after(&mut self, worked: Duration) -> Duration {
-        let has_new_demand = std::mem::take(&mut self.has_new_demand);
-        self.turns_with_demand = if has_new_demand {
-            BUSY_TURNS.min(self.turns_with_demand + 1)
-        } else {
-            0
-        };
+    /// Time spent waiting for other workers is no work to rest from.
+    pub fn begin_turn(&mut self) {
+        self.turn_began = Instant::now();
+    }
 
-        if self.turns_with_demand == BUSY_TURNS {
-            worked * BUSY_REST_PER_WORK
-        } else if self
-            .last_demand
-            .is_some_and(|then| then.elapsed() < worked + DEMAND_WINDOW)
-        {
-            worked * REST_PER_WORK
+    /// Ends a turn of work, and sleeps in proportion to it if requests have been coming.
+    pub fn rest(&mut self) {
+        let (requests, worked) = (self.requests.load(Relaxed), self.turn_began.elapsed());
+        if std::mem::replace(&mut self.requests_seen, requests) == requests {
+            self.turns_with_demand = 0;
         } else {
-            Duration::ZERO
+            self.turns_with_demand = BUSY_TURNS.min(self.turns_with_demand + 1);
+            self.last_demand = Some(Instant::now());
         }
+
+        let is_recent = |then: Instant| then.elapsed() < worked + DEMAND_WINDOW;
+        if self.turns_with_demand == BUSY_TURNS {
+            std::thread::sleep(LONGEST_REST.min(worked * BUSY_REST_PER_WORK));
+        } else if self.last_demand.is_some_and(is_recent) {
+            std::thread::sleep(LONGEST_REST.min(worked * REST_PER_WORK));
+        }
+        self.begin_turn();
     }
 }

@@ -7,43 +7,38 @@ use serde::{Deserialize, Serialize};
 
 use super::holdout::{Holdout, Use};
 use super::signals::{Signal, add_event_signals};
-use crate::domain::{Dictionary, EventSlot, HashMap, Id, KeyMap, Rating, Slot, Totals};
+use crate::domain::{EventSlot, HashMap, Id, KeyMap, Names, Rating, Slot, Totals};
 use crate::error::Result;
 use crate::math::Ragged;
 use crate::mesh::Mesh;
-use crate::views::ViewSettings;
-use crate::views::actions::{Shard, Snapshot};
+use crate::views::actions::{Runs, Shards};
 
 /// How many ratings a loop handles between two yields.
 const RATINGS_A_YIELD: usize = 20_000;
 
 /// One worker's part of the data at one epoch.
 pub(crate) struct WorkerData {
-    pub actions: Snapshot,
-    pub events: Snapshot<EventSlot>,
-    pub dictionary: Dictionary,
+    pub actions: Runs,
+    pub events: Runs<EventSlot>,
+    pub names: Arc<Names>,
     /// Of each type of event, by its key.
     pub weights: Vec<f32>,
 }
 
 impl WorkerData {
-    pub fn new(
-        Shard { actions, events }: Shard,
-        dictionary: Dictionary,
-        settings: &ViewSettings,
-    ) -> Self {
+    /// One of so many equal parts of a process's shards. No user is in two shards, so their runs need no merging.
+    pub fn part(shards: &Shards, part: usize, parts: usize) -> Self {
+        let (mut actions, mut events) = (Runs::default(), Runs::default());
+        let length = shards.by_worker.len() / parts;
+        for shard in &shards.by_worker[part * length..][..length] {
+            actions.runs.extend_from_slice(&shard.actions.runs);
+            events.runs.extend_from_slice(&shard.events.runs);
+        }
         Self {
             actions,
             events,
-            weights: settings.weights_by_key(&dictionary),
-            dictionary,
-        }
-    }
-
-    pub fn shard(&self) -> Shard {
-        Shard {
-            actions: self.actions.clone(),
-            events: self.events.clone(),
+            names: shards.names.clone(),
+            weights: shards.weights.clone(),
         }
     }
 }
@@ -54,7 +49,7 @@ pub(crate) struct YieldCounter(usize);
 
 impl YieldCounter {
     #[inline]
-    pub fn after(&mut self, ratings: usize, mesh: &mut Mesh<'_>) -> Result<()> {
+    pub fn after(&mut self, ratings: usize, mesh: &mut Mesh) -> Result<()> {
         self.0 += ratings + 1;
         if self.0 < RATINGS_A_YIELD {
             return Ok(());
@@ -150,12 +145,12 @@ impl Dataset {
         order: Order,
         min_ratings: usize,
         interest_as: Option<Rating>,
-        mesh: &mut Mesh<'_>,
+        mesh: &mut Mesh,
     ) -> Result<Self> {
         let WorkerData {
             actions,
             events,
-            dictionary,
+            names,
             weights,
         } = share;
         let (mut keys, mut event_scratch) = (actions.users(), Vec::new());
@@ -164,13 +159,13 @@ impl Dataset {
             keys.sort();
             keys.dedup();
         }
-        dictionary.sort_by_id(&mut keys, |key| *key);
+        names.sort_by_id(&mut keys, |key| *key);
         let mut rows = Ragged::with_capacity(keys.len(), actions.len());
         let (mut users, mut titles) = (Vec::new(), KeyMap::<Totals>::default());
         let (mut scratch, mut ratings, mut yields) =
             (Vec::new(), Vec::<Slot>::new(), YieldCounter::default());
         for key in keys {
-            let user = dictionary.id(key);
+            let user = names.id(key);
             ratings.clear();
             ratings.extend(actions.current(key, &mut scratch));
             if interest_as.is_some() {
@@ -183,10 +178,10 @@ impl Dataset {
             }
             yields.after(ratings.len(), mesh)?;
             if order == Order::ByTime || holdout != Holdout::Nothing {
-                dictionary.sort_by_time(&mut ratings);
+                names.sort_by_time(&mut ratings);
                 let (count, mut positions) = (ratings.len(), 0..);
                 ratings.retain(|slot| {
-                    let title = || dictionary.id(slot.title());
+                    let title = || names.id(slot.title());
                     holdout.use_of(positions.next().unwrap_or(0), count, &user, title) == Use::Train
                 });
             }
@@ -215,7 +210,7 @@ impl Dataset {
         let titles: Vec<_> = titles
             .take()
             .into_iter()
-            .map(|(key, totals)| (dictionary.id(key), totals))
+            .map(|(key, totals)| (names.id(key), totals))
             .collect();
         let shares = mesh.all_gather(Arc::new((users, titles)))?;
         let mut all_titles: Vec<_> = shares
@@ -261,7 +256,7 @@ impl Dataset {
     }
 
     /// The titles of every worker's rows, without the ratings, shared within a process.
-    pub fn title_lists(&self, mesh: &mut Mesh<'_>) -> Result<Vec<Arc<Ragged<u32>>>> {
+    pub fn title_lists(&self, mesh: &mut Mesh) -> Result<Vec<Arc<Ragged<u32>>>> {
         let mut lists = Ragged::with_capacity(self.rows.len(), self.rows.values.len());
         let mut yields = YieldCounter::default();
         for row in self.rows.rows() {

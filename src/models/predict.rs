@@ -84,10 +84,10 @@ impl<'a> RatingPredictor<'a> {
         &self,
         history: &[Rated],
         titles: impl Iterator<Item = &'t Id>,
-    ) -> Vec<Prediction> {
+    ) -> Result<Vec<Prediction>> {
         let Self { trained, scale } = *self;
         let user = Profile::of(history, &trained.titles);
-        let scorer = trained.fitted.fold_in(trained, &user);
+        let scorer = trained.fold_in(&user)?;
         let mean = match (user.totals, trained.titles.overall) {
             (own, _) if own.count > 0 => (own.average(), Basis::UserMean),
             (_, all) if all.count > 0 => (all.average(), Basis::GlobalMean),
@@ -113,6 +113,6 @@ impl<'a> RatingPredictor<'a> {
                 deviation,
             }
         });
-        predictions.collect()
+        Ok(predictions.collect())
     }
 }

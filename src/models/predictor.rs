@@ -17,12 +17,7 @@ pub(super) trait Predictor: Sized {
     const ORDER: Order = Order::ByTitle;
 
     /// Runs on every worker at once. The leader's result is the one that is kept.
-    fn train(
-        data: &Dataset,
-        fit: &Fit<'_>,
-        mesh: &mut Mesh<'_>,
-        progress: &Progress,
-    ) -> Result<Self>;
+    fn train(data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh, progress: &Progress) -> Result<Self>;
 
     fn fold_in<'a>(&'a self, trained: &'a TrainedOn, user: &'a Profile) -> Box<dyn Scorer + 'a>;
 
@@ -38,7 +33,7 @@ pub(super) trait Predictor: Sized {
 }
 
 /// A model with one user folded in. Titles go by their place in the model's index.
-pub(super) trait Scorer {
+pub(crate) trait Scorer {
     /// Negative infinity where the model has no opinion.
     fn score(&self, title: usize) -> f64;
 
@@ -98,7 +93,7 @@ pub(crate) struct TrainedOn {
 
 /// A rating of a title that the model knows.
 #[derive(Clone, Copy)]
-pub(super) struct Known {
+pub(crate) struct Known {
     pub title: u32,
     pub rating: Rating,
     /// How many of the user's ratings came after it.
@@ -106,7 +101,7 @@ pub(super) struct Known {
 }
 
 /// A user as one model sees them.
-pub(super) struct Profile {
+pub(crate) struct Profile {
     /// Oldest first.
     pub known: Vec<Known>,
     /// Of all the user's ratings.

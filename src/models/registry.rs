@@ -28,17 +28,16 @@ macro_rules! registry {
                     Self::Blend | Self::Trending => Order::ByTime, }
             }
 
-            pub(super) fn train(self, data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh<'_>, progress: &Progress) -> Result<Fitted> {
+            pub(super) fn train(self, data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh, progress: &Progress) -> Result<Fitted> {
                 match self { $(Self::$name => <$predictor>::train(data, fit, mesh, progress).map(Fitted::$name),)*
                     Self::Blend | Self::Trending => Err(Error::Failed(format!("{self} cannot learn from a part of the data"))), }
             }
         }
 
         impl Fitted {
-            pub fn fold_in<'a>(&'a self, trained: &'a TrainedOn, user: &'a Profile) -> Box<dyn Scorer + 'a> {
-                match self { $(Self::$name(predictor) => predictor.fold_in(trained, user),)*
-                    // Its index of titles is empty, so there is nothing to score.
-                    Self::Blend(_) => popularity::MostRated.fold_in(trained, user), }
+            pub fn fold_in<'a>(&'a self, trained: &'a TrainedOn, user: &'a Profile) -> Result<Box<dyn Scorer + 'a>> {
+                match self { $(Self::$name(predictor) => Ok(predictor.fold_in(trained, user)),)*
+                    Self::Blend(_) => Err(Error::usage("blend scores no title on its own")), }
             }
 
             pub fn factors(&self) -> Option<&Matrix> {

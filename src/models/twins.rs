@@ -123,7 +123,7 @@ impl Twins {
     pub(crate) fn search(
         &self,
         share: &WorkerData,
-        mesh: &mut Mesh<'_>,
+        mesh: &mut Mesh,
         progress: &Progress,
     ) -> Result<Vec<TwinPair>> {
         let mut data = Dataset::gather(
@@ -142,7 +142,7 @@ impl Twins {
         let sketches: Vec<&Sketch> =
             data.in_user_order(sketches.iter().map(|all| all.values.as_chunks().0.iter()));
         let mut search = Search::new(&sets, data.titles.len(), self.limit);
-        let pool = |search: &mut Search<'_>, mesh: &mut Mesh<'_>| {
+        let pool = |search: &mut Search<'_>, mesh: &mut Mesh| {
             mesh.all_gather(search.best()).map(|found| {
                 found
                     .into_iter()
@@ -196,7 +196,7 @@ impl Twins {
         &self,
         data: &Dataset,
         lists: &Ragged<u32>,
-        mesh: &mut Mesh<'_>,
+        mesh: &mut Mesh,
     ) -> Result<Ragged<u32>> {
         let hashes = |title: usize| {
             hashes_of::<SKETCH_LENGTH>(hash_id(&data.titles.ids[title]) ^ mix(self.seed))
@@ -234,7 +234,7 @@ impl Twins {
         user: &Id,
         titles: &[Key],
         share: &WorkerData,
-        mesh: &mut Mesh<'_>,
+        mesh: &mut Mesh,
     ) -> Result<Vec<TwinPair>> {
         let marked: HashSet<Key> = titles.iter().copied().collect();
         let (mut found, mut scratch, mut yields) =
@@ -244,7 +244,7 @@ impl Twins {
             let count =
                 |(size, shared), title| (size + 1, shared + usize::from(marked.contains(&title)));
             let (size, shared) = ratings.map(|slot| slot.title()).fold((0, 0), count);
-            let other = share.dictionary.id(key);
+            let other = share.names.id(key);
             if shared > 0 && size >= self.min_ratings && other != *user {
                 let mut users = [user.clone(), other];
                 users.sort();

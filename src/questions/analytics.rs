@@ -1,19 +1,18 @@
 //! Figures over the whole catalogue.
 
 use super::columns::{Column, ColumnKind, of_list};
-use super::list_options::ListOptions;
-use super::options::{QuestionOption, choice, length, option, strings};
+use super::list_options::{ListOptions, page_answer};
 use super::question::{Answer, Answerable, Question, note_if_short};
 use crate::domain::{Table, Value};
 use crate::engine::{Engine, State};
 use crate::error::Result;
+use crate::lists::rank::popular;
+use crate::options::{QuestionOption, choice, length, option, strings};
 use crate::views::activity::ActiveUsers;
 use crate::views::contrarians::LovedTitles;
-use crate::views::filter::Filter;
 use crate::views::genres::{self, GenreMeasure};
 use crate::views::titles::Titles;
 use crate::views::{Contrarians, Index, Plan, PopularRule, View, keywords};
-use crate::views::{ViewTable, popular};
 
 impl Engine {
     /// A whole view as of the last epoch.
@@ -21,18 +20,18 @@ impl Engine {
         self.ask_for_table(&view)
     }
 
-    /// Hands over a view's rows without holding them all. The next epoch waits, so `take_row` must not call the engine.
+    /// Hands over a view's rows without holding them all. They are all of one epoch, and later epochs do not wait.
     pub fn view_rows(
         &self,
         view: View,
         take_row: impl FnMut(&[Value]) -> Result<()>,
     ) -> Result<()> {
-        view.each_row(&*self.state().runtime.tables()?, take_row)
+        view.each_row(&*self.state().runtime.snapshot()?, take_row)
     }
 
     /// How many rows a view has, without copying them.
     pub fn view_len(&self, view: View) -> Result<usize> {
-        view.len(&*self.state().runtime.tables()?)
+        view.len(&*self.state().runtime.snapshot()?)
     }
 
     /// The mean of the averages of the rated titles that have all the keywords.
@@ -58,7 +57,7 @@ impl Answerable for View {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        Answer::of_tables(state, |tables| self.table(tables))
+        Answer::of_snapshot(state, |snapshot| self.table(snapshot))
     }
 }
 
@@ -107,17 +106,17 @@ impl Answerable for Status {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        Answer::of_tables(state, |tables| {
+        Answer::of_snapshot(state, |snapshot| {
             let mut row = vec![
-                Value::Int(tables.counts.ratings),
-                Value::count(tables.get::<Titles>()?.len()),
-                Value::Int(ActiveUsers::count(tables)?),
-                Value::Float(tables.scale().low()),
-                Value::Float(tables.scale().high()),
-                Value::Bool(tables.timed != Some(false)),
+                Value::Int(snapshot.counts.ratings),
+                Value::count(snapshot.get::<Titles>()?.len()),
+                Value::Int(ActiveUsers::count(snapshot)?),
+                Value::Float(snapshot.scale().low()),
+                Value::Float(snapshot.scale().high()),
+                Value::Bool(snapshot.timed != Some(false)),
                 Value::Bool(state.store.is_durable()),
                 Value::count(state.erasures_pending()),
-                Value::Int(tables.counts.events),
+                Value::Int(snapshot.counts.events),
             ];
             if let Some(status) = state.postgres_status() {
                 row.extend([
@@ -172,9 +171,9 @@ impl Answerable for Rollup {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let tables = state.runtime.tables()?;
-        let answer = Answer::new(tables.epoch, keywords::rollup(&tables, &self.keywords)?);
-        Ok(answer.with_notes(keywords::note_unknown(&tables, &self.keywords)?))
+        let snapshot = state.runtime.snapshot()?;
+        let answer = Answer::new(snapshot.epoch, keywords::rollup(&snapshot, &self.keywords)?);
+        Ok(answer.with_notes(keywords::note_unknown(&snapshot, &self.keywords)?))
     }
 }
 
@@ -199,9 +198,9 @@ impl Answerable for Years {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        Answer::of_tables(state, |tables| {
-            tables.need_times("counting by year")?;
-            View::Years.table(tables)
+        Answer::of_snapshot(state, |snapshot| {
+            snapshot.need_times("counting by year")?;
+            View::Years.table(snapshot)
         })
     }
 }
@@ -255,7 +254,7 @@ impl Answerable for Genres {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         if self.extremes {
-            return Answer::of_tables(state, |tables| genres::extremes(tables, self.by));
+            return Answer::of_snapshot(state, |snapshot| genres::extremes(snapshot, self.by));
         }
 
         let note = (self.by != GenreMeasure::default())
@@ -333,48 +332,32 @@ impl Answerable for Popular {
         let plan = &state.settings.plan;
         plan.views.contains(&View::Popular)
             && plan.settings.popular.min_ratings == self.rule.min_ratings
-            && plan.settings.popular.length >= self.list.reach(self.rule.length)
-            && !self.list.filters()
+            && self
+                .list
+                .is_plain_within(self.rule.length, plan.settings.popular.length)
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let _paused = self.list.needs_a_pause().then(|| state.pause_writes());
         let (
-            criteria,
+            snapshot,
             PopularRule {
                 min_ratings,
                 length,
             },
-        ) = (self.list.criteria(state)?, self.rule);
-
-        let tables = state.runtime.tables()?;
-        let filter = Filter::new(&tables, &criteria)?;
-        let ranks = if self.is_quick(state) {
-            tables.get::<popular::Popular>()?.keys().cloned().collect()
-        } else {
-            PopularRule {
-                min_ratings,
-                length: self.list.reach(length),
-            }
-            .ranks(&tables, &filter)?
+        ) = (state.runtime.snapshot()?, self.rule);
+        let request = self.list.request(state, &snapshot, length)?;
+        let page = match self.is_quick(state) {
+            true => request.page(popular::fill_from_view)?,
+            false => request.page(|list| popular::fill(list, min_ratings))?,
         };
 
-        let rows = ranks.iter().filter_map(|rank| {
-            Some((
-                filter.admitted(&rank.1.id)?,
-                popular::Popular::cells(rank, &()),
-            ))
+        let answer = page_answer(&request, &page, View::Popular.columns(), |item| {
+            vec![Value::Float(item.score), Value::Int(item.detail)]
         });
-        let answer = Answer::new(
-            tables.epoch,
-            self.list.page(View::Popular.columns(), length, rows),
-        );
-        Ok(answer
-            .with_notes(self.list.notes(&tables)?)
-            .noting_if_short(
-                length,
-                &format!("titles with {min_ratings} or more ratings"),
-            ))
+        Ok(answer.noting_if_short(
+            length,
+            &format!("titles with {min_ratings} or more ratings"),
+        ))
     }
 }
 
@@ -410,21 +393,22 @@ impl Answerable for Contrarians {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let plan = &state.settings.plan;
-        let answer =
-            if plan.views.contains(&View::Contrarians) && plan.settings.contrarians == *self {
-                let tables = state.runtime.tables()?;
-                let what = format!("titles with {} or more ratings", self.min_raters);
-                let few_loved = tables
-                    .get::<LovedTitles>()
-                    .ok()
-                    .and_then(|loved| note_if_short(loved.len(), self.top_titles, &what));
-                Answer::new(tables.epoch, View::Contrarians.table(&tables)?).with_notes(few_loved)
-            } else {
-                let mut once = Plan::of_settings(plan);
-                self.needs(&mut once);
-                let tables = state.runtime.pass().compute(once, ())?;
-                Answer::new(tables.epoch, View::Contrarians.table(&tables)?)
-            };
+        let answer = if plan.views.contains(&View::Contrarians)
+            && plan.settings.contrarians == *self
+        {
+            let snapshot = state.runtime.snapshot()?;
+            let what = format!("titles with {} or more ratings", self.min_raters);
+            let few_loved = snapshot
+                .get::<LovedTitles>()
+                .ok()
+                .and_then(|loved| note_if_short(loved.len(), self.top_titles, &what));
+            Answer::new(snapshot.epoch, View::Contrarians.table(&snapshot)?).with_notes(few_loved)
+        } else {
+            let mut once = Plan::of_settings(plan);
+            self.needs(&mut once);
+            let snapshot = state.runtime.compute(&*state.runtime.snapshot()?, once)?;
+            Answer::new(snapshot.epoch, View::Contrarians.table(&snapshot)?)
+        };
         Ok(answer.noting_if_short(self.users, "users who rated all the loved titles"))
     }
 }

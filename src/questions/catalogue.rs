@@ -5,15 +5,15 @@ use std::collections::BTreeSet;
 
 use super::columns::Column;
 use super::list_options::ids;
-use super::options::{QuestionOption, choice, given, option, strings};
 use super::question::{Answer, Answerable, Question};
 use crate::domain::{Id, Table, Value};
 use crate::engine::{Engine, State};
 use crate::error::Result;
+use crate::options::{QuestionOption, choice, given, option, strings};
 use crate::views::averages::Averages;
 use crate::views::keywords::{self, Match};
 use crate::views::titles::{self, Titles};
-use crate::views::{Index, Listing, Plan, Tables, View, ViewTable};
+use crate::views::{Index, Listing, Plan, Rows, Snapshot, View, ViewTable};
 
 const DETAIL_COLUMNS: &[&str] = &[
     "title_id", "title", "year", "keywords", "ratings", "average",
@@ -22,20 +22,18 @@ const DETAIL_COLUMNS: &[&str] = &[
 const DETAIL_EXTRAS: &[&str] = &["attributes", "hidden"];
 
 /// The cells of [`TitleDetails`].
-pub(super) fn details(tables: &Tables, title: &Listing) -> Result<Vec<Value>> {
-    let id = title.id();
-    let mut cells = Titles::cells(id, title);
-    let totals = tables
-        .get::<Averages>()?
-        .get(id)
+pub(super) fn details(averages: &Rows<Averages>, title: &Listing) -> Vec<Value> {
+    let mut cells = Titles::cells(title.id(), title);
+    let totals = averages
+        .get(title.id())
         .map(|(totals, _)| *totals)
         .unwrap_or_default();
     cells.extend([Value::Int(totals.count), Value::Float(totals.average())]);
-    Ok(cells)
+    cells
 }
 
 fn details_table<'a>(
-    tables: &Tables,
+    snapshot: &Snapshot,
     titles: impl IntoIterator<Item = &'a Listing>,
 ) -> Result<Table> {
     let row = |title: &Listing| {
@@ -45,7 +43,7 @@ fn details_table<'a>(
             Value::Null
         };
         Ok([
-            details(tables, title)?,
+            details(snapshot.get::<Averages>()?, title),
             vec![title.attributes_cell(), is_hidden],
         ]
         .concat())
@@ -122,12 +120,12 @@ impl Answerable for TitlesWith {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let tables = state.runtime.tables()?;
+        let snapshot = state.runtime.snapshot()?;
         let answer = Answer::new(
-            tables.epoch,
-            keywords::titles(&tables, &self.genres, match_rule(self.all))?,
+            snapshot.epoch,
+            keywords::titles(&snapshot, &self.genres, match_rule(self.all))?,
         );
-        Ok(answer.with_notes(keywords::note_unknown(&tables, &self.genres)?))
+        Ok(answer.with_notes(keywords::note_unknown(&snapshot, &self.genres)?))
     }
 }
 
@@ -167,8 +165,8 @@ impl Answerable for TitleDetails {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let title = state.resolve(given("title", self.title.as_ref())?);
-        Answer::of_tables(state, |tables| {
-            details_table(tables, [titles::find(tables, &title)?])
+        Answer::of_snapshot(state, |snapshot| {
+            details_table(snapshot, [titles::find(snapshot, &title)?])
         })
     }
 }
@@ -259,10 +257,10 @@ impl SearchTitles {
         }
     }
 
-    fn matches<'a>(&self, state: &State, tables: &'a Tables) -> Result<Vec<&'a Listing>> {
-        let catalogue = tables.get::<Titles>()?;
+    fn matches<'a>(&self, state: &State, snapshot: &'a Snapshot) -> Result<Vec<&'a Listing>> {
+        let catalogue = snapshot.get::<Titles>()?;
         let with_genres = (!self.genres.is_empty())
-            .then(|| keywords::matching(tables, &self.genres, match_rule(self.all)))
+            .then(|| keywords::matching(snapshot, &self.genres, match_rule(self.all)))
             .transpose()?;
 
         let mut found: Vec<&Listing> = match (&self.ids, &with_genres) {
@@ -291,7 +289,7 @@ impl SearchTitles {
             });
         }
 
-        let averages = tables.get::<Averages>()?;
+        let averages = snapshot.get::<Averages>()?;
         let totals = |title: &Listing| {
             averages
                 .get(title.id())
@@ -353,13 +351,13 @@ impl Answerable for SearchTitles {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let tables = state.runtime.tables()?;
-        let found = self.matches(state, &tables)?;
+        let snapshot = state.runtime.snapshot()?;
+        let found = self.matches(state, &snapshot)?;
 
         let table = details_table(
-            &tables,
+            &snapshot,
             found.iter().copied().skip(self.offset).take(self.limit),
         )?;
-        Ok(Answer::new(tables.epoch, table).with_total(found.len()))
+        Ok(Answer::new(snapshot.epoch, table).with_total(found.len()))
     }
 }

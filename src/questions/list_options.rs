@@ -2,14 +2,14 @@
 
 use std::ops::{Bound, RangeBounds};
 
-use super::options::{QuestionOption, option, strings};
-use crate::advice::Diagnostic;
-use crate::domain::{Id, Table, Value};
+use super::question::Answer;
+use crate::domain::{Extent, History, Id, Table, Value};
 use crate::engine::State;
 use crate::error::Result;
-use crate::runtime::Extent;
-use crate::views::filter::{Criteria, YearRange};
-use crate::views::{Index, Listing, Plan, Tables, keywords};
+use crate::lists::rules::{Rules, Users, YearRange};
+use crate::lists::{Item, Request};
+use crate::options::{QuestionOption, option, strings};
+use crate::views::{Plan, Snapshot};
 
 /// Which titles a list keeps, and which page of it. They apply before the cut, so a narrow filter still gets a full list.
 ///
@@ -22,9 +22,8 @@ use crate::views::{Index, Listing, Plan, Tables, keywords};
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct ListOptions {
-    pub(super) offset: usize,
-    criteria: Criteria,
-    unseen_by: Option<Id>,
+    offset: usize,
+    rules: Rules,
 }
 
 pub(super) fn ids(items: impl IntoIterator<Item = impl Into<Id>>) -> Vec<Id> {
@@ -39,19 +38,19 @@ impl ListOptions {
 
     /// Only titles with any of these keywords.
     pub fn genres(mut self, keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        self.criteria.genres = Some(strings(keywords));
+        self.rules.keywords.any = Some(strings(keywords));
         self
     }
 
     /// Only titles with all of these keywords.
     pub fn with(mut self, keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        self.criteria.with = strings(keywords);
+        self.rules.keywords.all = strings(keywords);
         self
     }
 
     /// Only titles with none of these keywords.
     pub fn without(mut self, keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        self.criteria.without = strings(keywords);
+        self.rules.keywords.none = strings(keywords);
         self
     }
 
@@ -62,7 +61,7 @@ impl ListOptions {
             Bound::Excluded(year) => Some(year.saturating_add(inwards)),
             Bound::Unbounded => None,
         };
-        self.criteria.years = Some(YearRange {
+        self.rules.years.0 = Some(YearRange {
             first: end(years.start_bound(), 1),
             last: end(years.end_bound(), -1),
         });
@@ -71,22 +70,20 @@ impl ListOptions {
 
     /// Only these titles.
     pub fn only(mut self, titles: impl IntoIterator<Item = impl Into<Id>>) -> Self {
-        self.criteria.only = Some(ids(titles));
+        self.rules.ids.only = Some(ids(titles));
         self
     }
 
     /// Never these titles.
     pub fn exclude(mut self, titles: impl IntoIterator<Item = impl Into<Id>>) -> Self {
-        self.criteria.exclude = ids(titles);
+        self.rules.ids.exclude = ids(titles);
         self
     }
 
     /// Only titles that this user has neither rated nor had an event on.
-    pub fn unseen_by(self, user: impl Into<Id>) -> Self {
-        Self {
-            unseen_by: Some(user.into()),
-            ..self
-        }
+    pub fn unseen_by(mut self, user: impl Into<Id>) -> Self {
+        self.rules.unseen.by = Some(user.into());
+        self
     }
 
     /// These options after a question's own.
@@ -94,133 +91,66 @@ impl ListOptions {
         &'a mut self,
         own: impl IntoIterator<Item = QuestionOption<'a>>,
     ) -> Vec<QuestionOption<'a>> {
-        let Criteria {
-            genres,
-            with,
-            without,
-            years,
-            only,
-            exclude,
-        } = &mut self.criteria;
-        let shared = [
-            option(
-                "offset",
-                "How many titles to leave out first",
-                &mut self.offset,
-            ),
-            option(
-                "genres",
-                "Only titles with any of these genres or tags",
-                genres,
-            ),
-            option("with", "Only titles with all of these", with),
-            option("without", "Only titles with none of these", without),
-            option(
-                "years",
-                "Only titles released in these years, as in 1990..1999 or 2010..",
-                years,
-            ),
-            option("only", "Only these titles", only),
-            option("exclude", "Never these titles", exclude),
-            option(
-                "unseen-by",
-                "Only titles that this user has neither rated nor had an event on",
-                &mut self.unseen_by,
-            ),
-        ];
+        let offset = option(
+            "offset",
+            "How many titles to leave out first",
+            &mut self.offset,
+        );
+        let shared = [offset].into_iter().chain(self.rules.options());
         own.into_iter()
             .chain(shared.map(QuestionOption::shared_by_lists))
             .collect()
     }
 
-    pub(super) fn filters(&self) -> bool {
-        self.unseen_by.is_some() || self.criteria != Criteria::default()
-    }
-
-    fn keywords(&self) -> Vec<String> {
-        let Criteria {
-            genres,
-            with,
-            without,
-            ..
-        } = &self.criteria;
-        genres
-            .iter()
-            .flatten()
-            .chain(with)
-            .chain(without)
-            .cloned()
-            .collect()
-    }
-
     pub(super) fn needs(&self, plan: &mut Plan) {
-        plan.add(&[], &[Index::Titles]);
-        if self.criteria.genres.is_some() || !self.keywords().is_empty() {
-            plan.add(&[], &[Index::Keywords]);
-        }
+        self.rules.needs(plan);
     }
 
-    pub(super) fn notes(&self, tables: &Tables) -> Result<Vec<Diagnostic>> {
-        keywords::note_unknown(tables, &self.keywords())
+    /// Whether it has no rule, and a page of this length ends within so many titles.
+    pub(super) fn is_plain_within(&self, limit: usize, titles: usize) -> bool {
+        self.rules == Rules::default() && self.offset.saturating_add(limit) <= titles
     }
 
-    /// With the engine's ids, and what `unseen_by` has seen as of now. The caller must hold no tables.
-    pub(super) fn criteria(&self, state: &State) -> Result<Criteria> {
-        let mut criteria = self.criteria.clone();
-        criteria
-            .only
-            .iter_mut()
-            .flatten()
-            .chain(&mut criteria.exclude)
-            .for_each(|id| *id = state.resolve(id));
-
-        if let Some(user) = &self.unseen_by {
-            let (histories, _) = state
-                .runtime
-                .histories(vec![state.resolve(user)], Extent::WithSeen)?;
-            criteria.exclude.extend(
-                histories
-                    .iter()
-                    .flat_map(|history| history.titles())
-                    .cloned(),
-            );
-        }
-        Ok(criteria)
-    }
-
-    /// Whether the answer takes two looks at the data, so that writes must wait for it to be of one epoch.
-    pub(super) fn needs_a_pause(&self) -> bool {
-        self.unseen_by.is_some()
-    }
-
-    /// How many titles of the ranking reach to the end of this page.
-    pub(super) fn reach(&self, limit: usize) -> usize {
-        self.offset.saturating_add(limit)
-    }
-
-    /// This page of a ranking, with each title's attributes.
-    pub(super) fn page<'a>(
+    pub(super) fn request<'a>(
         &self,
-        columns: &'static [&'static str],
+        state: &State,
+        snapshot: &'a Snapshot,
         limit: usize,
-        ranking: impl IntoIterator<Item = (&'a Listing, Vec<Value>)>,
-    ) -> Table {
-        let rows = ranking
-            .into_iter()
-            .skip(self.offset)
-            .take(limit)
-            .map(|(title, mut cells)| {
-                cells.push(title.attributes_cell());
-                cells
-            });
-        Table::with_extras(columns, &["attributes"], rows)
+    ) -> Result<Request<'a>> {
+        Ok(Request {
+            snapshot,
+            filter: self.rules.filter(snapshot, state)?,
+            offset: self.offset,
+            limit,
+        })
     }
 }
 
-/// A title's id and name, and then a figure.
-pub(super) fn with_figure(title: &Listing, figure: Value) -> (&Listing, Vec<Value>) {
-    (
-        title,
-        vec![title.label.id_cell(), title.label.name_cell(), figure],
-    )
+impl Users for State {
+    fn resolve(&self, id: &Id) -> Id {
+        State::resolve(self, id)
+    }
+
+    fn history(&self, snapshot: &Snapshot, user: &Id, extent: Extent) -> Result<History> {
+        self.runtime.history(snapshot, user, extent)
+    }
+}
+
+/// Each row has a title's id and name, the `figures` of its item, and its attributes.
+pub(super) fn page_answer<Detail>(
+    request: &Request<'_>,
+    page: &[Item<'_, Detail>],
+    columns: &'static [&'static str],
+    figures: impl Fn(&Item<'_, Detail>) -> Vec<Value>,
+) -> Answer {
+    let rows = page.iter().map(|item| {
+        let named = [item.title.label.id_cell(), item.title.label.name_cell()];
+        named
+            .into_iter()
+            .chain(figures(item))
+            .chain([item.title.attributes_cell()])
+            .collect()
+    });
+    let table = Table::with_extras(columns, &["attributes"], rows);
+    Answer::new(request.snapshot.epoch, table).with_notes(request.filter.notes.clone())
 }

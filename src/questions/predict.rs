@@ -1,15 +1,14 @@
 //! The ratings that users would give titles.
 
 use super::columns::Column;
-use super::options::{QuestionOption, given, option};
 use super::question::{Answer, Answerable, Question};
-use crate::domain::{HashMap, History, Id, Table, Value};
+use crate::domain::{Extent, HashMap, History, Id, Table, Value};
 use crate::engine::{Engine, State};
 use crate::error::Result;
 use crate::models::{Model, RatingPredictor};
-use crate::runtime::Extent;
+use crate::options::{QuestionOption, given, option};
 use crate::views::averages::Averages;
-use crate::views::{Plan, Tables, View};
+use crate::views::{Plan, View};
 
 impl Engine {
     /// The rating that each user would give each title, from the user's ratings as they are now.
@@ -117,60 +116,49 @@ impl Answerable for Predict {
         } else {
             self.asked_model()
         };
-        let beside_writes = match (model, users.len()) {
-            (Model::Baseline, 1) => state.baseline_beside_writes()?,
-            _ => None,
+        let (trained, snapshot) = state.model(model)?;
+        let (predictor, catalogue) = (
+            RatingPredictor::new(&trained, snapshot.scale()),
+            snapshot.get::<Averages>()?,
+        );
+        let spelled = |title: &Id| {
+            catalogue
+                .get(title)
+                .map_or_else(|| Value::id(title), |(_, label)| label.id_cell())
         };
-        let (trained, _paused) = match &beside_writes {
-            Some((trained, _)) => (trained.clone(), None),
-            None => state.model(model, users.len() > 1)?,
-        };
-        let rows_of = |History { user, ratings, .. }: &History, tables: &Tables, scale| {
-            let (catalogue, places) = (tables.get::<Averages>()?, &places[user]);
-            let titles = places.iter().map(|&place| &pairs[place].1);
-            let predictions =
-                RatingPredictor::new(&trained, scale).predict(ratings, titles.clone());
 
-            let spelled = titles.map(|title| {
-                catalogue
-                    .get(title)
-                    .map_or_else(|| Value::id(title), |(_, label)| label.id_cell())
-            });
-            let cells = predictions
+        let rows_of = |History { user, ratings, .. }: &History| -> Result<Vec<_>> {
+            let titles = places[user].iter().map(|&place| &pairs[place].1);
+            let predictions = predictor
+                .predict(ratings, titles.clone())?
                 .into_iter()
-                .zip(spelled)
-                .map(|(prediction, title)| prediction.cells(user, title));
-            Ok(places.iter().copied().zip(cells).collect::<Vec<_>>())
+                .zip(titles);
+            let cells =
+                predictions.map(|(prediction, title)| prediction.cells(user, spelled(title)));
+            Ok(places[user].iter().copied().zip(cells).collect())
         };
-
         let mut rows = vec![Vec::new(); pairs.len()];
         let mut put = |found: Result<Vec<(usize, Vec<Value>)>>| {
             found.map(|found| found.into_iter().for_each(|(place, row)| rows[place] = row))
         };
-        let (epoch, scale) = if let Some((_, data)) = &beside_writes {
-            let history = data.history(&users[0], Extent::Current)?;
-            put(rows_of(&history, &*state.runtime.tables()?, trained.scale))?;
-            (data.epoch(), trained.scale)
-        } else if users.len() > 1 {
-            let tables = state.runtime.tables()?;
-            state.runtime.map_histories(
+        match &users[..] {
+            [user] => put(rows_of(&state.runtime.history(
+                &snapshot,
+                user,
+                Extent::Current,
+            )?))?,
+            _ => state.runtime.map_histories(
+                &snapshot,
                 &users,
                 Extent::Current,
                 "predicting",
-                |history| rows_of(history, &tables, tables.scale()),
+                rows_of,
                 put,
-            )?;
-            (tables.epoch, tables.scale())
-        } else {
-            let (histories, tables) = state.runtime.histories(users, Extent::Current)?;
-            histories
-                .iter()
-                .try_for_each(|history| put(rows_of(history, &tables, tables.scale())))?;
-            (tables.epoch, tables.scale())
-        };
+            )?,
+        }
 
-        let table = Table::new(RatingPredictor::new(&trained, scale).columns(), rows);
+        let table = Table::new(predictor.columns(), rows);
         let note = is_training.then(|| "bayes is being trained, so baseline answers".into());
-        Ok(Answer::new(epoch, table).provisional_if(note))
+        Ok(Answer::new(snapshot.epoch, table).provisional_if(note))
     }
 }

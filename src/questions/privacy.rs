@@ -4,19 +4,18 @@ use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use super::columns::{Column, with_nulls};
-use super::list_options::with_figure;
-use super::options::{QuestionOption, option};
 use super::question::{Answer, Answerable, Question};
 use crate::advice::Advice;
 use crate::domain::{Epoch, Id, Table, Value};
 use crate::engine::{Engine, State};
 use crate::error::{Error, Result};
+use crate::lists::rank::similar::{Query, Ties};
+use crate::lists::{Item, Request};
 use crate::math::noise::Epsilon;
+use crate::options::{QuestionOption, option};
 use crate::runtime::{Release, Terms};
 use crate::store::PrivacyAccount;
-use crate::views::filter::{Criteria, Filter};
-use crate::views::similar::{Query, Ties};
-use crate::views::{Plan, Tables, ViewTable, titles};
+use crate::views::{Plan, ViewTable, titles};
 
 const TITLES_PER_USER: NonZeroU32 = NonZeroU32::new(20).unwrap();
 const PUBLIC_NEIGHBOURS: usize = 10;
@@ -117,8 +116,8 @@ impl Answerable for PrivateAverages {
             return last.as_deref().map(answer_of).ok_or_else(nothing);
         };
 
-        let (terms, epoch) = (self.terms(state, epsilon)?, state.runtime.tables()?.epoch);
-        if let Some(last) = last.filter(|last| last.repeats(terms, epoch)) {
+        let (terms, snapshot) = (self.terms(state, epsilon)?, state.runtime.snapshot()?);
+        if let Some(last) = last.filter(|last| last.repeats(terms, snapshot.epoch)) {
             return Ok(answer_of(&last).with_notes([
                 "nothing has changed since the last release, which is repeated at no cost".into(),
             ]));
@@ -132,7 +131,7 @@ impl Answerable for PrivateAverages {
             return Err(Error::bad_option("budget", refusal));
         }
 
-        let release = Arc::new(state.runtime.release(terms)?);
+        let release = Arc::new(state.runtime.release(&snapshot, terms)?);
         state.store.record_release(&release)?;
         *state.last_release.write() = Some(release.clone());
 
@@ -182,43 +181,38 @@ impl Engine {
             state.last_release.read().clone(),
         );
 
-        let describe = |tables: &Tables| {
-            let title = titles::find(tables, &id)?;
-            let private = release.as_ref().and_then(|release| release.of(&id));
-            let mut row = titles::Titles::cells(&id, title);
-            row.extend(
-                private
-                    .into_iter()
-                    .flat_map(|private| [private.average, private.margin])
-                    .map(Value::Float),
-            );
-
-            let any = Criteria::default();
-            let similar = Query::around(title, PUBLIC_NEIGHBOURS, Ties::LowestId)
-                .neighbours(tables, &Filter::new(tables, &any)?)?;
-            let similar = similar
-                .into_iter()
-                .map(|(title, similarity)| with_figure(title, Value::Float(similarity)).1);
-
-            Ok(PublicTitle {
-                epoch: release
-                    .as_ref()
-                    .map(|release| release.epoch)
-                    .unwrap_or_default(),
-                facts: Table::new(PublicTitle::FACTS, [row]),
-                similar: Table::new(super::similar::COLUMNS, similar),
-            })
-        };
-
-        if !state.settings.plan.settings.lists_rated_ids {
-            return describe(&*state.runtime.tables()?);
+        let snapshot = state.runtime.snapshot()?;
+        if state.settings.plan.settings.lists_rated_ids && snapshot.catalogue.listing(&id).is_none()
+        {
+            return Err(Error::NotFound(format!(
+                "title {id} is not in the public catalogue"
+            )));
         }
-        // The tables list rated ids too, and only the runtime can tell those from titles.
-        let tables = state.runtime.tables_if_public(id.clone())?;
-        describe(
-            &*tables.ok_or_else(|| {
-                Error::NotFound(format!("title {id} is not in the public catalogue"))
-            })?,
-        )
+
+        let title = titles::find(&snapshot, &id)?;
+        let private = release.as_ref().and_then(|release| release.of(&id));
+        let mut row = titles::Titles::cells(&id, title);
+        row.extend(
+            private
+                .into_iter()
+                .flat_map(|private| [private.average, private.margin])
+                .map(Value::Float),
+        );
+
+        let query = Query::around(title, Ties::LowestId);
+        let similar =
+            Request::plain(&snapshot, PUBLIC_NEIGHBOURS)?.page(|list| query.fill(list))?;
+        let similar = similar.into_iter().map(|Item { title, score, .. }| {
+            vec![
+                title.label.id_cell(),
+                title.label.name_cell(),
+                Value::Float(score),
+            ]
+        });
+        Ok(PublicTitle {
+            epoch: release.map(|release| release.epoch).unwrap_or_default(),
+            facts: Table::new(PublicTitle::FACTS, [row]),
+            similar: Table::new(super::similar::COLUMNS, similar),
+        })
     }
 }

@@ -1,12 +1,12 @@
 //! What every question is, and what it gets back.
 
 use super::columns::Column;
-use super::options::QuestionOption;
 use crate::advice::Diagnostic;
 use crate::domain::{Epoch, Table};
 use crate::engine::{Engine, EngineBuilder, State};
 use crate::error::{Error, Result};
-use crate::views::{Plan, Tables};
+use crate::options::QuestionOption;
+use crate::views::{Plan, Snapshot};
 
 /// The engine's side of a question.
 pub(crate) trait Answerable {
@@ -72,12 +72,12 @@ impl Answer {
         }
     }
 
-    pub(super) fn of_tables(
+    pub(super) fn of_snapshot(
         state: &State,
-        read: impl FnOnce(&Tables) -> Result<Table>,
+        read: impl FnOnce(&Snapshot) -> Result<Table>,
     ) -> Result<Self> {
-        let tables = state.runtime.tables()?;
-        Ok(Self::new(tables.epoch, read(&tables)?))
+        let snapshot = state.runtime.snapshot()?;
+        Ok(Self::new(snapshot.epoch, read(&snapshot)?))
     }
 
     /// `note` says what stands in for a model that is being trained, if anything does.

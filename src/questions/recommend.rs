@@ -4,21 +4,17 @@ use std::sync::Arc;
 
 use super::columns::{Column, with_nulls};
 use super::list_options::{ListOptions, ids};
-use super::options::{QuestionOption, choice, given, length, option};
 use super::question::{Answer, Answerable, Question};
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{
-    HashSet, History, Id, IdHash, Interaction, Opinion, Rated, Record, Table, Time, Value,
-    distinct_keywords,
-};
-use crate::engine::{Engine, State, Turn};
+use crate::domain::{History, Id, Record, Table, Time, Value, distinct_keywords};
+use crate::engine::{Engine, State};
 use crate::error::{Error, Result};
+use crate::lists::{Recommender, visitor_history};
 use crate::math::Signature;
-use crate::models::{Model, Recommender, Trained};
-use crate::runtime::{DataSnapshot, Extent};
+use crate::models::{Model, Trained};
+use crate::options::{QuestionOption, choice, given, length, option};
 use crate::views::buckets::Buckets;
-use crate::views::filter::{Criteria, Filter};
-use crate::views::{Index, Plan, Tables, View, keywords};
+use crate::views::{Index, Plan, Snapshot, View, keywords};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 enum Seen {
@@ -157,178 +153,74 @@ impl Recommend {
 
     fn model_in(&self, state: &State) -> Model {
         self.model
-            .unwrap_or_else(|| Model::for_lists(state.runtime.last_tables().timed))
+            .unwrap_or_else(|| Model::for_lists(state.runtime.last_snapshot().timed))
     }
 
-    /// The model to answer from, with a note if it only stands in for a default that is being trained.
-    fn trained<'s>(
-        &self,
-        state: &'s State,
-    ) -> Result<(Arc<Trained>, Option<Turn<'s>>, Option<Diagnostic>)> {
-        let (model, pauses) = (self.model_in(state), self.list.needs_a_pause());
+    /// The model to answer from and its snapshot, with a note if it only stands in for a default that is being trained.
+    fn trained(&self, state: &State) -> Result<(Arc<Trained>, Arc<Snapshot>, Option<Diagnostic>)> {
+        let model = self.model_in(state);
         if self.model.is_some() || state.model_unless_training(model)?.is_some() {
             return state
-                .model(model, pauses)
-                .map(|(trained, paused)| (trained, paused, None));
+                .model(model)
+                .map(|(trained, snapshot)| (trained, snapshot, None));
         }
 
         let note =
             |meanwhile: &str| Some(format!("{model} is being trained, so {meanwhile}").into());
         if model == Model::Blend {
-            let untrained = Trained::untrained_blend(&*state.runtime.tables()?).into();
+            let snapshot = state.runtime.snapshot()?;
             return Ok((
-                untrained,
-                pauses.then(|| state.pause_writes()),
+                Trained::untrained_blend(&snapshot).into(),
+                snapshot,
                 note("it goes by fixed weights"),
             ));
         }
-        let (trained, paused) = state.model(Model::MostRated, pauses)?;
-        Ok((trained, paused, note("most-rated answers")))
+        let (trained, snapshot) = state.model(Model::MostRated)?;
+        Ok((trained, snapshot, note("most-rated answers")))
     }
 
     /// The titles of a user's list, as an answer would have them.
     pub(crate) fn titles_for(&self, state: &State, user: &Id) -> Result<Vec<Id>> {
-        let (trained, _paused, _) = self.trained(state)?;
-        let criteria = self.list.criteria(state)?;
-        let (histories, tables) = state
-            .runtime
-            .histories(vec![user.clone()], extent_for(trained.training.model))?;
-
-        let recommender = self.recommender(state, &trained, &tables, &criteria)?;
-        let titles = recommender.titles(histories.first().ok_or_else(Error::stopped)?)?;
-        Ok(titles.into_iter().map(|title| title.id().clone()).collect())
+        let (trained, snapshot, _) = self.trained(state)?;
+        let recommender = self.recommender(state, &trained, &snapshot)?;
+        recommender.titles(
+            &state
+                .runtime
+                .history(&snapshot, user, recommender.extent())?,
+        )
     }
 
     fn recommender<'a>(
         &self,
         state: &State,
         trained: &'a Trained,
-        tables: &'a Tables,
-        criteria: &'a Criteria,
+        snapshot: &'a Snapshot,
     ) -> Result<Recommender<'a>> {
-        let mut filter = Filter::new(tables, criteria)?;
+        let mut request = self.list.request(state, snapshot, self.limit)?;
         if let Some(like) = &self.like {
-            let keywords = keywords::respell(tables, &distinct_keywords(like))?;
+            let keywords = keywords::respell(snapshot, &distinct_keywords(like))?;
             let signature = Signature::of(keywords.iter(), &state.settings.plan.settings.seeds);
-            let bucket = tables
+            let bucket = snapshot
                 .get::<Buckets>()?
                 .keys()
                 .filter(|(own, _)| Some(own) == signature.as_ref());
-            filter.narrow_to(bucket.map(|(_, label)| &label.id));
+            request.filter.narrow_to(bucket.map(|(_, label)| &label.id));
+        }
+        if self.model.is_none() && snapshot.timed == Some(false) {
+            request
+                .filter
+                .notes
+                .push("the ratings have no times, which blend needs, so ials is used".into());
         }
 
-        let recommender = Recommender::new(trained, tables, filter, self.list.reach(self.limit))?;
-        Ok(recommender
-            .including_seen(self.seen == Seen::Include)
-            .at(self.at))
-    }
-
-    /// With no `history`, it is the visitor's list.
-    fn list_from(
-        &self,
-        state: &State,
-        trained: &Trained,
-        history: Option<&History>,
-        tables: &Tables,
-        criteria: &Criteria,
-    ) -> Result<Answer> {
-        let recommender = self.recommender(state, trained, tables, criteria)?;
-        let rows = match history {
-            Some(history) => recommender.rows(Some(&history.user), history, self.list.offset)?,
-            None => {
-                let liked = self.liked.as_deref().unwrap_or_default();
-                recommender.rows(
-                    None,
-                    &visitor(state, liked, self.at, tables),
-                    self.list.offset,
-                )?
-            }
-        };
-        Ok(Answer::new(tables.epoch, table(rows)).with_notes(self.notes(tables)?))
-    }
-
-    /// If epochs have passed since the snapshot, the views that the list needs are computed from it too.
-    fn list_from_snapshot(
-        &self,
-        state: &State,
-        user: Option<&Id>,
-        trained: &Trained,
-        data: &DataSnapshot<'_>,
-    ) -> Result<Answer> {
-        let history = user.map(|user| data.history(user, extent_for(trained.training.model)));
-        let history = history.transpose()?;
-        let criteria = self.list.criteria(state)?;
-        let list =
-            |tables: &Tables| self.list_from(state, trained, history.as_ref(), tables, &criteria);
-
-        let tables = state.runtime.tables()?;
-        if tables.epoch == data.epoch() {
-            return list(&tables);
-        }
-        drop(tables);
-
-        let mut plan = Plan::of_settings(&state.settings.plan);
-        self.needs(&mut plan);
-        list(&data.compute(plan)?)
-    }
-
-    fn notes(&self, tables: &Tables) -> Result<Vec<Diagnostic>> {
-        let mut notes = self.list.notes(tables)?;
-        if self.model.is_none() && tables.timed == Some(false) {
-            notes.push("the ratings have no times, which blend needs, so ials is used".into());
-        }
-        Ok(notes)
-    }
-}
-
-fn extent_for(model: Model) -> Extent {
-    if model == Model::Blend {
-        Extent::Interactions
-    } else if model.learns_from_events() {
-        Extent::WithInterest
-    } else {
-        Extent::WithSeen
+        let mut recommender = Recommender::new(trained, request)?;
+        (recommender.includes_seen, recommender.at) = (self.seen == Seen::Include, self.at);
+        Ok(recommender)
     }
 }
 
 fn table(rows: Vec<Vec<Value>>) -> Table {
     Table::with_extras(Recommender::COLUMNS, Recommender::EXTRAS, rows)
-}
-
-/// A title that is named twice stands where it was named last.
-fn visitor(state: &State, liked: &[Id], at: Option<Time>, tables: &Tables) -> History {
-    /// The visitor is taken to be in the middle of a visit, at this many seconds a title.
-    const PACE: i64 = 30;
-
-    let (mut named, rating) = (HashSet::default(), tables.scale().high);
-    let titles = liked
-        .iter()
-        .rev()
-        .map(|title| state.resolve(title))
-        .filter(|title| named.insert(title.clone()));
-
-    let mut ratings: Vec<Rated> = titles
-        .map(|title| Rated {
-            time: None,
-            title,
-            rating,
-        })
-        .collect();
-    let now = at
-        .or_else(|| tables.live_counts().ok()?.latest())
-        .map_or(0, Time::unix);
-    let interactions = ratings.iter().zip(1..).map(|(rated, later)| Interaction {
-        time: Time(now - later * PACE),
-        title: IdHash::of(&rated.title),
-        opinion: Opinion::Rated(rating),
-    });
-    let interactions = interactions.collect();
-
-    ratings.reverse();
-    History {
-        interactions,
-        ..History::new(Id::LEAST, ratings)
-    }
 }
 
 impl Question for Recommend {
@@ -398,39 +290,40 @@ impl Answerable for Recommend {
     }
 
     fn is_quick(&self, state: &State) -> bool {
-        let is_plain =
-            self.like.is_none() && !self.list.filters() && self.list.reach(self.limit) <= 100;
-        is_plain
+        self.like.is_none()
+            && self.list.is_plain_within(self.limit, 100)
             && self.model_in(state) == Model::Blend
             && state.has_in_memory(Model::Blend)
-            && !state.runtime.is_cluster()
+            && !state.runtime.last_snapshot().shards.are_a_part()
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let user = if self.liked.is_some() {
-            None
-        } else {
-            Some(state.resolve(given("user", self.user.as_ref())?))
-        };
-        if self.model == Some(Model::Baseline)
-            && !self.list.needs_a_pause()
-            && let Some((trained, data)) = state.baseline_beside_writes()?
-        {
-            return self.list_from_snapshot(state, user.as_ref(), &trained, &data);
-        }
+        let user = self
+            .liked
+            .is_none()
+            .then(|| given("user", self.user.as_ref()));
+        let user = user.transpose()?.map(|user| state.resolve(user));
+        let (trained, snapshot, note) = self.trained(state)?;
+        let recommender = self.recommender(state, &trained, &snapshot)?;
 
-        let (trained, _paused, note) = self.trained(state)?;
-        let criteria = self.list.criteria(state)?;
-        let answer = match user {
-            None => self.list_from(state, &trained, None, &*state.runtime.tables()?, &criteria),
-            Some(user) => {
-                let (histories, tables) = state
-                    .runtime
-                    .histories(vec![user], extent_for(trained.training.model))?;
-                self.list_from(state, &trained, histories.first(), &tables, &criteria)
-            }
+        let liked = self
+            .liked
+            .iter()
+            .flatten()
+            .map(|title| state.resolve(title));
+        let history = match &user {
+            Some(user) => state
+                .runtime
+                .history(&snapshot, user, recommender.extent())?,
+            None => visitor_history(liked.collect(), self.at, &snapshot),
         };
-        Ok(answer?.provisional_if(note))
+        let answer = Answer::new(
+            snapshot.epoch,
+            table(recommender.rows(user.as_ref(), &history)?),
+        );
+        Ok(answer
+            .with_notes(recommender.request.filter.notes)
+            .provisional_if(note))
     }
 }
 
@@ -442,7 +335,7 @@ impl Engine {
 
     /// Hands over the rows of every user who has a rating or an event, in the order of their ids.
     ///
-    /// All are of one epoch: writes wait, so `take_row` must not call the engine.
+    /// All are of one epoch, and later epochs do not wait.
     pub fn recommend_to_all(
         &self,
         request: &Recommend,
@@ -469,28 +362,24 @@ impl Engine {
         users: Option<&[Id]>,
         mut take: impl FnMut(Table) -> Result<()>,
     ) -> Result<()> {
-        let (state, model) = (self.state(), request.model_in(self.state()));
-        let (trained, _paused) = state.model(model, true)?;
+        let state = self.state();
+        let (trained, snapshot) = state.model(request.model_in(state))?;
         let resolved = |users: &[Id]| Ok(users.iter().map(|user| state.resolve(user)).collect());
-        let users: Vec<Id> = users.map_or_else(|| state.runtime.active_users(), resolved)?;
-        let criteria = request.list.criteria(state)?;
+        let users: Vec<Id> =
+            users.map_or_else(|| state.runtime.active_users(&snapshot), resolved)?;
 
-        let tables = state.runtime.tables()?;
-        request
-            .notes(&tables)?
-            .into_iter()
-            .for_each(|note| state.settings.notifier.note(note));
-
-        let recommender = request.recommender(state, &trained, &tables, &criteria)?;
-        let list_of = |history: &History| {
-            recommender
-                .rows(Some(&history.user), history, request.list.offset)
-                .map(table)
-        };
-        state
-            .runtime
-            .map_histories(&users, extent_for(model), "recommending", list_of, |list| {
-                take(list?)
-            })
+        let recommender = request.recommender(state, &trained, &snapshot)?;
+        for note in &recommender.request.filter.notes {
+            state.settings.notifier.note(note.clone());
+        }
+        let list_of = |history: &History| recommender.rows(Some(&history.user), history).map(table);
+        state.runtime.map_histories(
+            &snapshot,
+            &users,
+            recommender.extent(),
+            "recommending",
+            list_of,
+            |list| take(list?),
+        )
     }
 }

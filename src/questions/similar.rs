@@ -2,15 +2,15 @@
 
 use super::catalogue::details;
 use super::columns::{Column, of_list};
-use super::list_options::ListOptions;
-use super::options::{QuestionOption, length, option, strings};
+use super::list_options::{ListOptions, page_answer};
 use super::question::{Answer, Answerable, Question};
 use crate::advice::Advice;
 use crate::domain::{Id, Table, Value};
 use crate::engine::{Engine, State};
 use crate::error::{Error, Result};
-use crate::views::filter::Filter;
-use crate::views::similar::{Query, Ties};
+use crate::lists::rank::similar::{Query, Ties};
+use crate::options::{QuestionOption, length, option, strings};
+use crate::views::averages::Averages;
 use crate::views::{Index, Plan, View, titles};
 
 impl Engine {
@@ -150,32 +150,27 @@ impl Answerable for Similar {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let _paused = self.list.needs_a_pause().then(|| state.pause_writes());
-        let (criteria, reach) = (self.list.criteria(state)?, self.list.reach(self.limit));
-
-        let tables = state.runtime.tables()?;
+        let snapshot = state.runtime.snapshot()?;
         let query = match &self.title {
             Some(title) => Query::around(
-                titles::find(&tables, &state.resolve(title))?,
-                reach,
+                titles::find(&snapshot, &state.resolve(title))?,
                 Ties::MostRated,
             ),
-            None => Query::of_keywords(self.keywords.as_deref().unwrap_or_default(), reach),
+            None => Query::of_keywords(self.keywords.as_deref().unwrap_or_default()),
         };
+        let request = self.list.request(state, &snapshot, self.limit)?;
+        let (page, averages) = (
+            request.page(|list| query.fill(list))?,
+            snapshot.get::<Averages>()?,
+        );
 
-        let mut rows = Vec::new();
-        for (title, similarity) in query.neighbours(&tables, &Filter::new(&tables, &criteria)?)? {
-            let mut cells = if self.with_details {
-                details(&tables, title)?
-            } else {
-                vec![title.label.id_cell(), title.label.name_cell()]
-            };
-            cells.push(Value::Float(similarity));
-            rows.push((title, cells));
-        }
-
-        let page = self.list.page(self.column_names(), self.limit, rows);
-        let answer = Answer::new(tables.epoch, page).with_notes(self.list.notes(&tables)?);
+        let answer = page_answer(&request, &page, self.column_names(), |item| {
+            // The details begin with the id and the name, which the row has already.
+            let details = self
+                .with_details
+                .then(|| details(averages, item.title).split_off(2));
+            [details.unwrap_or_default(), vec![Value::Float(item.score)]].concat()
+        });
         Ok(answer.noting_if_short(self.limit, "titles with a keyword in common"))
     }
 }

@@ -1,16 +1,14 @@
 //! The titles of the moment.
 
-use std::cmp::Reverse;
-
 use super::columns::{Column, of_list};
-use super::list_options::{ListOptions, with_figure};
-use super::options::{QuestionOption, length, option};
+use super::list_options::{ListOptions, page_answer};
 use super::question::{Answer, Answerable, Question};
 use crate::domain::Value;
 use crate::engine::State;
 use crate::error::Result;
-use crate::views::filter::Filter;
-use crate::views::{Plan, Tables, View, Window, trending};
+use crate::lists::rank::trending;
+use crate::options::{QuestionOption, length, option};
+use crate::views::{Plan, View, Window};
 
 /// The titles with the most rating actions and interest in the last hours, with the columns of [`View::Trending`].
 ///
@@ -85,36 +83,24 @@ impl Answerable for Trending {
     }
 
     fn is_quick(&self, state: &State) -> bool {
-        self.is_maintained(&state.settings.plan)
-            && !self.list.filters()
-            && self.list.reach(self.limit) <= 100
+        self.is_maintained(&state.settings.plan) && self.list.is_plain_within(self.limit, 100)
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let plan = &state.settings.plan;
-        let pass = (!self.is_maintained(plan)).then(|| state.runtime.pass());
-        let paused = self.list.needs_a_pause().then(|| state.pause_writes());
-        let criteria = self.list.criteria(state)?;
+        let mut snapshot = state.runtime.snapshot()?;
+        if !self.is_maintained(&state.settings.plan) {
+            let mut once = Plan::of_settings(&state.settings.plan);
+            self.needs(&mut once);
+            snapshot = state.runtime.compute(&snapshot, once)?.into();
+        }
 
-        let answer = |tables: &Tables| {
-            tables.need_times("trending")?;
-            let filter = Filter::new(tables, &criteria)?;
-            let ranking = tables.get::<trending::Trending>()?.keys();
-            let ranking = ranking.filter_map(|(Reverse(count), label)| {
-                Some(with_figure(filter.admitted(&label.id)?, Value::Int(*count)))
-            });
-
-            let page = self
-                .list
-                .page(View::Trending.columns(), self.limit, ranking);
-            Ok(Answer::new(tables.epoch, page).with_notes(self.list.notes(tables)?))
-        };
-
-        let Some(pass) = pass else {
-            return answer(&*state.runtime.tables()?);
-        };
-        let mut once = Plan::of_settings(plan);
-        self.needs(&mut once);
-        answer(&pass.compute(once, paused)?)
+        let request = self.list.request(state, &snapshot, self.limit)?;
+        let page = request.page(trending::fill)?;
+        Ok(page_answer(
+            &request,
+            &page,
+            View::Trending.columns(),
+            |item| vec![Value::Int(item.score as i64)],
+        ))
     }
 }

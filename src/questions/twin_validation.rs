@@ -4,7 +4,7 @@ use rand::RngExt;
 use statrs::statistics::Statistics;
 
 use super::question::Answer;
-use crate::domain::{HashMap, History, Id, Table, Value};
+use crate::domain::{Extent, HashMap, History, Id, Table, Value};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::random::seeded;
@@ -12,7 +12,7 @@ use crate::math::stats::{Welch, pearson, welch};
 use crate::models::twins::Twins;
 use crate::output::charts::{COLOURS, Series, bars};
 use crate::output::text::bar;
-use crate::runtime::Extent;
+use crate::views::Snapshot;
 
 /// Random pairs often share too few titles to have a correlation, so at least this many are drawn.
 const LEAST_RANDOM_PAIRS: usize = 1000;
@@ -118,8 +118,9 @@ fn correlation(one: &History, other: &History) -> Option<f64> {
 impl Engine {
     /// Finds twins, and compares their ratings' correlation with that of seeded random pairs.
     pub fn validate_twins(&self, request: &Twins) -> Result<TwinValidation> {
-        let (pairs, answer) = request.find(self.state())?;
-        let users = self.state().runtime.users(request.min_ratings)?;
+        let snapshot = &*self.state().runtime.snapshot()?;
+        let (pairs, answer) = request.find(self.state(), snapshot)?;
+        let users = self.state().runtime.users(snapshot, request.min_ratings)?;
 
         let mut random = seeded([request.seed]);
         let draws = if users.len() < 2 {
@@ -136,8 +137,9 @@ impl Engine {
             .map(|place| users[place].clone())
         });
 
-        let random = self.correlations(&drawn.collect::<Vec<_>>())?;
+        let random = self.correlations(snapshot, &drawn.collect::<Vec<_>>())?;
         let twins = self.correlations(
+            snapshot,
             &pairs
                 .iter()
                 .flat_map(|pair| pair.users.clone())
@@ -152,11 +154,14 @@ impl Engine {
     }
 
     /// Of the first user with the second, the third with the fourth, and so on.
-    fn correlations(&self, users: &[Id]) -> Result<Correlations> {
+    fn correlations(&self, snapshot: &Snapshot, users: &[Id]) -> Result<Correlations> {
         let mut defined = Vec::new();
-        self.state()
-            .runtime
-            .page_through(users, Extent::Current, "correlating", |page| {
+        self.state().runtime.page_through(
+            snapshot,
+            users,
+            Extent::Current,
+            "correlating",
+            &mut |page| {
                 defined.extend(
                     page.as_chunks()
                         .0
@@ -164,7 +169,8 @@ impl Engine {
                         .filter_map(|[one, other]| correlation(one, other)),
                 );
                 Ok(())
-            })?;
+            },
+        )?;
         Ok(Correlations {
             undefined: users.len() / 2 - defined.len(),
             defined,

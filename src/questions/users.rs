@@ -1,15 +1,14 @@
 //! One user's ratings and events, and users who rated the same titles.
 
 use super::columns::{Column, with_nulls};
-use super::options::{QuestionOption, choice, given, length, option};
 use super::question::{Answer, Answerable, Question};
-use crate::domain::{Event, History, Id, Table, Time, Value};
+use crate::domain::{Event, Extent, History, Id, Table, Time, Value};
 use crate::engine::{Engine, State};
 use crate::error::Result;
 use crate::models::twins::{self, TwinPair, TwinSearch, Twins};
-use crate::runtime::Extent;
+use crate::options::{QuestionOption, choice, given, length, option};
 use crate::views::titles::Titles;
-use crate::views::{Index, Plan};
+use crate::views::{Index, Plan, Snapshot};
 
 const RATING_COLUMNS: &[&str] = &["user_id", "title_id", "title", "rating", "time"];
 const EVENT_COLUMNS: &[&str] = &["user_id", "title_id", "title", "type", "value", "time"];
@@ -172,10 +171,11 @@ fn answer_from_history(
     rows_of: fn(&History) -> Vec<HistoryRow<'_>>,
 ) -> Result<Answer> {
     let user = state.resolve(given("user", asked.user.as_ref())?);
-    let (histories, tables) = state.runtime.histories(vec![user.clone()], extent)?;
-    let catalogue = tables.get::<Titles>()?;
+    let snapshot = state.runtime.snapshot()?;
+    let history = state.runtime.history(&snapshot, &user, extent)?;
+    let catalogue = snapshot.get::<Titles>()?;
 
-    let mut all: Vec<HistoryRow<'_>> = histories.iter().flat_map(rows_of).collect();
+    let mut all = rows_of(&history);
     if asked.order == TimeOrder::Latest {
         all.reverse();
     }
@@ -198,7 +198,7 @@ fn answer_from_history(
                 .chain([time])
                 .collect()
         });
-    let answer = Answer::new(tables.epoch, Table::new(columns, rows));
+    let answer = Answer::new(snapshot.epoch, Table::new(columns, rows));
     let is_page = asked.limit.is_some() || asked.offset > 0;
     Ok(if is_page {
         answer.with_total(total)
@@ -244,18 +244,26 @@ impl Question for Twins {
 }
 
 impl Twins {
-    pub(super) fn find(&self, state: &State) -> Result<(Vec<TwinPair>, Answer)> {
+    pub(super) fn find(
+        &self,
+        state: &State,
+        snapshot: &Snapshot,
+    ) -> Result<(Vec<TwinPair>, Answer)> {
         let user = self.user.as_ref().map(|user| state.resolve(user));
-        let (epoch, pairs) = state.runtime.twins(Self {
-            user,
-            ..self.clone()
-        })?;
+        let pairs = state.runtime.twins(
+            snapshot,
+            Self {
+                user,
+                ..self.clone()
+            },
+        )?;
 
         let what = format!(
             "pairs with a title in common and {} or more ratings each",
             self.min_ratings
         );
-        let answer = Answer::new(epoch, twins::table(&pairs)).noting_if_short(self.limit, &what);
+        let answer =
+            Answer::new(snapshot.epoch, twins::table(&pairs)).noting_if_short(self.limit, &what);
         Ok((pairs, answer))
     }
 }
@@ -264,6 +272,6 @@ impl Answerable for Twins {
     fn needs(&self, _: &mut Plan) {}
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        Ok(self.find(state)?.1)
+        Ok(self.find(state, &*state.runtime.snapshot()?)?.1)
     }
 }

@@ -1,186 +1,208 @@
-//! Reads users' histories from the arrangements, on a worker or on any thread that has a snapshot of them.
+//! Reads users' histories as of a snapshot.
+//!
+//! The caller's thread reads the users of this process from the snapshot's shards. For the users of another process, the
+//! leader asks that process, which has retained its shards of the same tick.
 
-use super::workers::command::Extent;
-use crate::domain::{Dictionary, EventSlot, History, Id, Key, Rated, Scale, Slot, Time};
-use crate::error::Result;
+use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::handle::Runtime;
+use super::workers::command::Command;
+use crate::domain::{EventSlot, Extent, History, Id, Key, Rated, Slot, Time};
+use crate::error::{Error, Result};
 use crate::math::Ragged;
-use crate::mesh::{LEADER, Mesh, Message};
-use crate::models::{Signal, WorkerData, add_event_signals};
-use crate::views::actions::Shard;
+use crate::mesh::LEADER;
+use crate::models::{Signal, add_event_signals};
+use crate::views::Snapshot;
+use crate::views::actions::{Shard, Shards};
 use crate::views::live::UserFeedback;
 
-/// A row for each user in the first, and in the second too if the extent takes events.
-pub(super) type Rows = (Ragged<Slot>, Ragged<EventSlot>);
+/// How many users' histories are read at a time.
+const PAGE: usize = 1024;
 
-/// The users that one worker holds: their places among those that were asked for, and their keys.
-#[derive(Clone, Default)]
-struct Held {
-    places: Vec<usize>,
-    keys: Vec<Key>,
-}
+/// Each user's actions, and each user's events.
+type Rows = (Ragged<Slot>, Ragged<EventSlot>);
 
-pub(super) struct HistoryReader<'a> {
-    pub dictionary: &'a Dictionary,
-    /// Of each type of event, by its key.
-    pub weights: Vec<f32>,
-    pub extent: Extent,
-}
-
-impl<'a> HistoryReader<'a> {
-    pub fn of(data: &'a WorkerData, extent: Extent) -> Self {
-        Self {
-            dictionary: &data.dictionary,
-            weights: data.weights.clone(),
-            extent,
-        }
-    }
-
-    /// `shards` has one for each worker.
-    pub fn read(&self, users: &[Id], shards: &[Shard], scale: Scale) -> Vec<History> {
-        let by_worker = self.by_worker(users, shards.len()).into_iter().zip(shards);
-        let found = by_worker
-            .filter(|(held, _)| !held.keys.is_empty())
-            .map(|(held, shard)| {
-                let rows = self.rows(&held.keys, shard);
-                (held, rows)
-            });
-        self.histories(users, found, scale)
-    }
-
-    /// On the leader, whose shard is `own`. The other workers answer a `command` with [`Self::rows`].
-    pub fn fetch<Command: Message>(
+impl Runtime {
+    /// An unknown user gets an empty history.
+    pub fn histories(
         &self,
+        snapshot: &Snapshot,
         users: &[Id],
-        own: &Shard,
-        scale: Scale,
-        mesh: &mut Mesh<'_>,
-        command: fn(Vec<Key>, Extent) -> Command,
+        extent: Extent,
     ) -> Result<Vec<History>> {
-        let by_worker = self.by_worker(users, mesh.peers()).into_iter().enumerate();
-        let asked: Vec<_> = by_worker
-            .filter(|(_, held)| !held.keys.is_empty())
-            .collect();
-        for (worker, held) in asked.iter().filter(|(worker, _)| *worker != LEADER) {
-            mesh.send(*worker, command(held.keys.clone(), self.extent))?;
-        }
+        self.process.requests.fetch_add(1, Relaxed);
 
-        let mut found = Vec::new();
-        for (worker, held) in asked {
-            let rows = if worker == LEADER {
-                self.rows(&held.keys, own)
-            } else {
-                mesh.receive(worker)?
-            };
-            found.push((held, rows));
-        }
-        Ok(self.histories(users, found, scale))
-    }
-
-    fn by_worker(&self, users: &[Id], workers: usize) -> Vec<Held> {
-        let mut by_worker = vec![Held::default(); workers];
+        // For the first worker of each process, the places and the keys of its users.
+        let mut by_process = BTreeMap::<usize, (Vec<usize>, Vec<Key>)>::new();
         for (place, user) in users.iter().enumerate() {
-            if let Some(key) = self.dictionary.find(user) {
-                let held = &mut by_worker[key.owner(workers)];
-                held.places.push(place);
-                held.keys.push(key);
+            if let Some(key) = self.key_of(user) {
+                let (places, keys) = by_process
+                    .entry(snapshot.shards.first_worker_for(key))
+                    .or_default();
+                places.push(place);
+                keys.push(key);
             }
         }
-        by_worker
-    }
 
-    pub fn rows(&self, users: &[Key], Shard { actions, events }: &Shard) -> Rows {
-        let (mut rows, mut event_rows) = (Ragged::default(), Ragged::default());
-        let (mut slots, mut scratch, mut event_scratch) = (Vec::new(), Vec::new(), Vec::new());
-
-        for &user in users {
-            slots.clear();
-            match self.extent {
-                Extent::Events => {
-                    event_rows.push_row(events.actions(user, &mut event_scratch).iter().copied())
-                }
-                Extent::Interactions => {
-                    slots.extend(actions.actions(user, &mut scratch));
-                    event_rows.push_row(events.actions(user, &mut event_scratch).iter().copied());
-                }
-                Extent::AllActions => {
-                    slots.extend(actions.actions(user, &mut scratch));
-                    self.dictionary
-                        .sort_by_id(&mut slots, |slot: &Slot| slot.title());
-                }
-                Extent::Current | Extent::WithSeen | Extent::WithInterest => {
-                    slots.extend(actions.current(user, &mut scratch));
-                    if !matches!(self.extent, Extent::Current) {
-                        add_event_signals(
-                            &mut slots,
-                            events.actions(user, &mut event_scratch),
-                            &self.weights,
-                        );
-                    }
-                    self.dictionary.sort_by_time(&mut slots);
-                }
-            }
-            rows.push_row(slots.iter().copied());
-        }
-        (rows, event_rows)
-    }
-
-    /// A user whom no worker holds gets an empty one.
-    fn histories(
-        &self,
-        users: &[Id],
-        found: impl IntoIterator<Item = (Held, Rows)>,
-        scale: Scale,
-    ) -> Vec<History> {
-        let empty = users
+        let mut histories: Vec<_> = users
             .iter()
-            .map(|user| History::new(user.clone(), Vec::new()));
-        let mut histories: Vec<History> = empty.collect();
-
-        for (held, (rows, event_rows)) in found {
-            let mut event_rows = event_rows.rows();
-            for (&place, actions) in held.places.iter().zip(rows.rows()) {
-                let events = event_rows.next().unwrap_or_default();
-                self.fill(&mut histories[place], actions, events, scale);
-            }
-        }
-        histories
-    }
-
-    fn fill(&self, history: &mut History, actions: &[Slot], events: &[EventSlot], scale: Scale) {
-        if matches!(self.extent, Extent::Interactions) {
-            let feedback = UserFeedback {
-                actions,
-                events,
-                weights: &self.weights,
-                until: Time(i64::MAX),
-            };
-            history.interactions.reserve(feedback.len());
-            history.interactions.extend(
-                feedback
-                    .interactions()
-                    .map(|met| met.hashed(self.dictionary)),
-            );
-            return;
-        }
-
-        history.ratings.reserve(actions.len());
-        for &slot in actions {
-            let (title, signal) = (self.dictionary.id(slot.title()), Signal::of(slot));
-            let stands_as_rating =
-                signal == Signal::Rating || matches!(self.extent, Extent::WithInterest);
-            match signal.rating(slot, scale).filter(|_| stands_as_rating) {
-                Some(rating) => history.ratings.push(Rated {
-                    time: slot.time(),
-                    title,
-                    rating,
-                }),
-                None => history.seen.push(title),
-            }
-        }
-        history.events = events
-            .iter()
-            .map(|slot| slot.unpack(self.dictionary))
+            .map(|user| History::new(user.clone(), Vec::new()))
             .collect();
-        history.events.sort_unstable();
+        for (worker, (places, keys)) in by_process {
+            let tick = snapshot.shards.tick;
+            let (actions, events) = match worker {
+                LEADER => read_rows(&snapshot.shards, &keys, extent),
+                _ => self.call(move |leader| {
+                    leader
+                        .worker
+                        .mesh
+                        .send(worker, Command::Histories(tick, keys, extent))?;
+                    leader.worker.mesh.receive(worker)
+                })?,
+            };
+            for ((place, actions), events) in
+                places.into_iter().zip(actions.rows()).zip(events.rows())
+            {
+                fill(&mut histories[place], actions, events, snapshot, extent);
+            }
+        }
+        Ok(histories)
     }
+
+    pub fn history(&self, snapshot: &Snapshot, user: &Id, extent: Extent) -> Result<History> {
+        let mut found = self.histories(snapshot, std::slice::from_ref(user), extent)?;
+        found.pop().ok_or_else(Error::stopped)
+    }
+
+    /// Hands over these users' histories a page at a time, showing progress under the name `stage`.
+    pub fn page_through(
+        &self,
+        snapshot: &Snapshot,
+        users: &[Id],
+        extent: Extent,
+        stage: &str,
+        take: &mut dyn FnMut(&[History]) -> Result<()>,
+    ) -> Result<()> {
+        let _stage = self.progress().begin(stage, users.len() as u64);
+        users.chunks(PAGE).try_for_each(|page| {
+            take(&self.histories(snapshot, page, extent)?)?;
+            self.progress().advance(page.len() as u64);
+            self.process.failure.check_running()?;
+            self.progress().check_interrupt()
+        })
+    }
+
+    /// Maps these users' histories on as many threads as there are workers, and hands over the results in order.
+    ///
+    /// The threads are the caller's own and not the executor's, since `map` borrows from the caller.
+    pub fn map_histories<T: Send>(
+        &self,
+        snapshot: &Snapshot,
+        users: &[Id],
+        extent: Extent,
+        stage: &str,
+        map: impl Fn(&History) -> T + Sync,
+        mut take: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        self.page_through(snapshot, users, extent, stage, &mut |page| {
+            let mut parts = page.chunks(page.len().div_ceil(self.workers()));
+            let (own, map) = (parts.next().unwrap_or_default(), |part: &[History]| {
+                Vec::from_iter(part.iter().map(&map))
+            });
+            std::thread::scope(|scope| {
+                let threads: Vec<_> = parts.map(|part| scope.spawn(move || map(part))).collect();
+                let mut mapped = map(own);
+                for thread in threads {
+                    mapped.extend(
+                        thread
+                            .join()
+                            .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                    );
+                }
+                mapped.into_iter().try_for_each(&mut take)
+            })
+        })
+    }
+}
+
+/// The users must be of this process.
+pub(super) fn read_rows(shards: &Shards, users: &[Key], extent: Extent) -> Rows {
+    let (mut rows, mut event_rows) = (Ragged::default(), Ragged::default());
+    let (mut slots, mut scratch, mut event_scratch) = (Vec::new(), Vec::new(), Vec::new());
+
+    for &user in users {
+        let Shard { actions, events } = shards.of_user(user);
+        let mut whole_events: &[EventSlot] = &[];
+        match extent {
+            Extent::Events => whole_events = events.actions(user, &mut event_scratch),
+            Extent::Interactions => {
+                slots.extend(actions.actions(user, &mut scratch));
+                whole_events = events.actions(user, &mut event_scratch);
+            }
+            Extent::AllActions => {
+                slots.extend(actions.actions(user, &mut scratch));
+                shards
+                    .names
+                    .sort_by_id(&mut slots, |slot: &Slot| slot.title());
+            }
+            Extent::Current | Extent::WithSeen | Extent::WithInterest => {
+                slots.extend(actions.current(user, &mut scratch));
+                if extent != Extent::Current {
+                    add_event_signals(
+                        &mut slots,
+                        events.actions(user, &mut event_scratch),
+                        &shards.weights,
+                    );
+                }
+                shards.names.sort_by_time(&mut slots);
+            }
+        }
+        rows.push_row(slots.drain(..));
+        event_rows.push_row(whole_events.iter().copied());
+    }
+    (rows, event_rows)
+}
+
+fn fill(
+    history: &mut History,
+    actions: &[Slot],
+    events: &[EventSlot],
+    snapshot: &Snapshot,
+    extent: Extent,
+) {
+    let Shards { names, weights, .. } = &*snapshot.shards;
+
+    if extent == Extent::Interactions {
+        let feedback = UserFeedback {
+            actions,
+            events,
+            weights,
+            until: Time(i64::MAX),
+        };
+        history.interactions.reserve(feedback.len());
+        history.interactions.extend(
+            feedback
+                .interactions()
+                .map(|interaction| interaction.hashed(names)),
+        );
+        return;
+    }
+
+    let scale = snapshot.scale();
+    history.ratings.reserve(actions.len());
+    for &slot in actions {
+        let (title, signal) = (names.id(slot.title()), Signal::of(slot));
+        let stands_as_rating = signal == Signal::Rating || extent == Extent::WithInterest;
+        match signal.rating(slot, scale).filter(|_| stands_as_rating) {
+            Some(rating) => history.ratings.push(Rated {
+                time: slot.time(),
+                title,
+                rating,
+            }),
+            None => history.seen.push(title),
+        }
+    }
+    history.events = events.iter().map(|slot| slot.unpack(names)).collect();
+    history.events.sort_unstable();
 }

@@ -8,7 +8,7 @@ use crate::domain::{HashMap, Keyword};
 use crate::error::Result;
 use crate::math::Signature;
 use crate::views::keywords::respell;
-use crate::views::{Bucket, Tables};
+use crate::views::{Bucket, Snapshot};
 
 /// Past this many distinct signatures between rebuilds, new ones count towards the total alone.
 const MAX_COUNTED: usize = 1_000_000;
@@ -47,7 +47,7 @@ impl Lookups {
     /// Each query with its signature, and with its bucket if that is cached.
     pub(super) fn from_cache(
         queries: Vec<Vec<Keyword>>,
-        tables: &Tables,
+        snapshot: &Snapshot,
         seeds: &[i64],
     ) -> Result<Self> {
         let mut known = HashMap::<&[Keyword], (Option<Signature>, Option<&Bucket>)>::default();
@@ -56,10 +56,10 @@ impl Lookups {
             let (signature, bucket) = match known.entry(query) {
                 Entry::Occupied(entry) => entry.into_mut(),
                 Entry::Vacant(entry) => {
-                    let signature = Signature::of(respell(tables, query)?.iter(), seeds);
+                    let signature = Signature::of(respell(snapshot, query)?.iter(), seeds);
                     let bucket = signature
                         .as_ref()
-                        .and_then(|signature| tables.cached_buckets.get(signature));
+                        .and_then(|signature| snapshot.cached_buckets.get(signature));
                     entry.insert((signature, bucket))
                 }
             };
@@ -76,7 +76,7 @@ impl Lookups {
                 bucket,
             });
         Ok(Self {
-            epoch: tables.epoch,
+            epoch: snapshot.epoch,
             answers: answers.collect(),
         })
     }

@@ -40,20 +40,10 @@ impl Release {
     }
 
     pub fn table(&self) -> Table {
-        let rows = self.averages.iter().map(
-            |PrivateAverage {
-                 title,
-                 average,
-                 margin,
-             }| {
-                vec![
-                    title.id_cell(),
-                    title.name_cell(),
-                    Value::Float(*average),
-                    Value::Float(*margin),
-                ]
-            },
-        );
+        let rows = self.averages.iter().map(|private| {
+            let named = [private.title.id_cell(), private.title.name_cell()];
+            [named, [private.average, private.margin].map(Value::Float)].concat()
+        });
         Table::new(&["title_id", "title", "average", "margin"], rows)
     }
 }

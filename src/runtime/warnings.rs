@@ -4,7 +4,7 @@ use crate::advice::{Advice, Diagnostic};
 use crate::domain::{Scale, Time};
 use crate::input::{Findings, SourceSummary};
 use crate::text::counted;
-use crate::views::{RatingCounts, Tables};
+use crate::views::{RatingCounts, Snapshot};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Warnings {
@@ -23,7 +23,7 @@ impl Warnings {
     pub(super) fn new(
         findings: Findings,
         (before, scale): (RatingCounts, Scale),
-        after: &Tables,
+        after: &Snapshot,
         dropped_times: bool,
         latest: Option<Time>,
     ) -> Self {
@@ -128,8 +128,8 @@ impl Warnings {
 }
 
 /// Ratings of 0 and 1, or counts of a few plays, fit a scale to 5 on which every one of them is a dislike.
-pub(crate) fn nothing_liked(tables: &Tables) -> Option<Diagnostic> {
-    let scale = tables.scale();
+pub(crate) fn nothing_liked(snapshot: &Snapshot) -> Option<Diagnostic> {
+    let scale = snapshot.scale();
     let text = format!(
         "on the inferred scale {scale} no rating counts as liked, which takes {}, so no list is personal",
         scale.liked()
@@ -139,9 +139,9 @@ pub(crate) fn nothing_liked(tables: &Tables) -> Option<Diagnostic> {
         .words("or, if these are clicks or plays, give the file as")
         .switch("events");
 
-    let is_so = tables.fixed_scale.is_none()
-        && tables.counts.actions > 0
-        && tables.counts.three_or_more == 0
-        && tables.counts.events == 0;
+    let is_so = snapshot.fixed_scale.is_none()
+        && snapshot.counts.actions > 0
+        && snapshot.counts.three_or_more == 0
+        && snapshot.counts.events == 0;
     is_so.then(|| Diagnostic::advised(text, advice))
 }

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use parking_lot::MappedMutexGuard;
@@ -40,6 +41,7 @@ pub(crate) struct Store {
     /// An earlier one only in a store that is opened to be read, or that a full disk kept from being migrated.
     pub(super) format: i64,
     /// Batches make the demand, and the writing of sets gives way.
+    pub(super) requests: Arc<AtomicU64>,
     pub(super) throttle: Mutex<Throttle>,
     /// What was found wrong at the opening, though not enough to refuse the store.
     pub warnings: Vec<String>,
@@ -52,11 +54,13 @@ impl Store {
         folder: Option<&Path>,
         lock: Option<Arc<FolderLock>>,
     ) -> Self {
+        let requests = Arc::default();
         Self {
             open: Some(Open { connection, lock }).into(),
             folder: folder.map(Path::to_owned),
             format,
-            throttle: Mutex::default(),
+            throttle: Throttle::on(&requests).into(),
+            requests,
             warnings: Vec::new(),
         }
     }

@@ -1,5 +1,7 @@
 //! The batches since the checkpoint, and the receipts of those that came with an idempotency key.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use rusqlite::{Connection, OptionalExtension, params};
 use sha2::{Digest, Sha256};
 
@@ -87,7 +89,7 @@ impl Store {
             return Err(Error::Store("the disk was too full to bring it to this release's format; make room, and restart".into()));
         }
 
-        self.throttle.lock().note_demand();
+        self.requests.fetch_add(1, Relaxed);
         let mut connection = self.connection()?;
         let (transaction, now) = (connection.transaction()?, Time::now().unix());
         let execute = |statement, values: &[&dyn rusqlite::ToSql]| {
@@ -140,7 +142,7 @@ impl Store {
     }
 
     pub fn receipt(&self, request: &RequestKey) -> Result<Option<Receipt>> {
-        self.throttle.lock().note_demand();
+        self.requests.fetch_add(1, Relaxed);
         let connection = self.connection()?;
         let mut query = connection
             .prepare_cached("SELECT digest, epoch, warnings FROM receipts WHERE key = ?")?;

@@ -1,7 +1,5 @@
 //! Named sets of byte strings, each replaced as a whole.
 
-use std::time::Instant;
-
 use rand::RngExt;
 use rusqlite::{Connection, OptionalExtension, Params, Transaction, params};
 use serde::Serialize;
@@ -99,11 +97,11 @@ impl Store {
 
     /// Runs one statement, and then leaves the connection and the disk to the batches if any are coming.
     pub(super) fn execute_and_rest(&self, statement: &str, values: impl Params) -> Result<usize> {
-        let (connection, started) = (self.connection()?, Instant::now());
+        let (mut throttle, connection) = (self.throttle.lock(), self.connection()?);
+        throttle.begin_turn();
         let changed = connection.execute(statement, values)?;
         drop(connection);
-        let rest = self.throttle.lock().rest_after(started.elapsed());
-        std::thread::sleep(rest);
+        throttle.rest();
         Ok(changed)
     }
 

@@ -8,7 +8,7 @@ use timely::dataflow::channels::pact::Pipeline;
 use super::actions::{Actions, Diffs, Run};
 use super::averages::Averages;
 use super::dataflow::operators::{eagerly, summarise};
-use super::dataflow::{Collection, Flow, Listing, Maintained, Tables, ViewTable};
+use super::dataflow::{Collection, Flow, Listing, Maintained, Snapshot, ViewTable};
 use crate::domain::{HashMap, Id, Key, Value};
 use crate::error::Result;
 
@@ -36,8 +36,8 @@ impl Maintained for Interest {
 }
 
 /// Gives each title's number of ratings and of interested users together.
-pub(crate) fn popularity(tables: &Tables) -> Result<impl Fn(&Id) -> i64 + Sync> {
-    let (averages, interest) = (tables.get::<Averages>()?, tables.get::<Interest>()?);
+pub(crate) fn popularity(snapshot: &Snapshot) -> Result<impl Fn(&Id) -> i64 + Sync> {
+    let (averages, interest) = (snapshot.get::<Averages>()?, snapshot.get::<Interest>()?);
     Ok(|title: &Id| {
         averages.get(title).map_or(0, |(totals, _)| totals.count)
             + interest.get(title).unwrap_or(&0)
@@ -45,11 +45,11 @@ pub(crate) fn popularity(tables: &Tables) -> Result<impl Fn(&Id) -> i64 + Sync> 
 }
 
 /// As [`popularity`], for titles that come by id. Many of them cost one pass over the views, and no searches.
-pub(crate) fn popularities(tables: &Tables) -> Result<impl Fn(&[&Listing]) -> Vec<i64> + Sync> {
+pub(crate) fn popularities(snapshot: &Snapshot) -> Result<impl Fn(&[&Listing]) -> Vec<i64> + Sync> {
     let (averages, interest, of_one) = (
-        tables.get::<Averages>()?,
-        tables.get::<Interest>()?,
-        popularity(tables)?,
+        snapshot.get::<Averages>()?,
+        snapshot.get::<Interest>()?,
+        popularity(snapshot)?,
     );
     Ok(move |titles: &[&Listing]| {
         if titles.len() * 10 < averages.len() + interest.len() {
@@ -79,8 +79,8 @@ fn skip_to<'a>(counts: &mut Peekable<impl Iterator<Item = (&'a Id, i64)>>, title
 pub(crate) struct ActiveUsers;
 
 impl ActiveUsers {
-    pub fn count(tables: &Tables) -> Result<i64> {
-        Ok(tables.get::<Self>()?.get(&()).copied().unwrap_or(0))
+    pub fn count(snapshot: &Snapshot) -> Result<i64> {
+        Ok(snapshot.get::<Self>()?.get(&()).copied().unwrap_or(0))
     }
 }
 

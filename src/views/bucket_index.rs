@@ -10,8 +10,8 @@ use differential_dataflow::Hashable;
 use timely::dataflow::channels::pact::{ParallelizationContract, Pipeline};
 
 use super::buckets::Buckets;
-use super::dataflow::operators::{add_count, to_leader};
-use super::dataflow::{Bucket, Collection, Flow, Maintained, Tick};
+use super::dataflow::operators::add_count;
+use super::dataflow::{Bucket, Collection, Flow, Maintained, Tick, ToLeader};
 use crate::domain::{HashMap, Label};
 use crate::math::Signature;
 
@@ -98,7 +98,7 @@ impl BucketIndexes {
         let owned = BucketIndex::maintained(flow, buckets.as_collection(entry), Pipeline);
         Self {
             owned,
-            cache: BucketIndex::maintained(flow, cached, to_leader()),
+            cache: BucketIndex::maintained(flow, cached, ToLeader),
         }
     }
 

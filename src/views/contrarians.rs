@@ -131,9 +131,9 @@ fn raters_of_all<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, i64)> {
 
 /// Step 2: of the users who rated all the loved titles, those who liked them least.
 fn contrarians<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, LovedSum)> {
-    let dictionary = flow.inputs.dictionary.clone();
+    let names = flow.inputs.names.clone();
     let ranked =
-        raters_of_all(flow).map(move |(user, sum)| ((), ((sum, dictionary.read().id(user)), user)));
+        raters_of_all(flow).map(move |(user, sum)| ((), ((sum, names.borrow().id(user)), user)));
     top_k(ranked, flow.settings.contrarians.users, "Contrarians")
         .map(|((), (loved_sum, user))| (user, loved_sum))
 }

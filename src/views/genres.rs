@@ -5,7 +5,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::dataflow::operators::{summarise, tally};
-use super::dataflow::{Collection, Flow, Maintained, Tables, ViewTable};
+use super::dataflow::{Collection, Flow, Maintained, Snapshot, ViewTable};
 use super::years::Years;
 use crate::domain::{HashMap, Keyword, Table, Value, fold_case};
 use crate::error::Result;
@@ -91,9 +91,9 @@ pub enum GenreMeasure {
 }
 
 /// The least and the most of the genres with a count above 0. Ties go to the first by name.
-pub(crate) fn extremes(tables: &Tables, measure: GenreMeasure) -> Result<Table> {
+pub(crate) fn extremes(snapshot: &Snapshot, measure: GenreMeasure) -> Result<Table> {
     if measure == GenreMeasure::YearsWon {
-        tables.need_times("counting years won")?;
+        snapshot.need_times("counting years won")?;
     }
     let count = |counts: &Counts| {
         if measure == GenreMeasure::YearsWon {
@@ -102,7 +102,7 @@ pub(crate) fn extremes(tables: &Tables, measure: GenreMeasure) -> Result<Table> 
             counts.1
         }
     };
-    let counted = tables
+    let counted = snapshot
         .get::<Genres>()?
         .iter()
         .map(|(genre, counts)| (genre, count(counts)));

@@ -1,7 +1,7 @@
 //! The titles of each keyword, and the questions that start from keywords.
 
 use super::averages::Averages;
-use super::dataflow::{Collection, Flow, Maintained, Tables, ViewTable};
+use super::dataflow::{Collection, Flow, Maintained, Snapshot, ViewTable};
 use super::titles::Titles;
 use crate::advice::Diagnostic;
 use crate::domain::{Id, Keyword, Table, Value, distinct_keywords, fold_case};
@@ -44,28 +44,28 @@ pub(crate) enum Match {
 
 /// The spellings and titles of a keyword, from the spelling `from` on.
 fn entries<'a>(
-    tables: &'a Tables,
+    snapshot: &'a Snapshot,
     keyword: &str,
     from: Keyword,
 ) -> Result<impl Iterator<Item = (&'a Keyword, &'a Id)> + use<'a>> {
     let folded = fold_case(keyword);
-    let after = tables
+    let after = snapshot
         .get::<Keywords>()?
-        .range((folded.clone(), from, Id::LEAST)..);
+        .iter_from(&(folded.clone(), from, Id::LEAST));
     Ok(after
         .map_while(move |((key, spelled, title), ())| (*key == folded).then_some((spelled, title))))
 }
 
 /// The keywords as the catalogue spells them. Of several spellings, the query's own or else the first is taken.
-pub(crate) fn respell(tables: &Tables, keywords: &[Keyword]) -> Result<Vec<Keyword>> {
+pub(crate) fn respell(snapshot: &Snapshot, keywords: &[Keyword]) -> Result<Vec<Keyword>> {
     let respelled = keywords.iter().map(|keyword| {
-        let is_known = entries(tables, keyword, keyword.clone())?
+        let is_known = entries(snapshot, keyword, keyword.clone())?
             .next()
             .is_some_and(|(found, _)| found == keyword);
         let first = if is_known {
             None
         } else {
-            entries(tables, keyword, Keyword::default())?.next()
+            entries(snapshot, keyword, Keyword::default())?.next()
         };
         Ok(first.map_or(keyword, |(spelled, _)| spelled).clone())
     });
@@ -73,10 +73,10 @@ pub(crate) fn respell(tables: &Tables, keywords: &[Keyword]) -> Result<Vec<Keywo
 }
 
 /// A note for each of the keywords that no title has.
-pub(crate) fn note_unknown(tables: &Tables, keywords: &[String]) -> Result<Vec<Diagnostic>> {
+pub(crate) fn note_unknown(snapshot: &Snapshot, keywords: &[String]) -> Result<Vec<Diagnostic>> {
     let mut notes = Vec::new();
     for keyword in distinct_keywords(keywords) {
-        if entries(tables, &keyword, Keyword::default())?
+        if entries(snapshot, &keyword, Keyword::default())?
             .next()
             .is_none()
         {
@@ -88,7 +88,7 @@ pub(crate) fn note_unknown(tables: &Tables, keywords: &[String]) -> Result<Vec<D
 
 /// The ids of the matching titles, in order.
 pub(crate) fn matching<'a>(
-    tables: &'a Tables,
+    snapshot: &'a Snapshot,
     keywords: &[impl AsRef<str>],
     rule: Match,
 ) -> Result<Vec<&'a Id>> {
@@ -98,7 +98,7 @@ pub(crate) fn matching<'a>(
     }
     let mut found = Vec::new();
     for keyword in &keywords {
-        found.extend(entries(tables, keyword, Keyword::default())?.map(|(_, title)| title));
+        found.extend(entries(snapshot, keyword, Keyword::default())?.map(|(_, title)| title));
     }
     found.sort();
     let needed = if rule == Match::All {
@@ -113,9 +113,13 @@ pub(crate) fn matching<'a>(
         .collect())
 }
 
-pub(crate) fn titles(tables: &Tables, keywords: &[impl AsRef<str>], rule: Match) -> Result<Table> {
-    let catalogue = tables.get::<Titles>()?;
-    let rows = matching(tables, keywords, rule)?
+pub(crate) fn titles(
+    snapshot: &Snapshot,
+    keywords: &[impl AsRef<str>],
+    rule: Match,
+) -> Result<Table> {
+    let catalogue = snapshot.get::<Titles>()?;
+    let rows = matching(snapshot, keywords, rule)?
         .into_iter()
         .filter_map(|id| {
             Some(Titles::cells(
@@ -127,10 +131,10 @@ pub(crate) fn titles(tables: &Tables, keywords: &[impl AsRef<str>], rule: Match)
 }
 
 /// The mean of the averages of the rated titles with all the keywords.
-pub(crate) fn rollup(tables: &Tables, keywords: &[impl AsRef<str>]) -> Result<Table> {
+pub(crate) fn rollup(snapshot: &Snapshot, keywords: &[impl AsRef<str>]) -> Result<Table> {
     let (titles, averages) = (
-        matching(tables, keywords, Match::All)?,
-        tables.get::<Averages>()?,
+        matching(snapshot, keywords, Match::All)?,
+        snapshot.get::<Averages>()?,
     );
     let totals = titles
         .iter()

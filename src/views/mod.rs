@@ -8,9 +8,9 @@ pub(crate) mod activity;
 pub(crate) mod averages;
 pub(crate) mod bucket_index;
 pub(crate) mod buckets;
+mod catalogue;
 pub(crate) mod contrarians;
 mod dataflow;
-pub(crate) mod filter;
 pub(crate) mod genres;
 pub(crate) mod keywords;
 pub(crate) mod live;
@@ -23,10 +23,11 @@ pub(crate) mod trending;
 pub(crate) mod users;
 pub(crate) mod years;
 
+pub(crate) use catalogue::Catalogue;
 pub use dataflow::settings::{Contrarians, Window};
 pub(crate) use dataflow::settings::{PopularRule, ViewSettings};
 pub(crate) use dataflow::{
-    Bucket, Entry, Inputs, Listing, RatingCounts, Sinks, Tables, Tick, ViewTable,
+    Bucket, Entry, Inputs, Listing, RatingCounts, Rows, Sinks, Snapshot, Tick, ViewTable,
 };
 pub(crate) use plan::Plan;
 pub(crate) use registry::Index;

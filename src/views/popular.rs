@@ -1,15 +1,11 @@
 //! The titles with the highest averages among those with enough ratings.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 
-use super::averages::Averages;
 use super::dataflow::operators::top_k;
 use super::dataflow::settings::PopularRule;
-use super::dataflow::{Collection, Flow, Maintained, Tables, ViewTable};
-use super::filter::Filter;
+use super::dataflow::{Collection, Flow, Maintained, ViewTable};
 use crate::domain::{Label, Mean, Totals, Value};
-use crate::error::Result;
 
 pub(crate) struct Popular;
 
@@ -20,22 +16,6 @@ impl PopularRule {
     fn rank(self, totals: Totals, label: &Label) -> Option<Rank> {
         (totals.count as u64 >= self.min_ratings)
             .then(|| (Reverse((totals.mean(), totals)), label.clone()))
-    }
-
-    /// The list under any rule and filter, read from the averages.
-    pub fn ranks(self, tables: &Tables, filter: &Filter<'_>) -> Result<Vec<Rank>> {
-        let averages = tables.get::<Averages>()?.values();
-        let enough = averages.filter(|(totals, _)| totals.count as u64 >= self.min_ratings);
-        let ranks =
-            enough.map(|(totals, label)| Reverse((Reverse((totals.mean(), *totals)), label)));
-
-        let mut unsorted: BinaryHeap<_> = ranks.collect();
-        let sorted = std::iter::from_fn(|| unsorted.pop());
-        let admitted = sorted.filter(|Reverse((_, label))| filter.admitted(&label.id).is_some());
-        Ok(admitted
-            .take(self.length)
-            .map(|Reverse((rank, label))| (rank, label.clone()))
-            .collect())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::dataflow::{Flow, Tables, ViewTable};
+use super::dataflow::{Flow, Snapshot, ViewTable};
 use super::{
     activity, averages, buckets, contrarians, genres, keywords, popular, similar, titles, trending,
     users, years,
@@ -44,16 +44,16 @@ macro_rules! public_registry {
                 match self { $(Self::$name => <$view>::COLUMNS,)* }
             }
 
-            pub(crate) fn len(self, tables: &Tables) -> Result<usize> {
-                match self { $(Self::$name => Ok(tables.get::<$view>()?.len()),)* }
+            pub(crate) fn len(self, snapshot: &Snapshot) -> Result<usize> {
+                match self { $(Self::$name => Ok(snapshot.get::<$view>()?.len()),)* }
             }
 
-            pub(crate) fn each_row(self, tables: &Tables, take: impl FnMut(&[Value]) -> Result<()>) -> Result<()> {
-                match self { $(Self::$name => tables.each_row::<$view>(take),)* }
+            pub(crate) fn each_row(self, snapshot: &Snapshot, take: impl FnMut(&[Value]) -> Result<()>) -> Result<()> {
+                match self { $(Self::$name => snapshot.each_row::<$view>(take),)* }
             }
 
-            pub(crate) fn table(self, tables: &Tables) -> Result<Table> {
-                match self { $(Self::$name => tables.table::<$view>(),)* }
+            pub(crate) fn table(self, snapshot: &Snapshot) -> Result<Table> {
+                match self { $(Self::$name => snapshot.table::<$view>(),)* }
             }
         }
     };

@@ -1,6 +1,6 @@
 //! The catalogue, by id.
 
-use super::dataflow::{Collection, Flow, Listing, Maintained, Tables, ViewTable};
+use super::dataflow::{Collection, Flow, Listing, Maintained, Snapshot, ViewTable};
 use crate::domain::{Id, Value};
 use crate::error::{Error, Result};
 
@@ -52,8 +52,8 @@ impl Maintained for TitlesByYear {
     }
 }
 
-pub(crate) fn find<'a>(tables: &'a Tables, id: &Id) -> Result<&'a Listing> {
-    tables
+pub(crate) fn find<'a>(snapshot: &'a Snapshot, id: &Id) -> Result<&'a Listing> {
+    snapshot
         .get::<Titles>()?
         .get(id)
         .ok_or_else(|| Error::NotFound(format!("title {id} is not in the catalogue")))

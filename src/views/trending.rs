@@ -17,9 +17,9 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Concat;
 use timely::dataflow::operators::vec::Map;
 
-use super::actions::{Actions, Diffs, Run, Snapshot};
-use super::dataflow::operators::{add_count, eagerly, to_leader};
-use super::dataflow::{Collection, Flow, Maintained, ViewTable};
+use super::actions::{Actions, Diffs, Run, Runs};
+use super::dataflow::operators::{add_count, eagerly};
+use super::dataflow::{Collection, Flow, Maintained, ToLeader, ViewTable};
 use crate::domain::{HashMap, Key, Label, Time, Value};
 
 /// How many hours before its window a worker keeps, so that a small step back needs no new count.
@@ -40,16 +40,16 @@ impl ViewTable for Trending {
 
 impl Maintained for Trending {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
-        let (settings, dictionary) = (flow.settings.clone(), flow.inputs.dictionary.clone());
+        let (settings, names) = (flow.settings.clone(), flow.inputs.names.clone());
         let of_events = recent(flow, &flow.inputs.events, move || {
-            let weights = settings.weights_by_key(&dictionary.read());
+            let weights = settings.weights_by_key(&names.borrow());
             move |event: crate::domain::EventSlot| weights[usize::from(event.kind().0)] > 0.0
         });
         let of_actions = recent(flow, &flow.inputs.actions, || |_| true);
 
         let mut window = LeaderWindow::new(flow.settings.window.hours());
         let all = of_actions.concat(of_events);
-        let counts = eagerly(all.inner, to_leader(), "TrendingWindow", move |arrived| {
+        let counts = eagerly(all.inner, ToLeader, "TrendingWindow", move |arrived| {
             window.update(
                 arrived
                     .into_iter()
@@ -97,7 +97,7 @@ fn recent<'s, S: Diffs, F: Fn(S) -> bool>(
     let (state, clock) = (actions.state.clone(), flow.inputs.clock.clone());
     let mut window = WorkerWindow::new(flow.settings.window.hours());
     // The arrangement may be ahead of the runs that have arrived, so its snapshot is taken only with them.
-    let mut counted = Snapshot::default();
+    let mut counted = Runs::default();
 
     // The clock alone can bring a time into the window.
     let epochs = flow.inputs.epochs.clone().map(|()| None);
@@ -224,12 +224,7 @@ impl WorkerWindow {
     }
 
     /// Costs two passes over the arrangement.
-    fn count_again<S: Diffs>(
-        &mut self,
-        state: &Snapshot<S>,
-        counts: &impl Fn(S) -> bool,
-        clock: Time,
-    ) {
+    fn count_again<S: Diffs>(&mut self, state: &Runs<S>, counts: &impl Fn(S) -> bool, clock: Time) {
         self.retract_hours_before(i64::MAX);
         self.ahead.clear();
         (self.first_hour, self.latest_counted) = (None, None);

@@ -31,7 +31,7 @@ impl ViewTable for Users {
 
 impl Maintained for Users {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Id, Totals)> {
-        let (actions, dictionary) = (&flow.inputs.actions, flow.inputs.dictionary.clone());
+        let (actions, names) = (&flow.inputs.actions, flow.inputs.names.clone());
         let (state, mut changed) = (actions.state.clone(), HashMap::<Key, Totals>::default());
 
         eagerly_giving(
@@ -39,10 +39,10 @@ impl Maintained for Users {
             Pipeline,
             "UserTotals",
             move |runs: Vec<Arc<Run>>, give_row| {
-                let (state, dictionary) = (state.read(), dictionary.read());
+                let (state, names) = (state.read(), names.borrow());
                 let mut give = |user, totals: Totals, diff| {
                     if totals.count != 0 {
-                        give_row((dictionary.id(user), totals), diff);
+                        give_row((names.id(user), totals), diff);
                     }
                 };
 

@@ -104,3 +104,17 @@ fn so_does_a_pass_in_a_cluster() {
         assert_eq!(quiet.get(route), answer, "{route}");
     }
 }
+
+#[test]
+fn a_question_keeps_its_epoch_and_holds_up_no_write() {
+    let (engine, request) = (engine(2), Recommend::default().limit(3));
+    let before = engine.recommend_to_many(&request, None).unwrap();
+
+    let mut rows = before.rows();
+    let compare = |row: reelflow::Record<'_>| {
+        assert_eq!(row["title_id"], rows.next().unwrap()["title_id"]);
+        engine.apply(batch(engine.epoch().number() % 50)).map(drop)
+    };
+    engine.recommend_to_all(&request, compare).unwrap();
+    assert!(rows.next().is_none() && engine.recommend_to_many(&request, None).unwrap() != before);
+}

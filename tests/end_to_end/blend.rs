@@ -364,3 +364,30 @@ fn deep_pages_of_a_large_catalogue_neither_overlap_nor_skip() {
         assert_eq!(all.len(), expected);
     }
 }
+
+#[test]
+fn a_narrow_filter_has_its_own_candidates_on_the_same_scale() {
+    let scratch = Scratch::new();
+    scratch.ok("generate --ratings 20000 --title-count 3000 --out large");
+    let engine = Engine::builder()
+        .data(scratch.path("large"))
+        .start()
+        .unwrap();
+    let scores = |request: Recommend| -> Vec<(String, f64)> {
+        let list = engine.recommend(4, request).unwrap();
+        let rows = list
+            .rows()
+            .map(|row| (row["title_id"].to_string(), row["score"].as_f64().unwrap()));
+        rows.collect()
+    };
+
+    let whole = scores(Recommend::default().limit(3000));
+    let only: Vec<_> = whole.iter().step_by(100).collect();
+    let options = reelflow::questions::ListOptions::default()
+        .only(only.iter().map(|(title, _)| title.as_str()));
+    let narrow = scores(Recommend::default().limit(3000).list(options));
+
+    assert!(only.iter().filter(|(_, score)| *score == 0.0).count() > 20);
+    assert!(narrow.len() == only.len() && narrow.iter().all(|(_, score)| *score > 0.0));
+    assert!(only.iter().all(|row| row.1 == 0.0 || narrow.contains(row)));
+}

@@ -212,7 +212,7 @@ fn a_release_is_repeated_and_the_budget_survives_a_restart() {
     let scratch = Scratch::new();
     Server::start(
         &scratch,
-        "data/sample --scale 0.5..5 --store store --budget 1.5",
+        "data/sample --train most-rated --scale 0.5..5 --store store --budget 1.5",
     )
     .stop();
     let release = scratch.json("private-averages --store store --epsilon 1");

@@ -281,7 +281,7 @@ fn list_models_learn_from_events_as_from_liked_ratings() {
 #[test]
 fn trending_under_another_window_equals_the_maintained_one() {
     let scratch = Scratch::new();
-    let server = Server::start(&scratch, "data/sample");
+    let server = Server::start(&scratch, "data/sample --train most-rated");
     for file in ["001.csv", "002.csv", "003.jsonl"] {
         server.post(&scratch.read(&format!("data/sample/updates/{file}")));
     }

@@ -218,7 +218,7 @@ fn a_store_that_never_held_data_takes_an_import() {
     assert_eq!(numbers(&server.rows("/v1/titles"), "ratings"), [1.0, 2.0]);
     server.stop();
     assert_eq!(
-        Server::start(&scratch, "data/sample --store s")
+        Server::start(&scratch, "data/sample --train most-rated --store s")
             .rows("/v1/titles")
             .len(),
         2

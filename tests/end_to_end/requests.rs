@@ -55,7 +55,7 @@ fn what_is_odd_is_applied_with_a_warning_that_a_replay_repeats() {
         })
     };
 
-    let server = Server::start(&scratch, "data/sample --store s");
+    let server = Server::start(&scratch, "data/sample --train most-rated --store s");
     let answers = send_all(&server);
     for ((answer, (_, warning)), epoch) in answers.iter().zip(batches).zip(1..) {
         assert!(

@@ -214,7 +214,10 @@ fn models_are_retrained_as_asked() {
 
 #[test]
 fn the_public_route_shows_nothing_of_the_ratings_but_the_release() {
-    let server = Server::start(&Scratch::new(), "data/sample --scale 0.5..5");
+    let server = Server::start(
+        &Scratch::new(),
+        "data/sample --train most-rated --scale 0.5..5",
+    );
     let release = server
         .send("POST /v1/private-averages?epsilon=1", &[], "")
         .json();

@@ -18,7 +18,7 @@ fn tokens_have_two_levels_and_outsiders_reach_only_the_public_routes() {
     let server = Server::start_after(
         &scratch,
         "export REELFLOW_READ_TOKEN=reader",
-        "data/sample --token-file token",
+        "data/sample --train most-rated --token-file token",
     );
     let lines = [
         "GET /healthz",

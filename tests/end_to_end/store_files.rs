@@ -26,7 +26,7 @@ fn after_a_clean_stop_the_database_alone_holds_everything() {
 #[test]
 fn a_backup_is_never_written_beside_another_stores_log() {
     let scratch = Scratch::with(&[("old/reelflow.db-wal", "left behind")]);
-    Server::start(&scratch, "data/sample --store s").stop();
+    Server::start(&scratch, "data/sample --train most-rated --store s").stop();
 
     scratch.refuses(
         "backup --store s --out old",
@@ -89,7 +89,11 @@ fn a_stopped_or_killed_store_is_read_without_write_access() {
 #[test]
 fn a_store_and_its_backup_are_private_and_the_lock_is_open_to_read_and_write() {
     let scratch = Scratch::new();
-    let server = Server::start_after(&scratch, "umask 0", "data/sample --store s");
+    let server = Server::start_after(
+        &scratch,
+        "umask 0",
+        "data/sample --train most-rated --store s",
+    );
     Running::start(scratch.shell("umask 0; reelflow backup --store s --out copy"))
         .wait()
         .ends(0, "");

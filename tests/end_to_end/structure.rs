@@ -1,11 +1,8 @@
 //! The shape of the source.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use crate::support::ROOT;
-
-type Module = Vec<String>;
 
 fn source_files(folder: &Path) -> Vec<PathBuf> {
     let entries = folder
@@ -24,122 +21,83 @@ fn source_files(folder: &Path) -> Vec<PathBuf> {
         .collect()
 }
 
-/// `a::{b, c::d}` as `a::b` and `a::c::d`.
-fn expand(tree: &str) -> Vec<String> {
-    let Some(close) = tree.find('}') else {
-        return vec![tree.to_owned()];
-    };
-    let open = tree[..close].rfind('{').unwrap();
-    let start = tree[..open].rfind(['{', ',']).map_or(0, |at| at + 1);
+/// From the bottom up. A module may use its own layer and those before it.
+const LAYERS: [&str; 19] = [
+    "sync text memory advice error domain",
+    "math",
+    "cow",
+    "mesh",
+    "output",
+    "input",
+    "views",
+    "models",
+    "options",
+    "lists",
+    "runtime",
+    "store",
+    "postgres",
+    "batch",
+    "engine",
+    "questions",
+    "evaluate export frames",
+    "synthetic",
+    "server cli lib main",
+];
 
-    let items = tree[open + 1..close]
-        .split(',')
-        .filter(|item| !item.is_empty());
-    let items: Vec<String> = items
-        .map(|item| format!("{}{item}", &tree[start..open]))
-        .collect();
-    let flatter = format!(
-        "{}{}{}",
-        &tree[..start],
-        items.join(","),
-        &tree[close + 1..]
-    );
-    if flatter.contains('{') {
-        expand(&flatter)
-    } else {
-        flatter.split(',').map(str::to_owned).collect()
-    }
-}
-
-/// The full path of everything that a file imports from this crate.
-fn imports(module: &Module, text: &str) -> Vec<Module> {
-    let starts = [
-        "\nuse ",
-        "\npub use ",
-        "\npub(crate) use ",
-        "\npub(super) use ",
-    ];
-    let trees = starts
+fn layer_of(module: &str) -> Option<usize> {
+    LAYERS
         .iter()
-        .flat_map(|start| text.split(start).skip(1))
-        .map(|rest| rest.split(';').next().unwrap());
-
-    let resolve = |path: String| {
-        let mut resolved = module.clone();
-        for name in path.split("::") {
-            match name {
-                "crate" => resolved.clear(),
-                "super" => drop(resolved.pop()),
-                "self" => {}
-                name => resolved.push(name.into()),
-            }
-        }
-        resolved
-    };
-    trees
-        .flat_map(|tree| expand(&tree.replace(char::is_whitespace, "")))
-        .map(resolve)
-        .collect()
+        .position(|layer| layer.split(' ').any(|name| name == module))
 }
 
-/// The file that defines an item, past any file that only hands it on.
-fn definer(path: &Module, files: &BTreeMap<Module, Vec<Module>>) -> Option<Module> {
-    let length = (1..=path.len()).rfind(|&length| files.contains_key(&path[..length]))?;
-    let module = path[..length].to_vec();
-
-    let is_item = |import: &&Module| {
-        import.last() == path.get(length) && import.starts_with(&module) && *import != path
+/// Each file's path within `src`, and its code without comments.
+fn code() -> Vec<(PathBuf, String)> {
+    let source = Path::new(ROOT).join("src");
+    let read = |path: PathBuf| {
+        let text = std::fs::read_to_string(&path).unwrap();
+        let before_tests = text.split("#[cfg(test)]\nmod").next().unwrap();
+        let lines = before_tests
+            .lines()
+            .filter(|line| !line.trim_start().starts_with("//"));
+        (
+            path.strip_prefix(&source).unwrap().with_extension(""),
+            lines.collect(),
+        )
     };
-    match files[&module].iter().find(is_item) {
-        Some(import) => definer(import, files),
-        None => Some(module),
-    }
+    source_files(&source).into_iter().map(read).collect()
 }
 
 #[test]
-fn no_files_import_each_other_in_a_circle() {
-    let source = Path::new(ROOT).join("src");
-    let read = |path: PathBuf| {
-        let name = path.strip_prefix(&source).unwrap().with_extension("");
-        let module: Module = name
-            .iter()
-            .map(|part| part.to_string_lossy().into_owned())
-            .filter(|part| part != "mod")
-            .collect();
-        (
-            module.clone(),
-            imports(&module, &std::fs::read_to_string(&path).unwrap()),
-        )
-    };
-    let files: BTreeMap<Module, Vec<Module>> =
-        source_files(&source).into_iter().map(read).collect();
+fn folders_form_layers() {
+    let (mut uses, mut upwards) = (0, Vec::new());
+    for (path, text) in code() {
+        let own = layer_of(path.iter().next().unwrap().to_str().unwrap());
+        assert!(own.is_some(), "{path:?} is in no layer");
 
-    let needs = |(module, imports): (&Module, &Vec<Module>)| {
-        let needed = imports
-            .iter()
-            .filter_map(|import| definer(import, &files))
-            .filter(|needed| needed != module);
-        (module.clone(), needed.collect::<BTreeSet<_>>())
-    };
-    let mut left: BTreeMap<Module, BTreeSet<Module>> = files.iter().map(needs).collect();
-    assert!(left.values().map(BTreeSet::len).sum::<usize>() > 500);
-
-    // What is neither needed by a file that is left, nor needs one, is on no circle.
-    let is_on_no_circle = |left: &BTreeMap<Module, BTreeSet<Module>>, module: &Module| {
-        !left[module].iter().any(|needed| left.contains_key(needed))
-            || !left.values().any(|needed| needed.contains(module))
-    };
-    while let Some(module) = left
-        .keys()
-        .find(|module| is_on_no_circle(&left, module))
-        .cloned()
-    {
-        left.remove(&module);
+        for rest in text.split("crate::").skip(1) {
+            let used = rest
+                .split(|letter: char| !letter.is_alphanumeric())
+                .next()
+                .unwrap();
+            uses += 1;
+            upwards.extend((layer_of(used) > own).then(|| format!("{path:?} uses {used}")));
+        }
     }
-    assert_eq!(
-        left.keys()
-            .map(|module| module.join("::"))
-            .collect::<Vec<_>>(),
-        [""; 0]
-    );
+    assert!(uses > 500);
+    assert_eq!(upwards, [""; 0]);
+}
+
+#[test]
+fn lists_name_no_type_of_the_dataflow() {
+    let lists: Vec<_> = code()
+        .into_iter()
+        .filter(|(path, _)| path.starts_with("lists"))
+        .collect();
+    assert!(lists.len() > 10);
+    for (path, text) in lists {
+        assert!(
+            !text.contains("timely") && !text.contains("differential"),
+            "{path:?}"
+        );
+    }
 }

@@ -38,6 +38,8 @@ pub(in crate::engine) struct Models {
     pub asked: Mutex<BTreeSet<Model>>,
     /// The models that a caller has trained with settings of its own.
     pub chosen: Mutex<BTreeSet<Model>>,
+    /// For each model that follows every epoch, held while it is brought up to date, so that callers share one training.
+    pub epoch_turns: [Mutex<()>; Model::ALL.len()],
     /// Held while a model is trained and stored. Its holder never pauses writes.
     pub training_turn: Mutex<()>,
 }

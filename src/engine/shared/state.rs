@@ -53,7 +53,7 @@ impl State {
     }
 
     /// Keeps the epoch as it is while the guard lives. Its holder must neither write nor pause again.
-    pub fn pause_writes(&self) -> Turn<'_> {
+    pub(in crate::engine) fn pause_writes(&self) -> Turn<'_> {
         self.writes.take_turn()
     }
 
@@ -70,7 +70,7 @@ impl State {
     /// How this engine reads a file now.
     pub fn reading(&self) -> ReadOptions {
         ReadOptions {
-            scale: self.runtime.last_tables().fixed_scale,
+            scale: self.runtime.last_snapshot().fixed_scale,
             ..self.settings.reading.clone()
         }
     }

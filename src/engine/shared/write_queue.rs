@@ -80,7 +80,7 @@ pub(in crate::engine) struct WriteQueue {
 }
 
 /// While this lives, nobody else makes an epoch.
-pub(crate) struct Turn<'a> {
+pub(in crate::engine) struct Turn<'a> {
     writes: &'a WriteQueue,
     tickets: Vec<Ticket>,
     outcomes: Vec<Result<Written>>,

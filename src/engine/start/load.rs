@@ -16,7 +16,7 @@ use crate::engine::writes::Batch;
 use crate::error::{Error, Result};
 use crate::input::{Role, SourceSummary};
 use crate::postgres::{Monitor, Subscription};
-use crate::runtime::{EpochReport, Inputs, Runtime, Scheduling, Setup, Warnings, nothing_liked};
+use crate::runtime::{EpochReport, Inputs, Lane, Runtime, Setup, Warnings, nothing_liked};
 use crate::store::{SourceProgress, StoreFacts, StoredScale};
 use crate::text::{counted, duration, excerpt, grouped, listed};
 
@@ -288,7 +288,7 @@ impl Engine {
         });
 
         state.notify_of(warnings);
-        let nothing_liked = nothing_liked(&state.runtime.last_tables());
+        let nothing_liked = nothing_liked(&state.runtime.last_snapshot());
         nothing_liked
             .into_iter()
             .for_each(|warning| state.settings.notifier.warn(warning));
@@ -347,7 +347,7 @@ impl State {
 
     /// A mistyped name would leave its type at the weight of 1.
     fn warn_of_unmatched_weights(&self) {
-        let mut found = self.runtime.last_tables().event_types.clone();
+        let mut found = self.runtime.last_snapshot().shards.names.types_in_use();
         found.sort();
         let names = |types: &mut dyn Iterator<Item = &EventType>| {
             listed(&types.map(|kind| excerpt(kind.name())).collect::<Vec<_>>())
@@ -381,15 +381,15 @@ impl State {
     }
 
     fn note_load(&self, took: Duration) {
-        let tables = self.runtime.last_tables();
-        let (count, scale, timed) = (tables.counts.ratings, tables.scale(), tables.timed);
-        let inferred = if tables.fixed_scale.is_none() {
+        let snapshot = self.runtime.last_snapshot();
+        let (count, scale, timed) = (snapshot.counts.ratings, snapshot.scale(), snapshot.timed);
+        let inferred = if snapshot.fixed_scale.is_none() {
             " (inferred)"
         } else {
             ""
         };
-        let events = tables.counts.events;
-        drop(tables);
+        let events = snapshot.counts.events;
+        drop(snapshot);
 
         let mut ratings = counted(grouped(count), "rating", "ratings");
         if events > 0 {
@@ -429,7 +429,7 @@ impl State {
         if let Some(progress) = new_snapshot {
             self.store.drop_models_before(facts.epoch)?;
             self.store.write_checkpoint(
-                self.runtime.checkpoint(Scheduling::Exclusive)?,
+                self.runtime.checkpoint(Lane::Bulk)?,
                 facts,
                 Some(&progress),
             )?;
@@ -454,29 +454,29 @@ impl State {
 
     /// Writes what has been loaded as a new store's first checkpoint. Ratings that came in files fix the scale.
     fn import(&self, lists_rated_ids: bool, source: Option<SourceProgress>) -> Result<()> {
-        let tables = self.runtime.tables()?;
+        let snapshot = self.runtime.snapshot()?;
         let scale = match self.settings.stated_scale {
             Some(scale) => StoredScale::Stated(scale),
-            None if tables.counts.actions == 0
+            None if snapshot.counts.actions == 0
                 || self.settings.fed_by_tables.contains(&Role::Ratings) =>
             {
                 StoredScale::FollowsData
             }
-            None => StoredScale::Imported(tables.scale()),
+            None => StoredScale::Imported(snapshot.scale()),
         };
         let facts = StoreFacts {
-            epoch: tables.epoch,
+            epoch: snapshot.epoch,
             scale,
             lists_rated_ids,
-            timed: tables.timed,
+            timed: snapshot.timed,
         };
-        drop(tables);
+        drop(snapshot);
 
         scale
             .fixed()
             .map_or(Ok(()), |scale| self.runtime.fix_scale(scale))?;
         self.store.write_checkpoint(
-            self.runtime.checkpoint(Scheduling::Exclusive)?,
+            self.runtime.checkpoint(Lane::Bulk)?,
             facts,
             source.as_ref(),
         )?;

@@ -68,13 +68,13 @@ impl<F: FnMut(&[Value]) -> Result<()>> LoadObserver for Verifier<F> {
         let (plan, mut mismatch) = (&state.settings.plan, None);
         let clock = state
             .runtime
-            .tables()?
+            .snapshot()?
             .clock
             .unwrap_or_else(Time::latest_plausible);
         let answers = Answers::new(&self.data, &plan.settings, clock);
 
         for &view in View::ALL.iter().filter(|view| plan.views.contains(view)) {
-            let live = view.table(&*state.runtime.tables()?)?;
+            let live = view.table(&*state.runtime.snapshot()?)?;
             let difference = first_difference(&live.rows, &answers.rows(view));
 
             let is_equal = Value::Bool(difference.is_none());

@@ -1,25 +1,28 @@
-//! `blend`: gathers a few hundred candidates for a user, and orders them with a ranker learned from the recent past.
+//! What a training of `blend` leaves: each title's neighbours, and the numbers of the ranker's network.
 //!
-//! A list goes from the user's [`profile`], through their titles' [`neighbours`] and the live counts to [`pair_scores`]
-//! and [`candidates`], to the evidence of a [`moment`], its [`features`] and the [`network`]; [`ranking`] ties these together. [`training`] has the same
-//! code make lists at past moments, in a [`walk`] forward through time.
+//! [`lists`](crate::lists) trains the network and makes the lists.
 
-mod candidates;
-mod features;
-mod logarithm;
-mod moment;
 mod neighbours;
-mod network;
-mod pair_scores;
-mod product;
-mod profile;
-mod ranking;
-mod recent_pairs;
-mod tally;
-mod taste;
-mod training;
-mod walk;
 
-pub(crate) use candidates::Breadth;
-pub(crate) use profile::{Profile, VISIT_GAP};
-pub(crate) use ranking::{Blend, Cause, Ranking};
+use serde::{Deserialize, Serialize};
+
+pub(crate) use neighbours::{Neighbour, Neighbours, Place, Reach};
+
+use crate::domain::pod_bytes;
+
+/// The default has learned nothing, and ranks by fixed weights and the live counts.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Blend {
+    pub neighbours: Neighbours,
+    /// How each feature is scaled before the network sees it.
+    #[serde(with = "pod_bytes")]
+    pub scaling: Vec<f32>,
+    /// The weights of each member of the ensemble in turn.
+    #[serde(with = "pod_bytes")]
+    pub weights: Vec<f32>,
+}
+
+impl Blend {
+    /// Raised with every change to the features or to the network. A stored model of another version is trained again.
+    pub const STORED_VERSION: u32 = 1;
+}

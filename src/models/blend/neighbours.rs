@@ -1,4 +1,4 @@
-//! Each title's long-run neighbours: those that people met soon before or after it.
+//! Each title's long-run neighbours: those that people had soon before or after it in their histories.
 //!
 //! Each worker counts for its own titles, one at a time in one dense array. Counts are integers, so the result is exact.
 
@@ -30,24 +30,24 @@ const MOST_OCCURRENCES: u32 = 4096;
 /// A title's number among those that have neighbours.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(transparent)]
-pub(super) struct Place(pub u32);
+pub(crate) struct Place(pub u32);
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Neighbour {
+pub(crate) struct Neighbour {
     pub place: Place,
     pub strength: f32,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Reach {
+pub(crate) enum Reach {
     Wide,
     Near,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Neighbours {
-    /// By place. The most met come first, so that most of what a list touches by place is close together.
+pub(crate) struct Neighbours {
+    /// They are by place. The most active come first, so that most of what a list touches by place is close together.
     titles: Vec<IdHash>,
     /// Titles are dealt to the shards in turn. Each has a row of wide neighbours and then a row of near ones.
     shards: Vec<Arc<Ragged<Neighbour>>>,
@@ -79,7 +79,7 @@ impl Neighbours {
     }
 
     /// Runs on every worker at once, and each gets the whole result.
-    pub fn count(feedback: Feedback<'_>, mesh: &mut Mesh<'_>) -> Result<Self> {
+    pub fn count(feedback: Feedback<'_>, mesh: &mut Mesh) -> Result<Self> {
         let histories = Histories::gather(feedback, mesh)?;
         let occurrences = histories.own_occurrences(mesh)?;
         let shrunk = |place: usize| histories.counts[place] as f32 + SHRINKAGE;
@@ -135,7 +135,7 @@ struct Occurrence {
 }
 
 impl Histories {
-    fn gather(feedback: Feedback<'_>, mesh: &mut Mesh<'_>) -> Result<Self> {
+    fn gather(feedback: Feedback<'_>, mesh: &mut Mesh) -> Result<Self> {
         let users = feedback.users();
         let mut lists = Ragged::with_capacity(users.len(), feedback.actions.len());
         let (mut numbers, mut own) = (KeyMap::<()>::default(), Vec::<(IdHash, u32)>::new());
@@ -146,7 +146,7 @@ impl Histories {
             history.extend(interactions.filter(|met| met.opinion.counts()).map(|met| {
                 let number = numbers.number(met.title);
                 if number == own.len() {
-                    own.push((IdHash::of_key(met.title, feedback.dictionary), 0));
+                    own.push((IdHash::of_key(met.title, feedback.names), 0));
                 }
                 own[number].1 += 1;
                 (met.time, own[number].0, number as u32)
@@ -181,7 +181,7 @@ impl Histories {
     }
 
     /// A row for each of this worker's titles.
-    fn own_occurrences(&self, mesh: &mut Mesh<'_>) -> Result<Ragged<Occurrence>> {
+    fn own_occurrences(&self, mesh: &mut Mesh) -> Result<Ragged<Occurrence>> {
         // Each title's row, and the share of all 32-bit numbers that its sample takes.
         let mut samples = vec![(0, 0); self.titles.len()];
         let own = (mesh.index()..self.titles.len()).step_by(mesh.peers());
@@ -202,7 +202,7 @@ impl Histories {
     fn for_each_sampled(
         &self,
         samples: &[(u32, u32)],
-        mesh: &mut Mesh<'_>,
+        mesh: &mut Mesh,
         mut take: impl FnMut(usize, Occurrence),
     ) -> Result<()> {
         let mut yields = YieldCounter::default();

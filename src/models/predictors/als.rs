@@ -49,12 +49,7 @@ fn solve(
 }
 
 impl Predictor for Als {
-    fn train(
-        data: &Dataset,
-        fit: &Fit<'_>,
-        mesh: &mut Mesh<'_>,
-        progress: &Progress,
-    ) -> Result<Self> {
+    fn train(data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh, progress: &Progress) -> Result<Self> {
         let (rank, reg) = (
             fit.training.rank.unwrap_or(RANK),
             fit.training.reg.unwrap_or(REG) as f32,
@@ -63,7 +58,7 @@ impl Predictor for Als {
         let _stage = progress.begin("training als", iterations as u64);
         let (mut users, mut titles) = Side::both(data, fit, rank, mesh)?;
         let mut equations = Equations::new(rank, rank);
-        let mut sweep = |side: &mut Side<'_>, others: &Matrix, mesh: &mut Mesh<'_>| {
+        let mut sweep = |side: &mut Side<'_>, others: &Matrix, mesh: &mut Mesh| {
             side.sweep(0, mesh, |_, entries: &[Entry], _, row| {
                 solve(
                     &mut equations,

@@ -26,7 +26,7 @@ fn span(value: f64, mean: f64, scale: Scale) -> f64 {
 }
 
 impl Predictor for Baseline {
-    fn train(data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh<'_>, _: &Progress) -> Result<Self> {
+    fn train(data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh, _: &Progress) -> Result<Self> {
         let (mut sums, mut yields) = (vec![0_i128; data.titles.len()], YieldCounter::default());
         for row in data.rows.rows() {
             let mean = row

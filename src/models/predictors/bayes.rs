@@ -124,7 +124,7 @@ impl Prior {
 }
 
 impl Standard {
-    fn of(data: &Dataset, mesh: &mut Mesh<'_>) -> Result<Self> {
+    fn of(data: &Dataset, mesh: &mut Mesh) -> Result<Self> {
         let squares: i64 = data
             .rows
             .values
@@ -169,7 +169,7 @@ impl Sampler {
         side: &mut Side<'_>,
         others: &Matrix,
         number: usize,
-        mesh: &mut Mesh<'_>,
+        mesh: &mut Mesh,
     ) -> Result<Vec<Prior>> {
         let (rank, standard, precision) = (
             others.columns() - EXTRA_COLUMNS,
@@ -219,12 +219,7 @@ impl Sampler {
 }
 
 impl Predictor for Bayes {
-    fn train(
-        data: &Dataset,
-        fit: &Fit<'_>,
-        mesh: &mut Mesh<'_>,
-        progress: &Progress,
-    ) -> Result<Self> {
+    fn train(data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh, progress: &Progress) -> Result<Self> {
         let (rank, sweeps) = (
             fit.training.rank.unwrap_or(RANK),
             fit.training.iterations.unwrap_or(SWEEPS),

@@ -38,7 +38,7 @@ impl<'a> Side<'a> {
         data: &'a Dataset,
         fit: &Fit<'_>,
         columns: usize,
-        mesh: &mut Mesh<'_>,
+        mesh: &mut Mesh,
     ) -> Result<(Self, Self)> {
         let side = |ids: &'a [Id], rows, places, salt| Self {
             ids,
@@ -69,7 +69,7 @@ impl<'a> Side<'a> {
     pub fn sweep(
         &mut self,
         sweep: usize,
-        mesh: &mut Mesh<'_>,
+        mesh: &mut Mesh,
         mut solve: impl FnMut(usize, &[Entry], &mut Random, &mut [f32]),
     ) -> Result<()> {
         let columns = self.factors.columns();
@@ -95,7 +95,7 @@ impl<'a> Side<'a> {
     }
 
     /// Starts each row as a random vector of this length in the first `rank` columns.
-    pub fn randomise(&mut self, rank: usize, length: f32, mesh: &mut Mesh<'_>) -> Result<()> {
+    pub fn randomise(&mut self, rank: usize, length: f32, mesh: &mut Mesh) -> Result<()> {
         self.sweep(usize::MAX, mesh, |_, _, random, row| {
             row[..rank].fill_with(|| random.sample(StandardNormal));
             let norm = row.iter().map(|value| value * value).sum::<f32>().sqrt();
@@ -140,11 +140,7 @@ fn share_titles(data: &Dataset, columns: usize, workers: usize) -> Vec<Range<usi
 }
 
 /// The ratings of this worker's titles, each row by user.
-fn transpose(
-    data: &Dataset,
-    ranges: &[Range<usize>],
-    mesh: &mut Mesh<'_>,
-) -> Result<Ragged<Entry>> {
+fn transpose(data: &Dataset, ranges: &[Range<usize>], mesh: &mut Mesh) -> Result<Ragged<Entry>> {
     let mut yields = YieldCounter::default();
     let mut lengths = vec![0; data.titles.len()];
     for row in data.rows.rows() {

@@ -43,7 +43,7 @@ fn term(row: u32, alpha: f32) -> Term {
     }
 }
 
-fn shared_gram(factors: &Matrix, reg: f32, mesh: &mut Mesh<'_>) -> Result<Matrix> {
+fn shared_gram(factors: &Matrix, reg: f32, mesh: &mut Mesh) -> Result<Matrix> {
     let mut equations = Equations::new(factors.columns(), factors.columns());
     for start in (0..factors.len()).step_by(GRAM_BLOCK) {
         let rows = start as u32..factors.len().min(start + GRAM_BLOCK) as u32;
@@ -65,7 +65,7 @@ fn shared_gram(factors: &Matrix, reg: f32, mesh: &mut Mesh<'_>) -> Result<Matrix
 ///
 /// The fit is the same whichever side carries the size, but the regularisation is least when the two Gram matrices
 /// `U` and `T` are equal, and sweeps alone get there slowly. This multiplies by `I + (U + T)⁻¹ (U - T) / 2`.
-fn balance(titles: &mut Matrix, of_users: &Matrix, reg: f32, mesh: &mut Mesh<'_>) -> Result<()> {
+fn balance(titles: &mut Matrix, of_users: &Matrix, reg: f32, mesh: &mut Mesh) -> Result<()> {
     let (rank, of_titles) = (titles.columns(), shared_gram(titles, reg, mesh)?);
     let mut sum = Equations::new(rank, rank);
     sum.reset(Some(of_users));
@@ -109,7 +109,7 @@ fn sweep(
     side: &mut Side<'_>,
     (others, shared): (&Matrix, &Matrix),
     alpha: f32,
-    mesh: &mut Mesh<'_>,
+    mesh: &mut Mesh,
 ) -> Result<f64> {
     let mut equations = Equations::new(others.columns(), others.columns());
     let mut loss = 0.0;
@@ -130,12 +130,7 @@ fn sweep(
 }
 
 impl Predictor for Ials {
-    fn train(
-        data: &Dataset,
-        fit: &Fit<'_>,
-        mesh: &mut Mesh<'_>,
-        progress: &Progress,
-    ) -> Result<Self> {
+    fn train(data: &Dataset, fit: &Fit<'_>, mesh: &mut Mesh, progress: &Progress) -> Result<Self> {
         let training = &fit.training;
         let (rank, iterations) = (
             training.rank.unwrap_or(RANK),

@@ -29,7 +29,7 @@ impl<F: Fn(Totals) -> f64> Scorer for ByTotals<'_, F> {
 }
 
 impl Predictor for TopRated {
-    fn train(_: &Dataset, _: &Fit<'_>, _: &mut Mesh<'_>, _: &Progress) -> Result<Self> {
+    fn train(_: &Dataset, _: &Fit<'_>, _: &mut Mesh, _: &Progress) -> Result<Self> {
         Ok(Self)
     }
 
@@ -50,7 +50,7 @@ impl Predictor for TopRated {
 }
 
 impl Predictor for MostRated {
-    fn train(_: &Dataset, _: &Fit<'_>, _: &mut Mesh<'_>, _: &Progress) -> Result<Self> {
+    fn train(_: &Dataset, _: &Fit<'_>, _: &mut Mesh, _: &Progress) -> Result<Self> {
         Ok(Self)
     }
 

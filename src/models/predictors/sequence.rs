@@ -66,7 +66,7 @@ fn occurrences(
     data: &Dataset,
     histories: &Histories,
     own: &[usize],
-    mesh: &mut Mesh<'_>,
+    mesh: &mut Mesh,
 ) -> Result<Ragged<Occurrence>> {
     let mut rows = vec![u32::MAX; data.titles.len()];
     own.iter()
@@ -206,12 +206,7 @@ impl Counter {
 impl Predictor for Sequence {
     const ORDER: Order = Order::ByTime;
 
-    fn train(
-        data: &Dataset,
-        _: &Fit<'_>,
-        mesh: &mut Mesh<'_>,
-        progress: &Progress,
-    ) -> Result<Self> {
+    fn train(data: &Dataset, _: &Fit<'_>, mesh: &mut Mesh, progress: &Progress) -> Result<Self> {
         let (histories, dealt) = (data.title_lists(mesh)?, deal(data, mesh.peers()));
         let own = &dealt[mesh.index()];
         let occurrences = occurrences(data, &histories, own, mesh)?;

@@ -114,8 +114,7 @@ impl BlockWriter {
     fn end_block(&mut self) {
         let dictionary = std::mem::take(&mut self.dictionary);
         let ids: Vec<StoredId> = dictionary
-            .wide_ids()
-            .iter()
+            .wide_ids(0)
             .map(|id| (id.to_string(), id.as_number().is_some()))
             .collect();
 

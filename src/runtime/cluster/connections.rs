@@ -11,7 +11,7 @@ use timely::communication::{AllocatorBuilder, Hooks};
 use super::connect;
 use super::handshake::Hello;
 use super::inputs::LocalPaths;
-use super::link::{Lane, Link};
+use super::link::Link;
 use super::membership::{Address, Membership};
 use crate::advice::Advice;
 use crate::error::{Error, Result};
@@ -20,15 +20,19 @@ use crate::mesh::FailureFlag;
 /// What this process's workers are built from, and what holds them to the others.
 pub(in crate::runtime) struct Network {
     pub workers: Vec<AllocatorBuilder>,
-    /// `None` if there is no other process.
-    pub pass_worker: Option<AllocatorBuilder>,
+    pub lanes: Vec<Vec<AllocatorBuilder>>,
     pub connections: Connections,
     pub paths: LocalPaths,
 }
 
 impl Membership {
-    /// Meets every other process.
-    pub(in crate::runtime) fn join(self, workers: usize, failure: &FailureFlag) -> Result<Network> {
+    /// Meets every other process. `lane_widths` has the number of threads of each of the executor's lanes.
+    pub(in crate::runtime) fn join(
+        self,
+        workers: usize,
+        lane_widths: &[usize],
+        failure: &FailureFlag,
+    ) -> Result<Network> {
         if self.secret.is_none() && !self.addresses.iter().all(Address::is_loopback) {
             return Err(Error::option(
                 "secret-file",
@@ -47,8 +51,10 @@ impl Membership {
         let broken =
             |error: std::io::Error| Error::Failed(format!("the cluster could not start: {error}"));
         let link = |(process, peer): (usize, Option<_>)| {
-            peer.map(|(stream, _)| Link::new(stream, self.name_of(process), failure))
-                .transpose()
+            peer.map(|(stream, _)| {
+                Link::new(stream, self.name_of(process), lane_widths.len(), failure)
+            })
+            .transpose()
         };
         let links = peers
             .into_iter()
@@ -77,16 +83,21 @@ impl Membership {
                 guard,
             ))
         };
-        let (workers, main_guard) = on_lane(Lane::Workers, workers)?;
-        let (mut pass_workers, pass_guard) = on_lane(Lane::Passes, 1)?;
+        let (workers, main_guard) = on_lane(None, workers)?;
+        let lanes = lane_widths
+            .iter()
+            .enumerate()
+            .map(|(lane, &width)| on_lane(Some(lane), width));
+        let (lanes, mut guards): (Vec<_>, Vec<_>) = lanes.collect::<Result<_>>()?;
+        guards.insert(0, main_guard);
 
         Ok(Network {
             workers,
-            pass_worker: pass_workers.pop().filter(|_| links.len() > 1),
+            lanes,
             connections: Connections {
                 own_name: self.name_of(self.process),
                 links: links.into_iter().flatten().collect(),
-                guards: [main_guard, pass_guard],
+                guards,
             },
             paths,
         })
@@ -96,7 +107,7 @@ impl Membership {
 pub(in crate::runtime) struct Connections {
     own_name: String,
     links: Vec<Link>,
-    guards: [CommsGuard; 2],
+    guards: Vec<CommsGuard>,
 }
 
 impl Connections {

@@ -7,7 +7,7 @@
 use std::io::{self, BufReader, IoSlice, PipeReader, PipeWriter, Read, Write};
 use std::net::{Shutdown, TcpStream};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use timely::communication::allocator::zero_copy::stream::Stream;
@@ -22,27 +22,34 @@ const MAX_FRAME_BYTES: usize = 1 << 20;
 #[derive(Clone, Copy)]
 enum Frame {
     /// An empty one is a heartbeat.
-    Data = 0,
-    Goodbye = 1,
-    /// With the cause.
-    Abort = 2,
-    PassData = 3,
+    Data,
+    Goodbye,
+    /// It holds the cause.
+    Abort,
+    /// Data of the executor's lane with this number.
+    LaneData(usize),
 }
 
-/// One connection carries the bytes of two timely networks.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Lane {
-    Workers,
-    Passes,
+impl Frame {
+    const FIRST_LANE_TAG: u8 = 3;
+
+    fn tag(self) -> u8 {
+        match self {
+            Self::Data => 0,
+            Self::Goodbye => 1,
+            Self::Abort => 2,
+            Self::LaneData(lane) => Self::FIRST_LANE_TAG + lane as u8,
+        }
+    }
 }
 
-/// The workers' lane reads the connection, so that an epoch's messages pass through no further thread.
+/// The workers' network reads the connection, so that an epoch's messages pass through no further thread.
 struct Reader {
     stream: BufReader<TcpStream>,
-    /// Of the data frame being read.
+    /// How many bytes of the present data frame are still to be read.
     left: usize,
-    /// `None` after the peer's goodbye.
-    to_passes: Option<PipeWriter>,
+    /// They are closed at the peer's goodbye.
+    to_lanes: Vec<PipeWriter>,
 }
 
 struct Shared {
@@ -51,32 +58,38 @@ struct Shared {
     /// `None` once there is nothing more to say.
     writer: Mutex<Option<TcpStream>>,
     reader: Mutex<Reader>,
-    for_passes: PipeReader,
-    has_one_lane_ended: AtomicBool,
+    for_lanes: Vec<PipeReader>,
+    ended_networks: AtomicUsize,
 }
 
+/// One connection carries several timely networks: that of the workers, and one for each lane of the executor.
 #[derive(Clone)]
-pub(super) struct Link(Arc<Shared>, Lane);
+pub(super) struct Link(Arc<Shared>, Option<usize>);
 
 impl Link {
-    pub fn new(stream: TcpStream, peer: String, failure: &FailureFlag) -> io::Result<Self> {
+    pub fn new(
+        stream: TcpStream,
+        peer: String,
+        lanes: usize,
+        failure: &FailureFlag,
+    ) -> io::Result<Self> {
         stream.set_read_timeout(Some(SILENCE))?;
-        let (for_passes, to_passes) = io::pipe()?;
+        let (for_lanes, to_lanes) = (0..lanes).map(|_| io::pipe()).collect::<io::Result<_>>()?;
         let reader = Reader {
             stream: BufReader::new(stream.try_clone()?),
             left: 0,
-            to_passes: Some(to_passes),
+            to_lanes,
         };
         let shared = Shared {
             peer,
             failure: failure.clone(),
             writer: Some(stream).into(),
             reader: reader.into(),
-            for_passes,
-            has_one_lane_ended: false.into(),
+            for_lanes,
+            ended_networks: 0.into(),
         };
+        let link = Self(shared.into(), None);
 
-        let link = Self(shared.into(), Lane::Workers);
         let beating = link.clone();
         std::thread::Builder::new()
             .name("reelflow-heartbeat".into())
@@ -88,7 +101,8 @@ impl Link {
         Ok(link)
     }
 
-    pub fn on(&self, lane: Lane) -> Self {
+    /// `None` gives the workers' network.
+    pub fn on(&self, lane: Option<usize>) -> Self {
         Self(self.0.clone(), lane)
     }
 
@@ -128,20 +142,20 @@ impl Link {
         let Reader {
             stream: reader,
             left,
-            to_passes,
+            to_lanes,
         } = &mut *self.0.reader.lock();
         while *left == 0 {
             let mut header = [0; 4];
             reader.read_exact(&mut header).map_err(lost)?;
             let length = (u32::from_le_bytes(header) >> 8) as usize;
             match header[0] {
-                kind if kind == Frame::Data as u8 => *left = length,
-                kind if kind == Frame::Goodbye as u8 => {
-                    *to_passes = None;
+                kind if kind == Frame::Data.tag() => *left = length,
+                kind if kind == Frame::Goodbye.tag() => {
+                    to_lanes.clear();
                     return Ok(0);
                 }
-                kind if kind == Frame::PassData as u8
-                    && let Some(pipe) = to_passes =>
+                kind if let Some(lane) = kind.checked_sub(Frame::FIRST_LANE_TAG)
+                    && let Some(pipe) = to_lanes.get_mut(usize::from(lane)) =>
                 {
                     io::copy(&mut reader.take(length as u64), pipe).map_err(lost)?;
                 }
@@ -169,7 +183,7 @@ impl Link {
 
 /// Whether the frame was sent. The reading side reports a broken connection, since it may know the cause.
 fn send(writer: &mut Option<TcpStream>, frame: Frame, payload: &[u8]) -> bool {
-    let header = ((payload.len() as u32) << 8 | frame as u32).to_le_bytes();
+    let header = ((payload.len() as u32) << 8 | u32::from(frame.tag())).to_le_bytes();
     let mut parts = &mut [IoSlice::new(&header), IoSlice::new(payload)][..];
     while let Some(stream) = writer.as_mut().filter(|_| !parts.is_empty()) {
         match stream.write_vectored(parts) {
@@ -183,8 +197,8 @@ fn send(writer: &mut Option<TcpStream>, frame: Frame, payload: &[u8]) -> bool {
 
 impl Read for Link {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.1 == Lane::Passes {
-            return (&self.0.for_passes).read(buffer);
+        if let Some(lane) = self.1 {
+            return (&self.0.for_lanes[lane]).read(buffer);
         }
         self.receive(buffer).or_else(|cause| {
             self.0.failure.raise(cause);
@@ -198,10 +212,7 @@ impl Read for Link {
 impl Write for Link {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let part = &bytes[..bytes.len().min(MAX_FRAME_BYTES)];
-        let frame = match self.1 {
-            Lane::Workers => Frame::Data,
-            Lane::Passes => Frame::PassData,
-        };
+        let frame = self.1.map_or(Frame::Data, Frame::LaneData);
         send(&mut self.writer(), frame, part);
         Ok(part.len())
     }
@@ -221,7 +232,7 @@ impl Stream for Link {
     }
 
     fn shutdown(&self, _: Shutdown) -> io::Result<()> {
-        if self.0.has_one_lane_ended.swap(true, SeqCst) {
+        if self.0.ended_networks.fetch_add(1, SeqCst) == self.0.for_lanes.len() {
             send(&mut self.writer().take(), Frame::Goodbye, &[]);
         }
         Ok(())

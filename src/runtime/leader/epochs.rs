@@ -1,6 +1,7 @@
 //! Applies a batch, whole or not at all: every worker reads and checks its share first, and only then do all
 //! of them feed the dataflow.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::state::Leader;
@@ -16,7 +17,11 @@ use crate::runtime::report::EpochReport;
 use crate::runtime::warnings::Warnings;
 use crate::runtime::workers::command::{Command, Commit};
 use crate::runtime::workers::state::ROWS_A_STEP;
-use crate::views::actions::Shard;
+use crate::views::Snapshot;
+use crate::views::actions::Shards;
+
+/// Readers wait for the publishing of a batch of up to this many updates, which takes well under a millisecond.
+const MOST_UPDATES_IN_PLACE: u64 = 16;
 
 /// A batch whose rows wait on the workers.
 #[derive(Default)]
@@ -58,19 +63,13 @@ impl Leader {
         self.finish_batch(Ok(staged), "batch", started)
     }
 
-    fn stage_last(
-        &mut self,
-        mut staged: Staged,
-        CheckedBatch {
-            mut batch,
-            findings,
-        }: CheckedBatch,
-    ) -> Staged {
+    fn stage_last(&mut self, mut staged: Staged, last: CheckedBatch) -> Staged {
+        let (mut batch, findings) = (last.batch, last.findings);
         staged.findings.merge(findings);
         staged.titles.append(&mut batch.titles);
         staged
             .wide_ids
-            .extend_from_slice(batch.dictionary.wide_ids());
+            .extend(batch.dictionary.wide_ids(0).cloned());
         staged
             .event_types
             .extend_from_slice(batch.dictionary.event_types());
@@ -128,27 +127,18 @@ impl Leader {
         pieces: Vec<Piece>,
         options: &ReadOptions,
     ) -> Result<Vec<PieceReport>> {
-        let (workers, local) = (self.worker.mesh.peers(), self.workers_per_process());
+        let (workers, local) = (self.worker.mesh.peers(), self.worker.process.workers);
         let (mut shares, mut loads) = (vec![Vec::new(); workers], vec![0; workers]);
         for (place, piece) in pieces.into_iter().enumerate() {
-            let readers = if self
-                .worker
-                .context
-                .process
-                .paths
-                .all_can_read(&piece.source)
-            {
-                workers
-            } else {
-                local
-            };
+            let is_anywhere = self.worker.process.paths.all_can_read(&piece.source);
+            let readers = if is_anywhere { workers } else { local };
             let reader = (0..readers)
                 .min_by_key(|&worker| loads[worker])
                 .unwrap_or(LEADER);
             loads[reader] += piece.weight;
             shares[reader].push((place, piece));
         }
-        let progress = self.progress();
+        let progress = self.worker.process.progress.clone();
         let _stage = progress.begin("reading", loads[..local].iter().sum());
         let own = std::mem::take(&mut shares[LEADER]);
         let mut helpers = Vec::new();
@@ -163,13 +153,9 @@ impl Leader {
             helpers.push(worker);
         }
         let own = self.worker.read(own, options);
-        let mut reports = Vec::new();
+        let mut reports = Vec::<(usize, PieceReport)>::new();
         for worker in helpers {
-            reports.extend(
-                self.worker
-                    .mesh
-                    .receive::<Vec<(usize, PieceReport)>>(worker)?,
-            );
+            reports.append(&mut self.worker.mesh.receive(worker)?);
         }
         reports.extend(own?);
         reports.sort_by_key(|(place, _)| *place);
@@ -188,8 +174,13 @@ impl Leader {
         tags_file: &str,
         started: Instant,
     ) -> Result<EpochReport> {
-        let timed = findings.timed_after(self.tables().timed)?;
-        let new_types = new_event_types(&self.tables().event_types, &event_types)?;
+        let before = self.published.latest();
+        let timed = findings.timed_after(before.timed)?;
+        let new_types = new_event_types(&before.shards.names.types_in_use(), &event_types)?;
+        let counts_and_scale = (before.counts, before.scale());
+        // Holding it would make the epoch copy what it changes.
+        drop(before);
+
         // A user's rows often come in the order of the titles' file. With keys in that order they need no sorting.
         let listed: Vec<Id> = titles
             .iter()
@@ -199,7 +190,7 @@ impl Leader {
         let differences = self.catalogue.apply(titles, tags_file)?;
 
         let mut dictionary = self.worker.dictionary.write();
-        let known = dictionary.wide_ids().len();
+        let known = dictionary.wide_id_count();
         for id in listed.iter().chain(&wide_ids) {
             dictionary.intern(id);
         }
@@ -208,92 +199,73 @@ impl Leader {
                 .entries
                 .update((dictionary.intern(&id), entry), diff);
         }
-        let new_ids = dictionary.wide_ids()[known..].to_vec();
+        let new_ids = dictionary.wide_ids(known).cloned().collect();
         drop(dictionary);
         let forget_times = findings.timed && timed == Some(false);
-        let progress = self.progress();
+        let progress = self.worker.process.progress.clone();
         let _stage = progress.begin("updating the views", 0);
-        let in_step = self.worker.mesh.peers() > self.workers_per_process()
-            && findings.updates > ROWS_A_STEP as u64;
+        let in_step = self.has_other_processes() && findings.updates > ROWS_A_STEP as u64;
         let clock = self.site_clock.advance(&recent_times, Time::now());
 
-        self.tick(Commit {
+        let shards = self.tick(Commit {
             new_ids,
-            new_types: new_types.clone(),
+            new_types,
             clock: Some(clock),
             forget_times,
             in_step,
             ..Commit::default()
         })?;
 
+        let (epoch, updates) = (self.next_epoch, findings.updates);
+        self.next_epoch = epoch.next();
         let mut changes = self.records_changes.then(Vec::new);
-        let mut shards = self.shards_to_publish();
         let cache = &self.worker.bucket_indexes.cache;
-        let cached_buckets = cache.take_has_changed().then(|| cache.of_each(&self.hot));
 
-        let mut tables = self.tables.write();
-        // The old ones are freed outside the lock.
-        std::mem::swap(&mut tables.shards, &mut shards);
-        if let Some(buckets) = cached_buckets {
-            tables.cached_buckets = buckets;
-        }
-        let (epoch, before) = (self.next_epoch, (tables.counts, tables.scale()));
-        (tables.epoch, tables.timed, self.next_epoch) = (epoch, timed, epoch.next());
-        tables.clock = Some(clock);
-        tables.event_types.extend(new_types);
-        if findings.erasures > 0 {
-            self.last_erasure = Some(epoch);
-        }
-        let changed = self.worker.sinks.publish(&mut tables, changes.as_mut());
-        let (updates, warnings) = (
-            findings.updates,
-            Warnings::new(
-                findings,
-                before,
-                &tables,
-                forget_times,
-                recent_times.latest(),
-            ),
-        );
-        drop(tables);
-        let (changes, source) = (changes.map(Into::into), "batch".into());
-        let report = EpochReport {
+        let publish = |snapshot: &mut Snapshot| {
+            (snapshot.epoch, snapshot.timed, snapshot.clock) = (epoch, timed, Some(clock));
+            (snapshot.shards, snapshot.catalogue) = (shards, self.catalogue.clone());
+            if cache.take_has_changed() {
+                snapshot.cached_buckets = cache.of_each(&self.hot).into();
+            }
+            if findings.erasures > 0 {
+                snapshot.last_erasure = Some(epoch);
+            }
+            let changed = self.worker.sinks.publish(snapshot, changes.as_mut());
+            let latest = recent_times.latest();
+            (
+                changed,
+                Warnings::new(findings, counts_and_scale, snapshot, forget_times, latest),
+            )
+        };
+        let (changed, warnings) = if updates <= MOST_UPDATES_IN_PLACE {
+            self.published.change_in_place(publish)
+        } else {
+            self.published.change_a_copy(publish)
+        };
+
+        Ok(EpochReport {
             epoch,
-            source,
+            source: "batch".into(),
             updates,
             elapsed: started.elapsed(),
             changed,
-            changes,
+            changes: changes.map(Into::into),
             warnings,
-        };
-        Ok(report)
+        })
     }
 
     pub fn free_types(&mut self, freed_types: Vec<TypeKey>) -> Result<()> {
-        self.tick(Commit {
+        let shards = self.tick(Commit {
             freed_types,
             ..Commit::default()
         })?;
-        self.tables.write().event_types = self.worker.dictionary.read().types_in_use();
+        self.published
+            .change_in_place(|snapshot| snapshot.shards = shards);
         Ok(())
     }
 
-    /// Every worker's, unless some are in other processes.
-    fn shards_to_publish(&self) -> Vec<Shard> {
-        if self.workers_per_process() < self.worker.mesh.peers() {
-            return Vec::new();
-        }
-        self.worker.context.process.snapshots()
-    }
-
-    /// The live counts take an epoch in after its caller has the answer. Lists wait for that, so none can tell.
-    pub fn finish_publishing(&self) {
-        self.worker.sinks.finish_publishing();
-    }
-
-    /// Has all workers take what is staged through the dataflow.
-    pub(super) fn tick(&mut self, commit: Commit) -> Result<()> {
-        self.finish_publishing();
+    /// Has all workers take what is staged through the dataflow, and returns this process's shards after that.
+    pub(super) fn tick(&mut self, commit: Commit) -> Result<Arc<Shards>> {
         let commit = Commit {
             tick: self.next_tick,
             ..commit
@@ -302,6 +274,7 @@ impl Leader {
         self.worker
             .mesh
             .announce(&Command::Commit(commit.clone()))?;
-        self.worker.commit(&commit)
+        self.worker.commit(&commit)?;
+        self.worker.process.shards_at(commit.tick)
     }
 }

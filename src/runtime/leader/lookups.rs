@@ -13,12 +13,12 @@ use crate::views::bucket_index::BucketIndexes;
 impl Leader {
     /// Completes lookups that the cache has begun. If an epoch has passed since, it begins them again.
     pub fn complete(&mut self, mut lookups: Lookups) -> Result<Lookups> {
-        let tables = self.tables();
-        if lookups.epoch != tables.epoch {
+        let snapshot = self.published.latest();
+        if lookups.epoch != snapshot.epoch {
             lookups =
-                Lookups::from_cache(lookups.into_queries(), &tables, &self.plan.settings.seeds)?;
+                Lookups::from_cache(lookups.into_queries(), &snapshot, &self.plan.settings.seeds)?;
         }
-        drop(tables);
+        drop(snapshot);
 
         let workers = self.worker.mesh.peers();
         let mut misses = vec![(Vec::new(), Vec::new()); workers];
@@ -64,8 +64,9 @@ impl Leader {
             self.hot = hot;
 
             self.tick(Commit::default())?;
-            self.tables.write().cached_buckets =
-                self.worker.bucket_indexes.cache.of_each(&self.hot);
+            let buckets = self.worker.bucket_indexes.cache.of_each(&self.hot).into();
+            self.published
+                .change_in_place(|snapshot| snapshot.cached_buckets = buckets);
         }
         Ok(self.hot.len())
     }

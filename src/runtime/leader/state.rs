@@ -1,27 +1,25 @@
-//! The first worker, which takes the jobs, gives the commands and holds the answers.
+//! The first worker, which takes the jobs, gives the commands and publishes the snapshots.
+//!
+//! It runs one job at a time, and every epoch waits for that job. So no job may take long unless it is an epoch.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant};
 
-use parking_lot::RwLockReadGuard;
-
-use super::catalogue::Catalogue;
 use super::clock::SiteClock;
+use super::published::Published;
 use crate::domain::{Epoch, Scale};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::math::Signature;
-use crate::mesh::{POLL_INTERVAL, Progress};
+use crate::mesh::{Mesh, POLL_INTERVAL};
+use crate::runtime::process::Process;
 use crate::runtime::workers::command::Command;
-use crate::runtime::workers::state::{WorkerContext, WorkerState};
-use crate::runtime::workers::tasks::Task;
-use crate::sync::RwLock;
-use crate::views::{Plan, Tables, Tick};
+use crate::runtime::workers::state::WorkerState;
+use crate::views::{Catalogue, Plan, Tick};
 
-/// Leaves a long job its turn under a steady stream of short ones.
-const SHORT_JOBS_A_TURN: usize = 32;
-
-pub(in crate::runtime) type Work = Box<dyn FnOnce(&mut Leader) + Send>;
+/// Old shards are let go at most this often, so that small epochs do not each pay for a message.
+const RELEASE_INTERVAL: Duration = Duration::from_millis(10);
 
 /// What the leader starts from.
 pub(crate) struct Setup {
@@ -34,145 +32,84 @@ pub(crate) struct Setup {
 }
 
 pub(in crate::runtime) enum Job {
-    /// Runs alone, at the next chance.
-    Exclusive(Work),
-    /// Lets short jobs run while its tasks do.
-    Background(Work),
+    Run(Box<dyn FnOnce(&mut Leader) + Send>),
     Stop(u8),
 }
 
 pub(in crate::runtime) struct Leader {
-    pub(super) worker: WorkerState,
+    pub worker: WorkerState,
     pub(super) plan: Plan,
-    pub tables: Arc<RwLock<Tables>>,
-    pub catalogue: Catalogue,
+    pub published: Published,
+    pub(super) catalogue: Catalogue,
     /// The signatures whose buckets are cached.
     pub(super) hot: BTreeSet<Signature>,
     pub(super) site_clock: SiteClock,
     pub(super) next_tick: Tick,
     /// The epoch that the next batch makes.
     pub(super) next_epoch: Epoch,
-    /// The last epoch since the start that erased a user.
-    pub last_erasure: Option<Epoch>,
     /// Whether reports hold the changed rows.
     pub records_changes: bool,
-    jobs: Receiver<Job>,
-    deferred: VecDeque<Job>,
-    in_long_job: bool,
 }
 
 impl Leader {
     pub fn run(
-        context: WorkerContext,
+        mut mesh: Mesh,
+        process: Arc<Process>,
         setup: Setup,
-        tables: Arc<RwLock<Tables>>,
-        jobs: Receiver<Job>,
+        published: Published,
+        jobs: &Receiver<Job>,
     ) -> Result<u8> {
-        context.mesh().announce(&setup.plan)?;
+        mesh.announce(&setup.plan)?;
         let mut leader = Self {
-            worker: WorkerState::build(context, &setup.plan),
+            worker: WorkerState::build(mesh, process, &setup.plan),
             catalogue: Catalogue::new(setup.plan.settings.lists_rated_ids),
             plan: setup.plan,
-            tables,
+            published,
             hot: BTreeSet::new(),
             site_clock: SiteClock::default(),
             next_tick: 0,
             next_epoch: setup.first_epoch,
-            last_erasure: None,
             records_changes: false,
-            jobs,
-            deferred: VecDeque::new(),
-            in_long_job: false,
         };
-        loop {
-            leader.worker.mesh.yield_to_requests()?;
-            let job = leader
-                .deferred
-                .pop_front()
-                .map_or_else(|| leader.jobs.recv_timeout(POLL_INTERVAL), Ok);
-            match job {
-                Ok(Job::Exclusive(work)) => work(&mut leader),
-                Ok(Job::Background(work)) => {
-                    leader.in_long_job = true;
-                    work(&mut leader);
-                    leader.in_long_job = false;
-                }
-                Ok(Job::Stop(status)) => return leader.stop(status),
-                Err(RecvTimeoutError::Disconnected) => return leader.stop(0),
+
+        let mut last_release = Instant::now();
+        let status = loop {
+            leader.worker.process.failure.check()?;
+            match jobs.recv_timeout(POLL_INTERVAL) {
+                Ok(Job::Run(work)) => work(&mut leader),
+                Ok(Job::Stop(status)) => break status,
+                Err(RecvTimeoutError::Disconnected) => break 0,
                 Err(RecvTimeoutError::Timeout) => {}
             }
-        }
-    }
-
-    fn stop(mut self, status: u8) -> Result<u8> {
-        self.worker
-            .mesh
-            .announce(&Command::Stop(status))
-            .map(|()| status)
-    }
-
-    /// The views as of the last epoch.
-    pub fn tables(&self) -> RwLockReadGuard<'_, Tables> {
-        self.tables.read()
-    }
-
-    pub fn progress(&self) -> Arc<Progress> {
-        self.worker.context.process.progress.clone()
-    }
-
-    /// How many threads this process was given.
-    pub fn workers_per_process(&self) -> usize {
-        self.worker.context.process.workers_per_process
-    }
-
-    /// Runs a task on all workers over the actions as they stand now. In a long job, epochs may pass meanwhile.
-    pub fn perform<T: Task>(&mut self, task: &T) -> Result<T::Output> {
-        let (share, progress) = (self.worker.share(), self.progress());
-        if !self.in_long_job {
-            self.worker
-                .mesh
-                .announce(&Command::Task(task.clone().into()))?;
-            return task.run_with_barrier(&share, &mut self.worker.mesh, &progress);
-        }
-        self.worker
-            .mesh
-            .announce(&Command::LongTask(task.clone().into()))?;
-        let (mesh, demand) = (
-            self.worker.context.task_mesh(),
-            self.worker.context.process.demand(),
-        );
-        let mut between = || self.let_short_jobs_pass();
-        task.run_beside_epochs(
-            &share,
-            &mut mesh.yielding_to(&mut between),
-            &progress,
-            demand,
-        )
-    }
-
-    /// In a long job, runs the short ones that wait and says if there were any. An order to stop is an error.
-    pub(super) fn let_short_jobs_pass(&mut self) -> Result<bool> {
-        if !std::mem::take(&mut self.in_long_job) {
-            return Ok(false);
-        }
-        let mut taken = 0;
-        while let Ok(job) = self.jobs.try_recv() {
-            match job {
-                Job::Exclusive(work) => work(self),
-                Job::Background(_) => self.deferred.push_back(job),
-                Job::Stop(_) => {
-                    self.deferred.push_front(job);
-                    return Err(Error::stopped());
-                }
+            if last_release.elapsed() >= RELEASE_INTERVAL {
+                leader.release_unread_shards()?;
+                last_release = Instant::now();
             }
-            taken += 1;
-            if taken == SHORT_JOBS_A_TURN {
-                // More may be waiting, so the next wait must not park.
-                std::thread::current().unpark();
-                break;
-            }
+        };
+        leader.worker.mesh.announce(&Command::Stop(status))?;
+        Ok(status)
+    }
+
+    /// Has every process let go of the shards that no snapshot holds any more.
+    fn release_unread_shards(&mut self) -> Result<()> {
+        let retained = self.worker.process.retained.lock();
+        let held = retained
+            .iter()
+            .filter(|(_, shards)| Arc::strong_count(shards) > 1);
+        let held: Vec<Tick> = held.map(|(tick, _)| *tick).collect();
+        if held.len() == retained.len() {
+            return Ok(());
         }
-        self.in_long_job = true;
-        Ok(taken > 0)
+        drop(retained);
+
+        self.worker.retain_only(&held);
+        if self.has_other_processes() {
+            self.worker.mesh.announce(&Command::Retain(held))?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn has_other_processes(&self) -> bool {
+        self.worker.mesh.peers() > self.worker.process.workers
     }
 }

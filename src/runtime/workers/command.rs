@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::tasks::AnyTask;
-use crate::domain::{EventType, Id, Key, Time, TypeKey};
+use crate::domain::{EventType, Extent, Id, Key, Time, TypeKey};
 use crate::input::{Piece, ReadOptions};
 use crate::math::Signature;
 use crate::views::Tick;
@@ -15,16 +14,12 @@ pub(in crate::runtime) enum Command {
     /// Forget what was read: the batch is refused.
     Discard,
     Commit(Commit),
-    /// Answer with these users' actions.
-    Histories(Vec<Key>, Extent),
+    /// Answer with these users' rows at this tick. It goes to the first worker of their process.
+    Histories(Tick, Vec<Key>, Extent),
     /// Answer with the buckets of these signatures.
     Buckets(Vec<Signature>),
-    /// Hand a snapshot of this process's data to its pass worker.
-    BeginPass,
-    /// Take part in a task, and do nothing else meanwhile.
-    Task(AnyTask),
-    /// Take part in a task, and obey other commands meanwhile.
-    LongTask(AnyTask),
+    /// Keep the shards of these ticks, and let go of the others.
+    Retain(Vec<Tick>),
     /// End, and give the process this exit status.
     Stop(u8),
 }
@@ -43,21 +38,4 @@ pub(in crate::runtime) struct Commit {
     pub forget_times: bool,
     /// Whether the workers send their rows in step. Otherwise a large batch piles up in network buffers.
     pub in_step: bool,
-}
-
-/// Which of a user's actions a history holds.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) enum Extent {
-    /// Current ratings, by time and then title id.
-    Current,
-    /// Every action, by title id and then time.
-    AllActions,
-    /// Current ratings, with the titles of events as seen.
-    WithSeen,
-    /// As [`Self::WithSeen`], but interest and dislike stand as the highest and the lowest rating.
-    WithInterest,
-    /// Every event, by time, title id and type, and no ratings.
-    Events,
-    /// Nothing but the interactions.
-    Interactions,
 }

@@ -1,116 +1,38 @@
 //! One worker's part of the engine: its inputs, its share of the dataflow, and the rows that it has read.
 
-use std::cell::Cell;
-use std::collections::BTreeMap;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::mpsc::Sender;
 
 use differential_dataflow::input::InputSession;
 use serde::{Deserialize, Serialize};
 use timely::dataflow::operators::ToStream;
 use timely::dataflow::operators::vec::Input as _;
 use timely::dataflow::operators::vec::input::Handle;
-use timely::worker::Worker;
 
-use super::command::{Commit, Extent};
-use super::pass_data::PassData;
-use super::pass_worker::PassInput;
-use crate::domain::{Chunks, Dictionary, EventRow, Key, PackedBatch, Row, Time};
-use crate::error::{Error, Result};
+use super::command::Commit;
+use crate::domain::{Chunks, Dictionary, EventRow, Key, Names, PackedBatch, Row, Time};
+use crate::error::Result;
 use crate::input::{Piece, PieceReport, ReadOptions};
 use crate::math::Signature;
-use crate::mesh::{Channel, Demand, FailureFlag, LEADER, Mesh, Progress};
-use crate::models::WorkerData;
-use crate::runtime::cluster::inputs::LocalPaths;
-use crate::runtime::histories::{HistoryReader, Rows};
-use crate::sync::{Mutex, RwLock};
-use crate::views::actions::{Actions, LiveShard, Partitioner, RowPacket, Shard, UserRow};
+use crate::mesh::{LEADER, Mesh};
+use crate::runtime::process::Process;
+use crate::sync::RwLock;
+use crate::views::actions::{Actions, LiveShard, Partitioner, RowPacket, Shards, UserRow};
 use crate::views::bucket_index::BucketIndexes;
 use crate::views::{Entry, Inputs, Plan, Sinks, Tick, ViewSettings};
 
 /// How far, in rows, one worker's sending may run ahead of the others' receiving.
 pub(in crate::runtime) const ROWS_A_STEP: usize = 1 << 18;
 
-/// What the workers of one process have in common.
-#[derive(Clone, Default)]
-pub(in crate::runtime) struct ProcessState {
-    pub workers_per_process: usize,
-    pub failure: FailureFlag,
-    pub progress: Arc<Progress>,
-    pub paths: Arc<LocalPaths>,
-    /// The leader's. Its ids only grow, so it serves the snapshots of every earlier epoch.
-    pub dictionary: Arc<RwLock<Dictionary>>,
-    /// By worker.
-    pub shards: Arc<Mutex<BTreeMap<usize, LiveShard>>>,
-    /// How many jobs callers have given, and how often they have read histories from the published shards.
-    pub requests: Arc<AtomicU64>,
-    pub is_stopped: Arc<AtomicBool>,
-    /// Only a cluster has one.
-    pub pass_worker: Option<Sender<PassInput>>,
-}
-
-impl ProcessState {
-    pub fn check_running(&self) -> Result<()> {
-        self.failure.check()?;
-        if self.is_stopped.load(Relaxed) {
-            Err(Error::stopped())
-        } else {
-            Ok(())
-        }
-    }
-
-    pub fn demand(&self) -> Demand {
-        Demand::on(&self.requests)
-    }
-
-    /// Of each of this process's workers. All have arranged a tick by the time that one finds it settled.
-    pub fn snapshots(&self) -> Vec<Shard> {
-        self.shards
-            .lock()
-            .values()
-            .map(LiveShard::snapshot)
-            .collect()
-    }
-}
-
-/// A worker with its channels open.
-pub(in crate::runtime) struct WorkerContext {
-    pub worker: Worker,
-    pub process: ProcessState,
-    channel: Rc<Channel>,
-    /// Long tasks have a channel of their own, so that commands can pass them.
-    task_channel: Rc<Channel>,
-}
-
-impl WorkerContext {
-    pub fn new(worker: &Worker, process: ProcessState) -> Self {
-        let open = || Channel::open(worker, process.workers_per_process, &process.failure);
-        Self {
-            worker: worker.clone(),
-            channel: open(),
-            task_channel: open(),
-            process,
-        }
-    }
-
-    pub fn mesh(&self) -> Mesh<'static> {
-        Mesh::new(&self.worker, &self.channel)
-    }
-
-    pub fn task_mesh(&self) -> Mesh<'static> {
-        Mesh::new(&self.worker, &self.task_channel)
-    }
-}
-
 pub(in crate::runtime) struct WorkerState {
-    pub context: WorkerContext,
-    pub mesh: Mesh<'static>,
+    pub process: Arc<Process>,
+    pub mesh: Mesh,
     /// The same on every worker.
     pub dictionary: Arc<RwLock<Dictionary>>,
-    pub shard: LiveShard,
-    pub clock: Rc<Cell<Time>>,
+    /// What the dictionary's keys stand for as of the last commit.
+    names: Rc<RefCell<Arc<Names>>>,
+    clock: Rc<Cell<Time>>,
     settings: ViewSettings,
     pub bucket_indexes: BucketIndexes,
     pub sinks: Sinks,
@@ -124,24 +46,24 @@ pub(in crate::runtime) struct WorkerState {
 }
 
 impl WorkerState {
-    pub fn build(mut context: WorkerContext, plan: &Plan) -> Self {
-        let index = context.worker.index();
+    pub fn build(mut mesh: Mesh, process: Arc<Process>, plan: &Plan) -> Self {
+        let index = mesh.index();
         let dictionary = if index == LEADER {
-            context.process.dictionary.clone()
+            process.dictionary.clone()
         } else {
             Arc::default()
         };
-        let clock = Rc::new(Cell::new(Time(0)));
+        let (names, clock) = (Rc::default(), Rc::new(Cell::new(Time(0))));
         let (mut entries, mut hot) = (InputSession::new(), InputSession::new());
         let (mut packets, mut event_packets, mut epochs) =
             (Handle::new(), Handle::new(), Handle::new());
 
-        let (shard, bucket_indexes, sinks) = context.worker.dataflow_named("Views", |scope| {
+        let (shard, bucket_indexes, sinks) = mesh.worker.dataflow_named("Views", |scope| {
             let inputs = Inputs {
                 actions: Actions::of_ratings(scope.input_from(&mut packets)),
                 events: Actions::of_events(scope.input_from(&mut event_packets)),
                 entries: entries.to_collection(scope),
-                dictionary: dictionary.clone(),
+                names: Rc::clone(&names),
                 clock: clock.clone(),
                 // An input costs every tick some progress tracking, so this one is there only if it is read.
                 epochs: if plan.reads_the_clock() {
@@ -162,15 +84,14 @@ impl WorkerState {
             (shard, bucket_indexes.unwrap_or_default(), flow.finish())
         });
 
-        context.process.shards.lock().insert(index, shard.clone());
-        let (mesh, settings) = (context.mesh(), plan.settings.clone());
+        process.live_shards.lock().insert(index, shard);
         Self {
-            context,
+            process,
             mesh,
             dictionary,
-            shard,
+            names,
             clock,
-            settings,
+            settings: plan.settings.clone(),
             bucket_indexes,
             sinks,
             entries,
@@ -182,35 +103,41 @@ impl WorkerState {
         }
     }
 
-    pub fn share(&self) -> WorkerData {
-        WorkerData::new(
-            self.shard.snapshot(),
-            self.dictionary.read().clone(),
-            &self.settings,
-        )
+    /// A process's first worker looks after the shards that it retains.
+    fn is_first_in_process(&self) -> bool {
+        self.mesh.index().is_multiple_of(self.process.workers)
     }
 
-    pub fn histories(&self, users: &[Key], extent: Extent) -> Rows {
-        let reader = HistoryReader {
-            weights: self.weights(),
-            dictionary: &self.dictionary.read(),
-            extent,
+    /// Every worker has arranged a tick by the time that one finds it settled. None can arrange the next before this one
+    /// has gone on to it. So all the shards are of this tick.
+    fn retain_shards(&self, tick: Tick) {
+        let names = Arc::clone(&self.names.borrow());
+        let shards = Shards {
+            tick,
+            by_worker: self
+                .process
+                .live_shards
+                .lock()
+                .values()
+                .map(LiveShard::shard)
+                .collect(),
+            all_workers: self.mesh.peers(),
+            weights: self.settings.weights_by_key(&names),
+            names,
         };
-        reader.rows(users, &self.shard.snapshot())
+        self.process.retained.lock().insert(tick, shards.into());
+        self.process.has_retained.notify_all();
     }
 
-    /// No worker can arrange the next tick before this one has gone on to it, so all shards are of one epoch.
-    pub fn begin_pass(&self) {
-        let process = &self.context.process;
-        let shard = Shard::of_all(&process.snapshots());
-        let data = PassData {
-            share: WorkerData::new(shard, self.dictionary.read().clone(), &self.settings),
-            entries: Vec::new(),
-            clock: self.clock.get(),
-        };
-        if let Some(pass_worker) = &process.pass_worker {
-            // It is gone only if the cluster is ending.
-            let _ = pass_worker.send(PassInput::Snapshot(data.into()));
+    pub fn retain_only(&self, ticks: &[Tick]) {
+        if self.is_first_in_process() {
+            let mut retained = self.process.retained.lock();
+            let released: Vec<_> = retained
+                .extract_if(.., |tick, _| !ticks.contains(tick))
+                .collect();
+            // Freeing a large run takes a while, so it is done outside the lock.
+            drop(retained);
+            drop(released);
         }
     }
 
@@ -219,12 +146,12 @@ impl WorkerState {
         pieces: Vec<(usize, Piece)>,
         options: &ReadOptions,
     ) -> Result<Vec<(usize, PieceReport)>> {
-        let ProcessState {
+        let Process {
             paths,
             progress,
             failure,
             ..
-        } = &self.context.process;
+        } = &*self.process;
         let mut reports = Vec::new();
         for (place, mut piece) in pieces {
             failure.check()?;
@@ -234,10 +161,6 @@ impl WorkerState {
             reports.push((place, report));
         }
         Ok(reports)
-    }
-
-    pub fn weights(&self) -> Vec<f32> {
-        self.settings.weights_by_key(&self.dictionary.read())
     }
 
     pub fn commit(&mut self, commit: &Commit) -> Result<()> {
@@ -254,6 +177,13 @@ impl WorkerState {
         for id in &commit.new_ids {
             self.dictionary.write().intern(id);
         }
+        if !(commit.freed_types.is_empty()
+            && commit.new_types.is_empty()
+            && commit.new_ids.is_empty())
+        {
+            self.names
+                .replace(Names::clone(&self.dictionary.read()).into());
+        }
         self.send_staged(commit)?;
         let next = commit.tick + 1;
         self.packets.advance_to(next);
@@ -264,12 +194,16 @@ impl WorkerState {
         self.hot.advance_to(next);
         self.hot.flush();
         self.mesh
-            .wait(|| self.sinks.settled(commit.tick).then_some(()))
+            .wait(|| self.sinks.settled(commit.tick).then_some(()))?;
+
+        if self.is_first_in_process() {
+            self.retain_shards(commit.tick);
+        }
+        Ok(())
     }
 
     fn send_staged(&mut self, commit: &Commit) -> Result<()> {
         let mut sender = RowSender {
-            worker: &mut self.context.worker,
             mesh: &mut self.mesh,
             in_step: commit.in_step,
             ahead: 0,
@@ -307,8 +241,7 @@ impl WorkerState {
 
 /// Sends a commit's rows to the workers that hold their users.
 struct RowSender<'a> {
-    worker: &'a mut Worker,
-    mesh: &'a mut Mesh<'static>,
+    mesh: &'a mut Mesh,
     in_step: bool,
     /// The rows sent since the workers last met.
     ahead: usize,
@@ -335,7 +268,7 @@ impl RowSender<'_> {
                 input.send(packet);
                 input.flush();
                 // Taking in what has arrived frees the network's buffers.
-                self.worker.step();
+                self.mesh.worker.step();
             }
         }
         partitioner.finish().for_each(|packet| input.send(packet));

@@ -12,8 +12,8 @@ use timely::progress::Antichain;
 
 use super::packet::{self, RowPacket};
 use super::run::{Run, SpineRun};
+use super::shards::Runs;
 use super::slot::{Diffs, UserRow};
-use super::snapshot::Snapshot;
 use super::{resolve, resolve_events};
 use crate::domain::{EventRow, EventSlot, KeyMap, Row, Slot};
 use crate::sync::RwLock;
@@ -24,13 +24,13 @@ pub(crate) struct Actions<'s, S: Diffs = Slot> {
     /// What each tick changed, on the worker that holds the user.
     pub(in crate::views) runs: Stream<'s, Tick, Vec<Arc<Run<S>>>>,
     /// This worker's share as of the last run emitted.
-    pub state: Arc<RwLock<Snapshot<S>>>,
+    pub state: Arc<RwLock<Runs<S>>>,
 }
 
 /// Works out what a tick's updates change. The map is scratch space.
 type Resolve<R> = fn(
     Vec<RowPacket<R>>,
-    &Snapshot<<R as UserRow>::Slot>,
+    &Runs<<R as UserRow>::Slot>,
     &mut KeyMap<u64>,
 ) -> Run<<R as UserRow>::Slot>;
 
@@ -52,7 +52,7 @@ impl<'s, S: Diffs> Actions<'s, S> {
         name: &str,
         resolve: Resolve<R>,
     ) -> Self {
-        let state = Arc::<RwLock<Snapshot<S>>>::default();
+        let state = Arc::<RwLock<Runs<S>>>::default();
         let shared = state.clone();
         let pact = DistributorPact(|_| packet::PacketDistributor);
         let runs = packets.unary_frontier::<CapacityContainerBuilder<_>, _, _, _>(
@@ -96,7 +96,7 @@ impl<'s, S: Diffs> Actions<'s, S> {
     }
 
     /// The actions of another dataflow, as they stand, all at the first tick.
-    pub fn replay(scope: Scope<'s, Tick>, snapshot: Snapshot<S>) -> Self {
+    pub fn replay(scope: Scope<'s, Tick>, snapshot: Runs<S>) -> Self {
         Self {
             runs: snapshot.runs.clone().to_stream(scope),
             state: Arc::new(snapshot.into()),

@@ -9,8 +9,8 @@ mod resolve;
 mod resolve_events;
 mod run;
 mod semijoin;
+mod shards;
 mod slot;
-mod snapshot;
 mod title_filter;
 
 pub(crate) use arrangement::Actions;
@@ -18,5 +18,5 @@ pub(crate) use packet::{Partitioner, RowPacket};
 pub(crate) use run::Run;
 pub(super) use run::of_title;
 pub(super) use semijoin::Side;
+pub(crate) use shards::{LiveShard, Runs, Shard, Shards};
 pub(crate) use slot::{Diffs, UserRow};
-pub(crate) use snapshot::{LiveShard, Shard, Snapshot};

@@ -4,8 +4,8 @@
 
 use super::packet::RowPacket;
 use super::run::{Run, TITLES_AHEAD, USERS_AHEAD, add_slots, fetch_titles, of_title};
+use super::shards::{Runs, sum_layers};
 use super::slot::{Diffs, UserRow};
-use super::snapshot::{Snapshot, sum_layers};
 use crate::domain::{Key, KeyMap, Op, Row, Slot};
 use crate::math::Ragged;
 use crate::memory;
@@ -13,7 +13,7 @@ use crate::memory;
 /// `scratch` is empty before and after. It is kept between ticks because making one costs by the greatest key.
 pub(super) fn resolve(
     packets: Vec<RowPacket<Row>>,
-    before: &Snapshot,
+    before: &Runs,
     scratch: &mut KeyMap<u64>,
 ) -> Run {
     let (users, mut staged) = group_by_user(packets, scratch);

@@ -5,13 +5,13 @@
 use super::packet::RowPacket;
 use super::resolve::{action_at, group_by_user, keep_in_place};
 use super::run::{Run, add_slots, of_title};
+use super::shards::{Runs, sum_layers};
 use super::slot::Diffs;
-use super::snapshot::{Snapshot, sum_layers};
 use crate::domain::{EventOp, EventRow, EventSlot, HashMap, HashSet, Key, KeyMap, Time, TypeKey};
 
 pub(super) fn resolve(
     packets: Vec<RowPacket<EventRow>>,
-    before: &Snapshot<EventSlot>,
+    before: &Runs<EventSlot>,
     scratch: &mut KeyMap<u64>,
 ) -> Run<EventSlot> {
     let (users, mut staged) = group_by_user(packets, scratch);

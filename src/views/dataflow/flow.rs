@@ -12,11 +12,12 @@ use timely::dataflow::operators::Operator;
 use super::collection::{Collection, Tick};
 use super::inputs::Inputs;
 use super::listing::Listing;
-use super::operators::to_leader;
 use super::rating_counts::{self, RatingCounts};
 use super::settings::ViewSettings;
-use super::tables::{Pending, Tables, ViewSink, ViewTable};
+use super::snapshot::{Snapshot, ViewTable};
 use super::title_totals::{self, TitleTotals};
+use super::to_leader::ToLeader;
+use super::view_sink::{Pending, ViewSink};
 use super::year_row::YearRow;
 use crate::domain::{Change, Key};
 
@@ -64,7 +65,7 @@ impl<'s> Flow<'s> {
         let totals = flow.sinks.counts.clone();
         flow.sink(
             rating_counts::changes(&flow.inputs, &flow.title_totals),
-            to_leader(),
+            ToLeader,
             "RatingCounts",
             move |changes| {
                 changes
@@ -85,13 +86,15 @@ impl<'s> Flow<'s> {
             .clone()
     }
 
-    /// Sends a view's changes to the leader. `reported` ones count as changes of an epoch.
-    pub(in crate::views) fn maintain<V: Maintained>(&mut self, reported: bool) {
-        let pending = Pending::<V>::new(reported);
-        let parts = pending.parts.clone();
-        self.publish_with(pending);
+    /// Sends a view's changes to the leader. Reported ones count as changes of an epoch.
+    pub(in crate::views) fn maintain<V: Maintained>(&mut self, is_reported: bool) {
+        let parts = Rc::default();
+        self.publish_with(Pending::<V> {
+            parts: Rc::clone(&parts),
+            is_reported,
+        });
         let rows = V::build(self).inner;
-        self.sink(rows, to_leader(), V::NAME, move |changes| {
+        self.sink(rows, ToLeader, V::NAME, move |changes| {
             parts.borrow_mut().push(std::mem::take(changes));
         });
     }
@@ -130,23 +133,16 @@ impl Sinks {
         self.frontiers.iter().all(|reached| reached.get() > tick)
     }
 
-    /// Moves a settled tick's changes into the tables, and returns how many rows entered or left each view.
-    ///
-    /// [`Self::finish_publishing`] must follow.
+    /// Moves a settled tick's changes into the snapshot, and returns how many rows entered or left each view.
     pub fn publish(
         &self,
-        tables: &mut Tables,
+        snapshot: &mut Snapshot,
         mut changes: Option<&mut Vec<Change>>,
     ) -> Vec<(&'static str, u64)> {
-        tables.counts = self.counts.get();
+        snapshot.counts = self.counts.get();
         self.views
             .iter()
-            .filter_map(|view| view.publish(tables, changes.as_deref_mut()))
+            .filter_map(|view| view.publish(snapshot, changes.as_deref_mut()))
             .collect()
-    }
-
-    /// Call it once the tables are released, and before the next tick.
-    pub fn finish_publishing(&self) {
-        self.views.iter().for_each(|view| view.finish_publishing());
     }
 }

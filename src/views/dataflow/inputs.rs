@@ -1,6 +1,6 @@
 //! What a dataflow is built from.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -8,8 +8,7 @@ use timely::dataflow::Stream;
 
 use super::collection::{Collection, Tick};
 use super::listing::Entry;
-use crate::domain::{Dictionary, EventSlot, Key, Time};
-use crate::sync::RwLock;
+use crate::domain::{EventSlot, Key, Names, Time};
 use crate::views::actions::Actions;
 
 pub(crate) struct Inputs<'s> {
@@ -17,7 +16,7 @@ pub(crate) struct Inputs<'s> {
     pub events: Actions<'s, EventSlot>,
     pub entries: Collection<'s, (Key, Entry)>,
     /// Holds every key of a tick before `actions` or `events` emits anything for it.
-    pub dictionary: Arc<RwLock<Dictionary>>,
+    pub names: Rc<RefCell<Arc<Names>>>,
     /// The latest time that can be real at this tick. It is the same on every worker, and never goes back.
     pub clock: Rc<Cell<Time>>,
     /// A message on every worker at each epoch, for what depends on the clock.

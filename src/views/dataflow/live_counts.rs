@@ -1,21 +1,22 @@
-//! Runs a [`Tracker`] on each worker, and adds up what they tell in the leader's tables.
+//! Runs a [`Tracker`] on each worker, and adds up what they tell in the leader's snapshot.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use differential_dataflow::consolidation::consolidate;
-use parking_lot::{ArcRwLockWriteGuard, RawRwLock};
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::vec::Map;
 use timely::dataflow::operators::{Concat, Operator};
 
 use super::flow::Flow;
-use super::operators::to_leader;
-use super::tables::{Tables, ViewSink};
+use super::snapshot::Snapshot;
+use super::to_leader::ToLeader;
+use super::view_sink::ViewSink;
 use crate::domain::{Change, EventSlot, Key, Time};
-use crate::views::actions::{Diffs, Run, Snapshot};
-use crate::views::live::{Changes, Description, Feedback, LiveCounts, Tracker};
+use crate::views::actions::{Diffs, Run, Runs};
+use crate::views::live::{Changes, Description, Feedback, LiveCounter, Tracker};
 
 /// What moved on, with the users whose rows changed.
 #[derive(Clone)]
@@ -46,13 +47,9 @@ pub(in crate::views) fn maintain(flow: &mut Flow<'_>) {
         .concat(inputs.epochs.clone().map(|()| Advance::Clock));
 
     let (actions, events) = (inputs.actions.state.clone(), inputs.events.state.clone());
-    let (dictionary, clock) = (inputs.dictionary.clone(), inputs.clock.clone());
+    let (names, clock) = (inputs.names.clone(), inputs.clock.clone());
     let mut tracker = Tracker::default();
-    let mut tracked = (
-        Snapshot::default(),
-        Snapshot::<EventSlot>::default(),
-        Time(0),
-    );
+    let mut tracked = (Runs::default(), Runs::<EventSlot>::default(), Time(0));
     let mut changes_of = move |advances: Vec<Advance>| {
         // An arrangement's snapshot is taken only with its run, so no change in it goes unseen.
         let (before, mut users) = (tracked.clone(), Vec::new());
@@ -71,12 +68,12 @@ pub(in crate::views) fn maintain(flow: &mut Flow<'_>) {
         }
         tracked.2 = clock.get();
 
-        let dictionary = &*dictionary.read();
-        let weights = &settings.weights_by_key(dictionary);
+        let names = &*names.borrow();
+        let weights = &settings.weights_by_key(names);
         let [before, after] = [&before, &tracked].map(|(actions, events, until)| Feedback {
             actions,
             events,
-            dictionary,
+            names,
             weights,
             until: *until,
         });
@@ -97,65 +94,54 @@ pub(in crate::views) fn maintain(flow: &mut Flow<'_>) {
         },
     );
 
-    let pending = Rc::<RefCell<Pending>>::default();
-    let (of_users, of_titles) = (pending.clone(), pending.clone());
-    flow.sink(changes, to_leader(), "LiveChanges", move |arrived| {
+    let publisher = Rc::<RefCell<Publisher>>::default();
+    let (of_users, of_titles) = (publisher.clone(), publisher.clone());
+    flow.sink(changes, ToLeader, "LiveChanges", move |arrived| {
         of_users.borrow_mut().changes.append(arrived);
     });
     let titles = flow
         .titles
         .clone()
         .map(|(_, title)| Description::of(&title));
-    flow.sink(titles.inner, to_leader(), "LiveTitles", move |arrived| {
+    flow.sink(titles.inner, ToLeader, "LiveTitles", move |arrived| {
         let arrived = arrived.drain(..).map(|(title, _, diff)| (title, diff));
         of_titles.borrow_mut().titles.extend(arrived);
     });
-    flow.publish_with(Publisher {
-        pending,
-        counts: None.into(),
-    });
+    flow.publish_with(publisher);
 }
 
-/// What the tick in flight has brought so far.
 #[derive(Default)]
-struct Pending {
+struct Publisher {
+    /// What the tick in flight has brought so far.
     changes: Vec<Changes>,
     titles: Vec<(Description, isize)>,
+    counter: LiveCounter,
 }
 
-/// No operator shares it, so its lock is released even if a failed worker's dataflow is never dropped.
-struct Publisher {
-    pending: Rc<RefCell<Pending>>,
-    /// Held from when the tables show the tick until the counts do.
-    counts: Cell<Option<ArcRwLockWriteGuard<RawRwLock, LiveCounts>>>,
-}
-
-impl ViewSink for Publisher {
+impl ViewSink for Rc<RefCell<Publisher>> {
     fn publish(
         &self,
-        tables: &mut Tables,
+        snapshot: &mut Snapshot,
         _: Option<&mut Vec<Change>>,
     ) -> Option<(&'static str, u64)> {
-        self.counts
-            .set(Some(tables.live_counts.get_or_insert_default().write_arc()));
-        None
-    }
-
-    fn finish_publishing(&self) {
-        let Some(mut live) = self.counts.take() else {
-            return;
-        };
-        let Pending {
+        let Publisher {
             changes,
-            mut titles,
-        } = self.pending.take();
-        changes.into_iter().for_each(|changes| live.apply(changes));
+            titles,
+            counter,
+        } = &mut *self.borrow_mut();
+        let live = Arc::make_mut(snapshot.live_counts.get_or_insert_default());
+        changes
+            .drain(..)
+            .for_each(|changes| counter.apply(changes, live));
 
+        let mut titles = std::mem::take(titles);
         consolidate(&mut titles);
-        titles.sort_by_key(|(_, diff)| *diff);
-        titles
-            .into_iter()
-            .for_each(|(title, diff)| live.describe(title, diff as i64));
-        live.settle();
+        for sign in [-1, 1] {
+            for (title, _) in titles.extract_if(.., |(_, diff)| diff.signum() == sign) {
+                counter.describe(title, sign as i64, live);
+            }
+        }
+        counter.settle(live);
+        None
     }
 }

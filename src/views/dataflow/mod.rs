@@ -8,8 +8,10 @@ pub(super) mod live_counts;
 pub(super) mod operators;
 mod rating_counts;
 pub(super) mod settings;
-mod tables;
+mod snapshot;
 mod title_totals;
+mod to_leader;
+mod view_sink;
 pub(super) mod year_row;
 
 pub(crate) use collection::{Collection, Tick};
@@ -17,4 +19,5 @@ pub(crate) use flow::{Flow, Maintained, Sinks};
 pub(crate) use inputs::Inputs;
 pub(crate) use listing::{Entry, Listing};
 pub(crate) use rating_counts::RatingCounts;
-pub(crate) use tables::{Bucket, Tables, ViewTable};
+pub(crate) use snapshot::{Bucket, Rows, Snapshot, ViewTable};
+pub(super) use to_leader::ToLeader;

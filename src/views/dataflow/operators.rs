@@ -7,17 +7,13 @@ use std::hash::Hash;
 use differential_dataflow::consolidation::consolidate;
 use differential_dataflow::difference::{IsZero, Monoid, Semigroup};
 use differential_dataflow::{AsCollection, Data, ExchangeData};
-use timely::communication::Push;
 use timely::dataflow::Stream;
-use timely::dataflow::channels::Message;
-use timely::dataflow::channels::pact::{DistributorPact, ParallelizationContract, Pipeline};
-use timely::dataflow::channels::pushers::exchange::Distributor;
+use timely::dataflow::channels::pact::{ParallelizationContract, Pipeline};
 use timely::dataflow::operators::Operator;
-use timely::progress::Stamp;
 
 use super::collection::{Collection, Tick};
+use super::to_leader::ToLeader;
 use crate::domain::{HashMap, Totals};
-use crate::mesh::LEADER;
 
 impl IsZero for Totals {
     fn is_zero(&self) -> bool {
@@ -35,27 +31,6 @@ impl Monoid for Totals {
     fn zero() -> Self {
         Self::default()
     }
-}
-
-pub(in crate::views) fn to_leader<D: timely::ExchangeData + Clone>()
--> impl ParallelizationContract<Tick, Vec<D>> {
-    DistributorPact(|_| ToLeader)
-}
-
-/// Passes whole batches on, where an exchange would copy each record.
-struct ToLeader;
-
-impl<C: Default> Distributor<C> for ToLeader {
-    fn partition<T: Clone, P: Push<Message<T, C>>>(
-        &mut self,
-        batch: &mut C,
-        stamp: &Stamp<T>,
-        pushers: &mut [P],
-    ) {
-        Message::push_at(batch, stamp.clone(), &mut pushers[LEADER]);
-    }
-
-    fn flush<T: Clone, P: Push<Message<T, C>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
 }
 
 /// Turns all that has arrived at once into changes, without waiting for the tick to end.
@@ -123,7 +98,7 @@ pub(in crate::views) fn summarise<
     row_of: impl Fn(&K, &BTreeMap<V, R>) -> Option<O> + 'static,
 ) -> Collection<'s, O> {
     let mut groups = BTreeMap::<K, BTreeMap<V, R>>::new();
-    eagerly(values.inner, to_leader(), name, move |arrived| {
+    eagerly(values.inner, ToLeader, name, move |arrived| {
         let mut changes = Vec::new();
         for ((key, value), _, diff) in arrived {
             let sums = groups.entry(key.clone()).or_default();
@@ -147,7 +122,7 @@ pub(in crate::views) fn top_k<'s, G: ExchangeData, V: ExchangeData>(
     name: &str,
 ) -> Collection<'s, (G, V)> {
     let local = eagerly(values.inner, Pipeline, name, keep_least(k));
-    eagerly(local.inner, to_leader(), name, keep_least(k))
+    eagerly(local.inner, ToLeader, name, keep_least(k))
 }
 
 type Updates<D> = Vec<(D, Tick, isize)>;

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::domain::{Dictionary, EventWeights};
+use crate::domain::{EventWeights, Names};
 use crate::error::Error;
 
 /// How far back `trending` looks: whole hours, from 1 hour to 90 days. Parses from and prints as `12h` or `3d`.
@@ -139,8 +139,8 @@ pub(crate) struct ViewSettings {
 
 impl ViewSettings {
     /// The weight of each type of event, by its key.
-    pub fn weights_by_key(&self, dictionary: &Dictionary) -> Vec<f32> {
-        dictionary
+    pub fn weights_by_key(&self, names: &Names) -> Vec<f32> {
+        names
             .event_types()
             .iter()
             .map(|kind| self.weights.of(kind))

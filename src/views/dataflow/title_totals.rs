@@ -65,7 +65,7 @@ pub(in crate::views) fn of<'s>(
         .concat(event_sums(inputs, settings))
         .concat(Collection::new(entries));
 
-    let (dictionary, lists_rated_ids) = (inputs.dictionary.clone(), settings.lists_rated_ids);
+    let (names, lists_rated_ids) = (inputs.names.clone(), settings.lists_rated_ids);
     all.reduce_named("TitleTotals", move |&key, values, output| {
         let sums = values
             .iter()
@@ -79,7 +79,7 @@ pub(in crate::views) fn of<'s>(
         let unnamed = || {
             Title {
                 is_hidden: entry.is_some(),
-                ..Title::unnamed(dictionary.read().id(key))
+                ..Title::unnamed(names.borrow().id(key))
             }
             .into()
         };
@@ -163,9 +163,9 @@ fn rating_sums<'s>(inputs: &Inputs<'s>) -> Summed<'s> {
 
 /// A user counts once for a title, so an event costs a look at that pair's others.
 fn event_sums<'s>(inputs: &Inputs<'s>, settings: &ViewSettings) -> Summed<'s> {
-    let (state, dictionary, settings) = (
+    let (state, names, settings) = (
         inputs.events.state.clone(),
-        inputs.dictionary.clone(),
+        inputs.names.clone(),
         settings.clone(),
     );
     let mut sums = KeyMap::<(i64, i64)>::default();
@@ -175,7 +175,7 @@ fn event_sums<'s>(inputs: &Inputs<'s>, settings: &ViewSettings) -> Summed<'s> {
         Pipeline,
         "TitleEventSums",
         move |runs: Vec<Arc<Run<EventSlot>>>| {
-            let (state, weights) = (state.read(), settings.weights_by_key(&dictionary.read()));
+            let (state, weights) = (state.read(), settings.weights_by_key(&names.borrow()));
             let interest = |events: &[EventSlot]| -> i64 {
                 events
                     .iter()

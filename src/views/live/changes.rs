@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::decay::Period;
+use super::recent_history::RecentHistory;
 use super::sums::Sums;
-use super::tail::Tail;
 use crate::domain::{IdHash, Interaction};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -12,19 +12,19 @@ pub(crate) struct Changes {
     pub(super) sums: Vec<(IdHash, Sums)>,
     pub(super) weights: Vec<(Period, IdHash, i64)>,
     /// In order. `None` for a user who is no longer among the worker's most recent.
-    pub(super) tails: Vec<(IdHash, Option<Tail>)>,
+    pub(super) histories: Vec<(IdHash, Option<RecentHistory>)>,
 }
 
 impl Changes {
-    /// One user's change of one interaction, and their tail after it.
+    /// One user's change of one interaction, and their history after it.
     pub fn of_one(
         user: IdHash,
         before: Option<Interaction>,
         after: Interaction,
-        tail: Tail,
+        history: RecentHistory,
     ) -> Self {
         let mut changes = Self {
-            tails: vec![(user, Some(tail))],
+            histories: vec![(user, Some(history))],
             ..Self::default()
         };
         let both = before
@@ -37,7 +37,7 @@ impl Changes {
             changes.sums.push((interaction.title, sums));
 
             let periods =
-                (0..super::decay::SPEEDS).map(|speed| Period::of(speed, interaction.time));
+                (0..super::decay::DECAYS).map(|decay| Period::of(decay, interaction.time));
             changes.weights.extend(periods.map(|period| {
                 (
                     period,
@@ -50,6 +50,6 @@ impl Changes {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.sums.is_empty() && self.weights.is_empty() && self.tails.is_empty()
+        self.sums.is_empty() && self.weights.is_empty() && self.histories.is_empty()
     }
 }

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::domain::Time;
 
 const HOUR: i64 = 3600;
-const HALF_LIVES: [i64; SPEEDS] = [HOUR, 12 * HOUR, 72 * HOUR, 14 * 24 * HOUR, 90 * 24 * HOUR];
-pub(crate) const SPEEDS: usize = 5;
+const HALF_LIVES: [i64; DECAYS] = [HOUR, 12 * HOUR, 72 * HOUR, 14 * 24 * HOUR, 90 * 24 * HOUR];
+pub(crate) const DECAYS: usize = 5;
 
 const HALF_LIVES_A_PERIOD: i64 = 8;
 /// How much more the end of a period weighs than its start.
@@ -20,17 +20,17 @@ const UNIT: i64 = 1 << 12;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(super) struct Period {
     /// The place of its half-life, the shortest first.
-    pub speed: usize,
+    pub decay: usize,
     number: i64,
 }
 
 impl Period {
     #[inline]
-    pub fn of(speed: usize, time: Time) -> Self {
+    pub fn of(decay: usize, time: Time) -> Self {
         let number = time
             .unix()
-            .div_euclid(HALF_LIVES[speed] * HALF_LIVES_A_PERIOD);
-        Self { speed, number }
+            .div_euclid(HALF_LIVES[decay] * HALF_LIVES_A_PERIOD);
+        Self { decay, number }
     }
 
     pub fn previous(self) -> Self {
@@ -41,21 +41,21 @@ impl Period {
     }
 
     pub fn start(self) -> Time {
-        Time(self.number * HALF_LIVES[self.speed] * HALF_LIVES_A_PERIOD)
+        Time(self.number * HALF_LIVES[self.decay] * HALF_LIVES_A_PERIOD)
     }
 
     /// The weight of an interaction at a time in this period. A parabola stands in for the power of two within a
     /// half-life, to 0.3%, since libraries' powers differ between machines.
     #[inline]
     pub fn weight(self, time: Time) -> i64 {
-        let position = (time.unix() - self.start().unix()) * UNIT / HALF_LIVES[self.speed];
+        let position = (time.unix() - self.start().unix()) * UNIT / HALF_LIVES[self.decay];
         let (whole, part) = (position / UNIT, position % UNIT);
         (UNIT + part - part * (UNIT - part) * 11 / (32 * UNIT)) << whole
     }
 
     /// What one unit of this period's weights counts for at a time from its start on.
     pub fn worth_at(self, now: Time) -> f64 {
-        let half_lives = (now.unix() - self.start().unix()) as f64 / HALF_LIVES[self.speed] as f64;
+        let half_lives = (now.unix() - self.start().unix()) as f64 / HALF_LIVES[self.decay] as f64;
         (-half_lives).exp2() / UNIT as f64
     }
 }

@@ -3,11 +3,9 @@
 //! A rating overrides events. Each type of event is weighed once, however often it occurs, so 10,000 clicks are one
 //! interaction like any other.
 
-use crate::domain::{
-    Dictionary, EventSlot, Id, IdHash, Interaction, Key, Opinion, Rating, Slot, Time,
-};
+use crate::domain::{EventSlot, Id, IdHash, Interaction, Key, Names, Opinion, Rating, Slot, Time};
 use crate::math::random::hash_id;
-use crate::views::actions::{Diffs, Snapshot};
+use crate::views::actions::{Diffs, Runs};
 
 impl IdHash {
     pub fn of(id: &Id) -> Self {
@@ -15,9 +13,9 @@ impl IdHash {
     }
 
     #[inline]
-    pub fn of_key(key: Key, dictionary: &Dictionary) -> Self {
+    pub fn of_key(key: Key, names: &Names) -> Self {
         match key.wide_index() {
-            Some(index) => Self::of(&dictionary.wide_ids()[index]),
+            Some(index) => Self::of(names.wide_id(index)),
             None => Self::of(&u64::from(key.0).into()),
         }
     }
@@ -25,7 +23,7 @@ impl IdHash {
 
 impl Interaction<Key> {
     #[inline]
-    pub fn hashed(self, dictionary: &Dictionary) -> Interaction {
+    pub fn hashed(self, names: &Names) -> Interaction {
         let Self {
             time,
             title,
@@ -33,7 +31,7 @@ impl Interaction<Key> {
         } = self;
         Interaction {
             time,
-            title: IdHash::of_key(title, dictionary),
+            title: IdHash::of_key(title, names),
             opinion,
         }
     }
@@ -42,9 +40,9 @@ impl Interaction<Key> {
 /// One worker's ratings and events, up to and including a time.
 #[derive(Clone, Copy)]
 pub(crate) struct Feedback<'a> {
-    pub actions: &'a Snapshot,
-    pub events: &'a Snapshot<EventSlot>,
-    pub dictionary: &'a Dictionary,
+    pub actions: &'a Runs,
+    pub events: &'a Runs<EventSlot>,
+    pub names: &'a Names,
     /// Of each type of event, by its key.
     pub weights: &'a [f32],
     pub until: Time,

@@ -4,28 +4,31 @@
 //! a restart, and whatever is unrated or erased leaves them exactly.
 //!
 //! [`feedback`] reduces a user's rows to one interaction a title. A [`Tracker`] on each worker turns changes of those into
-//! [`Changes`], and [`LiveCounts`] adds them up on the leader.
+//! [`Changes`], and on the leader a [`LiveCounter`] adds those up in the [`LiveCounts`].
 
 mod changes;
+mod counter;
 mod counts;
 mod decay;
 mod description;
 mod feedback;
-mod meetings;
+mod postings;
+mod ranking;
+mod recent_history;
 mod recent_users;
 mod sums;
-mod tail;
 mod titles;
 mod tracker;
 mod trend;
 
 pub(crate) use changes::Changes;
+pub(crate) use counter::LiveCounter;
 pub(crate) use counts::LiveCounts;
-pub(crate) use decay::SPEEDS;
+pub(crate) use decay::DECAYS;
 pub(crate) use description::{Description, KeywordHash};
 pub(crate) use feedback::{Feedback, Scratch, UserFeedback};
-pub(crate) use meetings::{LATEST_MEETINGS, Meetings, TailNumber};
-pub(crate) use tail::{PackedTail, Tail, TailEntry};
+pub(crate) use postings::{HistoryNumber, LATEST_POSTINGS, Postings};
+pub(crate) use recent_history::{HistoryEntry, PackedHistory, RecentHistory};
 pub(crate) use titles::{TitleNumber, TitleState};
 pub(crate) use tracker::Tracker;
 pub(crate) use trend::TrendAt;

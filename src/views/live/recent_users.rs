@@ -1,57 +1,75 @@
-//! The last interactions of the users who were active last, by title: the pairs that no training has seen yet.
+//! The last interactions of the users who were active last, indexed by title. They show pairs that no training has seen.
+//!
+//! After [`RecentUsers::settle`], exactly the most recent users are in the index, however many workers sent theirs.
 
 use std::collections::BTreeMap;
 
-use super::meetings::{Meeting, Meetings, TailNumber};
-use super::tail::PackedTail;
+use super::postings::{HistoryNumber, Posting, Postings};
+use super::recent_history::PackedHistory;
 use super::titles::{TitleNumber, Titles};
+use crate::cow::CowVec;
 use crate::domain::{HashMap, IdHash, Time};
-use crate::math::fetch;
+use crate::math::prefetch;
 
-/// Each needs a [`TailNumber`].
+/// How many users are indexed. Each needs a [`HistoryNumber`].
 pub(super) const RECENT_USERS: usize = 10_000;
-/// How many changes to meetings wait for memory together.
+/// How many changes to postings are prefetched together.
 const CHANGES_AHEAD: usize = 32;
 
 /// Orders users by how recently they were active.
 pub(super) type Recency = (Time, IdHash);
 
-#[derive(Debug, Default)]
+/// What lists read.
+#[derive(Clone, Default)]
+pub(crate) struct RecentIndex {
+    histories: CowVec<PackedHistory, 4>,
+    by_title: CowVec<Postings, 4>,
+    pub(super) latest: Option<Time>,
+}
+
+impl RecentIndex {
+    /// The recent users who have the title in their history, and since when.
+    #[inline]
+    pub fn postings(&self, title: TitleNumber) -> &Postings {
+        &self.by_title[title.index()]
+    }
+
+    #[inline]
+    pub fn history(&self, number: HistoryNumber) -> &PackedHistory {
+        &self.histories[usize::from(number.0)]
+    }
+}
+
+/// Decides who is in the index.
+#[derive(Default)]
 pub(super) struct RecentUsers {
-    /// When each was last active.
-    lasts: HashMap<IdHash, Time>,
-    /// The most recent of all workers' users.
-    indexed: BTreeMap<Recency, TailNumber>,
-    /// The rest of what the workers sent, which depends on their number and so must not show.
-    spare: BTreeMap<Recency, Box<PackedTail>>,
-    /// Of the indexed users.
-    tails: Vec<PackedTail>,
-    free: Vec<TailNumber>,
-    /// When each indexed user met each title.
-    by_title: Vec<Meetings>,
-    /// What `by_title` has yet to take in.
-    changes: Vec<(TitleNumber, Meeting, isize)>,
+    last_active: HashMap<IdHash, Time>,
+    indexed: BTreeMap<Recency, HistoryNumber>,
+    /// The other users that the workers sent. Who they are depends on the number of workers, so no list may read them.
+    spare: BTreeMap<Recency, Box<PackedHistory>>,
+    free: Vec<HistoryNumber>,
+    /// The changes that the postings have yet to take in.
+    changes: Vec<(TitleNumber, Posting, isize)>,
 }
 
 impl RecentUsers {
-    pub fn set(&mut self, user: IdHash, new: Option<PackedTail>) {
-        let number = self.lasts.remove(&user).and_then(|last| {
+    pub fn set(&mut self, user: IdHash, new: Option<PackedHistory>, index: &mut RecentIndex) {
+        let number = self.last_active.remove(&user).and_then(|last| {
             self.spare.remove(&(last, user));
             self.indexed.remove(&(last, user))
         });
-        self.lasts
+        self.last_active
             .extend(new.as_ref().map(|new| (user, new.last())));
 
         match (number, new) {
-            (Some(number), Some(new)) => self.index(user, number, new),
-            (Some(number), None) => drop(self.vacate(user, number)),
+            (Some(number), Some(new)) => self.admit(user, number, new, index),
+            (Some(number), None) => drop(self.vacate(user, number, index)),
             (None, Some(new)) => drop(self.spare.insert((new.last(), user), new.into())),
             (None, None) => {}
         }
     }
 
-    /// Leaves exactly the most recent users indexed.
-    pub fn settle(&mut self, titles: &mut Titles) {
+    pub fn settle(&mut self, index: &mut RecentIndex, titles: &mut Titles) {
         while let Some(best) = self.spare.last_entry() {
             let is_full = self.indexed.len() == RECENT_USERS;
             let worst = self.indexed.first_entry().filter(|_| is_full);
@@ -59,116 +77,120 @@ impl RecentUsers {
                 break;
             }
 
-            let ((_, user), tail) = best.remove_entry();
+            let ((_, user), history) = best.remove_entry();
             if let Some((recency, number)) = worst.map(|worst| worst.remove_entry()) {
-                let tail = self.vacate(recency.1, number);
-                self.spare.insert(recency, tail.into());
+                let history = self.vacate(recency.1, number, index);
+                self.spare.insert(recency, history.into());
             }
-            let number = self.free.pop().unwrap_or_else(|| {
-                self.tails.push(PackedTail::empty(Time(0)));
-                TailNumber(self.tails.len() as u16 - 1)
-            });
-            self.index(user, number, *tail);
+            let number = self
+                .free
+                .pop()
+                .unwrap_or(HistoryNumber(index.histories.len() as u16));
+            index.histories.grow_to(usize::from(number.0) + 1);
+            self.admit(user, number, *history, index);
         }
-        self.change_meetings(titles);
+
+        index.latest = self.indexed.last_key_value().map(|((time, _), _)| *time);
+        self.change_postings(index, titles);
     }
 
-    fn index(&mut self, user: IdHash, number: TailNumber, tail: PackedTail) {
-        self.indexed.insert((tail.last(), user), number);
-        self.replace(user, number, tail);
+    fn admit(
+        &mut self,
+        user: IdHash,
+        number: HistoryNumber,
+        history: PackedHistory,
+        index: &mut RecentIndex,
+    ) {
+        self.indexed.insert((history.last(), user), number);
+        self.replace(user, number, history, index);
     }
 
-    fn vacate(&mut self, user: IdHash, number: TailNumber) -> PackedTail {
+    fn vacate(
+        &mut self,
+        user: IdHash,
+        number: HistoryNumber,
+        index: &mut RecentIndex,
+    ) -> PackedHistory {
         self.free.push(number);
-        self.replace(user, number, PackedTail::empty(Time(0)))
+        self.replace(user, number, PackedHistory::default(), index)
     }
 
-    /// Touches only the titles in which the two tails differ. Returns the old one.
-    fn replace(&mut self, user: IdHash, number: TailNumber, new: PackedTail) -> PackedTail {
-        let old = &mut self.tails[usize::from(number.0)];
+    /// Returns the old history. Only the titles in which the two differ are touched.
+    fn replace(
+        &mut self,
+        user: IdHash,
+        number: HistoryNumber,
+        new: PackedHistory,
+        index: &mut RecentIndex,
+    ) -> PackedHistory {
+        let old = &mut index.histories[usize::from(number.0)];
         for (one, other, diff) in [(&*old, &new, -1), (&new, &*old, 1)] {
-            let change = |(title, time)| (title, Meeting::new(time, user, number), diff);
+            let change = |(title, time)| (title, Posting::new(time, user, number), diff);
             self.changes.extend(one.without(other).map(change));
         }
         std::mem::replace(old, new)
     }
 
-    fn change_meetings(&mut self, titles: &mut Titles) {
-        self.by_title.resize_with(titles.range(), Meetings::default);
+    fn change_postings(&mut self, index: &mut RecentIndex, titles: &mut Titles) {
+        index.by_title.grow_to(titles.range());
         let mut drained = Vec::new();
-        for changes in std::mem::take(&mut self.changes).chunks(CHANGES_AHEAD) {
-            let of_title = |title: TitleNumber| &self.by_title[title.0 as usize];
-            fetch(
-                changes
-                    .iter()
-                    .map(|&(title, ..)| std::slice::from_ref(of_title(title))),
-                |meetings| meetings.count() as u64,
-            );
-            fetch(
-                changes
-                    .iter()
-                    .map(|&(title, meeting, _)| of_title(title).searched_for(meeting)),
-                |meeting| meeting.user().0,
-            );
 
-            for &(title, meeting, diff) in changes {
-                let meetings = &mut self.by_title[title.0 as usize];
-                if meetings.change(meeting, diff) {
-                    titles[title].last_met = meetings.latest().last().map(|last| last.time());
+        for changes in std::mem::take(&mut self.changes).chunks(CHANGES_AHEAD) {
+            let touched = changes
+                .iter()
+                .map(|&(title, posting, _)| (index.postings(title), posting));
+            let headers = touched
+                .clone()
+                .map(|(postings, _)| std::slice::from_ref(postings));
+            prefetch(headers, |postings| postings.count() as u64);
+            let searched = touched.map(|(postings, posting)| postings.searched_for(posting));
+            prefetch(searched, |posting| posting.user().0);
+
+            for &(title, posting, diff) in changes {
+                let postings = &mut index.by_title[title.index()];
+                if postings.change(posting, diff) {
+                    titles[title].last_active = postings.latest().last().map(|last| last.time());
                 }
-                drained.extend(meetings.needs_refill().then_some(title));
+                drained.extend(postings.needs_refill().then_some(title));
             }
         }
 
-        drained.retain(|&title| self.who_met(title).needs_refill());
+        drained.retain(|&title| index.postings(title).needs_refill());
         if !drained.is_empty() {
-            self.refill(&drained, titles);
+            self.refill(&drained, index, titles);
         }
     }
 
-    /// Costs a pass over the indexed tails, which a title needs only after losing 25 more of its latest meetings than it gained.
-    fn refill(&mut self, drained: &[TitleNumber], titles: &mut Titles) {
-        let mut is_drained = vec![false; self.by_title.len()];
+    /// This costs a pass over the indexed histories. A title needs it only after losing 25 more of its latest postings
+    /// than it gained.
+    fn refill(&self, drained: &[TitleNumber], index: &mut RecentIndex, titles: &mut Titles) {
+        let mut is_drained = vec![false; titles.range()];
         drained
             .iter()
-            .for_each(|title| is_drained[title.0 as usize] = true);
+            .for_each(|title| is_drained[title.index()] = true);
 
         let mut found = Vec::new();
         for (&(_, user), &number) in &self.indexed {
-            let tail = self.tail(number);
-            for &entry in tail
+            let history = index.history(number);
+            for &entry in history
                 .entries()
                 .iter()
-                .filter(|entry| is_drained[entry.title.0 as usize])
+                .filter(|entry| is_drained[entry.title.index()])
             {
                 found.push((
-                    entry.title.0,
-                    Meeting::new(tail.time_of(entry), user, number),
+                    entry.title,
+                    Posting::new(history.time_of(entry), user, number),
                 ));
             }
         }
-
         found.sort_unstable();
+
         for of_title in found.chunk_by(|left, right| left.0 == right.0) {
             let (title, last) = of_title[of_title.len() - 1];
-            self.by_title[title as usize]
-                .refill(of_title.iter().rev().map(|(_, meeting)| *meeting));
-            titles[TitleNumber(title)].last_met = Some(last.time());
+            index.by_title[title.index()]
+                .refill(of_title.iter().rev().map(|(_, posting)| *posting));
+            titles[title].last_active = Some(last.time());
         }
-    }
-
-    pub fn latest(&self) -> Option<Time> {
-        self.indexed.last_key_value().map(|((time, _), _)| *time)
-    }
-
-    #[inline]
-    pub fn who_met(&self, title: TitleNumber) -> &Meetings {
-        &self.by_title[title.0 as usize]
-    }
-
-    #[inline]
-    pub fn tail(&self, number: TailNumber) -> &PackedTail {
-        &self.tails[usize::from(number.0)]
     }
 }
 
@@ -176,30 +198,31 @@ impl RecentUsers {
 mod tests {
     use rand::RngExt;
 
-    use super::super::meetings::LATEST_MEETINGS;
-    use super::super::tail::Tail;
+    use super::super::postings::LATEST_POSTINGS;
+    use super::super::recent_history::RecentHistory;
     use super::*;
     use crate::domain::{Interaction, Opinion};
     use crate::math::random::{mix, seeded};
 
     #[test]
-    fn the_meetings_are_those_of_the_most_recent_users() {
+    fn the_postings_are_those_of_the_most_recent_users() {
         const TITLES: u64 = 150;
-        let (mut random, mut tails) = (seeded([2]), BTreeMap::<IdHash, Tail>::new());
+        let (mut random, mut histories) = (seeded([2]), BTreeMap::<IdHash, RecentHistory>::new());
         let (mut users, mut titles) = (RecentUsers::default(), Titles::default());
+        let mut index = RecentIndex::default();
 
         for round in 0..12 {
             for _ in 0..5000 {
                 let user = IdHash(mix(random.random_range(0..15_000)));
-                let mut tail = tails.remove(&user).unwrap_or(Tail {
+                let mut history = histories.remove(&user).unwrap_or(RecentHistory {
                     last: Time(0),
                     interactions: Vec::new(),
                 });
                 let (time, title) = (
-                    Time(tail.last.unix() + random.random_range(0..50)),
+                    Time(history.last.unix() + random.random_range(0..50)),
                     IdHash(random.random_range(0..TITLES)),
                 );
-                tail.push(
+                history.push(
                     time,
                     Interaction {
                         time,
@@ -209,44 +232,50 @@ mod tests {
                 );
 
                 // The latest users leave in the end, which drains every title.
-                let tail = Some(tail).filter(|_| round < 8 || time.unix() < 30);
+                let history = Some(history).filter(|_| round < 8 || time.unix() < 30);
                 users.set(
                     user,
-                    tail.as_ref().map(|tail| PackedTail::of(tail, &mut titles)),
+                    history
+                        .as_ref()
+                        .map(|history| PackedHistory::of(history, &mut titles)),
+                    &mut index,
                 );
-                tails.extend(tail.map(|tail| (user, tail)));
+                histories.extend(history.map(|history| (user, history)));
             }
-            users.settle(&mut titles);
+            users.settle(&mut index, &mut titles);
 
-            let mut recent: Vec<_> = tails.iter().collect();
-            recent.sort_by_key(|(user, tail)| std::cmp::Reverse((tail.last, **user)));
+            let mut recent: Vec<_> = histories.iter().collect();
+            recent.sort_by_key(|(user, history)| std::cmp::Reverse((history.last, **user)));
             let mut expected = vec![Vec::new(); TITLES as usize];
-            for (user, tail) in recent.into_iter().take(RECENT_USERS) {
-                tail.interactions
-                    .iter()
-                    .for_each(|met| expected[met.title.0 as usize].push((met.time, *user)));
+            for (user, history) in recent.into_iter().take(RECENT_USERS) {
+                history.interactions.iter().for_each(|interaction| {
+                    expected[interaction.title.0 as usize].push((interaction.time, *user))
+                });
             }
             for (mut expected, title) in expected.into_iter().zip(0..) {
                 expected.sort();
                 let title = titles.find(IdHash(title)).unwrap();
-                let latest = users.who_met(title).latest();
+                let latest = index.postings(title).latest();
 
-                assert_eq!(users.who_met(title).count(), expected.len());
+                assert_eq!(index.postings(title).count(), expected.len());
                 assert_eq!(
-                    titles[title].last_met,
+                    titles[title].last_active,
                     expected.last().map(|(time, _)| *time)
                 );
                 let found: Vec<_> = latest
                     .iter()
-                    .map(|meeting| (meeting.time(), meeting.user()))
+                    .map(|posting| (posting.time(), posting.user()))
                     .collect();
                 assert_eq!(
                     found,
-                    expected[expected.len().saturating_sub(LATEST_MEETINGS)..]
+                    expected[expected.len().saturating_sub(LATEST_POSTINGS)..]
                 );
-                assert!(latest.iter().all(
-                    |meeting| users.tail(meeting.tail()).last() == tails[&meeting.user()].last
-                ));
+                assert!(
+                    latest
+                        .iter()
+                        .all(|posting| index.history(posting.history()).last()
+                            == histories[&posting.user()].last)
+                );
             }
         }
     }

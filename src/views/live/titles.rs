@@ -2,24 +2,32 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::decay::SPEEDS;
+use super::decay::DECAYS;
 use super::description::Description;
 use super::sums::Sums;
-use crate::domain::{HashMap, IdHash, Time, Totals};
+use crate::cow::{CowHashMap, CowMap, CowVec};
+use crate::domain::{IdHash, Time, Totals};
 
-/// It depends on the order in which titles were met, so no order of results may.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// The number depends on the order in which titles arrived, so it must never decide the order of a list.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct TitleNumber(pub u32);
+
+impl TitleNumber {
+    #[inline]
+    pub(super) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
 
 /// All that a list reads of a candidate, in two cache lines.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[repr(C, align(64))]
 pub(crate) struct TitleState {
     pub sums: Sums,
-    /// At each speed, its weights of the present period and the one before, in the units of the one before.
-    pub heats: [i64; SPEEDS],
-    /// When a recent user last met it.
-    pub last_met: Option<Time>,
+    /// Under each half-life, the sum of its weights in the present period and the one before, in that one's units.
+    pub decayed_weights: [i64; DECAYS],
+    /// The time of its latest interaction by a recent user.
+    pub last_active: Option<Time>,
     /// `None` outside the catalogue.
     pub description: Option<Description>,
 }
@@ -31,24 +39,26 @@ impl TitleState {
             seconds: 0,
             ratings: Totals { count: 0, sum: 0 },
         },
-        heats: [0; SPEEDS],
-        last_met: None,
+        decayed_weights: [0; DECAYS],
+        last_active: None,
         description: None,
     };
 
-    /// A word that takes reading all of it, for [`fetch`](crate::math::fetch).
+    /// Reads a field in each of its cache lines, for [`prefetch`](crate::math::prefetch).
     #[inline]
-    pub fn word_of_each_line(&self) -> u64 {
-        (self.sums.count ^ self.heats[SPEEDS - 1]) as u64 ^ u64::from(self.description.is_some())
+    pub fn touch_each_cache_line(&self) -> u64 {
+        (self.sums.count ^ self.decayed_weights[DECAYS - 1]) as u64
+            ^ u64::from(self.description.is_some())
     }
 }
 
-#[derive(Debug, Default)]
-pub(super) struct Titles {
-    numbers: HashMap<IdHash, TitleNumber>,
-    hashes: Vec<IdHash>,
-    states: Vec<TitleState>,
-    free: Vec<TitleNumber>,
+#[derive(Clone, Default)]
+pub(crate) struct Titles {
+    numbers: CowHashMap<TitleNumber>,
+    hashes: CowVec<IdHash, 256>,
+    states: CowVec<TitleState, 16>,
+    /// The numbers that no title has any more.
+    free: CowMap<TitleNumber, ()>,
 }
 
 impl Titles {
@@ -59,42 +69,54 @@ impl Titles {
 
     #[inline]
     pub fn find(&self, title: IdHash) -> Option<TitleNumber> {
-        self.numbers.get(&title).copied()
+        self.numbers.get(title.0)
+    }
+
+    #[inline]
+    pub fn get(&self, title: IdHash) -> Option<&TitleState> {
+        self.find(title).map(|number| &self[number])
+    }
+
+    /// `None` for a title outside the catalogue.
+    pub fn description(&self, title: IdHash) -> Option<&Description> {
+        self.get(title)?.description.as_ref()
     }
 
     #[inline]
     pub fn hash_of(&self, number: TitleNumber) -> IdHash {
-        self.hashes[number.0 as usize]
+        self.hashes[number.index()]
     }
 
-    pub fn states(&self) -> &[TitleState] {
-        &self.states
+    pub(super) fn states(&self) -> impl Iterator<Item = &TitleState> {
+        (0..self.range()).map(|index| &self.states[index])
     }
 
+    /// The title's number, which it is given now if it has none.
     #[inline]
-    pub fn number(&mut self, title: IdHash) -> TitleNumber {
+    pub(super) fn number(&mut self, title: IdHash) -> TitleNumber {
         self.find(title).unwrap_or_else(|| self.add(title))
     }
 
     fn add(&mut self, title: IdHash) -> TitleNumber {
-        let number = self.free.pop().unwrap_or_else(|| {
-            self.hashes.push(title);
-            self.states.push(TitleState::default());
-            TitleNumber(self.states.len() as u32 - 1)
-        });
-        self.hashes[number.0 as usize] = title;
-        self.numbers.insert(title, number);
+        let free = self.free.keys().next().copied();
+        free.inspect(|&number| self.free.set(number, None));
+        let number = free.unwrap_or(TitleNumber(self.range() as u32));
+
+        self.states.grow_to(number.index() + 1);
+        self.hashes.grow_to(number.index() + 1);
+        self.hashes[number.index()] = title;
+        self.numbers.set(title.0, Some(number));
         number
     }
 
     /// Frees the number of a title of which nothing is known any more.
-    pub fn forget_if_blank(&mut self, title: IdHash) {
+    pub(super) fn forget_if_blank(&mut self, title: IdHash) {
         if let Some(number) = self
             .find(title)
             .filter(|&number| self[number] == *TitleState::BLANK)
         {
-            self.numbers.remove(&title);
-            self.free.push(number);
+            self.numbers.set(title.0, None);
+            self.free.set(number, Some(()));
         }
     }
 }
@@ -104,13 +126,13 @@ impl Index<TitleNumber> for Titles {
 
     #[inline]
     fn index(&self, number: TitleNumber) -> &TitleState {
-        &self.states[number.0 as usize]
+        &self.states[number.index()]
     }
 }
 
 impl IndexMut<TitleNumber> for Titles {
     #[inline]
     fn index_mut(&mut self, number: TitleNumber) -> &mut TitleState {
-        &mut self.states[number.0 as usize]
+        &mut self.states[number.index()]
     }
 }

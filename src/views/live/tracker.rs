@@ -7,28 +7,28 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::changes::Changes;
-use super::decay::{Period, SPEEDS};
+use super::decay::{DECAYS, Period};
 use super::feedback::{Feedback, Scratch, UserFeedback};
+use super::recent_history::RecentHistory;
 use super::recent_users::{RECENT_USERS, Recency};
 use super::sums::Sums;
-use super::tail::Tail;
 use super::trend::add_weight;
-use crate::domain::{Dictionary, HashMap, IdHash, Interaction, Key, KeyMap, Time};
+use crate::domain::{HashMap, IdHash, Interaction, Key, KeyMap, Names, Time};
 use crate::error::Result;
 
 const SPARE_USERS: usize = 2000;
 const FEW_USERS: usize = 1000;
 const SPARE_SECONDS: i64 = 2 * 86_400;
 
-/// The earliest time that is weighed at each speed. A slower speed reaches further back.
-type Starts = [Time; SPEEDS];
+/// The earliest time that is weighed at each decay. A slower decay reaches further back.
+type Starts = [Time; DECAYS];
 
 #[derive(Default)]
 pub(crate) struct Tracker {
-    /// Every user above `floor`, and whether the leader has their tail.
+    /// Every user above `floor`, and whether the leader has their history.
     recent: BTreeMap<Recency, (Key, bool)>,
     floor: Option<Recency>,
-    /// The weights that the leader has: all of each speed, from the period before that of `horizon` on.
+    /// The weights that the leader has: all of each decay, from the period before that of `horizon` on.
     weights: BTreeMap<Period, HashMap<Key, i64>>,
     horizon: Option<Time>,
     /// The next time of each user who has rows ahead of the clock.
@@ -62,17 +62,17 @@ impl Tracker {
         users.dedup();
 
         let (mut starts, [old, new]) = (self.starts(), &mut <[Scratch; 2]>::default());
-        // Few users' rows are fetched once. Of many, most tails and weights would be made only to be pushed out.
+        // Few users' rows are fetched once. Of many, most histories and weights would be made only to be pushed out.
         let are_few = users.len() < self.recent.len().min(FEW_USERS);
         for &user in &users {
             let (old, new) = (before.of_user(user, old), after.of_user(user, new));
-            let hash = IdHash::of_key(user, after.dictionary);
+            let hash = IdHash::of_key(user, after.names);
             self.leave(user, hash, old);
             let recency = self.enter(user, hash, new);
             if are_few {
                 recency
                     .into_iter()
-                    .for_each(|recency| self.tell_tail(recency, new, after.dictionary));
+                    .for_each(|recency| self.tell_history(recency, new, after.names));
                 self.count(old, new, &starts);
             }
         }
@@ -80,7 +80,7 @@ impl Tracker {
         if self.floor.is_some() && self.recent.len() < RECENT_USERS {
             self.find_recent_users_again(after);
         } else if !are_few {
-            self.tell_untold_tails(after);
+            self.tell_untold_histories(after);
         }
 
         let must_weigh_again = self.move_horizon();
@@ -103,7 +103,7 @@ impl Tracker {
             (Self::default(), feedback.users(), Scratch::default());
         for &user in &users {
             let rows = feedback.of_user(user, &mut scratch);
-            tracker.enter(user, IdHash::of_key(user, feedback.dictionary), rows);
+            tracker.enter(user, IdHash::of_key(user, feedback.names), rows);
             between(rows.len() / 4)?;
         }
         tracker.move_horizon();
@@ -116,7 +116,7 @@ impl Tracker {
         }
         for (recency, user) in tracker.untold_users() {
             let rows = feedback.of_user(user, &mut scratch);
-            tracker.tell_tail(recency, rows, feedback.dictionary);
+            tracker.tell_history(recency, rows, feedback.names);
             between(rows.len())?;
         }
         Ok(tracker.take_changes(feedback))
@@ -127,7 +127,7 @@ impl Tracker {
         let (last, next) = rows.last_and_next();
         next.map(|next| self.ahead.remove(&(next, user)));
         if let Some((_, true)) = last.and_then(|last| self.recent.remove(&(last, hash))) {
-            self.changes.tails.push((hash, None));
+            self.changes.histories.push((hash, None));
         }
     }
 
@@ -147,28 +147,23 @@ impl Tracker {
         {
             self.floor = Some(oldest);
             self.changes
-                .tails
+                .histories
                 .extend(is_told.then_some((oldest.1, None)));
         }
     }
 
     /// Unless the user is not among the recent ones.
-    fn tell_tail(
-        &mut self,
-        (last, hash): Recency,
-        rows: UserFeedback<'_>,
-        dictionary: &Dictionary,
-    ) {
+    fn tell_history(&mut self, (last, hash): Recency, rows: UserFeedback<'_>, names: &Names) {
         let Some((_, is_told)) = self.recent.get_mut(&(last, hash)) else {
             return;
         };
 
         *is_told = true;
-        // Replacing a tail costs the leader less than removing it and adding it.
-        self.changes.tails.pop_if(|(told, _)| *told == hash);
+        // Replacing a history costs the leader less than removing it and adding it.
+        self.changes.histories.pop_if(|(told, _)| *told == hash);
         self.changes
-            .tails
-            .push((hash, Some(Tail::of(rows, last, dictionary))));
+            .histories
+            .push((hash, Some(RecentHistory::of(rows, last, names))));
     }
 
     fn untold_users(&self) -> Vec<(Recency, Key)> {
@@ -178,13 +173,13 @@ impl Tracker {
             .collect()
     }
 
-    fn tell_untold_tails(&mut self, feedback: Feedback<'_>) {
+    fn tell_untold_histories(&mut self, feedback: Feedback<'_>) {
         let mut scratch = Scratch::default();
         for (recency, user) in self.untold_users() {
-            self.tell_tail(
+            self.tell_history(
                 recency,
                 feedback.of_user(user, &mut scratch),
-                feedback.dictionary,
+                feedback.names,
             );
         }
     }
@@ -195,11 +190,11 @@ impl Tracker {
         for user in feedback.users() {
             self.enter(
                 user,
-                IdHash::of_key(user, feedback.dictionary),
+                IdHash::of_key(user, feedback.names),
                 feedback.of_user(user, &mut scratch),
             );
         }
-        self.tell_untold_tails(feedback);
+        self.tell_untold_histories(feedback);
     }
 
     /// Retracts the periods that have passed. Says whether the latest time went back past the horizon.
@@ -214,7 +209,7 @@ impl Tracker {
         };
 
         let starts = self.starts();
-        let has_passed = |period: &Period| period.start() < starts[period.speed];
+        let has_passed = |period: &Period| period.start() < starts[period.decay];
         self.new_weights.retain(|period, _| !has_passed(period));
         let passed: Vec<Period> = self.weights.keys().copied().filter(has_passed).collect();
         passed.into_iter().for_each(|period| self.retract(period));
@@ -222,9 +217,9 @@ impl Tracker {
     }
 
     fn starts(&self) -> Starts {
-        std::array::from_fn(|speed| {
+        std::array::from_fn(|decay| {
             self.horizon.map_or(Time(i64::MAX), |horizon| {
-                Period::of(speed, horizon).previous().start()
+                Period::of(decay, horizon).previous().start()
             })
         })
     }
@@ -259,18 +254,22 @@ impl Tracker {
     fn add_all(&mut self, rows: UserFeedback<'_>, starts: &Starts) {
         let mut all = std::mem::take(&mut self.interactions);
         all.clear();
-        all.extend(rows.interactions().filter(|met| met.opinion.counts()));
+        all.extend(
+            rows.interactions()
+                .filter(|interaction| interaction.opinion.counts()),
+        );
         all.iter()
-            .for_each(|met| self.sums.entry(met.title).1.add(met, 1));
+            .for_each(|interaction| self.sums.entry(interaction.title).1.add(interaction, 1));
 
-        for speed in (0..SPEEDS).rev() {
+        for decay in (0..DECAYS).rev() {
             let mut kept = 0;
             for place in 0..all.len() {
                 all[kept] = all[place];
-                kept += usize::from(all[kept].time >= starts[speed]);
+                kept += usize::from(all[kept].time >= starts[decay]);
             }
             all.truncate(kept);
-            all.iter().for_each(|&met| self.weigh_at(speed, met, 1));
+            all.iter()
+                .for_each(|&interaction| self.weigh_at(decay, interaction, 1));
         }
         self.interactions = all;
     }
@@ -283,18 +282,18 @@ impl Tracker {
     }
 
     fn weigh(&mut self, interaction: Interaction<Key>, diff: i64, starts: &Starts) {
-        let speeds = (0..SPEEDS).filter(|&speed| interaction.time >= starts[speed]);
-        speeds.for_each(|speed| self.weigh_at(speed, interaction, diff));
+        let decays = (0..DECAYS).filter(|&decay| interaction.time >= starts[decay]);
+        decays.for_each(|decay| self.weigh_at(decay, interaction, diff));
     }
 
     #[inline(always)]
     fn weigh_at(
         &mut self,
-        speed: usize,
+        decay: usize,
         Interaction { time, title, .. }: Interaction<Key>,
         diff: i64,
     ) {
-        let period = Period::of(speed, time);
+        let period = Period::of(decay, time);
         *self
             .new_weights
             .entry(period)
@@ -311,13 +310,13 @@ impl Tracker {
         let (starts, mut scratch) = (self.starts(), Scratch::default());
         for user in feedback.users() {
             let all = feedback.of_user(user, &mut scratch).interactions();
-            all.filter(|met| met.opinion.counts())
-                .for_each(|met| self.weigh(met, 1, &starts));
+            all.filter(|interaction| interaction.opinion.counts())
+                .for_each(|interaction| self.weigh(interaction, 1, &starts));
         }
     }
 
     fn take_changes(&mut self, feedback: Feedback<'_>) -> Changes {
-        let hash = |title| IdHash::of_key(title, feedback.dictionary);
+        let hash = |title| IdHash::of_key(title, feedback.names);
         let sums = self
             .sums
             .take()

@@ -1,107 +1,114 @@
-//! The titles in order of their decayed count, at each speed.
+//! The titles in order of their decayed count, under each half-life.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use super::decay::{GROWTH, Period, SPEEDS};
+use super::decay::{DECAYS, GROWTH, Period};
+use super::ranking::Ranking;
 use super::titles::Titles;
 use crate::domain::{HashMap, IdHash, Time};
 
-#[derive(Debug, Default)]
-pub(super) struct Trends {
-    weights: BTreeMap<Period, HashMap<IdHash, i64>>,
-    by_speed: [Trend; SPEEDS],
-}
-
-#[derive(Debug, Default)]
-struct Trend {
+#[derive(Clone, Default)]
+pub(super) struct Trend {
     present: Option<Period>,
     /// Decay does not change this order, so only an update or a new period does.
-    ranking: BTreeSet<(i64, IdHash)>,
+    ranking: Ranking,
     total: i64,
 }
 
-impl Trends {
-    pub fn add(&mut self, period: Period, title: IdHash, diff: i64, titles: &mut Titles) {
-        let weights = self.weights.entry(period).or_default();
+impl Trend {
+    /// `now` must not be before the present period.
+    pub fn at(&self, now: Time) -> TrendAt<'_> {
+        let worth = self
+            .present
+            .map_or(0.0, |present| present.previous().worth_at(now));
+        TrendAt { trend: self, worth }
+    }
+}
+
+/// Each title's weight in each period, from which the trends are made again when a period ends.
+#[derive(Default)]
+pub(super) struct PeriodWeights(BTreeMap<Period, HashMap<IdHash, i64>>);
+
+impl PeriodWeights {
+    pub fn add(
+        &mut self,
+        period: Period,
+        title: IdHash,
+        diff: i64,
+        trends: &mut [Trend; DECAYS],
+        titles: &mut Titles,
+    ) {
+        let weights = self.0.entry(period).or_default();
         add_weight(weights, title, diff);
         if weights.is_empty() {
-            self.weights.remove(&period);
+            self.0.remove(&period);
         }
 
-        let trend = &mut self.by_speed[period.speed];
+        let trend = &mut trends[period.decay];
         let diff = match trend.present {
             Some(present) if period == present => diff * GROWTH,
             Some(present) if period == present.previous() => diff,
             _ => return,
         };
-        let heat = add_heat(titles, title, period.speed, diff);
-        trend.ranking.remove(&(heat - diff, title));
-        trend.ranking.extend((heat != 0).then_some((heat, title)));
+        let weight = add_decayed_weight(titles, title, period.decay, diff);
+        let [before, after] = [weight - diff, weight].map(|weight| (weight != 0).then_some(weight));
+        trend.ranking.change(title, before, after);
         trend.total += diff;
     }
 
     /// A new period costs by the titles that are active in it and in the two before.
-    pub fn move_to(&mut self, latest: Option<Time>, titles: &mut Titles) {
-        for (speed, trend) in self.by_speed.iter_mut().enumerate() {
-            let present = latest.map(|latest| Period::of(speed, latest));
+    pub fn move_to(&self, latest: Option<Time>, trends: &mut [Trend; DECAYS], titles: &mut Titles) {
+        for (decay, trend) in trends.iter_mut().enumerate() {
+            let present = latest.map(|latest| Period::of(decay, latest));
             if std::mem::replace(&mut trend.present, present) == present {
                 continue;
             }
 
-            let mut heats = HashMap::default();
+            let mut sums = HashMap::default();
             let periods = present
                 .into_iter()
                 .flat_map(|present| [(present.previous(), 1), (present, GROWTH)]);
             for (period, factor) in periods {
-                for (&title, weight) in self.weights.get(&period).into_iter().flatten() {
-                    add_weight(&mut heats, title, weight * factor);
+                for (&title, weight) in self.0.get(&period).into_iter().flatten() {
+                    add_weight(&mut sums, title, weight * factor);
                 }
             }
 
-            let left = trend.ranking.iter().map(|&(heat, title)| (title, -heat));
-            for (title, diff) in left.chain(heats.clone()) {
-                add_heat(titles, title, speed, diff);
+            let left = trend
+                .ranking
+                .entries()
+                .map(|(weight, title)| (title, -weight));
+            for (title, diff) in left.chain(sums.clone()) {
+                add_decayed_weight(titles, title, decay, diff);
             }
-            trend.ranking = heats.iter().map(|(&title, &heat)| (heat, title)).collect();
-            trend.total = heats.values().sum();
+            trend.ranking = Ranking::of(sums.iter().map(|(&title, &weight)| (weight, title)));
+            trend.total = sums.values().sum();
         }
     }
-
-    /// `now` must not be before the present period.
-    pub fn at(&self, now: Time) -> [TrendAt<'_>; SPEEDS] {
-        self.by_speed.each_ref().map(|trend| {
-            let worth = trend
-                .present
-                .map_or(0.0, |present| present.previous().worth_at(now));
-            TrendAt { trend, worth }
-        })
-    }
 }
 
-/// Returns the new heat.
-fn add_heat(titles: &mut Titles, title: IdHash, speed: usize, diff: i64) -> i64 {
+/// Returns the new weight.
+fn add_decayed_weight(titles: &mut Titles, title: IdHash, decay: usize, diff: i64) -> i64 {
     let number = titles.number(title);
-    let heat = &mut titles[number].heats[speed];
-    *heat += diff;
-    *heat
+    let weight = &mut titles[number].decayed_weights[decay];
+    *weight += diff;
+    *weight
 }
 
-/// Returns the sum, which is forgotten at zero.
+/// A sum of zero is forgotten.
 pub(super) fn add_weight<K: std::hash::Hash + Eq + Copy>(
     weights: &mut HashMap<K, i64>,
     key: K,
     diff: i64,
-) -> i64 {
+) {
     let weight = weights.entry(key).or_default();
     *weight += diff;
-    let sum = *weight;
-    if sum == 0 {
+    if *weight == 0 {
         weights.remove(&key);
     }
-    sum
 }
 
-/// Decayed counts as of one moment.
+/// Decayed counts as of one time.
 #[derive(Clone, Copy)]
 pub(crate) struct TrendAt<'a> {
     trend: &'a Trend,
@@ -109,17 +116,17 @@ pub(crate) struct TrendAt<'a> {
 }
 
 impl<'a> TrendAt<'a> {
-    /// Of a title with this heat at this speed.
-    pub fn count(self, heat: i64) -> f32 {
-        (heat as f64 * self.worth) as f32
+    /// The decayed count of a title that has this weight.
+    pub fn count(self, weight: i64) -> f32 {
+        (weight as f64 * self.worth) as f32
     }
 
     pub fn total(self) -> f32 {
         (self.trend.total as f64 * self.worth) as f32
     }
 
-    /// The highest count first.
+    /// The highest count comes first.
     pub fn titles(self) -> impl Iterator<Item = IdHash> + 'a {
-        self.trend.ranking.iter().rev().map(|(_, title)| *title)
+        self.trend.ranking.titles()
     }
 }

@@ -15,6 +15,7 @@ pub struct Server {
 }
 
 impl Server {
+    /// A start trains `blend`, which takes seconds. A test that needs no list saves them with `--train most-rated`.
     pub fn start(scratch: &Scratch, arguments: &str) -> Self {
         Self::start_after(scratch, "", arguments)
     }

@@ -1,0 +1,14 @@
+//! The titles with the highest decayed counts.
+
+use super::Search;
+use crate::domain::IdHash;
+use crate::views::live::DECAYS;
+
+/// How many are taken under each half-life, the shortest first.
+const COUNTS: [usize; DECAYS] = [20, 20, 40, 20, 40];
+
+pub(super) fn find(search: &Search<'_>, found: &mut Vec<IdHash>) {
+    for (trend, count) in search.live.trends(search.now).into_iter().zip(COUNTS) {
+        found.extend(search.first_of(trend.titles(), count));
+    }
+}

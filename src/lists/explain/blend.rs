@@ -1,0 +1,100 @@
+//! The reasons of `blend`.
+//!
+//! A title is scored three more times: with nothing from the user's titles, with the activity of the median candidate, and
+//! with the age of the median candidate. The loss that lowers its score most gives the reason.
+
+use std::cell::LazyCell;
+
+use super::Reason;
+use crate::domain::IdHash;
+use crate::lists::features::{Context, Evidence, Personal, RECENT_DAYS};
+use crate::lists::profile::Seed;
+use crate::lists::profile::pair_scores::Scores;
+use crate::lists::rank::blend::Ranking;
+use crate::views::Rows;
+use crate::views::titles::Titles;
+
+pub(in crate::lists) fn reasons<'a>(
+    ranking: &Ranking<'_>,
+    titles: &[IdHash],
+    catalogue: &'a Rows<Titles>,
+) -> Vec<Reason<'a>> {
+    let context = &ranking.context;
+    let popular = median(&ranking.evidence, |evidence| {
+        evidence.popular.trends[RECENT_DAYS]
+    });
+    let popular = popular.map(|usual| usual.popular).unwrap_or_default();
+    let novel = median(&ranking.evidence, |evidence| evidence.novel.log_age);
+    let novel = novel.map(|usual| usual.novel).unwrap_or_default();
+
+    let evidence: Vec<Evidence> = titles
+        .iter()
+        .map(|&title| context.evidence(title))
+        .collect();
+    let losses = evidence.iter().flat_map(|&whole| {
+        let (personal, popular) = (Personal::default(), whole.popular.at_most(popular));
+        [
+            Evidence { personal, ..whole },
+            Evidence { popular, ..whole },
+            Evidence { novel, ..whole },
+        ]
+    });
+    let scores = ranking.scores(&losses.collect::<Vec<_>>());
+    let by_seed = LazyCell::new(|| context.pairs.by_seed(titles));
+
+    let reasons = evidence.iter().zip(scores.as_chunks().0).enumerate();
+    let reasons = reasons.map(|(place, (whole, &[impersonal, unpopular, older]))| {
+        let is_new = whole.popular.count == 0.0
+            || (whole.novel.log_age < novel.log_age && older < unpopular);
+        let (basis, without_basis) = if is_new {
+            ("new", older)
+        } else {
+            ("trending", unpopular)
+        };
+
+        let parts =
+            (impersonal < without_basis).then(|| parts(context, whole.title, &by_seed[place]));
+        let find = |title| catalogue.get(&context.live.titles.description(title)?.id);
+        match parts {
+            Some(parts) if !parts.is_empty() => Reason::of_parts(parts, find, "blend"),
+            _ => Reason::basis(basis),
+        }
+    });
+    reasons.collect()
+}
+
+fn median(all: &[Evidence], key: fn(&Evidence) -> f32) -> Option<&Evidence> {
+    let mut keys: Vec<(f32, usize)> = all.iter().map(key).zip(0..).collect();
+    let half = keys.len().checked_sub(1)?.div_ceil(2);
+    keys.select_nth_unstable_by(half, |left, right| {
+        left.0.total_cmp(&right.0).then(left.1.cmp(&right.1))
+    });
+    Some(&all[keys[half].1])
+}
+
+/// What each liked title adds through its pairs. If none adds anything, it is what each adds through shared keywords.
+fn parts(context: &Context<'_>, title: IdHash, pairs: &[Scores]) -> Vec<(IdHash, f64)> {
+    let live = context.live;
+    let keywords = |title| {
+        live.titles
+            .description(title)
+            .map_or(&[][..], |title| &title.keywords)
+    };
+    let by_pairs = |place: usize, _: &Seed| context.share_by_pairs(&pairs[place]);
+    let by_keywords = |_: usize, seed: &Seed| {
+        let shared = keywords(seed.title)
+            .iter()
+            .filter(|keyword| keywords(title).contains(keyword));
+        seed.weights[1] * shared.map(|&keyword| live.idf(keyword)).sum::<f32>()
+    };
+
+    let parts_by = |part: &dyn Fn(usize, &Seed) -> f32| -> Vec<(IdHash, f64)> {
+        let seeds = context.profile.liked.iter().enumerate();
+        let all = seeds.map(|(place, seed)| (seed.title, part(place, seed).into()));
+        all.filter(|(seed, part)| *seed != title && *part > 0.0)
+            .collect()
+    };
+    Some(parts_by(&by_pairs))
+        .filter(|parts| !parts.is_empty())
+        .unwrap_or_else(|| parts_by(&by_keywords))
+}

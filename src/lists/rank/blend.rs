@@ -1,0 +1,199 @@
+//! Ranks by `blend`.
+//!
+//! The network scores the candidates. Below them come ever wider sets of titles, and at last all others, each set in the
+//! order of the prior and with a score of 0. So a page costs by its depth, and not by the size of the catalogue.
+
+use super::network::Network;
+use crate::domain::{HashSet, IdHash, Scale, Time};
+use crate::lists::candidates::USUAL_COUNT;
+use crate::lists::features::{self, Context, Evidence};
+use crate::lists::profile::Profile;
+use crate::lists::request::{Item, List};
+use crate::lists::rules::Filter;
+use crate::models::blend::Blend;
+use crate::views::Listing;
+use crate::views::live::LiveCounts;
+
+/// A filter is narrow if it passes fewer of the candidates than this. Then more are found within it.
+const FEWEST_PASSING: usize = 40;
+/// In a catalogue up to this size the candidates are a large part of it, and a filter changes no order.
+const SMALL_CATALOGUE: usize = 2 * USUAL_COUNT;
+/// Within a narrow filter, a source looks no further down its ranking than this, which bounds the cost.
+const DEEPEST_WITHIN_FILTER: usize = 4096;
+/// Each wider set is this many times the last, so all the narrower ones together cost a third of it.
+const GROWTH: usize = 4;
+
+pub(in crate::lists) struct Ranking<'a> {
+    network: Network<'a>,
+    pub context: Context<'a>,
+    /// The evidence for each candidate. These depend on no filter.
+    pub evidence: Vec<Evidence>,
+}
+
+impl<'a> Ranking<'a> {
+    pub fn new(
+        model: &'a Blend,
+        profile: &'a Profile,
+        live: &'a LiveCounts,
+        scale: Scale,
+        at: Option<Time>,
+    ) -> Self {
+        let context = Context::new(profile, &model.neighbours, live, scale, at);
+        Self {
+            network: Network::of(model),
+            evidence: context.evidence_of_candidates(),
+            context,
+        }
+    }
+
+    /// The logarithm of each title's chance, up to a constant.
+    pub fn scores(&self, evidence: &[Evidence]) -> Vec<f32> {
+        let context = &self.context;
+        let corrections = self.network.corrections(
+            evidence
+                .iter()
+                .map(|evidence| features::inputs(context, evidence)),
+        );
+        let priors = evidence
+            .iter()
+            .map(|evidence| context.prior(evidence) + context.focus_bonus(evidence));
+        priors
+            .zip(corrections)
+            .map(|(prior, correction)| prior + correction)
+            .collect()
+    }
+
+    /// A title's score is the chance that it is the user's next. The candidates' chances add up to 1, so titles that are
+    /// ranked beside them change neither their order nor their scores.
+    pub fn fill(&self, list: &mut List<'_, '_>, includes_seen: bool) {
+        let (context, filter) = (&self.context, list.filter);
+        let scores = self.scores(&self.evidence);
+        let highest = scores.iter().copied().reduce(f32::max).unwrap_or(0.0);
+        let total = scores
+            .iter()
+            .map(|score| (score - highest).exp())
+            .sum::<f32>()
+            .max(1.0);
+        let mut ranked: Vec<_> = context.candidates.iter().copied().zip(scores).collect();
+
+        let mut more = if includes_seen {
+            context.seen_candidates()
+        } else {
+            Vec::new()
+        };
+        let passing = context
+            .candidates
+            .iter()
+            .chain(&more)
+            .filter(|&&title| self.admitted(title, filter).is_some());
+        let is_narrow = passing.take(FEWEST_PASSING).count() < FEWEST_PASSING;
+        if is_narrow && filter.catalogue.len() > SMALL_CATALOGUE {
+            let taken: HashSet<IdHash> = context.candidates.iter().chain(&more).copied().collect();
+            let within = self.candidates_within(filter, includes_seen);
+            more.extend(within.into_iter().filter(|title| !taken.contains(title)));
+        }
+        let evidence: Vec<_> = more
+            .into_iter()
+            .map(|title| context.evidence(title))
+            .collect();
+        ranked.extend(
+            evidence
+                .iter()
+                .map(|evidence| evidence.title)
+                .zip(self.scores(&evidence)),
+        );
+
+        ranked
+            .sort_unstable_by(|left, right| right.1.total_cmp(&left.1).then(left.0.cmp(&right.0)));
+        list.extend(ranked.iter().filter_map(|&(title, score)| {
+            let chance = ((score - highest).exp() / total).min(1.0);
+            Some(Item::scored(self.admitted(title, filter)?, chance.into()))
+        }));
+        if list.room() > 0 {
+            let offered = ranked.into_iter().map(|(title, _)| title).collect();
+            self.fill_up(list, offered, includes_seen, is_narrow);
+        }
+    }
+
+    fn admitted<'t>(&self, title: IdHash, filter: &Filter<'t>) -> Option<&'t Listing> {
+        filter.admitted(&self.context.live.titles.description(title)?.id)
+    }
+
+    fn candidates_within(&self, filter: &Filter<'_>, includes_seen: bool) -> Vec<IdHash> {
+        if filter.most_admitted() > USUAL_COUNT {
+            let passes = |title| self.admitted(title, filter).is_some();
+            return self.context.search(1, DEEPEST_WITHIN_FILTER, &passes);
+        }
+        let all = filter
+            .all_admitted()
+            .iter()
+            .map(|title| IdHash::of(title.id()));
+        all.filter(|&title| includes_seen || !self.context.profile.has_seen(title))
+            .collect()
+    }
+
+    fn fill_up(
+        &self,
+        list: &mut List<'_, '_>,
+        mut offered: HashSet<IdHash>,
+        includes_seen: bool,
+        is_narrow: bool,
+    ) {
+        let (profile, filter) = (self.context.profile, list.filter);
+
+        // A wider set pays only while it is much smaller than all the titles that pass.
+        let mut breadth = GROWTH;
+        while !is_narrow && 2 * breadth * USUAL_COUNT <= filter.most_admitted() {
+            let seen = profile.seen_titles().filter(|_| includes_seen);
+            let titles = self
+                .context
+                .search(breadth, usize::MAX, &|_| true)
+                .into_iter()
+                .chain(seen);
+            let new = titles.filter(|title| offered.insert(*title));
+            self.add_by_prior(
+                list,
+                &mut new.filter_map(|title| Some((self.admitted(title, filter)?, title))),
+            );
+            if list.room() == 0 {
+                return;
+            }
+            breadth *= GROWTH;
+        }
+
+        let is_open = |title: IdHash| {
+            !offered.contains(&title) && (includes_seen || !profile.has_seen(title))
+        };
+        let all = filter
+            .all_admitted()
+            .iter()
+            .map(|&title| (title, IdHash::of(title.id())));
+        self.add_by_prior(list, &mut all.filter(|(_, title)| is_open(*title)));
+    }
+
+    fn add_by_prior<'t>(
+        &self,
+        list: &mut List<'t, '_>,
+        titles: &mut dyn Iterator<Item = (&'t Listing, IdHash)>,
+    ) {
+        let order = |left: &(&Listing, f32), right: &(&Listing, f32)| {
+            right
+                .1
+                .total_cmp(&left.1)
+                .then_with(|| left.0.id().cmp(right.0.id()))
+        };
+        let prior = |title| self.context.prior(&self.context.evidence(title));
+        let mut scored: Vec<_> = titles.map(|(title, hash)| (title, prior(hash))).collect();
+
+        if scored.len() > list.room() {
+            scored.select_nth_unstable_by(list.room(), order);
+            scored.truncate(list.room());
+        }
+        scored.sort_unstable_by(order);
+        list.extend(
+            scored
+                .into_iter()
+                .map(|(title, _)| Item::scored(title, 0.0)),
+        );
+    }
+}

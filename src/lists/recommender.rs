@@ -1,0 +1,142 @@
+//! Takes users through the stages of a personal list, under any model.
+
+use super::explain::{self, Reason};
+use super::profile::Profile;
+use super::rank::{MostRated, blend, predictor};
+use super::request::{Item, Request};
+use crate::domain::{Extent, History, Id, IdHash, Time, Value};
+use crate::error::Result;
+use crate::models::{self, Model, Trained};
+use crate::views::Listing;
+
+pub(crate) struct Recommender<'a> {
+    trained: &'a Trained,
+    pub request: Request<'a>,
+    pub includes_seen: bool,
+    /// The time that `blend` takes for the present.
+    pub at: Option<Time>,
+    most_rated: MostRated<'a>,
+}
+
+impl<'a> Recommender<'a> {
+    pub const COLUMNS: &'static [&'static str] =
+        &["user_id", "rank", "title_id", "title", "score", "because"];
+    pub const EXTRAS: &'static [&'static str] = &["because_ids", "attributes"];
+
+    pub fn new(trained: &'a Trained, request: Request<'a>) -> Result<Self> {
+        Ok(Self {
+            trained,
+            most_rated: MostRated::of(request.snapshot)?,
+            request,
+            includes_seen: false,
+            at: None,
+        })
+    }
+
+    /// Makes the fallback blind to ratings that the model was not trained on.
+    pub fn for_evaluation(self) -> Self {
+        let titles = &self.trained.titles;
+        let count = |title: &&Listing| {
+            titles
+                .place(title.id())
+                .map_or(0, |place| titles.totals[place].count)
+        };
+        Self {
+            most_rated: MostRated::by(Box::new(move |listed| listed.iter().map(count).collect())),
+            ..self
+        }
+    }
+
+    /// What its model reads of a user's history.
+    pub fn extent(&self) -> Extent {
+        match self.trained.training.model {
+            Model::Blend => Extent::Interactions,
+            model if model.learns_from_events() => Extent::WithInterest,
+            _ => Extent::WithSeen,
+        }
+    }
+
+    /// The titles of the user's page, without the cost of reasons.
+    pub fn titles(&self, history: &History) -> Result<Vec<Id>> {
+        let (page, _) = self.page(Some(&history.user), history, false)?;
+        Ok(page.iter().map(|item| item.title.id().clone()).collect())
+    }
+
+    /// The page with [`Self::COLUMNS`] and then [`Self::EXTRAS`]. A visitor is no `user`.
+    pub fn rows(&self, user: Option<&Id>, history: &History) -> Result<Vec<Vec<Value>>> {
+        let (page, reasons) = self.page(user, history, true)?;
+        let rows = page
+            .into_iter()
+            .zip(reasons)
+            .enumerate()
+            .map(|(place, (item, reason))| {
+                let [because, because_ids] = reason.cells();
+                vec![
+                    user.map_or(Value::Null, Value::id),
+                    Value::count(self.request.offset + place + 1),
+                    item.title.label.id_cell(),
+                    item.title.label.name_cell(),
+                    Value::Float(item.score),
+                    because,
+                    because_ids,
+                    item.title.attributes_cell(),
+                ]
+            });
+        Ok(rows.collect())
+    }
+
+    fn page(
+        &self,
+        user: Option<&Id>,
+        history: &History,
+        explains: bool,
+    ) -> Result<(Vec<Item<'a>>, Vec<Reason<'a>>)> {
+        let Self {
+            trained,
+            ref request,
+            includes_seen,
+            ..
+        } = *self;
+
+        if let Some(model) = trained.as_blend() {
+            let (live, scale) = (request.snapshot.live_counts()?, request.snapshot.scale());
+            let profile = Profile::new(user.map(IdHash::of), history.interactions.clone(), scale);
+            let ranking = blend::Ranking::new(model, &profile, live, scale, self.at);
+            let page = request.page(|list| {
+                ranking.fill(list, includes_seen);
+                Ok(())
+            })?;
+
+            let titles: Vec<_> = page
+                .iter()
+                .map(|item| IdHash::of(item.title.id()))
+                .collect();
+            let reasons = explains
+                .then(|| explain::blend::reasons(&ranking, &titles, request.filter.catalogue));
+            return Ok((page, reasons.unwrap_or_default()));
+        }
+
+        let user = &models::Profile::of(&history.ratings, &trained.titles);
+        let ranking = predictor::Ranking {
+            trained,
+            user,
+            scorer: &*trained.fold_in(user)?,
+            includes_seen,
+        };
+        let page = request.page(|list| {
+            ranking.fill(list, history, &self.most_rated);
+            Ok(())
+        })?;
+
+        let explained = page.iter().filter(|_| explains);
+        let reasons = explained
+            .map(|item| explain::predictor::reason(&ranking, item.detail, &request.filter))
+            .collect();
+        Ok((
+            page.into_iter()
+                .map(|item| Item::scored(item.title, item.score))
+                .collect(),
+            reasons,
+        ))
+    }
+}
