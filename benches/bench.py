@@ -25,6 +25,7 @@ BENCHMARKS = {
     "ials": models.ials,
     "sequence": models.sequence,
     "quality": models.quality,
+    "sparse": models.sparse,
     "privacy": models.privacy,
 }
 

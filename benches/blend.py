@@ -1,11 +1,11 @@
 """The speed of `blend`, and its replay through the service by a client that shares no code with `evaluate`.
 
-    python benches/blend.py scale
-    REELFLOW_TEST_DATA=DIR python benches/blend.py replays outside
+    python benches/blend.py scale long_history
+    REELFLOW_TEST_DATA=DIR python benches/blend.py replays outside together
 """
 
-import csv
 import itertools
+import json
 import math
 import os
 import statistics
@@ -41,20 +41,65 @@ def scale() -> None:
     print(f"ten times the titles: {many:.2f} ms against {few:.2f} ms, or {many / few:.2f} times")
 
 
+def long_history() -> None:
+    """An account with 500,000 synthetic events, beside one with 100."""
+    with served(generated(2 * MILLION), "--retrain-every", 0) as client:
+        client.wait_for_model("/v1/users/1/recommendations")
+        titles = [row["title_id"] for row in client.ask("/v1/titles?sort=ratings&limit=5000")["rows"]]
+        end = client.ask("/v1/users/1/ratings?sort=latest&limit=1")["rows"][0]["time"]
+
+        def views(user: str, numbers: range) -> list[dict[str, object]]:
+            return [{"op": "event", "user": user, "title": titles[number * 7 % len(titles)], "time": end + 60 * number} for number in numbers]
+
+        for start in range(-500_000, 0, 50_000):
+            client.ask("/v1/updates", views("long", range(start, start + 50_000)))
+        client.ask("/v1/updates", views("usual", range(-100, 0)))
+
+        def times(user: str, number: int) -> list[float]:
+            lists = (client.milliseconds(f"/v1/users/{user}/recommendations?seen={seen}") for seen in ("exclude", "include", "only"))
+            return [client.milliseconds("/v1/updates", views(user, range(number, number + 1))), *lists]
+
+        rounds = [times("long", number) + times("usual", number) for number in range(100)]
+        figures = list(map(statistics.median, zip(*rounds)))
+        for name, long, usual in zip(["a write", "a list", "seen=include", "seen=only"], figures[:4], figures[4:]):
+            print(f"{name}: {long:.2f} ms against {usual:.2f} ms, or {long / usual:.1f} times", flush=True)
+
+
+def shop() -> list[object]:
+    return ["--events", real("online-retail") / "events.csv.gz", "--titles", real("online-retail") / "titles.csv", "--columns", "id=item"]
+
+
+def together() -> None:
+    """The rest of a basket of a customer's last three products, beside that customer's list."""
+    with served(*shop(), "--retrain-every", 0) as client:
+        client.wait_for_model("/v1/recommendations")
+        times = []
+        for user in client.ask("/v1/titles/22423/audience?k=1000")["rows"]:
+            route = f"/v1/users/{user['user_id']}"
+            basket = ",".join(row["title_id"] for row in client.ask(f"{route}/recent?k=3")["rows"])
+            times.append([client.milliseconds(f"/v1/together?basket={basket}"), client.milliseconds(f"{route}/recommendations")])
+        ours, usual = map(statistics.median, zip(*times))
+        print(f"together: {ours:.2f} ms against {usual:.2f} ms, or {ours / usual:.2f} lists")
+
+
 def show_scores(name: str, *flags: object) -> None:
-    run = reelflow("evaluate", real(name), *flags, "--format", "csv")
+    run = reelflow("evaluate", *flags, "--format", "json")
     print(f"{name}: {run.seconds:.1f} s")
-    for row in csv.DictReader(run.out.splitlines()):
-        if row["k"] == "10" and row["metric"].startswith("ndcg"):
-            print(f"  {row['model']:<10}{row['metric']:<12}{float(row['value']):.4f}", flush=True)
+    for row in json.loads(run.out):
+        if row["k"] == 10 and row["metric"].startswith("ndcg"):
+            interval = f"  {row['low']:.4f} to {row['high']:.4f}" if "low" in row else ""
+            print(f"  {row['model']:<12}{row['metric']:<12}{row['value']:.4f}{interval}", flush=True)
 
 
 def replays() -> None:
     for name in ["movietweetings-100k", "ml-latest-small"]:
         print(f"{name}, recommend --user: {reelflow('recommend', real(name), '--user', 1).seconds:.1f} s")
     for name in ["movietweetings-100k", "ml-latest-small", "deskdrop-early"]:
-        show_scores(name, "--replay")
-    show_scores("amazon-sports", "--leave-last-out")
+        show_scores(name, real(name), "--replay", "--models", "blend,sequence,ials")
+    show_scores("deskdrop-early, all", real("deskdrop-early"), "--replay", "--targets", "all", "--models", "blend,sequence,ials")
+    for targets in ["new", "all", "basket"]:
+        show_scores(f"online-retail, {targets}", *shop(), "--replay", "--targets", targets, "--models", "blend,sequence,ials")
+    show_scores("amazon-sports", real("amazon-sports"), "--leave-last-out")
 
 
 @dataclass(frozen=True, order=True)
@@ -63,6 +108,11 @@ class Rating:
     user: int
     title: int
     stars: float
+
+
+def read_ratings(path: Path, separator: str) -> list[Rating]:
+    fields = (line.split(separator) for line in path.read_text().splitlines() if line[0].isdigit())
+    return [Rating(int(time), int(user), int(title), float(stars)) for user, title, stars, time in fields]
 
 
 def replay_through_the_service(ratings: list[Rating], titles: Path, liked: float) -> None:
@@ -92,15 +142,13 @@ def replay_through_the_service(ratings: list[Rating], titles: Path, liked: float
 
 def outside() -> None:
     for name, ending, separator, liked in [("movietweetings-100k", "dat", "::", 6), ("ml-latest-small", "csv", ",", 3)]:
-        lines = (real(name) / f"ratings.{ending}").read_text().splitlines()
-        fields = (line.split(separator) for line in lines if line[0].isdigit())
-        ratings = [Rating(int(time), int(user), int(title), float(stars)) for user, title, stars, time in fields]
+        ratings = read_ratings(real(name) / f"ratings.{ending}", separator)
         print(f"{name}, through the service: ", end="")
         replay_through_the_service(ratings, real(name) / f"movies.{ending}", liked)
 
 
 if __name__ == "__main__":
-    benchmarks = {benchmark.__name__: benchmark for benchmark in [scale, replays, outside]}
+    benchmarks = {benchmark.__name__: benchmark for benchmark in [scale, long_history, together, replays, outside]}
     if not sys.argv[1:] or not set(sys.argv[1:]) <= set(benchmarks):
         sys.exit(__doc__)
     for asked in sys.argv[1:]:

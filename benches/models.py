@@ -60,6 +60,14 @@ def quality():
         print(f"  als, known users and titles only: rmse {float(warm['value']):.4f}", flush=True)
 
 
+def sparse():
+    data = Path(os.environ.get("REELFLOW_TEST_DATA") or sys.exit("set REELFLOW_TEST_DATA; see docs/development.md")) / "amazon-sports"
+    for row in table(reelflow("evaluate", data, "--leave-last-out", "--models", "ials", "--format", "csv")):
+        if row["metric"] in ["ndcg", "coverage"] and row["k"] == "10":
+            print(f"  ials: {row['metric']} {float(row['value']):.4f}")
+    print(peer("sparse_implicit", data / "events.csv.gz").out, end="")
+
+
 def privacy():
     data, edges = generated(25 * MILLION), [10, 100, 1000, 10_000, 10**9]
     exact = table(reelflow("averages", data, "--format", "csv"))

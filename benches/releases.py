@@ -1,6 +1,6 @@
 """Runs this build beside an earlier release's binary, in turns, and prints each figure as a ratio.
 
-    python benches/releases.py PATH_OF_THE_EARLIER_BINARY
+    python benches/releases.py PATH_OF_THE_EARLIER_BINARY [load] [blend] [pages] [stalls]
 """
 
 import csv
@@ -53,6 +53,20 @@ def compare(name: str, ours: list[object], theirs: list[object], figures: list[s
         print(f"{name}, {figure}: {now:.3f} against {then:.3f}, or {now / then:.2f} times", flush=True)
 
 
+def compare_blend(earlier: Path) -> None:
+    """A training, and 2,000 users' top 10 over HTTP."""
+    for count in 2 * MILLION, 25 * MILLION:
+        data = generated(count)
+        with served(data, "--retrain-every", 0) as ours, served(data, "--retrain-every", 0, binary=earlier) as theirs:
+            paths = [f"/v1/users/{1 + 5 * number}/recommendations" for number in range(2000)]
+            for client in ours, theirs:
+                client.wait_for_model(paths[0])
+            for name, asked in ("a training", [("/v1/train?model=blend", "")] * 3), ("a top 10", [(path, None) for path in paths]):
+                times = [[client.milliseconds(path, body) for client in (ours, theirs)] for path, body in asked]
+                now, then = map(statistics.median, zip(*times))
+                print(f"{count:,} ratings, {name}: {now:.3f} ms against {then:.3f} ms, or {now / then:.2f} times", flush=True)
+
+
 def compare_pages(earlier: Path) -> None:
     """The first and a deep page of 200 users' lists, among 200,000 titles."""
     data = generated(2 * MILLION, "--title-count", 200_000)
@@ -60,8 +74,6 @@ def compare_pages(earlier: Path) -> None:
         paths = [f"/v1/users/{user}/recommendations" for user in range(1, 201)]
         for client in ours, theirs:
             client.wait_for_model(paths[0])
-        same = sum(ours.ask(path)["rows"] == theirs.ask(path)["rows"] for path in paths)
-        print(f"first pages: {same} of {len(paths)} are the same")
         for name, client in ("this build", ours), ("the earlier one", theirs):
             times = [[client.milliseconds(f"{path}?offset={offset}") for offset in (0, 600)] for path in paths]
             first, deep = map(statistics.median, zip(*times))
@@ -86,7 +98,7 @@ def list_and_write(client: Client) -> list[float]:
     return [statistics.fmean(kind) for kind in zip(*times)]
 
 
-def compare_stalls(binary: object, name: str) -> None:
+def measure_stalls(binary: object, name: str) -> None:
     """Lists and writes while another client repeats one question, against the same without that client."""
     with served(generated(2 * MILLION, "--title-count", 200_000), "--retrain-every", 0, binary=binary) as client:
         title = client.ask("/v1/titles?sort=ratings&limit=1")["rows"][0]["title_id"]
@@ -107,18 +119,22 @@ def compare_stalls(binary: object, name: str) -> None:
             print(f"{name}, beside {path}: lists {lists:.1f} times, writes {writes:.1f} times", flush=True)
 
 
-def main(earlier: Path) -> None:
+def compare_stalls(earlier: Path) -> None:
+    measure_stalls(REELFLOW, "this build")
+    measure_stalls(earlier, "the earlier one")
+
+
+def compare_load(earlier: Path) -> None:
     data = generated(25 * MILLION)
     compare("load", [REELFLOW, data], [earlier, data], ["seconds", "megabytes"])
 
     one_by_one = [data, "--updates", first_updates(data, 5000), "--batch-size", 1]
     compare("one rating", [REELFLOW, *one_by_one], [earlier, *one_by_one], ["epoch_milliseconds"])
-    compare_pages(earlier)
-    compare_stalls(REELFLOW, "this build")
-    compare_stalls(earlier, "the earlier one")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    benchmarks = {"load": compare_load, "blend": compare_blend, "pages": compare_pages, "stalls": compare_stalls}
+    if not sys.argv[1:] or not set(sys.argv[2:]) <= set(benchmarks):
         sys.exit(__doc__)
-    main(Path(sys.argv[1]))
+    for asked in sys.argv[2:] or benchmarks:
+        benchmarks[asked](Path(sys.argv[1]))

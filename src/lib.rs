@@ -70,7 +70,7 @@ pub use engine::{
     PreparedEngine, StoreAccess, Upkeep, back_up,
 };
 pub use error::{Error, InputError, OptionError, Result};
-pub use evaluate::{Cold, Evaluate, Evaluation, HeldOutPart, Tune};
+pub use evaluate::{Cold, Evaluate, Evaluation, HeldOutPart, ReplayModel, ReplayRequest, Tune};
 pub use export::ExportFormat;
 #[cfg(fuzzing)]
 #[doc(hidden)]
@@ -78,6 +78,7 @@ pub use input::fuzzing;
 pub use input::{Arrivals, DateOrder, InputFormat, ReadOptions};
 pub use math::noise::Epsilon;
 pub use mesh::Progress;
+pub use models::blend::Targets;
 pub use models::twins::Twins;
 pub use models::{Model, Training};
 pub use postgres::{Postgres, PostgresState, PostgresStatus};

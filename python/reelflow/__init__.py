@@ -8,6 +8,7 @@
 from ._engine import Engine
 from ._errors import EngineError, Error, InputError, Note, NotFoundError, OptionError, StoreError, UsageError, Warning
 from ._native import VERSION
+from ._own_model import ReplayModel
 from ._table import Table
 
 __version__ = VERSION
@@ -19,6 +20,7 @@ __all__ = [
     "NotFoundError",
     "Note",
     "OptionError",
+    "ReplayModel",
     "StoreError",
     "Table",
     "UsageError",

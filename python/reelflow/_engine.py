@@ -13,6 +13,7 @@ from . import _native
 from ._errors import StoreError, UsageError
 from ._frames import exportable
 from ._options import Frame, Id, Names, Path, Time, as_json, given, is_many, items, settings_in, take_model_options
+from ._own_model import Driver, ReplayModel
 from ._table import Table
 
 if TYPE_CHECKING:
@@ -120,6 +121,7 @@ class Engine:
         model: str | None = None,
         like: Names | None = None,
         seen: str | None = None,
+        seen_types: Names | None = None,
         at: Time | None = None,
         **options: Unpack[RecommendOptions],
     ) -> Table:
@@ -127,14 +129,14 @@ class Engine:
 
         A model is trained when it is first asked, and again if keywords such as `rank` differ from its settings.
         """
-        if (user is not None) + all_users + (liked is not None) != 1:
-            raise UsageError("give one of user, all_users=True and liked")
+        if (user is not None or liked is not None) == all_users or (liked is not None and is_many(user)):
+            raise UsageError("give one of user, all_users=True and liked; one user may also have liked")
         users: Any = user if is_many(user) else None
         if users is not None and not (hasattr(users, "__arrow_c_stream__") and hasattr(users, "columns")):
             users = items(users)
 
         own = {"user": user if users is None else None, "k": k, "liked": liked, "model": model, "like": like, "seen": seen, "at": at}
-        asked = given({**own, **options})
+        asked = given({**own, "seen_types": seen_types, **options})
         return Table(self._native.recommend(users, all_users, asked, take_model_options(asked)))
 
     def predict(
@@ -170,8 +172,10 @@ class Engine:
         models: Names | None = None,
         *,
         replay: bool | None = None,
-        from_: float | None = None,
-        to: float | None = None,
+        own: Mapping[str, ReplayModel] | None = None,
+        targets: str | None = None,
+        from_: float | Time | None = None,
+        to: float | Time | None = None,
         sample: int | None = None,
         leave_last_out: bool | None = None,
         on: str | None = None,
@@ -183,13 +187,16 @@ class Engine:
     ) -> Table:
         """Scores models on held-out ratings, or by a `replay` in the order of time. `report` names an HTML page to write.
 
-        With no settings, each model has those that it was last trained with.
+        With no settings, each model has those that it was last trained with. A replay also scores your `own` models, by name.
         """
         if report is not None and not pathlib.Path(report).parent.is_dir():
             raise StoreError(f"{os.fspath(report)}: its folder does not exist")
-        of_replay = {"replay": replay, "from_": from_, "to": to, "sample": sample}
+        of_replay = {"replay": replay, "targets": targets, "from_": from_, "to": to, "sample": sample}
         options = {**of_replay, "models": models, "leave_last_out": leave_last_out, "on": on, "cold": cold, "relevant": relevant}
-        rows, page = self._native.evaluate(exportable(test), given(options), given(settings))
+        if own and not replay:
+            raise UsageError("own models are for a replay; add replay=True")
+        drivers = [(name, Driver(name, model, targets == "basket")) for name, model in (own or {}).items()]
+        rows, page = self._native.evaluate(exportable(test), drivers, given(options), given(settings))
         if report is not None:
             try:
                 pathlib.Path(report).write_text(page, encoding="utf-8")
@@ -242,6 +249,39 @@ class Engine:
     def related(self, title: Id, k: int | None = None, **options: Unpack[ListOptions]) -> Table:
         """More like one title, from what people did."""
         return self._ask("related", title=title, k=k, **options)
+
+    def activity(self, k: int | None = None, *, type: str | None = None, sort: str | None = None, **options: Unpack[ListOptions]) -> Table:
+        """The titles with the most `events`, `users` or `value`, by events of one type or of all."""
+        return self._ask("activity", k=k, type=type, sort=sort, **options)
+
+    def newest(self, k: int | None = None, **options: Unpack[ListOptions]) -> Table:
+        """The titles that were added last."""
+        return self._ask("newest", k=k, **options)
+
+    def together(
+        self,
+        basket: Iterable[Id],
+        k: int | None = None,
+        *,
+        user: Id | None = None,
+        types: Names | None = None,
+        at: Time | None = None,
+        **options: Unpack[ListOptions],
+    ) -> Table:
+        """What people take in the same order or visit as these titles."""
+        return self._ask("together", basket=basket, k=k, user=user, types=types, at=at, **options)
+
+    def audience(self, title: Id, k: int | None = None, *, offset: int | None = None) -> Table:
+        """The users who should hear of a title."""
+        return self._ask("audience", title=title, k=k, offset=offset)
+
+    def vectors(self, model: str | None = None, *, users: bool | None = None) -> Table:
+        """The vectors of `ials` or `als`, of the titles or of the `users`. `train` sets the model's rank."""
+        return self._ask("vectors", model=model, users=users)
+
+    def recent(self, user: Id, k: int | None = None, **options: Unpack[ListOptions]) -> Table:
+        """A user's latest distinct titles."""
+        return self._ask("recent", user=user, k=k, **options)
 
     def similar(
         self, title: Id | None = None, k: int | None = None, *, keywords: Names | None = None, **options: Unpack[ListOptions]

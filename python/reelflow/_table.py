@@ -19,7 +19,7 @@ _SHOWN_ROWS = 20
 def _shown(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
-    text = "" if value is None else "|".join(value) if isinstance(value, list) else str(value)
+    text = "" if value is None else "|".join(map(str, value)) if isinstance(value, list) else str(value)
     return "".join(char if char.isprintable() else " " for char in text)
 
 

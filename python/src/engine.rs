@@ -10,11 +10,13 @@ use pyo3::types::PyDict;
 use reelflow::frames::IdTypes;
 use reelflow::questions::Predict;
 use reelflow::{
-    Answer, EngineBuilder, Error, Evaluate, Model, Notice, Progress, Recommend, Result, Table,
+    Answer, EngineBuilder, Error, Evaluate, Model, Notice, Progress, Recommend, ReplayModel,
+    Result, Table,
 };
 
 use crate::errors::{raised, tell};
 use crate::inputs::{self, Input, kind_named};
+use crate::own_model::OwnModel;
 use crate::questions::{self, Options, with_options};
 use crate::settings::{configured, training, with_inputs};
 use crate::signals::{interruptibly, is_interrupted};
@@ -323,24 +325,43 @@ impl Engine {
         &self,
         py: Python<'_>,
         test: Option<Bound<'_, PyAny>>,
+        own_models: Vec<(String, Py<PyAny>)>,
         options: &Bound<'_, PyDict>,
         settings: &Bound<'_, PyDict>,
     ) -> PyResult<(Rows, String)> {
         let (options, settings) = (inputs::options(options)?, inputs::options(settings)?);
         let test = test.map(|test| Input::of("test", &test)).transpose()?;
+        let own = own_models
+            .into_iter()
+            .map(|(name, driver)| OwnModel::new(name, driver, self.types.lock().clone()));
+        let mut own: Vec<_> = own.collect();
+
         let evaluation = self.call(py, |engine| {
             let mut request = with_options(Evaluate::default(), &options)?;
             if !settings.is_empty() {
                 request = request.model_settings(training(Model::Als, &settings)?);
             }
-            engine.evaluate(&match test {
+            let request = match test {
                 Some(Input::Path(path)) => request.on_file(path),
                 Some(Input::Frame(frame)) => request.on_frame(&frame),
                 None => request,
-            })
+            };
+            if own.is_empty() {
+                return engine.evaluate(&request);
+            }
+            let mut own: Vec<_> = own
+                .iter_mut()
+                .map(|model| model as &mut dyn ReplayModel)
+                .collect();
+            engine.evaluate_with(&request, &mut own)
+        });
+        let evaluation = evaluation.map_err(|error| {
+            own.into_iter()
+                .find_map(|model| model.exception)
+                .unwrap_or(error)
         })?;
         Ok((
-            Rows::new(evaluation.table(), IdTypes::default()),
+            Rows::new(with_intervals(evaluation.table()), IdTypes::default()),
             evaluation.html(),
         ))
     }
@@ -385,4 +406,16 @@ impl Engine {
         py.detach(|| self.engine.close())
             .map_err(|error| raised(py, error))
     }
+}
+
+/// A replay's intervals are in no column of its table, and Python has nothing but columns.
+fn with_intervals(scores: reelflow::Table) -> reelflow::Table {
+    const COLUMNS: &[&str] = &["model", "metric", "k", "value", "low", "high"];
+    if scores.rows().all(|row| row.get("low").is_none()) {
+        return scores;
+    }
+    let rows = scores
+        .rows()
+        .map(|row| COLUMNS.iter().map(|&name| row[name].clone()).collect());
+    reelflow::Table::new(COLUMNS, rows)
 }

@@ -5,6 +5,7 @@
 mod engine;
 mod errors;
 mod inputs;
+mod own_model;
 mod questions;
 mod settings;
 mod signals;

@@ -1,8 +1,8 @@
 //! The library's questions by the names of their methods.
 
 use reelflow::questions::{
-    Genres, Popular, PrivateAverages, Related, Rollup, Similar, Status, TitlesWith, Trending,
-    UserEvents, UserRatings, Years,
+    Activity, Audience, Genres, Newest, Popular, PrivateAverages, Recent, Related, Rollup, Similar,
+    Status, TitlesWith, Together, Trending, UserEvents, UserRatings, Vectors, Years,
 };
 use reelflow::{Answer, Contrarians, Engine, Error, Model, Question, Result, Tune, Twins, View};
 
@@ -53,6 +53,12 @@ pub fn ask(engine: &Engine, name: &str, options: &Options, settings: &Options) -
         "popular" => of(engine, Popular::default(), options),
         "trending" => of(engine, Trending::default(), options),
         "related" => of(engine, Related::default(), options),
+        "together" => of(engine, Together::default(), options),
+        "recent" => of(engine, Recent::default(), options),
+        "activity" => of(engine, Activity::default(), options),
+        "newest" => of(engine, Newest::default(), options),
+        "audience" => of(engine, Audience::default(), options),
+        "vectors" => of(engine, Vectors::default(), options),
         "similar" => of(engine, Similar::default(), options),
         "twins" => of(engine, Twins::default().seed(seed().unwrap_or(0)), options),
         "contrarians" => of(engine, Contrarians::default(), options),

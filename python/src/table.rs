@@ -65,6 +65,7 @@ fn to_python<'py>(
         (Value::List(items), _) => {
             PyList::new(py, items.iter().map(|item| &**item)).map(Bound::into_any)
         }
+        (Value::Vector(factors), _) => PyList::new(py, factors.iter()).map(Bound::into_any),
         (_, DataType::Float64) => value.as_f64().into_bound_py_any(py),
         _ => value.to_string().into_bound_py_any(py),
     }

@@ -88,6 +88,7 @@ impl<'a> Answers<'a> {
             View::Buckets => self.buckets(),
             View::Contrarians => self.contrarians(),
             View::Trending => self.trending(),
+            View::Activity => self.activity(),
         }
     }
 
@@ -254,16 +255,9 @@ impl<'a> Answers<'a> {
             }
         }
 
-        let title_of = |id: &Id| match self.data.titles.get(id) {
-            Some(given) => given.clone(),
-            None => self
-                .settings
-                .lists_rated_ids
-                .then(|| Title::unnamed(id.clone())),
-        };
         let shown = counts.into_iter().filter(|(id, _)| self.is_shown(id));
         let mut listed: Vec<_> = shown
-            .filter_map(|(id, count)| Some((Reverse(count), title_of(id)?.label)))
+            .filter_map(|(id, count)| Some((Reverse(count), self.title_of(id)?.label)))
             .collect();
         listed.sort();
         listed
@@ -272,6 +266,45 @@ impl<'a> Answers<'a> {
                 vec![label.id_cell(), label.name_cell(), Value::Int(count)]
             })
             .collect()
+    }
+
+    /// A title of a list, which may be one that has only events.
+    fn title_of(&self, id: &Id) -> Option<Title> {
+        match self.data.titles.get(id) {
+            Some(given) => given.clone(),
+            None => self
+                .settings
+                .lists_rated_ids
+                .then(|| Title::unnamed(id.clone())),
+        }
+    }
+
+    fn activity(&self) -> Rows {
+        let mut values = BTreeMap::<_, BTreeMap<_, _>>::new();
+        for (user, events) in &self.data.events {
+            for event in events.iter().filter(|event| self.is_shown(&event.title)) {
+                for kind in [None, Some(&event.kind)] {
+                    let of_title = values.entry((kind, &event.title)).or_default();
+                    of_title.insert((user, &event.kind, event.time), event.value.millionths());
+                }
+            }
+        }
+
+        let rows = values.into_iter().filter_map(|((kind, title), values)| {
+            let (label, users) = (
+                self.title_of(title)?.label,
+                values.keys().map(|(user, ..)| user),
+            );
+            Some(vec![
+                kind.map_or(Value::Null, |kind| Value::text(kind.name())),
+                label.id_cell(),
+                label.name_cell(),
+                Value::count(values.len()),
+                Value::count(BTreeSet::from_iter(users).len()),
+                Value::Float(values.values().sum::<i128>() as f64 / 1e6),
+            ])
+        });
+        rows.collect()
     }
 
     fn contrarians(&self) -> Rows {

@@ -64,6 +64,7 @@ impl Default for EventType {
 pub(crate) struct EventValue(pub(super) u32);
 
 impl EventValue {
+    pub const MILLION: f64 = 1e6;
     pub const ONE: Self = Self(1.0_f32.to_bits());
 
     #[inline]
@@ -80,8 +81,17 @@ impl EventValue {
         Self::new(f32::from_bits(bits).into())
     }
 
+    pub fn as_f32(self) -> f32 {
+        f32::from_bits(self.0)
+    }
+
     pub fn bits(self) -> u32 {
         self.0
+    }
+
+    /// The value as an integer, so that sums are exact in any order. One above 10^20 counts as that, so that none overflows.
+    pub fn millionths(self) -> i128 {
+        (self.number().min(1e20) * Self::MILLION).round() as i128
     }
 
     /// The shortest decimal that stands for it, so that 0.8 comes back as 0.8.

@@ -15,7 +15,19 @@ use foldhash::HashMap;
 ///
 /// Keys do not order as their ids do: break ties on ids.
 #[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable, Serialize, Deserialize,
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Pod,
+    Zeroable,
+    Serialize,
+    Deserialize,
 )]
 #[repr(transparent)]
 pub(crate) struct Key(pub u32);
@@ -189,6 +201,11 @@ impl Names {
 
     pub fn event_type(&self, key: TypeKey) -> &EventType {
         &self.event_types[usize::from(key.0)]
+    }
+
+    pub fn key_of_type(&self, kind: &EventType) -> Option<TypeKey> {
+        let place = self.event_types().iter().position(|known| known == kind)?;
+        Some(TypeKey(place as u8))
     }
 
     pub fn types_in_use(&self) -> Vec<EventType> {

@@ -19,7 +19,7 @@ pub use epoch::Epoch;
 pub use event::EventWeights;
 pub(crate) use event::{Event, EventType, EventValue, MAX_EVENT_TYPES};
 pub use id::{Id, IdStyle};
-pub(crate) use interaction::{IdHash, Interaction, Opinion};
+pub(crate) use interaction::{Engagement, IdHash, Interaction, Opinion, VISIT_GAP};
 pub(crate) use key_map::KeyMap;
 pub(crate) use keys::{Dictionary, Key, Names, TextPrefix, TypeKey, UsedTypes};
 pub(crate) use packed::{CHUNK_ROWS, Chunks, Op, PackedBatch, Row, Slot, pod_bytes};
@@ -30,10 +30,11 @@ pub use table::{Change, Record, Table};
 pub use time::Time;
 pub use title::Title;
 pub(crate) use title::{
-    Keyword, Label, MAX_ATTRIBUTE_BYTES, MAX_KEYWORDS, distinct_keywords, fold_case,
+    Keyword, Label, MAX_ATTRIBUTE_BYTES, MAX_DESCRIPTION_BYTES, MAX_KEYWORDS, distinct_keywords,
+    fold_case,
 };
 pub use update::Update;
-pub(crate) use update::{Extent, History, Rated, TitleChange, UpdateKind};
+pub(crate) use update::{Extent, HasTitle, History, Rated, TitleChange, TitleSet, UpdateKind};
 pub use value::Value;
 
 pub(crate) use foldhash::{HashMap, HashSet};

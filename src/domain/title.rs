@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::id::Id;
+use super::time::Time;
 use super::value::Value;
 use crate::error::Error;
 
 pub(crate) const MAX_ATTRIBUTE_BYTES: usize = 4096;
-use foldhash::HashSet;
+pub(crate) const MAX_DESCRIPTION_BYTES: usize = 64 << 10;
 
 /// A genre or a tag, as the data spells it.
 pub(crate) type Keyword = Arc<str>;
@@ -79,6 +81,10 @@ pub struct Title {
     pub(crate) attributes: Option<Arc<str>>,
     #[serde(default)]
     pub(crate) is_hidden: bool,
+    #[serde(default)]
+    pub(crate) description: Option<Arc<str>>,
+    #[serde(default)]
+    pub(crate) added: Option<Time>,
 }
 
 impl Title {
@@ -97,6 +103,8 @@ impl Title {
             tags: Vec::new(),
             attributes: None,
             is_hidden: false,
+            description: None,
+            added: None,
         }
     }
 
@@ -140,6 +148,29 @@ impl Title {
         // Line ends can only stand between tokens, and would break a stream of one row a line.
         self.attributes = Some(json.replace(['\r', '\n'], " ").into());
         Ok(self)
+    }
+
+    /// Sets a text about the title, whose words count in lists. It may be HTML.
+    ///
+    /// # Errors
+    ///
+    /// If it is longer than 65,536 bytes.
+    pub fn with_description(mut self, text: &str) -> Result<Self, Error> {
+        let text = text.trim();
+        if text.len() > MAX_DESCRIPTION_BYTES {
+            return Err(Error::usage(format!(
+                "the description is longer than the limit of {MAX_DESCRIPTION_BYTES} bytes"
+            )));
+        }
+        self.description = (!text.is_empty()).then(|| text.into());
+        Ok(self)
+    }
+
+    /// Sets when it came into the catalogue. Without that, it keeps the time that its id has.
+    #[must_use]
+    pub fn with_added(mut self, time: Time) -> Self {
+        self.added = Some(time);
+        self
     }
 
     pub(crate) fn attributes_cell(&self) -> Value {

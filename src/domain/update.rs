@@ -1,10 +1,12 @@
 //! Changes to the data, and a user's standing ratings.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::event::{Event, EventType, EventValue};
 use super::id::{Id, IdStyle};
-use super::interaction::Interaction;
+use super::interaction::{Engagement, IdHash, Interaction};
 use super::rating::Rating;
 use super::time::Time;
 use super::title::{Keyword, Title};
@@ -252,8 +254,29 @@ pub(crate) enum Extent {
     Interactions,
 }
 
+/// Tells whether a title is in some set.
+pub(crate) type HasTitle = Arc<dyn Fn(IdHash) -> bool + Send + Sync>;
+
+/// Some titles, as a list or as a test.
+pub(crate) enum TitleSet {
+    Listed(Vec<Id>),
+    /// A list of them would cost too much.
+    Tested(Box<dyn Fn(&Id) -> bool + Sync>),
+}
+
+impl TitleSet {
+    pub fn with(self, more: Vec<Id>) -> Self {
+        match self {
+            Self::Listed(titles) => Self::Listed([titles, more].concat()),
+            Self::Tested(has) => {
+                Self::Tested(Box::new(move |title| more.contains(title) || has(title)))
+            }
+        }
+    }
+}
+
 /// One user's ratings, by time and then title id.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone)]
 pub(crate) struct History {
     pub user: Id,
     pub ratings: Vec<Rated>,
@@ -263,6 +286,12 @@ pub(crate) struct History {
     pub events: Vec<Event>,
     /// Empty unless they were asked for, and in no fixed order.
     pub interactions: Vec<Interaction>,
+    /// With the interactions, each earlier time of interest in a title that was repeated. They are by title and then time.
+    pub earlier: Vec<(IdHash, Time)>,
+    /// With the interactions, unless all events are of one type and one value. Those of a title stand together.
+    pub engagements: Vec<Engagement>,
+    /// The interactions of a very long history are only its latest. Then this knows all its titles.
+    pub has_title: Option<HasTitle>,
 }
 
 impl History {
@@ -273,6 +302,9 @@ impl History {
             seen: Vec::new(),
             events: Vec::new(),
             interactions: Vec::new(),
+            earlier: Vec::new(),
+            engagements: Vec::new(),
+            has_title: None,
         }
     }
 

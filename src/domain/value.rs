@@ -27,6 +27,8 @@ pub enum Value {
     List(Vec<Arc<str>>),
     /// The text of a JSON object, which is serialised as that object.
     Json(Arc<str>),
+    /// The factors of a title or a user.
+    Vector(Arc<[f32]>),
 }
 
 impl Value {
@@ -77,7 +79,7 @@ impl Value {
     }
 }
 
-/// Numbers print at full precision, and keywords with `|` between them.
+/// Numbers print at full precision, keywords with `|` between them, and a vector as `[0.5,-1.0]`.
 impl fmt::Display for Value {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -87,6 +89,7 @@ impl fmt::Display for Value {
             Self::Float(number) => fmt::Debug::fmt(number, out),
             Self::Id(text) | Self::Text(text) | Self::Json(text) => out.pad(text),
             Self::List(items) => out.pad(&items.join("|")),
+            Self::Vector(factors) => out.pad(&format!("{factors:?}").replace(' ', "")),
         }
     }
 }
@@ -100,6 +103,7 @@ impl Serialize for Value {
             Self::Float(number) => number.serialize(serializer),
             Self::Id(text) | Self::Text(text) => text.serialize(serializer),
             Self::List(items) => items.serialize(serializer),
+            Self::Vector(factors) => factors.serialize(serializer),
             Self::Json(text) => {
                 let raw: &serde_json::value::RawValue =
                     serde_json::from_str(text).map_err(serde::ser::Error::custom)?;

@@ -18,6 +18,15 @@ use crate::views::Snapshot;
 
 /// How long a quick training, or the loading of a stored model, waits for another training to end.
 const LONGEST_WAIT: Duration = Duration::from_secs(3);
+const CHECK_COLUMNS: &[&str] = &["ndcg", "ndcg_plain"];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Occasion {
+    /// The result depends on nothing but the data and the settings.
+    Asked,
+    /// Nobody asked, so a ranker of `blend` stays in use if the new one does worse.
+    Due,
+}
 
 impl Engine {
     /// The columns of [`Self::retrain`] and of [`Self::models`].
@@ -106,6 +115,9 @@ impl Engine {
     }
 
     /// The trained models that answer questions, with the columns of [`Self::retrain`].
+    ///
+    /// If there was enough data, the row of `blend` also has `ndcg` and `ndcg_plain`, which are in no column. They are the NDCG@10
+    /// of its ranker and of the best plain list, on recent moments that it did not learn from.
     pub fn models(&self) -> Table {
         let in_use = self.state().models.retrainable();
         table_of(in_use.into_iter().map(|(_, in_use)| in_use.model))
@@ -175,11 +187,22 @@ fn cells_of(TrainedModel { trained, timing }: &TrainedModel) -> Vec<Value> {
     ]
 }
 
+fn check_cells(model: &TrainedModel) -> Vec<Value> {
+    let check = model.trained.as_blend().and_then(|blend| blend.check);
+    let figures = [
+        check.map(|check| check.ranker),
+        check.map(|check| check.best_plain_list),
+    ];
+    figures
+        .map(|figure| figure.map_or(Value::Null, Value::Float))
+        .into()
+}
+
 fn table_of(models: impl IntoIterator<Item = TrainedModel>) -> Table {
-    Table::new(
-        Engine::MODEL_COLUMNS,
-        models.into_iter().map(|model| cells_of(&model)),
-    )
+    let rows = models
+        .into_iter()
+        .map(|model| [cells_of(&model), check_cells(&model)].concat());
+    Table::with_extras(Engine::MODEL_COLUMNS, CHECK_COLUMNS, rows)
 }
 
 impl State {
@@ -251,7 +274,7 @@ impl State {
         let current = in_use.filter(|model| model.trained.epoch == snapshot.epoch);
         Ok((
             current
-                .map_or_else(|| self.train_on(model, &snapshot), Ok)?
+                .map_or_else(|| self.train_on(model, &snapshot, Occasion::Asked), Ok)?
                 .trained,
             snapshot,
         ))
@@ -334,14 +357,31 @@ impl State {
 
     /// Trains on the data as it stands, and answers from the result from now on. The caller holds the training turn.
     pub(super) fn train(&self, model: Model) -> Result<TrainedModel> {
-        self.train_on(model, &*self.runtime.snapshot()?)
+        self.train_on(model, &*self.runtime.snapshot()?, Occasion::Asked)
     }
 
-    fn train_on(&self, model: Model, snapshot: &Snapshot) -> Result<TrainedModel> {
+    pub(super) fn train_on(
+        &self,
+        model: Model,
+        snapshot: &Snapshot,
+        occasion: Occasion,
+    ) -> Result<TrainedModel> {
         let training = self.settings_of(model).unwrap_or_else(|| model.into());
         let (updates_before, started) = (self.upkeep.updates.load(Relaxed), Instant::now());
+        let builds_on_last = match model {
+            Model::Blend => occasion == Occasion::Due,
+            _ => training.warm_start,
+        };
+        // The last model may carry an erased user's ratings.
+        let last_erasure = snapshot.last_erasure.max(self.upkeep.last_erasure());
+        let previous = self.models.get(model).map(|in_use| in_use.model.trained);
+        let previous =
+            previous.filter(|previous| builds_on_last && Some(previous.epoch) >= last_erasure);
+
         let trained = TrainedModel {
-            trained: self.fit(snapshot, &training, Holdout::Nothing)?.into(),
+            trained: self
+                .fit_after(previous, snapshot, &training, Holdout::Nothing)?
+                .into(),
             timing: Some((Time::now(), started.elapsed())),
         };
 
@@ -370,6 +410,16 @@ impl State {
         training: &Training,
         holdout: Holdout,
     ) -> Result<Trained> {
+        self.fit_after(None, snapshot, training, holdout)
+    }
+
+    fn fit_after(
+        &self,
+        previous: Option<Arc<Trained>>,
+        snapshot: &Snapshot,
+        training: &Training,
+        holdout: Holdout,
+    ) -> Result<Trained> {
         training.check()?;
         if training.model.needs_times() {
             snapshot.need_times(&format!("the {} model", training.model))?;
@@ -379,15 +429,6 @@ impl State {
             return Ok(trained);
         }
 
-        // Old factors would carry held-out ratings, or an erased user's, into the new ones.
-        let last_erasure = snapshot.last_erasure.max(self.upkeep.last_erasure());
-        let previous = self
-            .models
-            .get(training.model)
-            .map(|in_use| in_use.model.trained);
-        let previous = previous.filter(|previous| {
-            training.warm_start && is_live && Some(previous.epoch) >= last_erasure
-        });
         self.runtime.train(
             snapshot,
             TrainingJob::new(training.clone(), holdout, previous, snapshot),

@@ -8,6 +8,7 @@ use super::handle::Engine;
 use super::shared::models::ModelInUse;
 use super::shared::state::State;
 use super::shared::upkeep_state::LastCompaction;
+use super::training::Occasion;
 use crate::domain::{Epoch, Time};
 use crate::error::{Error, Result};
 use crate::models::Model;
@@ -186,7 +187,8 @@ impl State {
             return Ok(());
         }
         self.models.asked.lock().remove(&model);
-        self.train(model).map(drop)
+        self.train_on(model, &*self.runtime.snapshot()?, Occasion::Due)
+            .map(drop)
     }
 
     fn is_retraining_due(&self, in_use: &ModelInUse) -> Result<bool> {

@@ -8,7 +8,7 @@ use super::handle::Engine;
 use super::shared::state::State;
 use super::shared::write_queue::{Write, Written};
 use crate::advice::Diagnostic;
-use crate::domain::{Epoch, EventType, Time, Update};
+use crate::domain::{Epoch, EventType, HashSet, Time, TitleChange, Update};
 use crate::error::{Error, Result};
 use crate::input::{
     CheckedBatch, Delivery, ReadOptions, Role, Source, deliveries, new_event_types,
@@ -16,6 +16,7 @@ use crate::input::{
 };
 use crate::runtime::{EpochReport, Warnings};
 use crate::store::{Erasure, RequestKey};
+use crate::views::Catalogue;
 
 /// The answer to [`Engine::apply_bytes`], which a retry gets again.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -41,6 +42,19 @@ fn add_source(all: &mut CheckedBatch, source: &Source, options: &ReadOptions) ->
     all.batch
         .append(read.batch)
         .map_err(|cause| Error::in_input(&source.name, None, cause))
+}
+
+/// A title that the catalogue does not have yet is added now, unless it says when it was.
+fn stamp_new_titles(changes: &mut [TitleChange], catalogue: &Catalogue) {
+    let (now, mut met) = (Time::now(), HashSet::default());
+    for change in changes {
+        if let TitleChange::Set(title) = change
+            && catalogue.listing(title.id()).is_none()
+            && met.insert(title.id().clone())
+        {
+            title.added.get_or_insert(now);
+        }
+    }
 }
 
 impl Engine {
@@ -85,7 +99,8 @@ impl Engine {
         outcome
     }
 
-    /// Applies a request's body, as CSV or JSON, as the next epoch. A rating or an event without a time gets the present one.
+    /// Applies a request's body, as CSV or JSON, as the next epoch. A rating or an event without a time gets the present one,
+    /// and a new title gets it as the time at which it was added.
     ///
     /// `source` names the epoch's origin in reports. A retry with the same idempotency key and body, within a week, is
     /// not applied again; the same key with another body is an error of the option `idempotency-key`.
@@ -107,6 +122,10 @@ impl Engine {
         };
         let mut batch = read_whole(&Source::memory(NAME, Role::Updates, body), &options)?;
         batch.check_clock(NAME);
+        stamp_new_titles(
+            &mut batch.batch.titles,
+            &state.runtime.last_snapshot().catalogue,
+        );
 
         let mut warnings: Vec<Diagnostic> = batch.findings.warnings().collect();
         let (epoch, others) = match state.write(source, batch, request)? {

@@ -3,9 +3,10 @@
 use crate::domain::{Event, Extent, History, Id, Rated, Time, Update, UpdateKind};
 use crate::engine::{Engine, State};
 use crate::error::Result;
+use crate::lists::{Recommender, Request};
 use crate::math::metrics::DEEPEST;
+use crate::models::blend::Targets;
 use crate::models::{Model, Training};
-use crate::questions::Recommend;
 use crate::views::Snapshot;
 
 /// How many users' rows are fetched at a time.
@@ -110,10 +111,45 @@ pub(super) fn without_rows(
     Ok(copy)
 }
 
-/// A user's list at a time, as long as any that is scored.
-pub(super) fn list(copy: &Engine, model: Model, user: &Id, at: Option<Time>) -> Result<Vec<Id>> {
-    let request = Recommend::default().model(model).limit(DEEPEST);
-    at.into_iter()
-        .fold(request, Recommend::at)
-        .titles_for(copy.state(), user)
+/// What a list is asked for.
+#[derive(Clone, Copy)]
+pub(super) struct Asked<'a> {
+    pub user: &'a Id,
+    /// It is read only for [`Targets::Basket`], and then the user is not.
+    pub basket: &'a [Id],
+    pub at: Option<Time>,
+    pub targets: Targets,
+}
+
+impl Asked<'_> {
+    /// The list is as long as any that is scored.
+    pub fn list(self, copy: &Engine, model: Model) -> Result<Vec<Id>> {
+        let (trained, snapshot) = copy.state().model(model)?;
+        let mut recommender = Recommender::new(&trained, Request::plain(&snapshot, DEEPEST)?)?;
+        (recommender.targets, recommender.at) = (self.targets, self.at);
+
+        if self.targets == Targets::Basket {
+            let page = recommender.rest_of_order(self.basket.to_vec(), None)?;
+            return Ok(page.iter().map(|item| item.title.id().clone()).collect());
+        }
+        let history = copy
+            .state()
+            .runtime
+            .history(&snapshot, self.user, recommender.extent())?;
+        recommender.titles(Some(self.user), &history)
+    }
+
+    /// The titles that the list may not have.
+    pub fn closed_titles(self, copy: &Engine) -> Result<Vec<Id>> {
+        let runtime = &copy.state().runtime;
+        Ok(match self.targets {
+            Targets::New => runtime
+                .history(&*runtime.snapshot()?, self.user, Extent::WithSeen)?
+                .titles()
+                .cloned()
+                .collect(),
+            Targets::All => Vec::new(),
+            Targets::Basket => self.basket.to_vec(),
+        })
+    }
 }

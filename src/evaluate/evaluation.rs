@@ -5,14 +5,15 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::replay::{Replay, ReplayScores};
+use super::replay::{Bound, Replay, ReplayModel, ReplayScores};
 use super::report;
 use super::scoring::{Cold, HeldOut, Protocol, Scores, evaluate};
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{Epoch, Id, Rated, Rating, Table, UpdateKind};
+use crate::domain::{Epoch, Id, Rated, Rating, Table, Time, UpdateKind};
 use crate::engine::{Engine, State};
 use crate::error::{Error, Result};
 use crate::input::{DataPaths, ReadOptions, read_whole};
+use crate::models::blend::Targets;
 use crate::models::{Holdout, Model, Training};
 use crate::options::{QuestionOption, choice, option};
 use crate::questions::{Answer, Answerable, Question};
@@ -30,7 +31,7 @@ pub enum HeldOutPart {
     Test,
 }
 
-choice!(HeldOutPart, Cold);
+choice!(HeldOutPart, Cold, Targets);
 
 #[derive(Clone, Debug)]
 enum TestData {
@@ -56,8 +57,10 @@ pub struct Evaluate {
     training: Option<Training>,
     leaves_last_out: bool,
     replays: bool,
-    from: Option<f64>,
-    to: Option<f64>,
+    targets: Option<Targets>,
+    keeps_moments: bool,
+    from: Option<Bound>,
+    to: Option<Bound>,
     sample: Option<usize>,
 }
 
@@ -72,6 +75,8 @@ impl Default for Evaluate {
             training: None,
             leaves_last_out: false,
             replays: false,
+            targets: None,
+            keeps_moments: false,
             from: None,
             to: None,
             sample: None,
@@ -126,7 +131,8 @@ impl Evaluate {
     }
 
     /// Replays the last fifth of all ratings and events in the order of time, or on [`HeldOutPart::Validation`] the fifth
-    /// before it. Each user's list is asked for just before they act. [`Model::Trending`] is always scored too.
+    /// before it. Each user's list is asked for just before they act. [`Model::Trending`] and some plain lists are
+    /// always scored too. Each row also has `low` and `high`, the ends of its 95% interval.
     pub fn replay(self) -> Self {
         Self {
             replays: true,
@@ -137,9 +143,34 @@ impl Evaluate {
     /// Replays between these shares of the rows, such as `0.6..0.8`.
     pub fn replay_between(self, shares: Range<f64>) -> Self {
         Self {
-            from: Some(shares.start),
-            to: Some(shares.end),
+            from: Some(Bound::Share(shares.start)),
+            to: Some(Bound::Share(shares.end)),
             ..self.replay()
+        }
+    }
+
+    /// Replays the rows from one time up to another.
+    pub fn replay_during(self, times: Range<Time>) -> Self {
+        Self {
+            from: Some(Bound::Time(times.start)),
+            to: Some(Bound::Time(times.end)),
+            ..self.replay()
+        }
+    }
+
+    /// What a replay's lists are to foresee. The default is the titles that are new to the user.
+    pub fn targets(self, targets: Targets) -> Self {
+        Self {
+            targets: Some(targets),
+            ..self
+        }
+    }
+
+    /// A replay keeps every list, for [`Evaluation::moments`].
+    pub fn keep_moments(self) -> Self {
+        Self {
+            keeps_moments: true,
+            ..self
         }
     }
 
@@ -169,16 +200,28 @@ impl Evaluate {
         &self.models
     }
 
-    fn stretch(&self) -> Range<f64> {
-        let usual = if self.part == HeldOutPart::Test {
-            0.8..1.0
+    fn stretch(&self) -> [Bound; 2] {
+        let usual_end = if self.part == HeldOutPart::Test {
+            1.0
         } else {
-            0.6..0.8
+            0.8
         };
-        self.from.unwrap_or(usual.start)..self.to.unwrap_or(usual.end)
+        let usual_start = if self.part == HeldOutPart::Test {
+            0.8
+        } else {
+            0.6
+        };
+        [
+            self.from.unwrap_or(Bound::Share(usual_start)),
+            self.to.unwrap_or(Bound::Share(usual_end)),
+        ]
     }
 
-    fn run_replay(&self, state: &State) -> Result<Evaluation> {
+    fn run_replay(
+        &self,
+        state: &State,
+        own_models: &mut [&mut dyn ReplayModel],
+    ) -> Result<Evaluation> {
         let started = Instant::now();
         let snapshot = state.runtime.snapshot()?;
         snapshot.need_times("a replay")?;
@@ -195,51 +238,68 @@ impl Evaluate {
             self.stretch(),
             self.relevant.unwrap_or(snapshot.scale().liked()),
         );
-        let method = format!(
-            "All ratings and events are ordered by time, user and title, and those from {} to {} of the way are replayed. \
-             Before each user's rows of one second, their list is asked for. Models retrain when a twentieth of the data has changed.",
-            stretch.start, stretch.end
-        );
-        let trainings = self.trainings(state, &models);
-        let scores = Replay {
-            models: &models,
-            trainings: &trainings,
+        let trainings = &self.trainings(state, &models);
+        let Self {
+            sample,
+            keeps_moments,
+            ..
+        } = *self;
+        let targets = self.targets.unwrap_or_default();
+        let (scores, moments) = Replay {
+            trainings,
             stretch,
-            sample: self.sample,
+            sample,
             relevant,
+            targets,
+            keeps_moments,
         }
-        .run(state, &snapshot)?;
+        .run(state, &snapshot, own_models)?;
 
-        let (all, first) = scores
-            .first()
-            .map_or((0, 0), |scores| (scores.all.targets, scores.first.targets));
+        let [all, first] = scores.first().map_or([0; 2], |scores| scores.targets);
         let scored = format!(
             "{}, {} of them first of a visit",
-            counted(grouped(all), "target", "targets"),
-            grouped(first)
+            counted(grouped(all as u64), "target", "targets"),
+            grouped(first as u64)
         );
+        let summary = ReplayScores::summary(&scores).unwrap_or_default();
         state.settings.notifier.report(format!(
             "replayed {scored}, in {}",
             duration(started.elapsed())
         ));
-        let targets = format!(
-            "A target is a rating of at least {relevant}, or an event that weighs above 0, on a title new to that user. At rank r \
-             it gains 1/log2(r+1). A visit begins after 30 minutes of silence. There were {scored}."
-        );
-        let page = report::page(
-            &scores,
-            &[describe_data(&snapshot, &trainings), method, targets],
-        );
+        state.settings.notifier.report(summary.clone());
+
+        let [start, end] = stretch.map(|bound| match bound {
+            Bound::Share(share) => format!("{share} of the way"),
+            Bound::Time(_) => bound.to_string(),
+        });
+        let which = match targets {
+            Targets::New => "on a title new to that user",
+            Targets::All => "on any title, with seen titles listed too",
+            Targets::Basket => "in an order of which up to three other lines are given",
+        };
+        let description = [
+            describe_data(&snapshot, trainings),
+            format!(
+                "All ratings and events are ordered by time, user and title, and those from {start} to {end} are replayed. \
+                 Before each user's rows of one second, their list is asked for. Models retrain when a twentieth of the data has changed."
+            ),
+            format!(
+                "A target is a rating of at least {relevant}, or an event that weighs above 0, {which}. At rank r it gains \
+                 1/log2(r+1). A visit begins after 30 minutes of silence. There were {scored}."
+            ),
+            format!("The intervals come from resampling users. Here {summary}."),
+        ];
         Ok(Evaluation {
             epoch: snapshot.epoch,
             table: ReplayScores::table(&scores),
-            page,
+            page: report::page(&scores, &description),
+            moments: keeps_moments.then_some(moments),
         })
     }
 
     fn run(&self, state: &State) -> Result<Evaluation> {
         if self.replays {
-            return self.run_replay(state);
+            return self.run_replay(state, &mut []);
         }
 
         let given = self
@@ -306,6 +366,7 @@ impl Evaluate {
             epoch: snapshot.epoch,
             table: Scores::table(&scores),
             page: report::page(&scores, &description),
+            moments: None,
         })
     }
 
@@ -432,8 +493,9 @@ impl Question for Evaluate {
                 &mut self.part,
             ),
             option("replay", "Replay all rows in time order, asking for each user's list before they act", &mut self.replays),
-            option("from", "The share of the rows at which the replay starts; by default 0.8", &mut self.from),
-            option("to", "The share at which it ends; by default 1", &mut self.to),
+            option("targets", "What a replay's lists are to foresee; by default new", &mut self.targets),
+            option("from", "The date, or the share of the rows, at which the replay starts; by default 0.8", &mut self.from),
+            option("to", "The date or the share at which it ends; by default 1", &mut self.to),
             option("sample", "Ask at only this many moments of the replay", &mut self.sample),
             option("leave-last-out", "Score each user's last title alone", &mut self.leaves_last_out),
         ];
@@ -459,6 +521,8 @@ impl Question for Evaluate {
         }
 
         let of_replay = [
+            ("targets", self.targets.is_some()),
+            ("moments", self.keeps_moments),
             ("from", self.from.is_some()),
             ("to", self.to.is_some()),
             ("sample", self.sample.is_some()),
@@ -473,10 +537,15 @@ impl Question for Evaluate {
                 Advice::new("add").switch("replay"),
             ));
         }
-        let Range { start, end } = self.stretch();
-        if !(0.0 <= start && start < end && end <= 1.0) {
+        let [start, end] = self.stretch();
+        let is_in_order = match (start, end) {
+            (Bound::Share(start), Bound::Share(end)) => 0.0 <= start && start < end && end <= 1.0,
+            (Bound::Time(start), Bound::Time(end)) => start < end,
+            (Bound::Share(share), _) | (_, Bound::Share(share)) => (0.0..=1.0).contains(&share),
+        };
+        if !is_in_order {
             let cause = format!(
-                "a replay runs from one share of the rows to a later one, within 0 to 1, and not from {start} to {end}"
+                "a replay runs to a later date, or to a later share of the rows within 0 to 1, and not from {start} to {end}"
             );
             return Err(Error::bad_option("from", cause));
         }
@@ -506,12 +575,19 @@ pub struct Evaluation {
     epoch: Epoch,
     table: Table,
     page: String,
+    moments: Option<Table>,
 }
 
 impl Evaluation {
     /// The scores as `model`, `metric`, `k` and `value`.
     pub fn table(&self) -> Table {
         self.table.clone()
+    }
+
+    /// If they were [kept](Evaluate::keep_moments), each model's list at each moment of a replay: `model`, `user_id`, `time`,
+    /// `basket`, `targets`, `list` and `gain`. The gain is the sum over the targets on the list of 1/log2(rank+1).
+    pub fn moments(&self) -> Option<&Table> {
+        self.moments.as_ref()
     }
 
     /// The scores, their charts and the method as one self-contained page.
@@ -533,6 +609,17 @@ impl Engine {
     pub fn evaluate(&self, request: &Evaluate) -> Result<Evaluation> {
         request.check()?;
         request.run(self.state())
+    }
+
+    /// A [replay](Evaluate::replay) that also scores models of your own, on the same moments.
+    pub fn evaluate_with(
+        &self,
+        request: &Evaluate,
+        models: &mut [&mut dyn ReplayModel],
+    ) -> Result<Evaluation> {
+        let request = request.clone().replay();
+        request.check()?;
+        request.run_replay(self.state(), models)
     }
 }
 

@@ -9,5 +9,6 @@ mod scoring;
 mod tune;
 
 pub use evaluation::{Evaluate, Evaluation, HeldOutPart};
+pub use replay::{ReplayModel, ReplayRequest};
 pub use scoring::Cold;
 pub use tune::Tune;

@@ -1,7 +1,6 @@
 //! An evaluation as one self-contained HTML page.
 
 use crate::math::metrics::DEEPEST;
-use crate::models::Model;
 use crate::output::charts::{self, COLOURS, Series};
 
 const TEMPLATE: &str = include_str!("report.html");
@@ -19,13 +18,20 @@ pub(super) trait Reported {
     /// Each chart's title, and the column that it follows over the lengths of lists.
     const CHARTS: &[(&str, usize)];
 
-    fn model(&self) -> Model;
+    fn name(&self) -> &str;
+    /// A place among the charts' colours.
+    fn colour(&self) -> usize;
     /// For each column, with lists of this length.
     fn figures(&self, k: usize) -> Vec<Option<f64>>;
+
+    /// The 95% interval of a column's figure, where it is known.
+    fn interval(&self, _column: usize, _k: usize) -> Option<[f64; 2]> {
+        None
+    }
 }
 
 fn colour(scores: &impl Reported) -> &'static str {
-    COLOURS[scores.model() as usize % COLOURS.len()]
+    COLOURS[scores.colour() % COLOURS.len()]
 }
 
 fn escape(text: &str) -> String {
@@ -52,13 +58,18 @@ fn table_row<S: Reported>(scores: &S, all: &[S]) -> String {
                 .iter()
                 .filter_map(|other| other.figures(HEADLINE_K)[column])
                 .any(beats);
+            let interval = scores
+                .interval(column, HEADLINE_K)
+                .map_or(String::new(), |[low, high]| {
+                    format!("<br><small>{low:.4} to {high:.4}</small>")
+                });
             if is_best {
-                format!("<td><strong>{figure:.4}</strong></td>")
+                format!("<td><strong>{figure:.4}</strong>{interval}</td>")
             } else {
-                format!("<td>{figure:.4}</td>")
+                format!("<td>{figure:.4}{interval}</td>")
             }
         });
-    let (colour, model) = (colour(scores), scores.model());
+    let (colour, model) = (colour(scores), escape(scores.name()));
     format!(
         "<tr><th scope=\"row\"><i style=\"background:{colour}\"></i>{model}</th>{}</tr>\n",
         cells.collect::<String>()
@@ -71,7 +82,7 @@ fn figure(title: &str, column: usize, all: &[impl Reported]) -> String {
             .map(|k| scores.figures(k)[column])
             .collect::<Option<_>>()?;
         Some(Series {
-            name: scores.model().to_string(),
+            name: escape(scores.name()),
             colour: colour(scores),
             values,
         })

@@ -10,6 +10,7 @@ use crate::engine::{Engine, State};
 use crate::error::Result;
 use crate::lists::{Recommender, Request};
 use crate::math::metrics::{DEEPEST, ErrorSums, ListMetric, ListSums};
+use crate::models::blend::Targets;
 use crate::models::{Basis, Holdout, Model, RatingPredictor, Training, Use};
 use crate::views::Snapshot;
 use crate::views::titles::Titles;
@@ -118,8 +119,12 @@ impl Reported for Scores {
     ];
     const CHARTS: &[(&str, usize)] = &[("MAP", 2), ("Precision", 3), ("NDCG", 5)];
 
-    fn model(&self) -> Model {
-        self.model
+    fn name(&self) -> &'static str {
+        self.model.name()
+    }
+
+    fn colour(&self) -> usize {
+        self.model as usize
     }
 
     fn figures(&self, k: usize) -> Vec<Option<f64>> {
@@ -164,8 +169,21 @@ pub(crate) fn evaluate(
     if model.knows_the_time() {
         snapshot.need_times(&format!("the {model} model"))?;
         let copy = copy_without(state, snapshot, training, held)?;
-        let list = |user: &Id, _: Vec<Rated>, at| copy::list(&copy, model, user, at);
-        return score(state, snapshot, model, None, &list, &users, held, protocol);
+        let list = |user: &Id, _: Vec<Rated>, at| {
+            copy::Asked {
+                user,
+                basket: &[],
+                at,
+                targets: Targets::New,
+            }
+            .list(&copy, model)
+        };
+        let scored = Scored {
+            model,
+            predictor: None,
+            list: &list,
+        };
+        return score(state, snapshot, scored, &users, held, protocol);
     }
 
     let trained = state.fit(snapshot, training, holdout)?;
@@ -174,10 +192,14 @@ pub(crate) fn evaluate(
         .then(|| RatingPredictor::new(&trained, snapshot.scale()));
     let recommender =
         Recommender::new(&trained, Request::plain(snapshot, DEEPEST)?)?.for_evaluation();
-    let list = |user: &Id, known, _| recommender.titles(&History::new(user.clone(), known));
-    score(
-        state, snapshot, model, predictor, &list, &users, held, protocol,
-    )
+    let list =
+        |user: &Id, known, _| recommender.titles(Some(user), &History::new(user.clone(), known));
+    let scored = Scored {
+        model,
+        predictor,
+        list: &list,
+    };
+    score(state, snapshot, scored, &users, held, protocol)
 }
 
 /// An engine with the rows of the titles that each user is trained on.
@@ -207,12 +229,21 @@ fn copy_without(
 /// Makes a user's list from the ratings that are not held out, at the time of the first that is.
 type Lister<'a> = dyn Fn(&Id, Vec<Rated>, Option<Time>) -> Result<Vec<Id>> + Sync + 'a;
 
+/// The model under test.
+struct Scored<'a> {
+    model: Model,
+    predictor: Option<RatingPredictor<'a>>,
+    list: &'a Lister<'a>,
+}
+
 fn score(
     state: &State,
     snapshot: &Snapshot,
-    model: Model,
-    predictor: Option<RatingPredictor<'_>>,
-    list: &Lister<'_>,
+    Scored {
+        model,
+        predictor,
+        list,
+    }: Scored<'_>,
     users: &[Id],
     held: &HeldOut,
     protocol: Protocol,

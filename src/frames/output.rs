@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::builder::{ListBuilder, StringBuilder};
+use arrow_array::builder::{Float32Builder, ListBuilder, StringBuilder};
 use arrow_array::{
     ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray, UInt64Array,
 };
@@ -14,7 +14,7 @@ use crate::domain::{Table, Value};
 use crate::error::{Error, Result};
 
 /// The types of the columns that can be without any value.
-const WHOLE_NUMBERS: &str = "rank year time k ratings titles users events epoch rated_titles trained_at query iterations min_ratings seed";
+const WHOLE_NUMBERS: &str = "rank year time added k ratings titles users events epoch rated_titles trained_at query iterations min_ratings seed";
 const NUMBERS: &str =
     "score average prediction deviation similarity value rating seconds jaccard reg alpha";
 
@@ -143,6 +143,13 @@ fn others(name: &str, values: &[&Value]) -> ArrayRef {
             } else {
                 None
             }
+        }));
+        Arc::new(lists.finish())
+    } else if are("vector", |value| matches!(value, Value::Vector(_))) {
+        let mut lists = ListBuilder::new(Float32Builder::new());
+        lists.extend(values.iter().map(|value| match value {
+            Value::Vector(factors) => Some(factors.iter().copied().map(Some)),
+            _ => None,
         }));
         Arc::new(lists.finish())
     } else {

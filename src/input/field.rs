@@ -34,6 +34,9 @@ pub(crate) enum Field {
     /// Of `set_title`.
     Tags,
     Attributes,
+    Description,
+    /// When a title came into the catalogue.
+    Added,
 }
 
 impl Field {
@@ -63,6 +66,8 @@ impl Field {
         (Self::Value, "value"),
         (Self::Tags, "tags"),
         (Self::Attributes, "attributes"),
+        (Self::Description, "description"),
+        (Self::Added, "added"),
     ];
 
     pub const COUNT: usize = Self::NAMES.len();

@@ -22,6 +22,7 @@ pub(super) enum Oddity {
     EarlyTimes,
     RoundedRating,
     DroppedFraction,
+    LongDescription,
 }
 
 impl Oddity {
@@ -55,6 +56,9 @@ impl Occurrences {
             Oddity::BadOptionalCell => format!("left {} empty", so_many("bad cell", "bad cells")),
             Oddity::LongAttribute => {
                 format!("left out {}", so_many("long attribute", "long attributes"))
+            }
+            Oddity::LongDescription => {
+                format!("cut {}", so_many("long description", "long descriptions"))
             }
             Oddity::RoundedRating => {
                 format!("rounded {} to hundredths", so_many("rating", "ratings"))

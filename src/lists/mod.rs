@@ -14,6 +14,7 @@
 //! No order depends on the length of the page, so pages neither overlap nor skip. No order depends on the number of
 //! workers either: ties go by id or by the hash of an id, and never by a key or a title's number.
 
+mod audience;
 mod candidates;
 mod explain;
 mod features;
@@ -24,7 +25,8 @@ mod request;
 pub(crate) mod rules;
 mod training;
 
-pub(crate) use profile::{VISIT_GAP, visitor_history};
+pub(crate) use audience::Affinity;
+pub(crate) use profile::add_liked;
 pub(crate) use recommender::Recommender;
 pub(crate) use request::{Item, Request};
 pub(crate) use training::BlendTraining;

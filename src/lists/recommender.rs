@@ -1,18 +1,22 @@
 //! Takes users through the stages of a personal list, under any model.
 
 use super::explain::{self, Reason};
-use super::profile::Profile;
+use super::features::Context;
+use super::profile::repeats::Repeats;
+use super::profile::{Profile, basket};
 use super::rank::{MostRated, blend, predictor};
 use super::request::{Item, Request};
 use crate::domain::{Extent, History, Id, IdHash, Time, Value};
 use crate::error::Result;
+use crate::models::blend::{Blend, Targets};
 use crate::models::{self, Model, Trained};
 use crate::views::Listing;
 
 pub(crate) struct Recommender<'a> {
     trained: &'a Trained,
     pub request: Request<'a>,
-    pub includes_seen: bool,
+    /// Seen titles are listed only for [`Targets::All`].
+    pub targets: Targets,
     /// The time that `blend` takes for the present.
     pub at: Option<Time>,
     most_rated: MostRated<'a>,
@@ -28,7 +32,7 @@ impl<'a> Recommender<'a> {
             trained,
             most_rated: MostRated::of(request.snapshot)?,
             request,
-            includes_seen: false,
+            targets: Targets::New,
             at: None,
         })
     }
@@ -57,8 +61,8 @@ impl<'a> Recommender<'a> {
     }
 
     /// The titles of the user's page, without the cost of reasons.
-    pub fn titles(&self, history: &History) -> Result<Vec<Id>> {
-        let (page, _) = self.page(Some(&history.user), history, false)?;
+    pub fn titles(&self, user: Option<&Id>, history: &History) -> Result<Vec<Id>> {
+        let page = self.page(user, history, false)?.0;
         Ok(page.iter().map(|item| item.title.id().clone()).collect())
     }
 
@@ -85,6 +89,51 @@ impl<'a> Recommender<'a> {
         Ok(rows.collect())
     }
 
+    /// The page for an order that has these titles. `buyer` must have the interactions of the user who places it.
+    pub fn rest_of_order(&self, titles: Vec<Id>, buyer: Option<&History>) -> Result<Vec<Item<'a>>> {
+        let cart = &basket(titles, self.at, self.request.snapshot);
+        let page = match self.trained.as_blend() {
+            Some(model) => self.page_by_blend(model, Targets::Basket, (None, cart), buyer, false),
+            None => self.page(None, cart, false),
+        };
+        Ok(page?.0)
+    }
+
+    /// The ranker knows the repeats of `habits`, if that is given.
+    fn page_by_blend(
+        &self,
+        model: &Blend,
+        targets: Targets,
+        (user, history): (Option<&Id>, &History),
+        habits: Option<&History>,
+        explains: bool,
+    ) -> Result<(Vec<Item<'a>>, Vec<Reason<'a>>)> {
+        let (request, snapshot) = (&self.request, self.request.snapshot);
+        let (live, scale) = (snapshot.live_counts()?, snapshot.scale());
+        let commonest = model
+            .commonest_type
+            .as_ref()
+            .and_then(|kind| snapshot.shards.names.key_of_type(kind));
+        let profile = Profile::new(user.map(IdHash::of), history, scale, commonest);
+        let mut context = Context::new(&profile, &model.neighbours, live, scale, self.at);
+        context.repeats = habits
+            .map(|habits| Repeats::of(habits, scale))
+            .unwrap_or_default();
+
+        let ranking = blend::Ranking::new(model, context, targets);
+        let page = request.page(|list| {
+            ranking.fill(list);
+            Ok(())
+        })?;
+        let titles: Vec<_> = page
+            .iter()
+            .map(|item| IdHash::of(item.title.id()))
+            .collect();
+        let reasons =
+            explains.then(|| explain::blend::reasons(&ranking, &titles, request.filter.catalogue));
+        Ok((page, reasons.unwrap_or_default()))
+    }
+
     fn page(
         &self,
         user: Option<&Id>,
@@ -94,26 +143,19 @@ impl<'a> Recommender<'a> {
         let Self {
             trained,
             ref request,
-            includes_seen,
+            targets,
             ..
         } = *self;
+        let includes_seen = targets == Targets::All;
 
         if let Some(model) = trained.as_blend() {
-            let (live, scale) = (request.snapshot.live_counts()?, request.snapshot.scale());
-            let profile = Profile::new(user.map(IdHash::of), history.interactions.clone(), scale);
-            let ranking = blend::Ranking::new(model, &profile, live, scale, self.at);
-            let page = request.page(|list| {
-                ranking.fill(list, includes_seen);
-                Ok(())
-            })?;
-
-            let titles: Vec<_> = page
-                .iter()
-                .map(|item| IdHash::of(item.title.id()))
-                .collect();
-            let reasons = explains
-                .then(|| explain::blend::reasons(&ranking, &titles, request.filter.catalogue));
-            return Ok((page, reasons.unwrap_or_default()));
+            return self.page_by_blend(
+                model,
+                targets,
+                (user, history),
+                includes_seen.then_some(history),
+                explains,
+            );
         }
 
         let user = &models::Profile::of(&history.ratings, &trained.titles);

@@ -31,8 +31,8 @@ impl WorkerData {
         let (mut actions, mut events) = (Runs::default(), Runs::default());
         let length = shards.by_worker.len() / parts;
         for shard in &shards.by_worker[part * length..][..length] {
-            actions.runs.extend_from_slice(&shard.actions.runs);
-            events.runs.extend_from_slice(&shard.events.runs);
+            actions.extend(&shard.actions);
+            events.extend(&shard.events);
         }
         Self {
             actions,

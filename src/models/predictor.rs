@@ -54,6 +54,11 @@ pub(crate) trait Scorer {
         0
     }
 
+    /// The user's factors, if a score is nothing but their product with a title's.
+    fn vector(&self) -> Option<&[f32]> {
+        None
+    }
+
     /// What each of the user's known ratings adds to the title's score. Empty if the model is not personal.
     fn credit(&self, _title: usize) -> Vec<f64> {
         Vec::new()

@@ -30,6 +30,7 @@ pub(crate) struct TrainingJob {
     pub holdout: Holdout,
     pub epoch: Epoch,
     pub scale: Scale,
+    /// The model to start from, or for `blend` the one to beat.
     pub previous: Option<Arc<Trained>>,
     /// Only the workers of the leader's process see it. The others notice that those have left.
     #[serde(skip)]
@@ -139,6 +140,11 @@ impl Trained {
     /// For any model but `blend`.
     pub fn fold_in<'a>(&'a self, user: &'a Profile) -> Result<Box<dyn Scorer + 'a>> {
         self.fitted.fold_in(self, user)
+    }
+
+    /// The factors of the title at a place of the index, if the model has any.
+    pub fn factors_at(&self, place: usize) -> Option<&[f32]> {
+        Some(self.fitted.factors()?.row(place))
     }
 
     pub fn loss(&self) -> Option<f64> {

@@ -1,6 +1,6 @@
 //! Figures over the whole catalogue.
 
-use super::columns::{Column, ColumnKind, of_list};
+use super::columns::{Column, ColumnKind, of_list, with_nulls};
 use super::list_options::{ListOptions, page_answer};
 use super::question::{Answer, Answerable, Question, note_if_short};
 use crate::domain::{Table, Value};
@@ -47,7 +47,7 @@ impl Engine {
 
 impl Question for View {
     fn answer_columns(&self) -> Vec<Column> {
-        Column::all(self.columns())
+        with_nulls(self.columns(), &["type"])
     }
 }
 

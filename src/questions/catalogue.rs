@@ -19,7 +19,7 @@ const DETAIL_COLUMNS: &[&str] = &[
     "title_id", "title", "year", "keywords", "ratings", "average",
 ];
 
-const DETAIL_EXTRAS: &[&str] = &["attributes", "hidden"];
+const DETAIL_EXTRAS: &[&str] = &["attributes", "hidden", "description", "added"];
 
 /// The cells of [`TitleDetails`].
 pub(super) fn details(averages: &Rows<Averages>, title: &Listing) -> Vec<Value> {
@@ -44,7 +44,14 @@ fn details_table<'a>(
         };
         Ok([
             details(snapshot.get::<Averages>()?, title),
-            vec![title.attributes_cell(), is_hidden],
+            vec![
+                title.attributes_cell(),
+                is_hidden,
+                title.description.clone().map_or(Value::Null, Value::Text),
+                title
+                    .added
+                    .map_or(Value::Null, |time| Value::Int(time.unix())),
+            ],
         ]
         .concat())
     };

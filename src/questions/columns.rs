@@ -44,13 +44,20 @@ impl Column {
         let kind = match name {
             "title_id" | "user_id" | "top_title_id" | "user_a" | "user_b" => ColumnKind::Id,
             "timed" | "durable" | "cached" | "hidden" => ColumnKind::Bool,
-            "keywords" | "query" | "top_genres" | "because_ids" => ColumnKind::List,
+            "keywords" | "query" | "top_genres" | "because_ids" | "basket" | "targets" | "list" => {
+                ColumnKind::List
+            }
             "attributes" => ColumnKind::Json,
             "average"
             | "deviation"
+            | "gain"
+            | "high"
+            | "low"
             | "jaccard_distance"
             | "margin"
             | "milliseconds"
+            | "ndcg"
+            | "ndcg_plain"
             | "postgres_lag_seconds"
             | "prediction"
             | "rating"
@@ -60,7 +67,8 @@ impl Column {
             | "seconds"
             | "similarity"
             | "value" => ColumnKind::Float,
-            "changed_rows"
+            "added"
+            | "changed_rows"
             | "count"
             | "epoch"
             | "erasures_pending"
@@ -95,8 +103,17 @@ impl Column {
                 | "trained_at"
                 | "year"
         );
-        let is_optional =
-            name.starts_with("postgres_") || matches!(name, "attributes" | "hidden" | "deviation");
+        let is_optional = name.starts_with("postgres_")
+            || matches!(
+                name,
+                "added"
+                    | "attributes"
+                    | "description"
+                    | "deviation"
+                    | "hidden"
+                    | "ndcg"
+                    | "ndcg_plain"
+            );
         Self {
             name,
             kind,

@@ -3,7 +3,7 @@
 use std::ops::{Bound, RangeBounds};
 
 use super::question::Answer;
-use crate::domain::{Extent, History, Id, Table, Value};
+use crate::domain::{Id, Table, TitleSet, Value};
 use crate::engine::State;
 use crate::error::Result;
 use crate::lists::rules::{Rules, Users, YearRange};
@@ -131,8 +131,8 @@ impl Users for State {
         State::resolve(self, id)
     }
 
-    fn history(&self, snapshot: &Snapshot, user: &Id, extent: Extent) -> Result<History> {
-        self.runtime.history(snapshot, user, extent)
+    fn seen_titles(&self, snapshot: &Snapshot, user: &Id) -> Result<TitleSet> {
+        self.runtime.seen_titles(snapshot, user, None)
     }
 }
 

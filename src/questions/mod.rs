@@ -12,35 +12,47 @@
 //! # Ok::<(), reelflow::Error>(())
 //! ```
 
+mod activity;
 mod analytics;
+mod audience;
 mod catalogue;
 mod columns;
 mod list_options;
 mod lookups;
+mod newest;
 mod predict;
 mod privacy;
 mod question;
+mod recent;
 mod recommend;
 mod related;
 mod similar;
+mod together;
 mod trending;
 mod twin_validation;
 mod users;
+mod vectors;
 
 pub use crate::options::{OptionKind, QuestionOption};
 pub use crate::store::PrivacyAccount;
+pub use activity::{Activity, ActivityOrder};
 pub use analytics::{Genres, Popular, Rollup, Status, Years};
+pub use audience::Audience;
 pub use catalogue::{SearchTitles, TitleDetails, TitleOrder, TitlesWith};
 pub use columns::{Column, ColumnKind};
 pub use list_options::ListOptions;
 pub use lookups::Lookup;
+pub use newest::Newest;
 pub use predict::Predict;
 pub use privacy::{PrivateAverages, PublicTitle};
 pub(crate) use question::Answerable;
 pub use question::{Answer, Question};
+pub use recent::Recent;
 pub use recommend::Recommend;
 pub use related::Related;
 pub use similar::Similar;
+pub use together::Together;
 pub use trending::Trending;
 pub use twin_validation::TwinValidation;
 pub use users::{UserEvents, UserRatings};
+pub use vectors::Vectors;

@@ -5,14 +5,17 @@ use std::sync::Arc;
 use super::columns::{Column, with_nulls};
 use super::list_options::{ListOptions, ids};
 use super::question::{Answer, Answerable, Question};
-use crate::advice::{Advice, Diagnostic};
-use crate::domain::{History, Id, Record, Table, Time, Value, distinct_keywords};
+use crate::advice::Diagnostic;
+use crate::domain::{
+    EventType, History, Id, Record, Table, Time, TitleSet, Value, distinct_keywords,
+};
 use crate::engine::{Engine, State};
-use crate::error::{Error, Result};
-use crate::lists::{Recommender, visitor_history};
+use crate::error::Result;
+use crate::lists::{Recommender, add_liked};
 use crate::math::Signature;
+use crate::models::blend::Targets;
 use crate::models::{Model, Trained};
-use crate::options::{QuestionOption, choice, given, length, option};
+use crate::options::{QuestionOption, choice, given, length, option, strings};
 use crate::views::buckets::Buckets;
 use crate::views::{Index, Plan, Snapshot, View, keywords};
 
@@ -20,6 +23,7 @@ use crate::views::{Index, Plan, Snapshot, View, keywords};
 enum Seen {
     Exclude,
     Include,
+    Only,
 }
 
 choice!(Seen);
@@ -37,6 +41,7 @@ pub struct Recommend {
     limit: usize,
     like: Option<Vec<String>>,
     seen: Seen,
+    seen_types: Option<Vec<String>>,
     at: Option<Time>,
     list: ListOptions,
 }
@@ -50,6 +55,7 @@ impl Default for Recommend {
             limit: 10,
             like: None,
             seen: Seen::Exclude,
+            seen_types: None,
             at: None,
             list: ListOptions::default(),
         }
@@ -69,7 +75,7 @@ impl Recommend {
         }
     }
 
-    /// In place of a user, a visitor who liked these titles, the oldest first. Nothing is stored.
+    /// Titles that the user is looking at now, the oldest first. With no user, the list is for a visitor. Nothing is stored.
     #[must_use]
     pub fn liked(self, titles: impl IntoIterator<Item = impl Into<Id>>) -> Self {
         Self {
@@ -131,6 +137,24 @@ impl Recommend {
         }
     }
 
+    /// Only titles that the user has rated or had an event on, to watch or to buy again.
+    #[must_use]
+    pub fn only_seen(self) -> Self {
+        Self {
+            seen: Seen::Only,
+            ..self
+        }
+    }
+
+    /// Only events of these types make a title seen. A rating always does.
+    #[must_use]
+    pub fn seen_types(self, types: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        Self {
+            seen_types: Some(strings(types)),
+            ..self
+        }
+    }
+
     /// The time that `blend` takes for the present. The default is that of the latest action or event.
     #[must_use]
     pub fn at(self, time: Time) -> Self {
@@ -154,40 +178,6 @@ impl Recommend {
     fn model_in(&self, state: &State) -> Model {
         self.model
             .unwrap_or_else(|| Model::for_lists(state.runtime.last_snapshot().timed))
-    }
-
-    /// The model to answer from and its snapshot, with a note if it only stands in for a default that is being trained.
-    fn trained(&self, state: &State) -> Result<(Arc<Trained>, Arc<Snapshot>, Option<Diagnostic>)> {
-        let model = self.model_in(state);
-        if self.model.is_some() || state.model_unless_training(model)?.is_some() {
-            return state
-                .model(model)
-                .map(|(trained, snapshot)| (trained, snapshot, None));
-        }
-
-        let note =
-            |meanwhile: &str| Some(format!("{model} is being trained, so {meanwhile}").into());
-        if model == Model::Blend {
-            let snapshot = state.runtime.snapshot()?;
-            return Ok((
-                Trained::untrained_blend(&snapshot).into(),
-                snapshot,
-                note("it goes by fixed weights"),
-            ));
-        }
-        let (trained, snapshot) = state.model(Model::MostRated)?;
-        Ok((trained, snapshot, note("most-rated answers")))
-    }
-
-    /// The titles of a user's list, as an answer would have them.
-    pub(crate) fn titles_for(&self, state: &State, user: &Id) -> Result<Vec<Id>> {
-        let (trained, snapshot, _) = self.trained(state)?;
-        let recommender = self.recommender(state, &trained, &snapshot)?;
-        recommender.titles(
-            &state
-                .runtime
-                .history(&snapshot, user, recommender.extent())?,
-        )
     }
 
     fn recommender<'a>(
@@ -214,9 +204,103 @@ impl Recommend {
         }
 
         let mut recommender = Recommender::new(trained, request)?;
-        (recommender.includes_seen, recommender.at) = (self.seen == Seen::Include, self.at);
+        let lists_seen = self.seen != Seen::Exclude || self.seen_types.is_some();
+        recommender.targets = if lists_seen {
+            Targets::All
+        } else {
+            Targets::New
+        };
+        recommender.at = self.at;
         Ok(recommender)
     }
+
+    /// Whether each user needs a filter of their own.
+    fn filters_by_user(&self) -> bool {
+        self.seen == Seen::Only || (self.seen == Seen::Exclude && self.seen_types.is_some())
+    }
+
+    /// The titles that count as seen: those rated or liked, and those with an event of one of the types.
+    fn seen_titles(
+        &self,
+        state: &State,
+        snapshot: &Snapshot,
+        user: Option<&Id>,
+        liked: &[Id],
+    ) -> Result<TitleSet> {
+        let key_of = |name: &String| {
+            snapshot
+                .shards
+                .names
+                .key_of_type(&EventType::new(name).ok()?)
+        };
+        let types = self
+            .seen_types
+            .as_ref()
+            .map(|names| names.iter().filter_map(key_of).collect());
+        let own = user.map(|user| state.runtime.seen_titles(snapshot, user, types));
+        Ok(own
+            .unwrap_or(Ok(TitleSet::Listed(Vec::new())))?
+            .with(liked.to_vec()))
+    }
+
+    fn list_for(
+        &self,
+        state: &State,
+        trained: &Trained,
+        snapshot: &Snapshot,
+        user: Option<&Id>,
+    ) -> Result<Answer> {
+        let mut recommender = self.recommender(state, trained, snapshot)?;
+        let liked: Vec<Id> = self
+            .liked
+            .iter()
+            .flatten()
+            .map(|title| state.resolve(title))
+            .collect();
+        if self.filters_by_user() {
+            let filter = &mut recommender.request.filter;
+            let seen = self.seen_titles(state, snapshot, user, &liked)?;
+            match self.seen {
+                Seen::Only => filter.narrow_to_set(seen),
+                _ => filter.exclude_set(seen),
+            }
+        }
+
+        let mut history = match user {
+            Some(user) => state
+                .runtime
+                .history(snapshot, user, recommender.extent())?,
+            None => History::new(Id::LEAST, Vec::new()),
+        };
+        add_liked(&mut history, &liked, self.at, snapshot);
+        let answer = Answer::new(snapshot.epoch, table(recommender.rows(user, &history)?));
+        Ok(answer.with_notes(recommender.request.filter.notes))
+    }
+}
+
+/// The model to answer from and its snapshot, with a note if it only stands in for a default that is being trained.
+pub(super) fn model_or_stand_in(
+    state: &State,
+    asked: Option<Model>,
+) -> Result<(Arc<Trained>, Arc<Snapshot>, Option<Diagnostic>)> {
+    let model = asked.unwrap_or_else(|| Model::for_lists(state.runtime.last_snapshot().timed));
+    if asked.is_some() || state.model_unless_training(model)?.is_some() {
+        return state
+            .model(model)
+            .map(|(trained, snapshot)| (trained, snapshot, None));
+    }
+
+    let note = |meanwhile: &str| Some(format!("{model} is being trained, so {meanwhile}").into());
+    if model == Model::Blend {
+        let snapshot = state.runtime.snapshot()?;
+        return Ok((
+            Trained::untrained_blend(&snapshot).into(),
+            snapshot,
+            note("it goes by fixed weights"),
+        ));
+    }
+    let (trained, snapshot) = state.model(Model::MostRated)?;
+    Ok((trained, snapshot, note("most-rated answers")))
 }
 
 fn table(rows: Vec<Vec<Value>>) -> Table {
@@ -241,7 +325,7 @@ impl Question for Recommend {
             option("user", "The user", &mut self.user),
             option(
                 "liked",
-                "For a visitor who liked these titles, the oldest first",
+                "Titles that the user or a visitor is looking at now, the oldest first",
                 &mut self.liked,
             ),
             option(
@@ -260,23 +344,9 @@ impl Question for Recommend {
                 "Whether to list what the user has rated or had an event on",
                 &mut self.seen,
             ),
+            option("seen-types", "The types of event that make a title seen; by default all", &mut self.seen_types),
             option("at", "The present for blend: a time, or now; by default that of the latest rating or event", &mut self.at),
         ])
-    }
-
-    fn check(&self) -> Result<()> {
-        if self.user.is_some() && self.liked.is_some() {
-            let advice = Advice::new("give either")
-                .switch("user")
-                .words("or")
-                .switch("liked");
-            return Err(Error::option(
-                "liked",
-                "a list is for a user or for a visitor",
-                advice,
-            ));
-        }
-        Ok(())
     }
 }
 
@@ -291,6 +361,7 @@ impl Answerable for Recommend {
 
     fn is_quick(&self, state: &State) -> bool {
         self.like.is_none()
+            && !self.filters_by_user()
             && self.list.is_plain_within(self.limit, 100)
             && self.model_in(state) == Model::Blend
             && state.has_in_memory(Model::Blend)
@@ -298,31 +369,13 @@ impl Answerable for Recommend {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let user = self
-            .liked
-            .is_none()
-            .then(|| given("user", self.user.as_ref()));
-        let user = user.transpose()?.map(|user| state.resolve(user));
-        let (trained, snapshot, note) = self.trained(state)?;
-        let recommender = self.recommender(state, &trained, &snapshot)?;
-
-        let liked = self
-            .liked
-            .iter()
-            .flatten()
-            .map(|title| state.resolve(title));
-        let history = match &user {
-            Some(user) => state
-                .runtime
-                .history(&snapshot, user, recommender.extent())?,
-            None => visitor_history(liked.collect(), self.at, &snapshot),
-        };
-        let answer = Answer::new(
-            snapshot.epoch,
-            table(recommender.rows(user.as_ref(), &history)?),
-        );
-        Ok(answer
-            .with_notes(recommender.request.filter.notes)
+        let user = self.user.as_ref().map(|user| state.resolve(user));
+        if self.liked.is_none() {
+            given("user", user.as_ref())?;
+        }
+        let (trained, snapshot, note) = model_or_stand_in(state, self.model)?;
+        Ok(self
+            .list_for(state, &trained, &snapshot, user.as_ref())?
             .provisional_if(note))
     }
 }
@@ -372,7 +425,12 @@ impl Engine {
         for note in &recommender.request.filter.notes {
             state.settings.notifier.note(note.clone());
         }
-        let list_of = |history: &History| recommender.rows(Some(&history.user), history).map(table);
+        let list_of = |history: &History| match request.filters_by_user() {
+            true => Ok(request
+                .list_for(state, &trained, &snapshot, Some(&history.user))?
+                .into_table()),
+            false => recommender.rows(Some(&history.user), history).map(table),
+        };
         state.runtime.map_histories(
             &snapshot,
             &users,

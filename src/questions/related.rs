@@ -1,23 +1,26 @@
 //! More like this.
 
+use std::sync::Arc;
+
 use super::columns::{Column, of_list};
 use super::list_options::{ListOptions, page_answer};
 use super::question::{Answer, Answerable, Question};
+use crate::advice::Diagnostic;
 use crate::domain::{Id, Value};
 use crate::engine::State;
 use crate::error::Result;
 use crate::lists::rank::related;
-use crate::models::Model;
+use crate::models::{Model, Trained};
 use crate::options::{QuestionOption, given, length, option};
 use crate::views::{Index, Plan, titles};
 
 const COLUMNS: &[&str] = &["title_id", "title", "score"];
 
-/// Titles like one, from what people did, helped by keywords: `title_id`, `title` and `score`.
+/// Titles like one, from what people did, helped by keywords and words: `title_id`, `title` and `score`.
 ///
-/// The title's neighbours in `sequence`, or in `ials` without times, come first, each score times `exp` of the cosine of their
-/// keywords. Then come [similar](super::Similar) titles and the most rated, with a score of 0. A title that the model
-/// has not met gets the similar titles alone, with their similarity.
+/// The title's neighbours in `sequence`, or in `ials` without times, come first. Each score is multiplied by `exp` of the
+/// cosines of their keywords and of their words. Then come [similar](super::Similar) titles and the most rated, with a
+/// score of 0. A title that the model does not know gets those with similar words, and then the similar titles.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Related {
@@ -69,20 +72,27 @@ impl Question for Related {
     }
 }
 
+/// The model that knows titles' neighbours, or else a note that it is being trained.
+pub(super) fn neighbour_model(state: &State) -> Result<(Option<Arc<Trained>>, Option<Diagnostic>)> {
+    let model = Model::for_neighbours(state.runtime.last_snapshot().timed);
+    let trained = state.model_unless_training(model)?;
+    let note = trained
+        .is_none()
+        .then(|| format!("{model} is being trained, so these titles are only similar").into());
+    Ok((trained, note))
+}
+
 impl Answerable for Related {
     fn needs(&self, plan: &mut Plan) {
         plan.add_for_lists();
+        plan.live_counts = true;
         plan.add(&[], &[Index::KeywordSets, Index::DistinctSets]);
         self.list.needs(plan);
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let title = state.resolve(given("title", self.title.as_ref())?);
-        let model = Model::for_neighbours(state.runtime.last_snapshot().timed);
-        let trained = state.model_unless_training(model)?;
-        let note = trained
-            .is_none()
-            .then(|| format!("{model} is being trained, so these titles are only similar").into());
+        let (trained, note) = neighbour_model(state)?;
         let snapshot = state.runtime.snapshot()?;
         let title = titles::find(&snapshot, &title)?;
 

@@ -4,17 +4,18 @@
 //! leader asks that process, which has retained its shards of the same tick.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::handle::Runtime;
 use super::workers::command::Command;
-use crate::domain::{EventSlot, Extent, History, Id, Key, Rated, Slot, Time};
+use crate::domain::{EventSlot, Extent, History, Id, IdHash, Key, Rated, Slot, Time};
 use crate::error::{Error, Result};
 use crate::math::Ragged;
 use crate::mesh::LEADER;
 use crate::models::{Signal, add_event_signals};
 use crate::views::Snapshot;
-use crate::views::actions::{Shard, Shards};
+use crate::views::actions::{LongHistory, Shard, Shards};
 use crate::views::live::UserFeedback;
 
 /// How many users' histories are read at a time.
@@ -50,6 +51,13 @@ impl Runtime {
             .map(|user| History::new(user.clone(), Vec::new()))
             .collect();
         for (worker, (places, keys)) in by_process {
+            if worker == LEADER && extent == Extent::Interactions {
+                for (place, key) in places.into_iter().zip(keys) {
+                    fill_from_shard(&mut histories[place], key, &snapshot.shards);
+                }
+                continue;
+            }
+
             let tick = snapshot.shards.tick;
             let (actions, events) = match worker {
                 LEADER => read_rows(&snapshot.shards, &keys, extent),
@@ -164,6 +172,50 @@ pub(super) fn read_rows(shards: &Shards, users: &[Key], extent: Extent) -> Rows 
     (rows, event_rows)
 }
 
+/// This copies no rows, and reads only the latest of a long history.
+fn fill_from_shard(history: &mut History, user: Key, shards: &Shards) {
+    let (Shard { actions, events }, scratch) =
+        (shards.of_user(user), &mut (Vec::new(), Vec::new()));
+    let latest = (
+        actions.latest_actions(user, &mut scratch.0),
+        events.latest_actions(user, &mut scratch.1),
+    );
+    fill_interactions(
+        history,
+        latest,
+        (actions.long_history(user), events.long_history(user)),
+        shards,
+    );
+}
+
+fn fill_interactions(
+    history: &mut History,
+    (actions, events): (&[Slot], &[EventSlot]),
+    long: (Option<&LongHistory<Slot>>, Option<&LongHistory<EventSlot>>),
+    Shards { names, weights, .. }: &Shards,
+) {
+    let feedback = UserFeedback {
+        actions,
+        events,
+        weights,
+        until: Time(i64::MAX),
+    };
+    feedback.fill(history, names);
+
+    let sets = [
+        long.0.map(|long| long.titles.clone()),
+        long.1.map(|long| long.titles.clone()),
+    ];
+    if sets.iter().any(Option::is_some) {
+        let has_title = move |title: IdHash| {
+            sets.iter()
+                .flatten()
+                .any(|titles| titles.get(title.0).is_some())
+        };
+        history.has_title = Some(Arc::new(has_title));
+    }
+}
+
 fn fill(
     history: &mut History,
     actions: &[Slot],
@@ -171,22 +223,21 @@ fn fill(
     snapshot: &Snapshot,
     extent: Extent,
 ) {
-    let Shards { names, weights, .. } = &*snapshot.shards;
+    let names = &snapshot.shards.names;
 
     if extent == Extent::Interactions {
-        let feedback = UserFeedback {
-            actions,
-            events,
-            weights,
-            until: Time(i64::MAX),
-        };
-        history.interactions.reserve(feedback.len());
-        history.interactions.extend(
-            feedback
-                .interactions()
-                .map(|interaction| interaction.hashed(names)),
+        let long = (
+            LongHistory::of(actions, names),
+            LongHistory::of(events, names),
         );
-        return;
+        let actions = long.0.as_ref().map_or(actions, |long| &long.latest);
+        let events = long.1.as_ref().map_or(events, |long| &long.latest);
+        return fill_interactions(
+            history,
+            (actions, events),
+            (long.0.as_ref(), long.1.as_ref()),
+            &snapshot.shards,
+        );
     }
 
     let scale = snapshot.scale();

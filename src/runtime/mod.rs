@@ -15,6 +15,7 @@ mod lookups;
 mod process;
 mod release;
 mod report;
+mod seen_titles;
 mod threads;
 mod warnings;
 mod workers;

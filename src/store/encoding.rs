@@ -28,6 +28,15 @@ pub(super) enum Stored {
     ShowTitle(String),
     // From format 3 on.
     ForgetEventsUntil(String, String, Option<EventType>, i64),
+    SetDescribedTitle {
+        id: Arc<str>,
+        name: Arc<str>,
+        year: Option<i16>,
+        genres: Vec<Keyword>,
+        attributes: Option<Arc<str>>,
+        description: Option<Arc<str>>,
+        added: Option<i64>,
+    },
 }
 
 impl From<Update> for Stored {
@@ -81,6 +90,17 @@ impl From<Update> for Stored {
 impl From<TitleChange> for Stored {
     fn from(change: TitleChange) -> Self {
         match change {
+            TitleChange::Set(title) if title.description.is_some() || title.added.is_some() => {
+                Self::SetDescribedTitle {
+                    id: title.label.spelled_id(),
+                    name: title.label.name,
+                    year: title.year,
+                    genres: title.genres,
+                    attributes: title.attributes,
+                    description: title.description,
+                    added: title.added.map(Time::unix),
+                }
+            }
             TitleChange::Set(Title {
                 label,
                 year,
@@ -130,6 +150,22 @@ impl From<Stored> for Update {
                     ..Title::new(&*id, &name).with_spelling(&id)
                 })
             }
+            Stored::SetDescribedTitle {
+                id,
+                name,
+                year,
+                genres,
+                attributes,
+                description,
+                added,
+            } => Self::set_title(Title {
+                year,
+                genres,
+                attributes,
+                description,
+                added: added.map(Time),
+                ..Title::new(&*id, &name).with_spelling(&id)
+            }),
             Stored::Event(user, title, kind, value, time) => Self(UpdateKind::Event {
                 user: user.into(),
                 event: Event {

@@ -114,6 +114,7 @@ impl Catalogue {
                         .label
                         .padded_id
                         .or_else(|| before?.label.padded_id.clone());
+                    title.added = title.added.or_else(|| before?.added);
                     draft.title = Some(Some(title));
                 }
                 TitleChange::Remove(_) => draft.title = Some(None),

@@ -22,7 +22,7 @@ impl Plan {
         Self {
             views: View::ALL.to_vec(),
             // A program that names no views gets the reports that it always got.
-            unreported: vec![View::Trending],
+            unreported: vec![View::Trending, View::Activity],
             indexes: Index::ALL.to_vec(),
             lookups: true,
             live_counts: true,

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::dataflow::{Flow, Snapshot, ViewTable};
 use super::{
-    activity, averages, buckets, contrarians, genres, keywords, popular, similar, titles, trending,
-    users, years,
+    activity, averages, buckets, contrarians, event_totals, genres, keywords, popular, similar,
+    titles, trending, users, years,
 };
 use crate::domain::{Table, Value};
 use crate::error::{Error, Result};
@@ -80,6 +80,10 @@ public_registry! {
         ///
         /// Its changes are reported only if the builder names it or sets its window.
         Trending => trending::Trending,
+        /// Each title's events, users and sum of values: for each type of event, and with a null type for all together.
+        ///
+        /// Its changes are reported only if the builder names it.
+        Activity => event_totals::EventTotals,
     }
 }
 
@@ -94,6 +98,7 @@ registry! {
         Interest => activity::Interest,
         ActiveUsers => activity::ActiveUsers,
         Loved => contrarians::LovedTitles,
+        Newest => super::newest::Newest,
     }
 }
 

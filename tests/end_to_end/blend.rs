@@ -1,6 +1,7 @@
 //! The default model for lists: live on both sides, and the same however it came by its data.
 
 use rand::RngExt;
+use reelflow::questions::Newest;
 use reelflow::{Engine, Model, Rating, Recommend, Table, Time, Title, Update};
 use serde_json::json;
 
@@ -126,6 +127,7 @@ fn random_update(random: &mut Random, users: u64, now: i64) -> Update {
 fn untrained(workers: usize) -> Engine {
     let builder = Engine::builder()
         .for_question(&Recommend::default())
+        .for_question(&Newest::default())
         .workers(workers);
     let engine = builder
         .weights("buy=5,seen=0,dislike=-2".parse().unwrap())
@@ -133,6 +135,13 @@ fn untrained(workers: usize) -> Engine {
         .unwrap();
     engine.train(Model::Blend).unwrap();
     engine
+}
+
+fn newest(engine: &Engine) -> Table {
+    engine
+        .ask(&Newest::default().limit(5000))
+        .unwrap()
+        .into_table()
 }
 
 /// Applies the batches one by one, and after each compares with one worker that gets them all at once.
@@ -150,6 +159,7 @@ fn assert_live_counts_are_exact(workers: usize, batches: Vec<Vec<Update>>) {
             "after {} updates",
             all.len()
         );
+        assert_eq!(newest(&engine), newest(&fresh));
     }
 }
 
@@ -192,6 +202,48 @@ fn they_do_so_with_more_users_than_are_kept_as_recent() {
             erase(19_000..29_000),
         ],
     );
+}
+
+#[test]
+fn they_do_so_with_histories_too_long_to_be_read_whole() {
+    let mut random = seeded(9);
+    // User 0 is fast enough for a crawler until their rows spread, and user 1's come many to a second.
+    let mut rows = |count: i64, days: i64| -> Vec<Update> {
+        let rows = (0..count).map(|row| {
+            let (user, title) = (row % 3, format!("t{}", random.random_range(0..3000)));
+            let time = NOW
+                + [
+                    random.random_range(0..days * 86_400),
+                    86_400 * random.random_range(0..9),
+                    row * 1000,
+                ][user as usize];
+            match user {
+                2 => five_stars(user, title, time),
+                _ => Update::event(user.to_string(), title, "view", 1.0, at(time)).unwrap(),
+            }
+        });
+        rows.collect()
+    };
+    let take_back = |titles: std::ops::Range<u32>| -> Vec<Update> {
+        let of_title = |title| {
+            [
+                Update::forget_events(1, format!("t{title}"), None).unwrap(),
+                Update::unrate(2, format!("t{title}")),
+            ]
+        };
+        titles.flat_map(of_title).collect()
+    };
+
+    let batches = vec![
+        rows(12_000, 1),
+        rows(1500, 1),
+        rows(3, 1),
+        take_back(0..2),
+        rows(900, 30),
+        take_back(0..1500),
+        vec![Update::erase_user(0)],
+    ];
+    assert_live_counts_are_exact(2, batches);
 }
 
 #[test]

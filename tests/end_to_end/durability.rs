@@ -155,7 +155,7 @@ fn a_full_disk_is_reported_and_loses_nothing() {
 fn a_store_is_locked_read_and_backed_up_while_it_is_served() {
     let scratch = Scratch::with(&[("tags.csv", "movieId,tag\n1,toys\n")]);
     let server = Server::start(&scratch, "data/sample --tags tags.csv --store store");
-    server.post(&scratch.read("data/sample/updates/003.jsonl"));
+    server.post(&scratch.copy_sample_updates("003.jsonl"));
     scratch
         .run("serve --store store --listen 127.0.0.1:0")
         .ends(1, "is locked");
@@ -164,7 +164,7 @@ fn a_store_is_locked_read_and_backed_up_while_it_is_served() {
     scratch.ok("compact --store copy");
     for command in ["averages", "years", "buckets", "recommend --user 2"] {
         let expected = scratch.ok(&format!(
-            "{command} data/sample --tags tags.csv --updates data/sample/updates/003.jsonl"
+            "{command} data/sample --tags tags.csv --updates updates"
         ));
         assert!(
             ["store", "copy"]

@@ -278,9 +278,11 @@ fn with_events_and_hiding_views_equal_the_batch_computation_at_every_epoch() {
              --weights impression=0,dislike=-2 {SMALL} {shape}"
         ));
         assert!(rows.iter().all(|row| row["equal"] == true));
-        assert!(
-            rows.iter()
-                .any(|row| row["view"] == "trending" && row["rows"] != 0)
-        );
+        for view in ["trending", "activity"] {
+            assert!(
+                rows.iter()
+                    .any(|row| row["view"] == view && row["rows"] != 0)
+            );
+        }
     }
 }

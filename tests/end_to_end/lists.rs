@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::support::{ROOT, Random, Scratch, Server, column, seeded};
 
-const LISTS: [&str; 12] = [
+const LISTS: [&str; 16] = [
     "users/4/recommendations?seen=include",
     "users/4/recommendations?model=sequence",
     "users/4/recommendations?model=trending",
@@ -16,6 +16,10 @@ const LISTS: [&str; 12] = [
     "titles/5/related?",
     "recommendations?liked=5,9",
     "recommendations?",
+    "together?basket=5,9",
+    "users/4/recent?",
+    "newest?",
+    "users/4/recommendations?seen=only",
     "users/4/recommendations?",
     "users/4/recommendations?model=als",
     "users/4/recommendations?model=ials&seen=include",

@@ -77,6 +77,7 @@ fn every_row_has_the_documented_columns_and_types() {
         match path {
             "/v1/titles" => &["", "ids=bare,2"],
             "/v1/lookup" => &["keywords=Horror", "keywords=unknown"],
+            "/v1/together" => &["basket=1,3"],
             "/v1/rollup" => &["keywords=Drama"],
             "/v1/genres" => &["", "extremes"],
             "/v1/contrarians" => &["top_titles=1"],
@@ -109,5 +110,5 @@ fn every_row_has_the_documented_columns_and_types() {
             check(&answer, schema, &document, &line);
         }
     }
-    assert_eq!(routes, 23);
+    assert_eq!(routes, 28);
 }

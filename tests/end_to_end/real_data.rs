@@ -445,3 +445,40 @@ fn new_users_get_lists_that_make_sense() {
     let reached = (201..=300).filter(|user| showing(&user.to_string(), &[], "Hit (2026)") == 1);
     assert!(reached.count() > 50);
 }
+
+#[test]
+#[ignore = "needs real data"]
+fn blend_beats_the_plain_lists_on_a_shops_orders() {
+    for (targets, plain) in [("all", "own"), ("basket", "pairs")] {
+        let rows = real().json(&format!(
+            "evaluate --events real/online-retail/events.csv.gz --replay --from 0.955 --models blend --targets {targets}"
+        ));
+        let [blend, plain] = ["blend", plain].map(|model| at_ten(&rows, model, "ndcg"));
+        assert!(blend > plain, "{targets}: {blend} {plain}");
+    }
+}
+
+#[test]
+#[ignore = "needs real data"]
+fn a_shops_best_sellers_and_a_new_product() {
+    let flags = "--events real/online-retail/events.csv.gz --titles real/online-retail/titles.csv --columns id=item --train blend,sequence";
+    let server = Server::start(&real(), flags);
+    let best = server.rows("/v1/activity?k=3");
+    assert_eq!(column(&best, "title_id"), ["85123A", "22423", "85099B"]);
+    assert_eq!(
+        [numbers(&best, "events"), numbers(&best, "users")],
+        [[1978.0, 1704.0, 1598.0], [856.0, 881.0, 635.0]]
+    );
+
+    // Naming the model waits for its training.
+    server.rows("/v1/recommendations?model=blend");
+    server.post(r#"{"op":"set_title","title":"blue","name":"BLUE REGENCY TEACUP AND SAUCER"}"#);
+    let related = column(&server.rows("/v1/titles/blue/related"), "title_id");
+    assert!(
+        ["22697", "22698", "22699"]
+            .iter()
+            .all(|title| related.contains(&title.to_string()))
+    );
+    let listed = server.rows("/v1/recommendations?liked=22697,22698,22699&k=100");
+    assert!(column(&listed, "title_id").contains(&"blue".to_owned()));
+}

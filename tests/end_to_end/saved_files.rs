@@ -178,3 +178,11 @@ fn a_stray_byte_does_not_garble_the_rest_of_a_name() {
         ["1,Léon été £,2,3.75", "2,“CAFÉ”,1,0.5"]
     );
 }
+
+#[test]
+fn a_file_whose_lines_end_in_returns_may_have_a_line_break_in_a_cell() {
+    let titles = "id,name,description\r1,Teapot,\"Porcelain,\nhand-painted\"\r2,Cup,Small\r";
+    let scratch = Scratch::with(&[("titles.csv", titles), ("ratings.csv", "1,1,4\n1,2,3\n")]);
+    let names = crate::support::column(&scratch.json("averages ."), "title");
+    assert_eq!(names, ["Teapot", "Cup"]);
+}

@@ -18,16 +18,16 @@ fn routes_answer_as_their_commands_do() {
     assert!(server.notes.contains("nothing will be kept"));
     eventually(|| (server.metric("trainings_total") == 3).then_some(()));
     for (file, epoch) in ["001.csv", "002.csv", "003.jsonl"].into_iter().zip(1..) {
-        assert_eq!(
-            server.post(&scratch.read(&format!("data/sample/updates/{file}"))),
-            epoch
-        );
+        let updates = scratch.copy_sample_updates(file);
+        assert_eq!(server.post(&updates), epoch);
     }
-    let command =
-        |line: &str| scratch.json(&format!("{line} data/sample --updates data/sample/updates"));
+    let command = |line: &str| scratch.json(&format!("{line} data/sample --updates updates"));
     for (path, line) in [
         ("rollup?keywords=drama,war", "rollup --keywords drama,war"),
         ("years", "years"),
+        ("users/4/recent?k=3", "recent --user 4 -k 3"),
+        ("newest?k=3", "newest -k 3"),
+        ("titles/5/audience?k=3", "audience --title 5 -k 3"),
         ("genres", "genres"),
         (
             "genres?extremes&by=ratings",
@@ -176,7 +176,7 @@ fn every_documented_route_exists() {
     let server = Server::start(&Scratch::new(), &format!("data/sample {QUICK}"));
     let document = server.get("/openapi.json");
     let paths = document["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 28);
+    assert_eq!(paths.len(), 33);
     for (path, methods) in paths {
         let method = methods
             .as_object()

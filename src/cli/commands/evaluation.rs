@@ -81,6 +81,9 @@ pub(in crate::cli) struct Evaluate {
     /// Also write the scores as one HTML page
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
+    /// Also write each list of a replay, with its targets and its gain, as CSV, JSON or Parquet
+    #[arg(long, value_name = "FILE")]
+    moments: Option<PathBuf>,
     #[command(flatten)]
     out: OutArgs,
     /// How many ratings a title needs for top-rated [default: 100]
@@ -104,6 +107,9 @@ impl Evaluate {
             self.test_file.as_ref(),
             reelflow::Evaluate::on_file,
         );
+        let request = if_given(request, self.moments.as_ref(), |request, _| {
+            request.keep_moments()
+        });
         self.data.ratings.append(&mut self.train_file);
 
         context.with_engine(
@@ -111,7 +117,7 @@ impl Evaluate {
             |launch| {
                 launch.also_reads(&self.test_file);
                 let printer = launch.printer(&self.out)?;
-                launch.will_write(&self.report)?;
+                launch.will_write(self.report.iter().chain(&self.moments))?;
                 // A mistyped name should not wait for the load.
                 for path in self.test_file.iter().filter(|path| path.as_os_str() != "-") {
                     path.metadata().map_err(|error| {
@@ -122,6 +128,13 @@ impl Evaluate {
                 let evaluation = launch.start()?.evaluate(&request)?;
                 if let Some(path) = &self.report {
                     OutputFile::create(path)?.finish_with(&evaluation.html())?;
+                }
+                if let Some((path, moments)) = self.moments.as_ref().zip(evaluation.moments()) {
+                    write_table(
+                        moments,
+                        Format::of_path(path).unwrap_or(Format::Csv),
+                        OutputFile::create(path)?,
+                    )?;
                 }
                 printer.print(&evaluation.table())
             },

@@ -18,7 +18,10 @@ mod verify;
 
 use clap::Subcommand;
 use reelflow::Result;
-use reelflow::questions::{Genres, Popular, Related, Rollup, Similar, TitlesWith, Trending, Years};
+use reelflow::questions::{
+    Activity, Audience, Genres, Newest, Popular, Recent, Related, Rollup, Similar, TitlesWith,
+    Together, Trending, Years,
+};
 
 use super::context::Context;
 use super::log::LogFormat;
@@ -78,8 +81,18 @@ commands! {
     Popular(Ask<Popular>), "popular data/sample", "popular data/sample --min-ratings 50 -k 10";
     /// The titles with the most ratings and interest in the last hours
     Trending(Ask<Trending>), "trending data/sample --window 30d", "trending data/sample --window 90d --genres Drama --unseen-by 1";
+    /// The titles with the most events, users or value
+    Activity(Ask<Activity>), "activity data/sample", "activity data/sample --type purchase --sort value -k 10";
+    /// The titles that were added last
+    Newest(Ask<Newest>), "newest data/sample", "newest data/sample --genres Comedy -k 5";
     /// More like one title, from what people did
     Related(Ask<Related>), "related data/sample --title 5", "related data/sample --title 5 --years 1990..1999 -k 5";
+    /// What people take in the same order or visit as some titles
+    Together(Ask<Together>), "together data/sample --basket 5,143", "together data/sample --basket 5 --genres Horror -k 5";
+    /// A user's latest distinct titles
+    Recent(Ask<Recent>), "recent data/sample --user 1", "recent data/sample --user 1 --genres Comedy -k 5";
+    /// The users who should hear of a title
+    Audience(Ask<Audience>), "audience data/sample --title 5", "audience data/sample --title 5 -k 20 --out audience.csv";
     /// The signature of each title's keywords
     Buckets(similarity::Buckets), "buckets data/sample", "buckets data/sample --seeds 1,2,3";
     /// The titles in the bucket of each query
@@ -94,6 +107,8 @@ commands! {
     Predict(prediction::Predict), "predict data/sample --user 1 --title 2", "predict data/sample --user 1 --title 2 --model baseline";
     /// Titles for a user or a visitor, with reasons
     Recommend(prediction::Recommend), "recommend data/sample --user 1 --genres Comedy", "recommend data/sample --all-users --out lists.csv";
+    /// A factor model's vectors, of the titles or of the users
+    Vectors(prediction::Vectors), "vectors data/sample --rank 8", "vectors data/sample --model als --users --out users.json";
     /// Write each user's ratings as training, validation and test files
     Split(evaluation::Split), "split data/sample --out parts", "split data/sample --out parts --format parquet";
     /// Score models on held-out ratings

@@ -1,4 +1,4 @@
-//! The `predict` and `recommend` commands.
+//! The `predict`, `recommend` and `vectors` commands.
 
 use std::path::PathBuf;
 
@@ -82,14 +82,14 @@ impl Predict {
 }
 
 #[derive(Args)]
-#[command(group = ArgGroup::new("Asked").required(true).args(["user", "liked", "all_users"]))]
+#[command(group = ArgGroup::new("Asked").required(true).multiple(true).args(["user", "liked", "all_users"]))]
 pub(in crate::cli) struct Recommend {
     #[command(flatten)]
     data: DataArgs,
     #[command(flatten)]
     flags: Flags<reelflow::Recommend>,
     /// Every user who has a rating or an event
-    #[arg(long)]
+    #[arg(long, conflicts_with_all = ["user", "liked"])]
     all_users: bool,
     #[command(flatten)]
     seeds: SeedsArgs,
@@ -132,5 +132,36 @@ impl Recommend {
             engine.recommend_to_all(question, |row| rows.push_record(row))?;
             rows.finish()
         })
+    }
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Vectors {
+    #[command(flatten)]
+    data: DataArgs,
+    #[command(flatten)]
+    flags: Flags<questions::Vectors>,
+    #[command(flatten)]
+    out: OutArgs,
+    #[command(flatten)]
+    settings: ModelArgs,
+}
+
+impl Vectors {
+    pub fn run(self, context: &Context) -> Result<u8> {
+        let question = self.flags.question;
+        question.check()?;
+        let model = question.asked_model();
+        let settings = self.settings.training(context, Some(&[model]))?;
+
+        context.with_engine(
+            self.data.builder(context)?.for_question(&question),
+            |launch| {
+                let printer = launch.printer(&self.out)?;
+                let engine =
+                    start_and_train(launch, RetrainArgs::default(), &settings, Some(model))?;
+                printer.print_answer(&engine.ask(&question)?)
+            },
+        )
     }
 }

@@ -226,10 +226,13 @@ fn detect_charset(wide_lines: &[u8], is_marked_utf8: bool) -> Charset {
     }
 }
 
-/// A sample that stops between `\r` and `\n` says nothing of the line endings.
+/// A quoted cell may hold `\n` in any file. A sample that stops between `\r` and `\n` says nothing of the line endings.
 fn has_bare_returns(head: &[u8]) -> bool {
-    memchr::memchr(b'\n', &head[..head.len().min(4098)]).is_none()
-        && memchr::memchr(b'\r', head).is_some_and(|at| at + 2 < head.len().min(4096))
+    let head = &head[..head.len().min(4098)];
+    let mut unquoted = head.split(|byte| *byte == b'"').step_by(2);
+    let ends_line = |at: usize| at + 2 < head.len().min(4096) && !head[at..].starts_with(b"\r\n");
+    !unquoted.any(|part| part.contains(&b'\n'))
+        && memchr::memchr(b'\r', head).is_some_and(ends_line)
 }
 
 fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {

@@ -23,7 +23,7 @@ const MAX_DEPTH: usize = 128;
 
 /// The cells of an operation, each with the keys that give it. A later key wins: beside `title_id`, `title` is
 /// the name that an answer showed.
-pub(in crate::input) const OPERATION_KEYS: [&[&str]; 12] = [
+pub(in crate::input) const OPERATION_KEYS: [&[&str]; 14] = [
     &["op"],
     &["user", "user_id"],
     &["title", "title_id"],
@@ -36,6 +36,8 @@ pub(in crate::input) const OPERATION_KEYS: [&[&str]; 12] = [
     &["value"],
     &["tags"],
     &["attributes"],
+    &["description"],
+    &["added"],
 ];
 
 pub(in crate::input) fn is_json(content: &[u8]) -> bool {

@@ -76,7 +76,20 @@ impl Layout {
         Self::new(
             Kind::Operations,
             [
-                Op, User, Title, Rating, Time, Name, Year, Genres, Type, Value, Tags, Attributes,
+                Op,
+                User,
+                Title,
+                Rating,
+                Time,
+                Name,
+                Year,
+                Genres,
+                Type,
+                Value,
+                Tags,
+                Attributes,
+                Description,
+                Added,
             ]
             .into_iter()
             .zip(0..),

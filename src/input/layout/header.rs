@@ -114,6 +114,7 @@ impl<'a> Matcher<'a> {
             }
             Field::Rating | Field::Previous => sample.holds_ratings(column),
             Field::Year => sample.holds_years_or_dates(column),
+            Field::Added => sample.holds_times(column),
             Field::Value => sample.holds_numbers(column),
             _ => true,
         }
@@ -370,12 +371,12 @@ fn are_events(sample: &Sample, events: &Matcher<'_>, ratings: &Layout) -> bool {
 }
 
 fn titles<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
-    use Field::{Genres, Id, Title, Year};
+    use Field::{Added, Description, Genres, Id, Title, Year};
     let mut matcher = Matcher::new(
         sample,
         options,
         Kind::Titles(TitleShape::Columns),
-        &[Id, Field::Name, Year, Genres],
+        &[Id, Field::Name, Year, Genres, Description, Added],
     );
     matcher.match_by_name(Field::Name);
 
@@ -396,7 +397,7 @@ fn titles<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
         .rivals
         .retain(|(field, column)| *field != Id || !sample.names[*column].is("title"));
 
-    [Year, Genres]
+    [Year, Genres, Description, Added]
         .into_iter()
         .for_each(|field| matcher.match_by_name(field));
     for wanted in &options.attributes {

@@ -66,7 +66,9 @@ fn usual_names(field: Field) -> &'static str {
         }
         Field::Tags => "tags",
         Field::Attributes => "attributes",
-        Field::TimeYear
+        Field::Description
+        | Field::Added
+        | Field::TimeYear
         | Field::TimeMonth
         | Field::TimeDay
         | Field::TimeHour
@@ -297,6 +299,17 @@ impl Name {
                 if self.is("listedin") || (self.is("class") && self.is_word_sequence()) =>
             {
                 Rank::by_words(2 * LATER)
+            }
+            Field::Description
+                if self.is("description") || self.is_pair(TITLE_NOUNS, "description") =>
+            {
+                Rank::by_words(LATER)
+            }
+            Field::Description if has("overview synopsis plot", &self.joined) => {
+                Rank::by_words(2 * LATER)
+            }
+            Field::Added if has("added addedat addedon addeddate dateadded", &self.joined) => {
+                Rank::by_words(LATER)
             }
             _ => None,
         }

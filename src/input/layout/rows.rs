@@ -7,12 +7,12 @@ use jiff::civil::DateTime;
 use super::columns::{Kind, Layout, TitleShape};
 use super::spellings::Spellings;
 use super::values::ids::{self, CellId, Side};
-use super::values::times::{self, Moment};
+use super::values::times::{self, Moment, TimeStyle};
 use super::values::{lists, ratings, years};
 use crate::advice::Diagnostic;
 use crate::domain::{
-    EventType, EventValue, IdStyle, Keyword, MAX_ATTRIBUTE_BYTES, Op, Rating, Row, Time, Title,
-    TitleChange, Update, UpdateKind,
+    EventType, EventValue, IdStyle, Keyword, MAX_ATTRIBUTE_BYTES, MAX_DESCRIPTION_BYTES, Op,
+    Rating, Row, Time, Title, TitleChange, Update, UpdateKind,
 };
 use crate::input::batch::BatchBuilder;
 use crate::input::field::Field;
@@ -290,6 +290,26 @@ impl<'r> RowReader<'r, '_> {
         (!members.is_empty()).then(|| format!("{{{}}}", members.join(",")).into())
     }
 
+    /// A column's text is cut at the limit, so that it does not cost the whole title. A list of paragraphs is joined.
+    fn description(&mut self, title: &Title) -> String {
+        let mut text = match self.cell(Field::Description) {
+            cell if cell.is_missing() => String::new(),
+            cell @ (Cell::List(_) | Cell::Json(_)) => self.or_empty(lists::read(cell)).join("\n"),
+            cell => cell.shown().into_owned(),
+        };
+        if text.len() > MAX_DESCRIPTION_BYTES && !self.cells.is_operation {
+            text.truncate(text.floor_char_boundary(MAX_DESCRIPTION_BYTES));
+            self.builder.note(Oddity::LongDescription, || {
+                format!(
+                    "that of title {}, since the limit is {MAX_DESCRIPTION_BYTES} bytes",
+                    title.id()
+                )
+                .into()
+            });
+        }
+        text
+    }
+
     fn previous_rating(&self) -> Result<Option<Rating>, Diagnostic> {
         let cell = Some(self.cell(Field::Previous)).filter(|cell| !cell.is_missing());
         let claimed = cell.map(ratings::read).transpose()?.map(|read| read.rating);
@@ -464,6 +484,15 @@ impl<'r> RowReader<'r, '_> {
                 .with_attributes(&attributes)
                 .map_err(|error| error.to_string())?;
         }
+        let description = self.description(&title);
+        title = title
+            .with_description(&description)
+            .map_err(|error| error.to_string())?;
+        let added = Some(self.cell(Field::Added)).filter(|cell| !cell.is_missing());
+        let added = added
+            .map(|cell| times::read(cell, TimeStyle::default()))
+            .transpose();
+        title.added = self.or_empty(added).map(|moment| moment.time);
 
         let tags = self.cell(Field::Tags);
         self.builder.set_title(

@@ -4,9 +4,11 @@ mod most_active;
 mod new_titles;
 mod pairs;
 mod trending;
+mod words;
 
 use super::profile::pair_scores::PairScores;
 use super::profile::taste::Taste;
+use super::profile::words::Words;
 use crate::domain::{HashSet, IdHash, Time};
 use crate::views::live::LiveCounts;
 
@@ -18,6 +20,7 @@ const SOURCES: &[Source] = &[
     trending::find,
     most_active::find,
     new_titles::find,
+    words::find,
 ];
 
 /// The sources together give about this many titles at most.
@@ -27,6 +30,7 @@ pub(super) const USUAL_COUNT: usize = 512;
 pub(super) struct Search<'a> {
     pub pairs: &'a PairScores<'a>,
     pub taste: &'a Taste<'a>,
+    pub words: &'a Words,
     pub live: &'a LiveCounts,
     pub now: Time,
     /// Whether a title may be a candidate. It is false for what the user has seen, and may apply a filter.

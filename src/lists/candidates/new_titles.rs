@@ -9,7 +9,11 @@ const COMPARED: usize = 60;
 const COUNT: usize = 10;
 
 pub(super) fn find(search: &Search<'_>, found: &mut Vec<IdHash>) {
-    let newest = search.live.by_mean_time.titles();
+    let (newest, added) = (
+        search.live.by_mean_time.titles(),
+        search.live.inactive_by_added.titles(),
+    );
+    add_most_similar(search, search.first_of(added, COMPARED).collect(), found);
     if !search.taste.has_keywords() {
         return found.extend(search.first_of(newest, COUNT));
     }

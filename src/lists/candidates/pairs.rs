@@ -4,15 +4,18 @@ use super::Search;
 use crate::domain::IdHash;
 use crate::lists::profile::pair_scores::Measure;
 
-const COUNTS: [(Measure, usize); 8] = [
-    (Measure::WideRecent, 100),
-    (Measure::NearLast, 30),
-    (Measure::WideLong, 40),
-    (Measure::TwoHop, 30),
-    (Measure::LiveClose, 20),
-    (Measure::LiveFresh, 10),
-    (Measure::LiveNext, 10),
-    (Measure::LiveSimilarUsers, 20),
+const COUNTS: [(Measure, usize); 11] = [
+    (Measure::WideRecent, 60),
+    (Measure::NearLast, 20),
+    (Measure::WideLong, 25),
+    (Measure::WideRareType, 15),
+    (Measure::WideHighValue, 15),
+    (Measure::TwoHop, 20),
+    (Measure::TogetherLong, 40),
+    (Measure::LiveClose, 15),
+    (Measure::LiveFresh, 8),
+    (Measure::LiveNext, 8),
+    (Measure::LiveSimilarUsers, 15),
 ];
 
 pub(super) fn find(search: &Search<'_>, found: &mut Vec<IdHash>) {

@@ -12,7 +12,13 @@ use crate::lists::profile::Seed;
 use crate::lists::profile::pair_scores::Scores;
 use crate::lists::rank::blend::Ranking;
 use crate::views::Rows;
+use crate::views::live::Description;
 use crate::views::titles::Titles;
+
+/// A reason names a title only if that gave this share of what all the user's titles gave.
+const LEAST_SHARE: f64 = 0.15;
+/// So many titles at the top of the trend are called trending, however new they are.
+const TREND_LEADERS: usize = 3;
 
 pub(in crate::lists) fn reasons<'a>(
     ranking: &Ranking<'_>,
@@ -44,8 +50,18 @@ pub(in crate::lists) fn reasons<'a>(
 
     let reasons = evidence.iter().zip(scores.as_chunks().0).enumerate();
     let reasons = reasons.map(|(place, (whole, &[impersonal, unpopular, older]))| {
+        let repeat = context.repeats.get(whole.title);
+        if repeat.is_some_and(|repeat| {
+            repeat.strength > 0.0 && (repeat.times > 1.0 || context.usual_returns() > 0.0)
+        }) {
+            return Reason::basis("again");
+        }
+        let leads_trend = || {
+            let mut leaders = context.trends[RECENT_DAYS].titles().take(TREND_LEADERS);
+            leaders.any(|title| title == whole.title)
+        };
         let is_new = whole.popular.count == 0.0
-            || (whole.novel.log_age < novel.log_age && older < unpopular);
+            || (whole.novel.log_age < novel.log_age && older < unpopular && !leads_trend());
         let (basis, without_basis) = if is_new {
             ("new", older)
         } else {
@@ -56,7 +72,11 @@ pub(in crate::lists) fn reasons<'a>(
             (impersonal < without_basis).then(|| parts(context, whole.title, &by_seed[place]));
         let find = |title| catalogue.get(&context.live.titles.description(title)?.id);
         match parts {
-            Some(parts) if !parts.is_empty() => Reason::of_parts(parts, find, "blend"),
+            Some(mut parts) if !parts.is_empty() => {
+                let least = LEAST_SHARE * parts.iter().map(|(_, part)| part).sum::<f64>();
+                parts.retain(|(_, part)| *part >= least);
+                Reason::of_parts(parts, find, "blend")
+            }
             _ => Reason::basis(basis),
         }
     });
@@ -72,13 +92,13 @@ fn median(all: &[Evidence], key: fn(&Evidence) -> f32) -> Option<&Evidence> {
     Some(&all[keys[half].1])
 }
 
-/// What each liked title adds through its pairs. If none adds anything, it is what each adds through shared keywords.
+/// What each liked title adds through its pairs. If none adds anything, it is what each adds through shared keywords and words.
 fn parts(context: &Context<'_>, title: IdHash, pairs: &[Scores]) -> Vec<(IdHash, f64)> {
     let live = context.live;
     let keywords = |title| {
         live.titles
             .description(title)
-            .map_or(&[][..], |title| &title.keywords)
+            .map_or(&[][..], Description::terms)
     };
     let by_pairs = |place: usize, _: &Seed| context.share_by_pairs(&pairs[place]);
     let by_keywords = |_: usize, seed: &Seed| {

@@ -8,16 +8,22 @@ use super::{MONTHS, RECENT_DAYS};
 use crate::domain::{IdHash, Scale, Time};
 use crate::lists::candidates::Search;
 use crate::lists::profile::pair_scores::{MEASURES, PairScores, Scores};
+use crate::lists::profile::repeats::Repeats;
 use crate::lists::profile::taste::{Taste, log_age, prefetch_keywords};
+use crate::lists::profile::words::Words;
 use crate::lists::profile::{Profile, stars};
 use crate::math::prefetch;
-use crate::models::blend::Neighbours;
+use crate::models::blend::{Neighbours, Targets};
 use crate::views::live::{DECAYS, LiveCounts, TitleNumber, TitleState, TrendAt};
 
 /// A title's mean is drawn towards that of all titles by this many ratings.
 const MEAN_SHRINKAGE: f32 = 5.0;
-/// So many of the most trending titles are candidates for a user who has seen them, if seen titles are listed.
+/// A title's returns are drawn towards those of all titles by this many users.
+const RETURNS_SHRINKAGE: f32 = 10.0;
+/// If seen titles are listed, so many of the user's strongest habits are candidates, and so many trending titles may be.
+const SEEN_HABITS: usize = 150;
 const SEEN_TRENDING: usize = 20;
+const BASKET_HABITS: usize = 50;
 
 /// One user at one time.
 pub(in crate::lists) struct Context<'a> {
@@ -29,11 +35,14 @@ pub(in crate::lists) struct Context<'a> {
     scores: Vec<Scores>,
     pub pairs: PairScores<'a>,
     pub taste: Taste<'a>,
+    words: Words,
+    /// It is empty unless seen titles are listed.
+    pub repeats: Repeats,
     pub trends: [TrendAt<'a>; DECAYS],
     /// The time asked for, unless the data has a later one.
     pub now: Time,
     pub year: i16,
-    at: Time,
+    pub(super) at: Time,
     scale: Scale,
     /// The highest score of any candidate, by each measure.
     pub best: Scores,
@@ -46,7 +55,7 @@ pub(in crate::lists) struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    /// Without `at`, it is the time of the latest action or event.
+    /// Without `at`, it is [the present of the data](LiveCounts::present).
     pub fn new(
         profile: &'a Profile,
         neighbours: &'a Neighbours,
@@ -54,13 +63,15 @@ impl<'a> Context<'a> {
         scale: Scale,
         at: Option<Time>,
     ) -> Self {
-        let now = at.max(live.latest()).unwrap_or(Time(0));
+        let now = at.max(live.present()).unwrap_or(Time(0));
         let at = at.unwrap_or(now);
         let (pairs, taste) = (
             PairScores::of(profile, neighbours, live, now),
             Taste::of(profile, live),
         );
+        let words = Words::of(&profile.liked, live);
         let candidates = Search {
+            words: &words,
             pairs: &pairs,
             taste: &taste,
             live,
@@ -98,6 +109,8 @@ impl<'a> Context<'a> {
             scores,
             pairs,
             taste,
+            words,
+            repeats: Repeats::default(),
             trends: live.trends(now),
             now,
             year,
@@ -124,6 +137,7 @@ impl<'a> Context<'a> {
         let is_wanted = &|title| !self.profile.has_seen(title) && is_wanted(title);
         Search {
             pairs,
+            words: &self.words,
             taste,
             live,
             now: self.now,
@@ -167,6 +181,7 @@ impl<'a> Context<'a> {
             personal: Personal {
                 pairs,
                 cosines: self.taste.cosines(state),
+                word_cosines: self.words.cosines(state.description.as_ref()),
             },
             popular: self.popular(state),
             novel: Novel {
@@ -178,6 +193,9 @@ impl<'a> Context<'a> {
                     .and_then(|description| description.year)
                     .map(f32::from),
             },
+            returns_per_user: (state.sums.returns as f32
+                + RETURNS_SHRINKAGE * self.usual_returns())
+                / (state.sums.count as f32 + RETURNS_SHRINKAGE),
             merit: lead * ratings.count as f32 / (ratings.count as f32 + MEAN_SHRINKAGE),
         }
     }
@@ -199,7 +217,7 @@ impl<'a> Context<'a> {
 
         let idle = state
             .last_active
-            .map(|time| (self.now.unix() - time.unix()) as f32 / 60.0);
+            .map(|time| (self.now.unix() - time.unix()).max(0) as f32 / 60.0);
         Popular {
             trends: std::array::from_fn(|decay| {
                 self.trends[decay].count(state.decayed_weights[decay])
@@ -209,22 +227,37 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// The user's own titles that may be listed again: those liked lately, and those at the top of the trend.
-    pub fn seen_candidates(&self) -> Vec<IdHash> {
-        let trending = self.trends[RECENT_DAYS]
-            .titles()
-            .take(SEEN_TRENDING)
-            .filter(|title| self.profile.has_seen(*title));
-        let mut titles: Vec<IdHash> = self
-            .profile
-            .liked
-            .iter()
-            .map(|seed| seed.title)
-            .chain(trending)
-            .collect();
-        titles.sort_unstable();
-        titles.dedup();
-        titles
+    /// The user's own titles that may be listed again: their habits, those liked lately, and those at the top of the trend.
+    /// For the rest of an order the profile is the basket, so they are the habits that are not in it.
+    pub fn seen_candidates(&self, targets: Targets) -> Vec<IdHash> {
+        let habits = self.repeats.strongest(SEEN_HABITS);
+        match targets {
+            Targets::New => Vec::new(),
+            Targets::All => {
+                let trending = self.trends[RECENT_DAYS]
+                    .titles()
+                    .take(SEEN_TRENDING)
+                    .filter(|title| self.profile.has_seen(*title));
+                let liked = self.profile.liked.iter().map(|seed| seed.title);
+                let mut titles: Vec<IdHash> = liked.chain(trending).chain(habits).collect();
+                titles.sort_unstable();
+                titles.dedup();
+                titles
+            }
+            Targets::Basket => {
+                let habits = habits.take(BASKET_HABITS);
+                habits
+                    .filter(|title| {
+                        !self.profile.has_seen(*title) && !self.candidates.contains(title)
+                    })
+                    .collect()
+            }
+        }
+    }
+
+    /// How often anybody comes back to a title that they had.
+    pub fn usual_returns(&self) -> f32 {
+        self.live.overall.returns as f32 / (self.live.overall.count as f32 + 1.0)
     }
 
     /// The title's share of all interactions ever.

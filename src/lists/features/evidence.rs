@@ -11,6 +11,7 @@ use crate::views::live::DECAYS;
 pub(in crate::lists) struct Personal {
     pub pairs: Scores,
     pub cosines: [f32; 3],
+    pub word_cosines: [f32; 3],
 }
 
 /// What everybody's activity says for it.
@@ -48,4 +49,6 @@ pub(in crate::lists) struct Evidence {
     pub novel: Novel,
     /// By how many stars its shrunk mean is above that of all titles.
     pub merit: f32,
+    /// How often a user who had it comes back to it, drawn towards the figure of all titles.
+    pub returns_per_user: f32,
 }

@@ -9,6 +9,7 @@ mod context;
 mod evidence;
 mod pairs;
 mod prior;
+mod repeats;
 mod user;
 
 use bytemuck::{Pod, Zeroable};
@@ -42,6 +43,7 @@ features! {
     pairs: pairs::Pairs,
     activity: activity::Activity,
     age: age::Age,
+    repeats: repeats::Repeats,
     user: user::User,
 }
 

@@ -18,6 +18,8 @@ pub(super) struct Pairs {
     relative_scores: Scores,
     /// The cosine of its keywords and the user's, under each half-life of the profile.
     keyword_cosines: [f32; 3],
+    /// The same for the words of its name.
+    word_cosines: [f32; 3],
 }
 
 impl FeatureGroup for Pairs {
@@ -33,6 +35,7 @@ impl FeatureGroup for Pairs {
                 (pairs[measure] / (context.best[measure] + 1e-6)).sqrt()
             }),
             keyword_cosines: evidence.personal.cosines,
+            word_cosines: evidence.personal.word_cosines,
         }
     }
 }

@@ -24,6 +24,11 @@ pub(super) struct User {
     log_age_of_liked: f32,
     log_years_since_release_of_liked: f32,
     log_titles_disliked: f32,
+    log_repeats_per_title: f32,
+    log_size_of_last_moment: f32,
+    /// These are of the last liked title.
+    ends_in_rare_type: f32,
+    value_lead: f32,
 }
 
 impl User {
@@ -35,7 +40,15 @@ impl User {
             })
         };
 
+        let last = profile
+            .liked
+            .first()
+            .map(|seed| profile.emphasis(seed.title))
+            .unwrap_or_default();
+
         Self {
+            ends_in_rare_type: last.ends_in_rare_type.into(),
+            value_lead: last.log_value_lead,
             log_titles_seen: (profile.seen.len() as f32).ln_1p(),
             log_seconds_since_last: silence(0),
             log_seconds_since_sixth_last: silence(5),
@@ -44,6 +57,13 @@ impl User {
             log_age_of_liked: taste.log_age.unwrap_or(0.0),
             log_years_since_release_of_liked: taste.year[1]
                 .map_or(0.0, |mean| (f32::from(year) - mean).max(0.0).ln_1p()),
+            log_repeats_per_title: (profile.repeat_count as f32 / (profile.seen.len() + 1) as f32)
+                .ln_1p(),
+            log_size_of_last_moment: (profile
+                .times
+                .partition_point(|time| *time == profile.times[0])
+                as f32)
+                .ln_1p(),
             log_titles_disliked: (profile.disliked.len() as f32).ln_1p(),
         }
     }

@@ -5,6 +5,9 @@ use std::hint::select_unpredictable;
 
 use crate::domain::{HashMap, IdHash};
 
+/// So many measures are added at once, in one instruction.
+pub(super) const BLOCK: usize = 4;
+
 thread_local! {
     /// The `rows` of earlier tallies, all zeros again, so that a list costs nothing by the size of the catalogue.
     static CLEARED_ROWS: RefCell<Vec<Vec<u16>>> = const { RefCell::new(Vec::new()) };
@@ -61,9 +64,14 @@ impl<const MEASURES: usize> Accumulator<MEASURES> {
 
     /// The title must have a row.
     #[inline(always)]
-    pub fn add(&mut self, number: u32, amounts: [f32; MEASURES]) {
+    pub fn add(&mut self, number: u32, block: usize, amounts: [f32; BLOCK]) {
         let sums = &mut self.sums[usize::from(self.rows[number as usize])];
-        *sums = std::array::from_fn(|measure| sums[measure] + amounts[measure]);
+        for (sum, amount) in sums.as_chunks_mut::<BLOCK>().0[block]
+            .iter_mut()
+            .zip(&amounts)
+        {
+            *sum += amount;
+        }
     }
 
     #[inline]
@@ -80,6 +88,9 @@ impl<const MEASURES: usize> Accumulator<MEASURES> {
         is_wanted: impl Fn(IdHash) -> bool,
     ) -> Vec<(IdHash, f32)> {
         let scores: Vec<f32> = self.sums.iter().map(|sums| sums[measure]).collect();
+        if scores.iter().fold(0, |bits, score| bits | score.to_bits()) == 0 {
+            return Vec::new();
+        }
         let mut rows = vec![0_u16; scores.len()];
 
         // Some will not be wanted. If too many are not, the bar is lowered.
@@ -115,7 +126,7 @@ impl<const MEASURES: usize> Drop for Accumulator<MEASURES> {
 
 /// Orders by a positive score, the highest first, and then by id. Such scores order as their bits do.
 #[inline]
-pub(super) fn best_first(score: f32, id: IdHash) -> u128 {
+pub(in crate::lists) fn best_first(score: f32, id: IdHash) -> u128 {
     u128::from(!score.to_bits()) << 64 | u128::from(id.0)
 }
 

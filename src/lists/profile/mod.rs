@@ -4,14 +4,23 @@
 //! [`pair_scores`] says how strongly they point to other titles.
 
 mod accumulator;
+mod emphasis;
 pub(super) mod pair_scores;
 mod recent_pairs;
+pub(super) mod repeats;
 pub(super) mod taste;
 mod visitor;
+pub(super) mod words;
 
-pub(crate) use visitor::history as visitor_history;
+pub(super) use accumulator::best_first;
+pub(crate) use visitor::add_liked;
+pub(super) use visitor::basket;
 
-use crate::domain::{HashSet, IdHash, Interaction, Opinion, Scale, Time};
+use self::emphasis::Emphasis;
+use crate::domain::{
+    HasTitle, HashMap, HashSet, History, IdHash, Interaction, Opinion, Scale, Time, TypeKey,
+    VISIT_GAP,
+};
 
 /// How many of the last interactions are read.
 const RECENT: usize = 100;
@@ -20,8 +29,6 @@ const MOST_DISLIKED: usize = 10;
 /// A seed's weight halves after so many later liked titles. The three stand for the last title, the last few, and the
 /// user's taste of late.
 pub(super) const HALF_LIVES: [f32; 3] = [0.7, 3.0, 30.0];
-/// A silence of this many seconds ends a visit.
-pub(crate) const VISIT_GAP: i64 = 30 * 60;
 
 /// How much a title speaks for its neighbours, by its stars out of five. It is linear between these.
 const STRENGTHS: [(f32, f32); 7] = [
@@ -70,23 +77,37 @@ pub(super) struct Seed {
 pub(super) struct Profile {
     /// `None` for a visitor.
     pub(super) user: Option<IdHash>,
+    /// Of a very long history these are only the latest titles, and `has_title` knows the rest.
     pub(super) seen: HashSet<IdHash>,
+    has_title: Option<HasTitle>,
+    emphases: HashMap<IdHash, Emphasis>,
     /// The latest comes first.
     pub(super) liked: Vec<Seed>,
     pub(super) disliked: Vec<Seed>,
     /// The times of the last interactions, the latest first.
     pub(super) times: Vec<Time>,
+    /// How often the user came back to a title that they had had, over all titles.
+    pub(super) repeat_count: usize,
 }
 
 impl Profile {
-    pub fn new(user: Option<IdHash>, mut interactions: Vec<Interaction>, scale: Scale) -> Self {
+    /// `commonest` is the type that most events had at the training.
+    pub fn new(
+        user: Option<IdHash>,
+        history: &History,
+        scale: Scale,
+        commonest: Option<TypeKey>,
+    ) -> Self {
+        let mut interactions = history.interactions.clone();
         let seen = interactions
             .iter()
             .map(|interaction| interaction.title)
             .collect();
         interactions.retain(|interaction| interaction.opinion != Opinion::Weighed(0.0));
-        let latest_first =
-            |left: &Interaction, right: &Interaction| right.order().cmp(&left.order());
+        // Of one moment's titles, those that the user returns to are the last to be left out.
+        let order =
+            |interaction: &Interaction| (interaction.time, interaction.returns, interaction.title);
+        let latest_first = |left: &Interaction, right: &Interaction| order(right).cmp(&order(left));
         if interactions.len() > RECENT {
             interactions.select_nth_unstable_by(RECENT, latest_first);
             interactions.truncate(RECENT);
@@ -94,13 +115,14 @@ impl Profile {
         interactions.sort_unstable_by(latest_first);
 
         let (mut liked, mut disliked, mut age) = (Vec::new(), Vec::new(), 0.0);
-        // Nothing tells the order of one second's titles, so they are of one age.
+        // Nothing tells the order of one moment's titles, so they are of one age.
         for second in interactions.chunk_by(|left, right| left.time == right.time) {
             let ageing = HALF_LIVES.map(|half_life: f32| (-age / half_life).exp2());
             for &Interaction {
                 time,
                 title,
                 opinion,
+                ..
             } in second
             {
                 let strength = strength(opinion, scale);
@@ -127,9 +149,12 @@ impl Profile {
         Self {
             user,
             seen,
+            has_title: history.has_title.clone(),
+            emphases: emphasis::by_title(&history.engagements, commonest),
             liked,
             disliked,
             times,
+            repeat_count: history.earlier.len(),
         }
     }
 
@@ -140,6 +165,14 @@ impl Profile {
 
     pub fn has_seen(&self, title: IdHash) -> bool {
         self.seen.contains(&title)
+            || self
+                .has_title
+                .as_ref()
+                .is_some_and(|has_title| has_title(title))
+    }
+
+    pub fn emphasis(&self, title: IdHash) -> Emphasis {
+        self.emphases.get(&title).copied().unwrap_or_default()
     }
 
     /// How many interactions the visit that goes on at this time has had.

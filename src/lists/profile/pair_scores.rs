@@ -1,20 +1,23 @@
 //! How strongly a user's titles point to others, through the long-run neighbours and through what recent users did.
 
 use super::Profile;
-use super::accumulator::{Accumulator, Listed};
+use super::accumulator::{Accumulator, BLOCK, Listed};
 use super::recent_pairs::RecentPairs;
 use crate::domain::{IdHash, Time};
 use crate::math::prefetch;
 use crate::models::blend::{Neighbour, Neighbours, Place, Reach};
 use crate::views::live::{LiveCounts, TitleNumber};
 
-/// The ways in which titles point to others.
+/// The ways in which titles point to others. Each four in a row are one [block](BLOCK).
 #[derive(Clone, Copy)]
 pub(in crate::lists) enum Measure {
     /// Wide neighbours, under each of the profile's half-lives.
     WideLast,
     WideRecent,
     WideLong,
+    /// Wide neighbours of the titles with an event of a rare type, and of those with a high value.
+    WideRareType,
+    WideHighValue,
     /// Near neighbours, likewise.
     NearLast,
     NearRecent,
@@ -22,9 +25,11 @@ pub(in crate::lists) enum Measure {
     NearLong,
     /// Neighbours of the strongest neighbours.
     TwoHop,
-
     /// Wide neighbours of disliked titles.
     Disliked,
+    /// Titles of the same orders, under the two longer half-lives.
+    TogetherRecent,
+    TogetherLong,
     /// The titles that recent users had close to the user's last titles.
     LiveClose,
     /// The same, weighed by how lately they had them.
@@ -45,19 +50,25 @@ const FULL_SEEDS: usize = 15;
 const STRONGEST_OF_OLDER: usize = 48;
 const TWO_HOP_SEEDS: usize = 10;
 
-/// One title's neighbours, and how much each counts towards each long-run measure.
+/// One title's neighbours, and how much each counts towards the measures of one block.
 struct Step<'a> {
     neighbours: &'a [Neighbour],
-    weights: [f32; LONG_RUN],
+    block: usize,
+    weights: [f32; BLOCK],
 }
 
 impl<'a> Step<'a> {
-    /// The weights are for `first` and the measures after it.
+    /// The weights are for `first` and the measures after it, which must be of one block.
     fn new(neighbours: &'a [Neighbour], first: Measure, own: &[f32]) -> Self {
-        let mut weights = [0.0; LONG_RUN];
-        weights[first as usize..][..own.len()].copy_from_slice(own);
+        let mut weights = [0.0; BLOCK];
+        weights[first as usize % BLOCK..][..own.len()].copy_from_slice(own);
         Self {
-            neighbours,
+            neighbours: if weights == [0.0; BLOCK] {
+                &[]
+            } else {
+                neighbours
+            },
+            block: first as usize / BLOCK,
             weights,
         }
     }
@@ -71,8 +82,8 @@ pub(in crate::lists) struct PairScores<'a> {
     profile: &'a Profile,
     neighbours: &'a Neighbours,
     counts: &'a LiveCounts,
-    /// The wide and the near neighbours that are followed from each liked title.
-    followed: Vec<[&'a [Neighbour]; 2]>,
+    /// The wide, the near and the same-order neighbours that are followed from each liked title.
+    followed: Vec<[&'a [Neighbour]; 3]>,
     recent_pairs: RecentPairs<'a>,
     /// By [`Place`].
     long_run: Accumulator<LONG_RUN>,
@@ -97,11 +108,12 @@ impl<'a> PairScores<'a> {
             .into_iter()
             .enumerate()
             .map(|(number, place)| {
-                let wide = neighbours.at(place, Reach::Wide);
+                let [wide, together] =
+                    [Reach::Wide, Reach::Together].map(|reach| neighbours.at(place, reach));
                 if number < FULL_SEEDS {
-                    [wide, neighbours.at(place, Reach::Near)]
+                    [wide, neighbours.at(place, Reach::Near), together]
                 } else {
-                    [strongest_few(wide), &[]]
+                    [strongest_few(wide), &[], strongest_few(together)]
                 }
             });
 
@@ -123,10 +135,10 @@ impl<'a> PairScores<'a> {
         let (pairs, accumulator) = (&self.recent_pairs, &mut self.live);
         accumulator.make_rows(pairs.entries(), |entry| entry.title.0, 0);
         pairs.each_close(|_, title, [close, fresh, next]| {
-            accumulator.add(title.0, [close, fresh, next, 0.0])
+            accumulator.add(title.0, 0, [close, fresh, next, 0.0])
         });
         pairs.each_of_similar_users(|title, amount| {
-            accumulator.add(title.0, [0.0, 0.0, 0.0, amount])
+            accumulator.add(title.0, 0, [0.0, 0.0, 0.0, amount])
         });
     }
 
@@ -134,17 +146,20 @@ impl<'a> PairScores<'a> {
         let neighbours = self.neighbours;
         let few_of = |title| strongest_few(neighbours.at(neighbours.place_of(title), Reach::Wide));
 
-        let liked =
-            self.profile
-                .liked
-                .iter()
-                .zip(&self.followed)
-                .flat_map(|(seed, [wide, near])| {
-                    [
-                        Step::new(wide, Measure::WideLast, &seed.weights),
-                        Step::new(near, Measure::NearLast, &seed.weights),
-                    ]
-                });
+        let liked = self.profile.liked.iter().zip(&self.followed).flat_map(
+            |(seed, [wide, near, together])| {
+                let (emphasis, [last, recent, long]) =
+                    (self.profile.emphasis(seed.title), seed.weights);
+                let of_rare_type = long * f32::from(emphasis.has_rare_type);
+                let of_high_value = long * emphasis.log_value_lead.clamp(0.0, 1.0);
+                [
+                    Step::new(wide, Measure::WideLast, &[last, recent, long, of_rare_type]),
+                    Step::new(wide, Measure::WideHighValue, &[of_high_value]),
+                    Step::new(near, Measure::NearLast, &seed.weights),
+                    Step::new(together, Measure::TogetherRecent, &seed.weights[1..]),
+                ]
+            },
+        );
         let disliked = self.profile.disliked.iter();
         let disliked = disliked
             .map(|seed| Step::new(few_of(seed.title), Measure::Disliked, &seed.weights[2..]));
@@ -175,12 +190,16 @@ impl<'a> PairScores<'a> {
 
         for Step {
             neighbours,
+            block,
             weights,
         } in steps
         {
             for neighbour in neighbours {
-                let amounts = std::array::from_fn(|measure| weights[measure] * neighbour.strength);
-                self.long_run.add(neighbour.place.0, amounts);
+                let mut amounts = weights;
+                for amount in &mut amounts {
+                    *amount *= neighbour.strength;
+                }
+                self.long_run.add(neighbour.place.0, block, amounts);
             }
         }
     }
@@ -237,10 +256,14 @@ impl<'a> PairScores<'a> {
                 .iter()
                 .map(|&title| Some(self.neighbours.place_of(title)?.0)),
         );
-        for (liked, (seed, [wide, near])) in
+        for (liked, (seed, [wide, near, together])) in
             self.profile.liked.iter().zip(&self.followed).enumerate()
         {
-            for (followed, measure) in [(wide, Measure::WideRecent), (near, Measure::NearRecent)] {
+            for (followed, measure) in [
+                (wide, Measure::WideRecent),
+                (near, Measure::NearRecent),
+                (together, Measure::TogetherRecent),
+            ] {
                 for neighbour in *followed {
                     if let Some(title) = listed.place_of(neighbour.place.0) {
                         all[title][liked][measure as usize] = neighbour.strength * seed.weights[1];

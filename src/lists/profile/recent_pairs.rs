@@ -23,6 +23,8 @@ const FARTHEST: usize = 6;
 struct Shared<'a> {
     /// The title's place among the liked ones.
     liked: usize,
+    /// When the other user had it.
+    time: Time,
     history: &'a PackedHistory,
     /// What they met just before it and just after it.
     before: &'a [HistoryEntry],
@@ -40,6 +42,7 @@ impl<'a> Shared<'a> {
         let (after, before) = (entries.get(place + 1..)?, &entries[..place]);
         Some(Self {
             liked,
+            time: history.time_of(entries[place]),
             history,
             before: &before[place.saturating_sub(FARTHEST)..],
             after: &after[..after.len().min(FARTHEST)],
@@ -122,7 +125,7 @@ impl<'a> RecentPairs<'a> {
 
     #[inline(always)]
     fn days_since(&self, history: &PackedHistory, entry: HistoryEntry) -> f32 {
-        (self.now.unix() - history.time_of(entry).unix()) as f32 / 86_400.0
+        (self.now.unix() - history.time_of(entry).unix()).max(0) as f32 / 86_400.0
     }
 
     /// Gives a liked title's place, a title that was met close to it, and what that adds to the first three live measures.
@@ -130,6 +133,7 @@ impl<'a> RecentPairs<'a> {
     pub fn each_close(&self, mut take: impl FnMut(usize, TitleNumber, [f32; 3])) {
         for &Shared {
             liked,
+            time,
             history,
             before,
             after,
@@ -140,15 +144,23 @@ impl<'a> RecentPairs<'a> {
                 [close, close / (1.0 + self.days_since(history, other)), next]
             };
 
-            let mut forward = [weights[1], weights[0].powi(2)];
+            let forward = [weights[1], weights[0].powi(2)];
+            let same_moment = [0.75 * forward[0], 0.5 * forward[1]];
+            let mut step =
+                |other: HistoryEntry, (last_time, weights, further): &mut (Time, _, _)| {
+                    // Distance is counted in moments, since one moment's titles are in no order.
+                    if std::mem::replace(last_time, history.time_of(other)) != *last_time {
+                        (*weights, *further) = (*further, one_step_further(*further));
+                    }
+                    take(liked, other.title, amounts(other, *weights));
+                };
+            let mut reached = (time, same_moment, forward);
             for &other in after {
-                take(liked, other.title, amounts(other, forward));
-                forward = one_step_further(forward);
+                step(other, &mut reached);
             }
-            let mut back = [weights[1] / 2.0, 0.0];
+            reached = (time, same_moment, [weights[1] / 2.0, 0.0]);
             for &other in before.iter().rev() {
-                take(liked, other.title, amounts(other, back));
-                back = one_step_further(back);
+                step(other, &mut reached);
             }
         }
     }

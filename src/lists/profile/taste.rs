@@ -4,12 +4,12 @@ use super::{Profile, Seed};
 use crate::domain::{HashMap, Time};
 use crate::math::logarithm::ln_1p;
 use crate::math::prefetch;
-use crate::views::live::{KeywordHash, LiveCounts, TitleState};
+use crate::views::live::{LiveCounts, Term, TitleState};
 
 pub(in crate::lists) struct Taste<'a> {
     live: &'a LiveCounts,
     /// Each keyword's idf, and its part in three vectors of length 1: one for each half-life.
-    keywords: HashMap<KeywordHash, (f32, [f32; 3])>,
+    keywords: HashMap<Term, (f32, [f32; 3])>,
     /// How alike the liked titles' keywords are among themselves: the mean cosine of two, and less for few titles.
     pub focus: f32,
     /// Means over the liked titles, of the last few and of late.
@@ -32,7 +32,7 @@ pub(in crate::lists) fn log_age(title: &TitleState, time: Time) -> f32 {
 pub(in crate::lists) fn prefetch_keywords<'a>(titles: impl Iterator<Item = &'a TitleState>) {
     let descriptions = titles.filter_map(|title| title.description.as_ref());
     prefetch(
-        descriptions.map(|description| &*description.keywords),
+        descriptions.map(|description| description.terms()),
         |keyword| keyword.0,
     );
 }
@@ -49,16 +49,13 @@ impl<'a> Taste<'a> {
         prefetch_keywords(liked.iter().chain(&disliked).map(|(_, title)| *title));
 
         // In the order of meeting, so that the lengths are summed in the same order everywhere.
-        let (mut keywords, mut met) = (
-            HashMap::<KeywordHash, (f32, [f32; 3])>::default(),
-            Vec::new(),
-        );
+        let (mut keywords, mut met) = (HashMap::<Term, (f32, [f32; 3])>::default(), Vec::new());
         for (seeds, sign) in [(&liked, 1.0), (&disliked, -1.0)] {
             for (seed, title) in seeds {
                 let own = title
                     .description
                     .as_ref()
-                    .map_or(&[][..], |description| &description.keywords);
+                    .map_or(&[][..], |description| description.keywords());
                 let mut idf = |keyword| {
                     let entry = keywords.entry(keyword).or_insert_with(|| {
                         met.push(keyword);
@@ -137,7 +134,7 @@ impl<'a> Taste<'a> {
         };
 
         let (mut products, mut squares) = ([0.0; 3], 1e-6);
-        for keyword in description.keywords.iter() {
+        for keyword in description.keywords() {
             let (idf, parts) = self
                 .keywords
                 .get(keyword)

@@ -4,15 +4,14 @@
 //! order of the prior and with a score of 0. So a page costs by its depth, and not by the size of the catalogue.
 
 use super::network::Network;
-use crate::domain::{HashSet, IdHash, Scale, Time};
+use crate::domain::{HashSet, IdHash};
 use crate::lists::candidates::USUAL_COUNT;
 use crate::lists::features::{self, Context, Evidence};
-use crate::lists::profile::Profile;
+use crate::lists::profile::best_first;
 use crate::lists::request::{Item, List};
 use crate::lists::rules::Filter;
-use crate::models::blend::Blend;
+use crate::models::blend::{Blend, Targets};
 use crate::views::Listing;
-use crate::views::live::LiveCounts;
 
 /// A filter is narrow if it passes fewer of the candidates than this. Then more are found within it.
 const FEWEST_PASSING: usize = 40;
@@ -23,68 +22,63 @@ const DEEPEST_WITHIN_FILTER: usize = 4096;
 /// Each wider set is this many times the last, so all the narrower ones together cost a third of it.
 const GROWTH: usize = 4;
 
+/// The logarithm of each title's chance, up to a constant.
+pub(in crate::lists) fn scores(
+    network: &Network<'_>,
+    context: &Context<'_>,
+    evidence: &[Evidence],
+) -> Vec<f32> {
+    let corrections = network.corrections(
+        evidence
+            .iter()
+            .map(|evidence| features::inputs(context, evidence)),
+    );
+    let priors = evidence
+        .iter()
+        .map(|evidence| context.prior(evidence) + context.focus_bonus(evidence));
+    priors
+        .zip(corrections)
+        .map(|(prior, correction)| prior + correction)
+        .collect()
+}
+
 pub(in crate::lists) struct Ranking<'a> {
     network: Network<'a>,
     pub context: Context<'a>,
     /// The evidence for each candidate. These depend on no filter.
     pub evidence: Vec<Evidence>,
+    targets: Targets,
+    /// Whether the network has learned how likely seen titles are.
+    knows_repeats: bool,
 }
 
 impl<'a> Ranking<'a> {
-    pub fn new(
-        model: &'a Blend,
-        profile: &'a Profile,
-        live: &'a LiveCounts,
-        scale: Scale,
-        at: Option<Time>,
-    ) -> Self {
-        let context = Context::new(profile, &model.neighbours, live, scale, at);
+    /// For [`Targets::All`], the context must have the user's repeats.
+    pub fn new(model: &'a Blend, context: Context<'a>, targets: Targets) -> Self {
         Self {
-            network: Network::of(model),
+            network: Network::of(model.ranker(targets)),
             evidence: context.evidence_of_candidates(),
             context,
+            targets,
+            knows_repeats: model.has_learned(targets),
         }
     }
 
-    /// The logarithm of each title's chance, up to a constant.
     pub fn scores(&self, evidence: &[Evidence]) -> Vec<f32> {
-        let context = &self.context;
-        let corrections = self.network.corrections(
-            evidence
-                .iter()
-                .map(|evidence| features::inputs(context, evidence)),
-        );
-        let priors = evidence
-            .iter()
-            .map(|evidence| context.prior(evidence) + context.focus_bonus(evidence));
-        priors
-            .zip(corrections)
-            .map(|(prior, correction)| prior + correction)
-            .collect()
+        scores(&self.network, &self.context, evidence)
     }
 
-    /// A title's score is the chance that it is the user's next. The candidates' chances add up to 1, so titles that are
-    /// ranked beside them change neither their order nor their scores.
-    pub fn fill(&self, list: &mut List<'_, '_>, includes_seen: bool) {
-        let (context, filter) = (&self.context, list.filter);
-        let scores = self.scores(&self.evidence);
-        let highest = scores.iter().copied().reduce(f32::max).unwrap_or(0.0);
-        let total = scores
-            .iter()
-            .map(|score| (score - highest).exp())
-            .sum::<f32>()
-            .max(1.0);
-        let mut ranked: Vec<_> = context.candidates.iter().copied().zip(scores).collect();
+    /// A title's score is the chance that it is the user's next. The usual candidates' chances add up to 1, so titles that
+    /// are found for a filter change neither their order nor their scores.
+    pub fn fill(&self, list: &mut List<'_, '_>) {
+        let (context, filter, includes_seen) =
+            (&self.context, list.filter, self.targets == Targets::All);
+        let mut more = context.seen_candidates(self.targets);
+        let usual_count = self.evidence.len() + if self.knows_repeats { more.len() } else { 0 };
 
-        let mut more = if includes_seen {
-            context.seen_candidates()
-        } else {
-            Vec::new()
-        };
-        let passing = context
-            .candidates
+        let passing = more
             .iter()
-            .chain(&more)
+            .chain(&context.candidates)
             .filter(|&&title| self.admitted(title, filter).is_some());
         let is_narrow = passing.take(FEWEST_PASSING).count() < FEWEST_PASSING;
         if is_narrow && filter.catalogue.len() > SMALL_CATALOGUE {
@@ -92,22 +86,38 @@ impl<'a> Ranking<'a> {
             let within = self.candidates_within(filter, includes_seen);
             more.extend(within.into_iter().filter(|title| !taken.contains(title)));
         }
-        let evidence: Vec<_> = more
+
+        let more: Vec<_> = more
             .into_iter()
             .map(|title| context.evidence(title))
             .collect();
-        ranked.extend(
-            evidence
-                .iter()
-                .map(|evidence| evidence.title)
-                .zip(self.scores(&evidence)),
-        );
+        let scores = [self.scores(&self.evidence), self.scores(&more)].concat();
+        let usual = &scores[..usual_count];
+        let highest = usual.iter().copied().reduce(f32::max).unwrap_or(0.0);
+        let total = usual
+            .iter()
+            .map(|score| (score - highest).exp())
+            .sum::<f32>()
+            .max(1.0);
+        let chances = self
+            .evidence
+            .iter()
+            .chain(&more)
+            .zip(&scores)
+            .map(|(evidence, score)| {
+                (
+                    evidence.title,
+                    ((score - highest).exp() / total).max(context.least_chance(evidence)),
+                )
+            });
 
-        ranked
-            .sort_unstable_by(|left, right| right.1.total_cmp(&left.1).then(left.0.cmp(&right.0)));
-        list.extend(ranked.iter().filter_map(|&(title, score)| {
-            let chance = ((score - highest).exp() / total).min(1.0);
-            Some(Item::scored(self.admitted(title, filter)?, chance.into()))
+        let mut ranked: Vec<_> = chances.collect();
+        ranked.sort_unstable_by_key(|&(title, chance)| best_first(chance, title));
+        list.extend(ranked.iter().filter_map(|&(title, chance)| {
+            Some(Item::scored(
+                self.admitted(title, filter)?,
+                chance.min(1.0).into(),
+            ))
         }));
         if list.room() > 0 {
             let offered = ranked.into_iter().map(|(title, _)| title).collect();

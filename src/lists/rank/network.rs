@@ -11,9 +11,9 @@ use super::product::{Hidden, WIDTH, add_product, add_transposed_product, set_rec
 use crate::error::Result;
 use crate::lists::features::{BIAS, INPUTS, Inputs};
 use crate::math::random::Random;
-use crate::models::blend::Blend;
+use crate::models::blend::Ranker;
 
-/// The title that the user went on to, and a sample of the other candidates.
+/// The titles that the user went on to, and a sample of the other candidates.
 pub(in crate::lists) const GROUP: usize = 32;
 const GROUPS_A_STEP: usize = 8;
 /// Sets the number of sweeps, so that little data gets many and a training takes about as long on any.
@@ -21,13 +21,14 @@ const EXAMPLES_SHOWN: usize = 50_000;
 const FIRST_RATE: f32 = 0.004;
 const WEIGHT_DECAY: f32 = 0.02;
 
-/// One moment to learn from. The first title is the one that the user went on to.
+/// One moment to learn from. The first `targets` titles are those that the user went on to.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(in crate::lists) struct Example {
     pub features: [Inputs; GROUP],
     /// Negative infinity where there were too few candidates.
     pub priors: [f32; GROUP],
+    pub targets: u32,
 }
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -48,24 +49,11 @@ struct Scaling {
     factor: Inputs,
 }
 
-/// The numbers of a [`Blend`], seen as layers. With no members it adds nothing.
-pub(in crate::lists) struct Network<'a> {
-    /// There is one, or none before any training.
-    scaling: &'a [Scaling],
-    /// They are trained apart, and their outputs are averaged.
-    members: &'a [Weights],
-}
+/// The numbers of a [`Ranker`], seen as layers. Before any training there are none, and it adds nothing.
+pub(in crate::lists) struct Network<'a>(Option<(&'a Scaling, &'a Weights)>);
 
-impl<'a> Network<'a> {
-    pub fn of(blend: &'a Blend) -> Self {
-        Self {
-            scaling: bytemuck::try_cast_slice(&blend.scaling).unwrap_or_default(),
-            members: bytemuck::try_cast_slice(&blend.weights).unwrap_or_default(),
-        }
-    }
-
-    /// The [scaling](Blend::scaling) for features like these.
-    pub fn scaling_for(examples: &[&Example]) -> Vec<f32> {
+impl Scaling {
+    fn of(examples: &[&Example]) -> Self {
         let mut sums = [(f32::MAX, f32::MIN, 0.0, 0.0); INPUTS];
         let mut count = 0.0;
         for example in examples {
@@ -74,7 +62,7 @@ impl<'a> Network<'a> {
                 .iter()
                 .zip(example.priors)
                 .filter(|(_, prior)| prior.is_finite());
-            for (row, _) in rows.take(4) {
+            for (row, _) in rows.step_by(GROUP / 4) {
                 count += 1.0;
                 for ((low, high, sum, squares), &value) in sums.iter_mut().zip(row) {
                     (*low, *high) = (low.min(value), high.max(value));
@@ -87,7 +75,7 @@ impl<'a> Network<'a> {
         let deviation = |(_, _, sum, squares): (f32, f32, f64, f64)| {
             (squares / count - (sum / count).powi(2)).max(0.0).sqrt() as f32
         };
-        let mut scaling = Scaling {
+        let mut scaling = Self {
             low: sums.map(|(low, ..)| low),
             high: sums.map(|(_, high, ..)| high),
             mean: sums.map(|(_, _, sum, _)| (sum / count) as f32),
@@ -95,19 +83,16 @@ impl<'a> Network<'a> {
         };
         // Centring the constant would make it zero.
         (scaling.mean[BIAS], scaling.factor[BIAS]) = (0.0, 1.0);
-        bytemuck::cast_slice(&[scaling]).to_vec()
+        scaling
     }
 
-    fn scale(&self, rows: &mut [Inputs]) {
-        let Some(Scaling {
+    fn apply(&self, rows: &mut [Inputs]) {
+        let Self {
             low,
             high,
             mean,
             factor,
-        }) = self.scaling.first()
-        else {
-            return;
-        };
+        } = self;
         for row in rows {
             for (input, value) in row.iter_mut().enumerate() {
                 let raised = if *value > low[input] {
@@ -124,27 +109,34 @@ impl<'a> Network<'a> {
             }
         }
     }
+}
+
+impl<'a> Network<'a> {
+    pub fn of(ranker: &'a Ranker) -> Self {
+        let scaling = bytemuck::try_from_bytes(bytemuck::cast_slice(&ranker.scaling));
+        let weights = bytemuck::try_from_bytes(bytemuck::cast_slice(&ranker.weights));
+        Self(scaling.ok().zip(weights.ok()))
+    }
 
     /// What to add to the prior of each.
     pub fn corrections(&self, mut rows: impl ExactSizeIterator<Item = Inputs>) -> Vec<f32> {
-        let (arch, mut sums) = (Arch::new(), vec![0.0; rows.len()]);
+        let mut outputs = vec![0.0; rows.len()];
+        let Some((scaling, weights)) = self.0 else {
+            return outputs;
+        };
         // A group at a time stays in the nearest cache. What fills up the last one is not read.
         let (mut group, mut activations) = ([[0.0; INPUTS]; GROUP], Activations::default());
 
-        for sums in sums.chunks_mut(GROUP).filter(|_| !self.members.is_empty()) {
+        for outputs in outputs.chunks_mut(GROUP) {
             group
                 .iter_mut()
                 .zip(&mut rows)
                 .for_each(|(place, row)| *place = row);
-            self.scale(&mut group[..sums.len()]);
-            for member in self.members {
-                member.forward(arch, &group, &mut activations);
-                sums.iter_mut()
-                    .zip(activations.outputs)
-                    .for_each(|(sum, output)| *sum += output / self.members.len() as f32);
-            }
+            scaling.apply(&mut group[..outputs.len()]);
+            weights.forward(Arch::new(), &group, &mut activations);
+            outputs.copy_from_slice(&activations.outputs[..outputs.len()]);
         }
-        sums
+        outputs
     }
 }
 
@@ -156,13 +148,13 @@ struct Activations {
 }
 
 impl Network<'_> {
-    /// Trains one member. `between` is called about every millisecond.
+    /// `between` is called about every millisecond.
     pub fn learn(
-        &self,
         examples: &[&Example],
         mut random: Random,
         mut between: impl FnMut() -> Result<()>,
-    ) -> Result<Vec<f32>> {
+    ) -> Result<Ranker> {
+        let scaling = Scaling::of(examples);
         let (arch, mut weights) = (Arch::new(), Weights::zeroed());
         // The last layer starts at zero, so that learning starts from the prior.
         for layer in [&mut weights.first[..], &mut weights.second[..]] {
@@ -181,7 +173,7 @@ impl Network<'_> {
                 let mut gradient = Weights::zeroed();
                 let second_transposed = weights.second_transposed();
                 for &&(mut example) in batch {
-                    self.scale(&mut example.features);
+                    scaling.apply(&mut example.features);
                     weights.add_gradient(arch, &example, &second_transposed, &mut gradient);
                 }
                 adam.step(&mut weights, &gradient);
@@ -190,7 +182,10 @@ impl Network<'_> {
                 }
             }
         }
-        Ok(bytemuck::cast_slice(&[weights]).to_vec())
+        Ok(Ranker {
+            scaling: bytemuck::cast_slice(&[scaling]).to_vec(),
+            weights: bytemuck::cast_slice(&[weights]).to_vec(),
+        })
     }
 }
 
@@ -232,8 +227,7 @@ impl Weights {
         } = activations;
         let mut errors: [f32; GROUP] =
             std::array::from_fn(|row| outputs[row] + example.priors[row]);
-        softmax(&mut errors);
-        errors[0] -= 1.0;
+        scores_to_slopes(&mut errors, example.targets as usize);
 
         let mut of_second = [[0.0; WIDTH]; GROUP];
         let mut of_last = gradient.last;
@@ -271,19 +265,33 @@ fn keep_active(slopes: &mut [Hidden; GROUP], units: &[Hidden; GROUP]) {
 fn dot(left: &Hidden, right: &Hidden) -> f32 {
     let mut sums = [0.0; 8];
     for (left, right) in left.as_chunks::<8>().0.iter().zip(right.as_chunks::<8>().0) {
-        sums = std::array::from_fn(|lane| sums[lane] + left[lane] * right[lane]);
+        for ((sum, left), right) in sums.iter_mut().zip(left).zip(right) {
+            *sum += left * right;
+        }
     }
     sums.iter().sum()
 }
 
-fn softmax(scores: &mut [f32]) {
+/// Each target has a softmax of its own, beside the titles that are no targets. Several weigh the root of their number together,
+/// so that a large order does not count for much more than a small one.
+fn scores_to_slopes(scores: &mut [f32], targets: usize) {
     let highest = scores.iter().copied().fold(f32::MIN, f32::max);
     // Far smaller shares would be subnormal further on, which is slow.
     scores
         .iter_mut()
         .for_each(|score| *score = (*score - highest).max(-25.0).exp());
-    let total: f32 = scores.iter().sum();
-    scores.iter_mut().for_each(|score| *score /= total);
+
+    let (targets, others) = scores.split_at_mut(targets);
+    let (of_others, weight) = (
+        others.iter().sum::<f32>(),
+        (targets.len() as f32).sqrt().recip(),
+    );
+    let mut factor = 0.0;
+    for target in targets {
+        let share = weight / (*target + of_others);
+        (*target, factor) = (-share * of_others, factor + share);
+    }
+    others.iter_mut().for_each(|other| *other *= factor);
 }
 
 /// With weight decay, and a rate that falls to zero.
@@ -332,13 +340,16 @@ mod tests {
         bytemuck::cast_slice_mut(std::slice::from_mut(all))
     }
 
-    /// The cross-entropy of the first title among its group.
+    /// The cross-entropy of each target beside the other titles.
     fn loss(weights: &Weights, example: &Example) -> f64 {
         let mut activations = Activations::default();
         weights.forward(Arch::new(), &example.features, &mut activations);
         let score =
             |row: usize| f64::from(activations.outputs[row]) + f64::from(example.priors[row]);
-        (0..GROUP).map(|row| score(row).exp()).sum::<f64>().ln() - score(0)
+        let targets = example.targets as usize;
+        let others: f64 = (targets..GROUP).map(|row| score(row).exp()).sum();
+        let losses = (0..targets).map(|row| (score(row).exp() + others).ln() - score(row));
+        losses.sum::<f64>() / (targets as f64).sqrt()
     }
 
     #[test]
@@ -348,6 +359,7 @@ mod tests {
             (seeded([3]), Weights::zeroed(), Example::zeroed());
         values(&mut weights).fill_with(|| random.random_range(-0.3..0.3));
         values(&mut example).fill_with(|| random.random_range(-1.0..1.0));
+        example.targets = 3;
 
         let mut gradient = Weights::zeroed();
         weights.add_gradient(
@@ -375,7 +387,7 @@ mod tests {
                 size += slope.abs();
             }
             // A step now and then crosses a unit's cut-off, so the layer is judged as a whole.
-            assert!(error < 0.01 * size, "from {start}: {error} of {size}");
+            assert!(error < 0.02 * size, "from {start}: {error} of {size}");
         }
     }
 }

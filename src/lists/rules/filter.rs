@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use crate::advice::Diagnostic;
-use crate::domain::{HashSet, Id};
+use crate::domain::{HashSet, Id, TitleSet};
 use crate::error::Result;
 use crate::views::titles::Titles;
 use crate::views::{Listing, Rows, Snapshot};
@@ -43,6 +43,20 @@ impl<'a> Filter<'a> {
 
     pub fn exclude(&mut self, titles: impl IntoIterator<Item = &'a Id>) {
         self.excluded.extend(titles);
+    }
+
+    pub fn narrow_to_set(&mut self, titles: TitleSet) {
+        match titles {
+            TitleSet::Listed(ids) => self.narrow_to(self.known(ids.into_iter())),
+            TitleSet::Tested(has) => self.keep_if(move |title| has(title.id())),
+        }
+    }
+
+    pub fn exclude_set(&mut self, titles: TitleSet) {
+        match titles {
+            TitleSet::Listed(ids) => self.exclude(self.known(ids.into_iter())),
+            TitleSet::Tested(has) => self.keep_if(move |title| !has(title.id())),
+        }
     }
 
     pub fn keep_if(&mut self, condition: impl Fn(&Listing) -> bool + Sync + 'static) {

@@ -11,7 +11,7 @@ mod years;
 pub(crate) use filter::Filter;
 pub(crate) use years::YearRange;
 
-use crate::domain::{Extent, History, Id};
+use crate::domain::{Id, TitleSet};
 use crate::error::Result;
 use crate::options::QuestionOption;
 use crate::views::{Index, Plan, Snapshot};
@@ -31,7 +31,7 @@ pub(crate) trait Users {
     /// The id that the engine takes a caller's for.
     fn resolve(&self, id: &Id) -> Id;
 
-    fn history(&self, snapshot: &Snapshot, user: &Id, extent: Extent) -> Result<History>;
+    fn seen_titles(&self, snapshot: &Snapshot, user: &Id) -> Result<TitleSet>;
 }
 
 macro_rules! rules {

@@ -1,7 +1,7 @@
 //! Leaves out the titles that one user has seen.
 
 use super::{Filter, Rule, Users};
-use crate::domain::{Extent, Id};
+use crate::domain::Id;
 use crate::error::Result;
 use crate::options::{QuestionOption, option};
 
@@ -21,8 +21,7 @@ impl Rule for Unseen {
 
     fn apply(&self, filter: &mut Filter<'_>, users: &dyn Users) -> Result<()> {
         if let Some(user) = &self.by {
-            let history = users.history(filter.snapshot, &users.resolve(user), Extent::WithSeen)?;
-            filter.exclude(filter.known(history.titles().cloned()));
+            filter.exclude_set(users.seen_titles(filter.snapshot, &users.resolve(user))?);
         }
         Ok(())
     }

@@ -1,5 +1,8 @@
 //! Each title's long-run neighbours: those that people had soon before or after it in their histories.
 //!
+//! Distance is counted in *moments*, which are one user's rows of one second. A moment's titles are in no order, so a pair
+//! within one counts alike both ways. A pair weighs less the larger the other title's moment is, by the root of its size.
+//!
 //! Each worker counts for its own titles, one at a time in one dense array. Counts are integers, so the result is exact.
 
 use std::cmp::Reverse;
@@ -8,10 +11,10 @@ use std::sync::{Arc, OnceLock};
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::domain::{HashMap, IdHash, KeyMap};
+use crate::domain::{HashMap, IdHash, KeyMap, VISIT_GAP};
 use crate::error::Result;
-use crate::math::Ragged;
 use crate::math::random::mix;
+use crate::math::{Ragged, prefetch};
 use crate::mesh::Mesh;
 use crate::models::dataset::YieldCounter;
 use crate::views::live::{Feedback, Scratch};
@@ -20,8 +23,14 @@ use crate::views::live::{Feedback, Scratch};
 const WIDE: usize = 40;
 /// What a near pair adds going back, by distance: each 0.6 of the last.
 const NEAR: [u32; 6] = [41, 25, 15, 9, 5, 3];
-/// How many wide and how many near neighbours a title keeps.
-const KEPT: [usize; 2] = [128, 48];
+/// How many neighbours a title keeps, for each [`Reach`].
+const KEPT: [usize; 3] = [128, 48, 128];
+/// What a moment of one title weighs. Larger moments weigh a fraction of it, and all counts stay integers.
+const UNIT: u32 = 32;
+/// One user's earlier times with one title count up to this many.
+const MOST_EARLIER: usize = 16;
+/// This bit marks a place in a history that is of the same moment as the one before it.
+const SAME_MOMENT: u32 = 1 << 31;
 /// Added to a title's count before dividing by it, so that rare titles do not win by chance.
 const SHRINKAGE: f32 = 12.0;
 /// A title with more occurrences is counted on a sample of about this many.
@@ -43,13 +52,15 @@ pub(crate) struct Neighbour {
 pub(crate) enum Reach {
     Wide,
     Near,
+    /// The strength is the chance that an order with the title also has the neighbour.
+    Together,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Neighbours {
     /// They are by place. The most active come first, so that most of what a list touches by place is close together.
     titles: Vec<IdHash>,
-    /// Titles are dealt to the shards in turn. Each has a row of wide neighbours and then a row of near ones.
+    /// Titles are dealt to the shards in turn. Each has a row of neighbours for each [`Reach`].
     shards: Vec<Arc<Ragged<Neighbour>>>,
     /// A list looks up hundreds of titles, for which a binary search is too slow.
     #[serde(skip)]
@@ -74,7 +85,7 @@ impl Neighbours {
     pub fn at(&self, place: Option<Place>, reach: Reach) -> &[Neighbour] {
         place.map_or(&[], |place| {
             let (place, shards) = (place.0 as usize, self.shards.len());
-            self.shards[place % shards].row(place / shards * 2 + reach as usize)
+            self.shards[place % shards].row(place / shards * KEPT.len() + reach as usize)
         })
     }
 
@@ -84,27 +95,30 @@ impl Neighbours {
         let occurrences = histories.own_occurrences(mesh)?;
         let shrunk = |place: usize| histories.counts[place] as f32 + SHRINKAGE;
         let mut counter = Counter {
-            counts: vec![[0; 2]; histories.titles.len()],
+            counts: vec![[0; 3]; histories.titles.len()],
             discounts: (0..histories.titles.len())
                 .map(|place| shrunk(place).sqrt().sqrt().recip())
                 .collect(),
-            met: vec![0; histories.titles.len() + 1],
-            met_count: 0,
+            touched: vec![0; histories.titles.len() + 1],
+            touched_count: 0,
             found: Default::default(),
         };
 
         // Growing would copy them. The part that stays unused is never touched.
         let mut rows = Ragged::with_capacity(
-            2 * occurrences.len(),
-            occurrences.len() * (KEPT[0] + KEPT[1]),
+            KEPT.len() * occurrences.len(),
+            occurrences.len() * KEPT.iter().sum::<usize>(),
         );
         let mut yields = YieldCounter::default();
         let own = (mesh.index()..).step_by(mesh.peers());
         for (place, occurrences) in own.zip(occurrences.rows()) {
-            counter.count(occurrences, &histories);
+            let orders = counter.count(occurrences, &histories);
             let sampled = occurrences.len().max(1) as f32 / histories.counts[place] as f32;
-            let scale = (2.0 * (WIDE + 1) as f32 * sampled * shrunk(place).sqrt()).recip();
-            for strongest in counter.take_strongest() {
+            let scale =
+                (2.0 * (WIDE as u32 + 1) as f32 * UNIT as f32 * sampled * shrunk(place).sqrt())
+                    .recip();
+            let scales = [scale, scale, ((orders + UNIT) as f32).recip()];
+            for (strongest, scale) in counter.take_strongest().iter().zip(scales) {
                 rows.push_row(strongest.iter().map(|found| found.scaled(scale)));
             }
             yields.after(occurrences.len() * 10 + 100, mesh)?;
@@ -124,7 +138,7 @@ struct Histories {
     by_worker: Vec<Arc<Ragged<u32>>>,
 }
 
-/// A place in a history, with how much of the window fits before and after it.
+/// A place in a history, with how many places the history has before and after it, up to 255.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Occurrence {
@@ -142,18 +156,36 @@ impl Histories {
         let (mut scratch, mut history, mut yields) =
             (Scratch::default(), Vec::new(), YieldCounter::default());
         for user in users {
-            let interactions = feedback.of_user(user, &mut scratch).interactions();
-            history.extend(interactions.filter(|met| met.opinion.counts()).map(|met| {
-                let number = numbers.number(met.title);
+            let rows = feedback.of_user(user, &mut scratch);
+            let mut add = |title, time| {
+                let number = numbers.number(title);
                 if number == own.len() {
-                    own.push((IdHash::of_key(met.title, feedback.names), 0));
+                    own.push((IdHash::of_key(title, feedback.names), 0));
                 }
-                own[number].1 += 1;
-                (met.time, own[number].0, number as u32)
-            }));
+                history.push((time, own[number].0, number as u32));
+            };
+            let counting = rows
+                .interactions()
+                .filter(|interaction| interaction.opinion.counts());
+            counting.for_each(|interaction| add(interaction.title, interaction.time));
+            rows.each_earlier_time(MOST_EARLIER, &mut add);
             yields.after(history.len(), mesh)?;
+
             history.sort_unstable_by_key(|&(time, title, _)| (time, title));
-            lists.push_row(history.drain(..).map(|(_, _, number)| number));
+            // A view and then a purchase of one title are one step, and must not push its neighbours further away.
+            history.dedup_by(|later, kept| {
+                later.1 == kept.1 && later.0.unix() - kept.0.unix() < VISIT_GAP
+            });
+            let mut last_time = None;
+            lists.push_row(history.drain(..).map(|(time, _, number)| {
+                own[number as usize].1 += 1;
+                number
+                    | if last_time.replace(time) == Some(time) {
+                        SAME_MOMENT
+                    } else {
+                        0
+                    }
+            }));
         }
 
         let mut all = mesh.all_gather(own.clone())?.concat();
@@ -168,9 +200,9 @@ impl Histories {
         let place_of: HashMap<IdHash, u32> = titles.iter().copied().zip(0..).collect();
         let places: Vec<u32> = own.iter().map(|(title, _)| place_of[title]).collect();
         for numbers in lists.values.chunks_mut(1 << 16) {
-            numbers
-                .iter_mut()
-                .for_each(|number| *number = places[*number as usize]);
+            numbers.iter_mut().for_each(|number| {
+                *number = places[(*number & !SAME_MOMENT) as usize] | *number & SAME_MOMENT
+            });
             yields.after(numbers.len() / 16, mesh)?;
         }
         Ok(Self {
@@ -211,12 +243,12 @@ impl Histories {
                 // The draw depends on the history alone, and not on which worker holds it.
                 let mut draw = span.len() as u64;
                 for position in span.clone() {
-                    let place = lists.values[position];
+                    let place = lists.values[position] & !SAME_MOMENT;
                     draw = draw.wrapping_mul(31).wrapping_add(place.into());
                     let (row, share) = samples[place as usize];
                     if (mix(draw) as u32) < share {
                         let [before, after] = [position - span.start, span.end - 1 - position]
-                            .map(|room| room.min(WIDE) as u8);
+                            .map(|room| room.min(u8::MAX.into()) as u8);
                         take(
                             row as usize,
                             Occurrence {
@@ -234,16 +266,15 @@ impl Histories {
         Ok(())
     }
 
+    /// The places around an occurrence, up to so many on each side, and the occurrence's position among them.
     #[inline]
-    fn around(&self, at: Occurrence) -> (&[u32], &[u32]) {
+    fn around(&self, at: Occurrence, reach: usize) -> (&[u32], usize) {
+        let [before, after] = [at.before, at.after].map(|room| reach.min(room.into()));
         let (places, position) = (
             &self.by_worker[usize::from(at.worker)].values,
             at.position as usize,
         );
-        (
-            &places[position - usize::from(at.before)..position],
-            &places[position + 1..][..at.after.into()],
-        )
+        (&places[position - before..=position + after], before)
     }
 }
 
@@ -265,68 +296,147 @@ impl Found {
 }
 
 struct Counter {
-    /// Wide and near, for each title.
-    counts: Vec<[u32; 2]>,
+    /// For each title, a count for each [`Reach`].
+    counts: Vec<[u32; 3]>,
     discounts: Vec<f32>,
-    /// The first `met_count` are the titles whose counts are not zero.
-    met: Vec<u32>,
-    met_count: usize,
-    found: [Vec<Found>; 2],
+    /// The first `touched_count` are the titles whose counts are not zero.
+    touched: Vec<u32>,
+    touched_count: usize,
+    found: [Vec<Found>; 3],
 }
 
 impl Counter {
-    fn count(&mut self, occurrences: &[Occurrence], histories: &Histories) {
+    /// Returns the total weight of the moments in which the title occurs.
+    fn count(&mut self, occurrences: &[Occurrence], histories: &Histories) -> u32 {
+        let mut orders = 0;
         for group in occurrences.chunks(16) {
             // Touching several windows first lets their cache misses overlap.
-            let windows = group.iter().map(|&at| histories.around(at));
-            let lines = windows.clone().flat_map(|(before, after)| {
-                before
-                    .iter()
-                    .step_by(16)
-                    .chain(after.iter().rev().step_by(16))
-            });
-            std::hint::black_box(lines.fold(0, |all, place| all ^ place));
+            prefetch(
+                group.iter().map(|&at| histories.around(at, WIDE).0),
+                |&place| place.into(),
+            );
 
-            for (before, after) in windows {
-                self.add(before.iter().rev(), 1);
-                self.add(after.iter(), 2);
+            for &at in group {
+                let (window, own) = histories.around(at, WIDE);
+                if window.iter().fold(0, |all, place| all | place) & SAME_MOMENT == 0 {
+                    self.add_singles(window[..own].iter().rev(), UNIT);
+                    self.add_singles(window[own + 1..].iter(), 2 * UNIT);
+                    orders += UNIT;
+                } else {
+                    let (window, own) = histories.around(at, usize::MAX);
+                    orders += self.add_moments(window, own);
+                }
             }
         }
+        orders
     }
 
+    /// For moments of one title each, which most data has.
     #[inline]
-    fn add<'a>(&mut self, nearest_first: impl Iterator<Item = &'a u32> + Clone, factor: u32) {
-        let (counts, met, mut met_count) =
-            (&mut self.counts[..], &mut self.met[..], self.met_count);
+    fn add_singles<'a>(
+        &mut self,
+        nearest_first: impl Iterator<Item = &'a u32> + Clone,
+        factor: u32,
+    ) {
+        let (counts, touched, mut touched_count) = (
+            &mut self.counts[..],
+            &mut self.touched[..],
+            self.touched_count,
+        );
         for (distance, &place) in nearest_first.clone().enumerate() {
             let wide = &mut counts[place as usize][0];
-            // With no branch, since whether a title is new cannot be predicted.
-            met[met_count] = place;
-            met_count += usize::from(*wide == 0);
+            // There is no branch, since whether a title is new cannot be predicted.
+            touched[touched_count] = place;
+            touched_count += usize::from(*wide == 0);
             *wide += factor * (WIDE - distance) as u32;
         }
-        self.met_count = met_count;
-
+        self.touched_count = touched_count;
         for (&place, weight) in nearest_first.zip(NEAR) {
             counts[place as usize][1] += factor * weight;
         }
     }
 
-    /// Empties the counts into the strongest wide and near neighbours.
-    fn take_strongest(&mut self) -> &[Vec<Found>; 2] {
+    /// Adds the moment of the place at `own`, and on each side whole moments until they have [`WIDE`] titles. It returns
+    /// the weight of the first.
+    fn add_moments(&mut self, window: &[u32], own: usize) -> u32 {
+        let continues = |_: &u32, next: &u32| next & SAME_MOMENT != 0;
+        let weight_of = |size: usize| (UNIT as f32 / (size as f32).sqrt()).round() as u32;
+        let start = window[..=own]
+            .iter()
+            .rposition(|place| place & SAME_MOMENT == 0)
+            .unwrap_or(0);
+        let end = own
+            + 1
+            + window[own + 1..]
+                .iter()
+                .take_while(|place| *place & SAME_MOMENT != 0)
+                .count();
+
+        // This is halfway between what the moment before and the moment after get.
+        let weight = weight_of(end - start);
+        let amounts = [
+            3 * weight * WIDE as u32 / 2,
+            3 * weight * NEAR[0] / 2,
+            weight,
+        ];
+        self.add(&window[start..own], amounts);
+        self.add(&window[own + 1..end], amounts);
+
+        let (mut before, mut after) = (
+            window[..start].chunk_by(continues).rev(),
+            window[end..].chunk_by(continues),
+        );
+        for (moments, factor) in [
+            (&mut before as &mut dyn Iterator<Item = &[u32]>, 1),
+            (&mut after, 2),
+        ] {
+            let mut titles = 0;
+            for (distance, moment) in moments.enumerate() {
+                let (weight, near) = (
+                    factor * weight_of(moment.len()),
+                    NEAR.get(distance).unwrap_or(&0),
+                );
+                self.add(
+                    moment,
+                    [weight * (WIDE - distance) as u32, weight * near, 0],
+                );
+                titles += moment.len();
+                if titles >= WIDE {
+                    break;
+                }
+            }
+        }
+        weight
+    }
+
+    fn add(&mut self, places: &[u32], amounts: [u32; 3]) {
+        for place in places.iter().map(|place| place & !SAME_MOMENT) {
+            let counts = &mut self.counts[place as usize];
+            self.touched[self.touched_count] = place;
+            self.touched_count += usize::from(counts[0] == 0);
+            *counts = [
+                counts[0] + amounts[0],
+                counts[1] + amounts[1],
+                counts[2] + amounts[2],
+            ];
+        }
+    }
+
+    /// Empties the counts into the strongest neighbours of each reach.
+    fn take_strongest(&mut self) -> &[Vec<Found>; 3] {
         self.found.iter_mut().for_each(Vec::clear);
-        for &place in &self.met[..std::mem::take(&mut self.met_count)] {
-            let counts = std::mem::take(&mut self.counts[place as usize]);
-            for (found, count) in self
+        for &place in &self.touched[..std::mem::take(&mut self.touched_count)] {
+            let (counts, discount) = (
+                std::mem::take(&mut self.counts[place as usize]),
+                self.discounts[place as usize],
+            );
+            for ((found, count), discount) in self
                 .found
                 .iter_mut()
                 .zip(counts)
-                .filter(|(_, count)| *count > 0)
+                .zip([discount, discount, 1.0])
             {
-                found.push(Found::new(
-                    place,
-                    count as f32 * self.discounts[place as usize],
-                ));
+                found.extend((count > 0).then(|| Found::new(place, count as f32 * discount)));
             }
         }
 

@@ -84,6 +84,10 @@ impl Scorer for ProductScorer<'_> {
         }
     }
 
+    fn vector(&self) -> Option<&[f32]> {
+        self.scorer.vector()
+    }
+
     fn credit(&self, title: usize) -> Vec<f64> {
         self.scorer.credit(title)
     }
@@ -148,6 +152,13 @@ impl Scorer for FactorScorer<'_> {
         scores
             .iter_mut()
             .for_each(|score| *score = self.offset + self.gain * *score);
+    }
+
+    fn vector(&self) -> Option<&[f32]> {
+        match &self.parts[..] {
+            [only] if self.offset == 0.0 && self.gain == 1.0 => Some(only.user.row(0)),
+            _ => None,
+        }
     }
 
     /// The user's factors are linear in their ratings, so a score splits exactly into one share a rating

@@ -10,11 +10,15 @@ use super::fold_in::{ByLength, Folded, ProductScorer};
 use crate::error::Result;
 use crate::math::kernel::{Equations, Matrix, Term};
 use crate::mesh::{Mesh, Progress};
-use crate::models::dataset::{Dataset, YieldCounter};
+use crate::models::dataset::{Dataset, TitleIndex, YieldCounter};
 use crate::models::predictor::{Fit, Predictor, Profile, Scorer, TrainedOn};
 
 const RANK: usize = 64;
-const ALPHA: f64 = 1.0;
+/// Data of at least this [degree](default_alpha) gets an `alpha` of 1, and no data gets more than the most.
+const DENSE_DEGREE: f64 = 100.0;
+const MOST_ALPHA: f64 = 40.0;
+/// The default regularisation grows with the default `alpha`, up to this many times.
+const MOST_REG_FACTOR: f64 = 3.0;
 const ITERATIONS: usize = 10;
 /// Rows are added to the shared Gram matrix in blocks of this many, between yields.
 const GRAM_BLOCK: usize = 4096;
@@ -33,6 +37,18 @@ pub(in crate::models) struct Ials {
 /// The full 25 would shrink every factor of a small data set to nothing.
 fn default_reg(ratings: i64) -> f64 {
     ((ratings as f64).sqrt() / 8.0).min(25.0)
+}
+
+/// In sparse data the few ones must weigh more against all the zeros, or only the most popular titles keep any factors. The
+/// *degree* is the geometric mean of a user's number of ratings and that of the title of a random rating.
+fn default_alpha(titles: &TitleIndex, users: usize) -> f64 {
+    let squares: f64 = titles
+        .totals
+        .iter()
+        .map(|totals| (totals.count as f64).powi(2))
+        .sum();
+    let degree_squared = squares / users.max(1) as f64;
+    (DENSE_DEGREE.powi(2) / degree_squared).clamp(1.0, MOST_ALPHA)
 }
 
 fn term(row: u32, alpha: f32) -> Term {
@@ -136,12 +152,17 @@ impl Predictor for Ials {
             training.rank.unwrap_or(RANK),
             training.iterations.unwrap_or(ITERATIONS),
         );
-        let reg = training
-            .reg
-            .unwrap_or_else(|| default_reg(data.titles.overall.count)) as f32;
-        let alpha = training.alpha.unwrap_or(ALPHA) as f32;
         let _stage = progress.begin("training ials", iterations as u64);
         let (mut users, mut titles) = Side::both(data, fit, rank, mesh)?;
+        let alpha = training
+            .alpha
+            .unwrap_or_else(|| default_alpha(&data.titles, users.factors.len()));
+        let factor = training.alpha.map_or(alpha.min(MOST_REG_FACTOR), |_| 1.0);
+        let reg = training
+            .reg
+            .unwrap_or_else(|| factor * default_reg(data.titles.overall.count));
+        let (alpha, reg) = (alpha as f32, reg as f32);
+
         if !titles.resume(fit) {
             titles.randomise(rank, 0.5, mesh)?;
         }

@@ -9,6 +9,7 @@ use super::task::{ComputeViews, Task, TwinsAround};
 use crate::domain::{Extent, Id, Rating, Time, TypeKey};
 use crate::error::{Error, Result};
 use crate::lists::BlendTraining;
+use crate::lists::rank::orders::CountOrders;
 use crate::math::noise::Mechanism;
 use crate::models::twins::{TwinPair, Twins};
 use crate::models::{Model, Trained, TrainingJob};
@@ -51,6 +52,22 @@ impl Runtime {
             }
             _ => self.executor.run(Lane::Training, snapshot, job, &check),
         }
+    }
+
+    /// The titles that had events of these types in the same visits as the basket's, the most often first.
+    pub fn count_orders(
+        &self,
+        snapshot: &Snapshot,
+        basket: &[Id],
+        types: Vec<TypeKey>,
+    ) -> Result<Vec<(Id, f64)>> {
+        let mut basket: Vec<_> = basket
+            .iter()
+            .filter_map(|title| self.key_of(title))
+            .collect();
+        basket.sort_unstable();
+        basket.dedup();
+        self.perform(Lane::Pass, snapshot, CountOrders { basket, types })
     }
 
     pub fn twins(&self, snapshot: &Snapshot, request: Twins) -> Result<Vec<TwinPair>> {

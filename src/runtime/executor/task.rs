@@ -12,6 +12,7 @@ use super::scans::{BoundedTotals, EncodeBlocks, ListUsers, RatingRange, UnusedTy
 use crate::domain::{Id, Key, Time};
 use crate::error::Result;
 use crate::lists::BlendTraining;
+use crate::lists::rank::orders::CountOrders;
 use crate::mesh::{Mesh, Progress};
 use crate::models::twins::{TwinPair, Twins};
 use crate::models::{Trained, TrainingJob, WorkerData};
@@ -52,6 +53,7 @@ macro_rules! tasks {
 tasks!(
     TrainingJob,
     BlendTraining,
+    CountOrders,
     Twins,
     TwinsAround,
     ComputeViews,
@@ -77,6 +79,14 @@ impl Task for BlendTraining {
         mesh.cancellable(&self.job.is_cancelled, |mesh| {
             self.train(share, mesh, progress)
         })
+    }
+}
+
+impl Task for CountOrders {
+    type Output = Vec<(Id, f64)>;
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh, _: &Progress) -> Result<Self::Output> {
+        self.count(share, mesh)
     }
 }
 

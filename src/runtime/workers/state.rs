@@ -60,8 +60,8 @@ impl WorkerState {
 
         let (shard, bucket_indexes, sinks) = mesh.worker.dataflow_named("Views", |scope| {
             let inputs = Inputs {
-                actions: Actions::of_ratings(scope.input_from(&mut packets)),
-                events: Actions::of_events(scope.input_from(&mut event_packets)),
+                actions: Actions::of_ratings(scope.input_from(&mut packets), Rc::clone(&names)),
+                events: Actions::of_events(scope.input_from(&mut event_packets), Rc::clone(&names)),
                 entries: entries.to_collection(scope),
                 names: Rc::clone(&names),
                 clock: clock.clone(),

@@ -19,8 +19,9 @@ use axum::Router;
 use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
 use reelflow::questions::{
-    Genres, Popular, Predict, PrivateAverages, Related, Rollup, SearchTitles, Similar, Status,
-    TitleDetails, Trending, UserEvents, UserRatings, Years,
+    Activity, Audience, Genres, Newest, Popular, Predict, PrivateAverages, Recent, Related, Rollup,
+    SearchTitles, Similar, Status, TitleDetails, Together, Trending, UserEvents, UserRatings,
+    Years,
 };
 use reelflow::{Contrarians, Id, Recommend, Twins};
 
@@ -60,7 +61,38 @@ fn routes() -> Vec<Route> {
                 "related_titles",
                 "More like this title, from what people did.",
             ),
+        Asking::new(Audience::default())
+            .id_is("title")
+            .get("/v1/titles/{id}/audience")
+            .named(
+                "users",
+                "audience",
+                "The users who should hear of this title.",
+            ),
         lookup::lookup(),
+        Asking::new(Newest::default()).get("/v1/newest").named(
+            "titles",
+            "newest",
+            "The titles that were added last.",
+        ),
+        Asking::new(Activity::default()).get("/v1/activity").named(
+            "analytics",
+            "activity",
+            "The titles with the most events, users or value.",
+        ),
+        Asking::new(Together::default()).get("/v1/together").named(
+            "titles",
+            "together",
+            "What people take in the same order or visit as these titles.",
+        ),
+        Asking::new(Recent::default())
+            .id_is("user")
+            .get("/v1/users/{id}/recent")
+            .named(
+                "users",
+                "recent_titles",
+                "The user's latest distinct titles.",
+            ),
         Asking::new(Trending::default()).get("/v1/trending").named(
             "analytics",
             "trending",
@@ -128,7 +160,6 @@ fn routes() -> Vec<Route> {
             ),
         Asking::new(Recommend::default())
             .id_is("user")
-            .without("liked")
             .get("/v1/users/{id}/recommendations")
             .named(
                 "users",

@@ -92,6 +92,8 @@ fn updates() -> Vec<Json> {
         "year": {"type": "integer"},
         "genres": texts(),
         "attributes": {"type": "object", "additionalProperties": true},
+        "description": {"type": "string", "maxLength": 65536, "description": "Plain text or HTML, of up to 65,536 bytes."},
+        "added": {"type": ["integer", "string"], "description": "When it came into the catalogue. The default is the time of its first set_title."},
     });
     let update = |op: &str, required: &[&str], optional: &[&str]| {
         let mut properties = json!({"op": {"type": "string", "enum": [op]}});
@@ -111,7 +113,7 @@ fn updates() -> Vec<Json> {
         update(
             "set_title",
             &["title", "name"],
-            &["year", "genres", "attributes"],
+            &["year", "genres", "attributes", "description", "added"],
         ),
         update("remove_title", &["title"], &[]),
         update("hide_title", &["title"], &[]),

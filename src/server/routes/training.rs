@@ -8,11 +8,15 @@ use super::extract::{Parameters, Ready};
 use super::reply::{self, Reply};
 use super::route::Route;
 
+fn columns() -> Vec<Column> {
+    Column::all(&[Engine::MODEL_COLUMNS, &["ndcg", "ndcg_plain"]].concat())
+}
+
 pub(super) fn models() -> Route {
     let answer =
         async |Ready(service): Ready| reply::rows(service.engine.epoch(), &service.engine.models());
     Route::get("/v1/models", answer)
-        .with_rows(&Column::all(Engine::MODEL_COLUMNS))
+        .with_rows(&columns())
         .named(
             "models",
             "list_models",
@@ -29,7 +33,7 @@ pub(super) fn train() -> Route {
             "train",
             "Train again now, and finish every pending erasure.",
         )
-        .with_rows(&Column::all(Engine::MODEL_COLUMNS))
+        .with_rows(&columns())
         .parameter(json!({"name": "model", "in": "query", "required": false, "description": description, "schema": {"type": "string", "enum": names}}))
 }
 

@@ -1,5 +1,7 @@
 //! The operator that keeps the arrangement.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use differential_dataflow::trace::implementations::spine_fueled::Spine;
@@ -15,7 +17,7 @@ use super::run::{Run, SpineRun};
 use super::shards::Runs;
 use super::slot::{Diffs, UserRow};
 use super::{resolve, resolve_events};
-use crate::domain::{EventRow, EventSlot, KeyMap, Row, Slot};
+use crate::domain::{EventRow, EventSlot, KeyMap, Names, Row, Slot};
 use crate::sync::RwLock;
 use crate::views::dataflow::collection::Tick;
 
@@ -35,14 +37,20 @@ type Resolve<R> = fn(
 ) -> Run<<R as UserRow>::Slot>;
 
 impl<'s> Actions<'s> {
-    pub fn of_ratings(packets: Stream<'s, Tick, Vec<RowPacket<Row>>>) -> Self {
-        Self::arrange(packets, "Actions", resolve::resolve)
+    pub fn of_ratings(
+        packets: Stream<'s, Tick, Vec<RowPacket<Row>>>,
+        names: Rc<RefCell<Arc<Names>>>,
+    ) -> Self {
+        Self::arrange(packets, "Actions", resolve::resolve, names)
     }
 }
 
 impl<'s> Actions<'s, EventSlot> {
-    pub fn of_events(packets: Stream<'s, Tick, Vec<RowPacket<EventRow>>>) -> Self {
-        Self::arrange(packets, "Events", resolve_events::resolve)
+    pub fn of_events(
+        packets: Stream<'s, Tick, Vec<RowPacket<EventRow>>>,
+        names: Rc<RefCell<Arc<Names>>>,
+    ) -> Self {
+        Self::arrange(packets, "Events", resolve_events::resolve, names)
     }
 }
 
@@ -51,6 +59,7 @@ impl<'s, S: Diffs> Actions<'s, S> {
         packets: Stream<'s, Tick, Vec<RowPacket<R>>>,
         name: &str,
         resolve: Resolve<R>,
+        names: Rc<RefCell<Arc<Names>>>,
     ) -> Self {
         let state = Arc::<RwLock<Runs<S>>>::default();
         let shared = state.clone();
@@ -85,9 +94,14 @@ impl<'s, S: Diffs> Actions<'s, S> {
                     trace.set_logical_compaction(to.borrow());
                     trace.set_physical_compaction(to.borrow());
                     lower = upper;
-                    let runs = &mut shared.write().runs;
-                    runs.clear();
-                    trace.map_spans(|span| runs.extend(span.inner.iter().map(|run| run.0.clone())));
+                    let state = &mut *shared.write();
+                    state.runs.clear();
+                    trace.map_spans(|span| {
+                        state
+                            .runs
+                            .extend(span.inner.iter().map(|run| run.0.clone()))
+                    });
+                    state.update_long_histories(&run, &names.borrow());
                     output.session(&complete).give(run);
                 }
             },

@@ -4,6 +4,7 @@
 //! that as a [`Run`], which also joins the trace. Views, histories, twins and training all read these runs.
 
 mod arrangement;
+mod long_history;
 mod packet;
 mod resolve;
 mod resolve_events;
@@ -14,9 +15,9 @@ mod slot;
 mod title_filter;
 
 pub(crate) use arrangement::Actions;
+pub(crate) use long_history::LongHistory;
 pub(crate) use packet::{Partitioner, RowPacket};
-pub(crate) use run::Run;
-pub(super) use run::of_title;
+pub(crate) use run::{Run, of_title};
 pub(super) use semijoin::Side;
 pub(crate) use shards::{LiveShard, Runs, Shard, Shards};
 pub(crate) use slot::{Diffs, UserRow};

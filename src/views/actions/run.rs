@@ -86,7 +86,7 @@ impl<S: Diffs> Run<S> {
 }
 
 /// The slots of one title among a user's.
-pub(in crate::views) fn of_title<S: Diffs>(slots: &[S], title: Key) -> &[S] {
+pub(crate) fn of_title<S: Diffs>(slots: &[S], title: Key) -> &[S] {
     let rest = &slots[slots.partition_point(|slot| slot.title() < title)..];
     // Nearly always there are none or one, and then the next slot settles it without a second search.
     let near = rest

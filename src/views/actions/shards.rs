@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use super::run::{Run, add_slots};
+use super::long_history::{LongHistory, MOST_ROWS_READ_WHOLE};
+use super::run::{Run, add_slots, of_title};
 use super::slot::Diffs;
-use crate::domain::{EventSlot, Key, Names, Slot};
+use crate::cow::CowMap;
+use crate::domain::{EventSlot, HashSet, Key, Names, Slot, TypeKey};
 use crate::sync::RwLock;
 use crate::views::dataflow::collection::Tick;
 
@@ -13,6 +15,25 @@ use crate::views::dataflow::collection::Tick;
 pub(crate) struct Shard {
     pub actions: Runs,
     pub events: Runs<EventSlot>,
+}
+
+impl Shard {
+    pub fn has_long_history(&self, user: Key) -> bool {
+        self.actions.long_history(user).is_some() || self.events.long_history(user).is_some()
+    }
+
+    /// Whether the user rates the title, or has an event of one of the `types` on it. It reads the rows of that pair alone.
+    pub fn has_seen(&self, user: Key, title: Key, types: Option<&[TypeKey]>) -> bool {
+        let ratings = self
+            .actions
+            .changes_of(user, title)
+            .map(Diffs::current_diff);
+        let events = self
+            .events
+            .changes_of(user, title)
+            .filter(|event| types.is_none_or(|types| types.contains(&event.kind())));
+        ratings.chain(events.map(Diffs::action_diff)).sum::<i64>() > 0
+    }
 }
 
 /// The shards of one process, with what it takes to read them.
@@ -65,11 +86,15 @@ impl LiveShard {
 pub(crate) struct Runs<S = Slot> {
     /// Oldest first.
     pub runs: Vec<Arc<Run<S>>>,
+    long_histories: CowMap<Key, LongHistory<S>>,
 }
 
 impl<S> Default for Runs<S> {
     fn default() -> Self {
-        Self { runs: Vec::new() }
+        Self {
+            runs: Vec::new(),
+            long_histories: CowMap::default(),
+        }
     }
 }
 
@@ -104,6 +129,87 @@ impl<S: Diffs> Runs<S> {
             scratch,
         )
     }
+
+    /// Every change to the rows of one user and title.
+    fn changes_of(&self, user: Key, title: Key) -> impl Iterator<Item = S> {
+        let layers = self.runs.iter().filter_map(move |run| run.of_user(user));
+        layers
+            .flat_map(move |layer| of_title(layer, title))
+            .copied()
+    }
+
+    /// As [`Self::actions`], but of a [long history](LongHistory) only the latest.
+    pub fn latest_actions<'a>(&'a self, user: Key, scratch: &'a mut Vec<S>) -> &'a [S] {
+        match self.long_history(user) {
+            Some(long) => &long.latest,
+            None => self.actions(user, scratch),
+        }
+    }
+
+    pub fn long_history(&self, user: Key) -> Option<&LongHistory<S>> {
+        self.long_histories.get(&user)
+    }
+
+    /// Takes in the runs of other users.
+    pub fn extend(&mut self, other: &Self) {
+        self.runs.extend_from_slice(&other.runs);
+        let long = other.long_histories.iter();
+        self.long_histories
+            .apply(&mut long.map(|(user, long)| (*user, Some(long.clone()))));
+    }
+
+    /// Gives every change to the rows of these titles, in no order. It costs a pass over all rows at most.
+    pub(in crate::views) fn each_of_titles(&self, titles: &HashSet<Key>, mut take: impl FnMut(S)) {
+        /// A search by title reads about a twentieth of the users.
+        const MOST_SEARCHES: usize = 32;
+
+        for run in &self.runs {
+            if titles.len() > MOST_SEARCHES {
+                let rows = run
+                    .slots()
+                    .iter()
+                    .filter(|row| titles.contains(&row.title()));
+                rows.for_each(|&row| take(row));
+                continue;
+            }
+            for &title in titles {
+                let rows = run
+                    .users_for(title)
+                    .flat_map(|(_, rows)| of_title(rows, title));
+                rows.for_each(|&row| take(row));
+            }
+        }
+    }
+
+    /// `run` must have joined the runs just now.
+    pub(super) fn update_long_histories(&mut self, run: &Run<S>, names: &Names) {
+        let (mut reached, mut scratch) = (vec![0; self.runs.len()], Vec::new());
+        let (mut layers, mut changed) = (Vec::new(), Vec::new());
+
+        for (user, changes) in run.by_user() {
+            let runs = self.runs.iter().zip(&mut reached);
+            layers.clear();
+            layers.extend(runs.filter_map(|(run, reached)| run.of_next_user(user, reached)));
+            let old = self.long_history(user);
+            if old.is_none()
+                && layers.iter().map(|layer| layer.len()).sum::<usize>() <= MOST_ROWS_READ_WHOLE
+            {
+                continue;
+            }
+
+            let has_title = |row: S| {
+                let rows = layers.iter().flat_map(|layer| of_title(layer, row.title()));
+                rows.map(|row| row.action_diff()).sum::<i64>() > 0
+            };
+            let new = old.and_then(|old| old.after(changes, has_title, names));
+            let from_all =
+                || LongHistory::of(sum_layers(layers.iter().copied(), &mut scratch), names);
+            changed.push((user, new.or_else(from_all)));
+        }
+        if !changed.is_empty() {
+            self.long_histories.apply(&mut changed.into_iter());
+        }
+    }
 }
 
 #[cfg(test)]
@@ -118,6 +224,7 @@ impl<S: Diffs> Runs<S> {
         }
         Self {
             runs: vec![run.into()],
+            ..Self::default()
         }
     }
 }

@@ -5,9 +5,11 @@
 
 use super::changes::Changes;
 use super::counts::LiveCounts;
-use super::description::Description;
+use super::decay::Part;
+use super::description::{Description, Term};
 use super::recent_history::PackedHistory;
 use super::recent_users::RecentUsers;
+use super::standing::Newcomers;
 use super::titles::TitleState;
 use super::trend::PeriodWeights;
 use crate::domain::IdHash;
@@ -15,20 +17,39 @@ use crate::domain::IdHash;
 #[derive(Default)]
 pub(crate) struct LiveCounter {
     weights: PeriodWeights,
+    newcomers: Newcomers,
     recent_users: RecentUsers,
     /// The titles that have lost their last interaction or their description since the counts were settled.
     maybe_blank: Vec<IdHash>,
+    /// The entries that leave the index of words, and those that enter it. It takes them in one batch.
+    word_changes: Vec<((Term, IdHash), bool)>,
 }
 
 impl LiveCounter {
     pub fn apply(&mut self, changes: Changes, live: &mut LiveCounts) {
-        for (title, diff) in changes.sums {
+        let mut sums = changes.sums;
+        let of_newcomers = changes.newcomer_sums.into_iter();
+        sums.extend(
+            of_newcomers.map(|(title, diff)| (title, self.newcomers.add_sums(title, diff))),
+        );
+        for (title, diff) in sums {
             live.overall.merge(diff);
             self.change_title(title, live, |state| state.sums.merge(diff));
         }
         for (period, title, diff) in changes.weights {
-            self.weights
-                .add(period, title, diff, &mut live.trends, &mut live.titles);
+            let diff = match period.part {
+                Part::Regular => diff,
+                _ => self.newcomers.add_weight(period, title, diff),
+            };
+            if diff != 0 {
+                self.weights.add(
+                    period.part(Part::Regular),
+                    title,
+                    diff,
+                    &mut live.trends,
+                    &mut live.titles,
+                );
+            }
         }
         for (user, history) in changes.histories {
             let history = history.map(|history| PackedHistory::of(&history, &mut live.titles));
@@ -39,12 +60,19 @@ impl LiveCounter {
     /// Puts a title into the catalogue (1), or takes it out (-1). A title that changes leaves first.
     pub fn describe(&mut self, description: Description, diff: i64, live: &mut LiveCounts) {
         live.described += diff;
-        for keyword in description.keywords.iter() {
-            let titles = live.keywords.get(keyword.0).unwrap_or(0) + diff;
-            live.keywords
-                .set(keyword.0, (titles != 0).then_some(titles));
+        for term in description.terms() {
+            let titles = live.titles_by_term.get(term.0).unwrap_or(0) + diff;
+            live.titles_by_term
+                .set(term.0, (titles != 0).then_some(titles));
         }
-        self.change_title(IdHash::of(&description.id), live, |state| {
+        let title = IdHash::of(&description.id);
+        self.word_changes.extend(
+            description
+                .words()
+                .iter()
+                .map(|&word| ((word, title), diff > 0)),
+        );
+        self.change_title(title, live, |state| {
             state.description = (diff > 0).then_some(description);
         });
     }
@@ -52,7 +80,16 @@ impl LiveCounter {
     pub fn settle(&mut self, live: &mut LiveCounts) {
         self.recent_users.settle(&mut live.recent, &mut live.titles);
         self.weights
-            .move_to(live.latest(), &mut live.trends, &mut live.titles);
+            .move_to(live.present(), &mut live.trends, &mut live.titles);
+        if !self.word_changes.is_empty() {
+            let mut changes = std::mem::take(&mut self.word_changes);
+            changes.sort_unstable();
+            live.by_word.apply(
+                &mut changes
+                    .into_iter()
+                    .map(|(entry, enters)| (entry, enters.then_some(()))),
+            );
+        }
         for title in self.maybe_blank.drain(..) {
             live.titles.forget_if_blank(title);
         }
@@ -73,6 +110,7 @@ impl LiveCounter {
                 (sums.count > 0).then_some(sums.count),
                 sums.mean_time(),
                 inactive.map(|description| description.year.map_or(i64::MIN, i64::from)),
+                inactive.and_then(|description| Some(description.added?.unix())),
             ]
         };
 
@@ -86,11 +124,12 @@ impl LiveCounter {
             &mut live.by_count,
             &mut live.by_mean_time,
             &mut live.inactive_by_year,
+            &mut live.inactive_by_added,
         ];
         for (place, ranking) in rankings.into_iter().enumerate() {
             ranking.change(title, before[place], after[place]);
         }
         self.maybe_blank
-            .extend((after == [None; 3]).then_some(title));
+            .extend((after == [None; 4]).then_some(title));
     }
 }

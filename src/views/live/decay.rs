@@ -17,11 +17,20 @@ pub(super) const GROWTH: i64 = 1 << HALF_LIVES_A_PERIOD;
 /// The weight at the start of a period.
 const UNIT: i64 = 1 << 12;
 
+/// What is summed over a period. [Newcomers](super::standing::Newcomers) are summed apart from the other users.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(super) enum Part {
+    Regular,
+    NewcomerWeight,
+    NewcomerCount,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(super) struct Period {
     /// The place of its half-life, the shortest first.
     pub decay: usize,
     number: i64,
+    pub part: Part,
 }
 
 impl Period {
@@ -30,7 +39,26 @@ impl Period {
         let number = time
             .unix()
             .div_euclid(HALF_LIVES[decay] * HALF_LIVES_A_PERIOD);
-        Self { decay, number }
+        Self {
+            decay,
+            number,
+            part: Part::Regular,
+        }
+    }
+
+    pub fn part(self, part: Part) -> Self {
+        Self { part, ..self }
+    }
+
+    /// Gives what an interaction at a time in this period adds to each part.
+    #[inline]
+    pub fn weigh(self, time: Time, is_newcomer: bool, mut add: impl FnMut(Self, i64)) {
+        if is_newcomer {
+            add(self.part(Part::NewcomerWeight), self.weight(time));
+            add(self.part(Part::NewcomerCount), 1);
+        } else {
+            add(self, self.weight(time));
+        }
     }
 
     pub fn previous(self) -> Self {
@@ -47,7 +75,7 @@ impl Period {
     /// The weight of an interaction at a time in this period. A parabola stands in for the power of two within a
     /// half-life, to 0.3%, since libraries' powers differ between machines.
     #[inline]
-    pub fn weight(self, time: Time) -> i64 {
+    fn weight(self, time: Time) -> i64 {
         let position = (time.unix() - self.start().unix()) * UNIT / HALF_LIVES[self.decay];
         let (whole, part) = (position / UNIT, position % UNIT);
         (UNIT + part - part * (UNIT - part) * 11 / (32 * UNIT)) << whole

@@ -4,34 +4,84 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::domain::{Id, Title, fold_case};
+use super::words;
+use crate::domain::{Id, Time, Title, fold_case};
 use crate::math::random::hash_text;
 
-/// A title's further keywords are left out, which bounds the cost of a list. Genres come first.
-const MOST_KEYWORDS: usize = 32;
+/// A title keeps so many keywords, words of its name, and words of its description. That bounds the cost of a list.
+const MOST_TERMS: [usize; 3] = [32, 32, 32];
 
+/// The hash of a keyword or of a word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(crate) struct KeywordHash(pub u64);
+pub(crate) struct Term(pub u64);
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Description {
     pub id: Id,
     pub year: Option<i16>,
-    /// Sorted.
-    pub keywords: Arc<[KeywordHash]>,
+    pub added: Option<Time>,
+    /// Its keywords, the words of its name, and the other words of its description. Each part is in order.
+    terms: Arc<[Term]>,
+    keyword_count: u8,
+    name_count: u8,
 }
 
 impl Description {
     pub fn of(title: &Title) -> Self {
-        let keywords = title.keywords().take(MOST_KEYWORDS);
-        let mut keywords: Vec<_> = keywords
-            .map(|keyword| KeywordHash(hash_text(&fold_case(keyword))))
-            .collect();
-        keywords.sort_unstable();
+        let keywords = title
+            .keywords()
+            .map(|keyword| Term(hash_text(&fold_case(keyword))));
+        // A title with no name goes by its id, whose spelling must bear on no list.
+        let is_named = *title.label.name != *title.id().to_string();
+        let of_name = if is_named {
+            words::of(&title.label.name)
+        } else {
+            Vec::new()
+        };
+        let mut others = title
+            .description
+            .as_deref()
+            .map_or(Vec::new(), words::most_telling);
+        others.retain(|word| {
+            !of_name
+                .iter()
+                .take(MOST_TERMS[1])
+                .any(|named| named == word)
+        });
+
+        let mut parts = [keywords.collect(), of_name, others];
+        for (terms, most) in parts.iter_mut().zip(MOST_TERMS) {
+            terms.truncate(most);
+            terms.sort_unstable();
+            terms.dedup();
+        }
         Self {
             id: title.id().clone(),
             year: title.year,
-            keywords: keywords.into(),
+            added: title.added,
+            keyword_count: parts[0].len() as u8,
+            name_count: parts[1].len() as u8,
+            terms: parts.concat().into(),
         }
+    }
+
+    pub fn terms(&self) -> &[Term] {
+        &self.terms
+    }
+
+    pub fn keywords(&self) -> &[Term] {
+        &self.terms[..self.keyword_count.into()]
+    }
+
+    pub fn words(&self) -> &[Term] {
+        &self.terms[self.keyword_count.into()..]
+    }
+
+    /// The words of the name and those of the description, each with what one of them weighs. The two parts weigh alike, and
+    /// together they are a vector of length 1.
+    pub fn weighted_words(&self) -> [(&[Term], f32); 2] {
+        let (of_name, others) = self.words().split_at(self.name_count.into());
+        let parts = usize::from(!of_name.is_empty()) + usize::from(!others.is_empty());
+        [of_name, others].map(|words| (words, ((parts * words.len()).max(1) as f32).sqrt().recip()))
     }
 }

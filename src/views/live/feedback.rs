@@ -1,9 +1,13 @@
 //! Reduces a user's ratings and events to one interaction a title.
 //!
-//! A rating overrides events. Each type of event is weighed once, however often it occurs, so 10,000 clicks are one
-//! interaction like any other.
+//! A rating overrides events. Each type of event is weighed once, however often it occurs, so 10,000 clicks in one visit are
+//! one interaction like any other. An event that weighs below 0 counts until a later one that weighs above 0.
 
-use crate::domain::{EventSlot, Id, IdHash, Interaction, Key, Names, Opinion, Rating, Slot, Time};
+use super::standing::{MOST_TITLES_A_DAY, Standing};
+use crate::domain::{
+    Engagement, EventSlot, EventValue, History, Id, IdHash, Interaction, Key, Names, Opinion,
+    Rating, Slot, Time, VISIT_GAP,
+};
 use crate::math::random::hash_id;
 use crate::views::actions::{Diffs, Runs};
 
@@ -24,15 +28,11 @@ impl IdHash {
 impl Interaction<Key> {
     #[inline]
     pub fn hashed(self, names: &Names) -> Interaction {
-        let Self {
-            time,
-            title,
-            opinion,
-        } = self;
         Interaction {
-            time,
-            title: IdHash::of_key(title, names),
-            opinion,
+            time: self.time,
+            title: IdHash::of_key(self.title, names),
+            opinion: self.opinion,
+            returns: self.returns,
         }
     }
 }
@@ -64,10 +64,11 @@ impl<'a> Feedback<'a> {
         users
     }
 
+    /// Of a very long history, this has only the latest rows.
     pub fn of_user(self, user: Key, scratch: &'a mut Scratch) -> UserFeedback<'a> {
         UserFeedback {
-            actions: self.actions.actions(user, &mut scratch.0),
-            events: self.events.actions(user, &mut scratch.1),
+            actions: self.actions.latest_actions(user, &mut scratch.0),
+            events: self.events.latest_actions(user, &mut scratch.1),
             weights: self.weights,
             until: self.until,
         }
@@ -86,6 +87,29 @@ pub(crate) struct UserFeedback<'a> {
 impl UserFeedback<'_> {
     pub fn len(self) -> usize {
         self.actions.len() + self.events.len()
+    }
+
+    fn counting(self) -> impl Iterator<Item = Interaction<Key>> {
+        self.interactions()
+            .filter(|interaction| interaction.opinion.counts())
+    }
+
+    pub fn has_pairs(self) -> bool {
+        self.counting().nth(1).is_some()
+    }
+
+    pub fn standing(self) -> Standing {
+        // A short history is no crawler's, so two interactions settle it.
+        let telling = if self.len() > MOST_TITLES_A_DAY {
+            usize::MAX
+        } else {
+            2
+        };
+        Standing::of(
+            self.counting()
+                .take(telling)
+                .map(|interaction| interaction.time),
+        )
     }
 
     /// The time of the latest row up to `until`, and of the first one after it.
@@ -136,6 +160,7 @@ impl UserFeedback<'_> {
                                     time,
                                     title: action.title(),
                                     opinion: Opinion::Rated(action.rating()),
+                                    returns: 0,
                                 })
                         }
                         None => self.take_title()?,
@@ -171,6 +196,81 @@ impl UserFeedback<'_> {
         Some(self.next_pair()?.as_of(self.until))
     }
 
+    /// Each second with interest in a title, but for that title's last. Of one title, only the latest `most` are given.
+    pub fn each_earlier_time(self, most: usize, mut take: impl FnMut(Key, Time)) {
+        let mut times = Vec::new();
+        let by_title = self
+            .events
+            .chunk_by(|left, right| left.title() == right.title());
+        for events in by_title.filter(|events| events.len() > 1) {
+            let of_interest = events
+                .iter()
+                .filter(|event| self.weights[usize::from(event.kind().0)] > 0.0);
+            times.clear();
+            times.extend(
+                of_interest
+                    .filter_map(|event| event.time())
+                    .filter(|time| *time <= self.until),
+            );
+            times.dedup();
+            times.pop();
+            times[times.len().saturating_sub(most)..]
+                .iter()
+                .for_each(|&time| take(events[0].title(), time));
+        }
+    }
+
+    /// Gives the history its interactions, their earlier times and their engagements.
+    pub fn fill(self, history: &mut History, names: &Names) {
+        const MOST_EARLIER: usize = 200;
+        history.interactions.reserve(self.len());
+        history.interactions.extend(
+            self.interactions()
+                .map(|interaction| interaction.hashed(names)),
+        );
+        self.each_earlier_time(MOST_EARLIER, |title, time| {
+            history.earlier.push((IdHash::of_key(title, names), time))
+        });
+        if self.weights.len() > 1
+            || self
+                .events
+                .iter()
+                .any(|event| event.value() != EventValue::ONE)
+        {
+            self.add_engagements(&mut history.engagements, names);
+        }
+    }
+
+    fn add_engagements(self, all: &mut Vec<Engagement>, names: &Names) {
+        for events in self
+            .events
+            .chunk_by(|left, right| left.title() == right.title())
+        {
+            let (title, start) = (IdHash::of_key(events[0].title(), names), all.len());
+            for event in events
+                .iter()
+                .filter(|event| self.weights[usize::from(event.kind().0)] > 0.0)
+            {
+                let Some(last) = event.time().filter(|time| *time <= self.until) else {
+                    continue;
+                };
+                let (kind, highest_value) = (event.kind(), event.value().as_f32());
+                match all[start..].iter_mut().find(|known| known.kind == kind) {
+                    Some(known) => {
+                        (known.last, known.highest_value) =
+                            (last, highest_value.max(known.highest_value))
+                    }
+                    None => all.push(Engagement {
+                        title,
+                        kind,
+                        last,
+                        highest_value,
+                    }),
+                }
+            }
+        }
+    }
+
     /// Each change that a row later than `start` made to an interaction: its time, the old value and the new.
     pub fn changes_after(
         mut self,
@@ -204,8 +304,7 @@ impl<'a> UserFeedback<'a> {
             events: take_while(&mut self.events, |slot| slot.title() == title),
             weights: self.weights,
             rated: None,
-            weighed: None,
-            types: [0; 4],
+            ..Pair::default()
         })
     }
 }
@@ -246,16 +345,39 @@ fn take_while<'a, T>(rows: &mut &'a [T], is_taken: impl Fn(&T) -> bool) -> &'a [
 }
 
 /// The rows of one user and title that are still to be read, and what those before them came to.
+#[derive(Default)]
 struct Pair<'a> {
     title: Key,
     actions: &'a [Slot],
     events: &'a [EventSlot],
     weights: &'a [f32],
     rated: Option<(Time, Rating)>,
-    /// The sum is in double precision, so that the order of the types' keys does not show in it.
-    weighed: Option<(Time, f64)>,
-    /// A bit for each type that has been weighed.
+    /// The time of the latest event that weighs anything, or else of the first.
+    weighed: Option<Time>,
+    interest: Weights,
+    dislike: Weights,
+    returns: u8,
+}
+
+/// The weights of some types of event, each added once.
+#[derive(Default)]
+struct Weights {
+    /// It is in double precision, so that the order of the types' keys does not show in it.
+    sum: f64,
+    /// A bit for each type that has been added.
     types: [u64; 4],
+    last: Option<Time>,
+}
+
+impl Weights {
+    fn add(&mut self, time: Time, kind: usize, weight: f32) {
+        let (word, bit) = (&mut self.types[kind / 64], 1 << (kind % 64));
+        if *word & bit == 0 {
+            *word |= bit;
+            self.sum += f64::from(weight);
+        }
+        self.last = Some(time);
+    }
 }
 
 impl Pair<'_> {
@@ -279,24 +401,38 @@ impl Pair<'_> {
 
         let (time, opinion) = match (self.rated, self.weighed) {
             (Some((time, rating)), _) => (time, Opinion::Rated(rating)),
-            (None, weighed) => weighed.map(|(time, sum)| (time, Opinion::Weighed(sum as f32)))?,
+            (None, weighed) => (
+                weighed?,
+                Opinion::Weighed((self.interest.sum + self.dislike.sum) as f32),
+            ),
         };
         Some(Interaction {
             time,
             title: self.title,
             opinion,
+            returns: self.returns,
         })
     }
 
     fn weigh(&mut self, time: Time, kind: usize) {
-        let (last, sum) = self.weighed.get_or_insert((time, 0.0));
-        let (word, bit) = (&mut self.types[kind / 64], 1 << (kind % 64));
-        if self.weights[kind] != 0.0 {
-            *last = time;
+        let weight = self.weights[kind];
+        if weight != 0.0 || self.weighed.is_none() {
+            self.weighed = Some(time);
         }
-        if *word & bit == 0 {
-            *word |= bit;
-            *sum += f64::from(self.weights[kind]);
+
+        if weight < 0.0 {
+            self.dislike.add(time, kind, weight);
+        } else if weight > 0.0 {
+            // Interest in the same second as a dislike does not end it, whichever of the two rows comes first.
+            if self.dislike.last < Some(time) {
+                self.dislike = Weights::default();
+            }
+            let is_return = self
+                .interest
+                .last
+                .is_some_and(|last| time.unix() - last.unix() >= VISIT_GAP);
+            self.returns = Interaction::MOST_RETURNS.min(self.returns + u8::from(is_return));
+            self.interest.add(time, kind, weight);
         }
     }
 }

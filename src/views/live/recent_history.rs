@@ -4,10 +4,28 @@ use serde::{Deserialize, Serialize};
 
 use super::feedback::UserFeedback;
 use super::titles::{TitleNumber, Titles};
-use crate::domain::{Interaction, Names, Time};
+use crate::domain::{IdHash, Interaction, Names, Time};
 use crate::math::prefetch;
 
 const LENGTH: usize = 32;
+
+/// Orders users by their claim to a place among the recent ones. Those with one title show no pair and come last, so no
+/// number of them pushes the others out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Recency {
+    pub has_pairs: bool,
+    pub last: Time,
+    pub user: IdHash,
+}
+
+impl Recency {
+    /// It is below every user who has pairs, and above all others.
+    pub const FIRST_WITH_PAIRS: Self = Self {
+        has_pairs: true,
+        last: Time(i64::MIN),
+        user: IdHash(0),
+    };
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct RecentHistory {
@@ -101,6 +119,14 @@ impl PackedHistory {
 
     pub(super) fn last(&self) -> Time {
         Time(self.last)
+    }
+
+    pub(super) fn recency(&self, user: IdHash) -> Recency {
+        Recency {
+            has_pairs: self.length > 1,
+            last: self.last(),
+            user,
+        }
     }
 
     /// Starts to bring it into the cache.

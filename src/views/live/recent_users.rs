@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use super::postings::{HistoryNumber, Posting, Postings};
-use super::recent_history::PackedHistory;
+use super::recent_history::{PackedHistory, Recency};
 use super::titles::{TitleNumber, Titles};
 use crate::cow::CowVec;
 use crate::domain::{HashMap, IdHash, Time};
@@ -15,9 +15,10 @@ use crate::math::prefetch;
 pub(super) const RECENT_USERS: usize = 10_000;
 /// How many changes to postings are prefetched together.
 const CHANGES_AHEAD: usize = 32;
-
-/// Orders users by how recently they were active.
-pub(super) type Recency = (Time, IdHash);
+/// Up to this many users who come after so long a silence do not move the present, on a site of at least so many users.
+pub(super) const STRAY_USERS: usize = 8;
+const LONG_SILENCE: i64 = 30 * 86_400;
+const FEWEST_USERS: usize = 100;
 
 /// What lists read.
 #[derive(Clone, Default)]
@@ -25,6 +26,7 @@ pub(crate) struct RecentIndex {
     histories: CowVec<PackedHistory, 4>,
     by_title: CowVec<Postings, 4>,
     pub(super) latest: Option<Time>,
+    pub(super) present: Option<Time>,
 }
 
 impl RecentIndex {
@@ -43,7 +45,7 @@ impl RecentIndex {
 /// Decides who is in the index.
 #[derive(Default)]
 pub(super) struct RecentUsers {
-    last_active: HashMap<IdHash, Time>,
+    recencies: HashMap<IdHash, Recency>,
     indexed: BTreeMap<Recency, HistoryNumber>,
     /// The other users that the workers sent. Who they are depends on the number of workers, so no list may read them.
     spare: BTreeMap<Recency, Box<PackedHistory>>,
@@ -54,17 +56,17 @@ pub(super) struct RecentUsers {
 
 impl RecentUsers {
     pub fn set(&mut self, user: IdHash, new: Option<PackedHistory>, index: &mut RecentIndex) {
-        let number = self.last_active.remove(&user).and_then(|last| {
-            self.spare.remove(&(last, user));
-            self.indexed.remove(&(last, user))
+        let number = self.recencies.remove(&user).and_then(|recency| {
+            self.spare.remove(&recency);
+            self.indexed.remove(&recency)
         });
-        self.last_active
-            .extend(new.as_ref().map(|new| (user, new.last())));
+        self.recencies
+            .extend(new.as_ref().map(|new| (user, new.recency(user))));
 
         match (number, new) {
             (Some(number), Some(new)) => self.admit(user, number, new, index),
             (Some(number), None) => drop(self.vacate(user, number, index)),
-            (None, Some(new)) => drop(self.spare.insert((new.last(), user), new.into())),
+            (None, Some(new)) => drop(self.spare.insert(new.recency(user), new.into())),
             (None, None) => {}
         }
     }
@@ -77,9 +79,9 @@ impl RecentUsers {
                 break;
             }
 
-            let ((_, user), history) = best.remove_entry();
+            let (Recency { user, .. }, history) = best.remove_entry();
             if let Some((recency, number)) = worst.map(|worst| worst.remove_entry()) {
-                let history = self.vacate(recency.1, number, index);
+                let history = self.vacate(recency.user, number, index);
                 self.spare.insert(recency, history.into());
             }
             let number = self
@@ -90,8 +92,30 @@ impl RecentUsers {
             self.admit(user, number, *history, index);
         }
 
-        index.latest = self.indexed.last_key_value().map(|((time, _), _)| *time);
+        self.set_times(index);
         self.change_postings(index, titles);
+    }
+
+    fn set_times(&self, index: &mut RecentIndex) {
+        let kinds = [
+            self.indexed.range(..Recency::FIRST_WITH_PAIRS),
+            self.indexed.range(Recency::FIRST_WITH_PAIRS..),
+        ];
+        let latest = kinds
+            .into_iter()
+            .flat_map(|users| users.rev().take(STRAY_USERS + 1));
+        let mut times: Vec<Time> = latest.map(|(recency, _)| recency.last).collect();
+        times.sort_unstable();
+
+        let latest = &times[times.len().saturating_sub(STRAY_USERS + 1)..];
+        let silence = latest
+            .windows(2)
+            .find(|pair| pair[1].unix() - pair[0].unix() > LONG_SILENCE);
+        let before_silence = silence
+            .filter(|_| self.indexed.len() >= FEWEST_USERS)
+            .map(|pair| pair[0]);
+        index.latest = times.last().copied();
+        index.present = before_silence.or(index.latest);
     }
 
     fn admit(
@@ -101,7 +125,7 @@ impl RecentUsers {
         history: PackedHistory,
         index: &mut RecentIndex,
     ) {
-        self.indexed.insert((history.last(), user), number);
+        self.indexed.insert(history.recency(user), number);
         self.replace(user, number, history, index);
     }
 
@@ -170,7 +194,7 @@ impl RecentUsers {
             .for_each(|title| is_drained[title.index()] = true);
 
         let mut found = Vec::new();
-        for (&(_, user), &number) in &self.indexed {
+        for (&Recency { user, .. }, &number) in &self.indexed {
             let history = index.history(number);
             for &entry in history
                 .entries()
@@ -228,6 +252,7 @@ mod tests {
                         time,
                         title,
                         opinion: Opinion::Weighed(1.0),
+                        returns: 0,
                     },
                 );
 
@@ -245,7 +270,9 @@ mod tests {
             users.settle(&mut index, &mut titles);
 
             let mut recent: Vec<_> = histories.iter().collect();
-            recent.sort_by_key(|(user, history)| std::cmp::Reverse((history.last, **user)));
+            recent.sort_by_key(|(user, history)| {
+                std::cmp::Reverse((history.interactions.len() > 1, history.last, **user))
+            });
             let mut expected = vec![Vec::new(); TITLES as usize];
             for (user, history) in recent.into_iter().take(RECENT_USERS) {
                 history.interactions.iter().for_each(|interaction| {

@@ -37,6 +37,7 @@ impl TitleState {
         sums: Sums {
             count: 0,
             seconds: 0,
+            returns: 0,
             ratings: Totals { count: 0, sum: 0 },
         },
         decayed_weights: [0; DECAYS],

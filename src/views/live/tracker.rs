@@ -1,7 +1,7 @@
 //! One worker's side of the live counts.
 //!
 //! An update costs a few passes over its user's rows. A worker tells the leader of its own most recent users, and of the
-//! periods around its own latest time, which take in all that the leader reads. If retractions use up what it keeps to
+//! periods from a little before its own latest users on, which take in all that the leader reads. If retractions use up what it keeps to
 //! spare of either, it passes over all its users again.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -9,8 +9,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::changes::Changes;
 use super::decay::{DECAYS, Period};
 use super::feedback::{Feedback, Scratch, UserFeedback};
-use super::recent_history::RecentHistory;
-use super::recent_users::{RECENT_USERS, Recency};
+use super::recent_history::{Recency, RecentHistory};
+use super::recent_users::{RECENT_USERS, STRAY_USERS};
+use super::standing::Standing;
 use super::sums::Sums;
 use super::trend::add_weight;
 use crate::domain::{HashMap, IdHash, Interaction, Key, KeyMap, Names, Time};
@@ -31,9 +32,12 @@ pub(crate) struct Tracker {
     /// The weights that the leader has: all of each decay, from the period before that of `horizon` on.
     weights: BTreeMap<Period, HashMap<Key, i64>>,
     horizon: Option<Time>,
+    /// No row that is counted is later than this.
+    latest_counted: Option<Time>,
     /// The next time of each user who has rows ahead of the clock.
     ahead: BTreeSet<(Time, Key)>,
-    sums: KeyMap<Sums>,
+    /// Of the other users, and of newcomers.
+    sums: [KeyMap<Sums>; 2],
     new_weights: BTreeMap<Period, HashMap<Key, i64>>,
     changes: Changes,
     /// Scratch space.
@@ -54,10 +58,13 @@ impl Tracker {
             .take_while(|(time, _)| *time <= after.until);
         users.extend(due.map(|(_, user)| user));
         // The clock goes back when a site that seemed to be ahead turns out not to be.
-        let too_late = self
-            .recent
-            .range((Time(after.until.unix() + 1), IdHash(0))..);
-        users.extend(too_late.map(|(_, (user, _))| user));
+        if self
+            .latest_counted
+            .take_if(|latest| *latest > after.until)
+            .is_some()
+        {
+            users.extend(after.users());
+        }
         users.sort();
         users.dedup();
 
@@ -126,7 +133,12 @@ impl Tracker {
     fn leave(&mut self, user: Key, hash: IdHash, rows: UserFeedback<'_>) {
         let (last, next) = rows.last_and_next();
         next.map(|next| self.ahead.remove(&(next, user)));
-        if let Some((_, true)) = last.and_then(|last| self.recent.remove(&(last, hash))) {
+        let recency = last.map(|last| Recency {
+            has_pairs: rows.has_pairs(),
+            last,
+            user: hash,
+        });
+        if let Some((_, true)) = recency.and_then(|recency| self.recent.remove(&recency)) {
             self.changes.histories.push((hash, None));
         }
     }
@@ -134,8 +146,13 @@ impl Tracker {
     fn enter(&mut self, user: Key, hash: IdHash, rows: UserFeedback<'_>) -> Option<Recency> {
         let (last, next) = rows.last_and_next();
         self.ahead.extend(next.map(|next| (next, user)));
-        last.map(|last| (last, hash))
-            .inspect(|&recency| self.admit(recency, user))
+        self.latest_counted = self.latest_counted.max(last);
+        last.map(|last| Recency {
+            has_pairs: rows.has_pairs(),
+            last,
+            user: hash,
+        })
+        .inspect(|&recency| self.admit(recency, user))
     }
 
     fn admit(&mut self, recency: Recency, user: Key) {
@@ -148,13 +165,16 @@ impl Tracker {
             self.floor = Some(oldest);
             self.changes
                 .histories
-                .extend(is_told.then_some((oldest.1, None)));
+                .extend(is_told.then_some((oldest.user, None)));
         }
     }
 
     /// Unless the user is not among the recent ones.
-    fn tell_history(&mut self, (last, hash): Recency, rows: UserFeedback<'_>, names: &Names) {
-        let Some((_, is_told)) = self.recent.get_mut(&(last, hash)) else {
+    fn tell_history(&mut self, recency: Recency, rows: UserFeedback<'_>, names: &Names) {
+        let Recency {
+            last, user: hash, ..
+        } = recency;
+        let Some((_, is_told)) = self.recent.get_mut(&recency) else {
             return;
         };
 
@@ -199,7 +219,11 @@ impl Tracker {
 
     /// Retracts the periods that have passed. Says whether the latest time went back past the horizon.
     fn move_horizon(&mut self) -> bool {
-        let latest = self.recent.keys().next_back().map(|(time, _)| *time);
+        // The leader's present is no earlier than this user's last time. Without such a user, every period is kept.
+        let mut with_pairs = self.recent.range(Recency::FIRST_WITH_PAIRS..);
+        let latest = with_pairs
+            .nth_back(STRAY_USERS)
+            .map(|(recency, _)| recency.last);
         let wanted = latest.map(|latest| Time(latest.unix() - SPARE_SECONDS));
         let went_back = latest < self.horizon;
         self.horizon = if went_back {
@@ -218,7 +242,7 @@ impl Tracker {
 
     fn starts(&self) -> Starts {
         std::array::from_fn(|decay| {
-            self.horizon.map_or(Time(i64::MAX), |horizon| {
+            self.horizon.map_or(Time(i64::MIN), |horizon| {
                 Period::of(decay, horizon).previous().start()
             })
         })
@@ -233,7 +257,10 @@ impl Tracker {
     }
 
     fn count(&mut self, old: UserFeedback<'_>, new: UserFeedback<'_>, starts: &Starts) {
-        if old.len() == 0 {
+        let standing = old.standing();
+        if old.len() == 0 || standing != new.standing() {
+            old.interactions()
+                .for_each(|gone| self.add(gone, -1, standing, starts));
             return self.add_all(new, starts);
         }
 
@@ -241,13 +268,13 @@ impl Tracker {
         let mut old = old.interactions().peekable();
         for new in new.interactions() {
             while let Some(gone) = old.next_if(|old| old.title <= new.title && *old != new) {
-                self.add(gone, -1, starts);
+                self.add(gone, -1, standing, starts);
             }
             if old.next_if_eq(&new).is_none() {
-                self.add(new, 1, starts);
+                self.add(new, 1, standing, starts);
             }
         }
-        old.for_each(|gone| self.add(gone, -1, starts));
+        old.for_each(|gone| self.add(gone, -1, standing, starts));
     }
 
     /// As [`Self::add`] for each. In loops without a branch that is hard to predict, the cache misses overlap.
@@ -258,8 +285,15 @@ impl Tracker {
             rows.interactions()
                 .filter(|interaction| interaction.opinion.counts()),
         );
+        let standing = Standing::of(all.iter().map(|interaction| interaction.time));
+        if standing == Standing::Crawler {
+            all.clear();
+        }
+
+        let is_newcomer = standing == Standing::Newcomer;
+        let sums = &mut self.sums[usize::from(is_newcomer)];
         all.iter()
-            .for_each(|interaction| self.sums.entry(interaction.title).1.add(interaction, 1));
+            .for_each(|interaction| sums.entry(interaction.title).1.add(interaction, 1));
 
         for decay in (0..DECAYS).rev() {
             let mut kept = 0;
@@ -269,21 +303,36 @@ impl Tracker {
             }
             all.truncate(kept);
             all.iter()
-                .for_each(|&interaction| self.weigh_at(decay, interaction, 1));
+                .for_each(|&interaction| self.weigh_at(decay, interaction, 1, is_newcomer));
         }
         self.interactions = all;
     }
 
-    fn add(&mut self, interaction: Interaction<Key>, diff: i64, starts: &Starts) {
-        if interaction.opinion.counts() {
-            self.sums.entry(interaction.title).1.add(&interaction, diff);
-            self.weigh(interaction, diff, starts);
+    fn add(
+        &mut self,
+        interaction: Interaction<Key>,
+        diff: i64,
+        standing: Standing,
+        starts: &Starts,
+    ) {
+        if interaction.opinion.counts() && standing != Standing::Crawler {
+            let sums = &mut self.sums[usize::from(standing == Standing::Newcomer)];
+            sums.entry(interaction.title).1.add(&interaction, diff);
+            self.weigh(interaction, diff, standing, starts);
         }
     }
 
-    fn weigh(&mut self, interaction: Interaction<Key>, diff: i64, starts: &Starts) {
+    fn weigh(
+        &mut self,
+        interaction: Interaction<Key>,
+        diff: i64,
+        standing: Standing,
+        starts: &Starts,
+    ) {
         let decays = (0..DECAYS).filter(|&decay| interaction.time >= starts[decay]);
-        decays.for_each(|decay| self.weigh_at(decay, interaction, diff));
+        decays.for_each(|decay| {
+            self.weigh_at(decay, interaction, diff, standing == Standing::Newcomer)
+        });
     }
 
     #[inline(always)]
@@ -292,14 +341,16 @@ impl Tracker {
         decay: usize,
         Interaction { time, title, .. }: Interaction<Key>,
         diff: i64,
+        is_newcomer: bool,
     ) {
-        let period = Period::of(decay, time);
-        *self
-            .new_weights
-            .entry(period)
-            .or_default()
-            .entry(title)
-            .or_default() += diff * period.weight(time);
+        Period::of(decay, time).weigh(time, is_newcomer, |period, weight| {
+            *self
+                .new_weights
+                .entry(period)
+                .or_default()
+                .entry(title)
+                .or_default() += diff * weight;
+        });
     }
 
     fn weigh_again(&mut self, feedback: Feedback<'_>) {
@@ -309,22 +360,28 @@ impl Tracker {
 
         let (starts, mut scratch) = (self.starts(), Scratch::default());
         for user in feedback.users() {
-            let all = feedback.of_user(user, &mut scratch).interactions();
-            all.filter(|interaction| interaction.opinion.counts())
-                .for_each(|interaction| self.weigh(interaction, 1, &starts));
+            let rows = feedback.of_user(user, &mut scratch);
+            let standing = rows.standing();
+            let counted = rows.interactions().filter(|interaction| {
+                interaction.opinion.counts() && standing != Standing::Crawler
+            });
+            counted.for_each(|interaction| self.weigh(interaction, 1, standing, &starts));
         }
     }
 
     fn take_changes(&mut self, feedback: Feedback<'_>) -> Changes {
         let hash = |title| IdHash::of_key(title, feedback.names);
-        let sums = self
+        for (own, told) in self
             .sums
-            .take()
-            .into_iter()
-            .filter(|(_, sums)| *sums != Sums::default());
-        self.changes
-            .sums
-            .extend(sums.map(|(title, sums)| (hash(title), sums)));
+            .iter_mut()
+            .zip([&mut self.changes.sums, &mut self.changes.newcomer_sums])
+        {
+            let changed = own
+                .take()
+                .into_iter()
+                .filter(|(_, sums)| *sums != Sums::default());
+            told.extend(changed.map(|(title, sums)| (hash(title), sums)));
+        }
 
         for (period, titles) in std::mem::take(&mut self.new_weights) {
             let told = self.weights.entry(period).or_default();

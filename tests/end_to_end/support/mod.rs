@@ -116,6 +116,18 @@ impl Scratch {
         self.0.path().join(name)
     }
 
+    /// Copies one of the sample's updates into `updates/`, and returns it. Its new titles say when they were added, so that the
+    /// service, which would stamp them, reads the same as a command.
+    pub fn copy_sample_updates(&self, file: &str) -> String {
+        let text = self.read(&format!("data/sample/updates/{file}"));
+        let text = text.replace(
+            r#""op":"set_title""#,
+            r#""op":"set_title","added":1704100000"#,
+        );
+        self.write(&format!("updates/{file}"), &text);
+        text
+    }
+
     pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
         std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         std::fs::write(self.path(name), bytes).unwrap();
