@@ -96,19 +96,15 @@ fn a_process_that_dies_while_the_others_wait_can_come_again() {
     assert_eq!(server.post("1,1,4,1000000000\n"), 1);
 
     drop(second);
-    eventually(|| {
-        server
-            .send("GET /readyz", &[], "")
-            .body
-            .contains("the cluster lost")
-            .then_some(())
-    });
+    // A request that is under way when the first process starts afresh gets no answer.
+    let readiness = || send(&server.address, "GET /readyz", &[], "");
+    eventually(|| readiness().filter(|answer| answer.body.contains("the cluster lost")));
     // Long enough for the third to have met the first again, as a rule.
     std::thread::sleep(std::time::Duration::from_millis(500));
     drop(third);
 
     let _others = (start(2), start(1));
-    eventually(|| (server.send("GET /readyz", &[], "").status == 200).then_some(()));
+    eventually(|| readiness().filter(|answer| answer.status == 200));
     assert_eq!(server.post("2,1,4,1000000000\n"), 2);
 }
 
