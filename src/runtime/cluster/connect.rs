@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::handshake::{End, Hello, Refusal, shake};
 use super::membership::{Address, Membership};
+use super::peer::{Peer, wait_until_all_have_met};
 use crate::error::{Error, Result};
 
 const RETRY: Duration = Duration::from_millis(10);
@@ -58,14 +59,6 @@ impl Handshaker {
     }
 }
 
-/// It drops what has arrived, so the stream is of no use afterwards.
-fn has_ended(stream: &mut TcpStream) -> bool {
-    let drained = stream
-        .set_nonblocking(true)
-        .and_then(|()| std::io::copy(stream, &mut std::io::sink()));
-    !drained.is_err_and(|error| error.kind() == std::io::ErrorKind::WouldBlock)
-}
-
 fn listen(membership: &Membership) -> Result<Option<TcpListener>> {
     if membership.process + 1 == membership.addresses.len() {
         return Ok(None);
@@ -79,10 +72,7 @@ fn listen(membership: &Membership) -> Result<Option<TcpListener>> {
 }
 
 /// A connection to each other process and what it said of itself, by process.
-pub(super) fn meet_all(
-    membership: &Membership,
-    hello: &Hello,
-) -> Result<Vec<Option<(TcpStream, Hello)>>> {
+pub(super) fn meet_all(membership: &Membership, hello: &Hello) -> Result<Vec<Option<Peer>>> {
     let (own, count) = (membership.process, membership.addresses.len());
     let (attempts, outcomes) = channel();
     let handshaker = Handshaker {
@@ -91,19 +81,27 @@ pub(super) fn meet_all(
         attempts,
     };
     let listener = listen(membership)?;
-    for (process, address) in membership.addresses[..own].iter().cloned().enumerate() {
-        let handshaker = handshaker.clone();
+    let dial = |process: usize| {
+        let (handshaker, address) = (handshaker.clone(), membership.addresses[process].clone());
         std::thread::spawn(move || handshaker.dial(process, &address));
-    }
-    let mut peers: Vec<_> = (0..count).map(|_| None).collect();
-    let (mut hints, mut disagreement) = (vec![String::new(); count], None);
+    };
+    (0..own).for_each(&dial);
+    let mut peers: Vec<Option<Peer>> = (0..count).map(|_| None).collect();
+    let (mut hints, mut disagreement) = (vec![String::new(); count], None::<Error>);
     let mut deadline = Instant::now() + membership.timeout;
     loop {
+        // A peer that died while this process waited for others may come again.
+        for (process, peer) in peers.iter_mut().enumerate() {
+            if disagreement.is_none() && peer.take_if(Peer::has_gone).is_some() && process < own {
+                dial(process);
+            }
+        }
         let missing: Vec<usize> = (0..count)
             .filter(|&process| process != own && peers[process].is_none())
             .collect();
         if missing.is_empty() {
-            return disagreement.map_or(Ok(peers), Err);
+            disagreement.map_or(Ok(()), Err)?;
+            return wait_until_all_have_met(&mut peers, membership).map(|()| peers);
         }
         if Instant::now() >= deadline {
             let names: Vec<_> = missing
@@ -138,15 +136,14 @@ pub(super) fn meet_all(
         let fault = match (dialled, outcome) {
             (_, Ok((stream, theirs))) => {
                 let (process, difference) = (theirs.process, hello.difference(&theirs));
-                // A peer that died while this process waited for others may come again.
                 let has_returned = peers
                     .get_mut(process)
                     .and_then(Option::as_mut)
-                    .is_some_and(|(earlier, _)| has_ended(earlier));
+                    .is_some_and(Peer::has_gone);
                 let is_expected = (missing.contains(&process) || has_returned)
                     && dialled.map_or(process > own, |dialled| dialled == process);
                 if is_expected {
-                    peers[process] = Some((stream, theirs));
+                    peers[process] = Some(Peer::new(stream, theirs));
                 }
                 let clash = (!is_expected).then(|| {
                     format!("two processes were given -p {process}, or the host files differ")

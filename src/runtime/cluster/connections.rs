@@ -13,6 +13,7 @@ use super::handshake::Hello;
 use super::inputs::LocalPaths;
 use super::link::Link;
 use super::membership::{Address, Membership};
+use super::peer::Peer;
 use crate::advice::Advice;
 use crate::error::{Error, Result};
 use crate::mesh::FailureFlag;
@@ -45,13 +46,13 @@ impl Membership {
         let paths = LocalPaths::new(
             peers[0]
                 .as_ref()
-                .map_or(&hello.inputs, |(_, leader)| &leader.inputs),
+                .map_or(&hello.inputs, |leader| &leader.hello.inputs),
             &hello.inputs,
         );
         let broken =
             |error: std::io::Error| Error::Failed(format!("the cluster could not start: {error}"));
-        let link = |(process, peer): (usize, Option<_>)| {
-            peer.map(|(stream, _)| {
+        let link = |(process, peer): (usize, Option<Peer>)| {
+            peer.map(|Peer { stream, .. }| {
                 Link::new(stream, self.name_of(process), lane_widths.len(), failure)
             })
             .transpose()

@@ -8,3 +8,4 @@ mod handshake;
 pub(super) mod inputs;
 mod link;
 pub(super) mod membership;
+mod peer;
