@@ -13,8 +13,11 @@ from harness import REELFLOW
 
 class Client:
     def __init__(self, address: str, process: int) -> None:
-        self.process = process
+        self.address, self.process = address, process
         self.connection = http.client.HTTPConnection(address)
+
+    def another(self) -> "Client":
+        return Client(self.address, self.process)
 
     def ask(self, path: str, body: object = None) -> Any:
         self.connection.request("GET" if body is None else "POST", path, json.dumps(body) if body else None)

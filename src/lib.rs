@@ -36,6 +36,7 @@ mod engine;
 mod error;
 mod evaluate;
 mod export;
+mod expression;
 #[cfg(feature = "arrow")]
 #[doc(hidden)]
 pub mod frames;
@@ -74,7 +75,10 @@ pub use evaluate::{Cold, Evaluate, Evaluation, HeldOutPart, ReplayModel, ReplayR
 pub use export::ExportFormat;
 #[cfg(fuzzing)]
 #[doc(hidden)]
-pub use input::fuzzing;
+pub mod fuzzing {
+    pub use crate::expression::fuzzing::*;
+    pub use crate::input::fuzzing::*;
+}
 pub use input::{Arrivals, DateOrder, InputFormat, ReadOptions};
 pub use math::noise::Epsilon;
 pub use mesh::Progress;

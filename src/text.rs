@@ -95,9 +95,15 @@ pub(crate) fn panic_text(payload: &(dyn std::any::Any + Send)) -> &str {
         .unwrap_or("unknown cause")
 }
 
-/// The items of a list with commas between them.
-pub(crate) fn comma_separated(list: &str) -> impl Iterator<Item = &str> {
-    list.split(',')
-        .map(str::trim)
+/// The items of a list with commas between them. `\,` is a comma within an item.
+pub(crate) fn comma_separated(list: &str) -> impl Iterator<Item = String> {
+    let mut is_escaped = false;
+    let items = list.split(move |letter| {
+        let separates = letter == ',' && !is_escaped;
+        is_escaped = letter == '\\';
+        separates
+    });
+    items
+        .map(|item| item.trim().replace("\\,", ","))
         .filter(|item| !item.is_empty())
 }

@@ -1,7 +1,7 @@
-"""A small shop with a home page, title pages and a cart, whose lists all come from reelflow.
+"""A small site with a streaming home page, product pages and a cart. Each page gets its lists from reelflow in one call.
 
-    reelflow serve data/sample
-    python3 examples/site/shop.py
+    reelflow serve --catalogue titles
+    python3 examples/site/shop.py --set-up
 
 It needs only the standard library. REELFLOW_TOKEN is sent if it is set, and never reaches the browser.
 """
@@ -13,16 +13,26 @@ import secrets
 from html import escape
 from http.cookies import SimpleCookie
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from typing import Any
 from urllib.error import HTTPError, URLError
-from urllib.parse import quote, unquote, urlencode
+from urllib.parse import parse_qs, quote, unquote
 from urllib.request import ProxyHandler, Request, build_opener
 
-Row = dict[str, Any]
+Json = dict[str, Any]
+
+HEADINGS = {
+    "continue": "Continue watching",
+    "because": "Because you watched",
+    "trending": "Trending",
+    "new": "New",
+    "alike": "More like this",
+    "add-ons": "Goes well with this",
+}
 
 
-def in_path(identifier: str) -> str:
-    return quote(identifier, safe="")
+def in_url(text: str) -> str:
+    return quote(text, safe="")
 
 
 class Reelflow:
@@ -31,27 +41,25 @@ class Reelflow:
         self.headers = {"Authorization": f"Bearer {os.environ.get('REELFLOW_TOKEN', '')}"}
         self.opener = build_opener(ProxyHandler({}))
 
-    def rows(self, path: str, **options: object) -> list[Row]:
-        request = Request(f"{self.address}/v1/{path}?{urlencode(options)}", headers=self.headers)
-        with self.opener.open(request, timeout=10) as response:
-            rows: list[Row] = json.load(response)["rows"]
-        return rows
+    def call(self, path: str, body: bytes | None = None) -> Json:
+        with self.opener.open(Request(f"{self.address}/v1/{path}", body, self.headers), timeout=10) as response:
+            answer: Json = json.load(response)
+        return answer
 
-    def record(self, user: str, title: str, kind: str) -> None:
-        body = json.dumps([{"op": "event", "user": user, "title": title, "type": kind}]).encode()
-        self.opener.open(Request(f"{self.address}/v1/updates", body, self.headers), timeout=10).close()
+    def post(self, path: str, **members: object) -> Json:
+        return self.call(path, json.dumps(members).encode())
 
 
-def shelf(heading: str, rows: list[Row]) -> str:
-    def item(row: Row) -> str:
-        reason = f" <small>because of {escape(row['because'])}</small>" if row.get("because_ids") else ""
-        return f'<li><a href="/titles/{in_path(row["title_id"])}">{escape(row["title"])}</a>{reason}</li>'
+def shelf_html(shelf: Json) -> str:
+    heading = f"{HEADINGS[shelf['shelf']]} {shelf.get('about', {}).get('title', '')}"
+    # The link carries the list's id, so that the click can be credited to this shelf.
+    links = (f'<a href="/titles/{in_url(row["title_id"])}?list={in_url(shelf["list_id"])}">{escape(row["title"])}</a>' for row in shelf["rows"])
+    return f"<h2>{escape(heading)}</h2><ol>{''.join(f'<li>{link}</li>' for link in links)}</ol>" if shelf["rows"] else ""
 
-    return f"<h2>{heading}</h2><ol>{''.join(map(item, rows))}</ol>" if rows else ""
 
-
-class Shop(BaseHTTPRequestHandler):
+class Site(BaseHTTPRequestHandler):
     reelflow: Reelflow
+    country: str
 
     def do_GET(self) -> None:
         self.respond()
@@ -62,63 +70,68 @@ class Shop(BaseHTTPRequestHandler):
     def respond(self) -> None:
         cookies = {name: unquote(cookie.value) for name, cookie in SimpleCookie(self.headers["Cookie"]).items()}
         self.visitor = cookies.get("visitor") or secrets.token_hex(8)
-        self.cart = [title for title in cookies.get("cart", "").split(",") if title]
+        self.cart = [unquote(title) for title in cookies.get("cart", "").split(",") if title]
 
         try:
             status, content = 200, self.page()
         except HTTPError as error:
-            status, content = (404, "There is no such title.") if error.code == 404 else (502, "reelflow refused.")
+            status, content = (404, "There is no such title or shelf.") if error.code == 404 else (502, "reelflow refused.")
         except URLError:
             status, content = 502, "reelflow cannot be reached."
 
-        navigation = f'<nav><a href="/">Home</a> · <a href="/cart">Cart ({len(self.cart)})</a></nav>'
-        body = f"<!doctype html><title>Shop</title>{navigation}{content}".encode()
+        navigation = f'<nav><a href="/">Films</a> · <a href="/titles/tent">Shop</a> · <a href="/cart">Cart ({len(self.cart)})</a></nav>'
+        body = f"<!doctype html><title>Example site</title>{navigation}{content}".encode()
         self.send_response(status)
         self.send_header("Content-Type", "text/html; charset=utf-8")
         self.send_header("Content-Length", str(len(body)))
-        for name, value in {"visitor": self.visitor, "cart": ",".join(self.cart)}.items():
-            self.send_header("Set-Cookie", f"{name}={in_path(value)}; Path=/; HttpOnly; SameSite=Lax")
+        for name, value in {"visitor": self.visitor, "cart": ",".join(map(in_url, self.cart))}.items():
+            self.send_header("Set-Cookie", f"{name}={in_url(value)}; Path=/; HttpOnly; SameSite=Lax")
         self.end_headers()
         self.wfile.write(body)
 
     def page(self) -> str:
-        section, _, title = self.path.partition("?")[0].strip("/").partition("/")
+        path, _, query = self.path.partition("?")
+        section, _, title = unquote(path).strip("/").partition("/")
         if section == "titles":
-            return self.title_page(unquote(title))
+            return self.title_page(title, parse_qs(query).get("list", [None])[0])
         if section == "cart" and title and self.command == "POST":
-            self.cart = [*dict.fromkeys([*self.cart, unquote(title)])]
-            self.reelflow.record(self.visitor, unquote(title), "cart")
-        return self.cart_page() if section == "cart" else self.home_page()
+            self.cart = [*dict.fromkeys([*self.cart, title])]
+            self.reelflow.post("updates", op="event", user=self.visitor, title=title, type="cart")
+        if section == "cart":
+            return self.shelves(["add-ons"], basket=self.cart) if self.cart else "<p>Your cart is empty.</p>"
+        return self.shelves(["continue", "because", "trending", "new"])
 
-    def home_page(self) -> str:
-        personal = self.reelflow.rows(f"users/{in_path(self.visitor)}/recommendations", k=8)
-        return shelf("For you", personal) + shelf("Trending", self.reelflow.rows("trending", k=8))
+    def shelves(self, names: list[str], **about: object) -> str:
+        page = self.reelflow.post("page", shelves=names, user=self.visitor, vars={"country": self.country}, **about)
+        return "".join(map(shelf_html, page["shelves"]))
 
-    def title_page(self, title: str) -> str:
-        [row] = self.reelflow.rows(f"titles/{in_path(title)}")
-        self.reelflow.record(self.visitor, title, "view")
+    def title_page(self, title: str, list_id: str | None) -> str:
+        # A real site has the name and the price in its own database.
+        [row] = self.reelflow.call(f"titles/{in_url(title)}")["rows"]
+        is_product = "price" in row.get("attributes", {})
+        self.reelflow.post("updates", op="event", user=self.visitor, title=title, type="view" if is_product else "watch", list_id=list_id)
 
-        button = f'<form method="post" action="/cart/{in_path(title)}"><button>Add to cart</button></form>'
-        related = self.reelflow.rows(f"titles/{in_path(title)}/related", k=6, unseen_by=self.visitor)
-        return f"<h1>{escape(row['title'])}</h1>{button}{shelf('More like this', related)}"
-
-    def cart_page(self) -> str:
-        if not self.cart:
-            return "<p>Your cart is empty.</p>"
-        ids = ",".join(self.cart)
-        suggestions = self.reelflow.rows("recommendations", liked=ids, k=4)
-        return shelf("Your cart", self.reelflow.rows("titles", ids=ids)) + shelf("Goes well with your cart", suggestions)
+        heading = f"<h1>{escape(row['title'])}</h1>"
+        if not is_product:
+            return f"{heading}<p>You are watching this now.</p>"
+        button = f'<form method="post" action="/cart/{in_url(title)}"><button>Add to cart</button></form>'
+        return heading + button + self.shelves(["alike", "add-ons"], title=title)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="A small shop whose lists come from reelflow.")
+    parser = argparse.ArgumentParser(description="A small site whose lists come from reelflow.")
     parser.add_argument("--reelflow", default="http://127.0.0.1:7878", help="where reelflow is served")
+    parser.add_argument("--set-up", action="store_true", help="first send the example's titles and shelves")
+    parser.add_argument("--country", default="DE")
     parser.add_argument("--port", type=int, default=8000)
     flags = parser.parse_args()
 
-    Shop.reelflow = Reelflow(flags.reelflow)
-    server = ThreadingHTTPServer(("127.0.0.1", flags.port), Shop)
-    print(f"The shop is at http://127.0.0.1:{server.server_port}", flush=True)
+    Site.reelflow, Site.country = Reelflow(flags.reelflow), flags.country
+    for name in ["catalogue", "streaming", "shop"] if flags.set_up else []:
+        Site.reelflow.call("updates", Path(__file__).with_name(f"{name}.jsonl").read_bytes())
+
+    server = ThreadingHTTPServer(("127.0.0.1", flags.port), Site)
+    print(f"The site is at http://127.0.0.1:{server.server_port}", flush=True)
     server.serve_forever()
 
 

@@ -122,7 +122,6 @@ class Engine:
         like: Names | None = None,
         seen: str | None = None,
         seen_types: Names | None = None,
-        at: Time | None = None,
         **options: Unpack[RecommendOptions],
     ) -> Table:
         """Titles with reasons: for one user or several, for `all_users`, or for a visitor who `liked` some titles.
@@ -135,7 +134,7 @@ class Engine:
         if users is not None and not (hasattr(users, "__arrow_c_stream__") and hasattr(users, "columns")):
             users = items(users)
 
-        own = {"user": user if users is None else None, "k": k, "liked": liked, "model": model, "like": like, "seen": seen, "at": at}
+        own = {"user": user if users is None else None, "k": k, "liked": liked, "model": model, "like": like, "seen": seen}
         asked = given({**own, "seen_types": seen_types, **options})
         return Table(self._native.recommend(users, all_users, asked, take_model_options(asked)))
 
@@ -265,11 +264,36 @@ class Engine:
         *,
         user: Id | None = None,
         types: Names | None = None,
-        at: Time | None = None,
         **options: Unpack[ListOptions],
     ) -> Table:
         """What people take in the same order or visit as these titles."""
-        return self._ask("together", basket=basket, k=k, user=user, types=types, at=at, **options)
+        return self._ask("together", basket=basket, k=k, user=user, types=types, **options)
+
+    def rank(
+        self, user: Id | None = None, k: int | None = None, *, liked: Iterable[Id] | None = None, model: str | None = None, **options: Unpack[ListOptions]
+    ) -> Table:
+        """The titles of `only`, in the order that suits a user. Unknown and hidden ones come last, with no score."""
+        return self._ask("rank", user=user, k=k, liked=liked, model=model, **options)
+
+    def shelves(self) -> Table:
+        """The named lists, with their options as JSON. A `set_shelf` update makes one."""
+        return self._ask("shelves")
+
+    def page(
+        self,
+        shelves: Names,
+        *,
+        user: Id | None = None,
+        title: Id | None = None,
+        basket: Iterable[Id] | None = None,
+        liked: Iterable[Id] | None = None,
+        only: Iterable[Id] | None = None,
+        exclude: Iterable[Id] | None = None,
+        vars: Mapping[str, Any] | None = None,
+        at: Time | None = None,
+    ) -> Table:
+        """The rows of some shelves, in that order and with no title twice."""
+        return self._ask("page", shelves=shelves, user=user, title=title, basket=basket, liked=liked, only=only, exclude=exclude, vars=vars, at=at)
 
     def audience(self, title: Id, k: int | None = None, *, offset: int | None = None) -> Table:
         """The users who should hear of a title."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import json
 import numbers
 import os
 from collections.abc import Iterable, Mapping
@@ -50,6 +51,14 @@ class ListOptions(TypedDict, total=False):
     only: Iterable[Id]
     exclude: Iterable[Id]
     unseen_by: Id
+    filter: str
+    boost: Names
+    distinct: Names
+    diversity: float
+    pin: Names
+    vars: Mapping[str, Any]
+    about: Id
+    at: Time
 
 
 class HistoryOptions(TypedDict, total=False):
@@ -104,6 +113,8 @@ def _converted(name: str, value: Any) -> Any:
         return _item(value)
     if isinstance(value, datetime.date):
         return value.isoformat()
+    if isinstance(value, Mapping) and name == "vars":
+        return json.dumps(dict(value), default=as_json)
     if isinstance(value, Mapping):
         return ",".join(f"{key}={item}" for key, item in value.items())
     if not isinstance(value, Iterable):

@@ -1,8 +1,9 @@
 //! The library's questions by the names of their methods.
 
 use reelflow::questions::{
-    Activity, Audience, Genres, Newest, Popular, PrivateAverages, Recent, Related, Rollup, Similar,
-    Status, TitlesWith, Together, Trending, UserEvents, UserRatings, Vectors, Years,
+    Activity, Audience, Genres, Newest, OptionKind, Page, Popular, PrivateAverages, Rank, Recent,
+    Related, Rollup, Shelves, Similar, Status, TitlesWith, Together, Trending, UserEvents,
+    UserRatings, Vectors, Years,
 };
 use reelflow::{Answer, Contrarians, Engine, Error, Model, Question, Result, Tune, Twins, View};
 
@@ -20,6 +21,9 @@ pub fn with_options<Q: Question>(mut question: Q, options: &Options) -> Result<Q
             .find(|option| option.is_named(name.trim_end_matches('_')));
         let option = option.ok_or_else(|| Error::Usage(format!("there is no option {name}")))?;
         match value {
+            OptionText::One(json) if option.kind == OptionKind::Variables => {
+                option.set_json(json)?
+            }
             OptionText::One(text) => option.set(text)?,
             OptionText::Items(items) => option.set_items(items)?,
         }
@@ -56,6 +60,9 @@ pub fn ask(engine: &Engine, name: &str, options: &Options, settings: &Options) -
         "together" => of(engine, Together::default(), options),
         "recent" => of(engine, Recent::default(), options),
         "activity" => of(engine, Activity::default(), options),
+        "rank" => of(engine, Rank::default(), options),
+        "shelves" => of(engine, Shelves::default(), options),
+        "page" => of(engine, Page::default(), options),
         "newest" => of(engine, Newest::default(), options),
         "audience" => of(engine, Audience::default(), options),
         "vectors" => of(engine, Vectors::default(), options),

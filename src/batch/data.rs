@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::domain::{Event, Id, Keyword, Rated, Title, TitleChange, Update, UpdateKind};
+use crate::domain::{
+    Event, Id, Keyword, Merge, Moved, Rated, SiteChange, Title, TitleChange, Update, UpdateKind,
+};
 
 /// All the data so far, kept as it came.
 #[derive(Default)]
@@ -13,6 +15,8 @@ pub(crate) struct Data {
     pub(super) tags: BTreeMap<Id, Vec<Keyword>>,
     pub(super) hidden: BTreeSet<Id>,
     pub(super) events: BTreeMap<Id, Vec<Event>>,
+    /// Each merged guest's account.
+    accounts: BTreeMap<Id, (Id, Moved)>,
     /// Settled by the first rating or event.
     timed: Option<bool>,
 }
@@ -25,8 +29,72 @@ impl Data {
         }
     }
 
-    pub fn apply(&mut self, update: Update) {
+    /// Whom a row of this user goes to. `moves` tells whether a merge moves rows of its kind.
+    fn owner(&self, user: Id, moves: fn(&Moved) -> bool) -> Id {
+        match self.accounts.get(&user) {
+            Some((account, moved)) if moves(moved) => account.clone(),
+            _ => user,
+        }
+    }
+
+    fn merge(
+        &mut self,
+        Merge {
+            guest,
+            account,
+            moved,
+        }: Merge,
+    ) {
+        let account = self.owner(account, |_| true);
+        if account == guest {
+            return;
+        }
+        for (own, kinds) in self.accounts.values_mut().filter(|(own, _)| *own == guest) {
+            (*own, *kinds) = (account.clone(), kinds.and(moved));
+        }
+        // Of two rows that collide the later stands, so the guest's go first.
+        if moved.ratings {
+            let rows = self.actions.remove(&guest).unwrap_or_default();
+            self.actions
+                .entry(account.clone())
+                .or_default()
+                .splice(..0, rows);
+        }
+        if moved.events {
+            let rows = self.events.remove(&guest).unwrap_or_default();
+            self.events
+                .entry(account.clone())
+                .or_default()
+                .splice(..0, rows);
+        }
+        self.accounts.insert(guest, (account, moved));
+    }
+
+    pub fn apply(&mut self, mut update: Update) {
+        match &mut update.0 {
+            UpdateKind::Rate { user, .. } | UpdateKind::Unrate { user, .. } => {
+                *user = self.owner(user.clone(), |moved| moved.ratings)
+            }
+            UpdateKind::Event { user, .. } | UpdateKind::ForgetEvents { user, .. } => {
+                *user = self.owner(user.clone(), |moved| moved.events)
+            }
+            _ => {}
+        }
+
         match update.0 {
+            UpdateKind::Site(change) => match *change {
+                SiteChange::Merge(merge) => self.merge(merge),
+                SiteChange::Alias(merge) => drop(
+                    self.accounts
+                        .insert(merge.guest, (merge.account, merge.moved)),
+                ),
+                SiteChange::SetShelf(..) | SiteChange::RemoveShelf(_) => {}
+            },
+            UpdateKind::Title(TitleChange::Patch(id, patch)) => {
+                if let Some(Some(title)) = self.titles.get_mut(&id) {
+                    patch.apply_to(title);
+                }
+            }
             UpdateKind::Rate {
                 user,
                 title,
@@ -47,6 +115,8 @@ impl Data {
                     .retain(|action| action.title != title);
             }
             UpdateKind::EraseUser { user } => {
+                self.accounts
+                    .retain(|guest, (account, _)| *guest != user && *account != user);
                 drop((self.actions.remove(&user), self.events.remove(&user)))
             }
             UpdateKind::Event { user, event } => {

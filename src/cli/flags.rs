@@ -1,5 +1,6 @@
 //! Makes flags of a question's options, and parses the values of other flags.
 
+use std::ffi::OsString;
 use std::time::Duration;
 
 use clap::parser::ValueSource;
@@ -17,15 +18,16 @@ pub(super) fn positive<T: std::str::FromStr>(text: &str) -> Result<T, &'static s
 pub(super) struct Flags<Q, const WITH_LIST_OPTIONS: bool = true> {
     pub question: Q,
     /// The options that were given, and their values.
-    given: Vec<(&'static str, String)>,
+    given: Vec<(&'static str, Vec<String>)>,
 }
 
 impl<Q: Question> Flags<Q> {
     /// The flags that were given, over other values than the defaults.
     pub fn over(&self, mut question: Q) -> Result<Q> {
-        self.given
-            .iter()
-            .try_for_each(|(name, value)| question.set(name, value))?;
+        for mut option in question.options() {
+            let given = self.given.iter().find(|(name, _)| *name == option.name);
+            given.map_or(Ok(()), |(_, values)| option.set_each(values))?;
+        }
         Ok(question)
     }
 
@@ -60,6 +62,7 @@ fn flag<Q: Question + Default + 'static>(option: &QuestionOption<'_>) -> Arg {
         OptionKind::Count => ("N", None),
         OptionKind::Number => ("X", None),
         OptionKind::Id => ("ID", None),
+        OptionKind::Variables => ("NAME=VALUE", None),
         OptionKind::Choice(names) => ("NAME", Some(names.join(", "))),
         _ if option.is_list => ("NAME", None),
         _ => ("TEXT", None),
@@ -78,13 +81,13 @@ fn flag<Q: Question + Default + 'static>(option: &QuestionOption<'_>) -> Arg {
     } else {
         value_name.into()
     })
-    .action(if option.is_list {
+    .action(if option.is_list || option.is_repeated {
         ArgAction::Append
     } else {
         ArgAction::Set
     })
     .allow_negative_numbers(true)
-    .allow_hyphen_values(option.is_list && option.kind == OptionKind::Id)
+    .allow_hyphen_values((option.is_list && option.kind == OptionKind::Id) || name == "filter")
     .default_values(option.value().filter(|_| !option.is_required))
     .value_parser(move |text: &str| Q::default().set(name, text).map(|()| text.to_owned()))
 }
@@ -120,13 +123,15 @@ impl<Q: Question + Default, const LIST: bool> FromArgMatches for Flags<Q, LIST> 
                     .get_raw(&id)
                     .into_iter()
                     .flatten()
-                    .map(|value| value.to_string_lossy())
+                    .map(|value| value.to_string_lossy().into_owned())
                     .collect();
-                let value = values.join(",");
-                option.set(&value).map_err(|error| {
-                    clap::Error::raw(clap::error::ErrorKind::InvalidValue, error)
+                option.set_each(&values).map_err(|error| {
+                    clap::Error::raw(
+                        clap::error::ErrorKind::InvalidValue,
+                        format!("--{}: {error}\n", option.name),
+                    )
                 })?;
-                given.push((option.name, value));
+                given.push((option.name, values));
             }
         }
         Ok(Self { question, given })
@@ -135,6 +140,31 @@ impl<Q: Question + Default, const LIST: bool> FromArgMatches for Flags<Q, LIST> 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         Self::from_arg_matches(matches).map(|flags| *self = flags)
     }
+}
+
+/// `--var.country=DE`, as a query string has it, is the same as `--var country=DE`.
+pub(super) fn with_plain_variables(arguments: Vec<OsString>) -> Vec<OsString> {
+    let (mut given, mut plain) = (arguments.into_iter(), Vec::new());
+    while let Some(argument) = given.next() {
+        let Some(variable) = argument
+            .to_str()
+            .and_then(|text| text.strip_prefix("--var."))
+        else {
+            plain.push(argument);
+            continue;
+        };
+        let mut flag = OsString::from(format!("--var={variable}"));
+        if !variable.contains('=') {
+            flag.extend(
+                given
+                    .next()
+                    .into_iter()
+                    .flat_map(|value| ["=".into(), value]),
+            );
+        }
+        plain.push(flag);
+    }
+    plain
 }
 
 pub(super) fn time_span(text: &str) -> Result<Duration, &'static str> {

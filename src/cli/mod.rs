@@ -51,7 +51,7 @@ pub fn run_command_line() -> ExitCode {
 
 /// The same for these arguments, the first of which is the program's name. Returns the exit status.
 pub fn run_arguments(arguments: Vec<std::ffi::OsString>) -> u8 {
-    let arguments = help::with_bare_h_as_help(arguments);
+    let arguments = help::with_bare_h_as_help(flags::with_plain_variables(arguments));
     let cli = if help::is_asked(&arguments) {
         help::with_only_bearing_flags(Cli::command())
     } else {

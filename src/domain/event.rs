@@ -145,7 +145,7 @@ impl FromStr for EventWeights {
                 .and_then(|(name, weight)| Some((name, weight.trim().parse::<f32>().ok()?)));
             let (name, weight) = parts
                 .filter(|(_, weight)| weight.abs() <= 1e6)
-                .ok_or_else(|| refusal(format!("{} is not TYPE=NUMBER", excerpt(entry))))?;
+                .ok_or_else(|| refusal(format!("{} is not TYPE=NUMBER", excerpt(&entry))))?;
             weights.push((EventType::new(name).map_err(refusal)?, weight));
         }
 

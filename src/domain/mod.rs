@@ -1,14 +1,19 @@
 //! What is an id, a rating, a title, an update, a scale?
 
+pub(crate) mod attributes;
 mod epoch;
 mod event;
+mod history;
 mod id;
 mod interaction;
 mod key_map;
 mod keys;
+mod members;
 mod packed;
 mod packed_events;
+mod patch;
 mod rating;
+mod site;
 mod table;
 mod time;
 mod title;
@@ -18,23 +23,26 @@ mod value;
 pub use epoch::Epoch;
 pub use event::EventWeights;
 pub(crate) use event::{Event, EventType, EventValue, MAX_EVENT_TYPES};
+pub(crate) use history::{Extent, HasTitle, History, Rated, TitleSet};
 pub use id::{Id, IdStyle};
 pub(crate) use interaction::{Engagement, IdHash, Interaction, Opinion, VISIT_GAP};
 pub(crate) use key_map::KeyMap;
 pub(crate) use keys::{Dictionary, Key, Names, TextPrefix, TypeKey, UsedTypes};
+pub(crate) use members::{MemberKey, Members};
 pub(crate) use packed::{CHUNK_ROWS, Chunks, Op, PackedBatch, Row, Slot, pod_bytes};
 pub(crate) use packed_events::{EventOp, EventRow, EventSlot};
+pub(crate) use patch::{Edit, TitlePatch};
 pub(crate) use rating::{Mean, Totals};
 pub use rating::{Rating, Scale};
+pub(crate) use site::{ListDefinition, Merge, Moved, Name, SiteChange};
 pub use table::{Change, Record, Table};
 pub use time::Time;
 pub use title::Title;
 pub(crate) use title::{
-    Keyword, Label, MAX_ATTRIBUTE_BYTES, MAX_DESCRIPTION_BYTES, MAX_KEYWORDS, distinct_keywords,
-    fold_case,
+    Keyword, Label, MAX_DESCRIPTION_BYTES, MAX_KEYWORDS, distinct_keywords, fold_case,
 };
 pub use update::Update;
-pub(crate) use update::{Extent, HasTitle, History, Rated, TitleChange, TitleSet, UpdateKind};
+pub(crate) use update::{TitleChange, UpdateKind};
 pub use value::Value;
 
 pub(crate) use foldhash::{HashMap, HashSet};

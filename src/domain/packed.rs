@@ -6,6 +6,7 @@ use super::event::{Event, EventType};
 use super::keys::{Dictionary, Key, Names, TypeKey};
 use super::packed_events::{EventOp, EventRow, EventSlot};
 use super::rating::Rating;
+use super::site::SiteChange;
 use super::time::Time;
 use super::update::{TitleChange, Update, UpdateKind};
 
@@ -82,7 +83,8 @@ impl Slot {
             1 => Op::Unrate,
             2 => Op::EraseUser,
             3 => Op::ExpectRating,
-            _ => Op::ExpectNone,
+            4 => Op::ExpectNone,
+            _ => Op::Site,
         }
     }
 }
@@ -96,6 +98,15 @@ pub(crate) enum Op {
     ExpectRating = 3,
     /// The input claims that the pair has no rating yet.
     ExpectNone = 4,
+    /// Marks the place of the batch's next [`SiteChange`]. It never reaches the dataflow.
+    Site = 5,
+}
+
+impl Op {
+    /// Whether the events have a row for the same update, which keeps the two lists in order.
+    pub fn is_in_both_lists(self) -> bool {
+        matches!(self, Self::EraseUser | Self::Site)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -209,6 +220,8 @@ pub(crate) struct PackedBatch {
     pub titles: Vec<TitleChange>,
     pub ratings: Chunks<Row>,
     pub events: Chunks<EventRow>,
+    /// Each has a row among the ratings and a row among the events that mark its place.
+    pub site: Vec<SiteChange>,
 }
 
 impl PackedBatch {
@@ -224,6 +237,7 @@ impl PackedBatch {
             titles,
             ratings,
             events,
+            site,
         } = self;
         let mut type_key = |kind| dictionary.intern_type(kind).ok_or_else(EventType::too_many);
 
@@ -299,6 +313,14 @@ impl PackedBatch {
                 });
             }
             UpdateKind::Title(change) => titles.push(change.clone()),
+            UpdateKind::Site(change) => {
+                ratings.push(Row::op(Op::Site, Key(0), Key(0), None));
+                events.push(EventRow {
+                    user: Key(0),
+                    slot: EventSlot::of_op(EventOp::Site, Key(0), TypeKey(0), None),
+                });
+                site.push(SiteChange::clone(change));
+            }
         }
         Ok(())
     }
@@ -316,6 +338,7 @@ impl PackedBatch {
         let (wide_keys, type_keys) = self.dictionary.absorb(&later.dictionary);
 
         self.titles.append(&mut later.titles);
+        self.site.append(&mut later.site);
         for mut row in later.ratings.into_chunks().flatten() {
             row.rekey(&wide_keys);
             self.ratings.push(row);
@@ -327,7 +350,8 @@ impl PackedBatch {
         Ok(())
     }
 
-    /// The updates again. Titles, ratings and events do not affect each other, so only erasures keep them in order.
+    /// The updates again. Titles, ratings and events do not affect each other, so only erasures and changes of
+    /// the site keep them in order.
     pub fn updates(&self) -> impl Iterator<Item = Update> {
         let id = |key| self.dictionary.id(key);
         let of_event = move |&EventRow { user, slot }: &EventRow| {
@@ -349,10 +373,11 @@ impl PackedBatch {
                     kind: Some(self.dictionary.event_type(slot.kind()).clone()),
                     until: slot.time(),
                 },
-                EventOp::EraseUser => return None,
+                EventOp::EraseUser | EventOp::Site => return None,
             }))
         };
-        let of_rating = move |&Row { user, slot }: &Row| match slot.op() {
+        let mut site = self.site.iter().cloned();
+        let mut of_rating = move |&Row { user, slot }: &Row| match slot.op() {
             Op::Rate => Some(Update::rate(
                 id(user),
                 id(slot.title()),
@@ -361,14 +386,15 @@ impl PackedBatch {
             )),
             Op::Unrate => Some(Update::unrate(id(user), id(slot.title()))),
             Op::EraseUser => Some(Update::erase_user(id(user))),
+            Op::Site => site.next().map(Update::from),
             Op::ExpectRating | Op::ExpectNone => None,
         };
 
-        // Each erasure is in both lists. The events before it come just before it, and the rest at the end.
+        // The events before an update that is in both lists come just before it, and the rest at the end.
         let (mut ratings, mut events) = (self.ratings.iter().peekable(), self.events.iter());
         let in_order = std::iter::from_fn(move || {
             loop {
-                if let Some(row) = ratings.next_if(|row| row.slot.op() != Op::EraseUser) {
+                if let Some(row) = ratings.next_if(|row| !row.slot.op().is_in_both_lists()) {
                     let Some(update) = of_rating(row) else {
                         continue;
                     };

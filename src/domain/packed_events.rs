@@ -25,6 +25,15 @@ pub(crate) enum EventOp {
     /// Drops those of one type.
     ForgetType = 2,
     EraseUser = 3,
+    /// As [`Op::Site`](super::Op::Site).
+    Site = 4,
+}
+
+impl EventOp {
+    /// Whether the ratings have a row for the same update.
+    pub fn is_in_both_lists(self) -> bool {
+        matches!(self, Self::EraseUser | Self::Site)
+    }
 }
 
 impl EventSlot {
@@ -92,7 +101,8 @@ impl EventSlot {
             0 => EventOp::Add,
             1 => EventOp::Forget,
             2 => EventOp::ForgetType,
-            _ => EventOp::EraseUser,
+            3 => EventOp::EraseUser,
+            _ => EventOp::Site,
         }
     }
 

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
+use super::attributes::{self, MAX_ATTRIBUTE_BYTES};
 use super::id::Id;
 use super::time::Time;
 use super::value::Value;
 use crate::error::Error;
 
-pub(crate) const MAX_ATTRIBUTE_BYTES: usize = 4096;
 pub(crate) const MAX_DESCRIPTION_BYTES: usize = 64 << 10;
 
 /// A genre or a tag, as the data spells it.
@@ -141,12 +141,7 @@ impl Title {
                 "the attributes are longer than the limit of {MAX_ATTRIBUTE_BYTES} bytes"
             )));
         }
-        if !json.starts_with('{') || serde_json::from_str::<serde_json::Value>(json).is_err() {
-            return Err(Error::usage("the attributes must be a JSON object"));
-        }
-
-        // Line ends can only stand between tokens, and would break a stream of one row a line.
-        self.attributes = Some(json.replace(['\r', '\n'], " ").into());
+        self.attributes = Some(attributes::checked(json).map_err(Error::usage)?);
         Ok(self)
     }
 

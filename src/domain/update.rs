@@ -1,18 +1,18 @@
-//! Changes to the data, and a user's standing ratings.
-
-use std::sync::Arc;
+//! Changes to the data.
 
 use serde::{Deserialize, Serialize};
 
+use super::attributes;
 use super::event::{Event, EventType, EventValue};
 use super::id::{Id, IdStyle};
-use super::interaction::{Engagement, IdHash, Interaction};
+use super::patch::{Edit, TitlePatch};
 use super::rating::Rating;
+use super::site::{ListDefinition, Merge, Moved, Name, SiteChange};
 use super::time::Time;
 use super::title::{Keyword, Title};
 use crate::error::Error;
 
-/// One change to the ratings, the events or the catalogue. The updates of a batch apply in order.
+/// One change to the ratings, the events, the catalogue or the shelves. The updates of a batch apply in order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Update(pub(crate) UpdateKind);
 
@@ -43,11 +43,13 @@ pub(crate) enum UpdateKind {
         until: Option<Time>,
     },
     Title(TitleChange),
+    Site(Box<SiteChange>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum TitleChange {
     Set(Title),
+    Patch(Id, Box<TitlePatch>),
     Remove(Id),
     /// Tags belong to the id: they outlast a change of the title.
     Tag(Id, Keyword),
@@ -61,12 +63,18 @@ impl TitleChange {
     pub fn id(&self) -> &Id {
         match self {
             Self::Set(title) => title.id(),
-            Self::Remove(id)
+            Self::Patch(id, _)
+            | Self::Remove(id)
             | Self::Tag(id, _)
             | Self::ClearTags(id)
             | Self::Hide(id)
             | Self::Show(id) => id,
         }
+    }
+
+    /// Whether it changes what a table of titles gives. Tags, and being hidden, are no part of that.
+    pub fn changes_the_title(&self) -> bool {
+        matches!(self, Self::Set(_) | Self::Patch(..) | Self::Remove(_))
     }
 
     /// The id, if this puts it into the catalogue.
@@ -77,7 +85,8 @@ impl TitleChange {
     fn id_mut(&mut self) -> &mut Id {
         match self {
             Self::Set(title) => &mut title.label.id,
-            Self::Remove(id)
+            Self::Patch(id, _)
+            | Self::Remove(id)
             | Self::Tag(id, _)
             | Self::ClearTags(id)
             | Self::Hide(id)
@@ -97,6 +106,26 @@ impl TitleChange {
     }
 }
 
+impl UpdateKind {
+    /// Whose rows it changes, and those of which title. An erasure has no title.
+    pub fn user_and_title(&self) -> Option<(&Id, Option<&Id>)> {
+        match self {
+            Self::Rate { user, title, .. }
+            | Self::Unrate { user, title }
+            | Self::ForgetEvents { user, title, .. } => Some((user, Some(title))),
+            Self::Event { user, event } => Some((user, Some(&event.title))),
+            Self::EraseUser { user } => Some((user, None)),
+            Self::Title(_) | Self::Site(_) => None,
+        }
+    }
+}
+
+impl From<SiteChange> for Update {
+    fn from(change: SiteChange) -> Self {
+        Self(UpdateKind::Site(change.into()))
+    }
+}
+
 impl Update {
     /// The same update, with its ids as an engine of this style takes them.
     pub(crate) fn resolved(mut self, style: IdStyle) -> Self {
@@ -107,6 +136,7 @@ impl Update {
             UpdateKind::Event { user, event } => (Some(user), Some(&mut event.title)),
             UpdateKind::EraseUser { user } => (Some(user), None),
             UpdateKind::Title(change) => (None, Some(change.id_mut())),
+            UpdateKind::Site(change) => change.ids_mut().into(),
         };
 
         for id in user.into_iter().chain(title) {
@@ -223,96 +253,61 @@ impl Update {
         Self(UpdateKind::Title(TitleChange::Set(title)))
     }
 
+    /// Changes some of a title's attributes, by a JSON merge patch such as `{"price":9.5,"sale":null}`.
+    ///
+    /// # Errors
+    ///
+    /// If the text is not a JSON object.
+    pub fn patch_title(title: impl Into<Id>, attributes: &str) -> Result<Self, Error> {
+        let attributes = Edit::Set(attributes::checked(attributes).map_err(Error::usage)?);
+        let patch = TitlePatch::of_attributes(attributes).into();
+        Ok(Self(UpdateKind::Title(TitleChange::Patch(
+            title.into(),
+            patch,
+        ))))
+    }
+
+    /// Moves a guest's ratings and events to an account. The guest's later ones go there too, until either is erased.
+    ///
+    /// Where both have a row with the same title, type and time, the account's stands.
+    pub fn merge_user(guest: impl Into<Id>, into: impl Into<Id>) -> Self {
+        SiteChange::Merge(Merge {
+            guest: guest.into(),
+            account: into.into(),
+            moved: Moved::ALL,
+        })
+        .into()
+    }
+
+    /// Names a list, so that a [`Page`](crate::questions::Page) can ask for it. `list` is a command such as `recommend`, and
+    /// `options` is a JSON object such as `{"k":10}`. An engine checks those two when the update is applied.
+    ///
+    /// # Errors
+    ///
+    /// If the shelf's name is empty or longer than 64 bytes.
+    pub fn set_shelf(shelf: &str, list: &str, options: &str) -> Result<Self, Error> {
+        // Line ends can only stand between tokens, and would break a stream of one row a line.
+        let definition = ListDefinition {
+            list: list.trim().into(),
+            options: options.trim().replace(['\r', '\n'], " ").into(),
+        };
+        Ok(
+            SiteChange::SetShelf(Name::new("shelf", shelf).map_err(Error::Usage)?, definition)
+                .into(),
+        )
+    }
+
+    /// Removes a shelf, if there is one of this name.
+    ///
+    /// # Errors
+    ///
+    /// If the name is empty or longer than 64 bytes.
+    pub fn remove_shelf(shelf: &str) -> Result<Self, Error> {
+        Ok(SiteChange::RemoveShelf(Name::new("shelf", shelf).map_err(Error::Usage)?).into())
+    }
+
     /// Takes a title out of the catalogue. Its ratings stay.
     pub fn remove_title(title: impl Into<Id>) -> Self {
         Self(UpdateKind::Title(TitleChange::Remove(title.into())))
-    }
-}
-
-/// A user's rating of a title.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct Rated {
-    pub time: Option<Time>,
-    pub title: Id,
-    pub rating: Rating,
-}
-
-/// Which of a user's actions a history holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Extent {
-    /// Current ratings, by time and then title id.
-    Current,
-    /// Every action, by title id and then time.
-    AllActions,
-    /// Current ratings, with the titles of events as seen.
-    WithSeen,
-    /// As [`Self::WithSeen`], but interest and dislike stand as the highest and the lowest rating.
-    WithInterest,
-    /// Every event, by time, title id and type, and no ratings.
-    Events,
-    /// Nothing but the interactions.
-    Interactions,
-}
-
-/// Tells whether a title is in some set.
-pub(crate) type HasTitle = Arc<dyn Fn(IdHash) -> bool + Send + Sync>;
-
-/// Some titles, as a list or as a test.
-pub(crate) enum TitleSet {
-    Listed(Vec<Id>),
-    /// A list of them would cost too much.
-    Tested(Box<dyn Fn(&Id) -> bool + Sync>),
-}
-
-impl TitleSet {
-    pub fn with(self, more: Vec<Id>) -> Self {
-        match self {
-            Self::Listed(titles) => Self::Listed([titles, more].concat()),
-            Self::Tested(has) => {
-                Self::Tested(Box::new(move |title| more.contains(title) || has(title)))
-            }
-        }
-    }
-}
-
-/// One user's ratings, by time and then title id.
-#[derive(Clone)]
-pub(crate) struct History {
-    pub user: Id,
-    pub ratings: Vec<Rated>,
-    /// Titles that the user has met, beside those in `ratings`.
-    pub seen: Vec<Id>,
-    /// Empty unless the events themselves were asked for.
-    pub events: Vec<Event>,
-    /// Empty unless they were asked for, and in no fixed order.
-    pub interactions: Vec<Interaction>,
-    /// With the interactions, each earlier time of interest in a title that was repeated. They are by title and then time.
-    pub earlier: Vec<(IdHash, Time)>,
-    /// With the interactions, unless all events are of one type and one value. Those of a title stand together.
-    pub engagements: Vec<Engagement>,
-    /// The interactions of a very long history are only its latest. Then this knows all its titles.
-    pub has_title: Option<HasTitle>,
-}
-
-impl History {
-    pub fn new(user: Id, ratings: Vec<Rated>) -> Self {
-        Self {
-            user,
-            ratings,
-            seen: Vec::new(),
-            events: Vec::new(),
-            interactions: Vec::new(),
-            earlier: Vec::new(),
-            engagements: Vec::new(),
-            has_title: None,
-        }
-    }
-
-    /// Every title that the user has rated or has an event on.
-    pub fn titles(&self) -> impl Iterator<Item = &Id> {
-        self.ratings
-            .iter()
-            .map(|rated| &rated.title)
-            .chain(&self.seen)
     }
 }

@@ -1,9 +1,21 @@
 //! Refuses the updates that would make the views differ from the tables that are followed.
 
 use super::shared::state::State;
-use crate::domain::{EventOp, Extent, Id, Op, PackedBatch, TitleChange};
+use crate::domain::{Extent, Id, Moved, Op, PackedBatch, TitleChange};
 use crate::error::{Error, Result};
 use crate::input::Role;
+
+/// Keeps the batch's merges from moving the rows that tables feed. That is logged with each, so a restart agrees.
+pub(super) fn keep_fed_rows_in_place(batch: &mut PackedBatch, fed: &[Role]) {
+    let others = Moved {
+        ratings: !fed.contains(&Role::Ratings),
+        events: !fed.contains(&Role::Events),
+    };
+    batch
+        .site
+        .iter_mut()
+        .for_each(|change| change.move_only(others));
+}
 
 impl State {
     /// Writes must be paused. A user can be erased once the tables have nothing of theirs.
@@ -16,20 +28,18 @@ impl State {
                     batch
                         .ratings
                         .iter()
-                        .any(|row| row.slot.op() != Op::EraseUser),
+                        .any(|row| !row.slot.op().is_in_both_lists()),
                     Some(Extent::Current),
                 ),
                 Role::Events => (
                     batch
                         .events
                         .iter()
-                        .any(|row| row.slot.op() != EventOp::EraseUser),
+                        .any(|row| !row.slot.op().is_in_both_lists()),
                     Some(Extent::Events),
                 ),
                 _ => (
-                    batch.titles.iter().any(|change| {
-                        matches!(change, TitleChange::Set(_) | TitleChange::Remove(_))
-                    }),
+                    batch.titles.iter().any(TitleChange::changes_the_title),
                     None,
                 ),
             };

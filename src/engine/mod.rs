@@ -23,3 +23,4 @@ pub use start::builder::{CatalogueRule, EngineBuilder, StoreAccess};
 pub use start::cluster::Cluster;
 pub use start::prepared::PreparedEngine;
 pub use writes::Applied;
+pub(crate) use writes::ChecksLists;

@@ -264,20 +264,28 @@ impl State {
     ///
     /// A model that follows every epoch is exact for that snapshot.
     pub fn model(&self, model: Model) -> Result<(Arc<Trained>, Arc<Snapshot>)> {
+        let in_use = (!model.follows_every_epoch())
+            .then(|| self.model_in_use(model))
+            .transpose()?;
+        let snapshot = self.runtime.snapshot()?;
+        Ok((
+            in_use.map_or_else(|| self.model_for(model, &snapshot), Ok)?,
+            snapshot,
+        ))
+    }
+
+    /// The model to ask about this snapshot.
+    pub fn model_for(&self, model: Model, snapshot: &Snapshot) -> Result<Arc<Trained>> {
         if !model.follows_every_epoch() {
-            return Ok((self.model_in_use(model)?, self.runtime.snapshot()?));
+            return self.model_in_use(model);
         }
 
         let _turn = self.models.epoch_turns[model as usize].lock();
-        let snapshot = self.runtime.snapshot()?;
         let in_use = self.models.get(model).map(|in_use| in_use.model);
         let current = in_use.filter(|model| model.trained.epoch == snapshot.epoch);
-        Ok((
-            current
-                .map_or_else(|| self.train_on(model, &snapshot, Occasion::Asked), Ok)?
-                .trained,
-            snapshot,
-        ))
+        Ok(current
+            .map_or_else(|| self.train_on(model, snapshot, Occasion::Asked), Ok)?
+            .trained)
     }
 
     pub fn has_in_memory(&self, model: Model) -> bool {

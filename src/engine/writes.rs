@@ -4,11 +4,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::fed_kinds::keep_fed_rows_in_place;
 use super::handle::Engine;
 use super::shared::state::State;
 use super::shared::write_queue::{Write, Written};
 use crate::advice::Diagnostic;
-use crate::domain::{Epoch, EventType, HashSet, Time, TitleChange, Update};
+use crate::domain::{Epoch, EventType, HashSet, ListDefinition, Time, TitleChange, Update};
 use crate::error::{Error, Result};
 use crate::input::{
     CheckedBatch, Delivery, ReadOptions, Role, Source, deliveries, new_event_types,
@@ -28,6 +29,11 @@ pub struct Applied {
     pub warnings: Vec<Diagnostic>,
 }
 
+/// The questions implement this for [`State`], so that a bad shelf is refused when it is set.
+pub(crate) trait ChecksLists {
+    fn check_list(list: &ListDefinition) -> Result<(), String>;
+}
+
 /// The updates of one epoch, read or not.
 #[expect(clippy::large_enum_variant, reason = "only one exists at a time")]
 pub(super) enum Batch {
@@ -38,10 +44,7 @@ pub(super) enum Batch {
 fn add_source(all: &mut CheckedBatch, source: &Source, options: &ReadOptions) -> Result<()> {
     let mut read = read_whole(source, options)?;
     read.check_clock(&source.name);
-    all.findings.merge(read.findings);
-    all.batch
-        .append(read.batch)
-        .map_err(|cause| Error::in_input(&source.name, None, cause))
+    all.append(read, &source.name)
 }
 
 /// A title that the catalogue does not have yet is added now, unless it says when it was.
@@ -171,6 +174,7 @@ impl State {
         ReadOptions {
             scale: self.runtime.last_snapshot().fixed_scale,
             ids: self.settings.reading.ids,
+            list_check: self.settings.reading.list_check,
             ..ReadOptions::default()
         }
     }
@@ -250,7 +254,7 @@ impl State {
     fn write(
         &self,
         source: &str,
-        batch: CheckedBatch,
+        mut batch: CheckedBatch,
         request: Option<RequestKey>,
     ) -> Result<Written> {
         if self.store.is_durable() && !self.has_started.load(Relaxed) {
@@ -269,6 +273,7 @@ impl State {
             self.free_event_types()?;
         }
 
+        keep_fed_rows_in_place(&mut batch.batch, &self.settings.fed_by_tables);
         let entry = self.store.log_entry(&batch, request)?;
         self.writes.submit(
             Write {

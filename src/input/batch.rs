@@ -7,7 +7,7 @@ use super::options::ReadOptions;
 use crate::advice::{Advice, Diagnostic};
 use crate::domain::{
     EventRow, EventSlot, EventType, EventValue, Key, MAX_EVENT_TYPES, MAX_KEYWORDS, PackedBatch,
-    Rating, Row, Scale, Time, Title, TitleChange, TypeKey, Update, UpdateKind,
+    Rating, Row, Scale, SiteChange, Time, Title, TitleChange, TypeKey, Update, UpdateKind,
 };
 use crate::error::{InputError, Result};
 
@@ -41,6 +41,15 @@ impl CheckedBatch {
             }
         });
         outcome.map(|()| builder.checked)
+    }
+
+    /// Adds a batch that came after. `name` is that of its source.
+    pub fn append(&mut self, later: Self, name: &str) -> Result<()> {
+        self.findings.merge(later.findings);
+        Ok(self
+            .batch
+            .append(later.batch)
+            .map_err(|cause| InputError::in_file(name, cause))?)
     }
 
     /// Warns of a time far ahead of the clock: no real rating could replace the one that has it.
@@ -257,6 +266,15 @@ impl<'a> BatchBuilder<'a> {
                 let [user, title] =
                     [user, event.title].map(|id| self.checked.batch.dictionary.intern(&id));
                 self.event(user, title, kind, event.value, event.time);
+            }
+            UpdateKind::Site(change) => {
+                if let (SiteChange::SetShelf(shelf, list), Some(check)) =
+                    (&*change, self.options.list_check)
+                {
+                    check(list).map_err(|cause| format!("shelf {shelf}: {cause}"))?;
+                }
+                self.checked.findings.changes_site = true;
+                self.checked.batch.push(Update(UpdateKind::Site(change)))?;
             }
             other => {
                 self.checked.findings.erasures +=

@@ -37,6 +37,11 @@ pub(crate) enum Field {
     Description,
     /// When a title came into the catalogue.
     Added,
+    /// The account of `merge_user`.
+    Into,
+    Shelf,
+    List,
+    Options,
 }
 
 impl Field {
@@ -68,6 +73,10 @@ impl Field {
         (Self::Attributes, "attributes"),
         (Self::Description, "description"),
         (Self::Added, "added"),
+        (Self::Into, "into"),
+        (Self::Shelf, "shelf"),
+        (Self::List, "list"),
+        (Self::Options, "options"),
     ];
 
     pub const COUNT: usize = Self::NAMES.len();
@@ -81,6 +90,9 @@ impl Field {
         Self::TimeMinute,
         Self::TimeSecond,
     ];
+
+    /// Only operations have these, and only under these very names.
+    pub const OF_SITE: [Self; 4] = [Self::Into, Self::Shelf, Self::List, Self::Options];
 
     pub fn all() -> impl Iterator<Item = Self> + Clone {
         Self::NAMES.iter().map(|(field, _)| *field)

@@ -96,6 +96,8 @@ pub(crate) struct Findings {
     pub updates: u64,
     /// How many of them erase a user.
     pub erasures: u64,
+    /// Whether any is a [`SiteChange`](crate::domain::SiteChange).
+    pub changes_site: bool,
     /// Whether any rating has a time.
     pub timed: bool,
     /// The first rating without a time.
@@ -167,6 +169,7 @@ impl Findings {
     pub fn merge(&mut self, mut later: Self) {
         self.updates += later.updates;
         self.erasures += later.erasures;
+        self.changes_site |= later.changes_site;
         self.timed |= later.timed;
         self.first_untimed = self.first_untimed.take().or(later.first_untimed);
         self.sources.append(&mut later.sources);

@@ -42,6 +42,7 @@ pub(crate) fn inspect<'a>(
                 row(
                     field,
                     OPERATION_KEYS[cell]
+                        .1
                         .iter()
                         .find(|key| **key == field.name())
                         .unwrap_or(&""),

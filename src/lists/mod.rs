@@ -6,7 +6,7 @@
 //! 2. [`candidates`] finds a few hundred titles that are worth a closer look.
 //! 3. [`features`] describes each candidate in numbers.
 //! 4. [`rank`] puts titles in order. There is one file for each kind of list.
-//! 5. [`rules`] say which titles may be listed. A [`Request`] applies them to every kind of list, and cuts the page.
+//! 5. [`rules`] say which titles may be listed, and change their order. A [`Request`] applies them to every kind of list, and cuts the page.
 //! 6. [`explain`] gives the reason for each title of the page.
 //!
 //! Only `blend` needs the first three. [`training`] runs them at past times, to teach its ranker.

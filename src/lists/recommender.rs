@@ -19,6 +19,8 @@ pub(crate) struct Recommender<'a> {
     pub targets: Targets,
     /// The time that `blend` takes for the present.
     pub at: Option<Time>,
+    /// Whether `blend` scores every title that passes the filter, and not only its candidates.
+    pub scores_all: bool,
     most_rated: MostRated<'a>,
 }
 
@@ -27,13 +29,15 @@ impl<'a> Recommender<'a> {
         &["user_id", "rank", "title_id", "title", "score", "because"];
     pub const EXTRAS: &'static [&'static str] = &["because_ids", "attributes"];
 
+    /// The request's filter must be final.
     pub fn new(trained: &'a Trained, request: Request<'a>) -> Result<Self> {
         Ok(Self {
             trained,
-            most_rated: MostRated::of(request.snapshot)?,
+            most_rated: MostRated::of(&request.filter, request.snapshot)?,
             request,
             targets: Targets::New,
             at: None,
+            scores_all: false,
         })
     }
 
@@ -46,7 +50,10 @@ impl<'a> Recommender<'a> {
                 .map_or(0, |place| titles.totals[place].count)
         };
         Self {
-            most_rated: MostRated::by(Box::new(move |listed| listed.iter().map(count).collect())),
+            most_rated: MostRated::by(
+                &self.request.filter,
+                Box::new(move |listed| listed.iter().map(count).collect()),
+            ),
             ..self
         }
     }
@@ -60,10 +67,18 @@ impl<'a> Recommender<'a> {
         }
     }
 
-    /// The titles of the user's page, without the cost of reasons.
+    /// The user's page, without the cost of reasons.
+    pub fn items(&self, user: Option<&Id>, history: &History) -> Result<Vec<Item<'a>>> {
+        Ok(self.page(user, history, false)?.0)
+    }
+
+    /// The same, as ids.
     pub fn titles(&self, user: Option<&Id>, history: &History) -> Result<Vec<Id>> {
-        let page = self.page(user, history, false)?.0;
-        Ok(page.iter().map(|item| item.title.id().clone()).collect())
+        Ok(self
+            .items(user, history)?
+            .iter()
+            .map(|item| item.title.id().clone())
+            .collect())
     }
 
     /// The page with [`Self::COLUMNS`] and then [`Self::EXTRAS`]. A visitor is no `user`.
@@ -80,7 +95,7 @@ impl<'a> Recommender<'a> {
                     Value::count(self.request.offset + place + 1),
                     item.title.label.id_cell(),
                     item.title.label.name_cell(),
-                    Value::Float(item.score),
+                    Value::Float(item.boosted()),
                     because,
                     because_ids,
                     item.title.attributes_cell(),
@@ -121,8 +136,9 @@ impl<'a> Recommender<'a> {
             .unwrap_or_default();
 
         let ranking = blend::Ranking::new(model, context, targets);
+        let scored = ranking.score(request, self.scores_all);
         let page = request.page(|list| {
-            ranking.fill(list);
+            ranking.fill(&scored, list);
             Ok(())
         })?;
         let titles: Vec<_> = page
@@ -172,12 +188,10 @@ impl<'a> Recommender<'a> {
 
         let explained = page.iter().filter(|_| explains);
         let reasons = explained
-            .map(|item| explain::predictor::reason(&ranking, item.detail, &request.filter))
+            .map(|item| explain::predictor::reason(&ranking, item.detail, request))
             .collect();
         Ok((
-            page.into_iter()
-                .map(|item| Item::scored(item.title, item.score))
-                .collect(),
+            page.into_iter().map(Item::without_detail).collect(),
             reasons,
         ))
     }

@@ -52,6 +52,19 @@ pub(crate) fn welch(left: &[f64], right: &[f64]) -> Option<Welch> {
     })
 }
 
+/// How many items two sorted sets have in common.
+pub(crate) fn shared_count<T: Ord>(left: &[T], right: &[T]) -> usize {
+    let (mut one, mut other, mut shared) = (0, 0, 0);
+    while let (Some(a), Some(b)) = (left.get(one), right.get(other)) {
+        (one, other, shared) = (
+            one + usize::from(a <= b),
+            other + usize::from(b <= a),
+            shared + usize::from(a == b),
+        );
+    }
+    shared
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,15 +1,15 @@
 //! Best sellers, and what is watched most.
 
 use super::columns::{Column, of_list};
-use super::list_options::{ListOptions, page_answer};
+use super::list_options::{ListOptions, event_types, page_answer, type_keys};
 use super::question::{Answer, Answerable, Question};
-use crate::domain::EventType;
+use super::shelf_list::ListQuestion;
 use crate::engine::State;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::lists::rank::activity;
 use crate::options::{QuestionOption, choice, length, option};
 use crate::views::event_totals::{Sums, sum_cells};
-use crate::views::{Plan, View};
+use crate::views::{Plan, Snapshot, View};
 
 const COLUMNS: &[&str] = &["title_id", "title", "events", "users", "value"];
 
@@ -86,6 +86,10 @@ impl Question for Activity {
             length("How many titles to list", &mut self.limit),
         ])
     }
+
+    fn check(&self) -> Result<()> {
+        event_types("type", self.kind.as_slice()).map(drop)
+    }
 }
 
 impl Answerable for Activity {
@@ -95,26 +99,28 @@ impl Answerable for Activity {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let kind = self.kind.as_deref().map(EventType::new).transpose();
-        let kind = kind.map_err(|cause| Error::bad_option("type", cause))?;
+        self.answer_in(state, &*state.runtime.snapshot()?)
+    }
+}
+
+impl ListQuestion for Activity {
+    fn list_options(&mut self) -> &mut ListOptions {
+        &mut self.list
+    }
+
+    fn answer_in(&self, state: &State, snapshot: &Snapshot) -> Result<Answer> {
+        let kinds = event_types("type", self.kind.as_slice())?;
         let figure: fn(&Sums) -> i128 = match self.order {
             ActivityOrder::Events => |sums| sums.0.into(),
             ActivityOrder::Users => |sums| sums.1.into(),
             ActivityOrder::Value => |sums| sums.2,
         };
 
-        let snapshot = state.runtime.snapshot()?;
-        let unknown = kind
-            .iter()
-            .filter(|kind| !snapshot.shards.names.event_types().contains(kind));
-        let note = unknown
-            .map(|kind| format!("no event has the type {:?}", kind.name()).into())
-            .next();
-        let request = self.list.request(state, &snapshot, self.limit)?;
-        let page = request.page(|list| activity::fill(list, kind, figure))?;
+        let mut request = self.list.request(state, snapshot, self.limit)?;
+        type_keys(&kinds, &mut request);
+        let page = request.page(|list| activity::fill(list, kinds.first().cloned(), figure))?;
         Ok(page_answer(&request, &page, COLUMNS, |item| {
             sum_cells(&item.detail).into()
-        })
-        .with_notes(note))
+        }))
     }
 }

@@ -3,16 +3,17 @@
 use super::columns::{Column, ColumnKind, of_list, with_nulls};
 use super::list_options::{ListOptions, page_answer};
 use super::question::{Answer, Answerable, Question, note_if_short};
+use super::shelf_list::ListQuestion;
 use crate::domain::{Table, Value};
 use crate::engine::{Engine, State};
 use crate::error::Result;
 use crate::lists::rank::popular;
-use crate::options::{QuestionOption, choice, length, option, strings};
+use crate::options::{Named, QuestionOption, choice, length, option, strings};
 use crate::views::activity::ActiveUsers;
 use crate::views::contrarians::LovedTitles;
 use crate::views::genres::{self, GenreMeasure};
 use crate::views::titles::Titles;
-use crate::views::{Contrarians, Index, Plan, PopularRule, View, keywords};
+use crate::views::{Contrarians, Index, Plan, PopularRule, Snapshot, View, keywords};
 
 impl Engine {
     /// A whole view as of the last epoch.
@@ -136,14 +137,14 @@ impl Answerable for Status {
 /// The mean of the averages of the rated titles that have all the keywords: `average`, `titles` and `rated_titles`.
 #[derive(Clone, Debug, Default)]
 pub struct Rollup {
-    keywords: Vec<String>,
+    keywords: Named<String>,
 }
 
 impl Rollup {
     /// Genres or tags, in any letter case.
     pub fn new(keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
         Self {
-            keywords: strings(keywords),
+            keywords: strings(keywords).into(),
         }
     }
 }
@@ -172,8 +173,9 @@ impl Answerable for Rollup {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let snapshot = state.runtime.snapshot()?;
-        let answer = Answer::new(snapshot.epoch, keywords::rollup(&snapshot, &self.keywords)?);
-        Ok(answer.with_notes(keywords::note_unknown(&snapshot, &self.keywords)?))
+        let named = self.keywords.keywords(&snapshot);
+        let answer = Answer::new(snapshot.epoch, keywords::rollup(&snapshot, &named)?);
+        Ok(answer.with_notes(keywords::note_unknown(&snapshot, &named)))
     }
 }
 
@@ -338,14 +340,21 @@ impl Answerable for Popular {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let (
-            snapshot,
-            PopularRule {
-                min_ratings,
-                length,
-            },
-        ) = (state.runtime.snapshot()?, self.rule);
-        let request = self.list.request(state, &snapshot, length)?;
+        self.answer_in(state, &*state.runtime.snapshot()?)
+    }
+}
+
+impl ListQuestion for Popular {
+    fn list_options(&mut self) -> &mut ListOptions {
+        &mut self.list
+    }
+
+    fn answer_in(&self, state: &State, snapshot: &Snapshot) -> Result<Answer> {
+        let PopularRule {
+            min_ratings,
+            length,
+        } = self.rule;
+        let request = self.list.request(state, snapshot, length)?;
         let page = match self.is_quick(state) {
             true => request.page(popular::fill_from_view)?,
             false => request.page(|list| popular::fill(list, min_ratings))?,

@@ -9,7 +9,7 @@ use super::question::{Answer, Answerable, Question};
 use crate::domain::{Id, Table, Value};
 use crate::engine::{Engine, State};
 use crate::error::Result;
-use crate::options::{QuestionOption, choice, given, option, strings};
+use crate::options::{Named, QuestionOption, choice, given, option, strings};
 use crate::views::averages::Averages;
 use crate::views::keywords::{self, Match};
 use crate::views::titles::{self, Titles};
@@ -81,7 +81,7 @@ impl Engine {
 /// Every title with some genres or tags: `title_id`, `title`, `year` and `keywords`.
 #[derive(Clone, Debug, Default)]
 pub struct TitlesWith {
-    genres: Vec<String>,
+    genres: Named<String>,
     all: bool,
 }
 
@@ -89,7 +89,7 @@ impl TitlesWith {
     /// The titles with any of these keywords.
     pub fn any(keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
         Self {
-            genres: strings(keywords),
+            genres: strings(keywords).into(),
             all: false,
         }
     }
@@ -97,7 +97,7 @@ impl TitlesWith {
     /// The titles with all of these keywords.
     pub fn all(keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
         Self {
-            genres: strings(keywords),
+            genres: strings(keywords).into(),
             all: true,
         }
     }
@@ -128,11 +128,12 @@ impl Answerable for TitlesWith {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let snapshot = state.runtime.snapshot()?;
+        let genres = self.genres.keywords(&snapshot);
         let answer = Answer::new(
             snapshot.epoch,
-            keywords::titles(&snapshot, &self.genres, match_rule(self.all))?,
+            keywords::titles(&snapshot, &genres, match_rule(self.all))?,
         );
-        Ok(answer.with_notes(keywords::note_unknown(&snapshot, &self.genres)?))
+        Ok(answer.with_notes(keywords::note_unknown(&snapshot, &genres)))
     }
 }
 
@@ -201,9 +202,9 @@ choice!(TitleOrder);
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct SearchTitles {
-    ids: Option<Vec<Id>>,
+    ids: Option<Named<Id>>,
     words: Option<String>,
-    genres: Vec<String>,
+    genres: Named<String>,
     all: bool,
     order: TitleOrder,
     limit: usize,
@@ -215,7 +216,7 @@ impl Default for SearchTitles {
         Self {
             ids: None,
             words: None,
-            genres: Vec::new(),
+            genres: Named::default(),
             all: false,
             order: TitleOrder::Id,
             limit: 50,
@@ -267,13 +268,19 @@ impl SearchTitles {
     fn matches<'a>(&self, state: &State, snapshot: &'a Snapshot) -> Result<Vec<&'a Listing>> {
         let catalogue = snapshot.get::<Titles>()?;
         let with_genres = (!self.genres.is_empty())
-            .then(|| keywords::matching(snapshot, &self.genres, match_rule(self.all)))
+            .then(|| {
+                keywords::matching(
+                    snapshot,
+                    &self.genres.keywords(snapshot),
+                    match_rule(self.all),
+                )
+            })
             .transpose()?;
 
         let mut found: Vec<&Listing> = match (&self.ids, &with_genres) {
             (Some(ids), _) => ids
-                .iter()
-                .map(|id| state.resolve(id))
+                .titles(snapshot, |id| state.resolve(id))
+                .into_iter()
                 .collect::<BTreeSet<_>>()
                 .iter()
                 .filter_map(|id| catalogue.get(id))

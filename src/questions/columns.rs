@@ -47,7 +47,7 @@ impl Column {
             "keywords" | "query" | "top_genres" | "because_ids" | "basket" | "targets" | "list" => {
                 ColumnKind::List
             }
-            "attributes" => ColumnKind::Json,
+            "attributes" | "options" => ColumnKind::Json,
             "average"
             | "deviation"
             | "gain"

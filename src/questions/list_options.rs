@@ -3,31 +3,53 @@
 use std::ops::{Bound, RangeBounds};
 
 use super::question::Answer;
-use crate::domain::{Id, Table, TitleSet, Value};
+use crate::domain::{EventType, Id, Table, Time, TitleSet, TypeKey, Value};
 use crate::engine::State;
-use crate::error::Result;
-use crate::lists::rules::{Rules, Users, YearRange};
+use crate::error::{Error, Result};
+use crate::expression;
+use crate::lists::rules::{Rules, Scope, Users, Variables, YearRange};
 use crate::lists::{Item, Request};
-use crate::options::{QuestionOption, option, strings};
+use crate::options::{Named, OptionValue, QuestionOption, Repeated, option, strings};
 use crate::views::{Plan, Snapshot};
 
-/// Which titles a list keeps, and which page of it. They apply before the cut, so a narrow filter still gets a full list.
+/// Which titles a list keeps, in which order, and which page of it. They apply before the cut, so a narrow filter still gets a full list.
 ///
 /// ```
 /// use reelflow::questions::{ListOptions, Trending};
 ///
 /// let comedies = ListOptions::default().genres(["Comedy"]).years(1990..=1999).unseen_by(7).offset(10);
 /// let question = Trending::default().limit(10).list(comedies);
+///
+/// let in_stock = ListOptions::default().filter("price <= 10 AND $country IN stock")?.var("country", "DE");
+/// let varied = in_stock.boost(1.5, "brand = 'Acme'")?.distinct("series", 1)?.diversity(0.3)?;
+/// # Ok::<(), reelflow::Error>(())
 /// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct ListOptions {
     offset: usize,
-    rules: Rules,
+    pub(super) rules: Rules,
+    pub(super) variables: Variables,
+    pub(super) about: Option<Id>,
+    pub(super) at: Option<Time>,
 }
 
-pub(super) fn ids(items: impl IntoIterator<Item = impl Into<Id>>) -> Vec<Id> {
-    items.into_iter().map(Into::into).collect()
+pub(super) fn ids(items: impl IntoIterator<Item = impl Into<Id>>) -> Named<Id> {
+    Vec::from_iter(items.into_iter().map(Into::into)).into()
+}
+
+pub(super) fn keywords(items: impl IntoIterator<Item: AsRef<str>>) -> Named<String> {
+    strings(items).into()
+}
+
+fn parsed<T: OptionValue>(option: &'static str, text: &str) -> Result<T> {
+    T::parse(text).map_err(|cause| Error::bad_option(option, cause))
+}
+
+fn add<T: OptionValue>(option: &'static str, text: &str, values: &mut Repeated<T>) -> Result<()> {
+    values
+        .push(parsed(option, text)?)
+        .map_err(|cause| Error::bad_option(option, cause))
 }
 
 impl ListOptions {
@@ -38,19 +60,19 @@ impl ListOptions {
 
     /// Only titles with any of these keywords.
     pub fn genres(mut self, keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        self.rules.keywords.any = Some(strings(keywords));
+        self.rules.keywords.any = Some(self::keywords(keywords));
         self
     }
 
     /// Only titles with all of these keywords.
     pub fn with(mut self, keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        self.rules.keywords.all = strings(keywords);
+        self.rules.keywords.all = self::keywords(keywords);
         self
     }
 
     /// Only titles with none of these keywords.
     pub fn without(mut self, keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        self.rules.keywords.none = strings(keywords);
+        self.rules.keywords.none = self::keywords(keywords);
         self
     }
 
@@ -86,6 +108,75 @@ impl ListOptions {
         self
     }
 
+    /// Only titles for which a SQL condition holds, such as `price <= 10 AND $country IN stock`.
+    pub fn filter(mut self, condition: &str) -> Result<Self> {
+        self.rules.condition.0 = parsed("filter", condition)?;
+        Ok(self)
+    }
+
+    /// Multiplies the score of the titles for which a condition holds. A factor below 1 buries them. Each call adds one.
+    pub fn boost(mut self, factor: f64, condition: &str) -> Result<Self> {
+        add(
+            "boost",
+            &format!("{factor}:{condition}"),
+            &mut self.rules.boosts,
+        )
+        .map(|()| self)
+    }
+
+    /// At most so many titles for each value of an attribute. Each call adds one.
+    pub fn distinct(mut self, attribute: &str, most: u32) -> Result<Self> {
+        add(
+            "distinct",
+            &format!("{attribute}:{most}"),
+            &mut self.rules.distinct,
+        )
+        .map(|()| self)
+    }
+
+    /// From 0 to 1: how far a title falls for being like those above it.
+    pub fn diversity(mut self, diversity: f64) -> Result<Self> {
+        self.rules.diversity = parsed("diversity", &diversity.to_string())?;
+        Ok(self)
+    }
+
+    /// Gives a place, counted from 1, to the best title for which a condition holds. Each call adds one.
+    pub fn pin(mut self, place: usize, condition: &str) -> Result<Self> {
+        add("pin", &format!("{place}:{condition}"), &mut self.rules.pins).map(|()| self)
+    }
+
+    /// What conditions read as `$name`. The text is one value, and is never parsed as a condition.
+    pub fn var(mut self, name: &str, value: &str) -> Self {
+        self.variables
+            .0
+            .insert(name.into(), expression::Value::of_text(value));
+        self
+    }
+
+    /// The title that conditions read as `$title`. A list of titles like one has that one by itself.
+    pub fn about(self, title: impl Into<Id>) -> Self {
+        Self {
+            about: Some(title.into()),
+            ..self
+        }
+    }
+
+    /// The time that conditions read as `now`, and that `blend` takes for the present.
+    pub fn at(self, time: Time) -> Self {
+        Self {
+            at: Some(time),
+            ..self
+        }
+    }
+
+    /// These options in place of others, whose time stays unless these have one.
+    pub(super) fn replacing(self, old: &Self) -> Self {
+        Self {
+            at: self.at.or(old.at),
+            ..self
+        }
+    }
+
     /// These options after a question's own.
     pub(super) fn after<'a>(
         &'a mut self,
@@ -96,7 +187,19 @@ impl ListOptions {
             "How many titles to leave out first",
             &mut self.offset,
         );
-        let shared = [offset].into_iter().chain(self.rules.options());
+        let inputs = [
+            variables_option(&mut self.variables),
+            option(
+                "about",
+                "The title that conditions read as $title",
+                &mut self.about,
+            ),
+            at_option(&mut self.at),
+        ];
+        let shared = [offset]
+            .into_iter()
+            .chain(self.rules.options())
+            .chain(inputs);
         own.into_iter()
             .chain(shared.map(QuestionOption::shared_by_lists))
             .collect()
@@ -117,13 +220,60 @@ impl ListOptions {
         snapshot: &'a Snapshot,
         limit: usize,
     ) -> Result<Request<'a>> {
-        Ok(Request {
-            snapshot,
-            filter: self.rules.filter(snapshot, state)?,
-            offset: self.offset,
-            limit,
-        })
+        self.request_about(None, state, snapshot, limit)
     }
+
+    /// For a list that has a title of its own.
+    pub(super) fn request_about<'a>(
+        &self,
+        title: Option<&Id>,
+        state: &State,
+        snapshot: &'a Snapshot,
+        limit: usize,
+    ) -> Result<Request<'a>> {
+        let scope = Scope {
+            users: state,
+            variables: &self.variables,
+            title: self.about.as_ref().or(title),
+            now: self.at.unwrap_or_else(Time::now),
+        };
+        let mut request = Request::plain(snapshot, limit)?;
+        request.offset = self.offset;
+        self.rules.apply(&mut request, &scope).map(|()| request)
+    }
+}
+
+pub(super) fn variables_option(variables: &mut Variables) -> QuestionOption<'_> {
+    option("var", "What conditions read as $NAME", variables).or_named("vars")
+}
+
+pub(super) fn at_option(at: &mut Option<Time>) -> QuestionOption<'_> {
+    option(
+        "at",
+        "The present: a time, or now; by default the clock's for conditions, and the latest rating's or event's for blend",
+        at,
+    )
+}
+
+/// The types of event that an option names.
+pub(super) fn event_types(option: &'static str, names: &[String]) -> Result<Vec<EventType>> {
+    names
+        .iter()
+        .map(|name| EventType::new(name).map_err(|cause| Error::bad_option(option, cause)))
+        .collect()
+}
+
+/// The keys of those types. For one that no event has, the request gets a note.
+pub(super) fn type_keys(types: &[EventType], request: &mut Request<'_>) -> Vec<TypeKey> {
+    let key = |kind: &EventType| {
+        let key = request.snapshot.shards.names.key_of_type(kind);
+        request.notes.extend(
+            key.is_none()
+                .then(|| format!("no event has the type {:?}", kind.name()).into()),
+        );
+        key
+    };
+    types.iter().filter_map(key).collect()
 }
 
 impl Users for State {
@@ -152,5 +302,11 @@ pub(super) fn page_answer<Detail>(
             .collect()
     });
     let table = Table::with_extras(columns, &["attributes"], rows);
-    Answer::new(request.snapshot.epoch, table).with_notes(request.filter.notes.clone())
+    answer_to(request, table)
+}
+
+pub(super) fn answer_to(request: &Request<'_>, table: Table) -> Answer {
+    Answer::new(request.snapshot.epoch, table)
+        .with_notes(request.notes.clone())
+        .with_warnings(request.warnings.clone())
 }

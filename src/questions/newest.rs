@@ -3,12 +3,13 @@
 use super::columns::{Column, of_list};
 use super::list_options::{ListOptions, page_answer};
 use super::question::{Answer, Answerable, Question};
+use super::shelf_list::ListQuestion;
 use crate::domain::Value;
 use crate::engine::State;
 use crate::error::Result;
 use crate::lists::rank::newest;
 use crate::options::{QuestionOption, length};
-use crate::views::{Index, Plan};
+use crate::views::{Index, Plan, Snapshot};
 
 const COLUMNS: &[&str] = &["title_id", "title", "added"];
 
@@ -61,8 +62,17 @@ impl Answerable for Newest {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let snapshot = state.runtime.snapshot()?;
-        let request = self.list.request(state, &snapshot, self.limit)?;
+        self.answer_in(state, &*state.runtime.snapshot()?)
+    }
+}
+
+impl ListQuestion for Newest {
+    fn list_options(&mut self) -> &mut ListOptions {
+        &mut self.list
+    }
+
+    fn answer_in(&self, state: &State, snapshot: &Snapshot) -> Result<Answer> {
+        let request = self.list.request(state, snapshot, self.limit)?;
         let page = request.page(newest::fill)?;
         Ok(page_answer(&request, &page, COLUMNS, |item| {
             vec![Value::Int(item.detail.unix())]

@@ -2,7 +2,7 @@
 
 use super::columns::Column;
 use crate::advice::Diagnostic;
-use crate::domain::{Epoch, Table};
+use crate::domain::{Epoch, Name, Record, Table};
 use crate::engine::{Engine, EngineBuilder, State};
 use crate::error::{Error, Result};
 use crate::options::QuestionOption;
@@ -58,7 +58,19 @@ pub struct Answer {
     table: Table,
     total: Option<usize>,
     notes: Vec<Diagnostic>,
+    /// How many of the first notes are warnings.
+    warning_count: usize,
     is_provisional: bool,
+    pub(super) origin: Option<Box<Origin>>,
+    pub(super) shelves: Vec<Answer>,
+}
+
+/// Where the answer for a shelf came from.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Origin {
+    pub shelf: Name,
+    pub list_id: String,
+    pub about: Option<Table>,
 }
 
 impl Answer {
@@ -68,7 +80,10 @@ impl Answer {
             table,
             total: None,
             notes: Vec::new(),
+            warning_count: 0,
             is_provisional: false,
+            origin: None,
+            shelves: Vec::new(),
         }
     }
 
@@ -86,7 +101,7 @@ impl Answer {
             is_provisional: note.is_some(),
             ..self
         }
-        .with_notes(note)
+        .with_warnings(note)
     }
 
     /// Whether something simpler stood in for a model that is being trained. A note says what.
@@ -103,6 +118,14 @@ impl Answer {
 
     pub(super) fn with_notes(mut self, notes: impl IntoIterator<Item = Diagnostic>) -> Self {
         self.notes.extend(notes);
+        self
+    }
+
+    pub(super) fn with_warnings(mut self, warnings: impl IntoIterator<Item = Diagnostic>) -> Self {
+        for warning in warnings {
+            self.notes.insert(self.warning_count, warning);
+            self.warning_count += 1;
+        }
         self
     }
 
@@ -135,6 +158,31 @@ impl Answer {
     /// What may explain a surprise, such as a keyword that no title has.
     pub fn notes(&self) -> &[Diagnostic] {
         &self.notes
+    }
+
+    /// The notes that the service passes on: that a model is being trained, and what is likely a mistake in a rule.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.notes[..self.warning_count]
+    }
+
+    /// For a [`Page`](super::Page), the answer of each of its shelves.
+    pub fn shelves(&self) -> &[Answer] {
+        &self.shelves
+    }
+
+    /// For a shelf, its name.
+    pub fn shelf(&self) -> Option<&str> {
+        Some(self.origin.as_ref()?.shelf.text())
+    }
+
+    /// For a shelf, a short text that says where the list came from.
+    pub fn list_id(&self) -> Option<&str> {
+        Some(&self.origin.as_ref()?.list_id)
+    }
+
+    /// For a shelf that went by the user's latest title, the `title_id` and the `title` of that.
+    pub fn about(&self) -> Option<Record<'_>> {
+        self.origin.as_ref()?.about.as_ref()?.rows().next()
     }
 }
 

@@ -3,12 +3,13 @@
 use super::columns::{Column, of_list};
 use super::list_options::{ListOptions, page_answer};
 use super::question::{Answer, Answerable, Question};
+use super::shelf_list::{Lacking, ListQuestion, Visit, fill};
 use crate::domain::{Extent, Id, Value};
 use crate::engine::State;
 use crate::error::Result;
 use crate::lists::rank::recent;
 use crate::options::{QuestionOption, given, length, option};
-use crate::views::Plan;
+use crate::views::{Plan, Snapshot};
 
 const COLUMNS: &[&str] = &["title_id", "title", "time"];
 
@@ -71,16 +72,27 @@ impl Answerable for Recent {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let (user, snapshot) = (
-            state.resolve(given("user", self.user.as_ref())?),
-            state.runtime.snapshot()?,
-        );
+        self.answer_in(state, &*state.runtime.snapshot()?)
+    }
+}
+
+impl ListQuestion for Recent {
+    fn list_options(&mut self) -> &mut ListOptions {
+        &mut self.list
+    }
+
+    fn take_from(&mut self, visit: &Visit) -> Result<(), Lacking> {
+        fill(&mut self.user, &visit.user, Lacking("user"))
+    }
+
+    fn answer_in(&self, state: &State, snapshot: &Snapshot) -> Result<Answer> {
+        let user = state.resolve(given("user", self.user.as_ref())?);
         snapshot.need_times("listing recent titles")?;
         let history = state
             .runtime
-            .history(&snapshot, &user, Extent::Interactions)?;
+            .history(snapshot, &user, Extent::Interactions)?;
 
-        let request = self.list.request(state, &snapshot, self.limit)?;
+        let request = self.list.request(state, snapshot, self.limit)?;
         let page = request.page(|list| recent::fill(list, &history))?;
         Ok(page_answer(&request, &page, COLUMNS, |item| {
             vec![Value::Int(item.detail.unix())]

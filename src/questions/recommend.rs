@@ -3,19 +3,18 @@
 use std::sync::Arc;
 
 use super::columns::{Column, with_nulls};
-use super::list_options::{ListOptions, ids};
+use super::list_options::{ListOptions, answer_to, event_types, ids, type_keys};
 use super::question::{Answer, Answerable, Question};
+use super::shelf_list::{Lacking, ListQuestion, Visit};
 use crate::advice::Diagnostic;
-use crate::domain::{
-    EventType, History, Id, Record, Table, Time, TitleSet, Value, distinct_keywords,
-};
+use crate::domain::{History, Id, Record, Table, Time, TitleSet, Value, distinct_keywords};
 use crate::engine::{Engine, State};
 use crate::error::Result;
-use crate::lists::{Recommender, add_liked};
+use crate::lists::{Recommender, Request, add_liked};
 use crate::math::Signature;
 use crate::models::blend::Targets;
 use crate::models::{Model, Trained};
-use crate::options::{QuestionOption, choice, given, length, option, strings};
+use crate::options::{Named, QuestionOption, choice, given, length, option, strings};
 use crate::views::buckets::Buckets;
 use crate::views::{Index, Plan, Snapshot, View, keywords};
 
@@ -36,13 +35,12 @@ choice!(Seen);
 #[derive(Clone, Debug)]
 pub struct Recommend {
     user: Option<Id>,
-    liked: Option<Vec<Id>>,
+    liked: Option<Named<Id>>,
     model: Option<Model>,
     limit: usize,
-    like: Option<Vec<String>>,
+    like: Option<Named<String>>,
     seen: Seen,
     seen_types: Option<Vec<String>>,
-    at: Option<Time>,
     list: ListOptions,
 }
 
@@ -56,7 +54,6 @@ impl Default for Recommend {
             like: None,
             seen: Seen::Exclude,
             seen_types: None,
-            at: None,
             list: ListOptions::default(),
         }
     }
@@ -103,7 +100,7 @@ impl Recommend {
     #[must_use]
     pub fn like(self, keywords: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self {
-            like: Some(keywords.into_iter().map(Into::into).collect()),
+            like: Some(Vec::from_iter(keywords.into_iter().map(Into::<String>::into)).into()),
             ..self
         }
     }
@@ -159,7 +156,7 @@ impl Recommend {
     #[must_use]
     pub fn at(self, time: Time) -> Self {
         Self {
-            at: Some(time),
+            list: self.list.at(time),
             ..self
         }
     }
@@ -167,7 +164,10 @@ impl Recommend {
     /// Which titles to keep, and which page. It replaces [`Self::genres`] and [`Self::exclude`].
     #[must_use]
     pub fn list(self, list: ListOptions) -> Self {
-        Self { list, ..self }
+        Self {
+            list: list.replacing(&self.list),
+            ..self
+        }
     }
 
     /// The model that answers, unless that is left to [`Engine::default_list_model`].
@@ -180,15 +180,12 @@ impl Recommend {
             .unwrap_or_else(|| Model::for_lists(state.runtime.last_snapshot().timed))
     }
 
-    fn recommender<'a>(
-        &self,
-        state: &State,
-        trained: &'a Trained,
-        snapshot: &'a Snapshot,
-    ) -> Result<Recommender<'a>> {
+    /// The rules that are the same for every user.
+    fn request<'a>(&self, state: &State, snapshot: &'a Snapshot) -> Result<Request<'a>> {
         let mut request = self.list.request(state, snapshot, self.limit)?;
         if let Some(like) = &self.like {
-            let keywords = keywords::respell(snapshot, &distinct_keywords(like))?;
+            let keywords =
+                keywords::respell(snapshot, &distinct_keywords(like.keywords(snapshot)))?;
             let signature = Signature::of(keywords.iter(), &state.settings.plan.settings.seeds);
             let bucket = snapshot
                 .get::<Buckets>()?
@@ -198,11 +195,17 @@ impl Recommend {
         }
         if self.model.is_none() && snapshot.timed == Some(false) {
             request
-                .filter
                 .notes
                 .push("the ratings have no times, which blend needs, so ials is used".into());
         }
+        Ok(request)
+    }
 
+    fn recommender<'a>(
+        &self,
+        trained: &'a Trained,
+        request: Request<'a>,
+    ) -> Result<Recommender<'a>> {
         let mut recommender = Recommender::new(trained, request)?;
         let lists_seen = self.seen != Seen::Exclude || self.seen_types.is_some();
         recommender.targets = if lists_seen {
@@ -210,37 +213,13 @@ impl Recommend {
         } else {
             Targets::New
         };
-        recommender.at = self.at;
+        recommender.at = self.list.at;
         Ok(recommender)
     }
 
     /// Whether each user needs a filter of their own.
     fn filters_by_user(&self) -> bool {
         self.seen == Seen::Only || (self.seen == Seen::Exclude && self.seen_types.is_some())
-    }
-
-    /// The titles that count as seen: those rated or liked, and those with an event of one of the types.
-    fn seen_titles(
-        &self,
-        state: &State,
-        snapshot: &Snapshot,
-        user: Option<&Id>,
-        liked: &[Id],
-    ) -> Result<TitleSet> {
-        let key_of = |name: &String| {
-            snapshot
-                .shards
-                .names
-                .key_of_type(&EventType::new(name).ok()?)
-        };
-        let types = self
-            .seen_types
-            .as_ref()
-            .map(|names| names.iter().filter_map(key_of).collect());
-        let own = user.map(|user| state.runtime.seen_titles(snapshot, user, types));
-        Ok(own
-            .unwrap_or(Ok(TitleSet::Listed(Vec::new())))?
-            .with(liked.to_vec()))
     }
 
     fn list_for(
@@ -250,57 +229,79 @@ impl Recommend {
         snapshot: &Snapshot,
         user: Option<&Id>,
     ) -> Result<Answer> {
-        let mut recommender = self.recommender(state, trained, snapshot)?;
-        let liked: Vec<Id> = self
-            .liked
-            .iter()
-            .flatten()
-            .map(|title| state.resolve(title))
-            .collect();
+        let mut request = self.request(state, snapshot)?;
+        let liked = self.liked.as_ref().map_or(Vec::new(), |liked| {
+            liked.titles(snapshot, |id| state.resolve(id))
+        });
         if self.filters_by_user() {
-            let filter = &mut recommender.request.filter;
-            let seen = self.seen_titles(state, snapshot, user, &liked)?;
+            // Seen are the titles that are rated or liked, and those with an event of one of the types.
+            let types = self
+                .seen_types
+                .as_ref()
+                .map(|names| event_types("seen-types", names))
+                .transpose()?;
+            let types = types.map(|types| type_keys(&types, &mut request));
+            let own = user
+                .map(|user| state.runtime.seen_titles(snapshot, user, types))
+                .transpose()?;
+            let seen = own
+                .unwrap_or(TitleSet::Listed(Vec::new()))
+                .with(liked.clone());
             match self.seen {
-                Seen::Only => filter.narrow_to_set(seen),
-                _ => filter.exclude_set(seen),
+                Seen::Only => request.filter.narrow_to_set(seen),
+                _ => request.filter.exclude_set(seen),
             }
         }
 
-        let mut history = match user {
-            Some(user) => state
-                .runtime
-                .history(snapshot, user, recommender.extent())?,
-            None => History::new(Id::LEAST, Vec::new()),
-        };
-        add_liked(&mut history, &liked, self.at, snapshot);
-        let answer = Answer::new(snapshot.epoch, table(recommender.rows(user, &history)?));
-        Ok(answer.with_notes(recommender.request.filter.notes))
+        let recommender = self.recommender(trained, request)?;
+        let history = history_with(user, &liked, &recommender, state)?;
+        Ok(answer_to(
+            &recommender.request,
+            table(recommender.rows(user, &history)?),
+        ))
     }
 }
 
-/// The model to answer from and its snapshot, with a note if it only stands in for a default that is being trained.
+/// What the recommender reads of a user, or of a visitor, who is now looking at the `liked` titles.
+pub(super) fn history_with(
+    user: Option<&Id>,
+    liked: &[Id],
+    recommender: &Recommender<'_>,
+    state: &State,
+) -> Result<History> {
+    let snapshot = recommender.request.snapshot;
+    let mut history = match user {
+        Some(user) => state
+            .runtime
+            .history(snapshot, user, recommender.extent())?,
+        None => History::new(Id::LEAST, Vec::new()),
+    };
+    add_liked(&mut history, liked, recommender.at, snapshot);
+    Ok(history)
+}
+
+/// The model to answer from, with a note if it only stands in for a default that is being trained.
 pub(super) fn model_or_stand_in(
     state: &State,
     asked: Option<Model>,
-) -> Result<(Arc<Trained>, Arc<Snapshot>, Option<Diagnostic>)> {
-    let model = asked.unwrap_or_else(|| Model::for_lists(state.runtime.last_snapshot().timed));
+    snapshot: &Snapshot,
+) -> Result<(Arc<Trained>, Option<Diagnostic>)> {
+    let model = asked.unwrap_or_else(|| Model::for_lists(snapshot.timed));
     if asked.is_some() || state.model_unless_training(model)?.is_some() {
-        return state
-            .model(model)
-            .map(|(trained, snapshot)| (trained, snapshot, None));
+        return Ok((state.model_for(model, snapshot)?, None));
     }
 
     let note = |meanwhile: &str| Some(format!("{model} is being trained, so {meanwhile}").into());
     if model == Model::Blend {
-        let snapshot = state.runtime.snapshot()?;
         return Ok((
-            Trained::untrained_blend(&snapshot).into(),
-            snapshot,
+            Trained::untrained_blend(snapshot).into(),
             note("it goes by fixed weights"),
         ));
     }
-    let (trained, snapshot) = state.model(Model::MostRated)?;
-    Ok((trained, snapshot, note("most-rated answers")))
+    Ok((
+        state.model_for(Model::MostRated, snapshot)?,
+        note("most-rated answers"),
+    ))
 }
 
 fn table(rows: Vec<Vec<Value>>) -> Table {
@@ -344,9 +345,16 @@ impl Question for Recommend {
                 "Whether to list what the user has rated or had an event on",
                 &mut self.seen,
             ),
-            option("seen-types", "The types of event that make a title seen; by default all", &mut self.seen_types),
-            option("at", "The present for blend: a time, or now; by default that of the latest rating or event", &mut self.at),
+            option(
+                "seen-types",
+                "The types of event that make a title seen; by default all",
+                &mut self.seen_types,
+            ),
         ])
+    }
+
+    fn check(&self) -> Result<()> {
+        event_types("seen-types", self.seen_types.as_deref().unwrap_or_default()).map(drop)
     }
 }
 
@@ -369,13 +377,35 @@ impl Answerable for Recommend {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
+        self.answer_in(state, &*state.runtime.snapshot()?)
+    }
+}
+
+impl ListQuestion for Recommend {
+    fn list_options(&mut self) -> &mut ListOptions {
+        &mut self.list
+    }
+
+    fn take_from(&mut self, visit: &Visit) -> Result<(), Lacking> {
+        self.user = self.user.take().or_else(|| visit.user.clone());
+        self.liked = self.liked.take().or_else(|| visit.liked.clone());
+        if self.user.is_none() && self.liked.is_none() {
+            // All that is known of a visitor is what the page has.
+            let mut liked = visit.basket.clone();
+            liked.extend(ids(&visit.title));
+            self.liked = Some(liked);
+        }
+        Ok(())
+    }
+
+    fn answer_in(&self, state: &State, snapshot: &Snapshot) -> Result<Answer> {
         let user = self.user.as_ref().map(|user| state.resolve(user));
         if self.liked.is_none() {
             given("user", user.as_ref())?;
         }
-        let (trained, snapshot, note) = model_or_stand_in(state, self.model)?;
+        let (trained, note) = model_or_stand_in(state, self.model, snapshot)?;
         Ok(self
-            .list_for(state, &trained, &snapshot, user.as_ref())?
+            .list_for(state, &trained, snapshot, user.as_ref())?
             .provisional_if(note))
     }
 }
@@ -421,8 +451,13 @@ impl Engine {
         let users: Vec<Id> =
             users.map_or_else(|| state.runtime.active_users(&snapshot), resolved)?;
 
-        let recommender = request.recommender(state, &trained, &snapshot)?;
-        for note in &recommender.request.filter.notes {
+        let recommender = request.recommender(&trained, request.request(state, &snapshot)?)?;
+        for note in recommender
+            .request
+            .warnings
+            .iter()
+            .chain(&recommender.request.notes)
+        {
             state.settings.notifier.note(note.clone());
         }
         let list_of = |history: &History| match request.filters_by_user() {

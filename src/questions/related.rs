@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::columns::{Column, of_list};
 use super::list_options::{ListOptions, page_answer};
 use super::question::{Answer, Answerable, Question};
+use super::shelf_list::{Lacking, ListQuestion, Visit, fill};
 use crate::advice::Diagnostic;
 use crate::domain::{Id, Value};
 use crate::engine::State;
@@ -12,7 +13,7 @@ use crate::error::Result;
 use crate::lists::rank::related;
 use crate::models::{Model, Trained};
 use crate::options::{QuestionOption, given, length, option};
-use crate::views::{Index, Plan, titles};
+use crate::views::{Index, Plan, Snapshot, titles};
 
 const COLUMNS: &[&str] = &["title_id", "title", "score"];
 
@@ -91,15 +92,30 @@ impl Answerable for Related {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
+        self.answer_in(state, &*state.runtime.snapshot()?)
+    }
+}
+
+impl ListQuestion for Related {
+    fn list_options(&mut self) -> &mut ListOptions {
+        &mut self.list
+    }
+
+    fn take_from(&mut self, visit: &Visit) -> Result<(), Lacking> {
+        fill(&mut self.title, &visit.title, Lacking::TITLE)
+    }
+
+    fn answer_in(&self, state: &State, snapshot: &Snapshot) -> Result<Answer> {
         let title = state.resolve(given("title", self.title.as_ref())?);
         let (trained, note) = neighbour_model(state)?;
-        let snapshot = state.runtime.snapshot()?;
-        let title = titles::find(&snapshot, &title)?;
+        let title = titles::find(snapshot, &title)?;
 
-        let request = self.list.request(state, &snapshot, self.limit)?;
+        let request = self
+            .list
+            .request_about(Some(title.id()), state, snapshot, self.limit)?;
         let page = request.page(|list| related::fill(list, title, trained.as_deref()))?;
         Ok(page_answer(&request, &page, COLUMNS, |item| {
-            vec![Value::Float(item.score)]
+            vec![Value::Float(item.boosted())]
         })
         .provisional_if(note))
     }

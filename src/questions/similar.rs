@@ -4,14 +4,15 @@ use super::catalogue::details;
 use super::columns::{Column, of_list};
 use super::list_options::{ListOptions, page_answer};
 use super::question::{Answer, Answerable, Question};
+use super::shelf_list::{Lacking, ListQuestion, Visit, fill};
 use crate::advice::Advice;
 use crate::domain::{Id, Table, Value};
 use crate::engine::{Engine, State};
 use crate::error::{Error, Result};
 use crate::lists::rank::similar::{Query, Ties};
-use crate::options::{QuestionOption, length, option, strings};
+use crate::options::{Named, QuestionOption, length, option, strings};
 use crate::views::averages::Averages;
-use crate::views::{Index, Plan, View, titles};
+use crate::views::{Index, Plan, Snapshot, View, titles};
 
 impl Engine {
     /// The titles whose keywords are most like this title's.
@@ -34,7 +35,7 @@ impl Engine {
 #[must_use]
 pub struct Similar {
     title: Option<Id>,
-    keywords: Option<Vec<String>>,
+    keywords: Option<Named<String>>,
     limit: usize,
     with_details: bool,
     list: ListOptions,
@@ -64,7 +65,7 @@ impl Similar {
     /// Titles with keywords like these.
     pub fn to_keywords(keywords: impl IntoIterator<Item: AsRef<str>>) -> Self {
         Self {
-            keywords: Some(strings(keywords)),
+            keywords: Some(strings(keywords).into()),
             ..Self::default()
         }
     }
@@ -146,19 +147,44 @@ impl Answerable for Similar {
             &[View::Averages],
             &[Index::KeywordSets, Index::DistinctSets],
         );
+        plan.indexes
+            .extend(self.keywords.is_some().then_some(Index::Keywords));
         self.list.needs(plan);
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let snapshot = state.runtime.snapshot()?;
+        self.answer_in(state, &*state.runtime.snapshot()?)
+    }
+}
+
+impl ListQuestion for Similar {
+    fn list_options(&mut self) -> &mut ListOptions {
+        &mut self.list
+    }
+
+    fn take_from(&mut self, visit: &Visit) -> Result<(), Lacking> {
+        if self.keywords.is_some() {
+            return Ok(());
+        }
+        fill(&mut self.title, &visit.title, Lacking::TITLE)
+    }
+
+    fn answer_in(&self, state: &State, snapshot: &Snapshot) -> Result<Answer> {
         let query = match &self.title {
             Some(title) => Query::around(
-                titles::find(&snapshot, &state.resolve(title))?,
+                titles::find(snapshot, &state.resolve(title))?,
                 Ties::MostRated,
             ),
-            None => Query::of_keywords(self.keywords.as_deref().unwrap_or_default()),
+            None => Query::of_keywords(
+                &self
+                    .keywords
+                    .as_ref()
+                    .map_or(Vec::new(), |named| named.keywords(snapshot)),
+            ),
         };
-        let request = self.list.request(state, &snapshot, self.limit)?;
+        let request = self
+            .list
+            .request_about(self.title.as_ref(), state, snapshot, self.limit)?;
         let (page, averages) = (
             request.page(|list| query.fill(list))?,
             snapshot.get::<Averages>()?,

@@ -1,17 +1,18 @@
 //! The rest of an order.
 
 use super::columns::{Column, of_list};
-use super::list_options::{ListOptions, ids, page_answer};
+use super::list_options::{ListOptions, event_types, ids, page_answer, type_keys};
 use super::question::{Answer, Answerable, Question};
 use super::recommend::model_or_stand_in;
-use crate::domain::{EventType, Extent, Id, Time, Value};
+use super::shelf_list::{Lacking, ListQuestion, Visit};
+use crate::domain::{Extent, Id, Time, Value};
 use crate::engine::State;
 use crate::error::{Error, Result};
 use crate::lists::rank::orders;
 use crate::lists::{Item, Recommender, Request};
 use crate::models::Model;
-use crate::options::{QuestionOption, length, option, strings};
-use crate::views::Plan;
+use crate::options::{Named, QuestionOption, length, option, strings};
+use crate::views::{Plan, Snapshot};
 
 const COLUMNS: &[&str] = &["title_id", "title", "score"];
 
@@ -21,10 +22,9 @@ const COLUMNS: &[&str] = &["title_id", "title", "score"];
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Together {
-    basket: Vec<Id>,
+    basket: Named<Id>,
     user: Option<Id>,
     types: Option<Vec<String>>,
-    at: Option<Time>,
     limit: usize,
     list: ListOptions,
 }
@@ -32,10 +32,9 @@ pub struct Together {
 impl Default for Together {
     fn default() -> Self {
         Self {
-            basket: Vec::new(),
+            basket: Named::default(),
             user: None,
             types: None,
-            at: None,
             limit: 10,
             list: ListOptions::default(),
         }
@@ -71,7 +70,7 @@ impl Together {
     /// The time that is taken for the present. The default is that of the latest action or event.
     pub fn at(self, time: Time) -> Self {
         Self {
-            at: Some(time),
+            list: self.list.at(time),
             ..self
         }
     }
@@ -83,7 +82,10 @@ impl Together {
 
     /// Which titles to keep, and which page.
     pub fn list(self, list: ListOptions) -> Self {
-        Self { list, ..self }
+        Self {
+            list: list.replacing(&self.list),
+            ..self
+        }
     }
 }
 
@@ -107,15 +109,10 @@ impl Question for Together {
             ),
             option(
                 "types",
-                "Go only by events of these types, counted exactly",
+                "Count the visits with events of these types, in place of asking blend",
                 &mut self.types,
             ),
             length("How many titles to list", &mut self.limit),
-            option(
-                "at",
-                "The present: a time, or now; by default that of the latest rating or event",
-                &mut self.at,
-            ),
         ])
     }
 
@@ -126,7 +123,7 @@ impl Question for Together {
                 "the counts by type are the same for every user, so give one of user and types",
             ));
         }
-        Ok(())
+        event_types("types", self.types.as_deref().unwrap_or_default()).map(drop)
     }
 }
 
@@ -137,54 +134,56 @@ impl Answerable for Together {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let basket: Vec<Id> = self
-            .basket
-            .iter()
-            .map(|title| state.resolve(title))
-            .collect();
+        self.answer_in(state, &*state.runtime.snapshot()?)
+    }
+}
+
+impl ListQuestion for Together {
+    fn list_options(&mut self) -> &mut ListOptions {
+        &mut self.list
+    }
+
+    fn take_from(&mut self, visit: &Visit) -> Result<(), Lacking> {
+        if self.types.is_none() {
+            self.user = self.user.take().or_else(|| visit.user.clone());
+        }
+        let baskets = [self.basket.clone(), visit.basket.clone(), ids(&visit.title)];
+        self.basket = baskets
+            .into_iter()
+            .find(|basket| !basket.is_empty())
+            .ok_or(Lacking("basket"))?;
+        Ok(())
+    }
+
+    fn answer_in(&self, state: &State, snapshot: &Snapshot) -> Result<Answer> {
+        let basket = self.basket.titles(snapshot, |id| state.resolve(id));
+        let mut request = self
+            .list
+            .request_about(basket.last(), state, snapshot, self.limit)?;
         if let Some(types) = &self.types {
-            return self.count(state, &basket, types);
+            let types = type_keys(&event_types("types", types)?, &mut request);
+            let scores = state.runtime.count_orders(snapshot, &basket, types)?;
+            return Ok(answer_of(
+                &request,
+                &request.page(|list| orders::fill(list, &scores))?,
+            ));
         }
 
-        let (trained, snapshot, note) = model_or_stand_in(state, None)?;
-        let mut recommender =
-            Recommender::new(&trained, self.list.request(state, &snapshot, self.limit)?)?;
-        recommender.at = self.at;
+        let (trained, note) = model_or_stand_in(state, None, snapshot)?;
+        let mut recommender = Recommender::new(&trained, request)?;
+        recommender.at = self.list.at;
         let history = self.user.as_ref().map(|user| {
             state
                 .runtime
-                .history(&snapshot, &state.resolve(user), Extent::Interactions)
+                .history(snapshot, &state.resolve(user), Extent::Interactions)
         });
         let page = recommender.rest_of_order(basket, history.transpose()?.as_ref())?;
         Ok(answer_of(&recommender.request, &page).provisional_if(note))
     }
 }
 
-impl Together {
-    fn count(&self, state: &State, basket: &[Id], types: &[String]) -> Result<Answer> {
-        let (snapshot, mut keys) = (state.runtime.snapshot()?, Vec::new());
-        let mut request = self.list.request(state, &snapshot, self.limit)?;
-        for name in types {
-            let kind = EventType::new(name).map_err(|cause| Error::bad_option("types", cause))?;
-            match snapshot.shards.names.key_of_type(&kind) {
-                Some(key) => keys.push(key),
-                None => request
-                    .filter
-                    .notes
-                    .push(format!("no event has the type {:?}", kind.name()).into()),
-            }
-        }
-
-        let scores = state.runtime.count_orders(&snapshot, basket, keys)?;
-        Ok(answer_of(
-            &request,
-            &request.page(|list| orders::fill(list, &scores))?,
-        ))
-    }
-}
-
 fn answer_of(request: &Request<'_>, page: &[Item<'_>]) -> Answer {
     page_answer(request, page, COLUMNS, |item| {
-        vec![Value::Float(item.score)]
+        vec![Value::Float(item.boosted())]
     })
 }

@@ -3,12 +3,13 @@
 use super::columns::{Column, of_list};
 use super::list_options::{ListOptions, page_answer};
 use super::question::{Answer, Answerable, Question};
+use super::shelf_list::ListQuestion;
 use crate::domain::Value;
 use crate::engine::State;
 use crate::error::Result;
 use crate::lists::rank::trending;
 use crate::options::{QuestionOption, length, option};
-use crate::views::{Plan, View, Window};
+use crate::views::{Plan, Snapshot, View, Window};
 
 /// The titles with the most rating actions and interest in the last hours, with the columns of [`View::Trending`].
 ///
@@ -87,14 +88,25 @@ impl Answerable for Trending {
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
-        let mut snapshot = state.runtime.snapshot()?;
-        if !self.is_maintained(&state.settings.plan) {
+        self.answer_in(state, &*state.runtime.snapshot()?)
+    }
+}
+
+impl ListQuestion for Trending {
+    fn list_options(&mut self) -> &mut ListOptions {
+        &mut self.list
+    }
+
+    fn answer_in(&self, state: &State, snapshot: &Snapshot) -> Result<Answer> {
+        let computed = (!self.is_maintained(&state.settings.plan)).then(|| {
             let mut once = Plan::of_settings(&state.settings.plan);
             self.needs(&mut once);
-            snapshot = state.runtime.compute(&snapshot, once)?.into();
-        }
+            state.runtime.compute(snapshot, once)
+        });
+        let computed = computed.transpose()?;
+        let snapshot = computed.as_ref().unwrap_or(snapshot);
 
-        let request = self.list.request(state, &snapshot, self.limit)?;
+        let request = self.list.request(state, snapshot, self.limit)?;
         let page = request.page(trending::fill)?;
         Ok(page_answer(
             &request,

@@ -22,7 +22,7 @@ use crate::views::live::UserFeedback;
 const PAGE: usize = 1024;
 
 /// Each user's actions, and each user's events.
-type Rows = (Ragged<Slot>, Ragged<EventSlot>);
+pub(super) type Rows = (Ragged<Slot>, Ragged<EventSlot>);
 
 impl Runtime {
     /// An unknown user gets an empty history.
@@ -170,6 +170,14 @@ pub(super) fn read_rows(shards: &Shards, users: &[Key], extent: Extent) -> Rows 
         event_rows.push_row(whole_events.iter().copied());
     }
     (rows, event_rows)
+}
+
+/// One user's actions and events for some titles, or for all. The user must be of this process.
+pub(super) fn read_titles(shards: &Shards, user: Key, titles: Option<&[Key]>) -> Rows {
+    let (Shard { actions, events }, mut rows) = (shards.of_user(user), Rows::default());
+    rows.0.push_row(actions.rows_of(user, titles));
+    rows.1.push_row(events.rows_of(user, titles));
+    rows
 }
 
 /// This copies no rows, and reads only the latest of a long history.

@@ -23,6 +23,20 @@ impl EpochReport {
     /// The names of the [`cells`](Self::cells).
     pub const COLUMNS: &[&str] = &["epoch", "source", "updates", "changed_rows", "milliseconds"];
 
+    /// One report for an epoch that was made in two steps. The warnings are the first step's.
+    pub(super) fn followed_by(mut self, later: Self) -> Self {
+        self.updates += later.updates;
+        self.elapsed += later.elapsed;
+        for ((_, rows), (_, more)) in self.changed.iter_mut().zip(later.changed) {
+            *rows += more;
+        }
+        self.changes = self
+            .changes
+            .zip(later.changes)
+            .map(|(first, more)| [first, more].concat().into());
+        self
+    }
+
     /// The report as a row of a table of epochs.
     pub fn cells(&self) -> Vec<Value> {
         vec![

@@ -17,6 +17,8 @@ pub(crate) struct Warnings {
     dropped_times: bool,
     /// The batch's latest time, if it is ahead of the site's clock.
     ahead: Option<Time>,
+    /// The first patch that did not apply whole, and how many did not.
+    unpatched: Option<(String, usize)>,
 }
 
 impl Warnings {
@@ -35,6 +37,16 @@ impl Warnings {
             scales: (before.actions > 0 && after.scale() != scale).then(|| (scale, after.scale())),
             dropped_times,
             ahead: latest.filter(|_| !dropped_times && latest > after.clock),
+            unpatched: None,
+        }
+    }
+
+    /// Takes a warning for each patch that did not apply whole.
+    pub fn with_unpatched(self, warnings: Vec<String>) -> Self {
+        let count = warnings.len();
+        Self {
+            unpatched: warnings.into_iter().next().map(|first| (first, count)),
+            ..self
         }
     }
 
@@ -47,6 +59,9 @@ impl Warnings {
         self.scales = first.zip(later.scales.or(self.scales).map(|(_, after)| after));
         self.dropped_times |= later.dropped_times;
         self.ahead = self.ahead.max(later.ahead);
+        if let Some((first, count)) = &later.unpatched {
+            self.unpatched.get_or_insert((first.clone(), 0)).1 += count;
+        }
     }
 
     /// Brings the count of ratings outside the catalogue up to date, for warnings that are given late.
@@ -102,6 +117,10 @@ impl Warnings {
                 "an update {verb} the scale from {before} to {after}"
             ));
         }
+        lines.extend(self.unpatched.clone().map(|(first, count)| match count {
+            1 => first,
+            _ => format!("{count} patches did not apply whole; the first: {first}"),
+        }));
         if self.dropped_times {
             lines.push(
                 "the data has no times, so those of the updates are ignored and input order decides".into(),

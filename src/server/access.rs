@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use axum::extract::Request;
-use axum::http::{HeaderMap, Method, StatusCode, Version, header};
+use axum::http::{HeaderMap, StatusCode, Version, header};
 use base64::Engine;
 use sha2::{Digest, Sha256};
 
@@ -102,7 +102,7 @@ impl Access {
         self.write.is_none() && self.read.is_none()
     }
 
-    pub(super) fn check(self, request: &Request) -> Result<(), Problem> {
+    pub(super) fn check(self, request: &Request, only_reads: bool) -> Result<(), Problem> {
         let (headers, path) = (request.headers(), request.uri().path());
         let forbidden = |detail| Err(Problem::new(StatusCode::FORBIDDEN, detail));
         let host = text(headers, "host");
@@ -128,8 +128,6 @@ impl Access {
         {
             return Ok(());
         }
-        let only_reads =
-            matches!(*request.method(), Method::GET | Method::HEAD) || path == "/v1/lookup";
         match Token::presented(headers) {
             token @ Some(_) if token == self.write || (token == self.read && only_reads) => Ok(()),
             token @ Some(_) if token == self.read => forbidden("this token may only read"),

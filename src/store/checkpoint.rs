@@ -18,7 +18,7 @@ pub(crate) struct Contents {
     pub facts: StoreFacts,
     pub titles: Vec<TitleChange>,
     pub blocks: Vec<Source>,
-    /// The batches since the checkpoint, as one.
+    /// The changes that make the checkpoint's site, and then the batches since, all as one.
     pub log: CheckedBatch,
 }
 
@@ -46,7 +46,9 @@ impl Store {
         let Some(facts) = facts::read(&moment)? else {
             return Ok(None);
         };
-        let (titles, batches) = (sets::read(&moment, "titles")?, log::read(&moment)?);
+        let titles = sets::read(&moment, "titles")?;
+        let mut batches = sets::read(&moment, "site")?;
+        batches.extend(log::read(&moment)?);
 
         // Reading the blocks takes about as long as parsing the rest.
         let ([actions, events], parsed) = std::thread::scope(|scope| {
@@ -87,6 +89,8 @@ impl Store {
     ) -> Result<()> {
         let titles: Vec<Stored> = checkpoint.titles.into_iter().map(Stored::from).collect();
         let titles = sets::to_json_parts(&titles)?;
+        let site: Vec<Stored> = checkpoint.site.into_iter().map(Stored::from).collect();
+        let site = sets::to_json_parts(&site)?;
         let mut sets = vec![
             (
                 "actions".into(),
@@ -105,6 +109,7 @@ impl Store {
                     .collect(),
             ),
             ("titles".into(), titles.iter().map(Vec::as_slice).collect()),
+            ("site".into(), site.iter().map(Vec::as_slice).collect()),
         ];
         sets.extend(source.into_iter().flat_map(SourceProgress::sets));
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::{
-    Event, EventType, EventValue, Id, Keyword, Rating, Time, Title, TitleChange, Update, UpdateKind,
+    Event, EventType, EventValue, Id, Keyword, ListDefinition, Merge, Moved, Name, Rating,
+    SiteChange, Time, Title, TitleChange, TitlePatch, Update, UpdateKind,
 };
 
 /// A variant never changes; a later format adds others.
@@ -37,6 +38,12 @@ pub(super) enum Stored {
         description: Option<Arc<str>>,
         added: Option<i64>,
     },
+    PatchTitle(String, Box<TitlePatch>),
+    /// The guest, and then the account.
+    MergeUser(String, String, Moved),
+    Alias(String, String, Moved),
+    SetShelf(Name, ListDefinition),
+    RemoveShelf(Name),
 }
 
 impl From<Update> for Stored {
@@ -83,6 +90,26 @@ impl From<Update> for Stored {
                 None => Self::ForgetEvents(user.to_string(), title.to_string(), kind),
             },
             UpdateKind::Title(change) => change.into(),
+            UpdateKind::Site(change) => (*change).into(),
+        }
+    }
+}
+
+impl From<SiteChange> for Stored {
+    fn from(change: SiteChange) -> Self {
+        match change {
+            SiteChange::Merge(merge) => Self::MergeUser(
+                merge.guest.to_string(),
+                merge.account.to_string(),
+                merge.moved,
+            ),
+            SiteChange::Alias(merge) => Self::Alias(
+                merge.guest.to_string(),
+                merge.account.to_string(),
+                merge.moved,
+            ),
+            SiteChange::SetShelf(shelf, list) => Self::SetShelf(shelf, list),
+            SiteChange::RemoveShelf(shelf) => Self::RemoveShelf(shelf),
         }
     }
 }
@@ -123,6 +150,7 @@ impl From<TitleChange> for Stored {
                 title.year,
                 title.genres,
             ),
+            TitleChange::Patch(id, patch) => Self::PatchTitle(id.to_string(), patch),
             TitleChange::Remove(id) => Self::RemoveTitle(id.to_string()),
             TitleChange::Tag(id, tag) => Self::Tag(id.to_string(), tag),
         }
@@ -131,6 +159,11 @@ impl From<TitleChange> for Stored {
 
 impl From<Stored> for Update {
     fn from(stored: Stored) -> Self {
+        let merge = |guest: String, account: String, moved| Merge {
+            guest: guest.into(),
+            account: account.into(),
+            moved,
+        };
         match stored {
             Stored::Rate(user, title, rating, time) => {
                 Self::rate(user, title, Rating(rating), time.map(Time))
@@ -188,6 +221,17 @@ impl From<Stored> for Update {
                 until: Some(Time(until)),
             }),
             Stored::ClearTags(id) => Self(UpdateKind::Title(TitleChange::ClearTags(id.into()))),
+            Stored::PatchTitle(id, patch) => {
+                Self(UpdateKind::Title(TitleChange::Patch(id.into(), patch)))
+            }
+            Stored::MergeUser(guest, account, moved) => {
+                SiteChange::Merge(merge(guest, account, moved)).into()
+            }
+            Stored::Alias(guest, account, moved) => {
+                SiteChange::Alias(merge(guest, account, moved)).into()
+            }
+            Stored::SetShelf(shelf, list) => SiteChange::SetShelf(shelf, list).into(),
+            Stored::RemoveShelf(shelf) => SiteChange::RemoveShelf(shelf).into(),
             Stored::HideTitle(id) => Self::hide_title(id),
             Stored::ShowTitle(id) => Self::show_title(id),
             Stored::RemoveTitle(id) => Self::remove_title(id),

@@ -130,7 +130,7 @@ impl Store {
     /// Makes a store that has never held data new again, so that it can take an import.
     pub fn forget_if_blank(&self) -> Result<()> {
         let if_blank = "DELETE FROM facts WHERE epoch = 0 AND NOT EXISTS (SELECT 1 FROM settings WHERE name = 'postgres')
-            AND NOT EXISTS (SELECT 1 FROM parts JOIN sets ON set_id = id WHERE name IN ('actions', 'events', 'titles'))";
+            AND NOT EXISTS (SELECT 1 FROM parts JOIN sets ON set_id = id WHERE name IN ('actions', 'events', 'titles', 'site'))";
 
         let mut connection = self.connection()?;
         let transaction = connection.transaction()?;

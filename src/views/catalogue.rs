@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use super::dataflow::{Entry, Listing};
 use crate::cow::CowMap;
+use crate::domain::attributes::too_long;
 use crate::domain::{
-    HashSet, Id, Keyword, MAX_KEYWORDS, Title, TitleChange, distinct_keywords, fold_case,
+    Edit, HashSet, Id, Keyword, MAX_KEYWORDS, Title, TitleChange, TitlePatch, distinct_keywords,
+    fold_case,
 };
 use crate::error::{InputError, Result};
 
@@ -28,9 +30,20 @@ pub(crate) struct Catalogue {
 struct Draft {
     /// `Some(None)` is a removal.
     title: Option<Option<Title>>,
+    /// The id with what patches gave it, if it has no title.
+    unnamed: Option<Title>,
     clears_tags: bool,
     tags: Vec<Keyword>,
     is_hidden: Option<bool>,
+}
+
+/// What a batch did to the catalogue.
+#[derive(Default)]
+pub(crate) struct Revision {
+    /// The entries that left (-1) and entered (1), by id.
+    pub differences: Vec<(Id, Entry, isize)>,
+    /// A warning for each patch that did not apply whole.
+    pub unpatched: Vec<String>,
 }
 
 impl Catalogue {
@@ -47,7 +60,10 @@ impl Catalogue {
             let entry = record.entry.as_ref().and_then(|entry| match entry {
                 Entry::Listed(title) => Some(TitleChange::Set(Title::clone(title))),
                 Entry::Removed => Some(TitleChange::Remove(id.clone())),
-                Entry::Hidden => None,
+                Entry::Unnamed(title) => {
+                    let patch = TitlePatch::of_attributes(Edit::Set(title.attributes.clone()?));
+                    Some(TitleChange::Patch(id.clone(), patch.into()))
+                }
             });
             let hiding = record.is_hidden.then(|| TitleChange::Hide(id.clone()));
             let tags = record
@@ -69,18 +85,14 @@ impl Catalogue {
             .filter_map(|(id, record)| Some((id, record.entry.as_ref()?)))
     }
 
-    /// Applies all the changes or none, and returns the entries that left (-1) and entered (1), by id.
-    pub fn apply(
-        &mut self,
-        mut changes: Vec<TitleChange>,
-        tags_file: &str,
-    ) -> Result<Vec<(Id, Entry, isize)>> {
+    /// Applies all the changes or none.
+    pub fn apply(&mut self, mut changes: Vec<TitleChange>, tags_file: &str) -> Result<Revision> {
+        let mut unpatched = Vec::new();
         changes.sort_by(|left, right| left.id().cmp(right.id()));
         let (mut changes, mut records) = (changes.into_iter().peekable(), Vec::new());
         while let Some(id) = changes.peek().map(|change| change.id().clone()) {
-            let draft = self.draft(std::iter::from_fn(|| {
-                changes.next_if(|change| *change.id() == id)
-            }));
+            let of_id = std::iter::from_fn(|| changes.next_if(|change| *change.id() == id));
+            let draft = self.draft(of_id, &mut unpatched);
             let record = self.revised(&id, draft, tags_file)?;
             records.push((id, record));
         }
@@ -97,10 +109,17 @@ impl Catalogue {
             .into_iter()
             .map(|(id, record)| (id, (!is_blank(&record)).then_some(record)));
         self.records.apply(&mut records);
-        Ok(differences)
+        Ok(Revision {
+            differences,
+            unpatched,
+        })
     }
 
-    fn draft(&self, changes_of_one_id: impl Iterator<Item = TitleChange>) -> Draft {
+    fn draft(
+        &self,
+        changes_of_one_id: impl Iterator<Item = TitleChange>,
+        unpatched: &mut Vec<String>,
+    ) -> Draft {
         let mut draft = Draft::default();
         for change in changes_of_one_id {
             match change {
@@ -117,6 +136,9 @@ impl Catalogue {
                     title.added = title.added.or_else(|| before?.added);
                     draft.title = Some(Some(title));
                 }
+                TitleChange::Patch(id, patch) => {
+                    unpatched.extend(self.patch(&mut draft, &id, *patch))
+                }
                 TitleChange::Remove(_) => draft.title = Some(None),
                 TitleChange::Tag(_, tag) => draft.tags.push(tag),
                 TitleChange::ClearTags(_) => (draft.clears_tags, draft.tags) = (true, Vec::new()),
@@ -125,6 +147,34 @@ impl Catalogue {
             }
         }
         draft
+    }
+
+    /// A patch adds no title. Where rated ids are listed, an id with no title still takes attributes.
+    fn patch(&self, draft: &mut Draft, id: &Id, patch: TitlePatch) -> Option<String> {
+        let entry = self
+            .records
+            .get(id)
+            .and_then(|record| record.entry.as_ref());
+        if draft.title.is_none() {
+            draft.title = self.listing(id).cloned().map(Some);
+        }
+        let is_of_attributes = patch == TitlePatch::of_attributes(patch.attributes.clone());
+        let title = match (&mut draft.title, entry) {
+            (Some(Some(title)), _) => title,
+            (None, Some(Entry::Unnamed(title))) if is_of_attributes => {
+                draft.unnamed.get_or_insert_with(|| Title::clone(title))
+            }
+            (None, None) if is_of_attributes && self.lists_rated_ids => draft
+                .unnamed
+                .get_or_insert_with(|| Title::unnamed(id.clone())),
+            _ => {
+                return Some(format!(
+                    "title {id} has had no set_title, so its patch changed nothing"
+                ));
+            }
+        };
+        let left_out = patch.apply_to(title);
+        Some(format!("left out {}", too_long(left_out.first()?, id)))
     }
 
     pub fn listing(&self, id: &Id) -> Option<&Title> {
@@ -164,9 +214,24 @@ impl Catalogue {
                 Some(Entry::Listed(title.into()))
             }
             Some(None) => self.lists_rated_ids.then_some(Entry::Removed),
-            None => entry
-                .filter(|entry| *entry == Entry::Removed)
-                .or((is_hidden && self.lists_rated_ids).then_some(Entry::Hidden)),
+            None if entry == Some(Entry::Removed) || !self.lists_rated_ids => entry,
+            None => {
+                let attributes = match (draft.unnamed, entry) {
+                    (Some(patched), _) => patched.attributes,
+                    (None, Some(Entry::Unnamed(title))) => title.attributes.clone(),
+                    _ => None,
+                };
+                (is_hidden || attributes.is_some()).then(|| {
+                    Entry::Unnamed(
+                        Title {
+                            is_hidden,
+                            attributes,
+                            ..Title::unnamed(id.clone())
+                        }
+                        .into(),
+                    )
+                })
+            }
         };
         Ok(Record {
             entry,

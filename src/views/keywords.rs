@@ -72,18 +72,19 @@ pub(crate) fn respell(snapshot: &Snapshot, keywords: &[Keyword]) -> Result<Vec<K
     respelled.collect()
 }
 
+/// Whether any title has the keyword. Without the index, none has.
+pub(crate) fn is_known(snapshot: &Snapshot, keyword: &str) -> bool {
+    entries(snapshot, keyword, Keyword::default()).is_ok_and(|mut titles| titles.next().is_some())
+}
+
 /// A note for each of the keywords that no title has.
-pub(crate) fn note_unknown(snapshot: &Snapshot, keywords: &[String]) -> Result<Vec<Diagnostic>> {
-    let mut notes = Vec::new();
-    for keyword in distinct_keywords(keywords) {
-        if entries(snapshot, &keyword, Keyword::default())?
-            .next()
-            .is_none()
-        {
-            notes.push(format!("no title has the keyword {keyword:?}").into());
-        }
-    }
-    Ok(notes)
+pub(crate) fn note_unknown(snapshot: &Snapshot, keywords: &[String]) -> Vec<Diagnostic> {
+    let unknown = distinct_keywords(keywords)
+        .into_iter()
+        .filter(|keyword| !is_known(snapshot, keyword));
+    unknown
+        .map(|keyword| format!("no title has the keyword {keyword:?}").into())
+        .collect()
 }
 
 /// The ids of the matching titles, in order.

@@ -16,16 +16,18 @@ pub(crate) mod genres;
 pub(crate) mod keywords;
 pub(crate) mod live;
 pub(crate) mod newest;
+pub(crate) mod numbered;
 mod plan;
 pub(crate) mod popular;
 mod registry;
 pub(crate) mod similar;
+pub(crate) mod site;
 pub(crate) mod titles;
 pub(crate) mod trending;
 pub(crate) mod users;
 pub(crate) mod years;
 
-pub(crate) use catalogue::Catalogue;
+pub(crate) use catalogue::{Catalogue, Revision};
 pub use dataflow::settings::{Contrarians, Window};
 pub(crate) use dataflow::settings::{PopularRule, ViewSettings};
 pub(crate) use dataflow::{

@@ -11,7 +11,7 @@ use timely::dataflow::channels::pact::Pipeline;
 
 use super::actions::{Actions, Diffs, Run, Runs};
 use super::dataflow::operators::{add_count, eagerly};
-use super::dataflow::{Collection, Flow, Maintained, ViewTable};
+use super::dataflow::{Collection, Flow, Maintained, Snapshot, ViewTable};
 use crate::domain::{HashMap, HashSet, Id, Key, KeyMap, Time, Value};
 
 pub(crate) struct Newest;
@@ -24,6 +24,18 @@ impl ViewTable for Newest {
 
     fn cells((Reverse(added), title): &Self::Key, (): &()) -> Vec<Value> {
         vec![Value::id(title), Value::Int(added.unix())]
+    }
+
+    fn also_publish(changes: &[((Self::Key, ()), isize)], snapshot: &mut Snapshot) {
+        let with_sign = |sign| {
+            changes
+                .iter()
+                .filter(move |(_, diff)| diff.signum() == sign)
+        };
+        let times = with_sign(-1)
+            .chain(with_sign(1))
+            .map(|(((added, title), ()), diff)| (title, (*diff > 0).then_some(added.0)));
+        Arc::make_mut(&mut snapshot.numbered).set_added(times);
     }
 }
 

@@ -1,5 +1,7 @@
 //! The catalogue, by id.
 
+use std::sync::Arc;
+
 use super::dataflow::{Collection, Flow, Listing, Maintained, Snapshot, ViewTable};
 use crate::domain::{Id, Value};
 use crate::error::{Error, Result};
@@ -19,6 +21,13 @@ impl ViewTable for Titles {
             Value::year(title.year),
             title.keywords_cell(),
         ]
+    }
+
+    fn also_publish(changes: &[((Id, Listing), isize)], snapshot: &mut Snapshot) {
+        let titles = changes
+            .iter()
+            .map(|((id, title), diff)| (id, (*diff > 0).then_some(title)));
+        Arc::make_mut(&mut snapshot.numbered).set_titles(titles);
     }
 }
 

@@ -271,7 +271,7 @@ fn attributes_and_tags_come_back_as_given() {
     let attributes = r#"{"z": [1.50, 123456789012345678901234567890], "a": "<b>"}"#;
     let server = Server::start(&scratch, ". --attributes poster,price --store s");
     server.post(&format!(r#"[{{"op":"set_title","title":3,"name":"Three","tags":["old"]}},{{"op":"set_title","title":3,"name":"Three","tags":["new"],"attributes":{attributes}}},{{"op":"rate","user":1,"title":3,"rating":5}}]"#));
-    for bad in [json!("text"), json!({"long": "x".repeat(4096)})] {
+    for bad in [json!("text"), json!([1])] {
         let update = json!({"op": "set_title", "title": 4, "name": "Four", "attributes": bad});
         assert_eq!(
             server

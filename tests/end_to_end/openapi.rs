@@ -69,6 +69,7 @@ fn every_row_has_the_documented_columns_and_types() {
         {"op": "event", "user": 1, "title": "unlisted"},
         {"op": "event", "user": 2, "title": "bare", "type": "watch", "value": 0.5},
         {"op": "hide_title", "title": 2},
+        {"op": "set_shelf", "shelf": "1", "list": "related"},
     ]);
     server.post(&odd.to_string());
     let document = server.get("/openapi.json");
@@ -78,6 +79,9 @@ fn every_row_has_the_documented_columns_and_types() {
             "/v1/titles" => &["", "ids=bare,2"],
             "/v1/lookup" => &["keywords=Horror", "keywords=unknown"],
             "/v1/together" => &["basket=1,3"],
+            "/v1/rank" => &["only=bare,2,none"],
+            "/v1/shelves/{id}" => &["title=1", "user=1"],
+            "/v1/page" => &["shelves=1&user=1"],
             "/v1/rollup" => &["keywords=Drama"],
             "/v1/genres" => &["", "extremes"],
             "/v1/contrarians" => &["top_titles=1"],
@@ -106,9 +110,12 @@ fn every_row_has_the_documented_columns_and_types() {
                 path.replace("{id}", "1")
             );
             let answer = server.send(&line, &[], "").json();
-            assert!(answer["rows"][0].is_object(), "{line}: {answer}");
+            assert!(
+                answer.get("shelves").map_or(&answer, |shelves| &shelves[0])["rows"][0].is_object(),
+                "{line}: {answer}"
+            );
             check(&answer, schema, &document, &line);
         }
     }
-    assert_eq!(routes, 28);
+    assert_eq!(routes, 32);
 }

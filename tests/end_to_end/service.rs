@@ -174,9 +174,10 @@ fn changes_arrive_as_one_event_an_epoch_and_a_signal_ends_the_stream() {
 #[test]
 fn every_documented_route_exists() {
     let server = Server::start(&Scratch::new(), &format!("data/sample {QUICK}"));
+    server.post(r#"{"op":"set_shelf","shelf":"1","list":"newest"}"#);
     let document = server.get("/openapi.json");
     let paths = document["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 33);
+    assert_eq!(paths.len(), 37);
     for (path, methods) in paths {
         let method = methods
             .as_object()

@@ -12,6 +12,7 @@ fn the_guides_commands_print_what_it_shows() {
         Scratch::new(),
         std::fs::read_to_string(format!("{ROOT}/docs/site.md")).unwrap(),
     );
+    scratch.link("examples", format!("{ROOT}/examples"));
     let (setup, serve) = guide
         .split("```sh\n")
         .nth(1)
@@ -63,9 +64,13 @@ fn the_guides_commands_print_what_it_shows() {
 #[ignore = "needs python3"]
 fn the_example_site_shows_a_home_page_a_title_page_and_a_cart() {
     let scratch = Scratch::new();
-    let server = Server::start_after(&scratch, "export REELFLOW_TOKEN=secret", "data/sample");
+    let server = Server::start_after(
+        &scratch,
+        "export REELFLOW_TOKEN=secret",
+        "--catalogue titles",
+    );
     let line = format!(
-        "REELFLOW_TOKEN=secret exec python3 {ROOT}/examples/site/shop.py --reelflow http://{} --port 0",
+        "REELFLOW_TOKEN=secret exec python3 {ROOT}/examples/site/shop.py --reelflow http://{} --set-up --port 0",
         server.address
     );
     let mut site = Running::start(scratch.shell(&line));
@@ -79,24 +84,26 @@ fn the_example_site_shows_a_home_page_a_title_page_and_a_cart() {
     let page = |line: &str| {
         Connection::open(address)
             .unwrap()
-            .send(line, &["Cookie: visitor=ann; cart=5"], "")
+            .send(line, &["Cookie: visitor=ann; cart=tent"], "")
             .unwrap()
     };
     server.send(
         "POST /v1/updates",
         &["Authorization: Bearer secret"],
-        r#"{"op":"set_title","title":5,"name":"<b>Alien</b>"}"#,
+        r#"{"op":"patch_title","title":"reef","name":"<b>Reef</b>"}"#,
     );
 
-    let title = page("GET /titles/5").body;
+    let film = page("GET /titles/reef").body;
+    assert!(film.contains("&lt;b&gt;Reef") && !film.contains("<b>"));
+    let home = page("GET /").body;
     assert!(
-        title.contains("More like this")
-            && title.contains("&lt;b&gt;Alien")
-            && !title.contains("<b>")
+        home.contains("Because you watched &lt;b&gt;Reef")
+            && !home.contains("The Long Trial")
+            && !home.contains("Stove")
     );
-    assert!(page("GET /").body.contains("because of &lt;b&gt;Alien"));
-    assert!(page("POST /cart/9").headers.contains("cart=5%2c9"));
-    assert!(page("GET /cart").body.contains("Goes well with your cart"));
+    assert!(page("GET /titles/tent").body.contains("More like this"));
+    assert!(page("POST /cart/pan").headers.contains("cart=tent%2cpan"));
+    assert!(page("GET /cart").body.contains("Goes well with this"));
     assert_eq!(page("GET /titles/none").status, 404);
 }
 

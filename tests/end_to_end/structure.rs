@@ -22,12 +22,13 @@ fn source_files(folder: &Path) -> Vec<PathBuf> {
 }
 
 /// From the bottom up. A module may use its own layer and those before it.
-const LAYERS: [&str; 19] = [
+const LAYERS: [&str; 20] = [
     "sync text memory advice error domain",
     "math",
     "cow",
     "mesh",
     "output",
+    "expression",
     "input",
     "views",
     "models",

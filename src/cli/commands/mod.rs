@@ -19,8 +19,8 @@ mod verify;
 use clap::Subcommand;
 use reelflow::Result;
 use reelflow::questions::{
-    Activity, Audience, Genres, Newest, Popular, Recent, Related, Rollup, Similar, TitlesWith,
-    Together, Trending, Years,
+    Activity, Audience, Genres, Newest, Page, Popular, Rank, Recent, Related, Rollup, Shelves,
+    Similar, TitlesWith, Together, Trending, Years,
 };
 
 use super::context::Context;
@@ -91,6 +91,12 @@ commands! {
     Together(Ask<Together>), "together data/sample --basket 5,143", "together data/sample --basket 5 --genres Horror -k 5";
     /// A user's latest distinct titles
     Recent(Ask<Recent>), "recent data/sample --user 1", "recent data/sample --user 1 --genres Comedy -k 5";
+    /// Some titles in the order that suits a user
+    Rank(Ask<Rank>), "rank data/sample --user 1 --only 5,9,143", "rank data/sample --liked 5 --only 9,143,201 --boost '2:year < 1987'";
+    /// The named lists, with their options
+    Shelves(Ask<Shelves>), "shelves data/sample --updates data/shelves.jsonl", "shelves --store ratings.store";
+    /// The lists of some shelves, with no title twice
+    Page(Ask<Page>), "page data/sample --updates data/shelves.jsonl --shelves yours,hot --user 1", "page data/sample --updates data/shelves.jsonl --shelves like,era --title 5";
     /// The users who should hear of a title
     Audience(Ask<Audience>), "audience data/sample --title 5", "audience data/sample --title 5 -k 20 --out audience.csv";
     /// The signature of each title's keywords

@@ -12,6 +12,7 @@ use crate::cli::data::DataArgs;
 use crate::cli::flags::Flags;
 use crate::output::text::{DECIMALS, aligned};
 use crate::output::{Format, OutputFile};
+use crate::text::comma_separated;
 use crate::text::duration;
 
 #[derive(Args)]
@@ -43,7 +44,7 @@ pub(in crate::cli) struct Lookup {
     #[command(flatten)]
     data: DataArgs,
     /// One query
-    #[arg(long, group = "Asked", value_name = "A,B", value_delimiter = ',')]
+    #[arg(long, group = "Asked", value_name = "A,B")]
     keywords: Option<Vec<String>>,
     /// A batch: a query a line, with | between keywords; repeat it, and the cache is rebuilt between batches
     #[arg(long, group = "Asked", value_name = "FILE")]
@@ -72,10 +73,15 @@ impl Lookup {
                 .iter()
                 .map(|path| options.read_queries(path))
                 .collect::<Result<Vec<_>>>()?;
-            batches.extend(
-                self.keywords
-                    .map(|keywords| vec![keywords.into_iter().map(Into::into).collect()]),
-            );
+            batches.extend(self.keywords.map(|keywords| {
+                vec![
+                    keywords
+                        .iter()
+                        .flat_map(|list| comma_separated(list))
+                        .map(Into::into)
+                        .collect(),
+                ]
+            }));
             let preload = self
                 .preload
                 .map(|path| options.read_queries(path))

@@ -3,7 +3,8 @@
 use super::builder::{EngineBuilder, StoreAccess};
 use super::starting_data::{Initial, StartingData};
 use crate::advice::Advice;
-use crate::domain::{EventOp, Op, Row, TitleChange};
+use crate::domain::{EventOp, Op, Row};
+use crate::engine::fed_kinds::keep_fed_rows_in_place;
 use crate::engine::following::left_behind;
 use crate::error::{Error, Result};
 use crate::input::{ReadOptions, Role, Source};
@@ -162,18 +163,17 @@ impl Initial {
         self.sources.retain(|source| !roles.contains(&source.role));
 
         let log = &mut self.log.batch;
+        keep_fed_rows_in_place(log, roles);
         if roles.contains(&Role::Ratings) {
             log.ratings
-                .retain(|row: &Row| row.slot.op() == Op::EraseUser);
+                .retain(|row: &Row| row.slot.op().is_in_both_lists());
         }
         if roles.contains(&Role::Events) {
-            log.events.retain(|row| row.slot.op() == EventOp::EraseUser);
+            log.events.retain(|row| row.slot.op().is_in_both_lists());
         }
         if roles.contains(&Role::Titles) {
             for changes in [&mut self.titles, &mut log.titles] {
-                changes.retain(|change| {
-                    !matches!(change, TitleChange::Set(_) | TitleChange::Remove(_))
-                });
+                changes.retain(|change| !change.changes_the_title());
             }
         }
 

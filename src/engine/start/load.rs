@@ -8,13 +8,14 @@ use super::prepared::PreparedEngine;
 use super::starting_data::{Initial, StartingData};
 use crate::advice::{Advice, Diagnostic};
 use crate::domain::{EventType, HashSet, Scale};
+use crate::engine::ChecksLists;
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Settings, Upkeep};
 use crate::engine::shared::state::State;
 use crate::engine::shared::upkeep_state::LastCompaction;
 use crate::engine::writes::Batch;
 use crate::error::{Error, Result};
-use crate::input::{Role, SourceSummary};
+use crate::input::{ReadOptions, Role, SourceSummary};
 use crate::postgres::{Monitor, Subscription};
 use crate::runtime::{EpochReport, Inputs, Lane, Runtime, Setup, Warnings, nothing_liked};
 use crate::store::{SourceProgress, StoreFacts, StoredScale};
@@ -150,7 +151,10 @@ impl PreparedEngine {
 
         Settings {
             plan,
-            reading: self.options.clone(),
+            reading: ReadOptions {
+                list_check: Some(State::check_list),
+                ..self.options.clone()
+            },
             batch_size: builder.batch_size,
             stated_scale: builder
                 .scale
@@ -342,7 +346,13 @@ impl State {
         {
             self.check_ratings_fit(scale)?;
         }
-        Ok(EpochReport { source, ..report })
+        // Whoever sent the log's patches has heard of those that did not apply.
+        let warnings = report.warnings.with_unpatched(Vec::new());
+        Ok(EpochReport {
+            source,
+            warnings,
+            ..report
+        })
     }
 
     /// A mistyped name would leave its type at the weight of 1.

@@ -6,15 +6,16 @@ use std::io::Read;
 use serde_json::value::RawValue;
 
 use super::cell::{Cell, Cells};
-use super::json_document::{self, Members, explain};
+use super::json_document::{self, explain};
 use super::sink::{RowSink, Stop, Surprise};
 use crate::advice::Diagnostic;
-use crate::domain::HashMap;
+use crate::domain::{HashMap, Members};
 use crate::input::bytes::scanner::{
     MAX_LINE_BYTES, Scanner, UTF8_MARK, line_length, line_too_long,
 };
 use crate::input::bytes::source::{Source, read_head};
 use crate::input::bytes::text::decode;
+use crate::input::field::Field;
 use crate::text::excerpt;
 
 /// A document is held in memory whole; JSON Lines has no such limit.
@@ -23,22 +24,29 @@ const MAX_DEPTH: usize = 128;
 
 /// The cells of an operation, each with the keys that give it. A later key wins: beside `title_id`, `title` is
 /// the name that an answer showed.
-pub(in crate::input) const OPERATION_KEYS: [&[&str]; 14] = [
-    &["op"],
-    &["user", "user_id"],
-    &["title", "title_id"],
-    &["rating"],
-    &["time", "timestamp"],
-    &["name"],
-    &["year"],
-    &["keywords", "genre", "genres"],
-    &["event_type", "type"],
-    &["value"],
-    &["tags"],
-    &["attributes"],
-    &["description"],
-    &["added"],
+pub(in crate::input) const OPERATION_KEYS: [(Field, &[&str]); 18] = [
+    (Field::Op, &["op"]),
+    (Field::User, &["user", "user_id"]),
+    (Field::Title, &["title", "title_id"]),
+    (Field::Rating, &["rating"]),
+    (Field::Time, &["time", "timestamp"]),
+    (Field::Name, &["name"]),
+    (Field::Year, &["year"]),
+    (Field::Genres, &["keywords", "genre", "genres"]),
+    (Field::Type, &["event_type", "type"]),
+    (Field::Value, &["value"]),
+    (Field::Tags, &["tags"]),
+    (Field::Attributes, &["attributes"]),
+    (Field::Description, &["description"]),
+    (Field::Added, &["added"]),
+    (Field::Into, &["into"]),
+    (Field::Shelf, &["shelf"]),
+    (Field::List, &["list"]),
+    (Field::Options, &["options"]),
 ];
+
+/// How a patch says that a field is to be removed. In any other operation a null is the same as no key.
+pub(in crate::input) const REMOVED: Cell<&str> = Cell::Json("null");
 
 pub(in crate::input) fn is_json(content: &[u8]) -> bool {
     match content.split_first() {
@@ -113,7 +121,11 @@ impl<'a> Objects<'a> {
                 Ok(())
             };
             if !object.is_empty() {
-                self.read(number, is_valid.and_then(|()| Members::parse(object)), sink)?;
+                self.read(
+                    number,
+                    is_valid.and_then(|()| json_document::object(object)),
+                    sink,
+                )?;
             }
             let length = line.len();
             scanner.consume(length, 1);
@@ -150,7 +162,7 @@ impl<'a> Objects<'a> {
         for (row, number) in rows.zip(1..) {
             if row
                 .as_ref()
-                .is_ok_and(|members| members.text_len() > MAX_LINE_BYTES)
+                .is_ok_and(|members| text_len(members) > MAX_LINE_BYTES)
             {
                 return Err(source.error_at(number, line_too_long()).into());
             }
@@ -170,7 +182,9 @@ impl<'a> Objects<'a> {
             Ok(members) if members.0.iter().any(|(_, value)| is_too_deep(value.get())) => Err(
                 format!("the JSON is nested deeper than the limit of {MAX_DEPTH} levels").into(),
             ),
-            Ok(members) if members.has("op") => self.fill_operation(line, &members, sink)?,
+            Ok(members) if members.get("op").is_some() => {
+                self.fill_operation(line, &members, sink)?
+            }
             Ok(members) => self.fill_export(line, &members, sink)?,
             Err(cause) => Err(cause),
         };
@@ -184,7 +198,14 @@ impl<'a> Objects<'a> {
         sink: &mut dyn RowSink,
     ) -> Filled {
         let mut chosen = [None::<(usize, &RawValue)>; OPERATION_KEYS.len()];
-        for (key, value) in members.0.iter().filter(|(_, value)| value.get() != "null") {
+        let is_patch = members
+            .get("op")
+            .is_some_and(|op| op.eq_ignore_ascii_case("\"patch_title\""));
+        for (key, value) in members
+            .0
+            .iter()
+            .filter(|(_, value)| is_patch || value.get() != "null")
+        {
             let precedence = |keys: &[&str]| {
                 keys.iter()
                     .position(|known| known.eq_ignore_ascii_case(key))
@@ -192,7 +213,7 @@ impl<'a> Objects<'a> {
             match OPERATION_KEYS
                 .iter()
                 .zip(&mut chosen)
-                .find_map(|(keys, cell)| Some((precedence(keys)?, cell)))
+                .find_map(|((_, keys), cell)| Some((precedence(keys)?, cell)))
             {
                 Some((precedence, Some((best, _)))) if precedence == *best => {
                     return Ok(Err(repeated(key)));
@@ -210,7 +231,13 @@ impl<'a> Objects<'a> {
             .into_iter()
             .enumerate()
             .filter_map(|(index, cell)| Some((index, cell?.1)));
-        Ok(values.try_for_each(|(index, value)| set_cell(&mut self.cells, index, value)))
+        Ok(values.try_for_each(|(index, value)| {
+            if value.get() == "null" {
+                self.cells.set(index, REMOVED);
+                return Ok(());
+            }
+            set_cell(&mut self.cells, index, value)
+        }))
     }
 
     fn fill_export(&mut self, line: u64, members: &Members<'_>, sink: &mut dyn RowSink) -> Filled {
@@ -240,6 +267,14 @@ impl<'a> Objects<'a> {
 
 /// An inner error makes a bad row.
 type Filled = Result<Result<(), Diagnostic>, Stop>;
+
+fn text_len(members: &Members<'_>) -> usize {
+    members
+        .0
+        .iter()
+        .map(|(key, value)| key.len() + value.get().len())
+        .sum()
+}
 
 fn repeated(key: &str) -> Diagnostic {
     format!("the key {} comes twice", excerpt(key)).into()

@@ -1,71 +1,19 @@
 //! Finds the rows of a JSON document, in each of the shapes in which data frames and APIs write a table.
 
 use std::borrow::Cow;
-use std::fmt;
 
-use serde::de::{MapAccess, Visitor};
-use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use crate::advice::Diagnostic;
-use crate::domain::HashMap;
+use crate::domain::{HashMap, MemberKey, Members};
 use crate::input::bytes::scanner::STRIPPED_NEWLINES;
 use crate::text::is_digits;
 
-/// The keys and the unparsed values of an object, in its own order.
-#[derive(Default)]
-pub(super) struct Members<'a>(pub Vec<(Cow<'a, str>, &'a RawValue)>);
-
-#[derive(Deserialize)]
-struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
-
-impl<'de> Deserialize<'de> for Members<'de> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Members::default())
+pub(super) fn object(text: &str) -> Result<Members<'_>, Diagnostic> {
+    if !text.starts_with('{') {
+        return Err("expected a JSON object".into());
     }
-}
-
-impl<'de> Visitor<'de> for Members<'de> {
-    type Value = Self;
-
-    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str("a JSON object")
-    }
-
-    fn visit_map<M: MapAccess<'de>>(mut self, mut map: M) -> Result<Self, M::Error> {
-        self.0.reserve(8);
-        while let Some((Key(key), value)) = map.next_entry()? {
-            self.0.push((key, value));
-        }
-        Ok(self)
-    }
-}
-
-impl<'a> Members<'a> {
-    pub fn parse(text: &'a str) -> Result<Self, Diagnostic> {
-        if !text.starts_with('{') {
-            return Err("expected a JSON object".into());
-        }
-        serde_json::from_str(text).map_err(|error| explain(&error))
-    }
-
-    pub fn has(&self, key: &str) -> bool {
-        self.get(key).is_some()
-    }
-
-    fn get(&self, key: &str) -> Option<&'a str> {
-        self.0
-            .iter()
-            .find(|(own, _)| own.eq_ignore_ascii_case(key))
-            .map(|(_, value)| value.get())
-    }
-
-    pub fn text_len(&self) -> usize {
-        self.0
-            .iter()
-            .map(|(key, value)| key.len() + value.get().len())
-            .sum()
-    }
+    serde_json::from_str(text).map_err(|error| explain(&error))
 }
 
 pub(super) fn explain(error: &serde_json::Error) -> Diagnostic {
@@ -107,7 +55,7 @@ pub(super) fn rows(document: &str) -> serde_json::Result<Rows<'_>> {
 }
 
 fn objects(values: Vec<&RawValue>) -> Rows<'_> {
-    Box::new(values.into_iter().map(|value| Members::parse(value.get())))
+    Box::new(values.into_iter().map(|value| object(value.get())))
 }
 
 fn is_container(value: &RawValue) -> bool {
@@ -116,19 +64,19 @@ fn is_container(value: &RawValue) -> bool {
 
 /// The rows of a document that is one object, unless that object is itself a row.
 fn table_in(document: &RawValue) -> Option<Rows<'_>> {
-    let members = Members::parse(document.get())
+    let members = object(document.get())
         .ok()
-        .filter(|members| !members.has("op"))?;
+        .filter(|members| members.get("op").is_none())?;
 
     // pandas' "split", and its "values" with names.
     if let Some((names, rows)) = members.get("columns").zip(members.get("data")) {
-        let names: Vec<Key<'_>> = serde_json::from_str(names).ok()?;
+        let names: Vec<MemberKey<'_>> = serde_json::from_str(names).ok()?;
         let rows: Vec<Vec<&RawValue>> = serde_json::from_str(rows).ok()?;
         let named = move |row| {
             Ok(Members(
                 names
                     .iter()
-                    .map(|Key(name)| name.clone())
+                    .map(|MemberKey(name)| name.clone())
                     .zip::<Vec<_>>(row)
                     .collect(),
             ))
@@ -146,7 +94,7 @@ fn table_in(document: &RawValue) -> Option<Rows<'_>> {
         .filter(|list| list.starts_with('['));
     let is_a_row = ["id", "title", "name", "user"]
         .iter()
-        .any(|key| members.has(key));
+        .any(|key| members.get(key).is_some());
     if let (Some(list), None, false) = (lists.next(), lists.next(), is_a_row) {
         let items: Vec<&RawValue> = serde_json::from_str(list).ok()?;
         if items.iter().all(|item| item.get().starts_with('{')) {
@@ -175,7 +123,7 @@ fn transpose(columns: Members<'_>) -> Option<Rows<'_>> {
                 .into_iter()
                 .map(|value| (Cow::Borrowed(""), value))
                 .collect(),
-            Err(_) => Members::parse(column.get()).ok()?.0,
+            Err(_) => object(column.get()).ok()?.0,
         };
         let mut repeats = HashMap::<Cow<'_, str>, usize>::default();
         for (label, value) in labelled {

@@ -8,6 +8,7 @@ use crate::domain::{Keyword, Scale};
 use crate::input::bytes::source::Role;
 use crate::input::field::Field;
 use crate::input::formats::cell::{Cell, Cells};
+use crate::input::formats::json::OPERATION_KEYS;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(in crate::input) enum Kind {
@@ -72,27 +73,9 @@ impl Layout {
 
     /// Of JSON objects with an `op`, in the order of their keys' definition.
     pub fn of_operations() -> Self {
-        use Field::*;
         Self::new(
             Kind::Operations,
-            [
-                Op,
-                User,
-                Title,
-                Rating,
-                Time,
-                Name,
-                Year,
-                Genres,
-                Type,
-                Value,
-                Tags,
-                Attributes,
-                Description,
-                Added,
-            ]
-            .into_iter()
-            .zip(0..),
+            OPERATION_KEYS.map(|(field, _)| field).into_iter().zip(0..),
         )
     }
 

@@ -330,6 +330,14 @@ fn ratings<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
         [Name, Year, Genres, Type, Value, Tags, Attributes]
             .into_iter()
             .for_each(|field| matcher.match_by_name(field));
+        for field in Field::OF_SITE {
+            let named = matcher
+                .free_columns()
+                .find(|(_, name)| name.is(&field.name().replace('-', "")));
+            named
+                .into_iter()
+                .for_each(|(column, _)| matcher.layout.set(field, column));
+        }
         // One column named `value` serves ratings and events alike.
         let shared = matcher
             .layout

@@ -66,14 +66,7 @@ fn usual_names(field: Field) -> &'static str {
         }
         Field::Tags => "tags",
         Field::Attributes => "attributes",
-        Field::Description
-        | Field::Added
-        | Field::TimeYear
-        | Field::TimeMonth
-        | Field::TimeDay
-        | Field::TimeHour
-        | Field::TimeMinute
-        | Field::TimeSecond => "",
+        _ => "",
     }
 }
 

@@ -2,13 +2,15 @@
 
 use super::Reason;
 use crate::lists::rank::predictor::{Origin, Ranking};
-use crate::lists::rules::Filter;
+use crate::lists::request::Request;
 use crate::models::{Basis, Known, Model};
 
 pub(in crate::lists) fn reason<'a>(
     ranking: &Ranking<'_>,
     origin: Origin,
-    filter: &Filter<'a>,
+    Request {
+        snapshot, filter, ..
+    }: &Request<'a>,
 ) -> Reason<'a> {
     let model = ranking.trained.training.model;
     let place = match origin {
@@ -18,7 +20,7 @@ pub(in crate::lists) fn reason<'a>(
         Origin::MostRated => return Reason::basis(format!("fallback: {}", Model::MostRated)),
     };
 
-    let liked = filter.snapshot.scale().liked();
+    let liked = snapshot.scale().liked();
     let mut parts: Vec<_> = ranking
         .user
         .known

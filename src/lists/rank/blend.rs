@@ -8,7 +8,7 @@ use crate::domain::{HashSet, IdHash};
 use crate::lists::candidates::USUAL_COUNT;
 use crate::lists::features::{self, Context, Evidence};
 use crate::lists::profile::best_first;
-use crate::lists::request::{Item, List};
+use crate::lists::request::{Item, List, Request};
 use crate::lists::rules::Filter;
 use crate::models::blend::{Blend, Targets};
 use crate::views::Listing;
@@ -42,6 +42,21 @@ pub(in crate::lists) fn scores(
         .collect()
 }
 
+fn is_narrow(filter: &Filter<'_>, usual: &[IdHash]) -> bool {
+    let passing = usual
+        .iter()
+        .filter_map(|&title| filter.admitted_by_hash(title));
+    passing.take(FEWEST_PASSING).count() < FEWEST_PASSING
+}
+
+/// What the network made of one request.
+pub(in crate::lists) struct Scored {
+    /// Each title with its chance, the best first.
+    ranked: Vec<(IdHash, f32)>,
+    /// The candidates that depend on no rule.
+    usual: Vec<IdHash>,
+}
+
 pub(in crate::lists) struct Ranking<'a> {
     network: Network<'a>,
     pub context: Context<'a>,
@@ -69,22 +84,28 @@ impl<'a> Ranking<'a> {
     }
 
     /// A title's score is the chance that it is the user's next. The usual candidates' chances add up to 1, so titles that
-    /// are found for a filter change neither their order nor their scores.
-    pub fn fill(&self, list: &mut List<'_, '_>) {
-        let (context, filter, includes_seen) =
-            (&self.context, list.filter, self.targets == Targets::All);
+    /// are found for a rule change neither their order nor their scores.
+    pub fn score(&self, request: &Request<'_>, scores_all: bool) -> Scored {
+        let (context, filter) = (&self.context, &request.filter);
         let mut more = context.seen_candidates(self.targets);
         let usual_count = self.evidence.len() + if self.knows_repeats { more.len() } else { 0 };
+        let usual = [&context.candidates[..], &more].concat();
 
-        let passing = more
-            .iter()
-            .chain(&context.candidates)
-            .filter(|&&title| self.admitted(title, filter).is_some());
-        let is_narrow = passing.take(FEWEST_PASSING).count() < FEWEST_PASSING;
-        if is_narrow && filter.catalogue.len() > SMALL_CATALOGUE {
-            let taken: HashSet<IdHash> = context.candidates.iter().chain(&more).copied().collect();
-            let within = self.candidates_within(filter, includes_seen);
-            more.extend(within.into_iter().filter(|title| !taken.contains(title)));
+        let mut within = if scores_all {
+            self.all_within(filter)
+        } else {
+            Vec::new()
+        };
+        if !scores_all && filter.catalogue.len() > SMALL_CATALOGUE {
+            for filter in [filter].into_iter().chain(&request.order.favoured(filter)) {
+                if is_narrow(filter, &usual) {
+                    within.extend(self.candidates_within(filter));
+                }
+            }
+        }
+        if !within.is_empty() {
+            let mut taken: HashSet<IdHash> = usual.iter().copied().collect();
+            more.extend(within.into_iter().filter(|title| taken.insert(*title)));
         }
 
         let more: Vec<_> = more
@@ -92,9 +113,9 @@ impl<'a> Ranking<'a> {
             .map(|title| context.evidence(title))
             .collect();
         let scores = [self.scores(&self.evidence), self.scores(&more)].concat();
-        let usual = &scores[..usual_count];
-        let highest = usual.iter().copied().reduce(f32::max).unwrap_or(0.0);
-        let total = usual
+        let of_usual = &scores[..usual_count];
+        let highest = of_usual.iter().copied().reduce(f32::max).unwrap_or(0.0);
+        let total = of_usual
             .iter()
             .map(|score| (score - highest).exp())
             .sum::<f32>()
@@ -113,47 +134,48 @@ impl<'a> Ranking<'a> {
 
         let mut ranked: Vec<_> = chances.collect();
         ranked.sort_unstable_by_key(|&(title, chance)| best_first(chance, title));
+        Scored { ranked, usual }
+    }
+
+    pub fn fill(&self, Scored { ranked, usual }: &Scored, list: &mut List<'_, '_>) {
+        let filter = list.filter;
         list.extend(ranked.iter().filter_map(|&(title, chance)| {
             Some(Item::scored(
-                self.admitted(title, filter)?,
+                filter.admitted_by_hash(title)?,
                 chance.min(1.0).into(),
             ))
         }));
         if list.room() > 0 {
-            let offered = ranked.into_iter().map(|(title, _)| title).collect();
-            self.fill_up(list, offered, includes_seen, is_narrow);
+            let offered = ranked.iter().map(|(title, _)| *title).collect();
+            self.fill_up(list, offered, is_narrow(filter, usual));
         }
     }
 
-    fn admitted<'t>(&self, title: IdHash, filter: &Filter<'t>) -> Option<&'t Listing> {
-        filter.admitted(&self.context.live.titles.description(title)?.id)
+    fn candidates_within(&self, filter: &Filter<'_>) -> Vec<IdHash> {
+        if filter.most_admitted() <= USUAL_COUNT {
+            return self.all_within(filter);
+        }
+        self.context.search(1, DEEPEST_WITHIN_FILTER, &|title| {
+            filter.admitted_by_hash(title).is_some()
+        })
     }
 
-    fn candidates_within(&self, filter: &Filter<'_>, includes_seen: bool) -> Vec<IdHash> {
-        if filter.most_admitted() > USUAL_COUNT {
-            let passes = |title| self.admitted(title, filter).is_some();
-            return self.context.search(1, DEEPEST_WITHIN_FILTER, &passes);
-        }
+    fn all_within(&self, filter: &Filter<'_>) -> Vec<IdHash> {
         let all = filter
             .all_admitted()
             .iter()
             .map(|title| IdHash::of(title.id()));
-        all.filter(|&title| includes_seen || !self.context.profile.has_seen(title))
+        all.filter(|&title| self.targets == Targets::All || !self.context.profile.has_seen(title))
             .collect()
     }
 
-    fn fill_up(
-        &self,
-        list: &mut List<'_, '_>,
-        mut offered: HashSet<IdHash>,
-        includes_seen: bool,
-        is_narrow: bool,
-    ) {
+    fn fill_up(&self, list: &mut List<'_, '_>, mut offered: HashSet<IdHash>, is_narrow: bool) {
+        let includes_seen = self.targets == Targets::All;
         let (profile, filter) = (self.context.profile, list.filter);
 
         // A wider set pays only while it is much smaller than all the titles that pass.
         let mut breadth = GROWTH;
-        while !is_narrow && 2 * breadth * USUAL_COUNT <= filter.most_admitted() {
+        while !is_narrow && 2 * breadth * USUAL_COUNT <= filter.most_by_ids() {
             let seen = profile.seen_titles().filter(|_| includes_seen);
             let titles = self
                 .context
@@ -163,7 +185,7 @@ impl<'a> Ranking<'a> {
             let new = titles.filter(|title| offered.insert(*title));
             self.add_by_prior(
                 list,
-                &mut new.filter_map(|title| Some((self.admitted(title, filter)?, title))),
+                &mut new.filter_map(|title| Some((filter.admitted_by_hash(title)?, title))),
             );
             if list.room() == 0 {
                 return;

@@ -16,8 +16,9 @@ type Counter<'a> = Box<dyn Fn(&[&Listing]) -> Vec<i64> + Sync + 'a>;
 /// A title's count, and its place among those that the filter admits.
 type Counted = (Reverse<i64>, usize);
 
-/// It keeps the order that it has worked out, so it must always be given the same filter.
+/// The titles that a filter admits. It keeps the order that it has worked out, for the lists of other users.
 pub(in crate::lists) struct MostRated<'a> {
+    filter: Filter<'a>,
     counter: Counter<'a>,
     /// Every title. Only the first are in order.
     all: OnceLock<Vec<Counted>>,
@@ -25,12 +26,16 @@ pub(in crate::lists) struct MostRated<'a> {
 }
 
 impl<'a> MostRated<'a> {
-    pub fn of(snapshot: &'a Snapshot) -> Result<Self> {
-        Ok(Self::by(Box::new(activity::popularities(snapshot)?)))
+    pub fn of(filter: &Filter<'a>, snapshot: &'a Snapshot) -> Result<Self> {
+        Ok(Self::by(
+            filter,
+            Box::new(activity::popularities(snapshot)?),
+        ))
     }
 
-    pub fn by(counter: Counter<'a>) -> Self {
+    pub fn by(filter: &Filter<'a>, counter: Counter<'a>) -> Self {
         Self {
+            filter: filter.clone(),
             counter,
             all: OnceLock::new(),
             rest_in_order: OnceLock::new(),
@@ -38,8 +43,8 @@ impl<'a> MostRated<'a> {
     }
 
     /// Each title comes with its count.
-    pub fn titles<'t>(&self, filter: &Filter<'t>) -> impl Iterator<Item = (&'t Listing, i64)> {
-        let admitted = filter.all_admitted();
+    pub fn titles(&self) -> impl Iterator<Item = (&'a Listing, i64)> {
+        let admitted = self.filter.all_admitted();
         let first = SORTED_FIRST.min(admitted.len());
         let all = self.all.get_or_init(|| {
             let mut all: Vec<_> = (self.counter)(admitted)

@@ -26,11 +26,11 @@ pub(in crate::lists) struct Ranking<'a> {
 }
 
 impl Ranking<'_> {
-    pub fn fill(
+    pub fn fill<'t>(
         &self,
-        list: &mut List<'_, '_, Origin>,
+        list: &mut List<'t, '_, Origin>,
         history: &History,
-        most_rated: &MostRated<'_>,
+        most_rated: &MostRated<'t>,
     ) {
         let (model, known) = (self.trained.training.model, &self.user.known);
         let has_basis = match model {
@@ -57,13 +57,14 @@ impl Ranking<'_> {
         if list.room() > 0 && model != Model::TopRated {
             let floor = list.items().last().map(|last| last.score.min(0.0));
             let listed: HashSet<&Id> = list.items().iter().map(|item| item.title.id()).collect();
-            let rest = most_rated
-                .titles(list.filter)
-                .filter(|(title, _)| is_open(title) && !listed.contains(title.id()));
-            list.extend(rest.map(|(title, count)| Item {
-                title,
-                score: floor.unwrap_or(count as f64),
-                detail: Origin::MostRated,
+            let filter = list.filter;
+            let rest = most_rated.titles().filter(|(title, _)| {
+                is_open(title)
+                    && !listed.contains(title.id())
+                    && filter.admitted(title.id()).is_some()
+            });
+            list.extend(rest.map(|(title, count)| {
+                Item::new(title, floor.unwrap_or(count as f64), Origin::MostRated)
             }));
         }
     }
@@ -82,11 +83,11 @@ impl Ranking<'_> {
         let admitted = list.filter.all_admitted().iter();
         let unrated = admitted
             .filter(|title| self.trained.titles.place(title.id()).is_none() && is_open(title));
-        best.extend(unrated.take(list.room()).map(|title| Item {
-            title,
-            score,
-            detail: Origin::UserMean,
-        }));
+        best.extend(
+            unrated
+                .take(list.room())
+                .map(|title| Item::new(title, score, Origin::UserMean)),
+        );
         best.sort_by(|left, right| {
             right
                 .score
@@ -140,11 +141,7 @@ impl Ranking<'_> {
         });
         keep_best(&mut best);
         best.into_iter()
-            .map(|(score, place, title)| Item {
-                title,
-                score,
-                detail: Origin::Model(place),
-            })
+            .map(|(score, place, title)| Item::new(title, score, Origin::Model(place)))
             .collect()
     }
 }

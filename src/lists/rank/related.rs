@@ -86,12 +86,8 @@ pub(crate) fn fill(
         query.fill_with(list, |_| 0.0)?;
     }
     if list.room() > 0 {
-        let (most_rated, filter) = (MostRated::of(list.snapshot)?, list.filter);
-        fill_up(
-            list,
-            title,
-            most_rated.titles(filter).map(|(other, _)| other),
-        );
+        let most_rated = MostRated::of(list.filter, list.snapshot)?;
+        fill_up(list, title, most_rated.titles().map(|(other, _)| other));
     }
     Ok(())
 }

@@ -7,20 +7,9 @@ use std::cmp::Reverse;
 use crate::domain::{HashSet, Id, Title, distinct_keywords};
 use crate::error::Result;
 use crate::lists::request::{Item, List};
+use crate::math::stats::shared_count;
 use crate::views::averages::Averages;
 use crate::views::similar::{DistinctSets, KeywordSet, KeywordSets, set_of};
-
-fn shared_count(left: &[u64], right: &[u64]) -> usize {
-    let (mut one, mut other, mut shared) = (0, 0, 0);
-    while let (Some(a), Some(b)) = (left.get(one), right.get(other)) {
-        (one, other, shared) = (
-            one + usize::from(a <= b),
-            other + usize::from(b <= a),
-            shared + usize::from(a == b),
-        );
-    }
-    shared
-}
 
 fn jaccard(left: &[u64], right: &[u64]) -> f64 {
     let shared = shared_count(left, right);

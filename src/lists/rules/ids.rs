@@ -1,14 +1,15 @@
 //! Keeps or leaves out the titles that the caller names.
 
-use super::{Filter, Rule, Users};
+use super::{Rule, Scope};
 use crate::domain::Id;
 use crate::error::Result;
-use crate::options::{QuestionOption, option};
+use crate::lists::request::Request;
+use crate::options::{Named, QuestionOption, option};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Ids {
-    pub only: Option<Vec<Id>>,
-    pub exclude: Vec<Id>,
+    pub only: Option<Named<Id>>,
+    pub exclude: Named<Id>,
 }
 
 impl Rule for Ids {
@@ -19,11 +20,13 @@ impl Rule for Ids {
         ]
     }
 
-    fn apply(&self, filter: &mut Filter<'_>, users: &dyn Users) -> Result<()> {
+    fn apply(&self, request: &mut Request<'_>, scope: &Scope<'_>) -> Result<()> {
+        let titles =
+            |named: &Named<Id>| named.titles(request.snapshot, |id| scope.users.resolve(id));
         if let Some(only) = &self.only {
-            filter.narrow_to(filter.known(only.iter().map(|id| users.resolve(id))));
+            request.filter.narrow_to(&titles(only));
         }
-        filter.exclude(filter.known(self.exclude.iter().map(|id| users.resolve(id))));
+        request.filter.exclude(&titles(&self.exclude));
         Ok(())
     }
 }

@@ -1,16 +1,17 @@
 //! Keeps titles by their genres and tags. It costs by the number of titles that have the keywords named.
 
-use super::{Filter, Rule, Users};
+use super::{Rule, Scope};
 use crate::error::Result;
-use crate::options::{QuestionOption, option};
+use crate::lists::request::Request;
+use crate::options::{Named, QuestionOption, option};
 use crate::views::keywords::{Match, matching, note_unknown};
 use crate::views::{Index, Plan};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Keywords {
-    pub any: Option<Vec<String>>,
-    pub all: Vec<String>,
-    pub none: Vec<String>,
+    pub any: Option<Named<String>>,
+    pub all: Named<String>,
+    pub none: Named<String>,
 }
 
 impl Rule for Keywords {
@@ -32,25 +33,29 @@ impl Rule for Keywords {
         }
     }
 
-    fn apply(&self, filter: &mut Filter<'_>, _: &dyn Users) -> Result<()> {
-        let snapshot = filter.snapshot;
-        if let Some(any) = &self.any {
+    fn apply(&self, request: &mut Request<'_>, _: &Scope<'_>) -> Result<()> {
+        let Request {
+            snapshot,
+            filter,
+            notes,
+            ..
+        } = request;
+        let any = self.any.as_ref().map(|any| any.keywords(snapshot));
+        let [all, none] = [&self.all, &self.none].map(|named| named.keywords(snapshot));
+
+        if let Some(any) = &any {
             filter.narrow_to(matching(snapshot, any, Match::Any)?);
         }
-        if !self.all.is_empty() {
-            filter.narrow_to(matching(snapshot, &self.all, Match::All)?);
+        if !all.is_empty() {
+            filter.narrow_to(matching(snapshot, &all, Match::All)?);
         }
-        if !self.none.is_empty() {
-            filter.exclude(matching(snapshot, &self.none, Match::Any)?);
+        if !none.is_empty() {
+            filter.exclude(matching(snapshot, &none, Match::Any)?);
         }
-
-        let named = [
-            self.any.as_deref().unwrap_or_default(),
-            &self.all,
-            &self.none,
-        ]
-        .concat();
-        filter.notes.extend(note_unknown(snapshot, &named)?);
+        notes.extend(note_unknown(
+            snapshot,
+            &[any.unwrap_or_default(), all, none].concat(),
+        ));
         Ok(())
     }
 }

@@ -2,36 +2,38 @@
 //!
 //! Its options then exist on the command line and in the service, for every kind of list.
 
+mod boost;
+mod condition;
+mod distinct;
+mod diversity;
 mod filter;
 mod ids;
 mod keywords;
+mod order;
+mod pin;
+mod scope;
 mod unseen;
 mod years;
 
 pub(crate) use filter::Filter;
+pub(super) use order::Order;
+pub(crate) use scope::{Scope, Users, Variables};
 pub(crate) use years::YearRange;
 
-use crate::domain::{Id, TitleSet};
+use super::request::Request;
 use crate::error::Result;
-use crate::options::QuestionOption;
-use crate::views::{Index, Plan, Snapshot};
+use crate::options::{QuestionOption, Repeated};
+use crate::views::{Index, Plan};
 
-/// A rule's settings. The default must keep every title.
+/// A rule's settings. The default must keep every title, and their order.
 trait Rule: Default + PartialEq {
     fn options(&mut self) -> Vec<QuestionOption<'_>>;
 
     /// Adds the views that it reads.
     fn needs(&self, _plan: &mut Plan) {}
 
-    fn apply(&self, filter: &mut Filter<'_>, users: &dyn Users) -> Result<()>;
-}
-
-/// What a rule may ask of the engine.
-pub(crate) trait Users {
-    /// The id that the engine takes a caller's for.
-    fn resolve(&self, id: &Id) -> Id;
-
-    fn seen_titles(&self, snapshot: &Snapshot, user: &Id) -> Result<TitleSet>;
+    /// Narrows the request's filter, or adds to its order.
+    fn apply(&self, request: &mut Request<'_>, scope: &Scope<'_>) -> Result<()>;
 }
 
 macro_rules! rules {
@@ -49,10 +51,9 @@ macro_rules! rules {
                 $(self.$name.needs(plan);)*
             }
 
-            pub fn filter<'a>(&self, snapshot: &'a Snapshot, users: &dyn Users) -> Result<Filter<'a>> {
-                let mut filter = Filter::new(snapshot)?;
-                $(self.$name.apply(&mut filter, users)?;)*
-                Ok(filter)
+            pub fn apply(&self, request: &mut Request<'_>, scope: &Scope<'_>) -> Result<()> {
+                $(Rule::apply(&self.$name, request, scope)?;)*
+                Ok(())
             }
         }
     };
@@ -63,4 +64,9 @@ rules! {
     years: years::Years,
     ids: ids::Ids,
     unseen: unseen::Unseen,
+    condition: condition::Condition,
+    boosts: Repeated<boost::Boost>,
+    distinct: Repeated<distinct::Distinct>,
+    diversity: diversity::Diversity,
+    pins: Repeated<pin::Pin>,
 }

@@ -1,8 +1,9 @@
 //! Leaves out the titles that one user has seen.
 
-use super::{Filter, Rule, Users};
+use super::{Rule, Scope};
 use crate::domain::Id;
 use crate::error::Result;
+use crate::lists::request::Request;
 use crate::options::{QuestionOption, option};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -19,9 +20,11 @@ impl Rule for Unseen {
         )]
     }
 
-    fn apply(&self, filter: &mut Filter<'_>, users: &dyn Users) -> Result<()> {
+    fn apply(&self, request: &mut Request<'_>, Scope { users, .. }: &Scope<'_>) -> Result<()> {
         if let Some(user) = &self.by {
-            filter.exclude_set(users.seen_titles(filter.snapshot, &users.resolve(user))?);
+            request
+                .filter
+                .exclude_set(users.seen_titles(request.snapshot, &users.resolve(user))?);
         }
         Ok(())
     }

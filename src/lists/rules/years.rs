@@ -1,8 +1,9 @@
 //! Keeps the titles of some release years.
 
-use super::{Filter, Rule, Users};
+use super::{Rule, Scope};
 use crate::domain::Id;
 use crate::error::Result;
+use crate::lists::request::Request;
 use crate::options::{OptionKind, OptionValue, QuestionOption, option};
 use crate::views::titles::TitlesByYear;
 
@@ -21,17 +22,17 @@ impl Rule for Years {
         )]
     }
 
-    fn apply(&self, filter: &mut Filter<'_>, _: &dyn Users) -> Result<()> {
+    fn apply(&self, request: &mut Request<'_>, _: &Scope<'_>) -> Result<()> {
         let Some(years) = self.0 else { return Ok(()) };
-        filter.keep_if(move |title| years.holds(title.year));
+        request.filter.keep_if(move |title| years.holds(title.year));
 
-        if let Ok(by_year) = filter.snapshot.get::<TitlesByYear>() {
+        if let Ok(by_year) = request.snapshot.get::<TitlesByYear>() {
             let from_first = by_year.iter_from(&(years.first.unwrap_or(i16::MIN), Id::LEAST));
             let titles = from_first
                 .map_while(|((year, title), ())| years.holds(Some(*year)).then_some(title));
             let titles: Vec<&Id> = titles.take(FEW_TITLES).collect();
             if titles.len() < FEW_TITLES {
-                filter.narrow_to(titles);
+                request.filter.narrow_to(titles);
             }
         }
         Ok(())

@@ -141,6 +141,7 @@ impl Runtime {
         Ok(Checkpoint {
             epoch: snapshot.epoch,
             titles: snapshot.catalogue.changes().collect(),
+            site: snapshot.site.changes().collect(),
             blocks: blocks.into_iter().flatten().collect(),
             event_blocks: event_blocks.into_iter().flatten().collect(),
         })

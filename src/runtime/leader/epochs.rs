@@ -5,20 +5,20 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::state::Leader;
-use crate::domain::{EventType, Id, Time, TitleChange, TypeKey};
+use crate::domain::{EventType, Id, PackedBatch, Time, TitleChange, TypeKey};
 use crate::error::Result;
 use crate::input::new_event_types;
 use crate::input::{
     CheckedBatch, Findings, Joined, Piece, PieceReport, Precautions, ReadOptions, RecentTimes,
-    Role, Source, join, plan,
+    Role, Source, join, plan, read_whole,
 };
 use crate::mesh::LEADER;
 use crate::runtime::report::EpochReport;
 use crate::runtime::warnings::Warnings;
 use crate::runtime::workers::command::{Command, Commit};
 use crate::runtime::workers::state::ROWS_A_STEP;
-use crate::views::Snapshot;
 use crate::views::actions::Shards;
+use crate::views::{Revision, Snapshot};
 
 /// Readers wait for the publishing of a batch of up to this many updates, which takes well under a millisecond.
 const MOST_UPDATES_IN_PLACE: u64 = 16;
@@ -33,19 +33,60 @@ struct Staged {
     recent_times: RecentTimes,
 }
 
+/// Reads the sources again on this thread, for a batch that the leader must go through in order.
+fn read_in_order(
+    sources: &[Source],
+    options: &ReadOptions,
+    last: CheckedBatch,
+) -> Result<CheckedBatch> {
+    let mut all = CheckedBatch::default();
+    for source in sources {
+        all.append(read_whole(source, options)?, &source.name)?;
+    }
+    all.append(last, "batch").map(|()| all)
+}
+
+impl Staged {
+    /// Takes in what the leader must know of a batch that it holds itself.
+    fn describe(&mut self, batch: &mut PackedBatch) {
+        self.titles.append(&mut batch.titles);
+        self.wide_ids.extend(batch.dictionary.wide_ids(0).cloned());
+        self.event_types
+            .extend_from_slice(batch.dictionary.event_types());
+    }
+}
+
 impl Leader {
     /// Makes one epoch of changes of titles, then the sources, then a batch that has been read already.
     pub fn load(
         &mut self,
         titles: Vec<TitleChange>,
         sources: Vec<Source>,
-        last: CheckedBatch,
+        mut last: CheckedBatch,
         options: &ReadOptions,
     ) -> Result<EpochReport> {
+        // A merge in a store's log reads the rows of the checkpoint, so those must be arranged first.
+        if !sources.is_empty()
+            && last
+                .batch
+                .site
+                .iter()
+                .any(|change| change.merge().is_some())
+        {
+            let titles = [titles, std::mem::take(&mut last.batch.titles)].concat();
+            let checkpoint = self.load(titles, sources, CheckedBatch::default(), options)?;
+            self.next_epoch = checkpoint.epoch;
+            return Ok(checkpoint.followed_by(self.apply(last)?));
+        }
+
         let started = Instant::now();
-        let staged = self.stage(&sources, options).map(|mut staged| {
+        let staged = self.stage(&sources, options).and_then(|mut staged| {
+            if staged.findings.changes_site || (!sources.is_empty() && self.must_see_rows()) {
+                self.discard()?;
+                (staged, last) = (Staged::default(), read_in_order(&sources, options, last)?);
+            }
             staged.titles.splice(..0, titles);
-            self.stage_last(staged, last)
+            Ok((staged, last))
         });
         // This frees a store's blocks before the load's peak.
         let tags = sources.into_iter().find(|source| source.role == Role::Tags);
@@ -58,33 +99,17 @@ impl Leader {
 
     /// Makes one epoch of a batch that has been read already.
     pub fn apply(&mut self, parsed: CheckedBatch) -> Result<EpochReport> {
-        let started = Instant::now();
-        let staged = self.stage_last(Staged::default(), parsed);
-        self.finish_batch(Ok(staged), "batch", started)
-    }
-
-    fn stage_last(&mut self, mut staged: Staged, last: CheckedBatch) -> Staged {
-        let (mut batch, findings) = (last.batch, last.findings);
-        staged.findings.merge(findings);
-        staged.titles.append(&mut batch.titles);
-        staged
-            .wide_ids
-            .extend(batch.dictionary.wide_ids(0).cloned());
-        staged
-            .event_types
-            .extend_from_slice(batch.dictionary.event_types());
-        staged.recent_times = staged.recent_times.merged(RecentTimes::of(&batch));
-        self.worker.staged.push((usize::MAX, batch));
-        staged
+        self.finish_batch(Ok((Staged::default(), parsed)), "batch", Instant::now())
     }
 
     fn finish_batch(
         &mut self,
-        staged: Result<Staged>,
+        staged: Result<(Staged, CheckedBatch)>,
         tags_file: &str,
         started: Instant,
     ) -> Result<EpochReport> {
-        let report = staged.and_then(|staged| self.commit(staged, tags_file, started));
+        let report =
+            staged.and_then(|(staged, last)| self.commit(staged, last, tags_file, started));
         if report.is_err() {
             self.discard()?;
         }
@@ -164,18 +189,26 @@ impl Leader {
 
     fn commit(
         &mut self,
-        Staged {
+        mut staged: Staged,
+        last: CheckedBatch,
+        tags_file: &str,
+        started: Instant,
+    ) -> Result<EpochReport> {
+        let before = self.published.latest();
+        staged.findings.merge(last.findings);
+        staged.recent_times = staged.recent_times.merged(RecentTimes::of(&last.batch));
+        let timed = staged.findings.timed_after(before.timed)?;
+
+        let (mut batch, site) = self.follow_site(last.batch, timed != Some(false))?;
+        staged.describe(&mut batch);
+        self.worker.staged.push((usize::MAX, batch));
+        let Staged {
             findings,
             titles,
             wide_ids,
             event_types,
             recent_times,
-        }: Staged,
-        tags_file: &str,
-        started: Instant,
-    ) -> Result<EpochReport> {
-        let before = self.published.latest();
-        let timed = findings.timed_after(before.timed)?;
+        } = staged;
         let new_types = new_event_types(&before.shards.names.types_in_use(), &event_types)?;
         let counts_and_scale = (before.counts, before.scale());
         // Holding it would make the epoch copy what it changes.
@@ -187,7 +220,11 @@ impl Leader {
             .filter_map(TitleChange::listed_id)
             .cloned()
             .collect();
-        let differences = self.catalogue.apply(titles, tags_file)?;
+        let Revision {
+            differences,
+            unpatched,
+        } = self.catalogue.apply(titles, tags_file)?;
+        self.site = site;
 
         let mut dictionary = self.worker.dictionary.write();
         let known = dictionary.wide_id_count();
@@ -224,6 +261,7 @@ impl Leader {
         let publish = |snapshot: &mut Snapshot| {
             (snapshot.epoch, snapshot.timed, snapshot.clock) = (epoch, timed, Some(clock));
             (snapshot.shards, snapshot.catalogue) = (shards, self.catalogue.clone());
+            snapshot.site = self.site.clone();
             if cache.take_has_changed() {
                 snapshot.cached_buckets = cache.of_each(&self.hot).into();
             }
@@ -234,7 +272,8 @@ impl Leader {
             let latest = recent_times.latest();
             (
                 changed,
-                Warnings::new(findings, counts_and_scale, snapshot, forget_times, latest),
+                Warnings::new(findings, counts_and_scale, snapshot, forget_times, latest)
+                    .with_unpatched(unpatched),
             )
         };
         let (changed, warnings) = if updates <= MOST_UPDATES_IN_PLACE {

@@ -3,5 +3,7 @@
 mod clock;
 pub(super) mod epochs;
 pub(super) mod lookups;
+mod merges;
 pub(super) mod published;
+mod site;
 pub(super) mod state;

@@ -16,6 +16,7 @@ use crate::mesh::{Mesh, POLL_INTERVAL};
 use crate::runtime::process::Process;
 use crate::runtime::workers::command::Command;
 use crate::runtime::workers::state::WorkerState;
+use crate::views::site::Site;
 use crate::views::{Catalogue, Plan, Tick};
 
 /// Old shards are let go at most this often, so that small epochs do not each pay for a message.
@@ -41,6 +42,7 @@ pub(in crate::runtime) struct Leader {
     pub(super) plan: Plan,
     pub published: Published,
     pub(super) catalogue: Catalogue,
+    pub(super) site: Site,
     /// The signatures whose buckets are cached.
     pub(super) hot: BTreeSet<Signature>,
     pub(super) site_clock: SiteClock,
@@ -63,6 +65,7 @@ impl Leader {
         let mut leader = Self {
             worker: WorkerState::build(mesh, process, &setup.plan),
             catalogue: Catalogue::new(setup.plan.settings.lists_rated_ids),
+            site: Site::default(),
             plan: setup.plan,
             published,
             hot: BTreeSet::new(),

@@ -16,6 +16,8 @@ pub(in crate::runtime) enum Command {
     Commit(Commit),
     /// Answer with these users' rows at this tick. It goes to the first worker of their process.
     Histories(Tick, Vec<Key>, Extent),
+    /// The same for one user, and for these titles or for all.
+    RowsOfTitles(Tick, Key, Option<Vec<Key>>),
     /// Answer with the buckets of these signatures.
     Buckets(Vec<Signature>),
     /// Keep the shards of these ticks, and let go of the others.

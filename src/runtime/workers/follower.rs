@@ -7,7 +7,7 @@ use super::command::Command;
 use super::state::WorkerState;
 use crate::error::Result;
 use crate::mesh::{LEADER, Mesh};
-use crate::runtime::histories::read_rows;
+use crate::runtime::histories::{read_rows, read_titles};
 use crate::runtime::process::Process;
 use crate::views::Plan;
 
@@ -25,6 +25,10 @@ pub(in crate::runtime) fn run(mut mesh: Mesh, process: Arc<Process>) -> Result<u
             Command::Commit(commit) => worker.commit(&commit)?,
             Command::Histories(tick, users, extent) => {
                 let rows = read_rows(&*process.shards_at(tick)?, &users, extent);
+                worker.mesh.send(LEADER, rows)?;
+            }
+            Command::RowsOfTitles(tick, user, titles) => {
+                let rows = read_titles(&*process.shards_at(tick)?, user, titles.as_deref());
                 worker.mesh.send(LEADER, rows)?;
             }
             Command::Buckets(signatures) => {

@@ -4,7 +4,7 @@ use std::sync::{Arc, Once};
 use std::time::Instant;
 
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::{HeaderName, HeaderValue, StatusCode, header};
+use axum::http::{HeaderName, HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
@@ -14,14 +14,29 @@ use crate::server::metrics::Metrics;
 const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
     img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
+#[derive(Clone)]
+pub(super) struct Guard {
+    pub access: Access,
+    pub metrics: Arc<Metrics>,
+    /// The routes on which a `POST` only reads.
+    pub reading_posts: Arc<[&'static str]>,
+}
+
 pub(super) async fn guard(
-    State((access, metrics)): State<(Access, Arc<Metrics>)>,
+    State(Guard {
+        access,
+        metrics,
+        reading_posts,
+    }): State<Guard>,
     request: Request,
     next: Next,
 ) -> Response {
     let started = Instant::now();
     let matched = request.extensions().get::<MatchedPath>().cloned();
-    let mut response = match access.check(&request) {
+    let route = matched.as_ref().map_or("unknown", MatchedPath::as_str);
+    let only_reads =
+        matches!(*request.method(), Method::GET | Method::HEAD) || reading_posts.contains(&route);
+    let mut response = match access.check(&request, only_reads) {
         Ok(()) => {
             warn_if_exposed(access, &request);
             next.run(request).await
@@ -44,7 +59,6 @@ pub(super) async fn guard(
             .insert(name, HeaderValue::from_static(value));
     }
 
-    let route = matched.as_ref().map_or("unknown", MatchedPath::as_str);
     metrics.count_response(route, response.status(), started.elapsed());
     log_if_refused(route, response.status());
     response

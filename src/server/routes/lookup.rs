@@ -59,7 +59,7 @@ fn queries_in(body: Vec<u8>) -> Result<Vec<Vec<String>>> {
 async fn answer(ready: Ready, parameters: Parameters, body: Body) -> Reply {
     let in_query = parameters
         .only("keywords")?
-        .map(|keywords| comma_separated(&keywords).map(str::to_owned).collect());
+        .map(|keywords| comma_separated(&keywords).collect());
     let (body, _room) = ready.body(body).await?;
 
     let answer = ready.0.ask(move |engine| {

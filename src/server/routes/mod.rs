@@ -5,6 +5,7 @@ mod extract;
 mod guard;
 mod lookup;
 mod openapi;
+mod options;
 mod pages;
 mod privacy;
 mod reply;
@@ -19,9 +20,9 @@ use axum::Router;
 use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
 use reelflow::questions::{
-    Activity, Audience, Genres, Newest, Popular, Predict, PrivateAverages, Recent, Related, Rollup,
-    SearchTitles, Similar, Status, TitleDetails, Together, Trending, UserEvents, UserRatings,
-    Years,
+    Activity, Audience, Genres, Newest, Page, Popular, Predict, PrivateAverages, Rank, Recent,
+    Related, Rollup, SearchTitles, Shelves, Similar, Status, TitleDetails, Together, Trending,
+    UserEvents, UserRatings, Years,
 };
 use reelflow::{Contrarians, Id, Recommend, Twins};
 
@@ -30,6 +31,7 @@ use super::metrics::Metrics;
 use super::problem::Problem;
 use super::service::Readiness;
 use asking::Asking;
+use guard::Guard;
 use route::Route;
 
 fn routes() -> Vec<Route> {
@@ -38,7 +40,7 @@ fn routes() -> Vec<Route> {
         updates::changes(),
         updates::epochs(),
         Asking::new(SearchTitles::default())
-            .get("/v1/titles")
+            .get_or_post("/v1/titles")
             .named("titles", "list_titles", "Search the catalogue."),
         Asking::new(TitleDetails::default())
             .id_is("title")
@@ -47,7 +49,7 @@ fn routes() -> Vec<Route> {
         Asking::new(Similar::default().with_details())
             .id_is("title")
             .without("keywords")
-            .get("/v1/titles/{id}/similar")
+            .get_or_post("/v1/titles/{id}/similar")
             .named(
                 "titles",
                 "similar_titles",
@@ -55,7 +57,7 @@ fn routes() -> Vec<Route> {
             ),
         Asking::new(Related::default())
             .id_is("title")
-            .get("/v1/titles/{id}/related")
+            .get_or_post("/v1/titles/{id}/related")
             .named(
                 "titles",
                 "related_titles",
@@ -63,44 +65,48 @@ fn routes() -> Vec<Route> {
             ),
         Asking::new(Audience::default())
             .id_is("title")
-            .get("/v1/titles/{id}/audience")
+            .get_or_post("/v1/titles/{id}/audience")
             .named(
                 "users",
                 "audience",
                 "The users who should hear of this title.",
             ),
         lookup::lookup(),
-        Asking::new(Newest::default()).get("/v1/newest").named(
-            "titles",
-            "newest",
-            "The titles that were added last.",
-        ),
-        Asking::new(Activity::default()).get("/v1/activity").named(
-            "analytics",
-            "activity",
-            "The titles with the most events, users or value.",
-        ),
-        Asking::new(Together::default()).get("/v1/together").named(
-            "titles",
-            "together",
-            "What people take in the same order or visit as these titles.",
-        ),
+        Asking::new(Newest::default())
+            .get_or_post("/v1/newest")
+            .named("titles", "newest", "The titles that were added last."),
+        Asking::new(Activity::default())
+            .get_or_post("/v1/activity")
+            .named(
+                "analytics",
+                "activity",
+                "The titles with the most events, users or value.",
+            ),
+        Asking::new(Together::default())
+            .get_or_post("/v1/together")
+            .named(
+                "titles",
+                "together",
+                "What people take in the same order or visit as these titles.",
+            ),
         Asking::new(Recent::default())
             .id_is("user")
-            .get("/v1/users/{id}/recent")
+            .get_or_post("/v1/users/{id}/recent")
             .named(
                 "users",
                 "recent_titles",
                 "The user's latest distinct titles.",
             ),
-        Asking::new(Trending::default()).get("/v1/trending").named(
-            "analytics",
-            "trending",
-            "The titles with the most ratings and interest in the last hours.",
-        ),
+        Asking::new(Trending::default())
+            .get_or_post("/v1/trending")
+            .named(
+                "analytics",
+                "trending",
+                "The titles with the most ratings and interest in the last hours.",
+            ),
         Asking::new(Recommend::default().liked(Vec::<Id>::new()))
             .without("user")
-            .get("/v1/recommendations")
+            .get_or_post("/v1/recommendations")
             .named(
                 "users",
                 "visitor_recommendations",
@@ -130,11 +136,13 @@ fn routes() -> Vec<Route> {
             "genres",
             "Each genre's counts.",
         ),
-        Asking::new(Popular::default()).get("/v1/popular").named(
-            "analytics",
-            "popular",
-            "The titles with the highest averages.",
-        ),
+        Asking::new(Popular::default())
+            .get_or_post("/v1/popular")
+            .named(
+                "analytics",
+                "popular",
+                "The titles with the highest averages.",
+            ),
         Asking::new(Contrarians::default())
             .get("/v1/contrarians")
             .named(
@@ -160,7 +168,7 @@ fn routes() -> Vec<Route> {
             ),
         Asking::new(Recommend::default())
             .id_is("user")
-            .get("/v1/users/{id}/recommendations")
+            .get_or_post("/v1/users/{id}/recommendations")
             .named(
                 "users",
                 "recommendations",
@@ -173,6 +181,30 @@ fn routes() -> Vec<Route> {
                 "users",
                 "user_twins",
                 "The users who rated most nearly the same titles.",
+            ),
+        Asking::new(Rank::default()).get_or_post("/v1/rank").named(
+            "users",
+            "rank",
+            "Some titles in the order that suits a user.",
+        ),
+        Asking::new(Shelves::default()).get("/v1/shelves").named(
+            "shelves",
+            "shelves",
+            "The named lists, with their options.",
+        ),
+        Asking::new(Page::of_one(""))
+            .id_is("shelf")
+            .get_or_post("/v1/shelves/{id}")
+            .answering("The answer of the shelf's list.", "ShelfAnswer")
+            .named("shelves", "shelf", "The list of one shelf."),
+        Asking::new(Page::default())
+            .rendered_by(reply::page)
+            .get_or_post("/v1/page")
+            .answering("The shelves, in the order asked for.", "PageAnswer")
+            .named(
+                "shelves",
+                "page",
+                "The lists of some shelves, of one epoch and with no title twice.",
             ),
         training::models(),
         training::train(),
@@ -194,6 +226,15 @@ fn routes() -> Vec<Route> {
 pub(super) fn router(readiness: Readiness, access: Access, metrics: Arc<Metrics>) -> Router {
     let routes = routes();
     let document = Arc::new(openapi::document(&routes));
+    let only_reading = routes
+        .iter()
+        .filter(|route| route.posted_options.is_some())
+        .map(|route| route.path);
+    let guard = Guard {
+        access,
+        metrics,
+        reading_posts: only_reading.chain(["/v1/lookup"]).collect(),
+    };
     let api = routes.into_iter().fold(Router::new(), |router, route| {
         router.route(route.path, route.handler)
     });
@@ -215,6 +256,6 @@ pub(super) fn router(readiness: Readiness, access: Access, metrics: Arc<Metrics>
                 "this route takes another method",
             )
         })
-        .layer(from_fn_with_state((access, metrics), guard::guard))
+        .layer(from_fn_with_state(guard, guard::guard))
         .with_state(readiness)
 }

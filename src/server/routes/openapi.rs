@@ -16,6 +16,9 @@ pub(super) fn document(routes: &[Route]) -> Json {
             schemas[&answer_name] = schemas::answer(schemas::reference(&row_name));
             schemas[&row_name] = row.clone();
         }
+        if let Some(body) = &route.posted_options {
+            paths[route.path]["post"] = posted(&operation, body);
+        }
         paths[route.path][route.method] = operation;
     }
 
@@ -31,6 +34,22 @@ pub(super) fn document(routes: &[Route]) -> Json {
         "components": {"schemas": schemas, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
         "security": [{"token": []}],
     })
+}
+
+/// The same operation, with a body in place of its query.
+fn posted(operation: &Json, body: &Json) -> Json {
+    let parameters = operation["parameters"].as_array().into_iter().flatten();
+    let mut posted = operation.clone();
+    posted["parameters"] = parameters
+        .filter(|parameter| parameter["in"] != "query")
+        .cloned()
+        .collect();
+    posted["operationId"] = json!(format!(
+        "post_{}",
+        operation["operationId"].as_str().unwrap_or_default()
+    ));
+    posted["requestBody"] = body.clone();
+    posted
 }
 
 /// `list_titles` as `ListTitles`.

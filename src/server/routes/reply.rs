@@ -2,7 +2,7 @@
 
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use reelflow::{Answer, Epoch, Table};
+use reelflow::{Answer, Epoch, Record, Table};
 use serde::Serialize;
 
 use crate::server::problem::Problem;
@@ -10,13 +10,43 @@ use crate::server::problem::Problem;
 pub(super) type Reply = Result<Response, Problem>;
 
 #[derive(Serialize)]
-struct Rows<'a> {
+struct OfEpoch<T> {
     epoch: Epoch,
+    #[serde(flatten)]
+    content: T,
+}
+
+#[derive(Default, Serialize)]
+struct Rows<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shelf: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    list_id: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    about: Option<Record<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     total: Option<usize>,
-    rows: &'a Table,
+    rows: Option<&'a Table>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     notes: Vec<String>,
+}
+
+impl<'a> Rows<'a> {
+    fn of(answer: &'a Answer) -> Self {
+        Self {
+            shelf: answer.shelf(),
+            list_id: answer.list_id(),
+            about: answer.about(),
+            total: answer.total(),
+            rows: Some(answer.table()),
+            notes: answer.warnings().iter().map(ToString::to_string).collect(),
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct Shelves<'a> {
+    shelves: Vec<Rows<'a>>,
 }
 
 pub(super) fn json(value: &impl Serialize) -> Response {
@@ -28,24 +58,26 @@ pub(super) fn json(value: &impl Serialize) -> Response {
 }
 
 pub(super) fn rows(epoch: Epoch, rows: &Table) -> Response {
-    json(&Rows {
+    json(&OfEpoch {
         epoch,
-        total: None,
-        rows,
-        notes: Vec::new(),
+        content: Rows {
+            rows: Some(rows),
+            ..Rows::default()
+        },
     })
 }
 
 pub(super) fn answer(answer: &Answer) -> Response {
-    json(&Rows {
+    json(&OfEpoch {
         epoch: answer.epoch(),
-        total: answer.total(),
-        rows: answer.table(),
-        notes: answer
-            .notes()
-            .iter()
-            .filter(|_| answer.is_provisional())
-            .map(ToString::to_string)
-            .collect(),
+        content: Rows::of(answer),
+    })
+}
+
+pub(super) fn page(page: &Answer) -> Response {
+    let shelves = page.shelves().iter().map(Rows::of).collect();
+    json(&OfEpoch {
+        epoch: page.epoch(),
+        content: Shelves { shelves },
     })
 }

@@ -16,6 +16,8 @@ pub(super) struct Route {
     pub operation: Json,
     /// The schema of its rows, if it answers with any.
     pub row: Option<Json>,
+    /// The OpenAPI request body, if the route also takes its options by `POST`. That only reads.
+    pub posted_options: Option<Json>,
 }
 
 /// An OpenAPI response whose body has one of the document's own schemas.
@@ -44,6 +46,7 @@ impl Route {
             handler,
             operation: json!({"parameters": [], "responses": responses}),
             row: None,
+            posted_options: None,
         };
 
         if !path.contains("{id}") {
@@ -52,6 +55,19 @@ impl Route {
         route.parameter(
             json!({"name": "id", "in": "path", "required": true, "example": "1", "schema": {"type": "string", "minLength": 1}}),
         )
+    }
+
+    pub fn also_posted<T: 'static>(self, body: Json, handler: impl Handler<T, Readiness>) -> Self {
+        Self {
+            handler: self.handler.post(handler),
+            posted_options: Some(body),
+            ..self
+        }
+    }
+
+    /// For an answer that has more than rows. `schema` is one of the document's own.
+    pub fn answering(self, description: &str, schema: &str) -> Self {
+        Self { row: None, ..self }.with_success(response(description, "application/json", schema))
     }
 
     /// Generated clients take their modules from the tag, and their methods from the name.

@@ -45,17 +45,49 @@ pub(super) fn answer(row: Json) -> Json {
         "required": ["epoch", "rows"],
         "properties": {
             "epoch": count("The epoch that the rows are of."),
-            "notes": {"type": "array", "items": {"type": "string"}, "description": "Says what stands in for a model that is being trained. The wording may change."},
+            "notes": {"type": "array", "items": {"type": "string"}, "description": "Says what stands in for a model that is being trained, and what is likely a mistake in a rule. The wording may change."},
             "total": count("For a paged list, how many rows there are in all."),
             "rows": {"type": "array", "items": row},
         },
     })
 }
 
+/// A shelf on a page. Its rows are those of its list, so only the columns that all lists have are named.
+fn shelf() -> Json {
+    let mut title = row(&Column::all(&["title_id", "title", "attributes"]));
+    title["additionalProperties"] = json!(true);
+    json!({
+        "type": "object",
+        "required": ["shelf", "list_id", "rows"],
+        "properties": {
+            "shelf": {"type": "string"},
+            "list_id": {"type": "string", "description": "Says where the list came from."},
+            "about": row(&Column::all(&["title_id", "title"])),
+            "rows": {"type": "array", "items": title},
+            "notes": texts(),
+        },
+    })
+}
+
+fn with_epoch(mut schema: Json) -> Json {
+    schema["properties"]["epoch"] = count("The epoch that the rows are of.");
+    if let Some(required) = schema["required"].as_array_mut() {
+        required.push(json!("epoch"));
+    }
+    schema
+}
+
 /// Those that several routes share, by name.
 pub(super) fn shared() -> Json {
     json!({
         "Answer": answer(json!({"type": "object"})),
+        "Shelf": shelf(),
+        "ShelfAnswer": with_epoch(shelf()),
+        "PageAnswer": {
+            "type": "object",
+            "required": ["epoch", "shelves"],
+            "properties": {"epoch": count("The epoch that all the shelves are of."), "shelves": {"type": "array", "items": reference("Shelf")}},
+        },
         "Applied": {
             "type": "object",
             "required": ["epoch"],
@@ -84,6 +116,10 @@ fn updates() -> Vec<Json> {
     let fields = json!({
         "user": reference("Id"),
         "title": reference("Id"),
+        "into": reference("Id"),
+        "shelf": {"type": "string", "minLength": 1, "maxLength": 64},
+        "list": {"type": "string", "description": "A command that lists titles, such as recommend or trending."},
+        "options": {"type": "object", "additionalProperties": true, "description": "The options of that list."},
         "rating": {"type": "number", "description": "On the service's scale, and exact to hundredths."},
         "time": {"type": ["integer", "string"], "description": "Unix time, or as in 2024-05-17T20:15:00Z. The default is the present."},
         "type": {"type": "string", "minLength": 1, "maxLength": 64},
@@ -115,6 +151,21 @@ fn updates() -> Vec<Json> {
             &["title", "name"],
             &["year", "genres", "attributes", "description", "added"],
         ),
+        update(
+            "patch_title",
+            &["title"],
+            &[
+                "name",
+                "year",
+                "genres",
+                "attributes",
+                "description",
+                "added",
+            ],
+        ),
+        update("merge_user", &["user", "into"], &[]),
+        update("set_shelf", &["shelf", "list"], &["options"]),
+        update("remove_shelf", &["shelf"], &[]),
         update("remove_title", &["title"], &[]),
         update("hide_title", &["title"], &[]),
         update("show_title", &["title"], &[]),

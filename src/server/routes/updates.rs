@@ -75,7 +75,7 @@ pub(super) fn changes() -> Route {
 async fn subscribe(Ready(service): Ready, parameters: Parameters, headers: HeaderMap) -> Reply {
     let views: Vec<View> = match parameters.only("views")? {
         Some(names) => comma_separated(&names)
-            .map(str::parse)
+            .map(|name| name.parse())
             .collect::<Result<_, _>>()?,
         None => View::ALL.to_vec(),
     };

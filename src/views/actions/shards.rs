@@ -130,6 +130,25 @@ impl<S: Diffs> Runs<S> {
         )
     }
 
+    /// The user's actions for these titles, or for all. It costs by the rows that it returns.
+    pub fn rows_of(&self, user: Key, titles: Option<&[Key]>) -> Vec<S> {
+        let scratch = &mut Vec::new();
+        let Some(titles) = titles else {
+            return self.actions(user, scratch).to_vec();
+        };
+        let (layers, mut rows) = (
+            Vec::from_iter(self.runs.iter().filter_map(|run| run.of_user(user))),
+            Vec::new(),
+        );
+        for &title in titles {
+            rows.extend_from_slice(sum_layers(
+                layers.iter().map(|layer| of_title(layer, title)),
+                scratch,
+            ));
+        }
+        rows
+    }
+
     /// Every change to the rows of one user and title.
     fn changes_of(&self, user: Key, title: Key) -> impl Iterator<Item = S> {
         let layers = self.runs.iter().filter_map(move |run| run.of_user(user));

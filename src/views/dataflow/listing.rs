@@ -48,15 +48,15 @@ pub(crate) enum Entry {
     Listed(Listing),
     /// Needed where being rated would otherwise list the id.
     Removed,
-    /// An id that has no title, and is hidden should it be listed for being rated.
-    Hidden,
+    /// An id that has no title, as it is listed should it be rated. It is hidden, or a patch gave it attributes.
+    Unnamed(Listing),
 }
 
 impl Entry {
     pub fn listing(&self) -> Option<&Listing> {
         match self {
             Self::Listed(listing) => Some(listing),
-            Self::Removed | Self::Hidden => None,
+            Self::Removed | Self::Unnamed(_) => None,
         }
     }
 }

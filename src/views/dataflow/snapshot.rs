@@ -18,6 +18,8 @@ use crate::math::Signature;
 use crate::views::actions::Shards;
 use crate::views::catalogue::Catalogue;
 use crate::views::live::LiveCounts;
+use crate::views::numbered::NumberedTitles;
+use crate::views::site::Site;
 
 /// The shape of a view's rows.
 pub(crate) trait ViewTable: 'static {
@@ -29,8 +31,12 @@ pub(crate) trait ViewTable: 'static {
     type Row: ExchangeData + Sync;
 
     fn cells(key: &Self::Key, row: &Self::Row) -> Vec<Value>;
+
+    /// Takes an epoch's changes to wherever else the snapshot has these rows. They come by key, each with its sign.
+    fn also_publish(_changes: &[(KeyedRow<Self>, isize)], _snapshot: &mut Snapshot) {}
 }
 
+pub(crate) type KeyedRow<V> = (<V as ViewTable>::Key, <V as ViewTable>::Row);
 pub(crate) type Rows<V> = CowMap<<V as ViewTable>::Key, <V as ViewTable>::Row>;
 
 /// The titles of one signature. Answers share it, so a bucket of thousands costs no more to hand out.
@@ -51,6 +57,9 @@ pub(crate) struct Snapshot {
     /// This process's actions and events. The other processes keep theirs for as long as these are held.
     pub shards: Arc<Shards>,
     pub catalogue: Catalogue,
+    pub site: Site,
+    /// The rows of the index of titles.
+    pub numbered: Arc<NumberedTitles>,
     pub cached_buckets: Arc<HashMap<Signature, Bucket>>,
     pub(super) live_counts: Option<Arc<LiveCounts>>,
     views: HashMap<TypeId, Arc<dyn Any + Send + Sync>>,
@@ -61,6 +70,7 @@ impl Snapshot {
     pub fn without_views(&self) -> Self {
         Self {
             live_counts: None,
+            numbered: Arc::default(),
             views: HashMap::default(),
             ..self.clone()
         }

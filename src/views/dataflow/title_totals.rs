@@ -75,13 +75,10 @@ pub(in crate::views) fn of<'s>(
 
         let entry = values.iter().find_map(|(entry, _)| entry.as_ref());
         let is_unnamed =
-            lists_rated_ids && sums.is_some() && matches!(entry, None | Some(Entry::Hidden));
-        let unnamed = || {
-            Title {
-                is_hidden: entry.is_some(),
-                ..Title::unnamed(names.borrow().id(key))
-            }
-            .into()
+            lists_rated_ids && sums.is_some() && matches!(entry, None | Some(Entry::Unnamed(_)));
+        let unnamed = || match entry {
+            Some(Entry::Unnamed(title)) => title.clone(),
+            _ => Title::unnamed(names.borrow().id(key)).into(),
         };
         let listing = entry
             .and_then(Entry::listing)

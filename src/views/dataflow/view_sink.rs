@@ -6,7 +6,7 @@ use std::rc::Rc;
 use differential_dataflow::consolidation::consolidate;
 
 use super::collection::Tick;
-use super::snapshot::{Snapshot, ViewTable};
+use super::snapshot::{KeyedRow, Snapshot, ViewTable};
 use crate::domain::Change;
 
 pub(in crate::views) trait ViewSink {
@@ -18,7 +18,6 @@ pub(in crate::views) trait ViewSink {
     ) -> Option<(&'static str, u64)>;
 }
 
-type KeyedRow<V> = (<V as ViewTable>::Key, <V as ViewTable>::Row);
 type Parts<V> = Vec<Vec<(KeyedRow<V>, Tick, isize)>>;
 
 /// The changes to one view that the tick in flight has brought so far.
@@ -66,6 +65,9 @@ impl<V: ViewTable> ViewSink for Pending<V> {
             }
             is_same_key
         });
+        if !rows.is_empty() {
+            V::also_publish(&rows, snapshot);
+        }
         snapshot.change::<V>(
             rows.into_iter()
                 .map(|((key, row), diff)| (key, (diff > 0).then_some(row))),

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::words;
 use crate::domain::{Id, Time, Title, fold_case};
 use crate::math::random::hash_text;
+use crate::math::stats::shared_count;
 
 /// A title keeps so many keywords, words of its name, and words of its description. That bounds the cost of a list.
 const MOST_TERMS: [usize; 3] = [32, 32, 32];
@@ -75,6 +76,19 @@ impl Description {
 
     pub fn words(&self) -> &[Term] {
         &self.terms[self.keyword_count.into()..]
+    }
+
+    /// The cosine of two titles' keywords, names and descriptions. Those of the three that a title has weigh alike.
+    pub fn cosine(&self, other: &Self) -> f64 {
+        let [own, others] = [self, other].map(|title| {
+            let (of_name, rest) = title.words().split_at(title.name_count.into());
+            [title.keywords(), of_name, rest]
+        });
+        let cosines = own.iter().zip(others).map(|(own, others)| {
+            shared_count(own, others) as f64 / ((own.len() * others.len()).max(1) as f64).sqrt()
+        });
+        let filled = |parts: [&[Term]; 3]| parts.iter().filter(|part| !part.is_empty()).count();
+        cosines.sum::<f64>() / ((filled(own) * filled(others)).max(1) as f64).sqrt()
     }
 
     /// The words of the name and those of the description, each with what one of them weighs. The two parts weigh alike, and

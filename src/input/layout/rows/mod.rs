@@ -1,26 +1,23 @@
 //! Turns the cells of a row into an update, whichever format they came from.
 
-use std::borrow::Cow;
+mod operations;
+mod titles;
 
 use jiff::civil::DateTime;
 
-use super::columns::{Kind, Layout, TitleShape};
+use super::columns::{Kind, Layout};
 use super::spellings::Spellings;
 use super::values::ids::{self, CellId, Side};
-use super::values::times::{self, Moment, TimeStyle};
-use super::values::{lists, ratings, years};
+use super::values::times::{self, Moment};
+use super::values::{lists, ratings};
 use crate::advice::Diagnostic;
-use crate::domain::{
-    EventType, EventValue, IdStyle, Keyword, MAX_ATTRIBUTE_BYTES, MAX_DESCRIPTION_BYTES, Op,
-    Rating, Row, Time, Title, TitleChange, Update, UpdateKind,
-};
+use crate::domain::{EventType, EventValue, IdStyle, Op, Rating, Row, Time};
 use crate::input::batch::BatchBuilder;
 use crate::input::field::Field;
 use crate::input::findings::Oddity;
 use crate::input::formats::cell::{Cell, Cells};
 use crate::text::{excerpt, is_digits};
 
-const DEFAULT_GENOME_THRESHOLD: f64 = 0.5;
 /// How five-column files say that there was no rating before.
 const NO_PREVIOUS: Rating = Rating(-100);
 
@@ -113,50 +110,6 @@ impl<'r> RowReader<'r, '_> {
     #[inline]
     fn title(&mut self) -> Result<CellId<'r>, Diagnostic> {
         self.id(self.cell(Field::Title), Side::Title)
-    }
-
-    fn operation(&mut self) -> Result<(), Diagnostic> {
-        let op = self.cell(Field::Op).shown().to_ascii_lowercase();
-        let update = match op.as_str() {
-            "" if self.cells.is_operation => return Err("the op is missing".into()),
-            "" | "rate" => return self.rate(),
-            "event" => return self.event(),
-            "forget_events" => Update(UpdateKind::ForgetEvents {
-                user: self.user()?.to_id(),
-                title: self.title()?.to_id(),
-                kind: self.event_type()?,
-                until: self.time_if_given()?,
-            }),
-            "hide_title" | "show_title" if !self.cell(Field::User).is_missing() => {
-                return Err(format!("{op} acts for everyone and takes no user").into());
-            }
-            "hide_title" => Update::hide_title(self.title()?.to_id()),
-            "show_title" => Update::show_title(self.title()?.to_id()),
-            "set_title" if self.cell(Field::Name) == Cell::Null => {
-                return Err("the name is missing".into());
-            }
-            "set_title" => return self.set_title(Field::Title, &TitleShape::Columns),
-            "unrate" => Update::unrate(self.user()?.to_id(), self.title()?.to_id()),
-            "erase_user" if !self.cell(Field::Title).is_missing() => {
-                return Err(
-                    "erase_user drops all of a user's ratings and takes no title; unrate drops those of one"
-                        .into(),
-                );
-            }
-            "erase_user" => Update::erase_user(self.user()?.to_id()),
-            "remove_title" if !self.cell(Field::User).is_missing() => {
-                return Err(
-                    "remove_title acts for everyone and takes no user; unrate drops a rating"
-                        .into(),
-                );
-            }
-            "remove_title" => Update::remove_title(self.title()?.to_id()),
-            _ => {
-                let known = "rate, unrate or erase_user, nor event or forget_events, nor set_title, remove_title, hide_title or show_title";
-                return Err(format!("op {} is not one of {known}", excerpt(&op)).into());
-            }
-        };
-        self.builder.update(update)
     }
 
     #[inline]
@@ -253,61 +206,6 @@ impl<'r> RowReader<'r, '_> {
             .and_then(Cell::as_str)
             .unwrap_or_default()
             .as_bytes()
-    }
-
-    /// From columns, the longest are left out until the rest fit. One long description must not cost the whole title.
-    fn attributes(&mut self, title: &Title) -> Option<Cow<'r, str>> {
-        let given = self.cell(Field::Attributes);
-        if !given.is_missing() {
-            return Some(given.shown());
-        }
-
-        let mut members: Vec<(&str, String)> = Vec::new();
-        for (name, column) in &self.layout.attributes {
-            let cell = Some(self.cells.get(*column)).filter(|cell| !cell.is_missing());
-            members.extend(cell.map(|cell| {
-                (
-                    &**name,
-                    format!("{}:{}", serde_json::json!(name), cell.to_json()),
-                )
-            }));
-        }
-        // Each member has a comma or a brace before it, and one brace ends them.
-        while members
-            .iter()
-            .map(|(_, member)| member.len() + 1)
-            .sum::<usize>()
-            >= MAX_ATTRIBUTE_BYTES
-        {
-            let longest = (0..members.len()).max_by_key(|&place| members[place].1.len())?;
-            let (name, _) = members.remove(longest);
-            self.builder.note(Oddity::LongAttribute, || {
-                format!("{} of title {}, since a title's attributes are limited to {MAX_ATTRIBUTE_BYTES} bytes", excerpt(name), title.id()).into()
-            });
-        }
-
-        let members: Vec<String> = members.into_iter().map(|(_, member)| member).collect();
-        (!members.is_empty()).then(|| format!("{{{}}}", members.join(",")).into())
-    }
-
-    /// A column's text is cut at the limit, so that it does not cost the whole title. A list of paragraphs is joined.
-    fn description(&mut self, title: &Title) -> String {
-        let mut text = match self.cell(Field::Description) {
-            cell if cell.is_missing() => String::new(),
-            cell @ (Cell::List(_) | Cell::Json(_)) => self.or_empty(lists::read(cell)).join("\n"),
-            cell => cell.shown().into_owned(),
-        };
-        if text.len() > MAX_DESCRIPTION_BYTES && !self.cells.is_operation {
-            text.truncate(text.floor_char_boundary(MAX_DESCRIPTION_BYTES));
-            self.builder.note(Oddity::LongDescription, || {
-                format!(
-                    "that of title {}, since the limit is {MAX_DESCRIPTION_BYTES} bytes",
-                    title.id()
-                )
-                .into()
-            });
-        }
-        text
     }
 
     fn previous_rating(&self) -> Result<Option<Rating>, Diagnostic> {
@@ -418,133 +316,4 @@ impl<'r> RowReader<'r, '_> {
         }
         Ok(())
     }
-
-    /// A bad optional cell is empty, with a warning.
-    fn or_empty<T: Default>(&mut self, read: Result<T, Diagnostic>) -> T {
-        read.unwrap_or_else(|cause| {
-            self.builder.note(Oddity::BadOptionalCell, || cause);
-            T::default()
-        })
-    }
-
-    fn set_title(&mut self, id_field: Field, shape: &'r TitleShape) -> Result<(), Diagnostic> {
-        let (cells, spelled) = (self.cells, self.cell(id_field));
-        let id = self.id(spelled, Side::Title)?;
-        let rest = self.layout.open_end().unwrap_or(cells.len())..cells.used_len();
-
-        let name = match self.cell(Field::Name) {
-            _ if *shape == TitleShape::NameRunsOn => rest
-                .clone()
-                .map(|index| cells.untrimmed(index).shown())
-                .collect::<Vec<_>>()
-                .join(",")
-                .into(),
-            Cell::List(_) | Cell::Json(_) => {
-                return Err("the name must not be a list or an object".into());
-            }
-            Cell::Text("\\N") => "".into(),
-            name => name.shown(),
-        };
-        let mut title = Title::new(id.to_id(), &name);
-        if let (CellId::Number(_), Some(digits)) =
-            (id, spelled.as_str().filter(|text| is_digits(text)))
-        {
-            title = title.with_spelling(digits);
-        }
-
-        let genres: Vec<Cow<'_, str>> = match shape {
-            TitleShape::Columns | TitleShape::NameRunsOn => {
-                self.or_empty(lists::read(self.cell(Field::Genres)))
-            }
-            TitleShape::GenreWords => self
-                .cell(Field::Genres)
-                .as_str()
-                .unwrap_or_default()
-                .split(' ')
-                .map(Cow::from)
-                .collect(),
-            TitleShape::GenresRunOn if rest.len() == 1 && lists::is_list(cells.get(rest.start)) => {
-                self.or_empty(lists::read(cells.get(rest.start)))
-            }
-            TitleShape::GenresRunOn => rest
-                .flat_map(|index| cells.str(index).split('|'))
-                .map(Cow::from)
-                .collect(),
-            TitleShape::GenreFlags(names) => flagged_genres(cells, rest.start, names)?,
-        };
-
-        // MovieLens 100K's release date is often a year after the one in the name, which is the one people know.
-        if title.year.is_none() || !matches!(shape, TitleShape::GenreFlags(_)) {
-            title.year = self
-                .or_empty(years::read(self.cell(Field::Year)))
-                .or(title.year);
-        }
-        if let Some(attributes) = self.attributes(&title) {
-            title = title
-                .with_attributes(&attributes)
-                .map_err(|error| error.to_string())?;
-        }
-        let description = self.description(&title);
-        title = title
-            .with_description(&description)
-            .map_err(|error| error.to_string())?;
-        let added = Some(self.cell(Field::Added)).filter(|cell| !cell.is_missing());
-        let added = added
-            .map(|cell| times::read(cell, TimeStyle::default()))
-            .transpose();
-        title.added = self.or_empty(added).map(|moment| moment.time);
-
-        let tags = self.cell(Field::Tags);
-        self.builder.set_title(
-            title.with_genres(genres).with_tags(lists::read(tags)?),
-            !tags.is_missing(),
-        )
-    }
-
-    fn genome_score(&mut self, names: &[(u64, Keyword)]) -> Result<(), Diagnostic> {
-        let relevance =
-            ratings::number(self.cell(Field::Relevance)).filter(|score| score.is_finite());
-        let relevance = relevance.ok_or("the relevance is not a number")?;
-
-        let tag = self.cell(Field::TagId).shown();
-        let found = tag
-            .parse()
-            .ok()
-            .and_then(|id| names.binary_search_by_key(&id, |(id, _)| *id).ok());
-        let found =
-            found.ok_or_else(|| format!("tag id {} is not in genome-tags.csv", excerpt(&tag)))?;
-
-        let is_relevant = relevance
-            > self
-                .builder
-                .options
-                .genome_threshold
-                .unwrap_or(DEFAULT_GENOME_THRESHOLD);
-        self.add_tags(is_relevant.then(|| names[found].1.clone()))
-    }
-
-    fn add_tags(&mut self, tags: impl IntoIterator<Item: Into<Keyword>>) -> Result<(), Diagnostic> {
-        let title = self.title()?.to_id();
-        let changes = tags
-            .into_iter()
-            .map(|tag| TitleChange::Tag(title.clone(), tag.into()));
-        self.builder.checked.batch.titles.extend(changes);
-        Ok(())
-    }
-}
-
-fn flagged_genres<'a>(
-    cells: &Cells,
-    first: usize,
-    names: &'a [Keyword],
-) -> Result<Vec<Cow<'a, str>>, Diagnostic> {
-    let mut genres = Vec::new();
-    for (name, index) in names.iter().zip(first..) {
-        match cells.str(index) {
-            "1" if &**name != "unknown" => genres.push(Cow::from(&**name)),
-            "0" | "1" => {}
-            odd => return Err(format!("genre flag {} is neither 0 nor 1", excerpt(odd)).into()),
-        }
-    }
-    Ok(genres)
 }
