@@ -295,6 +295,18 @@ class Engine:
         """The rows of some shelves, in that order and with no title twice."""
         return self._ask("page", shelves=shelves, user=user, title=title, basket=basket, liked=liked, only=only, exclude=exclude, vars=vars, at=at)
 
+    def results(self, shelf: str) -> Table:
+        """A shelf's lists and the events that are credited to them, by day. `page` records no list; a `shown` update does."""
+        return self._ask("results", shelf=shelf)
+
+    def experiments(self) -> Table:
+        """The experiments, running or stopped. A `start_experiment` update makes one."""
+        return self._ask("experiments")
+
+    def experiment(self, name: str, *, by: str | None = None) -> Table:
+        """Each arm of an experiment, beside the control. With `by="day"`, the same as of each day."""
+        return self._ask("experiment", name=name, by=by)
+
     def audience(self, title: Id, k: int | None = None, *, offset: int | None = None) -> Table:
         """The users who should hear of a title."""
         return self._ask("audience", title=title, k=k, offset=offset)

@@ -1,9 +1,9 @@
 //! The library's questions by the names of their methods.
 
 use reelflow::questions::{
-    Activity, Audience, Genres, Newest, OptionKind, Page, Popular, PrivateAverages, Rank, Recent,
-    Related, Rollup, Shelves, Similar, Status, TitlesWith, Together, Trending, UserEvents,
-    UserRatings, Vectors, Years,
+    Activity, Audience, Experiment, Experiments, Genres, Newest, OptionKind, Page, Popular,
+    PrivateAverages, Rank, Recent, Related, Results, Rollup, Shelves, Similar, Status, TitlesWith,
+    Together, Trending, UserEvents, UserRatings, Vectors, Years,
 };
 use reelflow::{Answer, Contrarians, Engine, Error, Model, Question, Result, Tune, Twins, View};
 
@@ -63,6 +63,9 @@ pub fn ask(engine: &Engine, name: &str, options: &Options, settings: &Options) -
         "rank" => of(engine, Rank::default(), options),
         "shelves" => of(engine, Shelves::default(), options),
         "page" => of(engine, Page::default(), options),
+        "results" => of(engine, Results::default(), options),
+        "experiments" => of(engine, Experiments::default(), options),
+        "experiment" => of(engine, Experiment::default(), options),
         "newest" => of(engine, Newest::default(), options),
         "audience" => of(engine, Audience::default(), options),
         "vectors" => of(engine, Vectors::default(), options),

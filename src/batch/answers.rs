@@ -89,6 +89,8 @@ impl<'a> Answers<'a> {
             View::Contrarians => self.contrarians(),
             View::Trending => self.trending(),
             View::Activity => self.activity(),
+            View::Results => self.data.results(),
+            View::Experiments => self.data.experiments(),
         }
     }
 
@@ -236,11 +238,9 @@ impl<'a> Answers<'a> {
             );
         }
         for (user, events) in &self.data.events {
-            all.extend(
-                events
-                    .iter()
-                    .filter_map(|event| Some((event.time?, user, &event.title, Some(&event.kind)))),
-            );
+            all.extend(events.iter().filter_map(|(event, _)| {
+                Some((event.time?, user, &event.title, Some(&event.kind)))
+            }));
         }
         all.retain(|(time, ..)| *time <= self.clock);
 
@@ -282,7 +282,11 @@ impl<'a> Answers<'a> {
     fn activity(&self) -> Rows {
         let mut values = BTreeMap::<_, BTreeMap<_, _>>::new();
         for (user, events) in &self.data.events {
-            for event in events.iter().filter(|event| self.is_shown(&event.title)) {
+            for event in events
+                .iter()
+                .map(|(event, _)| event)
+                .filter(|event| self.is_shown(&event.title))
+            {
                 for kind in [None, Some(&event.kind)] {
                     let of_title = values.entry((kind, &event.title)).or_default();
                     of_title.insert((user, &event.kind, event.time), event.value.millionths());

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::domain::{
-    Event, Id, Keyword, Merge, Moved, Rated, SiteChange, Title, TitleChange, Update, UpdateKind,
+    Credit, Day, Definition, Event, Experiment, Id, Keyword, ListId, Merge, Moved, Name, Rated,
+    Shown, SiteChange, Time, Title, TitleChange, Update, UpdateKind,
 };
 
 /// All the data so far, kept as it came.
@@ -14,7 +15,12 @@ pub(crate) struct Data {
     pub(super) titles: BTreeMap<Id, Option<Title>>,
     pub(super) tags: BTreeMap<Id, Vec<Keyword>>,
     pub(super) hidden: BTreeSet<Id>,
-    pub(super) events: BTreeMap<Id, Vec<Event>>,
+    /// Each with the list id that it came with.
+    pub(super) events: BTreeMap<Id, Vec<(Event, Option<ListId>)>>,
+    pub(super) experiments: BTreeMap<Name, Experiment>,
+    /// For each user, the experiment, the time and the arm's place of every list that counts.
+    pub(super) exposures: BTreeMap<Id, Vec<(Name, Time, usize)>>,
+    pub(super) lists: BTreeMap<(ListId, Day), u64>,
     /// Each merged guest's account.
     accounts: BTreeMap<Id, (Id, Moved)>,
     /// Settled by the first rating or event.
@@ -67,7 +73,65 @@ impl Data {
                 .or_default()
                 .splice(..0, rows);
         }
+        let shown = self.exposures.remove(&guest).unwrap_or_default();
+        self.exposures
+            .entry(account.clone())
+            .or_default()
+            .extend(shown);
         self.accounts.insert(guest, (account, moved));
+    }
+
+    /// An update that is not valid ends the load, so none is checked here.
+    fn define(&mut self, definition: Definition) {
+        match definition {
+            Definition::Start(new) | Definition::Restore(new) => {
+                _ = self.experiments.entry(new.name.clone()).or_insert(new)
+            }
+            Definition::Stop {
+                experiment, time, ..
+            } => {
+                _ = self
+                    .experiments
+                    .get_mut(&experiment)
+                    .map(|known| known.stop.get_or_insert(time))
+            }
+            Definition::SetShelf(..) | Definition::RemoveShelf(_) => {}
+        }
+    }
+
+    fn show(
+        &mut self,
+        Shown {
+            list,
+            user,
+            time,
+            count,
+        }: Shown,
+    ) {
+        if let Some((user, id)) = user.zip(list.arm.as_ref())
+            && let Some(experiment) = self.experiments.get(&id.experiment)
+            && let Some(place) = experiment
+                .place_of(&id.arm)
+                .filter(|_| experiment.shelf == list.shelf && time >= experiment.start)
+        {
+            let user = self.owner(user, |_| true);
+            self.exposures
+                .entry(user)
+                .or_default()
+                .push((id.experiment.clone(), time, place));
+        }
+        if count > 0 {
+            *self.lists.entry((list, time.day())).or_default() += count;
+        }
+    }
+
+    fn add_event(&mut self, user: Id, event: Event, list: Option<ListId>) {
+        let timed = *self.timed.get_or_insert(event.time.is_some());
+        let event = Event {
+            time: event.time.filter(|_| timed),
+            ..event
+        };
+        self.events.entry(user).or_default().push((event, list));
     }
 
     pub fn apply(&mut self, mut update: Update) {
@@ -88,7 +152,12 @@ impl Data {
                     self.accounts
                         .insert(merge.guest, (merge.account, merge.moved)),
                 ),
-                SiteChange::SetShelf(..) | SiteChange::RemoveShelf(_) => {}
+                SiteChange::Define(definition) => self.define(definition),
+                SiteChange::Shown(shown) => self.show(shown),
+                SiteChange::Credit(Credit { user, event, list }) => {
+                    self.add_event(self.owner(user, |moved| moved.events), event, Some(list))
+                }
+                SiteChange::QuietEpochs(_) => {}
             },
             UpdateKind::Title(TitleChange::Patch(id, patch)) => {
                 if let Some(Some(title)) = self.titles.get_mut(&id) {
@@ -117,15 +186,13 @@ impl Data {
             UpdateKind::EraseUser { user } => {
                 self.accounts
                     .retain(|guest, (account, _)| *guest != user && *account != user);
-                drop((self.actions.remove(&user), self.events.remove(&user)))
+                drop((
+                    self.actions.remove(&user),
+                    self.events.remove(&user),
+                    self.exposures.remove(&user),
+                ))
             }
-            UpdateKind::Event { user, event } => {
-                let timed = *self.timed.get_or_insert(event.time.is_some());
-                self.events.entry(user).or_default().push(Event {
-                    time: event.time.filter(|_| timed),
-                    ..event
-                });
-            }
+            UpdateKind::Event { user, event } => self.add_event(user, event, None),
             UpdateKind::ForgetEvents {
                 user,
                 title,
@@ -140,7 +207,7 @@ impl Data {
                 self.events
                     .entry(user)
                     .or_default()
-                    .retain(|event| !is_dropped(event));
+                    .retain(|(event, _)| !is_dropped(event));
             }
             UpdateKind::Title(TitleChange::ClearTags(id)) => drop(self.tags.remove(&id)),
             UpdateKind::Title(TitleChange::Hide(id)) => _ = self.hidden.insert(id),

@@ -2,6 +2,7 @@
 
 mod answers;
 mod data;
+mod site;
 
 pub(crate) use answers::Answers;
 pub(crate) use data::Data;

@@ -1,60 +1,17 @@
-//! What a site says beside its titles, ratings and events: which guest is whose, and which shelves there are.
+//! What a site says beside its titles, ratings and events: which guest is whose, which shelves and experiments there are,
+//! and which lists were shown and acted on.
 //!
 //! The types here are part of the store's format.
 
-use std::fmt;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::event::Event;
+use super::experiment::Experiment;
 use super::id::Id;
-use crate::text::excerpt;
-
-const MAX_NAME_BYTES: usize = 64;
-
-/// The name of a shelf.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(crate) struct Name(Arc<str>);
-
-impl Name {
-    /// `what` is the kind of thing that it names. A name of dots alone could not be part of a URL's path.
-    pub fn new(what: &str, name: &str) -> Result<Self, String> {
-        let name = name.trim();
-        if name.is_empty() {
-            return Err(format!("the {what} is missing"));
-        }
-        if name.len() > MAX_NAME_BYTES
-            || name.contains(char::is_control)
-            || name.trim_matches('.').is_empty()
-        {
-            return Err(format!(
-                "the {what} {} is not a name of 1 to {MAX_NAME_BYTES} bytes",
-                excerpt(name)
-            ));
-        }
-        Ok(Self(name.into()))
-    }
-
-    pub fn text(&self) -> &Arc<str> {
-        &self.0
-    }
-
-    /// With a dot and two hex digits for each byte that a URL would have to escape.
-    pub fn in_list_id(&self) -> String {
-        let escaped = self.0.bytes().map(|byte| match byte {
-            b'-' | b'_' | b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' => char::from(byte).to_string(),
-            _ => format!(".{byte:02x}"),
-        });
-        escaped.collect()
-    }
-}
-
-/// In quotes, for messages.
-impl fmt::Display for Name {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{:?}", self.0)
-    }
-}
+use super::list_id::{ListId, Name};
+use super::time::Time;
 
 /// A kind of list with its options.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,6 +20,53 @@ pub(crate) struct ListDefinition {
     pub list: Arc<str>,
     /// The text of a JSON object.
     pub options: Arc<str>,
+}
+
+impl ListDefinition {
+    /// Line ends can only stand between the tokens of JSON, and would break a stream of one row a line.
+    pub(super) fn on_one_line(options: &str) -> Arc<str> {
+        options.trim().replace(['\r', '\n'], " ").into()
+    }
+}
+
+/// A change to the shelves or the experiments. Whether it is valid depends on those that there are.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Definition {
+    SetShelf(Name, ListDefinition),
+    RemoveShelf(Name),
+    Start(Experiment),
+    Stop {
+        experiment: Name,
+        keep: Option<Name>,
+        time: Time,
+    },
+    /// An experiment as a checkpoint has it.
+    Restore(Experiment),
+}
+
+/// Some lists of one shelf and arm that were served.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Shown {
+    pub list: ListId,
+    pub user: Option<Id>,
+    /// Of the first. The others are of the same day.
+    pub time: Time,
+    /// 0 where a checkpoint says only that the user is in the arm.
+    pub count: u64,
+}
+
+/// An event that came with a list id. In a batch, the plain event stands just before this.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Credit {
+    pub user: Id,
+    pub event: Event,
+    pub list: ListId,
+}
+
+impl Credit {
+    /// For how long the user's later events on the title go to the same list.
+    pub const SECONDS: i64 = 7 * 86_400;
 }
 
 /// Which of a guest's rows go to the account. Those that a followed table feeds do not.
@@ -100,11 +104,22 @@ pub(crate) enum SiteChange {
     Merge(Merge),
     /// A merge that a checkpoint has. The rows have moved already.
     Alias(Merge),
-    SetShelf(Name, ListDefinition),
-    RemoveShelf(Name),
+    Define(Definition),
+    Shown(Shown),
+    Credit(Credit),
+    /// From a store: how many of its last epochs brought nothing but [`Shown`].
+    QuietEpochs(u64),
 }
 
 impl SiteChange {
+    pub fn definition(&self) -> Option<&Definition> {
+        if let Self::Define(definition) = self {
+            Some(definition)
+        } else {
+            None
+        }
+    }
+
     pub fn merge(&self) -> Option<&Merge> {
         if let Self::Merge(merge) = self {
             Some(merge)
@@ -126,7 +141,9 @@ impl SiteChange {
             Self::Merge(merge) | Self::Alias(merge) => {
                 [Some(&mut merge.guest), Some(&mut merge.account)]
             }
-            Self::SetShelf(..) | Self::RemoveShelf(_) => [None, None],
+            Self::Shown(shown) => [shown.user.as_mut(), None],
+            Self::Credit(credit) => [Some(&mut credit.user), Some(&mut credit.event.title)],
+            Self::Define(_) | Self::QuietEpochs(_) => [None, None],
         }
     }
 }

@@ -1,4 +1,4 @@
-//! When a rating was given.
+//! When something happened, to the second or to the day.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -63,6 +63,10 @@ impl Time {
         self.0.div_euclid(3600)
     }
 
+    pub(crate) fn day(self) -> Day {
+        Day(self.0.div_euclid(86_400) as i32)
+    }
+
     pub(crate) fn start_of(date: Date) -> Self {
         Self(date.duration_since(jiff::civil::date(1970, 1, 1)).as_secs())
     }
@@ -81,5 +85,29 @@ impl Time {
             date.year(),
             start..Self(start.0 + i64::from(date.days_in_year()) * 86_400),
         )
+    }
+}
+
+/// A date in UTC, as the days since 1970 began.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct Day(i32);
+
+impl Day {
+    /// It comes before every real day, as the start of a range.
+    pub const LEAST: Self = Self(i32::MIN);
+
+    pub fn start(self) -> Time {
+        Time(i64::from(self.0) * 86_400)
+    }
+
+    pub fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
+/// As `2024-05-17`.
+impl std::fmt::Display for Day {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.start().date().fmt(out)
     }
 }

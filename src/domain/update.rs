@@ -7,12 +7,12 @@ use super::event::{Event, EventType, EventValue};
 use super::id::{Id, IdStyle};
 use super::patch::{Edit, TitlePatch};
 use super::rating::Rating;
-use super::site::{ListDefinition, Merge, Moved, Name, SiteChange};
+use super::site::SiteChange;
 use super::time::Time;
 use super::title::{Keyword, Title};
 use crate::error::Error;
 
-/// One change to the ratings, the events, the catalogue or the shelves. The updates of a batch apply in order.
+/// One change to the ratings, the events, the catalogue, the shelves or the experiments. The updates of a batch apply in order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Update(pub(crate) UpdateKind);
 
@@ -265,45 +265,6 @@ impl Update {
             title.into(),
             patch,
         ))))
-    }
-
-    /// Moves a guest's ratings and events to an account. The guest's later ones go there too, until either is erased.
-    ///
-    /// Where both have a row with the same title, type and time, the account's stands.
-    pub fn merge_user(guest: impl Into<Id>, into: impl Into<Id>) -> Self {
-        SiteChange::Merge(Merge {
-            guest: guest.into(),
-            account: into.into(),
-            moved: Moved::ALL,
-        })
-        .into()
-    }
-
-    /// Names a list, so that a [`Page`](crate::questions::Page) can ask for it. `list` is a command such as `recommend`, and
-    /// `options` is a JSON object such as `{"k":10}`. An engine checks those two when the update is applied.
-    ///
-    /// # Errors
-    ///
-    /// If the shelf's name is empty or longer than 64 bytes.
-    pub fn set_shelf(shelf: &str, list: &str, options: &str) -> Result<Self, Error> {
-        // Line ends can only stand between tokens, and would break a stream of one row a line.
-        let definition = ListDefinition {
-            list: list.trim().into(),
-            options: options.trim().replace(['\r', '\n'], " ").into(),
-        };
-        Ok(
-            SiteChange::SetShelf(Name::new("shelf", shelf).map_err(Error::Usage)?, definition)
-                .into(),
-        )
-    }
-
-    /// Removes a shelf, if there is one of this name.
-    ///
-    /// # Errors
-    ///
-    /// If the name is empty or longer than 64 bytes.
-    pub fn remove_shelf(shelf: &str) -> Result<Self, Error> {
-        Ok(SiteChange::RemoveShelf(Name::new("shelf", shelf).map_err(Error::Usage)?).into())
     }
 
     /// Takes a title out of the catalogue. Its ratings stay.

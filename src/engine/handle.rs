@@ -3,7 +3,7 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc::{Sender, channel};
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::JoinHandle;
 
 use super::shared::state::State;
@@ -38,11 +38,14 @@ impl RefUnwindSafe for Engine {}
 /// The upkeep thread holds the state and not this, so it keeps no engine alive.
 struct Owner {
     state: Arc<State>,
-    /// Dropping the sender tells the thread to end.
-    upkeep: Mutex<Option<(Sender<()>, JoinHandle<()>)>>,
+    upkeep: Mutex<Option<Background>>,
+    recorder: Mutex<Option<Background>>,
     follower: Mutex<Option<Following>>,
     is_closed: Mutex<bool>,
 }
+
+/// Dropping the sender tells the thread to end.
+type Background = (Sender<()>, JoinHandle<()>);
 
 /// The thread that follows a database.
 struct Following {
@@ -70,6 +73,8 @@ pub struct Counters {
     pub trainings: u64,
     /// Compactions of the store.
     pub compactions: u64,
+    /// Lists that were served, and could not be recorded.
+    pub shown_dropped: u64,
 }
 
 impl std::fmt::Debug for Engine {
@@ -85,6 +90,7 @@ impl Engine {
         Self(Arc::new(Owner {
             state: state.into(),
             upkeep: Mutex::default(),
+            recorder: Mutex::default(),
             follower: Mutex::default(),
             is_closed: Mutex::default(),
         }))
@@ -97,9 +103,18 @@ impl Engine {
     pub(super) fn start_upkeep(&self) -> Result<()> {
         self.state().ready_default_model();
 
-        let (state, (stop, stopped)) = (self.0.state.clone(), channel());
-        *self.0.upkeep.lock() = Some((stop, spawn("upkeep", move || state.run_upkeep(&stopped))?));
+        *self.0.upkeep.lock() = Some(self.in_background("upkeep", State::run_upkeep)?);
         Ok(())
+    }
+
+    pub(super) fn start_recorder(&self) -> Result<()> {
+        *self.0.recorder.lock() = Some(self.in_background("recorder", State::run_recorder)?);
+        Ok(())
+    }
+
+    fn in_background(&self, job: &str, work: fn(&State, &Receiver<()>)) -> Result<Background> {
+        let (state, (stop, stopped)) = (self.0.state.clone(), channel());
+        Ok((stop, spawn(job, move || work(&state, &stopped))?))
     }
 
     pub(super) fn start_following(&self, address: Address, watchdog: Watchdog) -> Result<()> {
@@ -144,6 +159,7 @@ impl Engine {
             commits: upkeep.commits.load(Relaxed),
             trainings: upkeep.trainings.load(Relaxed),
             compactions: upkeep.compactions.load(Relaxed),
+            shown_dropped: self.state().waiting_lists.dropped.load(Relaxed),
         })
     }
 
@@ -185,6 +201,10 @@ impl Owner {
             stop.store(true, Relaxed);
             thread.thread().unpark();
             join(thread);
+        }
+        if let Some((stop, recorder)) = self.recorder.lock().take() {
+            drop(stop);
+            join(recorder);
         }
         let (state, upkeep) = (
             &self.state,

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use super::handle::Engine;
 use super::shared::models::ModelInUse;
 use super::shared::state::State;
+use super::shared::upkeep_state::Mark;
 use crate::domain::{Epoch, Table, Time, Value};
 use crate::error::{Error, Result};
 use crate::mesh::POLL_INTERVAL;
@@ -282,7 +283,7 @@ impl State {
 
         let _turn = self.models.epoch_turns[model as usize].lock();
         let in_use = self.models.get(model).map(|in_use| in_use.model);
-        let current = in_use.filter(|model| model.trained.epoch == snapshot.epoch);
+        let current = in_use.filter(|model| snapshot.has_data_of(model.trained.epoch));
         Ok(current
             .map_or_else(|| self.train_on(model, snapshot, Occasion::Asked), Ok)?
             .trained)
@@ -359,7 +360,7 @@ impl State {
         self.models
             .in_use
             .write()
-            .insert(model, ModelInUse::new(stored.clone(), 0));
+            .insert(model, ModelInUse::new(stored.clone(), Mark::default()));
         Some(stored)
     }
 
@@ -375,7 +376,7 @@ impl State {
         occasion: Occasion,
     ) -> Result<TrainedModel> {
         let training = self.settings_of(model).unwrap_or_else(|| model.into());
-        let (updates_before, started) = (self.upkeep.updates.load(Relaxed), Instant::now());
+        let (began, started) = (self.upkeep.mark(), Instant::now());
         let builds_on_last = match model {
             Model::Blend => occasion == Occasion::Due,
             _ => training.warm_start,
@@ -395,8 +396,9 @@ impl State {
 
         // A model that follows every epoch is of no use after its own, and the next may have erased a user that it knows.
         let mut in_use = self.models.in_use.write();
-        if !model.follows_every_epoch() || snapshot.epoch == self.runtime.last_snapshot().epoch {
-            in_use.insert(model, ModelInUse::new(trained.clone(), updates_before));
+        if !model.follows_every_epoch() || self.runtime.last_snapshot().has_data_of(snapshot.epoch)
+        {
+            in_use.insert(model, ModelInUse::new(trained.clone(), began));
         }
         drop(in_use);
 

@@ -193,10 +193,16 @@ impl State {
 
     fn is_retraining_due(&self, in_use: &ModelInUse) -> Result<bool> {
         let (snapshot, trained) = (self.runtime.snapshot()?, &in_use.model.trained);
-        let age = snapshot
+        if snapshot.has_data_of(trained.epoch) {
+            return Ok(false);
+        }
+
+        let now = self.upkeep.mark();
+        let epochs = snapshot
             .epoch
             .number()
             .saturating_sub(trained.epoch.number());
+        let age = epochs.saturating_sub(now.quiet_epochs - in_use.began.quiet_epochs);
         let waited = Duration::from_secs((Time::now().unix() - in_use.since.unix()).max(0) as u64);
         if age > 0 && self.retrain_after().is_some_and(|after| waited >= after) {
             return Ok(true);
@@ -205,7 +211,7 @@ impl State {
             return Ok(every > 0 && age >= every);
         }
 
-        let updates = self.upkeep.updates.load(Relaxed) - in_use.updates_before;
+        let updates = now.updates.saturating_sub(in_use.began.updates);
         // After a restart, the growth is all that shows of the updates before it.
         let counts = snapshot.counts;
         let growth = if counts.events == 0 {

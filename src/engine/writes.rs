@@ -9,7 +9,9 @@ use super::handle::Engine;
 use super::shared::state::State;
 use super::shared::write_queue::{Write, Written};
 use crate::advice::Diagnostic;
-use crate::domain::{Epoch, EventType, HashSet, ListDefinition, Time, TitleChange, Update};
+use crate::domain::{
+    Epoch, EventType, HashSet, ListDefinition, SiteChange, Time, TitleChange, Update,
+};
 use crate::error::{Error, Result};
 use crate::input::{
     CheckedBatch, Delivery, ReadOptions, Role, Source, deliveries, new_event_types,
@@ -18,6 +20,7 @@ use crate::input::{
 use crate::runtime::{EpochReport, Warnings};
 use crate::store::{Erasure, RequestKey};
 use crate::views::Catalogue;
+use crate::views::site::Definitions;
 
 /// The answer to [`Engine::apply_bytes`], which a retry gets again.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,9 +32,17 @@ pub struct Applied {
     pub warnings: Vec<Diagnostic>,
 }
 
-/// The questions implement this for [`State`], so that a bad shelf is refused when it is set.
-pub(crate) trait ChecksLists {
-    fn check_list(list: &ListDefinition) -> Result<(), String>;
+/// The questions implement this for [`State`], so that a bad shelf or arm is refused when it is set.
+pub(crate) trait ResolvesLists {
+    /// This is a [`ResolveList`](crate::views::site::ResolveList).
+    fn resolve_list(list: &ListDefinition, inherited: &str) -> Result<ListDefinition, String>;
+}
+
+/// What the batches of a group that were accepted so far will leave.
+struct Accepted {
+    timed: Option<bool>,
+    new_types: Vec<EventType>,
+    definitions: Definitions,
 }
 
 /// The updates of one epoch, read or not.
@@ -174,7 +185,6 @@ impl State {
         ReadOptions {
             scale: self.runtime.last_snapshot().fixed_scale,
             ids: self.settings.reading.ids,
-            list_check: self.settings.reading.list_check,
             ..ReadOptions::default()
         }
     }
@@ -240,6 +250,8 @@ impl State {
             Batch::Rows(rows) => (Vec::new(), rows),
         };
 
+        // The files may erase a user.
+        self.write_waiting_lists();
         let _turn = self.pause_writes();
         let report = self.runtime.load(
             Vec::new(),
@@ -251,7 +263,7 @@ impl State {
         Ok(self.publish(source.into(), report))
     }
 
-    fn write(
+    pub(super) fn write(
         &self,
         source: &str,
         mut batch: CheckedBatch,
@@ -273,6 +285,10 @@ impl State {
             self.free_event_types()?;
         }
 
+        if batch.findings.erasures > 0 {
+            self.write_waiting_lists();
+        }
+
         keep_fed_rows_in_place(&mut batch.batch, &self.settings.fed_by_tables);
         let entry = self.store.log_entry(&batch, request)?;
         self.writes.submit(
@@ -291,16 +307,25 @@ impl State {
 
     /// Gives an outcome for each write, in order.
     pub(super) fn commit(&self, group: Vec<Write>) -> Vec<Result<Written>> {
-        let mut timed = self.runtime.last_snapshot().timed;
-        let (mut accepted, mut new_types) = (Vec::new(), Vec::new());
+        let (last, mut accepted) = (self.runtime.last_snapshot(), Vec::new());
+        let mut so_far = Accepted {
+            timed: last.timed,
+            new_types: Vec::new(),
+            definitions: last.site.definitions.clone(),
+        };
+        // Holding it would make the epoch copy what it changes.
+        drop(last);
+
         let mut check = |write: Write| {
-            let settled = self.check(&write, &mut timed, &mut new_types).transpose();
+            let settled = self.check(&write, &mut so_far).transpose();
             accepted.extend(settled.is_none().then_some(write));
             settled
         };
         let settled: Vec<Option<Result<Written>>> = group.into_iter().map(&mut check).collect();
 
-        let mut reports = self.log_and_apply(accepted, timed).map(Vec::into_iter);
+        let mut reports = self
+            .log_and_apply(accepted, so_far.timed)
+            .map(Vec::into_iter);
         let mut next_report = || match &mut reports {
             Ok(reports) => reports
                 .next()
@@ -315,12 +340,7 @@ impl State {
     }
 
     /// Refuses whatever the dataflow would, since a logged batch must apply. Gives the earlier answer to a retry.
-    fn check(
-        &self,
-        write: &Write,
-        timed: &mut Option<bool>,
-        new_types: &mut Vec<EventType>,
-    ) -> Result<Option<Written>> {
+    fn check(&self, write: &Write, so_far: &mut Accepted) -> Result<Option<Written>> {
         if let Some(request) = &write.entry.request
             && let Some(receipt) = self.store.receipt(request)?
         {
@@ -339,15 +359,30 @@ impl State {
         if write.entry.source.is_none() {
             self.refuse_fed_kinds(&write.batch.batch)?;
         }
-        let timed_after = write.batch.findings.timed_after(*timed)?;
-        let types = [new_types, write.batch.batch.dictionary.event_types()].concat();
-        (*timed, *new_types) = (
-            timed_after,
-            new_event_types(
-                &self.runtime.last_snapshot().shards.names.types_in_use(),
-                &types,
-            )?,
-        );
+        let CheckedBatch { batch, findings } = &write.batch;
+        let timed = findings.timed_after(so_far.timed)?;
+        let types = [&so_far.new_types, batch.dictionary.event_types()].concat();
+        let new_types = new_event_types(
+            &self.runtime.last_snapshot().shards.names.types_in_use(),
+            &types,
+        )?;
+
+        let mut definitions = so_far.definitions.clone();
+        for (place, definition) in batch
+            .site
+            .iter()
+            .filter_map(SiteChange::definition)
+            .enumerate()
+        {
+            let outcome =
+                definitions.apply(definition.clone(), Self::resolve_list, &mut Vec::new());
+            outcome.map_err(|cause| findings.refusal_of_definition(place, cause))?;
+        }
+        *so_far = Accepted {
+            timed,
+            new_types,
+            definitions,
+        };
         Ok(None)
     }
 
@@ -417,9 +452,7 @@ impl State {
     pub(super) fn publish(&self, source: Arc<str>, report: EpochReport) -> EpochReport {
         let report = EpochReport { source, ..report };
 
-        self.upkeep
-            .updates
-            .fetch_add(report.updates.max(1), Relaxed);
+        self.upkeep.count_epoch(report.warnings.findings());
         if let users @ 1.. = report.warnings.erased_users() {
             tracing::info!(users, epoch = report.epoch.number(), "erased users");
             self.upkeep.add_erasure(Erasure {

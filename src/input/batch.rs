@@ -6,8 +6,9 @@ use super::findings::{Findings, Oddity};
 use super::options::ReadOptions;
 use crate::advice::{Advice, Diagnostic};
 use crate::domain::{
-    EventRow, EventSlot, EventType, EventValue, Key, MAX_EVENT_TYPES, MAX_KEYWORDS, PackedBatch,
-    Rating, Row, Scale, SiteChange, Time, Title, TitleChange, TypeKey, Update, UpdateKind,
+    Credit, Event, EventRow, EventSlot, EventType, EventValue, Id, Key, MAX_EVENT_TYPES,
+    MAX_KEYWORDS, PackedBatch, Rating, Row, Scale, SiteChange, Time, Title, TitleChange, TypeKey,
+    Update, UpdateKind,
 };
 use crate::error::{InputError, Result};
 
@@ -261,21 +262,8 @@ impl<'a> BatchBuilder<'a> {
                 self.rate(user, title, rating, time);
             }
             UpdateKind::Title(TitleChange::Set(title)) => self.set_title(title, false)?,
-            UpdateKind::Event { user, event } => {
-                let kind = self.type_key(&event.kind)?;
-                let [user, title] =
-                    [user, event.title].map(|id| self.checked.batch.dictionary.intern(&id));
-                self.event(user, title, kind, event.value, event.time);
-            }
-            UpdateKind::Site(change) => {
-                if let (SiteChange::SetShelf(shelf, list), Some(check)) =
-                    (&*change, self.options.list_check)
-                {
-                    check(list).map_err(|cause| format!("shelf {shelf}: {cause}"))?;
-                }
-                self.checked.findings.changes_site = true;
-                self.checked.batch.push(Update(UpdateKind::Site(change)))?;
-            }
+            UpdateKind::Event { user, event } => self.event_of_ids(&user, &event)?,
+            UpdateKind::Site(change) => self.change_site(*change)?,
             other => {
                 self.checked.findings.erasures +=
                     u64::from(matches!(other, UpdateKind::EraseUser { .. }));
@@ -283,6 +271,31 @@ impl<'a> BatchBuilder<'a> {
             }
         }
         Ok(())
+    }
+
+    fn event_of_ids(&mut self, user: &Id, event: &Event) -> Result<(), Diagnostic> {
+        let kind = self.type_key(&event.kind)?;
+        let [user, title] = [user, &event.title].map(|id| self.checked.batch.dictionary.intern(id));
+        self.event(user, title, kind, event.value, event.time);
+        Ok(())
+    }
+
+    fn change_site(&mut self, mut change: SiteChange) -> Result<(), Diagnostic> {
+        match &mut change {
+            SiteChange::Define(_) => self
+                .checked
+                .findings
+                .definitions
+                .push(InputError::at_line(&self.file, self.line, "")),
+            SiteChange::Shown(_) => self.checked.findings.shown += 1,
+            SiteChange::Credit(Credit { user, event, .. }) => {
+                event.time = event.time.or(self.options.default_time);
+                self.event_of_ids(user, event)?;
+            }
+            _ => {}
+        }
+        self.checked.findings.changes_site = true;
+        Ok(self.checked.batch.push(change.into())?)
     }
 }
 

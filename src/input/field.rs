@@ -42,6 +42,14 @@ pub(crate) enum Field {
     Shelf,
     List,
     Options,
+    Experiment,
+    Arm,
+    Arms,
+    Goal,
+    Measure,
+    Keep,
+    /// The list that led to an event.
+    ListId,
 }
 
 impl Field {
@@ -77,6 +85,13 @@ impl Field {
         (Self::Shelf, "shelf"),
         (Self::List, "list"),
         (Self::Options, "options"),
+        (Self::Experiment, "experiment"),
+        (Self::Arm, "arm"),
+        (Self::Arms, "arms"),
+        (Self::Goal, "goal"),
+        (Self::Measure, "measure"),
+        (Self::Keep, "keep"),
+        (Self::ListId, "list_id"),
     ];
 
     pub const COUNT: usize = Self::NAMES.len();
@@ -92,7 +107,18 @@ impl Field {
     ];
 
     /// Only operations have these, and only under these very names.
-    pub const OF_SITE: [Self; 4] = [Self::Into, Self::Shelf, Self::List, Self::Options];
+    pub const OF_SITE: [Self; 10] = [
+        Self::Into,
+        Self::Shelf,
+        Self::List,
+        Self::Options,
+        Self::Experiment,
+        Self::Arm,
+        Self::Arms,
+        Self::Goal,
+        Self::Measure,
+        Self::Keep,
+    ];
 
     pub fn all() -> impl Iterator<Item = Self> + Clone {
         Self::NAMES.iter().map(|(field, _)| *field)

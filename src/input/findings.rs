@@ -98,6 +98,10 @@ pub(crate) struct Findings {
     pub erasures: u64,
     /// Whether any is a [`SiteChange`](crate::domain::SiteChange).
     pub changes_site: bool,
+    /// How many of them are `shown`.
+    pub shown: u64,
+    /// Where each change of a shelf or an experiment stands. Only the leader can tell whether it is valid.
+    pub(super) definitions: Vec<InputError>,
     /// Whether any rating has a time.
     pub timed: bool,
     /// The first rating without a time.
@@ -114,9 +118,27 @@ impl Findings {
             first_untimed,
             oddities,
             sources: Vec::new(),
+            definitions: Vec::new(),
             ..*self
         }
     }
+
+    /// Such a batch changes no rating, event or title.
+    pub fn is_only_shown(&self) -> bool {
+        self.shown > 0 && self.shown == self.updates
+    }
+
+    /// `place` counts the batch's changes of shelves and experiments from 0.
+    pub fn refusal_of_definition(&self, place: usize, cause: String) -> InputError {
+        match self.definitions.get(place) {
+            Some(known) => InputError {
+                cause,
+                ..known.clone()
+            },
+            None => InputError::in_file("batch", cause),
+        }
+    }
+
     /// Whether the data has times once this batch is in it. Data that has them takes no rating without one.
     pub fn timed_after(&self, before: Option<bool>) -> Result<Option<bool>, InputError> {
         let has_ratings = self.timed || self.first_untimed.is_some();
@@ -170,6 +192,8 @@ impl Findings {
         self.updates += later.updates;
         self.erasures += later.erasures;
         self.changes_site |= later.changes_site;
+        self.shown += later.shown;
+        self.definitions.append(&mut later.definitions);
         self.timed |= later.timed;
         self.first_untimed = self.first_untimed.take().or(later.first_untimed);
         self.sources.append(&mut later.sources);
@@ -200,7 +224,8 @@ impl Findings {
             .oddities
             .iter_mut()
             .map(|known| &mut known.first)
-            .chain(&mut self.first_untimed);
+            .chain(&mut self.first_untimed)
+            .chain(&mut self.definitions);
         places
             .filter_map(|place| place.line.as_mut())
             .for_each(|line| *line += lines_before);

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::field::Field;
-use crate::domain::{IdStyle, ListDefinition, Scale, Time};
+use crate::domain::{IdStyle, Scale, Time};
 use crate::error::Error;
 
 /// How files are read, where their content does not tell.
@@ -38,13 +38,7 @@ pub struct ReadOptions {
     pub(crate) is_request: bool,
     /// Lets a test compare the two ways of reading a row.
     pub(crate) avoids_fast_path: bool,
-    /// Other processes do without it, since the leader reads again any source that has shelves.
-    #[serde(skip)]
-    pub(crate) list_check: Option<ListCheck>,
 }
-
-/// Says what is wrong with a list and its options. Only the questions know that, and they lie above the input.
-type ListCheck = fn(&ListDefinition) -> Result<(), String>;
 
 impl ReadOptions {
     /// Whether bad rows are skipped and counted. Otherwise one refuses its whole batch.

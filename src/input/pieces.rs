@@ -133,6 +133,7 @@ pub(crate) fn plan(
 }
 
 #[derive(Debug, Serialize, Deserialize)]
+#[expect(clippy::large_enum_variant, reason = "only one exists at a time")]
 enum Outcome {
     Read(Findings, Option<Spellings>),
     Refused(InputError),

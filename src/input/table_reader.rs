@@ -38,7 +38,7 @@ impl TableLayout {
         let layout = reading.layout;
         let fields = layout
             .fields()
-            .filter(|(field, _)| !matches!(field, Field::Previous | Field::Op));
+            .filter(|(field, _)| !matches!(field, Field::Previous | Field::Op | Field::ListId));
 
         let own = Self {
             fields: fields

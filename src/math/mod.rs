@@ -1,6 +1,7 @@
 //! Hashing, least squares, set similarity, metrics, statistics and noise. Plain sequential code.
 
 pub(crate) mod kernel;
+pub(crate) mod lift;
 pub(crate) mod logarithm;
 pub(crate) mod metrics;
 pub(crate) mod minhash;

@@ -48,7 +48,7 @@ impl Engine {
 
 impl Question for View {
     fn answer_columns(&self) -> Vec<Column> {
-        with_nulls(self.columns(), &["type"])
+        with_nulls(self.columns(), &["type", "experiment", "arm", "mean"])
     }
 }
 

@@ -44,17 +44,20 @@ impl Column {
         let kind = match name {
             "title_id" | "user_id" | "top_title_id" | "user_a" | "user_b" => ColumnKind::Id,
             "timed" | "durable" | "cached" | "hidden" => ColumnKind::Bool,
-            "keywords" | "query" | "top_genres" | "because_ids" | "basket" | "targets" | "list" => {
-                ColumnKind::List
-            }
+            "arms" | "keywords" | "query" | "top_genres" | "because_ids" | "basket" | "targets"
+            | "list" => ColumnKind::List,
             "attributes" | "options" => ColumnKind::Json,
             "average"
             | "deviation"
             | "gain"
             | "high"
+            | "lift"
+            | "lift_high"
+            | "lift_low"
             | "low"
             | "jaccard_distance"
             | "margin"
+            | "mean"
             | "milliseconds"
             | "ndcg"
             | "ndcg_plain"
@@ -73,12 +76,16 @@ impl Column {
             | "epoch"
             | "erasures_pending"
             | "events"
+            | "left_out"
+            | "lists"
             | "postgres_lag_bytes"
             | "postgres_skipped_rows"
             | "rank"
             | "rated_titles"
             | "ratings"
             | "shared"
+            | "started"
+            | "stopped"
             | "time"
             | "titles"
             | "titles_rated"
@@ -93,6 +100,9 @@ impl Column {
         let is_nullable = matches!(
             name,
             "date"
+                | "lift"
+                | "lift_high"
+                | "lift_low"
                 | "postgres_error"
                 | "seconds"
                 | "signature"

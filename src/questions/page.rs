@@ -4,13 +4,14 @@ use super::columns::{Column, with_nulls};
 use super::list_options::{at_option, ids, variables_option};
 use super::question::{Answer, Answerable, Origin, Question};
 use super::shelf_list::{Lacking, ListQuestion, Visit, needs_of_any, question_of};
-use crate::domain::{Extent, Id, Name, Table, Time, Value};
+use crate::domain::{ArmId, Extent, Id, ListId, Name, Table, Time, Value};
 use crate::engine::State;
 use crate::error::{Error, Result};
 use crate::expression;
 use crate::lists::Request;
 use crate::lists::rank::recent;
 use crate::lists::rules::Variables;
+use crate::math::random::{hash_id, hash_text, hash_words};
 use crate::options::{Named, QuestionOption, option, strings};
 use crate::text::excerpt;
 use crate::views::{Plan, Snapshot};
@@ -50,6 +51,8 @@ pub struct Page {
     at: Option<Time>,
     /// `None` unless it is of one shelf alone.
     part: Option<Part>,
+    /// `None` where recording is not offered.
+    is_recorded: Option<bool>,
 }
 
 /// Which titles of a shelf are asked for, in place of those that its options say.
@@ -106,13 +109,53 @@ impl Page {
         self
     }
 
-    /// The shelf's list with its options, and with those of the request that every list takes.
-    fn list_of(&self, shelf: &str, snapshot: &Snapshot) -> Result<(Name, Box<dyn ListQuestion>)> {
+    /// Has the engine note that these lists were shown, which counts them in the shelves' [results](super::Results) and puts
+    /// the user in their [experiments](super::Experiment). That takes effect within a second, and the answer does not wait for it.
+    ///
+    /// The question then has the option `record`, which can switch this off again.
+    pub fn recorded(self) -> Self {
+        Self {
+            is_recorded: Some(true),
+            ..self
+        }
+    }
+
+    /// The user as experiments know them. A guest who has signed in is their account.
+    fn member(&self, state: &State, snapshot: &Snapshot) -> Option<Id> {
+        let mut user = state.resolve(self.visit.user.as_ref()?);
+        snapshot.site.aliases.redirect(&mut user, |_| true);
+        Some(user)
+    }
+
+    /// The shelf's list, or that of the user's arm, with its options and with those of the request that every list takes.
+    fn list_of(
+        &self,
+        shelf: &str,
+        state: &State,
+        snapshot: &Snapshot,
+    ) -> Result<(ListId, Box<dyn ListQuestion>)> {
+        let shelves = &snapshot.site.definitions.shelves;
         let found = Name::new("shelf", shelf)
             .ok()
-            .and_then(|name| Some((snapshot.site.shelves.get(&name)?, name)));
-        let (list, name) = found
+            .and_then(|name| Some((shelves.get(&name)?, name)));
+        let (shelf, name) = found
             .ok_or_else(|| Error::NotFound(format!("there is no shelf {}", excerpt(shelf))))?;
+
+        let (list, arm) = match &shelf.running {
+            None => (&shelf.list, None),
+            Some((experiment, lists)) => {
+                // This hash must never change, or an upgrade would move users to other arms.
+                let hash = |user| hash_words([hash_text(experiment.name.text()), hash_id(&user)]);
+                let place = self
+                    .member(state, snapshot)
+                    .map_or(0, |user| experiment.arm_at(hash(user)));
+                let arm = ArmId {
+                    experiment: experiment.name.clone(),
+                    arm: experiment.arms[place].name.clone(),
+                };
+                (&lists[place], Some(arm))
+            }
+        };
         let mut question =
             question_of(list).map_err(|cause| Error::usage(format!("shelf {name}: {cause}")))?;
 
@@ -130,7 +173,7 @@ impl Page {
         {
             value.map_or(Ok(()), |value| question.set(option, &value.to_string()))?;
         }
-        Ok((name, question))
+        Ok((ListId { shelf: name, arm }, question))
     }
 
     /// `above` has the titles of the shelves before this one.
@@ -141,7 +184,8 @@ impl Page {
         state: &State,
         snapshot: &Snapshot,
     ) -> Result<Answer> {
-        let (name, mut question) = self.list_of(shelf, snapshot)?;
+        let (list, mut question) = self.list_of(shelf, state, snapshot)?;
+        let name = &list.shelf;
         question.list_options().rules.ids.exclude.extend(ids(above));
 
         // "Because you watched": a list of titles like one goes by the user's latest, if the page has no title.
@@ -184,13 +228,26 @@ impl Page {
         };
         answer.origin = Some(
             Origin {
-                list_id: name.in_list_id(),
-                shelf: name,
+                list_id: list.to_string(),
+                list,
                 about,
             }
             .into(),
         );
         Ok(answer)
+    }
+
+    fn record(&self, answers: &[Answer], state: &State, snapshot: &Snapshot) {
+        if self.is_recorded == Some(true) {
+            for origin in answers.iter().filter_map(|answer| answer.origin.as_ref()) {
+                let user = origin
+                    .list
+                    .arm
+                    .as_ref()
+                    .and_then(|_| self.member(state, snapshot));
+                state.record_shown(&origin.list, user, snapshot);
+            }
+        }
     }
 }
 
@@ -266,6 +323,11 @@ impl Question for Page {
             variables_option(&mut self.variables),
             at_option(&mut self.at),
         ]);
+        options.extend(
+            self.is_recorded.as_mut().map(|is_recorded| {
+                option("record", "Whether the lists count as shown", is_recorded)
+            }),
+        );
         options
     }
 
@@ -287,7 +349,7 @@ impl Answerable for Page {
 
     fn is_quick(&self, state: &State) -> bool {
         let list = self.part.as_ref().and_then(|part| {
-            self.list_of(&part.shelf, &state.runtime.last_snapshot())
+            self.list_of(&part.shelf, state, &state.runtime.last_snapshot())
                 .ok()
         });
         list.is_some_and(|(_, question)| question.is_quick(state))
@@ -296,7 +358,9 @@ impl Answerable for Page {
     fn answer(&self, state: &State) -> Result<Answer> {
         let snapshot = &*state.runtime.snapshot()?;
         if let Some(Part { shelf, .. }) = &self.part {
-            return self.answer_shelf(shelf, &[], state, snapshot);
+            let answer = self.answer_shelf(shelf, &[], state, snapshot)?;
+            self.record(std::slice::from_ref(&answer), state, snapshot);
+            return Ok(answer);
         }
 
         let (mut shelves, mut above, mut rows) = (Vec::new(), Vec::<Id>::new(), Vec::new());
@@ -329,6 +393,7 @@ impl Answerable for Page {
             shelves.push(answer);
         }
 
+        self.record(&shelves, state, snapshot);
         let notes = shelves.iter().flat_map(|shelf| shelf.notes().to_vec());
         let mut page = Answer::new(
             snapshot.epoch,

@@ -117,7 +117,7 @@ impl Answerable for PrivateAverages {
         };
 
         let (terms, snapshot) = (self.terms(state, epsilon)?, state.runtime.snapshot()?);
-        if let Some(last) = last.filter(|last| last.repeats(terms, snapshot.epoch)) {
+        if let Some(last) = last.filter(|last| last.repeats(terms, &snapshot)) {
             return Ok(answer_of(&last).with_notes([
                 "nothing has changed since the last release, which is repeated at no cost".into(),
             ]));

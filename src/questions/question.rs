@@ -2,7 +2,7 @@
 
 use super::columns::Column;
 use crate::advice::Diagnostic;
-use crate::domain::{Epoch, Name, Record, Table};
+use crate::domain::{Epoch, ListId, Record, Table};
 use crate::engine::{Engine, EngineBuilder, State};
 use crate::error::{Error, Result};
 use crate::options::QuestionOption;
@@ -68,7 +68,8 @@ pub struct Answer {
 /// Where the answer for a shelf came from.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Origin {
-    pub shelf: Name,
+    pub list: ListId,
+    /// The same as text.
     pub list_id: String,
     pub about: Option<Table>,
 }
@@ -160,7 +161,7 @@ impl Answer {
         &self.notes
     }
 
-    /// The notes that the service passes on: that a model is being trained, and what is likely a mistake in a rule.
+    /// The notes that the service passes on: that a model is being trained, and what is likely a mistake in a rule or an experiment.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.notes[..self.warning_count]
     }
@@ -172,10 +173,20 @@ impl Answer {
 
     /// For a shelf, its name.
     pub fn shelf(&self) -> Option<&str> {
-        Some(self.origin.as_ref()?.shelf.text())
+        Some(self.origin.as_ref()?.list.shelf.text())
     }
 
-    /// For a shelf, a short text that says where the list came from.
+    /// For a shelf that runs an experiment, the name of that.
+    pub fn experiment(&self) -> Option<&str> {
+        Some(self.origin.as_ref()?.list.arm.as_ref()?.experiment.text())
+    }
+
+    /// For a shelf that runs an experiment, the user's arm.
+    pub fn arm(&self) -> Option<&str> {
+        Some(self.origin.as_ref()?.list.arm.as_ref()?.arm.text())
+    }
+
+    /// For a shelf, a short text that says where the list came from. An event [takes it](crate::Update::with_list_id).
     pub fn list_id(&self) -> Option<&str> {
         Some(&self.origin.as_ref()?.list_id)
     }

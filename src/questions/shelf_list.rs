@@ -6,7 +6,7 @@ use super::{
     Activity, Newest, Popular, Rank, Recent, Recommend, Related, Similar, Together, Trending,
 };
 use crate::domain::{Id, ListDefinition, Members};
-use crate::engine::{ChecksLists, State};
+use crate::engine::{ResolvesLists, State};
 use crate::error::Result;
 use crate::options::Named;
 use crate::text::excerpt;
@@ -77,35 +77,37 @@ pub(super) fn needs_of_any(plan: &mut Plan) {
     plan.add(&[View::Buckets], &[Index::Keywords]);
 }
 
-pub(super) fn question_of(
-    ListDefinition { list, options }: &ListDefinition,
-) -> Result<Box<dyn ListQuestion>, String> {
-    let Some((_, make)) = LISTS
+fn question_named(list: &str) -> Result<Box<dyn ListQuestion>, String> {
+    let found = LISTS
         .iter()
-        .find(|(name, _)| name.eq_ignore_ascii_case(list))
-    else {
+        .find(|(name, _)| name.eq_ignore_ascii_case(list));
+    found.map(|(_, make)| make()).ok_or_else(|| {
         let given = if list.is_empty() {
             "the list is missing".into()
         } else {
             format!("there is no list {}", excerpt(list))
         };
-        return Err(format!(
+        format!(
             "{given}; the lists are {}",
             LISTS.map(|(name, _)| name).join(", ")
-        ));
-    };
+        )
+    })
+}
+
+const NO_OBJECT: &str = "the options must be a JSON object";
+
+pub(super) fn question_of(
+    ListDefinition { list, options }: &ListDefinition,
+) -> Result<Box<dyn ListQuestion>, String> {
+    let mut question = question_named(list)?;
     if options.len() > MAX_OPTIONS_BYTES {
         return Err(format!(
             "the options are longer than the limit of {MAX_OPTIONS_BYTES} bytes"
         ));
     }
 
-    let mut question = make();
     let mut known = question.options();
-    for (name, value) in Members::of(options)
-        .ok_or("the options must be a JSON object")?
-        .0
-    {
+    for (name, value) in Members::of(options).ok_or(NO_OBJECT)?.0 {
         let Some(option) = known.iter_mut().find(|option| option.is_named(&name)) else {
             let names: Vec<_> = known.iter().map(|option| option.name).collect();
             return Err(format!(
@@ -130,9 +132,35 @@ pub(super) fn question_of(
     Ok(question)
 }
 
-impl ChecksLists for State {
-    fn check_list(list: &ListDefinition) -> Result<(), String> {
-        let (mut question, any) = (question_of(list)?, Some(Id::LEAST));
+/// A list's own options, after those of the inherited ones that it takes and has not set.
+fn with_inherited(own: &ListDefinition, inherited: &str) -> Result<ListDefinition, String> {
+    let mut question = question_named(&own.list)?;
+    let (known, set) = (
+        question.options(),
+        Members::of(&own.options).ok_or(NO_OBJECT)?.0,
+    );
+    let is_open = |name: &str| {
+        known
+            .iter()
+            .any(|option| option.is_named(name) && !set.iter().any(|(own, _)| option.is_named(own)))
+    };
+
+    let mut members = Members::of(inherited).ok_or(NO_OBJECT)?.0;
+    members.retain(|(name, _)| is_open(name));
+    let written = members
+        .iter()
+        .chain(&set)
+        .map(|(name, value)| format!("{}:{value}", serde_json::json!(name)));
+    Ok(ListDefinition {
+        list: own.list.clone(),
+        options: format!("{{{}}}", Vec::from_iter(written).join(",")).into(),
+    })
+}
+
+impl ResolvesLists for State {
+    fn resolve_list(list: &ListDefinition, inherited: &str) -> Result<ListDefinition, String> {
+        let list = with_inherited(list, inherited)?;
+        let (mut question, any) = (question_of(&list)?, Some(Id::LEAST));
         let whole_visit = Visit {
             user: any.clone(),
             title: any,
@@ -153,6 +181,9 @@ impl ChecksLists for State {
         {
             return Err("genres: give at least one keyword".into());
         }
-        question.check().map_err(|error| error.to_string())
+        question
+            .check()
+            .map(|()| list)
+            .map_err(|error| error.to_string())
     }
 }

@@ -28,13 +28,18 @@ impl Answerable for Shelves {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         Answer::of_snapshot(state, |snapshot| {
-            let rows = snapshot.site.shelves.iter().map(|(shelf, list)| {
-                vec![
-                    Value::Text(shelf.text().clone()),
-                    Value::Text(list.list.clone()),
-                    Value::Json(list.options.clone()),
-                ]
-            });
+            let rows = snapshot
+                .site
+                .definitions
+                .shelves
+                .iter()
+                .map(|(name, shelf)| {
+                    vec![
+                        Value::Text(name.text().clone()),
+                        Value::Text(shelf.list.list.clone()),
+                        Value::Json(shelf.list.options.clone()),
+                    ]
+                });
             Ok(Table::new(COLUMNS, rows))
         })
     }

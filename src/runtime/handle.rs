@@ -135,6 +135,7 @@ mod tests {
             scale: None,
             timed: None,
             first_epoch: 0.into(),
+            resolve_list: |list, _| Ok(list.clone()),
         };
         let runtime = Runtime::start(setup, None, Arc::default()).unwrap();
 

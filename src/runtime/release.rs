@@ -2,6 +2,7 @@
 
 use crate::domain::{Epoch, Id, Label, Scale, Table, Value};
 use crate::math::noise::Epsilon;
+use crate::views::Snapshot;
 
 /// The terms of a release.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,9 +28,9 @@ pub(crate) struct PrivateAverage {
 }
 
 impl Release {
-    /// Whether a release on these terms at this epoch would only say the same again.
-    pub fn repeats(&self, terms: Terms, epoch: Epoch) -> bool {
-        self.terms == terms && self.epoch == epoch
+    /// Whether a release of this snapshot on these terms would only say the same again.
+    pub fn repeats(&self, terms: Terms, snapshot: &Snapshot) -> bool {
+        self.terms == terms && snapshot.has_data_of(self.epoch)
     }
 
     pub fn of(&self, title: &Id) -> Option<&PrivateAverage> {

@@ -19,6 +19,8 @@ pub(crate) struct Warnings {
     ahead: Option<Time>,
     /// The first patch that did not apply whole, and how many did not.
     unpatched: Option<(String, usize)>,
+    /// How many `shown` were of an arm that was not there.
+    uncounted: u64,
 }
 
 impl Warnings {
@@ -38,14 +40,16 @@ impl Warnings {
             dropped_times,
             ahead: latest.filter(|_| !dropped_times && latest > after.clock),
             unpatched: None,
+            uncounted: 0,
         }
     }
 
-    /// Takes a warning for each patch that did not apply whole.
-    pub fn with_unpatched(self, warnings: Vec<String>) -> Self {
+    /// Takes a warning for each patch that did not apply whole, and the number of `shown` that put no user in an experiment.
+    pub fn with_unapplied(self, warnings: Vec<String>, uncounted: u64) -> Self {
         let count = warnings.len();
         Self {
             unpatched: warnings.into_iter().next().map(|first| (first, count)),
+            uncounted,
             ..self
         }
     }
@@ -58,6 +62,7 @@ impl Warnings {
         let first = self.scales.or(later.scales).map(|(before, _)| before);
         self.scales = first.zip(later.scales.or(self.scales).map(|(_, after)| after));
         self.dropped_times |= later.dropped_times;
+        self.uncounted += later.uncounted;
         self.ahead = self.ahead.max(later.ahead);
         if let Some((first, count)) = &later.unpatched {
             self.unpatched.get_or_insert((first.clone(), 0)).1 += count;
@@ -75,6 +80,10 @@ impl Warnings {
 
     pub fn erased_users(&self) -> u64 {
         self.findings.erasures
+    }
+
+    pub fn findings(&self) -> &Findings {
+        &self.findings
     }
 
     pub fn sources(&self) -> &[SourceSummary] {
@@ -121,6 +130,10 @@ impl Warnings {
             1 => first,
             _ => format!("{count} patches did not apply whole; the first: {first}"),
         }));
+        if self.uncounted > 0 {
+            let shown = counted(self.uncounted, "shown names", "shown name");
+            lines.push(format!("{shown} an arm that had not started on that shelf: counted among the lists, but in no experiment"));
+        }
         if self.dropped_times {
             lines.push(
                 "the data has no times, so those of the updates are ignored and input order decides".into(),

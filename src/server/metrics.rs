@@ -184,6 +184,11 @@ fn engine_readings(engine: &Engine) -> reelflow::Result<Vec<Reading>> {
             "Transactions that wrote batches.",
             counters.commits,
         ),
+        (
+            "shown_dropped_total",
+            "Lists that were served, and could not be recorded.",
+            counters.shown_dropped,
+        ),
         ("trainings_total", "Models trained.", counters.trainings),
         (
             "compactions_total",

@@ -47,12 +47,12 @@ impl Store {
             return Ok(None);
         };
         let titles = sets::read(&moment, "titles")?;
-        let mut batches = sets::read(&moment, "site")?;
-        batches.extend(log::read(&moment)?);
+        let (site, batches) = (sets::read(&moment, "site")?, log::read(&moment)?);
 
         // Reading the blocks takes about as long as parsing the rest.
         let ([actions, events], parsed) = std::thread::scope(|scope| {
-            let parser = scope.spawn(|| (parse_titles(&titles, ids), log::parse(&batches, ids)));
+            let parser =
+                scope.spawn(|| (parse_titles(&titles, ids), log::parse(&site, &batches, ids)));
             (
                 ["actions", "events"].map(|name| sets::read(&moment, name)),
                 parser.join(),

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::{
-    Event, EventType, EventValue, Id, Keyword, ListDefinition, Merge, Moved, Name, Rating,
-    SiteChange, Time, Title, TitleChange, TitlePatch, Update, UpdateKind,
+    Credit, Definition, Event, EventType, EventValue, Id, Keyword, ListId, Merge, Moved, Rating,
+    Shown, SiteChange, Time, Title, TitleChange, TitlePatch, Update, UpdateKind,
 };
 
 /// A variant never changes; a later format adds others.
@@ -42,8 +42,13 @@ pub(super) enum Stored {
     /// The guest, and then the account.
     MergeUser(String, String, Moved),
     Alias(String, String, Moved),
-    SetShelf(Name, ListDefinition),
-    RemoveShelf(Name),
+    Define(Box<Definition>),
+    /// The list, the user, the time and the count.
+    Shown(ListId, Option<String>, i64, u64),
+    /// As [`Self::Event`], with its list.
+    Credit(String, String, EventType, EventValue, Option<i64>, ListId),
+    /// Only a checkpoint has it, as the last record of its site.
+    QuietEpochs(u64),
 }
 
 impl From<Update> for Stored {
@@ -108,8 +113,22 @@ impl From<SiteChange> for Stored {
                 merge.account.to_string(),
                 merge.moved,
             ),
-            SiteChange::SetShelf(shelf, list) => Self::SetShelf(shelf, list),
-            SiteChange::RemoveShelf(shelf) => Self::RemoveShelf(shelf),
+            SiteChange::Define(definition) => Self::Define(definition.into()),
+            SiteChange::Shown(Shown {
+                list,
+                user,
+                time,
+                count,
+            }) => Self::Shown(list, user.map(|user| user.to_string()), time.unix(), count),
+            SiteChange::Credit(Credit { user, event, list }) => Self::Credit(
+                user.to_string(),
+                event.title.to_string(),
+                event.kind,
+                event.value,
+                event.time.map(Time::unix),
+                list,
+            ),
+            SiteChange::QuietEpochs(count) => Self::QuietEpochs(count),
         }
     }
 }
@@ -230,8 +249,29 @@ impl From<Stored> for Update {
             Stored::Alias(guest, account, moved) => {
                 SiteChange::Alias(merge(guest, account, moved)).into()
             }
-            Stored::SetShelf(shelf, list) => SiteChange::SetShelf(shelf, list).into(),
-            Stored::RemoveShelf(shelf) => SiteChange::RemoveShelf(shelf).into(),
+            Stored::Define(definition) => (*definition).into(),
+            Stored::Shown(list, user, time, count) => SiteChange::Shown(Shown {
+                list,
+                user: user.map(Id::from),
+                time: Time(time),
+                count,
+            })
+            .into(),
+            Stored::Credit(user, title, kind, value, time, list) => {
+                let event = Event {
+                    time: time.map(Time),
+                    title: title.into(),
+                    kind,
+                    value,
+                };
+                SiteChange::Credit(Credit {
+                    user: user.into(),
+                    event,
+                    list,
+                })
+                .into()
+            }
+            Stored::QuietEpochs(count) => SiteChange::QuietEpochs(count).into(),
             Stored::HideTitle(id) => Self::hide_title(id),
             Stored::ShowTitle(id) => Self::show_title(id),
             Stored::RemoveTitle(id) => Self::remove_title(id),

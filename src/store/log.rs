@@ -1,5 +1,6 @@
 //! The batches since the checkpoint, and the receipts of those that came with an idempotency key.
 
+use std::iter::repeat;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rusqlite::{Connection, OptionalExtension, params};
@@ -11,7 +12,7 @@ use super::schema::{FORMAT, hashed_key};
 use super::source::SourceProgress;
 use super::witness::Count;
 use crate::advice::Diagnostic;
-use crate::domain::{Epoch, IdStyle, Scale, Time, Update};
+use crate::domain::{Epoch, IdStyle, Scale, SiteChange, Time};
 use crate::error::{Error, Result};
 use crate::input::{CheckedBatch, ReadOptions};
 
@@ -203,20 +204,47 @@ pub(super) fn read(connection: &Connection) -> Result<Vec<Vec<u8>>> {
         .collect::<Result<_, _>>()?)
 }
 
-/// Logged batches as one. They may hold ratings, since dropped, from before a change of the scale.
-pub(super) fn parse(bodies: &[Vec<u8>], ids: IdStyle) -> Result<CheckedBatch> {
-    let mut fault = None;
-    let batches = bodies.iter().map_while(|body| {
-        serde_json::from_slice::<Vec<Stored>>(body)
-            .map_err(|error| fault = Some(error))
-            .ok()
-    });
+/// The parts of a checkpoint's site and the logged batches, all as one. The batches may hold ratings, since dropped, from before
+/// a change of the scale.
+pub(super) fn parse(site: &[Vec<u8>], log: &[Vec<u8>], ids: IdStyle) -> Result<CheckedBatch> {
+    let mut quiet_epochs = 0;
+    let mut records_of = |body: &[u8], is_batch: bool| {
+        let mut records: Vec<Stored> = serde_json::from_slice(body).map_err(damaged)?;
+        let is_quiet = !records.is_empty()
+            && records
+                .iter()
+                .all(|record| matches!(record, Stored::Shown(..)));
+        quiet_epochs = match records.pop_if(|last| matches!(last, Stored::QuietEpochs(_))) {
+            Some(Stored::QuietEpochs(count)) => count,
+            _ if is_batch && is_quiet => quiet_epochs + 1,
+            _ => 0,
+        };
+        Ok::<_, Error>(records)
+    };
 
     let options = ReadOptions {
         scale: Some(Scale::UNLIMITED),
         ids,
         ..ReadOptions::default()
     };
-    let checked = CheckedBatch::from_updates(batches.flatten().map(Update::from), &options);
-    fault.map_or(checked.map_err(damaged), |fault| Err(damaged(fault)))
+    let mut outcome = Ok(());
+    let mut checked = CheckedBatch::from_each(&options, |take| {
+        let mut bodies = site
+            .iter()
+            .zip(repeat(false))
+            .chain(log.iter().zip(repeat(true)));
+        outcome = bodies.try_for_each(|(body, is_batch)| {
+            records_of(body, is_batch)
+                .map(|records| records.into_iter().for_each(|record| take(record.into())))
+        });
+    })
+    .map_err(damaged)?;
+
+    if quiet_epochs > 0 {
+        checked
+            .batch
+            .push(SiteChange::QuietEpochs(quiet_epochs).into())
+            .map_err(damaged)?;
+    }
+    outcome.map(|()| checked)
 }

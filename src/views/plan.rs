@@ -22,7 +22,12 @@ impl Plan {
         Self {
             views: View::ALL.to_vec(),
             // A program that names no views gets the reports that it always got.
-            unreported: vec![View::Trending, View::Activity],
+            unreported: vec![
+                View::Trending,
+                View::Activity,
+                View::Results,
+                View::Experiments,
+            ],
             indexes: Index::ALL.to_vec(),
             lookups: true,
             live_counts: true,
@@ -52,6 +57,13 @@ impl Plan {
     /// Whether anything depends on the clock.
     pub fn reads_the_clock(&self) -> bool {
         self.live_counts || self.views.contains(&View::Trending)
+    }
+
+    /// Whether anything reads the lists that were shown, or the experiments.
+    pub fn reads_the_site(&self) -> bool {
+        self.views.contains(&View::Results)
+            || self.views.contains(&View::Experiments)
+            || self.indexes.contains(&Index::ExperimentDays)
     }
 
     pub fn build<'s>(&self, inputs: Inputs<'s>) -> Flow<'s> {

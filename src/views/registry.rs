@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::dataflow::{Flow, Snapshot, ViewTable};
 use super::{
-    activity, averages, buckets, contrarians, event_totals, genres, keywords, popular, similar,
-    titles, trending, users, years,
+    activity, averages, buckets, contrarians, event_totals, experiments, genres, keywords, newest,
+    popular, results, similar, titles, trending, users, years,
 };
 use crate::domain::{Table, Value};
 use crate::error::{Error, Result};
@@ -84,6 +84,14 @@ public_registry! {
         ///
         /// Its changes are reported only if the builder names it.
         Activity => event_totals::EventTotals,
+        /// For each shelf, day and arm: the lists that were served, and the events that are credited to them.
+        ///
+        /// Its changes are reported only if the builder names it.
+        Results => results::Results,
+        /// Each arm of each experiment, beside its control.
+        ///
+        /// Its changes are reported only if the builder names it.
+        Experiments => experiments::Experiments,
     }
 }
 
@@ -98,7 +106,8 @@ registry! {
         Interest => activity::Interest,
         ActiveUsers => activity::ActiveUsers,
         Loved => contrarians::LovedTitles,
-        Newest => super::newest::Newest,
+        Newest => newest::Newest,
+        ExperimentDays => experiments::ExperimentDays,
     }
 }
 

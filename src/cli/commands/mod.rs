@@ -19,8 +19,8 @@ mod verify;
 use clap::Subcommand;
 use reelflow::Result;
 use reelflow::questions::{
-    Activity, Audience, Genres, Newest, Page, Popular, Rank, Recent, Related, Rollup, Shelves,
-    Similar, TitlesWith, Together, Trending, Years,
+    Activity, Audience, Experiment, Experiments, Genres, Newest, Page, Popular, Rank, Recent,
+    Related, Results, Rollup, Shelves, Similar, TitlesWith, Together, Trending, Years,
 };
 
 use super::context::Context;
@@ -97,6 +97,12 @@ commands! {
     Shelves(Ask<Shelves>), "shelves data/sample --updates data/shelves.jsonl", "shelves --store ratings.store";
     /// The lists of some shelves, with no title twice
     Page(Ask<Page>), "page data/sample --updates data/shelves.jsonl --shelves yours,hot --user 1", "page data/sample --updates data/shelves.jsonl --shelves like,era --title 5";
+    /// A shelf's lists and the events that are credited to them, by day
+    Results(Ask<Results>), "results --store shop.store --shelf home", "results data/sample --updates data/shelves.jsonl --shelf yours";
+    /// The experiments, running or stopped
+    Experiments(Ask<Experiments>), "experiments --store shop.store", "experiments data/sample --updates data/shelves.jsonl";
+    /// Each arm of an experiment, beside the control
+    Experiment(Ask<Experiment>), "experiment --store shop.store --name home-1", "experiment data/sample --updates data/shelves.jsonl --name variety --by day";
     /// The users who should hear of a title
     Audience(Ask<Audience>), "audience data/sample --title 5", "audience data/sample --title 5 -k 20 --out audience.csv";
     /// The signature of each title's keywords

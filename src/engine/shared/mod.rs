@@ -5,4 +5,5 @@ pub(super) mod settings;
 pub(super) mod state;
 pub(super) mod subscribers;
 pub(super) mod upkeep_state;
+pub(super) mod waiting_lists;
 pub(super) mod write_queue;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::upkeep_state::Mark;
 use crate::domain::{HashMap, Time};
 use crate::models::{Model, Training};
 use crate::store::TrainedModel;
@@ -10,18 +11,18 @@ use crate::sync::{Mutex, RwLock};
 #[derive(Clone)]
 pub(in crate::engine) struct ModelInUse {
     pub model: TrainedModel,
-    /// The engine's count of updates when the training began.
-    pub updates_before: u64,
+    /// When the training began.
+    pub began: Mark,
     /// When the training ended, or else when the model was loaded.
     pub since: Time,
 }
 
 impl ModelInUse {
-    pub fn new(model: TrainedModel, updates_before: u64) -> Self {
+    pub fn new(model: TrainedModel, began: Mark) -> Self {
         let since = model.timing.map_or_else(Time::now, |(time, _)| time);
         Self {
             model,
-            updates_before,
+            began,
             since,
         }
     }

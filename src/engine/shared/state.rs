@@ -7,6 +7,7 @@ use super::models::Models;
 use super::settings::Settings;
 use super::subscribers::Subscribers;
 use super::upkeep_state::UpkeepState;
+use super::waiting_lists::WaitingLists;
 use super::write_queue::{Turn, WriteQueue};
 use crate::domain::Id;
 use crate::input::ReadOptions;
@@ -23,6 +24,7 @@ pub(crate) struct State {
     /// Held from checking the privacy budget until the cost is recorded.
     pub release_turn: Mutex<()>,
     pub(in crate::engine) writes: WriteQueue,
+    pub(in crate::engine) waiting_lists: WaitingLists,
     pub(in crate::engine) subscribers: Mutex<Subscribers>,
     pub(in crate::engine) models: Models,
     pub(in crate::engine) upkeep: UpkeepState,
@@ -43,6 +45,7 @@ impl State {
             last_release: RwLock::default(),
             release_turn: Mutex::default(),
             writes: WriteQueue::default(),
+            waiting_lists: WaitingLists::default(),
             subscribers: Mutex::default(),
             models: Models::default(),
             upkeep: UpkeepState::default(),

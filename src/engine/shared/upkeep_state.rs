@@ -1,9 +1,10 @@
 //! What upkeep has done, and what it has left to do.
 
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use crate::domain::Epoch;
+use crate::input::Findings;
 use crate::store::Erasure;
 use crate::sync::Mutex;
 
@@ -26,10 +27,27 @@ pub(in crate::engine) struct LastCompaction {
     pub types_checked_at: Option<Epoch>,
 }
 
+/// What must not bring a retraining nearer. It counts from the start.
+#[derive(Clone, Copy, Default)]
+pub(in crate::engine) struct ShownSoFar {
+    pub updates: u64,
+    /// The epochs that had no other update, with those that the store ended on.
+    pub quiet_epochs: u64,
+}
+
+/// How far the engine had come at some moment.
+#[derive(Clone, Copy, Default)]
+pub(in crate::engine) struct Mark {
+    /// Less those that are `shown`.
+    pub updates: u64,
+    pub quiet_epochs: u64,
+}
+
 #[derive(Default)]
 pub(in crate::engine) struct UpkeepState {
     /// Since the start, counting the log that was found then. A batch with none counts as one.
     pub updates: AtomicU64,
+    pub shown: Mutex<ShownSoFar>,
     pub commits: AtomicU64,
     pub trainings: AtomicU64,
     pub compactions: AtomicU64,
@@ -40,6 +58,21 @@ pub(in crate::engine) struct UpkeepState {
 }
 
 impl UpkeepState {
+    pub fn count_epoch(&self, findings: &Findings) {
+        let mut shown = self.shown.lock();
+        shown.updates += findings.shown;
+        shown.quiet_epochs += u64::from(findings.is_only_shown());
+        self.updates.fetch_add(findings.updates.max(1), Relaxed);
+    }
+
+    pub fn mark(&self) -> Mark {
+        let shown = self.shown.lock();
+        Mark {
+            updates: self.updates.load(Relaxed).saturating_sub(shown.updates),
+            quiet_epochs: shown.quiet_epochs,
+        }
+    }
+
     pub fn add_erasure(&self, erasure: Erasure) {
         let mut pending = self.erasures.lock();
         let is_full = pending.len() >= MAX_PENDING;

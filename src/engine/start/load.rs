@@ -8,14 +8,14 @@ use super::prepared::PreparedEngine;
 use super::starting_data::{Initial, StartingData};
 use crate::advice::{Advice, Diagnostic};
 use crate::domain::{EventType, HashSet, Scale};
-use crate::engine::ChecksLists;
+use crate::engine::ResolvesLists;
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Settings, Upkeep};
 use crate::engine::shared::state::State;
 use crate::engine::shared::upkeep_state::LastCompaction;
 use crate::engine::writes::Batch;
 use crate::error::{Error, Result};
-use crate::input::{ReadOptions, Role, SourceSummary};
+use crate::input::{Role, SourceSummary};
 use crate::postgres::{Monitor, Subscription};
 use crate::runtime::{EpochReport, Inputs, Lane, Runtime, Setup, Warnings, nothing_liked};
 use crate::store::{SourceProgress, StoreFacts, StoredScale};
@@ -123,6 +123,7 @@ impl PreparedEngine {
                 .map_or(Ok(()), |budget| state.store.set_budget(budget))?;
 
             state.has_started.store(true, Relaxed);
+            engine.start_recorder()?;
             if let Some(subscription) = Subscription::stored_in(&state.store)? {
                 state
                     .postgres
@@ -151,10 +152,7 @@ impl PreparedEngine {
 
         Settings {
             plan,
-            reading: ReadOptions {
-                list_check: Some(State::check_list),
-                ..self.options.clone()
-            },
+            reading: self.options.clone(),
             batch_size: builder.batch_size,
             stated_scale: builder
                 .scale
@@ -196,6 +194,7 @@ impl PreparedEngine {
             scale: self.options.scale,
             timed: self.is_timed(),
             first_epoch: self.facts.map(|facts| facts.epoch).unwrap_or_default(),
+            resolve_list: State::resolve_list,
         };
         Runtime::start(
             setup,
@@ -346,8 +345,10 @@ impl State {
         {
             self.check_ratings_fit(scale)?;
         }
-        // Whoever sent the log's patches has heard of those that did not apply.
-        let warnings = report.warnings.with_unpatched(Vec::new());
+        self.upkeep.shown.lock().quiet_epochs = self.runtime.last_snapshot().site.quiet_epochs;
+
+        // Whoever sent the log's updates has heard of those that did not apply whole.
+        let warnings = report.warnings.with_unapplied(Vec::new(), 0);
         Ok(EpochReport {
             source,
             warnings,

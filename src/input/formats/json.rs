@@ -24,7 +24,7 @@ const MAX_DEPTH: usize = 128;
 
 /// The cells of an operation, each with the keys that give it. A later key wins: beside `title_id`, `title` is
 /// the name that an answer showed.
-pub(in crate::input) const OPERATION_KEYS: [(Field, &[&str]); 18] = [
+pub(in crate::input) const OPERATION_KEYS: [(Field, &[&str]); 25] = [
     (Field::Op, &["op"]),
     (Field::User, &["user", "user_id"]),
     (Field::Title, &["title", "title_id"]),
@@ -43,6 +43,13 @@ pub(in crate::input) const OPERATION_KEYS: [(Field, &[&str]); 18] = [
     (Field::Shelf, &["shelf"]),
     (Field::List, &["list"]),
     (Field::Options, &["options"]),
+    (Field::Experiment, &["experiment"]),
+    (Field::Arm, &["arm"]),
+    (Field::Arms, &["arms"]),
+    (Field::Goal, &["goal"]),
+    (Field::Measure, &["measure"]),
+    (Field::Keep, &["keep"]),
+    (Field::ListId, &["list_id"]),
 ];
 
 /// How a patch says that a field is to be removed. In any other operation a null is the same as no key.

@@ -27,6 +27,8 @@ enum Part {
     Date,
     Type,
     Value,
+    /// A cell that the general path reads unless it is empty.
+    Seldom,
     Unused,
 }
 
@@ -53,6 +55,7 @@ impl Shape {
                 Field::Rating => Part::Rating,
                 Field::Type => Part::Type,
                 Field::Value => Part::Value,
+                Field::ListId => Part::Seldom,
                 Field::Time if layout.time_style.is_compact => Part::Date,
                 Field::Time => Part::Time,
                 _ => return None,
@@ -342,6 +345,11 @@ impl<'a, 'r> Cells<'a, 'r> {
                 self.rest = after;
             }
             Part::Value => (self.row.amount, self.rest) = value(rest)?,
+            Part::Seldom => {
+                self.rest = text(rest, context.delimiter)
+                    .filter(|(cell, _)| cell.is_empty())?
+                    .1
+            }
             Part::Unused => self.rest = text(rest, context.delimiter)?.1,
         }
         Some(())

@@ -39,7 +39,8 @@ pub(in crate::input) enum TitleShape {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(in crate::input) struct Layout {
     pub kind: Kind,
-    columns: [Option<usize>; Field::COUNT],
+    /// By field.
+    columns: Vec<Option<usize>>,
     /// The columns that a title's attributes come from, with their names.
     pub attributes: Vec<(String, usize)>,
     /// Columns that could also have been a field.
@@ -57,7 +58,7 @@ impl Layout {
     pub fn new(kind: Kind, columns: impl IntoIterator<Item = (Field, usize)>) -> Self {
         let mut layout = Self {
             kind,
-            columns: [None; Field::COUNT],
+            columns: vec![None; Field::COUNT],
             attributes: Vec::new(),
             rivals: Vec::new(),
             stated: Vec::new(),

@@ -5,8 +5,10 @@ use super::names::{Name, Rank};
 use super::sample::Sample;
 use super::values::times;
 use crate::advice::{Advice, Diagnostic};
+use crate::domain;
 use crate::input::bytes::source::Role;
 use crate::input::field::Field;
+use crate::input::formats::cell::Cell;
 use crate::input::options::ReadOptions;
 use crate::text::{excerpt, listed};
 
@@ -224,6 +226,20 @@ impl<'a> Matcher<'a> {
         }
     }
 
+    /// An export may have lists of its own under that name, which the values show.
+    fn match_list_id(&mut self) {
+        let is_ours = |column| {
+            let is_list_id = |cell: Cell<&str>| cell.shown().parse::<domain::ListId>().is_ok();
+            self.sample.values(column).next().is_none() || self.sample.mostly(column, is_list_id)
+        };
+        let found = self
+            .free_columns()
+            .find(|(column, name)| name.is("listid") && is_ours(*column));
+        if let Some((column, _)) = found.filter(|_| self.is_open(Field::ListId)) {
+            self.layout.set(Field::ListId, column);
+        }
+    }
+
     fn match_time(&mut self) {
         if self.options.columns.rules_out(Field::Time) || self.layout.has(Field::TimeYear) {
             return;
@@ -321,6 +337,9 @@ fn ratings<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     [Op, User, Rating]
         .into_iter()
         .for_each(|field| matcher.match_by_name(field));
+    if matcher.layout.has(Op) {
+        matcher.match_list_id();
+    }
     matcher.match_title(Title);
     matcher.match_time();
     matcher.match_by_name(Previous);
@@ -333,7 +352,7 @@ fn ratings<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
         for field in Field::OF_SITE {
             let named = matcher
                 .free_columns()
-                .find(|(_, name)| name.is(&field.name().replace('-', "")));
+                .find(|(_, name)| name.is(field.name()));
             named
                 .into_iter()
                 .for_each(|(column, _)| matcher.layout.set(field, column));
@@ -353,13 +372,14 @@ fn ratings<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
 fn events<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     use Field::*;
     let fields = [
-        &[User, Title, Type, Value, Time, TimeOfDay][..],
+        &[User, Title, Type, Value, Time, TimeOfDay, ListId][..],
         &Field::TIME_PARTS,
     ]
     .concat();
     let mut matcher = Matcher::new(sample, options, Kind::Events, &fields);
 
     matcher.match_by_name(User);
+    matcher.match_list_id();
     matcher.match_title(Title);
     matcher.match_time();
     [Type, Value]

@@ -4,9 +4,10 @@ use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use differential_dataflow::AsCollection;
 use differential_dataflow::input::Input;
 use serde::{Deserialize, Serialize};
-use timely::dataflow::operators::ToStream;
+use timely::dataflow::operators::generic::operator::empty;
 
 use super::scans::{BoundedTotals, EncodeBlocks, ListUsers, RatingRange, UnusedTypes};
 use crate::domain::{Id, Key, Time};
@@ -119,7 +120,7 @@ impl Task for TwinsAround {
     }
 }
 
-/// Views that are not maintained, from a dataflow that lives for one tick.
+/// Views that are not maintained, from a dataflow that lives for one tick. None may read the site.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct ComputeViews {
     pub plan: Plan,
@@ -139,9 +140,10 @@ impl Task for ComputeViews {
                 actions: Actions::replay(scope, share.actions.clone()),
                 events: Actions::replay(scope, share.events.clone()),
                 entries: scope.new_collection_from(entries.clone()).1,
+                site: empty(scope).as_collection(),
                 names: Rc::new(RefCell::new(share.names.clone())),
                 clock: Rc::new(Cell::new(self.clock)),
-                epochs: Vec::<()>::new().to_stream(scope),
+                epochs: empty(scope),
             };
             self.plan.build(inputs).finish()
         });

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::site::NextSite;
 use super::state::Leader;
 use crate::domain::{EventType, Id, PackedBatch, Time, TitleChange, TypeKey};
 use crate::error::Result;
@@ -81,7 +82,7 @@ impl Leader {
 
         let started = Instant::now();
         let staged = self.stage(&sources, options).and_then(|mut staged| {
-            if staged.findings.changes_site || (!sources.is_empty() && self.must_see_rows()) {
+            if self.must_see_rows(&staged.findings) {
                 self.discard()?;
                 (staged, last) = (Staged::default(), read_in_order(&sources, options, last)?);
             }
@@ -199,7 +200,14 @@ impl Leader {
         staged.recent_times = staged.recent_times.merged(RecentTimes::of(&last.batch));
         let timed = staged.findings.timed_after(before.timed)?;
 
-        let (mut batch, site) = self.follow_site(last.batch, timed != Some(false))?;
+        let (
+            mut batch,
+            NextSite {
+                site,
+                rows,
+                uncounted,
+            },
+        ) = self.follow_site(last.batch, &staged.findings, timed != Some(false))?;
         staged.describe(&mut batch);
         self.worker.staged.push((usize::MAX, batch));
         let Staged {
@@ -235,6 +243,11 @@ impl Leader {
             self.worker
                 .entries
                 .update((dictionary.intern(&id), entry), diff);
+        }
+        for (row, diff) in rows.into_iter().filter(|_| self.plan.reads_the_site()) {
+            self.worker
+                .site
+                .update(row.with_keys(|id| dictionary.intern(id)), diff);
         }
         let new_ids = dictionary.wide_ids(known).cloned().collect();
         drop(dictionary);
@@ -273,7 +286,7 @@ impl Leader {
             (
                 changed,
                 Warnings::new(findings, counts_and_scale, snapshot, forget_times, latest)
-                    .with_unpatched(unpatched),
+                    .with_unapplied(unpatched, uncounted),
             )
         };
         let (changed, warnings) = if updates <= MOST_UPDATES_IN_PLACE {

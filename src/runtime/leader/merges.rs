@@ -15,6 +15,7 @@ use crate::error::{Error, Result};
 use crate::mesh::LEADER;
 use crate::runtime::histories::{Rows, read_titles};
 use crate::runtime::workers::command::Command;
+use crate::views::site::{Site, SiteRows};
 
 /// One user's rows of one title, each under what makes two rows the same.
 #[derive(Default)]
@@ -95,7 +96,7 @@ impl Rewritten {
 }
 
 impl Leader {
-    /// Moves the rows that the guest has at this place of the batch.
+    /// Moves the rows that the guest has at this place of the batch. An event takes its list id along.
     pub(super) fn move_rows(
         &mut self,
         Merge {
@@ -104,6 +105,8 @@ impl Leader {
             moved,
         }: &Merge,
         into: &mut Rewritten,
+        site: &mut Site,
+        rows: &mut SiteRows,
     ) -> Result<()> {
         let of_guest = self.rows_now(guest, None, into)?;
         let of_account = self.rows_now(account, Some(of_guest.keys().collect()), into)?;
@@ -131,6 +134,8 @@ impl Leader {
                         kind: kind.clone(),
                         value: *value,
                     };
+                    let list = site.credits.list_of(guest, &event).cloned();
+                    site.credits.set(account, &event, list, rows);
                     into.push(UpdateKind::Event {
                         user: account.clone(),
                         event,

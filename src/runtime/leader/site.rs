@@ -1,53 +1,88 @@
-//! Goes through a batch in order, for the updates that only the leader can apply: merges and shelves.
+//! Goes through a batch in order, for the updates that only the leader can apply: those that change the [`Site`].
 //!
-//! A batch with none of those and no row of a merged guest costs one lookup a row, and nothing while no guest is merged.
+//! A batch that has none, and no row that the site follows, costs two lookups a row. It costs nothing while no guest is merged
+//! and no event is credited.
 
 use super::merges::Rewritten;
 use super::state::Leader;
-use crate::domain::{HashSet, Id, Op, PackedBatch, SiteChange, UpdateKind};
+use crate::domain::{EventOp, HashSet, Id, Op, PackedBatch, SiteChange, UpdateKind};
 use crate::error::Result;
-use crate::views::site::Site;
+use crate::input::Findings;
+use crate::views::site::{Site, SiteRows};
+
+/// The site after a batch.
+pub(super) struct NextSite {
+    pub site: Site,
+    pub rows: SiteRows,
+    /// How many `shown` were of a user and an arm that was not there.
+    pub uncounted: u64,
+}
 
 impl Leader {
-    /// Whether rows that the workers have read could be a merged guest's, or erase one.
-    pub(super) fn must_see_rows(&self) -> bool {
-        !self.site.aliases.is_empty()
+    /// Whether rows that the workers have read could change the site, or be changed by it.
+    pub(super) fn must_see_rows(&self, findings: &Findings) -> bool {
+        findings.changes_site
+            || (findings.updates > 0 && self.site.follows_rows())
+            || (findings.erasures > 0 && !self.site.exposures.is_empty())
     }
 
-    fn has_row_of_guest(&self, batch: &PackedBatch) -> bool {
-        let of_ratings = batch
-            .ratings
-            .iter()
-            .map(|row| (row.user, row.slot.op() == Op::EraseUser));
-        let mut rows = of_ratings.chain(batch.events.iter().map(|row| (row.user, false)));
-        self.must_see_rows()
-            && rows.any(|(user, erases)| {
-                erases
-                    || self
-                        .site
-                        .aliases
-                        .account_of(&batch.dictionary.id(user))
-                        .is_some()
+    fn concerns_site(&self, batch: &PackedBatch, findings: &Findings) -> bool {
+        let (
+            Site {
+                aliases, credits, ..
+            },
+            id,
+        ) = (&self.site, |key| batch.dictionary.id(key));
+        let is_guest = |user| aliases.account_of(&id(user)).is_some();
+
+        let in_ratings = || {
+            batch
+                .ratings
+                .iter()
+                .any(|row| row.slot.op() == Op::EraseUser || is_guest(row.user))
+        };
+        let in_events = || {
+            batch.events.iter().any(|row| {
+                let replaced = row.slot.time().filter(|_| row.slot.op() == EventOp::Add);
+                is_guest(row.user) || credits.has(&id(row.user), &id(row.slot.title()), replaced)
             })
+        };
+        !batch.site.is_empty() || (self.must_see_rows(findings) && (in_ratings() || in_events()))
     }
 
-    /// Returns what the dataflow gets of the batch, and the site after it.
+    /// Returns what the dataflow's arrangements get of the batch.
     pub(super) fn follow_site(
         &mut self,
         batch: PackedBatch,
+        findings: &Findings,
         is_timed: bool,
-    ) -> Result<(PackedBatch, Site)> {
-        let mut site = self.site.clone();
-        if batch.site.is_empty() && !self.has_row_of_guest(&batch) {
-            return Ok((batch, site));
+    ) -> Result<(PackedBatch, NextSite)> {
+        let mut next = NextSite {
+            site: self.site.clone(),
+            rows: Vec::new(),
+            uncounted: 0,
+        };
+        next.site.quiet_epochs = if findings.is_only_shown() {
+            self.site.quiet_epochs + 1
+        } else {
+            0
+        };
+        if !self.concerns_site(&batch, findings) {
+            return Ok((batch, next));
         }
 
-        let mut rewritten = Rewritten::new(self.merged_users(&batch), is_timed);
+        let (mut rewritten, mut definitions) =
+            (Rewritten::new(self.merged_users(&batch), is_timed), 0);
         for update in batch.updates() {
+            let NextSite {
+                site,
+                rows,
+                uncounted,
+            } = &mut next;
             let change = match update.0 {
                 UpdateKind::Site(change) => *change,
                 mut row => {
-                    site.follow(&mut row);
+                    site.follow(&mut row, rows);
                     rewritten.push(row)?;
                     continue;
                 }
@@ -55,15 +90,28 @@ impl Leader {
             match change {
                 SiteChange::Merge(merge) => {
                     if let Some(merge) = site.aliases.add(merge) {
-                        self.move_rows(&merge, &mut rewritten)?;
+                        self.move_rows(&merge, &mut rewritten, site, rows)?;
+                        site.finish_merge(&merge, rows);
                     }
                 }
                 SiteChange::Alias(merge) => _ = site.aliases.add(merge),
-                SiteChange::SetShelf(shelf, list) => site.shelves.set(shelf, Some(list)),
-                SiteChange::RemoveShelf(shelf) => site.shelves.set(shelf, None),
+                SiteChange::Define(definition) => {
+                    let outcome = site.definitions.apply(definition, self.resolve_list, rows);
+                    outcome.map_err(|cause| findings.refusal_of_definition(definitions, cause))?;
+                    definitions += 1;
+                }
+                SiteChange::Shown(shown) => *uncounted += u64::from(!site.count_shown(shown, rows)),
+                SiteChange::Credit(mut credit) if is_timed => {
+                    site.aliases
+                        .redirect(&mut credit.user, |moved| moved.events);
+                    site.credits
+                        .set(&credit.user, &credit.event, Some(credit.list), rows);
+                }
+                SiteChange::Credit(_) => {}
+                SiteChange::QuietEpochs(count) => site.quiet_epochs = count,
             }
         }
-        Ok((rewritten.batch, site))
+        Ok((rewritten.batch, next))
     }
 
     /// The guests and the accounts of the batch's merges. An account that was merged earlier stands for another.

@@ -16,7 +16,7 @@ use crate::mesh::{Mesh, POLL_INTERVAL};
 use crate::runtime::process::Process;
 use crate::runtime::workers::command::Command;
 use crate::runtime::workers::state::WorkerState;
-use crate::views::site::Site;
+use crate::views::site::{ResolveList, Site};
 use crate::views::{Catalogue, Plan, Tick};
 
 /// Old shards are let go at most this often, so that small epochs do not each pay for a message.
@@ -30,6 +30,7 @@ pub(crate) struct Setup {
     pub timed: Option<bool>,
     /// The epoch of the initial data, which is 0 unless it comes from a store.
     pub first_epoch: Epoch,
+    pub resolve_list: ResolveList,
 }
 
 pub(in crate::runtime) enum Job {
@@ -43,6 +44,7 @@ pub(in crate::runtime) struct Leader {
     pub published: Published,
     pub(super) catalogue: Catalogue,
     pub(super) site: Site,
+    pub(super) resolve_list: ResolveList,
     /// The signatures whose buckets are cached.
     pub(super) hot: BTreeSet<Signature>,
     pub(super) site_clock: SiteClock,
@@ -66,6 +68,7 @@ impl Leader {
             worker: WorkerState::build(mesh, process, &setup.plan),
             catalogue: Catalogue::new(setup.plan.settings.lists_rated_ids),
             site: Site::default(),
+            resolve_list: setup.resolve_list,
             plan: setup.plan,
             published,
             hot: BTreeSet::new(),

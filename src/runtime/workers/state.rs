@@ -4,9 +4,10 @@ use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use differential_dataflow::AsCollection;
 use differential_dataflow::input::InputSession;
 use serde::{Deserialize, Serialize};
-use timely::dataflow::operators::ToStream;
+use timely::dataflow::operators::generic::operator::empty;
 use timely::dataflow::operators::vec::Input as _;
 use timely::dataflow::operators::vec::input::Handle;
 
@@ -20,6 +21,7 @@ use crate::runtime::process::Process;
 use crate::sync::RwLock;
 use crate::views::actions::{Actions, LiveShard, Partitioner, RowPacket, Shards, UserRow};
 use crate::views::bucket_index::BucketIndexes;
+use crate::views::site::SiteRow;
 use crate::views::{Entry, Inputs, Plan, Sinks, Tick, ViewSettings};
 
 /// How far, in rows, one worker's sending may run ahead of the others' receiving.
@@ -37,6 +39,7 @@ pub(in crate::runtime) struct WorkerState {
     pub bucket_indexes: BucketIndexes,
     pub sinks: Sinks,
     pub entries: InputSession<Tick, (Key, Entry), isize>,
+    pub site: InputSession<Tick, SiteRow, isize>,
     pub hot: InputSession<Tick, Signature, isize>,
     packets: Handle<Tick, RowPacket<Row>>,
     event_packets: Handle<Tick, RowPacket<EventRow>>,
@@ -54,7 +57,11 @@ impl WorkerState {
             Arc::default()
         };
         let (names, clock) = (Rc::default(), Rc::new(Cell::new(Time(0))));
-        let (mut entries, mut hot) = (InputSession::new(), InputSession::new());
+        let (mut entries, mut site, mut hot) = (
+            InputSession::new(),
+            InputSession::new(),
+            InputSession::new(),
+        );
         let (mut packets, mut event_packets, mut epochs) =
             (Handle::new(), Handle::new(), Handle::new());
 
@@ -65,11 +72,16 @@ impl WorkerState {
                 entries: entries.to_collection(scope),
                 names: Rc::clone(&names),
                 clock: clock.clone(),
-                // An input costs every tick some progress tracking, so this one is there only if it is read.
+                // An input costs every tick some progress tracking, so these two are there only if they are read.
+                site: if plan.reads_the_site() {
+                    site.to_collection(scope)
+                } else {
+                    empty(scope).as_collection()
+                },
                 epochs: if plan.reads_the_clock() {
                     scope.input_from(&mut epochs)
                 } else {
-                    Vec::<()>::new().to_stream(scope)
+                    empty(scope)
                 },
             };
             let shard = LiveShard {
@@ -95,6 +107,7 @@ impl WorkerState {
             bucket_indexes,
             sinks,
             entries,
+            site,
             hot,
             packets,
             event_packets,
@@ -191,6 +204,8 @@ impl WorkerState {
         self.epochs.advance_to(next);
         self.entries.advance_to(next);
         self.entries.flush();
+        self.site.advance_to(next);
+        self.site.flush();
         self.hot.advance_to(next);
         self.hot.flush();
         self.mesh

@@ -20,9 +20,9 @@ use axum::Router;
 use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
 use reelflow::questions::{
-    Activity, Audience, Genres, Newest, Page, Popular, Predict, PrivateAverages, Rank, Recent,
-    Related, Rollup, SearchTitles, Shelves, Similar, Status, TitleDetails, Together, Trending,
-    UserEvents, UserRatings, Years,
+    Activity, Audience, Experiment, Experiments, Genres, Newest, Page, Popular, Predict,
+    PrivateAverages, Rank, Recent, Related, Results, Rollup, SearchTitles, Shelves, Similar,
+    Status, TitleDetails, Together, Trending, UserEvents, UserRatings, Years,
 };
 use reelflow::{Contrarians, Id, Recommend, Twins};
 
@@ -192,12 +192,12 @@ fn routes() -> Vec<Route> {
             "shelves",
             "The named lists, with their options.",
         ),
-        Asking::new(Page::of_one(""))
+        Asking::new(Page::of_one("").recorded())
             .id_is("shelf")
             .get_or_post("/v1/shelves/{id}")
             .answering("The answer of the shelf's list.", "ShelfAnswer")
             .named("shelves", "shelf", "The list of one shelf."),
-        Asking::new(Page::default())
+        Asking::new(Page::default().recorded())
             .rendered_by(reply::page)
             .get_or_post("/v1/page")
             .answering("The shelves, in the order asked for.", "PageAnswer")
@@ -205,6 +205,29 @@ fn routes() -> Vec<Route> {
                 "shelves",
                 "page",
                 "The lists of some shelves, of one epoch and with no title twice.",
+            ),
+        Asking::new(Results::default())
+            .id_is("shelf")
+            .get("/v1/shelves/{id}/results")
+            .named(
+                "shelves",
+                "results",
+                "A shelf's lists and the events that are credited to them, by day.",
+            ),
+        Asking::new(Experiments::default())
+            .get("/v1/experiments")
+            .named(
+                "shelves",
+                "experiments",
+                "The experiments, running or stopped.",
+            ),
+        Asking::new(Experiment::default())
+            .id_is("name")
+            .get("/v1/experiments/{id}")
+            .named(
+                "shelves",
+                "experiment",
+                "Each arm of an experiment, beside the control.",
             ),
         training::models(),
         training::train(),

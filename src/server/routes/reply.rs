@@ -23,6 +23,10 @@ struct Rows<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     list_id: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    experiment: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    arm: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     about: Option<Record<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     total: Option<usize>,
@@ -36,6 +40,8 @@ impl<'a> Rows<'a> {
         Self {
             shelf: answer.shelf(),
             list_id: answer.list_id(),
+            experiment: answer.experiment(),
+            arm: answer.arm(),
             about: answer.about(),
             total: answer.total(),
             rows: Some(answer.table()),

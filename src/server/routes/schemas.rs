@@ -45,7 +45,7 @@ pub(super) fn answer(row: Json) -> Json {
         "required": ["epoch", "rows"],
         "properties": {
             "epoch": count("The epoch that the rows are of."),
-            "notes": {"type": "array", "items": {"type": "string"}, "description": "Says what stands in for a model that is being trained, and what is likely a mistake in a rule. The wording may change."},
+            "notes": {"type": "array", "items": {"type": "string"}, "description": "Says what stands in for a model that is being trained, and what is likely a mistake in a rule or an experiment. The wording may change."},
             "total": count("For a paged list, how many rows there are in all."),
             "rows": {"type": "array", "items": row},
         },
@@ -61,7 +61,9 @@ fn shelf() -> Json {
         "required": ["shelf", "list_id", "rows"],
         "properties": {
             "shelf": {"type": "string"},
-            "list_id": {"type": "string", "description": "Says where the list came from."},
+            "list_id": {"type": "string", "description": "Says where the list came from. Send it with the event of a click."},
+            "experiment": {"type": "string", "description": "The experiment that the shelf is running."},
+            "arm": {"type": "string", "description": "The user's arm in that."},
             "about": row(&Column::all(&["title_id", "title"])),
             "rows": {"type": "array", "items": title},
             "notes": texts(),
@@ -113,16 +115,35 @@ pub(super) fn shared() -> Json {
 }
 
 fn updates() -> Vec<Json> {
+    let name = json!({"type": "string", "minLength": 1, "maxLength": 64});
+    let arm = json!({
+        "type": "object",
+        "required": ["arm"],
+        "additionalProperties": false,
+        "properties": {
+            "arm": name,
+            "share": {"type": "number", "minimum": 1e-6, "maximum": 1e6},
+            "list": {"type": "string", "description": "In place of the shelf's."},
+            "options": {"type": "object", "additionalProperties": true, "description": "Each replaces the shelf's option of that name."},
+        },
+    });
     let fields = json!({
         "user": reference("Id"),
         "title": reference("Id"),
         "into": reference("Id"),
-        "shelf": {"type": "string", "minLength": 1, "maxLength": 64},
+        "shelf": name,
+        "experiment": name,
+        "arm": name,
+        "keep": name,
+        "goal": name,
+        "measure": {"type": "string", "enum": ["users", "events", "value"]},
+        "arms": {"type": "array", "minItems": 2, "maxItems": 16, "items": arm, "description": "The first is the control."},
+        "list_id": {"type": "string", "description": "That of the list on which the user found the title."},
         "list": {"type": "string", "description": "A command that lists titles, such as recommend or trending."},
         "options": {"type": "object", "additionalProperties": true, "description": "The options of that list."},
         "rating": {"type": "number", "description": "On the service's scale, and exact to hundredths."},
         "time": {"type": ["integer", "string"], "description": "Unix time, or as in 2024-05-17T20:15:00Z. The default is the present."},
-        "type": {"type": "string", "minLength": 1, "maxLength": 64},
+        "type": name,
         "value": {"type": "number", "minimum": 0},
         "name": {"type": "string"},
         "year": {"type": "integer"},
@@ -143,7 +164,11 @@ fn updates() -> Vec<Json> {
     vec![
         update("rate", &["user", "title", "rating"], &["time"]),
         update("unrate", &["user", "title"], &[]),
-        update("event", &["user", "title"], &["type", "value", "time"]),
+        update(
+            "event",
+            &["user", "title"],
+            &["type", "value", "time", "list_id"],
+        ),
         update("forget_events", &["user", "title"], &["type", "time"]),
         update("erase_user", &["user"], &[]),
         update(
@@ -166,6 +191,13 @@ fn updates() -> Vec<Json> {
         update("merge_user", &["user", "into"], &[]),
         update("set_shelf", &["shelf", "list"], &["options"]),
         update("remove_shelf", &["shelf"], &[]),
+        update("shown", &["shelf"], &["user", "experiment", "arm", "time"]),
+        update(
+            "start_experiment",
+            &["experiment", "shelf", "goal", "arms"],
+            &["measure", "time"],
+        ),
+        update("stop_experiment", &["experiment"], &["keep", "time"]),
         update("remove_title", &["title"], &[]),
         update("hide_title", &["title"], &[]),
         update("show_title", &["title"], &[]),

@@ -4,6 +4,7 @@
 //! that as a [`Run`], which also joins the trace. Views, histories, twins and training all read these runs.
 
 mod arrangement;
+mod join;
 mod long_history;
 mod packet;
 mod resolve;

@@ -19,7 +19,9 @@ use super::title_totals::{self, TitleTotals};
 use super::to_leader::ToLeader;
 use super::view_sink::{Pending, ViewSink};
 use super::year_row::YearRow;
-use crate::domain::{Change, Key};
+use crate::domain::{Change, Day, Key};
+use crate::math::lift::Moments;
+use crate::views::site::ArmNumber;
 
 /// A table that the dataflow keeps up to date.
 pub(crate) trait Maintained: ViewTable {
@@ -34,6 +36,7 @@ pub(crate) struct Flow<'s> {
     pub(in crate::views) title_totals: Collection<'s, (Key, TitleTotals)>,
     pub(in crate::views) titles: Collection<'s, (Key, Listing)>,
     pub(in crate::views) years: Option<Collection<'s, (i16, YearRow)>>,
+    pub(in crate::views) arm_days: Option<Collection<'s, (ArmNumber, Day), Moments>>,
     arranged_titles: Option<ArrangedTitles<'s>>,
     sinks: Sinks,
 }
@@ -59,6 +62,7 @@ impl<'s> Flow<'s> {
             title_totals,
             titles,
             years: None,
+            arm_days: None,
             arranged_titles: None,
             sinks: Sinks::default(),
         };

@@ -1,7 +1,7 @@
 //! Operators that several views use.
 
-use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::Hash;
 
 use differential_dataflow::consolidation::consolidate;
@@ -10,6 +10,7 @@ use differential_dataflow::{AsCollection, Data, ExchangeData};
 use timely::dataflow::Stream;
 use timely::dataflow::channels::pact::{ParallelizationContract, Pipeline};
 use timely::dataflow::operators::Operator;
+use timely::dataflow::operators::vec::Map;
 
 use super::collection::{Collection, Tick};
 use super::to_leader::ToLeader;
@@ -31,6 +32,25 @@ impl Monoid for Totals {
     fn zero() -> Self {
         Self::default()
     }
+}
+
+/// Moves a part of each record into its difference, where it is summed. `weigh` gets the record's own difference.
+pub(in crate::views) fn weighed<
+    's,
+    I: Data,
+    D: Data,
+    R: Data,
+    W: IntoIterator<Item = (D, R)> + 'static,
+>(
+    records: Collection<'s, I>,
+    weigh: impl Fn(I, i64) -> W + 'static,
+) -> Collection<'s, D, R> {
+    let weighed = records.inner.flat_map(move |(record, tick, diff)| {
+        weigh(record, diff as i64)
+            .into_iter()
+            .map(move |(data, weight)| (data, tick, weight))
+    });
+    weighed.as_collection()
 }
 
 /// Turns all that has arrived at once into changes, without waiting for the tick to end.
@@ -84,7 +104,7 @@ pub(in crate::views) fn tally<'s, I: 'static, K: Data + Hash, R: Data + IsZero>(
 
 /// Sums the differences of each key's values on the leader, and keeps one row a key up to date.
 ///
-/// For a few dozen keys. Unlike `reduce` it does not wait for the tick to end, which spares a one-rating epoch
+/// For few keys, or keys that seldom change. Unlike `reduce` it does not wait for the tick to end, which spares a one-rating epoch
 /// a round between the workers. So `row_of` also sees sums that are not final, and its rows for those cancel.
 pub(in crate::views) fn summarise<
     's,
@@ -99,13 +119,20 @@ pub(in crate::views) fn summarise<
 ) -> Collection<'s, O> {
     let mut groups = BTreeMap::<K, BTreeMap<V, R>>::new();
     eagerly(values.inner, ToLeader, name, move |arrived| {
-        let mut changes = Vec::new();
+        let (mut changes, mut changed_keys) = (Vec::new(), BTreeSet::new());
         for ((key, value), _, diff) in arrived {
             let sums = groups.entry(key.clone()).or_default();
-            changes.extend(row_of(&key, sums).map(|row| (row, -1)));
+            if !changed_keys.contains(&key) {
+                changes.extend(row_of(&key, sums).map(|row| (row, -1)));
+                changed_keys.insert(key);
+            }
             add_count(sums, value, diff);
-            changes.extend(row_of(&key, sums).map(|row| (row, 1)));
         }
+        changes.extend(
+            changed_keys
+                .iter()
+                .filter_map(|key| Some((row_of(key, groups.get(key)?)?, 1))),
+        );
         consolidate(&mut changes);
         changes
     })

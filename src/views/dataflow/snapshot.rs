@@ -127,6 +127,14 @@ impl Snapshot {
             .try_for_each(|(key, row)| take(&V::cells(key, row)))
     }
 
+    /// Whether this has the ratings, events and titles of that epoch: no later one brought anything but `shown`.
+    pub fn has_data_of(&self, epoch: Epoch) -> bool {
+        self.epoch
+            .number()
+            .checked_sub(epoch.number())
+            .is_some_and(|since| since <= self.site.quiet_epochs)
+    }
+
     pub fn scale(&self) -> Scale {
         self.fixed_scale
             .unwrap_or_else(|| self.counts.narrowest_scale())

@@ -21,6 +21,13 @@ impl Aliases {
         self.accounts.get(guest)
     }
 
+    /// Puts a merged guest's account in their place. `moves` tells whether a merge moves the kind of row at hand.
+    pub fn redirect(&self, user: &mut Id, moves: fn(&Moved) -> bool) {
+        if let Some((account, _)) = self.account_of(user).filter(|(_, moved)| moves(moved)) {
+            *user = account.clone();
+        }
+    }
+
     pub(super) fn merges(&self) -> impl Iterator<Item = Merge> {
         self.accounts.iter().map(|(guest, (account, moved))| Merge {
             guest: guest.clone(),

@@ -11,7 +11,9 @@ use super::values::ids::{self, CellId, Side};
 use super::values::times::{self, Moment};
 use super::values::{lists, ratings};
 use crate::advice::Diagnostic;
-use crate::domain::{EventType, EventValue, IdStyle, Op, Rating, Row, Time};
+use crate::domain::{
+    Credit, Event, EventType, EventValue, IdStyle, ListId, Op, Rating, Row, SiteChange, Time,
+};
 use crate::input::batch::BatchBuilder;
 use crate::input::field::Field;
 use crate::input::findings::Oddity;
@@ -178,6 +180,26 @@ impl<'r> RowReader<'r, '_> {
                 .and_then(EventValue::new)
                 .ok_or_else(|| EventValue::refusal(excerpt(&cell.shown())))?,
         };
+        if self.layout.has(Field::ListId)
+            && let Some(list) = self.list_id()
+        {
+            let event = Event {
+                time: moment.map(|moment| moment.time),
+                title: title.to_id(),
+                kind: self.event_type()?.unwrap_or_default(),
+                value,
+            };
+            self.note_if_fraction(moment);
+            return self.builder.update(
+                SiteChange::Credit(Credit {
+                    user: user.to_id(),
+                    event,
+                    list,
+                })
+                .into(),
+            );
+        }
+
         let known = self
             .builder
             .checked
@@ -197,6 +219,14 @@ impl<'r> RowReader<'r, '_> {
         self.builder
             .event(user, title, kind, value, moment.map(|moment| moment.time));
         Ok(())
+    }
+
+    /// A bad one costs the event its credit, and nothing more.
+    fn list_id(&mut self) -> Option<ListId> {
+        let cell = Some(self.cell(Field::ListId)).filter(|cell| !cell.is_missing())?;
+        let list = cell.shown().parse::<ListId>();
+        list.map_err(|cause| self.builder.note(Oddity::BadOptionalCell, || cause.into()))
+            .ok()
     }
 
     /// Empty unless the type is plain text.
