@@ -20,7 +20,9 @@ class Client:
         return Client(self.address, self.process)
 
     def ask(self, path: str, body: object = None) -> Any:
-        self.connection.request("GET" if body is None else "POST", path, json.dumps(body) if body else None)
+        """Bytes are sent as they are, and any other body as JSON."""
+        content = body if isinstance(body, bytes) else json.dumps(body) if body else None
+        self.connection.request("GET" if body is None else "POST", path, content)
         response = self.connection.getresponse()
         answer = response.read()
         if response.status != 200:

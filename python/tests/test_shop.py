@@ -36,6 +36,32 @@ def test_new_titles_audiences_and_vectors(engine):
     assert [len(vector) for vector in engine.vectors(users=True).to_pandas()["vector"]] == [3, 3]
 
 
+def test_rules_and_pages(engine):
+    engine.apply([{"op": "patch_title", "title": title, "attributes": {"price": price}} for title, price in [("tea", 2), ("pot", 30), ("cup", 5)]])
+    assert engine.activity(filter="price <= $most", vars={"most": 5})["title_id"] == ["tea", "cup"]
+    assert engine.rank(["none", "pot"], user=2)["title_id"] == ["pot", "none"]
+
+    engine.apply([{"op": "set_shelf", "shelf": shelf, "list": shelf} for shelf in ["recent", "activity"]])
+    page = engine.page(["recent", "activity"], user=2)
+    assert list(zip(page["shelf"], page["title_id"])) == [("recent", "cup"), ("recent", "tea"), ("activity", "pot")]
+
+
+def test_results_and_experiments(engine):
+    arms = [{"arm": "a"}, {"arm": "b", "list": "newest"}]
+    engine.apply([
+        {"op": "set_shelf", "shelf": "home", "list": "activity"},
+        {"op": "start_experiment", "experiment": "e", "shelf": "home", "goal": "purchase", "measure": "value", "arms": arms},
+    ])  # fmt: skip
+    list_id = engine.page(["home"], user=1)["list_id"][0]
+    engine.apply([{"op": "shown", "user": 1, "list_id": list_id}])
+    engine.apply(events=pandas.DataFrame({"user": [1], "title": ["cup"], "type": ["purchase"], "value": [5.0], "list_id": [list_id]}))
+
+    assert sum(engine.results("home")["value"]) == 5.0
+    assert set(engine.experiment("e")["mean"]) == {5.0, None}
+    assert engine.experiment("e", by="day").to_pandas()["users"].tail(2).sum() == 1
+    assert engine.experiments()["arms"] == [["a", "b"]]
+
+
 class LastTitles:
     """It lists what anybody had last, and so shows whether it is given any of the future."""
 

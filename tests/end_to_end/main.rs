@@ -11,6 +11,7 @@ mod durability;
 mod equivalence;
 mod erasure;
 mod events;
+mod experiments;
 mod expressions;
 mod floods;
 mod follow;

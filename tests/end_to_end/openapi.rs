@@ -70,6 +70,8 @@ fn every_row_has_the_documented_columns_and_types() {
         {"op": "event", "user": 2, "title": "bare", "type": "watch", "value": 0.5},
         {"op": "hide_title", "title": 2},
         {"op": "set_shelf", "shelf": "1", "list": "related"},
+        {"op": "start_experiment", "experiment": "1", "shelf": "1", "goal": "watch", "arms": [{"arm": "a"}, {"arm": "b"}]},
+        {"op": "shown", "shelf": "1", "user": 2, "experiment": "1", "arm": "a"},
     ]);
     server.post(&odd.to_string());
     let document = server.get("/openapi.json");
@@ -82,6 +84,7 @@ fn every_row_has_the_documented_columns_and_types() {
             "/v1/rank" => &["only=bare,2,none"],
             "/v1/shelves/{id}" => &["title=1", "user=1"],
             "/v1/page" => &["shelves=1&user=1"],
+            "/v1/experiments/{id}" => &["", "by=day"],
             "/v1/rollup" => &["keywords=Drama"],
             "/v1/genres" => &["", "extremes"],
             "/v1/contrarians" => &["top_titles=1"],
@@ -117,5 +120,5 @@ fn every_row_has_the_documented_columns_and_types() {
             check(&answer, schema, &document, &line);
         }
     }
-    assert_eq!(routes, 32);
+    assert_eq!(routes, 35);
 }

@@ -154,11 +154,11 @@ fn movielens_and_movietweetings_stay_equal_to_the_batch_run() {
     );
     assert_eq!(
         column(&scratch.json(&format!("verify {data}")), "equal"),
-        ["true"; 45]
+        ["true"; 55]
     );
     assert_eq!(
         column(&scratch.json("verify real/movietweetings-100k"), "equal"),
-        ["true"; 9]
+        ["true"; 11]
     );
     assert!(
         scratch

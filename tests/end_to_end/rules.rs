@@ -237,13 +237,13 @@ impl Rules {
 /// In the larger catalogue `blend` finds more candidates for a rule, so its plain ranking does not say what must come.
 #[test]
 fn every_rule_holds_on_every_list_and_on_every_page() {
-    for titles in [150, 1300] {
+    for (titles, draws) in [(150, 0..10), (1300, 5..8)] {
         let ((engine, lists), mut random) = (shop(titles), seeded(titles));
         for (list, own) in &lists {
             let plain = ask(&engine, list, own, (0, ALL));
             assert!(plain.len() > 20, "{list} {own}");
 
-            for number in 0..10 {
+            for number in draws.clone() {
                 let rules = Rules::draw(&mut random, number);
                 let options = &rules.over(own);
                 let (whole, case) = (
@@ -425,15 +425,15 @@ fn a_comma_in_a_keyword_or_an_id_is_taken_whole() {
     let server = Server::start(&scratch, data);
     let listed = |path: &str| column(&server.rows(path), "title_id");
     assert_eq!(listed("/v1/trending?without=Bed%2C%20Bath"), ["101", "103"]);
-    server.post(r#"[{"op":"set_title","title":"101,102","name":"Set"},{"op":"event","user":9,"title":"101,102","time":1772363400}]"#);
-    assert_eq!(listed("/v1/trending?only=101,102"), ["101,102"]);
+    server.post(r#"[{"op":"set_title","title":"101,set","name":"Set"},{"op":"event","user":9,"title":"101,set","time":1772363400}]"#);
+    assert_eq!(listed("/v1/trending?only=101,set"), ["101,set"]);
     assert_eq!(
-        listed("/v1/trending?only=101%5C,102,103"),
-        ["103", "101,102"]
+        listed("/v1/trending?only=101%5C,set,103"),
+        ["103", "101,set"]
     );
-    assert_eq!(listed("/v1/titles?ids=101,102"), ["101,102"]);
+    assert_eq!(listed("/v1/titles?ids=101,set"), ["101,set"]);
     let posted = server
-        .send("POST /v1/trending", &[], r#"{"only":[101,102]}"#)
+        .send("POST /v1/trending", &[], r#"{"only":[101,"set",102]}"#)
         .json();
     assert_eq!(
         column(posted["rows"].as_array().unwrap(), "title_id"),

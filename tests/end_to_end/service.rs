@@ -175,9 +175,10 @@ fn changes_arrive_as_one_event_an_epoch_and_a_signal_ends_the_stream() {
 fn every_documented_route_exists() {
     let server = Server::start(&Scratch::new(), &format!("data/sample {QUICK}"));
     server.post(r#"{"op":"set_shelf","shelf":"1","list":"newest"}"#);
+    server.post(r#"{"op":"start_experiment","experiment":"1","shelf":"1","goal":"watch","arms":[{"arm":"a"},{"arm":"b"}]}"#);
     let document = server.get("/openapi.json");
     let paths = document["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 37);
+    assert_eq!(paths.len(), 40);
     for (path, methods) in paths {
         let method = methods
             .as_object()

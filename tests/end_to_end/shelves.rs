@@ -9,7 +9,7 @@ const SHELVES: &str = r#"[
     {"op":"set_shelf","shelf":"again","list":"recent","options":{"k":2}},
     {"op":"set_shelf","shelf":"like this","list":"related","options":{"k":3,"filter":"year <= $title.year"}},
     {"op":"set_shelf","shelf":"cart","list":"together","options":{"k":3}},
-    {"op":"set_shelf","shelf":"hot","list":"trending","options":{"k":3,"unseen_by":"$user"}}]"#;
+    {"op":"set_shelf","shelf":"hot","list":"trending","options":{"k":3,"window":"90d","unseen_by":"$user"}}]"#;
 
 fn posted(server: &Server, path: &str, body: Value) -> Value {
     let response = server.send(&format!("POST {path}"), &[], &body.to_string());
@@ -57,8 +57,8 @@ fn a_shelf_is_its_list_and_takes_from_the_request_what_that_needs() {
         ),
         ("cart?basket=5,9&user=1", "together?basket=5,9&user=1&k=3"),
         ("cart?title=5", "together?basket=5&k=3"),
-        ("hot?user=1", "trending?k=3&unseen_by=1"),
-        ("hot", "trending?k=3"),
+        ("hot?user=1", "trending?k=3&window=90d&unseen_by=1"),
+        ("hot", "trending?k=3&window=90d"),
     ] {
         let answer = server.get(&format!("/v1/shelves/{shelf}"));
         assert!(

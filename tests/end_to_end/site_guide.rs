@@ -1,16 +1,20 @@
-//! The guide "Recommendations for your site", and its example site.
+//! The guides for sites and for experiments, and their examples.
 
 use std::io::{BufRead, BufReader};
 
 use crate::support::http::Connection;
 use crate::support::{ROOT, Running, Scratch, Server};
 
-/// Each `shell` block's `$` lines run against one server, and the text shown below each must be in its output.
 #[test]
-fn the_guides_commands_print_what_it_shows() {
+fn the_guides_commands_print_what_they_show() {
+    assert!(follow("site.md") > 10 && follow("experiments.md") > 5);
+}
+
+/// Each `shell` block's `$` lines run against one server, and the text shown below each must be in its output. Returns their number.
+fn follow(page: &str) -> usize {
     let (scratch, guide) = (
         Scratch::new(),
-        std::fs::read_to_string(format!("{ROOT}/docs/site.md")).unwrap(),
+        std::fs::read_to_string(format!("{ROOT}/docs/{page}")).unwrap(),
     );
     scratch.link("examples", format!("{ROOT}/examples"));
     let (setup, serve) = guide
@@ -57,7 +61,7 @@ fn the_guides_commands_print_what_it_shows() {
         }
         commands += 1;
     }
-    assert!(commands > 10);
+    commands
 }
 
 #[test]
@@ -105,6 +109,25 @@ fn the_example_site_shows_a_home_page_a_title_page_and_a_cart() {
     assert!(page("POST /cart/pan").headers.contains("cart=tent%2cpan"));
     assert!(page("GET /cart").body.contains("Goes well with this"));
     assert_eq!(page("GET /titles/none").status, 404);
+}
+
+#[test]
+#[ignore = "needs python3"]
+fn the_synthetic_audience_prefers_blend_to_best_sellers() {
+    let scratch = Scratch::new();
+    let server = Server::start(&scratch, "");
+    let line = format!(
+        "python3 {ROOT}/examples/site/audience.py --reelflow http://{} --pause 0",
+        server.address
+    );
+    assert!(
+        scratch
+            .run_line(&line)
+            .ends(0, "")
+            .out
+            .contains("blend is better")
+    );
+    assert_eq!(server.rows("/v1/shelves")[0]["list"], "recommend");
 }
 
 #[test]

@@ -403,3 +403,23 @@ fn the_library_follows_and_detaches() {
     assert!(source.detach(&store).unwrap() && !source.detach(&store).unwrap());
     assert_eq!(database.traces(), "0|0");
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_merge_moves_no_row_that_a_table_feeds() {
+    let database = Database::with(TABLES);
+    let server = database.serve("");
+    server.post(r#"[{"op":"event","user":2,"title":1},{"op":"merge_user","user":2,"into":1}]"#);
+    database.after(
+        &server,
+        "INSERT INTO ratings (user_id, movie_id, rating) VALUES (2, 3, 1)",
+    );
+
+    let rows = |server: &Server| {
+        ["1/ratings", "2/ratings", "1/events", "2/events"]
+            .map(|path| server.rows(&format!("/v1/users/{path}")).len())
+    };
+    assert_eq!(rows(&server), [1, 3, 1, 0]);
+    drop(server);
+    assert_eq!(rows(&database.serve("")), [1, 3, 1, 0]);
+}
