@@ -1,6 +1,6 @@
 """Following PostgreSQL, beside the server's own tools. It needs a scratch database on loopback, and `psql` and `pgbench`.
 
-    REELFLOW_BENCH_POSTGRES=postgresql://postgres@127.0.0.1/scratch python benches/postgres.py snapshot commits latency large
+    REELFLOW_BENCH_POSTGRES=postgresql://postgres@127.0.0.1/scratch python benches/postgres.py snapshot join commits latency large
 """
 
 import os
@@ -46,9 +46,9 @@ def fill(rows: int) -> None:
 
 
 @contextmanager
-def following() -> Iterator[Client]:
+def following(tables: tuple[str, object] = ("--ratings-table", TABLE)) -> Iterator[Client]:
     try:
-        with served("--postgres", url(), "--ratings-table", TABLE, "--store", STORE, "--train", "most-rated") as client:
+        with served("--postgres", url(), *tables, "--store", STORE, "--train", "most-rated") as client:
             yield client
     finally:
         subprocess.run([REELFLOW, "detach", "--quiet", "--postgres", url(), "--store", STORE], check=True)
@@ -81,6 +81,40 @@ def snapshot() -> None:
 
     ours, theirs = statistics.median(starts), statistics.median(copies)
     print(f"10M ratings, until they are stored and served: {ours:.1f} s against {theirs:.1f} s, or {ours / theirs:.2f} times")
+
+
+def peak_bytes(client: Client) -> int:
+    return int(re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{client.process}/status").read_text())[0]) * 1024
+
+
+def join() -> None:
+    """Three million synthetic order lines with their million orders, beside one table that holds the same events."""
+    sql(f"""DROP TABLE IF EXISTS {TABLE}, reelflow_bench_lines, reelflow_bench_orders;
+        CREATE TABLE reelflow_bench_orders (id bigint PRIMARY KEY, customer_id bigint, status text, placed_at timestamptz);
+        CREATE TABLE reelflow_bench_lines (id bigint PRIMARY KEY, order_id bigint, sku text, total numeric(8, 2));
+        INSERT INTO reelflow_bench_orders SELECT n, 1 + random() * 70000, 'paid', to_timestamp(1.6e9 + n * 7) FROM generate_series(0, {MILLION}) AS n;
+        INSERT INTO reelflow_bench_lines SELECT n, n / 3, 'S' || (random() ^ 3 * 30000)::int, 1 + random() * 90 FROM generate_series(1, {3 * MILLION}) AS n;
+        ALTER TABLE reelflow_bench_lines ADD FOREIGN KEY (order_id) REFERENCES reelflow_bench_orders;
+        CREATE TABLE {TABLE} AS SELECT line.id, customer_id, sku, placed_at, total
+            FROM reelflow_bench_lines AS line JOIN reelflow_bench_orders AS parent ON parent.id = order_id ORDER BY line.id;
+        ALTER TABLE {TABLE} ADD PRIMARY KEY (id)""")
+    sql("VACUUM ANALYZE")
+    sql("CHECKPOINT")
+
+    shared = 'type = "purchase"\ncolumns = { user = "customer_id", title = "sku", time = "placed_at", value = "total" }'
+    joined = 'table = "reelflow_bench_lines"\njoin = "reelflow_bench_orders"\nwhere = "status <> \'cancelled\'"'
+
+    def measure(source: str) -> tuple[float, int]:
+        (WORK / "sources.toml").write_text(f"[[events]]\n{source}\n{shared}")
+        started = time.perf_counter()
+        with following(("--sources", WORK / "sources.toml")) as client:
+            seconds = time.perf_counter() - started
+            seconds_to_catch_up(client)
+            return seconds, peak_bytes(client)
+
+    ours, plain = (sorted(runs)[1] for runs in zip(*[(measure(joined), measure(f'table = "{TABLE}"')) for _ in range(3)]))
+    print(f"joined: {ours[0]:.1f} s against {plain[0]:.1f} s, or {ours[0] / plain[0]:.2f} times; {ours[1] / 1e6:.0f} MB against {plain[1] / 1e6:.0f} MB")
+    sql("DROP TABLE reelflow_bench_lines, reelflow_bench_orders")
 
 
 def pgbench(*flags: object) -> "subprocess.Popen[str]":
@@ -122,12 +156,12 @@ def large() -> None:
         with following() as client:
             insert(rows)
             seconds = seconds_to_catch_up(client)
-            peak = int(re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{client.process}/status").read_text())[0]) * 1024
+            peak = peak_bytes(client)
             print(f"one transaction of {rows} rows: {seconds:.1f} s after its commit, {peak / 1e6:.0f} MB, or {peak / rows:.0f} bytes a row")
 
 
 if __name__ == "__main__":
-    benchmarks = {benchmark.__name__: benchmark for benchmark in [snapshot, commits, latency, large]}
+    benchmarks = {benchmark.__name__: benchmark for benchmark in [snapshot, join, commits, latency, large]}
     if not sys.argv[1:] or not set(sys.argv[1:]) <= set(benchmarks):
         sys.exit(__doc__)
     WORK.mkdir(parents=True, exist_ok=True)

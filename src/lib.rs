@@ -68,7 +68,7 @@ pub use domain::{
 };
 pub use engine::{
     Applied, CatalogueRule, Cluster, Counters, Engine, EngineBuilder, Notice, Notification,
-    PreparedEngine, StoreAccess, Upkeep, back_up,
+    PreparedEngine, StoreAccess, Tracked, Upkeep, back_up,
 };
 pub use error::{Error, InputError, OptionError, Result};
 pub use evaluate::{Cold, Evaluate, Evaluation, HeldOutPart, ReplayModel, ReplayRequest, Tune};
@@ -79,7 +79,7 @@ pub mod fuzzing {
     pub use crate::expression::fuzzing::*;
     pub use crate::input::fuzzing::*;
 }
-pub use input::{Arrivals, DateOrder, InputFormat, ReadOptions};
+pub use input::{Arrivals, DateOrder, InputFormat, ReadOptions, Sources};
 pub use math::noise::Epsilon;
 pub use mesh::Progress;
 pub use models::blend::Targets;

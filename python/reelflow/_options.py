@@ -27,6 +27,10 @@ Time = datetime.date | int | str
 class ReadOptions(TypedDict, total=False):
     columns: Mapping[str, str | int] | str
     attributes: Names
+    where: str
+    hidden: str
+    event_type: str
+    sources: str | os.PathLike[str]
     skip_bad_rows: bool
     ids: str
     catalogue: str

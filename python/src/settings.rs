@@ -75,6 +75,10 @@ pub fn configured(
 
             "columns" => reading = reading.columns(text)?,
             "attributes" => reading = reading.attributes(list()),
+            "where" => reading = reading.filter(text)?,
+            "hidden" => reading = reading.hidden(text)?,
+            "event_type" => reading = reading.event_type(text)?,
+            "sources" => builder = builder.sources(reelflow::Sources::read(text)?),
             "skip_bad_rows" => reading = reading.skip_bad_rows(parsed(name, text)?),
             "input_format" => reading = reading.format(chosen(name, text)?),
             "delimiter" => reading = reading.delimiter(text)?,

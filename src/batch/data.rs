@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::domain::{
-    Credit, Day, Definition, Event, Experiment, Id, Keyword, ListId, Merge, Moved, Name, Rated,
+    Credit, Day, Definition, Event, Experiment, Fed, Id, Keyword, ListId, Merge, Name, Rated,
     Shown, SiteChange, Time, Title, TitleChange, Update, UpdateKind,
 };
 
@@ -22,7 +22,7 @@ pub(crate) struct Data {
     pub(super) exposures: BTreeMap<Id, Vec<(Name, Time, usize)>>,
     pub(super) lists: BTreeMap<(ListId, Day), u64>,
     /// Each merged guest's account.
-    accounts: BTreeMap<Id, (Id, Moved)>,
+    accounts: BTreeMap<Id, (Id, Fed)>,
     /// Settled by the first rating or event.
     timed: Option<bool>,
 }
@@ -35,10 +35,10 @@ impl Data {
         }
     }
 
-    /// Whom a row of this user goes to. `moves` tells whether a merge moves rows of its kind.
-    fn owner(&self, user: Id, moves: fn(&Moved) -> bool) -> Id {
+    /// Whom a row of this user goes to. `stays` tells whether a merge leaves rows of its kind where they are.
+    fn owner(&self, user: Id, stays: impl Fn(&Fed) -> bool) -> Id {
         match self.accounts.get(&user) {
-            Some((account, moved)) if moves(moved) => account.clone(),
+            Some((account, fed)) if !stays(fed) => account.clone(),
             _ => user,
         }
     }
@@ -48,37 +48,38 @@ impl Data {
         Merge {
             guest,
             account,
-            moved,
+            fed,
         }: Merge,
     ) {
-        let account = self.owner(account, |_| true);
+        let account = self.owner(account, |_| false);
         if account == guest {
             return;
         }
         for (own, kinds) in self.accounts.values_mut().filter(|(own, _)| *own == guest) {
-            (*own, *kinds) = (account.clone(), kinds.and(moved));
+            (*own, *kinds) = (account.clone(), kinds.or(&fed));
         }
         // Of two rows that collide the later stands, so the guest's go first.
-        if moved.ratings {
+        if !fed.ratings {
             let rows = self.actions.remove(&guest).unwrap_or_default();
             self.actions
                 .entry(account.clone())
                 .or_default()
                 .splice(..0, rows);
         }
-        if moved.events {
-            let rows = self.events.remove(&guest).unwrap_or_default();
-            self.events
-                .entry(account.clone())
-                .or_default()
-                .splice(..0, rows);
-        }
+        let of_guest = self.events.entry(guest.clone()).or_default();
+        let rows: Vec<_> = of_guest
+            .extract_if(.., |(event, _)| !fed.has_events(Some(&event.kind)))
+            .collect();
+        self.events
+            .entry(account.clone())
+            .or_default()
+            .splice(..0, rows);
         let shown = self.exposures.remove(&guest).unwrap_or_default();
         self.exposures
             .entry(account.clone())
             .or_default()
             .extend(shown);
-        self.accounts.insert(guest, (account, moved));
+        self.accounts.insert(guest, (account, fed));
     }
 
     /// An update that is not valid ends the load, so none is checked here.
@@ -114,7 +115,7 @@ impl Data {
                 .place_of(&id.arm)
                 .filter(|_| experiment.shelf == list.shelf && time >= experiment.start)
         {
-            let user = self.owner(user, |_| true);
+            let user = self.owner(user, |_| false);
             self.exposures
                 .entry(user)
                 .or_default()
@@ -137,10 +138,13 @@ impl Data {
     pub fn apply(&mut self, mut update: Update) {
         match &mut update.0 {
             UpdateKind::Rate { user, .. } | UpdateKind::Unrate { user, .. } => {
-                *user = self.owner(user.clone(), |moved| moved.ratings)
+                *user = self.owner(user.clone(), |fed| fed.ratings)
             }
-            UpdateKind::Event { user, .. } | UpdateKind::ForgetEvents { user, .. } => {
-                *user = self.owner(user.clone(), |moved| moved.events)
+            UpdateKind::Event { user, event } => {
+                *user = self.owner(user.clone(), |fed| fed.has_events(Some(&event.kind)))
+            }
+            UpdateKind::ForgetEvents { user, kind, .. } => {
+                *user = self.owner(user.clone(), |fed| fed.has_events(kind.as_ref()))
             }
             _ => {}
         }
@@ -150,13 +154,15 @@ impl Data {
                 SiteChange::Merge(merge) => self.merge(merge),
                 SiteChange::Alias(merge) => drop(
                     self.accounts
-                        .insert(merge.guest, (merge.account, merge.moved)),
+                        .insert(merge.guest, (merge.account, merge.fed)),
                 ),
                 SiteChange::Define(definition) => self.define(definition),
                 SiteChange::Shown(shown) => self.show(shown),
-                SiteChange::Credit(Credit { user, event, list }) => {
-                    self.add_event(self.owner(user, |moved| moved.events), event, Some(list))
-                }
+                SiteChange::Credit(Credit { user, event, list }) => self.add_event(
+                    self.owner(user, |fed| fed.has_events(Some(&event.kind))),
+                    event,
+                    Some(list),
+                ),
                 SiteChange::QuietEpochs(_) => {}
             },
             UpdateKind::Title(TitleChange::Patch(id, patch)) => {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use reelflow::{
     CatalogueRule, DateOrder, EngineBuilder, Error, EventWeights, IdStyle, InputFormat,
-    ReadOptions, Result, Scale, StoreAccess,
+    ReadOptions, Result, Scale, Sources, StoreAccess,
 };
 
 use super::context::Context;
@@ -48,6 +48,9 @@ pub(super) struct DataArgs {
     /// A tags or genome-scores file, whose tags become keywords; may be repeated
     #[arg(long, value_name = "FILE", help_heading = "Data")]
     pub tags: Vec<PathBuf>,
+    /// A TOML file that lists files and tables, each with settings of its own
+    #[arg(long, value_name = "FILE", help_heading = "Data")]
+    sources: Option<PathBuf>,
     /// A store that `serve` made
     #[arg(long, value_name = "DIR", help_heading = "Data")]
     pub store: Option<PathBuf>,
@@ -71,9 +74,18 @@ pub(super) struct DataArgs {
     /// Skip and count bad rows instead of refusing their batch
     #[arg(long, help_heading = "Reading")]
     skip_bad_rows: bool,
-    /// Columns by name or position, as in user=uid,title=film,rating=stars,time=4
+    /// Columns by name or position, as in user=uid,title=film,time=4; also paths and alternatives, as in title=items.sku,user=a|b
     #[arg(long, value_name = "FIELD=COLUMN,…", value_parser = checked_by(ReadOptions::columns), help_heading = "Reading")]
     columns: Option<String>,
+    /// Read only the rows for which this holds, as in "status <> 'cancelled'"
+    #[arg(long = "where", value_name = "CONDITION", value_parser = checked_by(ReadOptions::filter), help_heading = "Reading")]
+    row_condition: Option<String>,
+    /// Hide the titles for which this holds, as in "NOT published"
+    #[arg(long = "hidden", value_name = "CONDITION", value_parser = checked_by(ReadOptions::hidden), help_heading = "Reading")]
+    hiding_condition: Option<String>,
+    /// The type of the events of a source with no column of types [default: view]
+    #[arg(long, value_name = "NAME", value_parser = checked_by(ReadOptions::event_type), help_heading = "Reading")]
+    event_type: Option<String>,
     /// The format, if the content does not tell
     #[arg(
         long,
@@ -130,7 +142,10 @@ impl DataArgs {
             ReadOptions::genome_threshold,
         );
 
-        let from_text: [(_, SetFromText); 3] = [
+        let from_text: [(_, SetFromText); 6] = [
+            (&self.row_condition, ReadOptions::filter),
+            (&self.hiding_condition, ReadOptions::hidden),
+            (&self.event_type, ReadOptions::event_type),
             (&self.columns, ReadOptions::columns),
             (&self.delimiter, ReadOptions::delimiter),
             (&self.encoding, ReadOptions::encoding),
@@ -149,16 +164,32 @@ impl DataArgs {
             || !self.ratings.is_empty()
             || !self.events.is_empty()
             || !self.tags.is_empty()
+            || self.sources.is_some()
     }
 
-    pub fn names_ratings_or_events(&self) -> bool {
-        self.data.is_some() || !self.ratings.is_empty() || !self.events.is_empty()
+    fn listed(&self) -> Result<Option<Sources>> {
+        self.sources.as_ref().map(Sources::read).transpose()
+    }
+
+    fn lists_tables(&self) -> Result<bool> {
+        Ok(self.listed()?.is_some_and(|listed| listed.has_tables()))
+    }
+
+    /// Whether a server's ratings or events are to come from a database, if a variable names one.
+    pub fn wants_database(&self) -> Result<bool> {
+        Ok(self.lists_tables()?
+            || (self.data.is_none()
+                && self.sources.is_none()
+                && self.ratings.is_empty()
+                && self.events.is_empty()))
     }
 
     /// An engine on the files and tables named, or else on one moment of the store.
     pub fn builder(&self, context: &Context) -> Result<EngineBuilder> {
         let names_nothing = !self.names_files() && self.store.is_none();
-        let database = self.database.database(names_nothing)?;
+        let database = self
+            .database
+            .database(names_nothing || self.lists_tables()?)?;
         if names_nothing && database.is_none() {
             return Err(Error::Usage(
                 "name the data: a folder or zip, or --ratings and --titles, or --store, or --postgres".into(),
@@ -181,6 +212,7 @@ impl DataArgs {
         builder = if_given(builder, self.weights.clone(), EngineBuilder::weights);
         builder = self.titles.iter().fold(builder, EngineBuilder::titles);
         builder = self.tags.iter().fold(builder, EngineBuilder::tags);
+        builder = if_given(builder, self.listed()?, EngineBuilder::sources);
         builder = self.updates.iter().fold(builder, EngineBuilder::updates);
         builder = self.store.iter().fold(builder, EngineBuilder::store);
 

@@ -27,6 +27,9 @@ pub(super) struct ListenArgs {
     /// A file with the token that may only read [env: REELFLOW_READ_TOKEN]
     #[arg(long, value_name = "FILE")]
     read_token_file: Option<PathBuf>,
+    /// A file with the key that opens only Segment's tracking routes [env: REELFLOW_WRITE_KEY]
+    #[arg(long, value_name = "FILE")]
+    write_key_file: Option<PathBuf>,
     /// Serve HTTPS with this certificate, followed by its chain, in PEM form
     #[arg(long, value_name = "FILE")]
     tls_cert: Option<PathBuf>,
@@ -79,6 +82,7 @@ impl ListenArgs {
         Ok(Access {
             write: token(&self.token_file, "REELFLOW_TOKEN")?,
             read: token(&self.read_token_file, "REELFLOW_READ_TOKEN")?,
+            write_key: token(&self.write_key_file, "REELFLOW_WRITE_KEY")?,
         })
     }
 

@@ -40,6 +40,11 @@ impl EventType {
         Self("".into())
     }
 
+    /// The type of an event that came with a negative value.
+    pub fn of_return() -> Self {
+        Self("return".into())
+    }
+
     pub fn is_vacant(&self) -> bool {
         self.0.is_empty()
     }
@@ -73,8 +78,17 @@ impl EventValue {
         (value >= 0.0 && short.is_finite()).then(|| Self(short.abs().to_bits()))
     }
 
+    /// The size of a value of either sign, and the type that its event gets if it is negative.
+    #[inline]
+    pub fn of_signed(value: f64) -> Option<(Self, Option<EventType>)> {
+        Some((
+            Self::new(value.abs())?,
+            (value < 0.0).then(EventType::of_return),
+        ))
+    }
+
     pub fn refusal(value: impl fmt::Display) -> String {
-        format!("value {value} is not a count or a duration: a number from 0 up")
+        format!("value {value} is not a count or a duration, such as 2, 9.5 or 00:42:10")
     }
 
     pub fn from_bits(bits: u32) -> Option<Self> {
@@ -116,11 +130,35 @@ pub(crate) struct Event {
 
 /// What each type of event means. Parses from and prints as `view=1,purchase=5,impression=0,dislike=-2`.
 ///
-/// Above 0 is interest, 0 only marks the title as seen, and below 0 is dislike. An unnamed type weighs 1.
+/// Above 0 is interest, 0 only marks the title as seen, and below 0 is dislike. An unnamed type weighs 1, except that `return`,
+/// `refund` and `impression` weigh 0, and `dislike` -2.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct EventWeights(Vec<(EventType, f32)>);
 
 impl EventWeights {
+    const USUAL: [(&str, f32); 4] = [
+        ("dislike", -2.0),
+        ("impression", 0.0),
+        ("refund", 0.0),
+        ("return", 0.0),
+    ];
+
+    /// Gives a weight to the types whose names say that they are no sign of interest. In a store of an earlier release they
+    /// keep the weight of 1, so there `is_usual` is false.
+    pub(crate) fn completed(mut self, is_usual: bool) -> Self {
+        for (name, weight) in Self::USUAL {
+            let kind = EventType::stored(name);
+            if !self.names(&kind) {
+                self.0.push((kind, if is_usual { weight } else { 1.0 }));
+            }
+        }
+        self
+    }
+
+    pub(crate) fn names(&self, kind: &EventType) -> bool {
+        self.named_types().any(|named| named == kind)
+    }
+
     pub(crate) fn named_types(&self) -> impl Iterator<Item = &EventType> {
         self.0.iter().map(|(kind, _)| kind)
     }

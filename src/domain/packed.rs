@@ -197,14 +197,6 @@ impl<R> Chunks<R> {
         self.full.iter().flatten().chain(&self.filling)
     }
 
-    pub fn retain(&mut self, keep: impl Fn(&R) -> bool) {
-        std::mem::take(self)
-            .into_chunks()
-            .flatten()
-            .filter(keep)
-            .for_each(|row| self.push(row));
-    }
-
     pub fn into_chunks(self) -> impl Iterator<Item = Vec<R>> {
         self.full
             .into_iter()

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::event::Event;
 use super::experiment::Experiment;
+use super::fed::Fed;
 use super::id::Id;
 use super::list_id::{ListId, Name};
 use super::time::Time;
@@ -69,33 +70,12 @@ impl Credit {
     pub const SECONDS: i64 = 7 * 86_400;
 }
 
-/// Which of a guest's rows go to the account. Those that a followed table feeds do not.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Moved {
-    pub ratings: bool,
-    pub events: bool,
-}
-
-impl Moved {
-    pub const ALL: Self = Self {
-        ratings: true,
-        events: true,
-    };
-
-    /// The kinds of rows that both move.
-    pub fn and(self, other: Self) -> Self {
-        Self {
-            ratings: self.ratings && other.ratings,
-            events: self.events && other.events,
-        }
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Merge {
     pub guest: Id,
     pub account: Id,
-    pub moved: Moved,
+    /// The guest's rows that stay where they are.
+    pub fed: Fed,
 }
 
 /// These take effect in their order among a batch's ratings and events.
@@ -128,10 +108,10 @@ impl SiteChange {
         }
     }
 
-    /// Keeps a merge from moving rows of other kinds than these.
-    pub fn move_only(&mut self, kinds: Moved) {
+    /// Keeps a merge from moving these rows.
+    pub fn keep_in_place(&mut self, fed: &Fed) {
         if let Self::Merge(merge) | Self::Alias(merge) = self {
-            merge.moved = merge.moved.and(kinds);
+            merge.fed = merge.fed.or(fed);
         }
     }
 

@@ -2,9 +2,10 @@
 
 use super::event::EventType;
 use super::experiment::{Arm, Experiment, Measure};
+use super::fed::Fed;
 use super::id::Id;
 use super::list_id::Name;
-use super::site::{Credit, Definition, ListDefinition, Merge, Moved, Shown, SiteChange};
+use super::site::{Credit, Definition, ListDefinition, Merge, Shown, SiteChange};
 use super::time::Time;
 use super::update::{Update, UpdateKind};
 use crate::error::Error;
@@ -27,7 +28,7 @@ impl Update {
         SiteChange::Merge(Merge {
             guest: guest.into(),
             account: into.into(),
-            moved: Moved::ALL,
+            fed: Fed::default(),
         })
         .into()
     }

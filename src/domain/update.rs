@@ -147,11 +147,12 @@ impl Update {
 
     /// An event, such as a `view` or a `purchase`, with a count or a duration as its value.
     ///
-    /// It replaces the one with the same user, title, type and time. Only data without times takes `None` for the time.
+    /// A negative value makes it a `return`. It replaces the one with the same user, title, type and time.
+    /// Only data without times takes `None` for the time.
     ///
     /// # Errors
     ///
-    /// If the type is not a short name, or the value is negative or not finite.
+    /// If the type is not a short name, or the value is not finite.
     pub fn event(
         user: impl Into<Id>,
         title: impl Into<Id>,
@@ -160,8 +161,9 @@ impl Update {
         time: impl Into<Option<Time>>,
     ) -> Result<Self, Error> {
         let kind = EventType::new(event_type).map_err(Error::Usage)?;
-        let value =
-            EventValue::new(value).ok_or_else(|| Error::Usage(EventValue::refusal(value)))?;
+        let (value, of_return) =
+            EventValue::of_signed(value).ok_or_else(|| Error::Usage(EventValue::refusal(value)))?;
+        let kind = of_return.unwrap_or(kind);
         Ok(Self(UpdateKind::Event {
             user: user.into(),
             event: Event {

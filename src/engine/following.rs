@@ -14,7 +14,7 @@ use crate::postgres::{
     Address, Destination, Fault, Follower, Monitor, PostgresState, PostgresStatus, give_up,
 };
 use crate::runtime::Lane;
-use crate::store::{SourceProgress, StoreFacts};
+use crate::store::{RequestKeys, SourceProgress, StoreFacts};
 use crate::sync::Mutex;
 
 const FIRST_RETRY: Duration = Duration::from_millis(100);
@@ -175,7 +175,7 @@ impl Destination for State {
         match batch.findings.updates {
             0 => self.store.save_source(&progress),
             1..=LARGEST_LOGGED_BATCH => {
-                let mut entry = self.store.log_entry(&batch, None)?;
+                let mut entry = self.store.log_entry(&batch, RequestKeys::default())?;
                 entry.source = Some(progress);
 
                 // In no group, so that an erasure is checked against every row that came before it.

@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::shared::state::State;
 use crate::domain::{Id, ListId, SiteChange, Time};
 use crate::input::{CheckedBatch, ReadOptions};
+use crate::store::RequestKeys;
 use crate::views::Snapshot;
 
 /// With the time that a write takes, a crash loses less than a second.
@@ -49,7 +50,7 @@ impl State {
             .map(|shown| SiteChange::Shown(shown).into());
         let batch = CheckedBatch::from_updates(updates, &ReadOptions::default());
         if batch
-            .and_then(|batch| self.write("shown", batch, None))
+            .and_then(|batch| self.write("shown", batch, RequestKeys::default()))
             .is_err()
         {
             self.waiting_lists.dropped.fetch_add(lists, Relaxed);

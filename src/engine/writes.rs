@@ -18,7 +18,7 @@ use crate::input::{
     read_in_batches, read_whole,
 };
 use crate::runtime::{EpochReport, Warnings};
-use crate::store::{Erasure, RequestKey};
+use crate::store::{Erasure, RequestKey, RequestKeys};
 use crate::views::Catalogue;
 use crate::views::site::Definitions;
 
@@ -142,7 +142,14 @@ impl Engine {
         );
 
         let mut warnings: Vec<Diagnostic> = batch.findings.warnings().collect();
-        let (epoch, others) = match state.write(source, batch, request)? {
+        let (epoch, others) = match state.write(
+            source,
+            batch,
+            RequestKeys {
+                request,
+                messages: Vec::new(),
+            },
+        )? {
             Written::Applied(report) => {
                 (report.epoch, report.warnings.depending_on_earlier_epochs())
             }
@@ -181,7 +188,7 @@ impl State {
     }
 
     /// The options that hold for every source, and not only for files.
-    fn options_for_any_source(&self) -> ReadOptions {
+    pub(super) fn options_for_any_source(&self) -> ReadOptions {
         ReadOptions {
             scale: self.runtime.last_snapshot().fixed_scale,
             ids: self.settings.reading.ids,
@@ -227,7 +234,7 @@ impl State {
             files => return self.apply_unlogged(source, files),
         };
 
-        match self.write(source, rows, None)? {
+        match self.write(source, rows, RequestKeys::default())? {
             Written::Applied(report) => Ok(report),
             Written::Replayed { .. } => Err(Error::Failed(
                 "a batch with no key was taken for a retry".into(),
@@ -267,7 +274,7 @@ impl State {
         &self,
         source: &str,
         mut batch: CheckedBatch,
-        request: Option<RequestKey>,
+        keys: RequestKeys,
     ) -> Result<Written> {
         if self.store.is_durable() && !self.has_started.load(Relaxed) {
             return Err(Error::usage(
@@ -290,7 +297,7 @@ impl State {
         }
 
         keep_fed_rows_in_place(&mut batch.batch, &self.settings.fed_by_tables);
-        let entry = self.store.log_entry(&batch, request)?;
+        let entry = self.store.log_entry(&batch, keys)?;
         self.writes.submit(
             Write {
                 source: source.into(),
@@ -326,6 +333,9 @@ impl State {
         let mut reports = self
             .log_and_apply(accepted, so_far.timed)
             .map(Vec::into_iter);
+        if reports.is_ok() {
+            self.warn_of_unweighted(&so_far.new_types);
+        }
         let mut next_report = || match &mut reports {
             Ok(reports) => reports
                 .next()

@@ -12,6 +12,8 @@ mod value;
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 pub(crate) use value::Value;
 
 use condition::Condition;
@@ -30,7 +32,9 @@ pub(crate) enum Input {
     Now,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+/// It is stored and sent as its text.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
 pub(crate) struct Expression {
     text: String,
     inputs: Vec<Input>,
@@ -58,6 +62,20 @@ impl Mistake {
 impl fmt::Display for Mistake {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "at character {}: {}", self.place + 1, self.cause)
+    }
+}
+
+impl TryFrom<String> for Expression {
+    type Error = Mistake;
+
+    fn try_from(text: String) -> Result<Self, Mistake> {
+        Self::parse(&text)
+    }
+}
+
+impl From<Expression> for String {
+    fn from(expression: Expression) -> Self {
+        expression.text
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::borrow::Cow;
 
+use super::bytes::source::Source;
 use super::findings::{Findings, Oddity};
 use super::options::ReadOptions;
 use crate::advice::{Advice, Diagnostic};
 use crate::domain::{
-    Credit, Event, EventRow, EventSlot, EventType, EventValue, Id, Key, MAX_EVENT_TYPES,
+    Credit, Event, EventRow, EventSlot, EventType, EventValue, HashSet, Id, Key, MAX_EVENT_TYPES,
     MAX_KEYWORDS, PackedBatch, Rating, Row, Scale, SiteChange, Time, Title, TitleChange, TypeKey,
     Update, UpdateKind,
 };
@@ -83,11 +84,17 @@ pub(super) struct BatchBuilder<'a> {
     pub line: u64,
     /// With the number of rows that fills a batch.
     cut: Option<(u64, TakeBatch<'a>)>,
+    /// The ids that so many of the batch's first changes set. Only a row with no name needs them.
+    set_titles: (usize, HashSet<Id>),
 }
 
 impl<'a> BatchBuilder<'a> {
     pub fn new(file: &'a str, options: &'a ReadOptions) -> Self {
         Self::of(file.into(), Cow::Borrowed(options))
+    }
+
+    pub fn of_source(source: &'a Source, options: &'a ReadOptions) -> Self {
+        Self::of(source.name.as_str().into(), source.options(options))
     }
 
     /// For a builder that outlives them.
@@ -104,6 +111,7 @@ impl<'a> BatchBuilder<'a> {
             scale,
             line: 0,
             cut: None,
+            set_titles: Default::default(),
         }
     }
 
@@ -128,6 +136,15 @@ impl<'a> BatchBuilder<'a> {
         self.checked.findings.updates += rows;
         match &mut self.cut {
             Some((size, take)) if self.checked.findings.updates == *size => {
+                self.set_titles.1.extend(
+                    self.checked
+                        .batch
+                        .titles
+                        .iter()
+                        .filter_map(TitleChange::listed_id)
+                        .cloned(),
+                );
+                self.set_titles.0 = 0;
                 take(std::mem::take(&mut self.checked))
             }
             _ => Ok(()),
@@ -140,7 +157,9 @@ impl<'a> BatchBuilder<'a> {
         match outcome {
             Ok(()) => self.count_rows(1),
             Err(cause) if self.options.skip_bad_rows => {
-                self.note(Oddity::SkippedRow, || cause);
+                self.checked
+                    .findings
+                    .note_skipped_row(InputError::at_line(&self.file, self.line, cause));
                 Ok(())
             }
             Err(cause) => Err(InputError::at_line(&self.file, self.line, cause).into()),
@@ -232,6 +251,20 @@ impl<'a> BatchBuilder<'a> {
             findings.first_untimed = Some(InputError::at_line(&self.file, self.line, if_untimed));
         }
         time
+    }
+
+    /// Whether an earlier row has set this title.
+    pub fn has_set_title(&mut self, id: &Id) -> bool {
+        let ((known, ids), changes) = (&mut self.set_titles, &self.checked.batch.titles);
+        ids.extend(
+            changes
+                .iter()
+                .skip(*known)
+                .filter_map(TitleChange::listed_id)
+                .cloned(),
+        );
+        *known = changes.len();
+        ids.contains(id)
     }
 
     /// The title's tags replace its id's, if it has any or if `clears_tags`.

@@ -50,6 +50,8 @@ pub(crate) enum Field {
     Keep,
     /// The list that led to an event.
     ListId,
+    /// What stands in for the user of an event that has none.
+    Guest,
 }
 
 impl Field {
@@ -92,6 +94,7 @@ impl Field {
         (Self::Measure, "measure"),
         (Self::Keep, "keep"),
         (Self::ListId, "list_id"),
+        (Self::Guest, "guest"),
     ];
 
     pub const COUNT: usize = Self::NAMES.len();

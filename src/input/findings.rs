@@ -4,10 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::advice::Diagnostic;
 use crate::error::InputError;
-use crate::text::{counted, excerpt, listed};
+use crate::text::{counted, excerpt, grouped, listed};
 
-/// Further unknown fields of one batch are not told apart.
-const MOST_NAMES: usize = 100;
+/// Further unknown fields or causes of one batch are not told apart.
+const MOST_KINDS: usize = 100;
 
 /// Something that did not stop the reading, but that the user should hear of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,12 +23,39 @@ pub(super) enum Oddity {
     RoundedRating,
     DroppedFraction,
     LongDescription,
+    DoubtfulTitle,
+    ZeroRatings,
+    Unfiltered,
+    DoubtfulComma,
+    LeadingZeros,
+    UnusedState,
+    Guest,
+    FilteredRow,
+    RowWithoutTitle,
+    VariantRow,
 }
 
 impl Oddity {
     /// A note tells of what always happens to such input; a warning, of what may be a mistake.
     fn is_note(self) -> bool {
-        matches!(self, Self::RoundedRating | Self::DroppedFraction)
+        use Oddity::*;
+        matches!(
+            self,
+            RoundedRating
+                | DroppedFraction
+                | DoubtfulComma
+                | LeadingZeros
+                | UnusedState
+                | Guest
+                | FilteredRow
+                | RowWithoutTitle
+                | VariantRow
+        )
+    }
+
+    /// Each file may bring another, and each must be seen.
+    fn differs_by_file(self) -> bool {
+        matches!(self, Self::LegacyText | Self::UnusedState)
     }
 }
 
@@ -37,21 +64,63 @@ struct Occurrences {
     oddity: Oddity,
     count: u64,
     first: InputError,
-    /// Of unknown fields, each once.
-    names: Vec<String>,
+    /// The names of unknown fields, or the causes for which rows were skipped, each with its count.
+    kinds: Vec<(String, u64)>,
 }
 
 impl Occurrences {
-    fn add_name(&mut self, name: &str) {
-        if self.names.len() < MOST_NAMES && self.names.iter().all(|known| known != name) {
-            self.names.push(name.into());
+    fn add_kind(&mut self, kind: &str, count: u64) {
+        match self.kinds.iter().position(|(known, _)| known == kind) {
+            Some(place) => self.kinds[place].1 += count,
+            None if self.kinds.len() < MOST_KINDS => self.kinds.push((kind.into(), count)),
+            None => {}
         }
+    }
+
+    /// For rows that need no explaining: how many there are, and where the first is.
+    fn count_of_rows(&self, before: &str, after: &str) -> Diagnostic {
+        let line = self
+            .first
+            .line
+            .map_or(String::new(), |line| format!(":{line}"));
+        format!(
+            "{before} {} {after}; the first is {}{line}",
+            counted(grouped(self.count), "row", "rows"),
+            self.first.file
+        )
+        .into()
     }
 
     fn diagnostic(&self) -> Diagnostic {
         let first = self.first.diagnostic();
         let so_many = |one, many| counted(self.count, one, many);
         let summary = match self.oddity {
+            Oddity::Guest => {
+                return self.count_of_rows("a guest's id stands in for the user in", "with none");
+            }
+            Oddity::FilteredRow => {
+                return self.count_of_rows("left out", "for which the condition does not hold");
+            }
+            Oddity::RowWithoutTitle => return self.count_of_rows("passed over", "with no title"),
+            Oddity::VariantRow => {
+                return self
+                    .count_of_rows("passed over", "with no name and the id of an earlier one");
+            }
+            Oddity::SkippedRow if self.kinds.len() > 1 => {
+                let mut kinds = self.kinds.clone();
+                kinds.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
+                let causes: Vec<String> = kinds
+                    .iter()
+                    .map(|(cause, count)| format!("{count} since {cause}"))
+                    .collect();
+                let text = format!(
+                    "skipped {}; the first is {}; by cause: {}",
+                    so_many("bad row", "bad rows"),
+                    first.text,
+                    listed(&causes)
+                );
+                return Diagnostic { text, ..first };
+            }
             Oddity::SkippedRow => format!("skipped {}", so_many("bad row", "bad rows")),
             Oddity::BadOptionalCell => format!("left {} empty", so_many("bad cell", "bad cells")),
             Oddity::LongAttribute => {
@@ -63,10 +132,10 @@ impl Occurrences {
             Oddity::RoundedRating => {
                 format!("rounded {} to hundredths", so_many("rating", "ratings"))
             }
-            Oddity::UnknownField if self.names.len() > 1 => {
+            Oddity::UnknownField if self.kinds.len() > 1 => {
                 let cause = format!(
                     "these fields are not known, and were ignored: {}",
-                    listed(&self.names)
+                    listed(&Vec::from_iter(self.kinds.iter().map(|(name, _)| name)))
                 );
                 return InputError {
                     cause,
@@ -81,6 +150,26 @@ impl Occurrences {
             ..first
         }
     }
+}
+
+/// A cause with `…` for each quoted text and each number, so that rows with the same fault count together.
+fn without_values(cause: &str) -> String {
+    let unquoted = cause.replace("\\\"", "");
+    let outside: Vec<&str> = unquoted.split('"').step_by(2).collect();
+    let cause = outside.join("…");
+    let words = cause
+        .split([';', ':'])
+        .next()
+        .unwrap_or_default()
+        .split(' ');
+    Vec::from_iter(words.map(|word| {
+        if word.contains(|c: char| c.is_ascii_digit()) {
+            "…"
+        } else {
+            word
+        }
+    }))
+    .join(" ")
 }
 
 /// How one source was read.
@@ -102,6 +191,9 @@ pub(crate) struct Findings {
     pub shown: u64,
     /// Where each change of a shelf or an experiment stands. Only the leader can tell whether it is valid.
     pub(super) definitions: Vec<InputError>,
+    /// The rows of tables of events, and whether any such table has a column of values.
+    event_rows: u64,
+    has_values: bool,
     /// Whether any rating has a time.
     pub timed: bool,
     /// The first rating without a time.
@@ -162,7 +254,7 @@ impl Findings {
                 oddity,
                 count: 1,
                 first: describe(),
-                names: Vec::new(),
+                kinds: Vec::new(),
             }),
         }
     }
@@ -176,11 +268,36 @@ impl Findings {
                 format!("the field {name} is not known, and was ignored"),
             )
         });
-        let unknown = self
+        self.add_kind(Oddity::UnknownField, &name);
+    }
+
+    pub(super) fn note_skipped_row(&mut self, error: InputError) {
+        let kind = without_values(&error.cause);
+        self.note(Oddity::SkippedRow, || error);
+        self.add_kind(Oddity::SkippedRow, &kind);
+    }
+
+    fn add_kind(&mut self, oddity: Oddity, kind: &str) {
+        let own = self
             .oddities
             .iter_mut()
-            .filter(|known| known.oddity == Oddity::UnknownField);
-        unknown.for_each(|known| known.add_name(&name));
+            .filter(|known| known.oddity == oddity);
+        own.for_each(|known| known.add_kind(kind, 1));
+    }
+
+    /// Counts rows of a table of events.
+    pub fn count_events(&mut self, rows: u64, have_values: bool) {
+        self.event_rows += rows;
+        self.has_values |= have_values;
+    }
+
+    /// How many values gave way to a later row's, if these were all the events and so many of them stand.
+    pub fn lost_values(&self, standing: u64) -> u64 {
+        if self.has_values && self.erasures == 0 {
+            self.event_rows.saturating_sub(standing)
+        } else {
+            0
+        }
     }
 
     pub(super) fn has(&self, oddity: Oddity) -> bool {
@@ -193,25 +310,25 @@ impl Findings {
         self.erasures += later.erasures;
         self.changes_site |= later.changes_site;
         self.shown += later.shown;
+        self.count_events(later.event_rows, later.has_values);
         self.definitions.append(&mut later.definitions);
         self.timed |= later.timed;
         self.first_untimed = self.first_untimed.take().or(later.first_untimed);
         self.sources.append(&mut later.sources);
 
         for occurrences in later.oddities {
-            // Files can be in different code pages, and each guess must be seen.
             let is_same = |known: &&mut Occurrences| {
                 known.oddity == occurrences.oddity
-                    && (known.oddity != Oddity::LegacyText
+                    && (!known.oddity.differs_by_file()
                         || known.first.cause == occurrences.first.cause)
             };
             match self.oddities.iter_mut().find(is_same) {
                 Some(known) => {
                     known.count += occurrences.count;
                     occurrences
-                        .names
+                        .kinds
                         .iter()
-                        .for_each(|name| known.add_name(name));
+                        .for_each(|(kind, count)| known.add_kind(kind, *count));
                 }
                 None => self.oddities.push(occurrences),
             }

@@ -10,11 +10,12 @@ use super::formats::format::{Format, TextFormat};
 use super::formats::json::OPERATION_KEYS;
 use super::layout::columns::{Kind, Layout};
 use super::layout::settle::{Reading, settle};
-use super::options::{InputFormat, ReadOptions};
+use super::options::{InputFormat, ReadOptions, columns_of};
 use crate::advice::Advice;
 use crate::domain::{Table, Value};
 use crate::error::{Error, Result};
-use crate::text::excerpt;
+use crate::expression::Expression;
+use crate::text::{excerpt, listed};
 
 /// A row for each field of each source, and each source's line.
 pub(crate) fn inspect<'a>(
@@ -70,6 +71,9 @@ enum Stated<'a> {
     Table(&'a str),
     AsUser,
     Attribute(&'a str),
+    Filter,
+    Hidden,
+    EventType,
 }
 
 impl Stated<'_> {
@@ -92,6 +96,9 @@ impl Stated<'_> {
                 .map(|name| Stated::Attribute(name)),
         );
         all.extend(options.as_user.as_ref().map(|_| Stated::AsUser));
+        all.extend(options.filter.as_ref().map(|_| Stated::Filter));
+        all.extend(options.hidden.as_ref().map(|_| Stated::Hidden));
+        all.extend(options.event_type.as_ref().map(|_| Stated::EventType));
         all
     }
 
@@ -103,6 +110,9 @@ impl Stated<'_> {
                 .iter()
                 .any(|(found, _)| found == name),
             (Self::Column(field, _), _) => reading.layout.stated.contains(field),
+            (Self::Filter, _) => reading.layout.filter.is_some(),
+            (Self::Hidden, _) => reading.layout.hidden.is_some(),
+            (Self::EventType, _) => reading.layout.event_type.is_some(),
             (Self::AsUser, _) => {
                 matches!(reading.layout.kind, Kind::Ratings | Kind::Events)
                     && !reading.layout.has(Field::User)
@@ -135,8 +145,28 @@ impl Stated<'_> {
         }
     }
 
-    fn refusal(&self) -> Error {
+    fn refusal(&self, options: &ReadOptions) -> Error {
+        let lacking = |condition: &Option<Expression>, kind: &str| {
+            let names: Vec<String> = condition.iter().flat_map(columns_of).map(excerpt).collect();
+            format!(
+                "no {kind} has all the columns that the condition reads: {}",
+                listed(&names)
+            )
+        };
         let (option, cause) = match self {
+            Self::Filter => ("where", lacking(&options.filter, "source")),
+            Self::Hidden => ("hidden", lacking(&options.hidden, "source of titles")),
+            Self::EventType => {
+                let advice = Advice::new("to ignore that column give")
+                    .option("columns", "type=none")
+                    .words("or else leave out")
+                    .switch("event-type");
+                return Error::option(
+                    "event-type",
+                    "no source holds events without a column of types",
+                    advice,
+                );
+            }
             Self::Column(field, column) => (
                 "columns",
                 format!(
@@ -229,5 +259,5 @@ pub(crate) fn check_options<'a>(
     }
     unused
         .first()
-        .map_or(Ok(()), |stated| Err(stated.refusal()))
+        .map_or(Ok(()), |stated| Err(stated.refusal(options)))
 }

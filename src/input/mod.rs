@@ -10,6 +10,7 @@
 mod batch;
 pub(crate) mod block;
 mod bytes;
+mod catalogue_ids;
 mod field;
 mod findings;
 mod formats;
@@ -21,13 +22,17 @@ mod options;
 mod pieces;
 mod recent_times;
 mod sampled_table;
+mod segment;
 mod side_files;
+mod sources_file;
+mod stated;
 mod table_reader;
 
 pub(crate) use batch::{CheckedBatch, new_event_types};
 pub use bytes::arrivals::Arrivals;
 pub(crate) use bytes::discover::{DataPaths, Delivery, deliveries};
 pub(crate) use bytes::source::{Bytes, Role, Source};
+pub(crate) use catalogue_ids::match_catalogue_ids;
 pub(crate) use findings::{Findings, SourceSummary};
 #[cfg(feature = "arrow")]
 pub(crate) use formats::arrow::ArrowTable;
@@ -36,11 +41,16 @@ pub(crate) use inspect::{check_options, inspect, recognise_events};
 pub(crate) use layout::values::times::read_time;
 pub use options::{DateOrder, InputFormat, ReadOptions};
 pub(crate) use pieces::{
-    Joined, Piece, PieceReport, Precautions, join, plan, read_in_batches, read_whole,
+    Joined, Piece, PieceReport, Precautions, join, plan, read_first_rows, read_in_batches,
+    read_whole,
 };
 pub(crate) use recent_times::RecentTimes;
 pub(crate) use sampled_table::{SampledTable, ValueKind};
+pub(crate) use segment::read_calls;
 #[cfg(feature = "arrow")]
 pub(crate) use side_files::read_id_columns;
 pub(crate) use side_files::{read_pairs, read_user_tags};
-pub(crate) use table_reader::{RowContent, StatedColumns, TableLayout, TableReader};
+pub use sources_file::Sources;
+pub(crate) use sources_file::TableSource;
+pub(crate) use stated::StatedColumns;
+pub(crate) use table_reader::{RowContent, TableLayout, TableReader};

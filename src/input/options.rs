@@ -5,8 +5,9 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::field::Field;
-use crate::domain::{IdStyle, Scale, Time};
+use crate::domain::{EventType, IdStyle, Scale, Time};
 use crate::error::Error;
+use crate::expression::{Expression, Input};
 
 /// How files are read, where their content does not tell.
 ///
@@ -28,6 +29,12 @@ pub struct ReadOptions {
     pub(crate) tables: TableNames,
     /// The columns of a titles file that become attributes.
     pub(crate) attributes: Vec<String>,
+    /// Only the rows for which it holds are read.
+    pub(crate) filter: Option<Expression>,
+    /// The titles for which it holds are hidden.
+    pub(crate) hidden: Option<Expression>,
+    /// Of the events of a source that has no column of types.
+    pub(crate) event_type: Option<EventType>,
     /// The user of a table of ratings that has no user column.
     pub(crate) as_user: Option<String>,
     /// The relevance above which a genome score makes a tag, if not the default.
@@ -50,11 +57,70 @@ impl ReadOptions {
     }
 
     /// Columns by name or position, as in `user=uid,title=film,rating=stars,time=4`.
+    ///
+    /// A column may be a path into JSON, as in `title=properties.product_id`. Of `user=userId|anonymousId`, a row takes the
+    /// first that is filled.
     pub fn columns(self, names: &str) -> Result<Self, Error> {
         let columns = names
             .parse()
             .map_err(|cause| Error::bad_option("columns", cause))?;
         Ok(Self { columns, ..self })
+    }
+
+    /// Reads only the rows for which a condition on their columns holds, such as `status <> 'cancelled'`.
+    pub fn filter(self, condition: &str) -> Result<Self, Error> {
+        Ok(Self {
+            filter: Some(condition_on_rows("where", condition)?),
+            ..self
+        })
+    }
+
+    /// Hides the titles for which a condition on their columns holds, such as `NOT published`.
+    pub fn hidden(self, condition: &str) -> Result<Self, Error> {
+        Ok(Self {
+            hidden: Some(condition_on_rows("hidden", condition)?),
+            ..self
+        })
+    }
+
+    /// The type of the events of a source that has no column of types. The default is `view`.
+    pub fn event_type(self, name: &str) -> Result<Self, Error> {
+        let kind = EventType::new(name).map_err(|cause| Error::bad_option("event-type", cause))?;
+        Ok(Self {
+            event_type: Some(kind),
+            ..self
+        })
+    }
+
+    /// Every column that some option names, by its name, its path or its position.
+    pub(super) fn named_columns(&self) -> impl Iterator<Item = &str> {
+        let of_fields = self.columns.iter().map(|(_, column)| column);
+        of_fields
+            .chain(self.attributes.iter().map(String::as_str))
+            .chain(self.filter.iter().chain(&self.hidden).flat_map(columns_of))
+    }
+
+    /// These options of one source, with those of the whole engine wherever they say nothing.
+    pub(crate) fn over(&self, shared: &Self) -> Self {
+        let (own, shared) = (self.clone(), shared.clone());
+        Self {
+            skip_bad_rows: own.skip_bad_rows || shared.skip_bad_rows,
+            columns: own.columns.over(shared.columns),
+            format: own.format.or(shared.format),
+            delimiter: own.delimiter.or(shared.delimiter),
+            encoding: own.encoding.or(shared.encoding),
+            date_order: own.date_order.or(shared.date_order),
+            attributes: if own.attributes.is_empty() {
+                shared.attributes
+            } else {
+                own.attributes
+            },
+            filter: own.filter.or(shared.filter),
+            hidden: own.hidden.or(shared.hidden),
+            event_type: own.event_type.or(shared.event_type),
+            as_user: own.as_user.or(shared.as_user),
+            ..shared
+        }
     }
 
     /// The format of the files.
@@ -126,6 +192,30 @@ impl ReadOptions {
             ..self
         }
     }
+}
+
+/// The columns that a condition on rows reads, in the order of its inputs.
+pub(super) fn columns_of(condition: &Expression) -> impl Iterator<Item = &str> {
+    condition.inputs().iter().filter_map(|input| {
+        if let Input::Name(name) = input {
+            Some(name.as_str())
+        } else {
+            None
+        }
+    })
+}
+
+/// A row is read once, so what it says cannot depend on the clock.
+fn condition_on_rows(option: &'static str, text: &str) -> Result<Expression, Error> {
+    let condition = Expression::parse(text)
+        .map_err(|mistake| Error::bad_option(option, mistake.to_string()))?;
+    if columns_of(&condition).count() < condition.inputs().len() {
+        return Err(Error::bad_option(
+            option,
+            "a condition on rows reads only their columns, and neither now nor a variable",
+        ));
+    }
+    Ok(condition)
 }
 
 /// The format of a file whose content does not tell.
@@ -276,6 +366,27 @@ impl ColumnNames {
         self.0.iter().map(|(field, name)| (*field, name.as_str()))
     }
 
+    pub(super) fn add(&mut self, field: &str, column: &str) -> Result<(), String> {
+        let Some(field) = Field::all().find(|known| known.name() == field.trim()) else {
+            let known: Vec<_> = Field::all()
+                .filter(|field| !Field::OF_SITE.contains(field))
+                .map(Field::name)
+                .collect();
+            return Err(format!("{field:?} is none of {}", known.join(", ")));
+        };
+        if self.get(field).is_some() {
+            return Err(format!("{} is named twice", field.name()));
+        }
+        self.0.push((field, column.trim().to_owned()));
+        Ok(())
+    }
+
+    fn over(mut self, mut others: Self) -> Self {
+        others.0.retain(|(field, _)| self.get(*field).is_none());
+        self.0.append(&mut others.0);
+        self
+    }
+
     /// Whether the user said that no column holds this field.
     pub(super) fn rules_out(&self, field: Field) -> bool {
         field.is_optional()
@@ -294,14 +405,7 @@ impl FromStr for ColumnNames {
             let (field, column) = entry
                 .split_once('=')
                 .ok_or(format!("{entry:?} is not FIELD=COLUMN"))?;
-            let Some(field) = Field::all().find(|known| known.name() == field.trim()) else {
-                let known: Vec<_> = Field::all().map(Field::name).collect();
-                return Err(format!("{field:?} is none of {}", known.join(", ")));
-            };
-            if names.get(field).is_some() {
-                return Err(format!("{} is named twice", field.name()));
-            }
-            names.0.push((field, column.trim().to_owned()));
+            names.add(field, column)?;
         }
         Ok(names)
     }

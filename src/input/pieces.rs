@@ -22,7 +22,7 @@ use super::layout::sink::LayoutSink;
 use super::layout::spellings::Spellings;
 use super::options::ReadOptions;
 use super::recent_times::RecentTimes;
-use crate::domain::{EventType, Id, PackedBatch, TitleChange};
+use crate::domain::{EventType, Id, PackedBatch, TitleChange, Update};
 use crate::error::{Error, InputError, Result};
 
 /// Smaller files are not worth sharing out.
@@ -55,6 +55,10 @@ impl Precautions {
             }),
             Stop::WatchSpellings if !self.watches_spellings => Ok(Self {
                 watches_spellings: true,
+                ..self
+            }),
+            Stop::ReadWhole if !self.is_read_whole => Ok(Self {
+                is_read_whole: true,
                 ..self
             }),
             _ => Err(Error::Failed(
@@ -181,7 +185,7 @@ impl Piece {
                     &self.source,
                     reading,
                     extent,
-                    BatchBuilder::new(&self.source.name, options),
+                    BatchBuilder::of_source(&self.source, options),
                 )
             }
         };
@@ -333,7 +337,7 @@ fn read_retrying(
             source,
             &reading,
             extent,
-            BatchBuilder::new(&source.name, options),
+            BatchBuilder::of_source(source, options),
         ) {
             Ok((mut checked, spellings)) => {
                 note_merge(&source.name, spellings, &mut checked.findings);
@@ -342,6 +346,31 @@ fn read_retrying(
             Err(stop) => precautions = precautions.after(stop)?,
         }
     }
+}
+
+/// The updates of a source's first rows, as far as they can be read.
+pub(crate) fn read_first_rows(source: &Source, options: &ReadOptions, rows: u64) -> Vec<Update> {
+    let mut first = Vec::new();
+    let mut take = |checked: CheckedBatch| {
+        first.extend(checked.batch.updates());
+        if first.len() as u64 >= rows {
+            Err(Error::stopped())
+        } else {
+            Ok(())
+        }
+    };
+    if let Ok(reading) = settle(source, options, Survey::Head) {
+        let mut builder = BatchBuilder::of_source(source, options);
+        builder.cut_every(1, &mut take);
+        let extent = Extent {
+            range: EVERYTHING,
+            covered: &mut Covered::default(),
+            count_bytes: &|_| {},
+        };
+        // An error only ends the reading. A real one comes again when the source is read for good.
+        let _ = read_extent(source, &reading, extent, builder);
+    }
+    first
 }
 
 /// Reads a source on this thread, handing over every `batch_size` rows and then the rest.
@@ -364,7 +393,7 @@ pub(crate) fn read_in_batches(
         checked.check_clock(&source.name);
         take(checked)
     };
-    let mut builder = BatchBuilder::new(&source.name, options);
+    let mut builder = BatchBuilder::of_source(source, options);
     builder.cut_every(batch_size, &mut take_full);
 
     let extent = Extent {

@@ -53,7 +53,7 @@ impl SampledTable {
                 }
                 ValueKind::Number if name.rank(Field::Year).is_some() => Cell::Int(2000),
                 ValueKind::Number => Cell::Int(1),
-                ValueKind::Other if name.is_some_id() => Cell::Str("a"),
+                ValueKind::Other if name.is_some_id() || name.names_an_id() => Cell::Str("a"),
                 ValueKind::Other => Cell::Null,
             });
         }
@@ -62,8 +62,11 @@ impl SampledTable {
 }
 
 impl Source {
-    pub fn sampled(name: &str, role: Role, table: SampledTable) -> Self {
-        Self::typed(name, role, Arc::new(table))
+    /// `bare_name` may stand before the name of a column, as in `order_items.sku`.
+    pub fn sampled(name: &str, bare_name: &str, role: Role, table: SampledTable) -> Self {
+        let mut source = Self::typed(name, role, Arc::new(table));
+        source.table = Some(bare_name.into());
+        source
     }
 }
 
@@ -75,6 +78,10 @@ impl TypedTable for SampledTable {
 
     fn names(&self) -> Vec<String> {
         self.names.clone()
+    }
+
+    fn is_sample(&self) -> bool {
+        true
     }
 
     fn row_count(&self) -> u64 {

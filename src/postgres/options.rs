@@ -1,6 +1,6 @@
 //! What the user says of a database.
 
-use crate::input::Role;
+use crate::input::{Role, TableSource};
 
 /// A PostgreSQL database, and the tables to read from it. See [`EngineBuilder::postgres`](crate::EngineBuilder::postgres).
 ///
@@ -11,6 +11,8 @@ use crate::input::Role;
 pub struct Postgres {
     pub(super) url: String,
     pub(super) tables: Vec<(Role, String)>,
+    /// Those of a list of sources.
+    pub(super) listed: Vec<TableSource>,
     pub(crate) resyncs: bool,
 }
 
@@ -29,6 +31,7 @@ impl Postgres {
         Self {
             url: url.into(),
             tables: Vec::new(),
+            listed: Vec::new(),
             resyncs: false,
         }
     }
@@ -51,6 +54,22 @@ impl Postgres {
     /// Whether a store that holds data takes a new snapshot. The kinds of data that no table feeds are kept.
     pub fn resync(self, resyncs: bool) -> Self {
         Self { resyncs, ..self }
+    }
+
+    pub(crate) fn with_listed(self, listed: &[TableSource]) -> Self {
+        Self {
+            listed: listed.to_vec(),
+            ..self
+        }
+    }
+
+    /// All that are named.
+    pub(super) fn sources(&self) -> Vec<TableSource> {
+        let plain = self
+            .tables
+            .iter()
+            .map(|(role, name)| TableSource::plain(*role, name));
+        plain.chain(self.listed.iter().cloned()).collect()
     }
 
     fn table(mut self, role: Role, name: String) -> Self {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Buf;
 
-use super::client::connection::{Connection, TextRow};
+use super::client::connection::Connection;
 use super::client::encoding::TextEncoding;
 use super::client::wire::{copied_row, take_value};
 use super::fault::Fault;
@@ -13,10 +13,13 @@ use super::position::Oid;
 use super::rows::BlockWriter;
 use super::rows::datum::{Datum, TypeClass, selected};
 use super::rows::decoder::{RowDecoder, Skipped};
-use super::rows::row::{Fact, RowChange, RowId};
+use super::rows::feed_reader::FeedReader;
+use super::rows::row::{Fact, RowChange, RowId, RowKey};
+use super::rows::texts::Texts;
+use super::schema::feed::Feed;
 use super::schema::table::Table;
-use crate::domain::TitleChange;
-use crate::input::{CheckedBatch, ReadOptions, Role};
+use crate::domain::HashMap;
+use crate::input::{CheckedBatch, ReadOptions, Role, TableReader};
 use crate::mesh::Progress;
 
 /// Rows are gathered in chunks of this many. One growing array would be copied, and could not be freed as it is used.
@@ -38,7 +41,7 @@ impl Selection {
     }
 }
 
-/// Reads the rows of one table. A row of titles comes with its values, which is how the mirror keeps it.
+/// Reads the rows of one table. A row comes with its values, if the mirror keeps those.
 pub(super) struct TableScan<'a> {
     pub table: &'a Table,
     pub decoder: &'a mut RowDecoder,
@@ -50,11 +53,14 @@ impl TableScan<'_> {
         self,
         connection: &mut Connection,
         selection: &Selection,
-        take: impl FnMut(&mut RowDecoder, RowId, Fact, Option<TextRow>),
+        take: impl FnMut(&mut RowDecoder, RowId, Fact, Option<Texts>),
     ) -> Result<(), Fault> {
         let table = self.table;
         let partition = table.is_partitioned().then(|| "tableoid::int8".to_owned());
-        let values = table.columns.iter().map(|column| selected(column, None));
+        let values = table
+            .columns
+            .iter()
+            .map(|column| selected("", column, None));
         let values: Vec<String> = values.chain(partition).collect();
         let mut select = format!("SELECT {} FROM {}", values.join(", "), table.name);
 
@@ -70,39 +76,48 @@ impl TableScan<'_> {
             }
         };
         let usual = std::mem::replace(&mut connection.longest_silence, longest_silence);
-        let outcome = match table.role {
-            Role::Titles => self.read_titles(connection, &select, take),
-            _ => self.read_facts(connection, &select, take),
+        let outcome = match table.keeps_values() {
+            true => self.read_values(connection, &select, take),
+            false => self.read_facts(connection, &select, take),
         };
         connection.longest_silence = usual;
         outcome
     }
 
-    fn read_titles(
+    fn read_values(
         self,
         connection: &mut Connection,
         select: &str,
-        mut take: impl FnMut(&mut RowDecoder, RowId, Fact, Option<TextRow>),
+        mut take: impl FnMut(&mut RowDecoder, RowId, Fact, Option<Texts>),
     ) -> Result<(), Fault> {
-        for mut texts in connection.query(select)? {
-            let partition = match self.table.is_partitioned() {
-                true => Oid(texts
-                    .pop()
-                    .flatten()
-                    .and_then(|id| id.parse().ok())
-                    .ok_or_else(Fault::garbled)?),
-                false => self.table.id,
+        let (table, encoding) = (self.table, connection.encoding);
+        connection.run(select, |tag, mut row| {
+            if tag != b'D' {
+                return Ok(());
+            }
+            row.try_get_u16()?;
+            let texts = table
+                .columns
+                .iter()
+                .map(|_| Ok(take_value(&mut row)?.map(|bytes| encoding.decode(bytes))));
+            let texts: Texts = texts.collect::<Result<_, Fault>>()?;
+            let partition = match table.is_partitioned() {
+                true => Oid(encoding
+                    .decode(take_value(&mut row)?.unwrap_or_default())
+                    .parse()
+                    .map_err(|_| Fault::garbled())?),
+                false => table.id,
             };
 
-            let values = self.decoder.of_texts(texts.iter().map(Option::as_deref));
+            let values = self.decoder.of_texts(texts.iter());
             let id = self.decoder.id(partition, &values);
             let fact = self.decoder.fact(&values).unwrap_or_else(|cause| {
-                self.skipped.add(self.table, &values, cause);
-                Fact::NO_TITLE
+                self.skipped.add(table, &values, cause);
+                Fact::NOTHING
             });
             take(self.decoder, id, fact, Some(texts));
-        }
-        Ok(())
+            Ok(())
+        })
     }
 
     /// Reads in binary, which spares the server most of its work. Each message is one row.
@@ -110,7 +125,7 @@ impl TableScan<'_> {
         self,
         connection: &mut Connection,
         select: &str,
-        mut take: impl FnMut(&mut RowDecoder, RowId, Fact, Option<TextRow>),
+        mut take: impl FnMut(&mut RowDecoder, RowId, Fact, Option<Texts>),
     ) -> Result<(), Fault> {
         let Self {
             table,
@@ -189,6 +204,8 @@ pub(super) struct Snapshot<'a> {
     pub skipped: Skipped,
     /// For a store that will follow the tables, the blocks of each.
     pub blocks: Option<Vec<(Role, Vec<Vec<u8>>)>>,
+    /// For each table that has been copied: if it is assembled, its rows by id.
+    pub unassembled: Vec<Vec<(RowId, Texts)>>,
 }
 
 impl Snapshot<'_> {
@@ -207,31 +224,84 @@ impl Snapshot<'_> {
             decoder: &mut decoder,
             skipped: &mut self.skipped,
         };
+        let mut with_values = Vec::new();
         scan.read(connection, selection, |decoder, id, fact, texts| {
+            let change = RowChange::Insert(id, fact, texts);
             if let Some(writer) = &mut writer {
-                writer.push(
-                    &RowChange::Insert(id, fact, texts.clone()),
-                    decoder.reader.dictionary(),
-                );
+                writer.push(&change, decoder.reader.dictionary());
             }
-            match texts {
-                Some(texts) => copied.titles.push((id, texts)),
-                None => copied.push_row(id, fact),
+            match change {
+                RowChange::Insert(.., Some(texts)) => with_values.push((id, texts)),
+                _ => copied.push_row(id, fact),
             }
         })?;
-
         if let Some((all, writer)) = self.blocks.as_mut().zip(writer.as_mut()) {
             all.push((table.role, writer.take()));
         }
-        copied.add_to(self.batch, table.role, decoder)
+
+        // Of two rows about the same thing, the later by id stands.
+        with_values.sort_unstable_by_key(|(id, _)| *id);
+        copied.sort_by_id();
+        if table.role == Role::Titles {
+            for changes in with_values
+                .drain(..)
+                .filter_map(|(_, texts)| decoder.title(&texts))
+            {
+                self.batch.batch.titles.extend(changes);
+                self.batch.findings.updates += 1;
+            }
+        }
+        self.unassembled.push(with_values);
+        copied.add_to(
+            self.batch,
+            table.role,
+            table.layout.has_values(),
+            &mut decoder.reader,
+        )
+    }
+
+    /// Adds what the feeds say, once all the tables have been copied.
+    pub fn assemble(&mut self, feeds: &[Feed], tables: &[Table]) -> Result<(), Fault> {
+        let rows = std::mem::take(&mut self.unassembled);
+        let readers = FeedReader::all(feeds, tables, self.options)
+            .ok_or_else(|| Fault::Lost("a column was dropped as it was found".into()))?;
+
+        for (mut reader, bound) in readers {
+            let mut copied = Copied::default();
+            for (place, feed) in bound.iter().enumerate() {
+                let parents = feed.join.iter().flat_map(|join| {
+                    rows[join.parent]
+                        .iter()
+                        .filter_map(|(_, parent)| Some((join.of_parent.of(parent)?, parent)))
+                });
+                let parents: HashMap<RowKey, &Texts> = parents.collect();
+
+                for (id, line) in &rows[feed.lines] {
+                    let parent = feed.join.as_ref().map_or(Some(line), |join| {
+                        parents.get(&join.of_line.of(line)?).copied()
+                    });
+                    if let Some(parent) = parent {
+                        reader.read(
+                            (place, feed),
+                            [line, parent],
+                            &tables[feed.lines],
+                            &mut self.skipped,
+                            |fact| copied.push_row(*id, fact),
+                        );
+                    }
+                }
+            }
+            let has_values = feeds.iter().any(|feed| feed.layout.has_values());
+            copied.add_to(self.batch, reader.role, has_values, &mut reader.reader)?;
+        }
+        Ok(())
     }
 }
 
-/// One table's rows, as they arrive.
+/// Ratings or events, as they arrive.
 #[derive(Default)]
 struct Copied {
     rows: Vec<Vec<(RowId, Fact)>>,
-    titles: Vec<(RowId, TextRow)>,
 }
 
 impl Copied {
@@ -247,25 +317,34 @@ impl Copied {
         }
     }
 
-    /// In the order of their ids, since of two about the same thing the later stands.
-    fn add_to(
-        mut self,
-        checked: &mut CheckedBatch,
-        role: Role,
-        mut decoder: RowDecoder,
-    ) -> Result<(), Fault> {
-        let count: usize = self.rows.iter().map(Vec::len).sum();
+    fn len(&self) -> usize {
+        self.rows.iter().map(Vec::len).sum()
+    }
+
+    fn sort_by_id(&mut self) {
         if !self.rows.iter().flatten().is_sorted_by_key(|(id, _)| id) {
-            let mut all = Vec::with_capacity(count);
+            let mut all = Vec::with_capacity(self.len());
             all.extend(self.rows.drain(..).flatten());
             all.sort_unstable_by_key(|(id, _)| *id);
             self.rows.push(all);
         }
-        self.titles.sort_unstable_by_key(|(id, _)| *id);
-        let mut findings = decoder.reader.take_findings();
+    }
+
+    fn add_to(
+        mut self,
+        checked: &mut CheckedBatch,
+        role: Role,
+        have_values: bool,
+        reader: &mut TableReader,
+    ) -> Result<(), Fault> {
+        let mut findings = reader.take_findings();
+        findings.updates = self.len() as u64;
+        if role == Role::Events {
+            findings.count_events(findings.updates, have_values);
+        }
 
         let batch = &mut checked.batch;
-        let dictionary = decoder.reader.dictionary();
+        let dictionary = reader.dictionary();
         if !dictionary
             .event_types()
             .iter()
@@ -286,15 +365,6 @@ impl Copied {
                 batch.events.push(row);
             }
         }
-        let titles_before = batch.titles.len();
-        batch.titles.extend(
-            self.titles
-                .iter()
-                .filter_map(|(_, texts)| decoder.title(texts))
-                .map(TitleChange::Set),
-        );
-
-        findings.updates = (count + batch.titles.len() - titles_before) as u64;
         checked.findings.merge(findings);
         Ok(())
     }

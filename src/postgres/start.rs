@@ -4,19 +4,24 @@ use super::client::address::Address;
 use super::client::connection::Connection;
 use super::fault::{Fault, code};
 use super::options::Postgres;
-use super::position::{Lsn, Oid};
+use super::position::Lsn;
 use super::replication::prerequisites;
 use super::replication::publication::{Publication, publish};
 use super::replication::slot::{self, SlotGuard};
 use super::rows::decoder::Skipped;
 use super::schema::catalog::{Description, Kind};
-use super::schema::discovery::{Listing, ROLES, Settled, settle};
+use super::schema::discovery::{Listing, find_tables};
+use super::schema::feed::{Feed, fed_by, layouts};
+use super::schema::settling::{Settled, SettledSources};
 use super::schema::table::{Partition, Table};
 use super::snapshot::{Selection, Snapshot};
 use super::subscription::{Landmark, Subscription};
 use crate::advice::{Advice, Diagnostic};
+use crate::domain::Fed;
 use crate::error::Result;
-use crate::input::{CheckedBatch, ReadOptions, Role, Source, SourceSummary, StatedColumns};
+use crate::input::{
+    CheckedBatch, Findings, ReadOptions, Role, Source, StatedColumns, TableLayout, TableSource,
+};
 use crate::mesh::Progress;
 use crate::store::{SourceProgress, Store, TableRows};
 
@@ -26,6 +31,11 @@ const SNAPSHOT_ATTEMPTS: usize = 20;
 pub(crate) struct PlannedSnapshot {
     connection: Connection,
     tables: Vec<Settled>,
+    feeds: Vec<Feed>,
+    samples: Vec<Source>,
+    findings: Findings,
+    /// As they were named.
+    sources: Vec<TableSource>,
     options: ReadOptions,
     will_follow: bool,
 }
@@ -52,43 +62,79 @@ impl PlannedSnapshot {
             as_user: None,
             ..options.clone()
         };
-        let mut named = database.tables.clone();
+        let mut sources = database.sources();
         if let Some(earlier) = earlier {
             if StatedColumns::of(&options).is_empty() {
-                options = earlier.stated_columns.applied_to(options)?;
+                options = earlier.stated_columns.options()?.over(&options);
             }
-            if named.is_empty() {
-                named.extend(
-                    earlier
-                        .tables
-                        .iter()
-                        .map(|table| (table.role, table.name.clone())),
-                );
+            if sources.is_empty() {
+                sources = earlier.sources();
             }
         }
 
-        let mut tables = Vec::new();
-        for (role, id) in find_tables(&mut connection, &named, files)? {
-            tables.push(settle(&mut connection, role, id, &options)?);
-        }
+        let found = find_tables(&mut connection, &sources, files)?;
+        let SettledSources {
+            tables,
+            feeds,
+            samples,
+            findings,
+        } = SettledSources::of(&mut connection, &found, &options)?;
         let mut planned = Self {
             connection,
             tables,
+            feeds,
+            samples,
+            findings,
+            sources,
             options,
             will_follow,
         };
-        planned.check()?;
+        planned.check(files)?;
         Ok(planned)
     }
 
-    fn check(&mut self) -> Result<(), Fault> {
-        if let [.., ratings, events] = &self.tables[..]
-            && ratings.table.role == Role::Ratings
-            && ratings.table.layout.is_timed() != events.table.layout.is_timed()
+    fn layouts(&self) -> impl Iterator<Item = (Role, &TableLayout)> {
+        layouts(
+            self.tables.iter().map(|settled| &settled.table),
+            &self.feeds,
+        )
+    }
+
+    fn check(&mut self, files: &[Role]) -> Result<(), Fault> {
+        let fed = self.fed();
+        let whole_kinds = [
+            (Role::Titles, fed.titles),
+            (Role::Ratings, fed.ratings),
+            (Role::Events, fed.events),
+        ];
+        if let Some((role, _)) = whole_kinds
+            .into_iter()
+            .find(|(role, is_fed)| *is_fed && files.contains(role))
         {
+            let unless = if role == Role::Events {
+                ", unless each table has a fixed type"
+            } else {
+                ""
+            };
+            return Err(Fault::refused(format!(
+                "the {} must come from a file or from a table, but not both{unless}",
+                role.name()
+            )));
+        }
+
+        if self.layouts().any(|(role, layout)| {
+            role != Role::Titles && Some(layout.is_timed()) != self.is_timed()
+        }) {
+            let names: Vec<&str> = self
+                .samples
+                .iter()
+                .filter(|sample| sample.role != Role::Titles)
+                .map(|sample| sample.name.as_str())
+                .collect();
             let cause = format!(
-                "only one of {} and {} has a column of times",
-                ratings.table.name, events.table.name
+                "only {} of {} has a column of times",
+                if names.len() == 2 { "one" } else { "a part" },
+                names.join(" and ")
             );
             let advice =
                 Advice::new("add one to the other, or give").option("columns", "time=none");
@@ -101,24 +147,20 @@ impl PlannedSnapshot {
         Ok(())
     }
 
-    pub fn roles(&self) -> Vec<Role> {
-        self.tables
-            .iter()
-            .map(|settled| settled.table.role)
-            .collect()
+    pub fn fed(&self) -> Fed {
+        fed_by(self.layouts())
     }
 
-    /// The first rows of each table.
+    /// The first rows of each source.
     pub fn samples(&self) -> impl Iterator<Item = &Source> {
-        self.tables.iter().map(|settled| &settled.sample)
+        self.samples.iter()
     }
 
     /// Whether the ratings and events have times. Their columns tell, even while there are no rows.
     pub fn is_timed(&self) -> Option<bool> {
-        let mut tables = self.tables.iter().map(|settled| &settled.table);
-        tables
-            .find(|table| table.role != Role::Titles)
-            .map(|table| table.layout.is_timed())
+        self.layouts()
+            .find(|(role, _)| *role != Role::Titles)
+            .map(|(_, layout)| layout.is_timed())
     }
 
     /// Adds every row to `batch`. To follow the tables, it makes the publication and the slot of `store`.
@@ -133,11 +175,7 @@ impl PlannedSnapshot {
             .iter()
             .map(|settled| settled.table.clone())
             .collect();
-        let summaries = self.tables.iter().map(|settled| SourceSummary {
-            file: settled.table.name.clone(),
-            description: settled.note.clone(),
-        });
-        batch.findings.sources.extend(summaries);
+        batch.findings.merge(std::mem::take(&mut self.findings));
 
         let blocks = self.will_follow.then(Vec::new);
         let mut snapshot = Snapshot {
@@ -146,6 +184,7 @@ impl PlannedSnapshot {
             batch,
             skipped: Skipped::default(),
             blocks,
+            unassembled: Vec::new(),
         };
         if !self.will_follow {
             begin_alone(&mut self.connection, &self.tables)?;
@@ -168,6 +207,7 @@ impl PlannedSnapshot {
                         .map(Diagnostic::from),
                 );
             }
+            snapshot.assemble(&self.feeds, &tables)?;
             warnings.extend(snapshot.skipped.take_warning());
             return Ok(Taken {
                 warnings,
@@ -202,11 +242,15 @@ impl PlannedSnapshot {
             snapshot.copy(&mut stream, table, &Selection::of(filter))?;
         }
 
+        snapshot.assemble(&self.feeds, &tables)?;
+
         let subscription = Subscription {
             name,
             memberships: publication.memberships(&tables).unwrap_or_default(),
             publication_version: Some(publication.version),
             tables,
+            feeds: self.feeds,
+            sources: self.sources,
             stated_columns: StatedColumns::of(&self.options),
             scale: self.options.scale,
             position,
@@ -228,33 +272,6 @@ impl PlannedSnapshot {
                 guard,
             )),
         })
-    }
-}
-
-fn find_tables(
-    connection: &mut Connection,
-    named: &[(Role, String)],
-    files: &[Role],
-) -> Result<Vec<(Role, Oid)>, Fault> {
-    let (listing, mut found) = (Listing::read(connection)?, Vec::<(Role, Oid)>::new());
-    for role in ROLES {
-        let id = match named.iter().find(|(other, _)| *other == role) {
-            Some(_) if files.contains(&role) => {
-                return Err(Fault::refused(format!(
-                    "the {} must come from a file or from a table, but not both",
-                    role.name()
-                )));
-            }
-            Some((_, name)) => Some(listing.named(role, name)?),
-            None if named.is_empty() && !files.contains(&role) => listing.fitting(role)?,
-            None => None,
-        };
-        found.extend(id.map(|id| (role, id)));
-    }
-    if found.is_empty() {
-        Err(listing.none_found())
-    } else {
-        Ok(found)
     }
 }
 
@@ -332,7 +349,10 @@ pub(crate) fn check_resumption(
     if !stated.is_empty() && stated != subscription.stated_columns {
         return Err(differs("other columns"));
     }
-    if options.scale != subscription.scale && subscription.roles().contains(&Role::Ratings) {
+    if !database.listed.is_empty() && database.sources() != subscription.sources {
+        return Err(differs("other sources"));
+    }
+    if options.scale != subscription.scale && subscription.fed().ratings {
         return Err(differs("another scale"));
     }
     if let Some(failure) = &subscription.failure {

@@ -4,10 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use super::position::{Commit, Lsn, Oid};
 use super::schema::catalog::Version;
+use super::schema::feed::{Feed, fed_by, layouts};
 use super::schema::table::Table;
-use crate::domain::Scale;
+use crate::domain::{Fed, Scale};
 use crate::error::{Error, Result};
-use crate::input::{ReadOptions, Role, StatedColumns};
+use crate::input::{ReadOptions, StatedColumns, TableSource};
 use crate::store::{SourceProgress, Store, TableRows};
 
 /// The last thing in the server's log that the store has taken in. A database that was put back to an earlier time lacks it.
@@ -22,6 +23,12 @@ pub(crate) struct Subscription {
     /// Of both the slot and the publication.
     pub(super) name: String,
     pub(super) tables: Vec<Table>,
+    /// What reads the tables that are assembled.
+    #[serde(default)]
+    pub(super) feeds: Vec<Feed>,
+    /// The sources as they were named, for a new snapshot. Store format 2 has none.
+    #[serde(default)]
+    pub(super) sources: Vec<TableSource>,
     /// The publication's entries for the tables. They are others once a table has been taken out and put back.
     pub(super) memberships: Vec<Oid>,
     /// Changes when the publication's options do. Store format 2 has none.
@@ -48,9 +55,21 @@ impl Subscription {
             .transpose()
     }
 
-    /// The kinds of data that its tables feed.
-    pub fn roles(&self) -> Vec<Role> {
-        self.tables.iter().map(|table| table.role).collect()
+    pub fn fed(&self) -> Fed {
+        fed_by(layouts(self.tables.iter(), &self.feeds))
+    }
+
+    /// The sources that were named, or else the tables that were found.
+    pub(super) fn sources(&self) -> Vec<TableSource> {
+        let found = self
+            .tables
+            .iter()
+            .map(|table| TableSource::plain(table.role, &table.name));
+        if self.sources.is_empty() {
+            found.collect()
+        } else {
+            self.sources.clone()
+        }
     }
 
     /// How its rows are read, in an engine with these options.

@@ -123,7 +123,7 @@ impl Page {
     /// The user as experiments know them. A guest who has signed in is their account.
     fn member(&self, state: &State, snapshot: &Snapshot) -> Option<Id> {
         let mut user = state.resolve(self.visit.user.as_ref()?);
-        snapshot.site.aliases.redirect(&mut user, |_| true);
+        snapshot.site.aliases.redirect(&mut user, |_| false);
         Some(user)
     }
 

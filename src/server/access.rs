@@ -20,18 +20,41 @@ impl Token {
 
     /// A bearer token, or the password of basic authentication under any user name.
     fn presented(headers: &HeaderMap) -> Option<Self> {
+        Self::credentials(headers).map(|(_, password)| password)
+    }
+
+    /// With the user name of basic authentication.
+    fn credentials(headers: &HeaderMap) -> Option<(Option<Self>, Self)> {
         let (scheme, credentials) =
             text(headers, header::AUTHORIZATION.as_str())?.split_once(' ')?;
         if scheme.eq_ignore_ascii_case("bearer") {
-            return Some(Self::new(credentials));
+            return Some((None, Self::new(credentials)));
         }
         let decoded = base64::engine::general_purpose::STANDARD
             .decode(credentials.trim())
             .ok()?;
-        let (_, password) = std::str::from_utf8(&decoded).ok()?.split_once(':')?;
+        let (name, password) = std::str::from_utf8(&decoded).ok()?.split_once(':')?;
         scheme
             .eq_ignore_ascii_case("basic")
-            .then(|| Self::new(password))
+            .then(|| (Some(Self::new(name)), Self::new(password)))
+    }
+}
+
+/// Goes with a tracking request whose headers have no valid key. Its handler must then check the key in its body.
+#[derive(Clone, Copy)]
+pub(super) struct KeyInBody(Token);
+
+impl KeyInBody {
+    pub fn check(self, key: Option<&str>) -> Result<(), Problem> {
+        let refusal = || {
+            Problem::new(
+                StatusCode::UNAUTHORIZED,
+                "send the write key as \"writeKey\", or as the user name of basic authentication",
+            )
+        };
+        (key.map(Token::new) == Some(self.0))
+            .then_some(())
+            .ok_or_else(refusal)
     }
 }
 
@@ -40,6 +63,12 @@ impl Token {
 pub(crate) struct Access {
     pub write: Option<Token>,
     pub read: Option<Token>,
+    /// It opens only the routes of the tracking API.
+    pub write_key: Option<Token>,
+}
+
+fn forbidden(detail: &str) -> Result<(), Problem> {
+    Err(Problem::new(StatusCode::FORBIDDEN, detail))
 }
 
 fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
@@ -102,9 +131,27 @@ impl Access {
         self.write.is_none() && self.read.is_none()
     }
 
-    pub(super) fn check(self, request: &Request, only_reads: bool) -> Result<(), Problem> {
+    /// Once there is a write key, the tracking routes need that or the token that may write, even on an open server.
+    pub(super) fn check_tracking(self, request: &mut Request) -> Result<(), Problem> {
+        let Some(key) = self.write_key else {
+            return self.check(request, false);
+        };
+        self.check_origin(request)?;
+
+        let (name, password) = Token::credentials(request.headers()).unzip();
+        if password.is_some() && password == self.read {
+            return forbidden("this token may only read");
+        }
+        if ![name.flatten(), password].contains(&Some(key))
+            && (password.is_none() || password != self.write)
+        {
+            request.extensions_mut().insert(KeyInBody(key));
+        }
+        Ok(())
+    }
+
+    fn check_origin(self, request: &Request) -> Result<(), Problem> {
         let (headers, path) = (request.headers(), request.uri().path());
-        let forbidden = |detail| Err(Problem::new(StatusCode::FORBIDDEN, detail));
         let host = text(headers, "host");
         // A page on another site can point its own name at 127.0.0.1, but cannot choose the Host header.
         if self.is_open() && !host.is_none_or(is_local_name) {
@@ -122,6 +169,12 @@ impl Access {
         if !is_allowed {
             return forbidden("requests from pages of other sites are refused");
         }
+        Ok(())
+    }
+
+    pub(super) fn check(self, request: &Request, only_reads: bool) -> Result<(), Problem> {
+        let (headers, path) = (request.headers(), request.uri().path());
+        self.check_origin(request)?;
         if self.is_open()
             || matches!(path, "/healthz" | "/readyz")
             || path.starts_with("/v1/public/")

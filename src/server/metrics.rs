@@ -28,6 +28,7 @@ pub(super) struct Metrics {
     registry: Registry,
     pub connections: IntGauge,
     pub dropped_subscribers: IntCounter,
+    pub calls_passed_over: IntCounter,
     responses: IntCounterVec,
     request_seconds: HistogramVec,
     updates: IntCounter,
@@ -46,6 +47,10 @@ impl Metrics {
             dropped_subscribers: IntCounter::with_opts(named(
                 "subscribers_dropped_total",
                 "Subscribers that fell too far behind.",
+            ))?,
+            calls_passed_over: IntCounter::with_opts(named(
+                "calls_passed_over_total",
+                "Tracking calls that gave no update.",
             ))?,
             responses: IntCounterVec::new(
                 named("responses_total", "Responses by class of status."),
@@ -75,6 +80,7 @@ impl Metrics {
         let registry = &metrics.registry;
         registry.register(Box::new(metrics.connections.clone()))?;
         registry.register(Box::new(metrics.dropped_subscribers.clone()))?;
+        registry.register(Box::new(metrics.calls_passed_over.clone()))?;
         registry.register(Box::new(metrics.responses.clone()))?;
         registry.register(Box::new(metrics.request_seconds.clone()))?;
         registry.register(Box::new(metrics.updates.clone()))?;

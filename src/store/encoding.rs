@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::{
-    Credit, Definition, Event, EventType, EventValue, Id, Keyword, ListId, Merge, Moved, Rating,
+    Credit, Definition, Event, EventType, EventValue, Fed, Id, Keyword, ListId, Merge, Rating,
     Shown, SiteChange, Time, Title, TitleChange, TitlePatch, Update, UpdateKind,
 };
 
@@ -40,8 +40,8 @@ pub(super) enum Stored {
     },
     PatchTitle(String, Box<TitlePatch>),
     /// The guest, and then the account.
-    MergeUser(String, String, Moved),
-    Alias(String, String, Moved),
+    MergeUser(String, String, Fed),
+    Alias(String, String, Fed),
     Define(Box<Definition>),
     /// The list, the user, the time and the count.
     Shown(ListId, Option<String>, i64, u64),
@@ -106,12 +106,12 @@ impl From<SiteChange> for Stored {
             SiteChange::Merge(merge) => Self::MergeUser(
                 merge.guest.to_string(),
                 merge.account.to_string(),
-                merge.moved,
+                merge.fed,
             ),
             SiteChange::Alias(merge) => Self::Alias(
                 merge.guest.to_string(),
                 merge.account.to_string(),
-                merge.moved,
+                merge.fed,
             ),
             SiteChange::Define(definition) => Self::Define(definition.into()),
             SiteChange::Shown(Shown {
@@ -178,10 +178,10 @@ impl From<TitleChange> for Stored {
 
 impl From<Stored> for Update {
     fn from(stored: Stored) -> Self {
-        let merge = |guest: String, account: String, moved| Merge {
+        let merge = |guest: String, account: String, fed| Merge {
             guest: guest.into(),
             account: account.into(),
-            moved,
+            fed,
         };
         match stored {
             Stored::Rate(user, title, rating, time) => {
@@ -243,11 +243,11 @@ impl From<Stored> for Update {
             Stored::PatchTitle(id, patch) => {
                 Self(UpdateKind::Title(TitleChange::Patch(id.into(), patch)))
             }
-            Stored::MergeUser(guest, account, moved) => {
-                SiteChange::Merge(merge(guest, account, moved)).into()
+            Stored::MergeUser(guest, account, fed) => {
+                SiteChange::Merge(merge(guest, account, fed)).into()
             }
-            Stored::Alias(guest, account, moved) => {
-                SiteChange::Alias(merge(guest, account, moved)).into()
+            Stored::Alias(guest, account, fed) => {
+                SiteChange::Alias(merge(guest, account, fed)).into()
             }
             Stored::Define(definition) => (*definition).into(),
             Stored::Shown(list, user, time, count) => SiteChange::Shown(Shown {

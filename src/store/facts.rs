@@ -54,6 +54,8 @@ pub(crate) struct Remembered {
     pub ids: IdStyle,
     pub lists_given_titles_only: bool,
     pub weights: EventWeights,
+    /// Whether `return` and the like have their usual weights. In a store of release 1 or 2 they weigh 1.
+    pub has_usual_weights: bool,
     /// Arrow's names of the types in which frames brought users' ids and titles' ids.
     pub frame_id_types: [Option<String>; 2],
 }

@@ -17,6 +17,8 @@ use crate::error::{Error, Result};
 use crate::input::{CheckedBatch, ReadOptions};
 
 const RECEIPT_SECONDS: i64 = 7 * 86_400;
+/// A site sends many more messages than batches, so their receipts are dated back to last only a day.
+const MESSAGE_RECEIPT_SECONDS: i64 = 86_400;
 
 /// What tells a retry of a request from a new one: the hashes of its idempotency key and of its body.
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +36,14 @@ impl RequestKey {
     }
 }
 
+/// What a batch leaves receipts for.
+#[derive(Default)]
+pub(crate) struct RequestKeys {
+    pub request: Option<RequestKey>,
+    /// Of the calls to the tracking API that it was made from.
+    pub messages: Vec<RequestKey>,
+}
+
 /// Proof that a request was applied.
 pub(crate) struct Receipt {
     pub digest: [u8; 32],
@@ -47,6 +57,7 @@ pub(crate) struct LogEntry {
     pub updates: u64,
     pub erased_users: u64,
     pub request: Option<RequestKey>,
+    messages: Vec<RequestKey>,
     /// For a batch from a database.
     pub source: Option<SourceProgress>,
     body: Vec<u8>,
@@ -57,7 +68,7 @@ impl Store {
     pub fn log_entry(
         &self,
         checked: &CheckedBatch,
-        request: Option<RequestKey>,
+        RequestKeys { request, messages }: RequestKeys,
     ) -> Result<LogEntry> {
         let mut body = Vec::new();
         if self.is_durable() {
@@ -69,6 +80,7 @@ impl Store {
             updates: checked.findings.updates,
             erased_users: checked.findings.erasures,
             request,
+            messages,
             source: None,
             body,
         })
@@ -82,7 +94,11 @@ impl Store {
         entries: impl Iterator<Item = &'a LogEntry> + Clone,
         timed: Option<bool>,
     ) -> Result<()> {
-        if !self.is_durable() && entries.clone().all(|entry| entry.request.is_none()) {
+        if !self.is_durable()
+            && entries
+                .clone()
+                .all(|entry| entry.request.is_none() && entry.messages.is_empty())
+        {
             return Ok(());
         }
 
@@ -120,14 +136,20 @@ impl Store {
             if let Some(source) = &entry.source {
                 source.write(&transaction)?;
             }
-            if let Some(RequestKey { key, digest }) = &entry.request {
+            let of_messages = entry
+                .messages
+                .iter()
+                .zip(repeat(now + MESSAGE_RECEIPT_SECONDS - RECEIPT_SECONDS));
+            for (RequestKey { key, digest }, time) in
+                entry.request.iter().zip([now]).chain(of_messages)
+            {
                 execute(
                     "DELETE FROM receipts WHERE time < ?",
                     params![now - RECEIPT_SECONDS],
                 )?;
                 execute(
                     "INSERT INTO receipts VALUES (?, ?, ?, ?, NULL)",
-                    params![key, digest, epoch, now],
+                    params![key, digest, epoch, time],
                 )?;
             }
         }

@@ -26,6 +26,6 @@ pub(crate) use erasures::Erasure;
 pub(crate) use facts::{Remembered, StoreFacts, StoredScale};
 pub(crate) use folder::{BackupDraft, files_of_store};
 pub use ledger::PrivacyAccount;
-pub(crate) use log::{LogEntry, RequestKey};
+pub(crate) use log::{LogEntry, RequestKey, RequestKeys};
 pub(crate) use models::TrainedModel;
 pub(crate) use source::{SourceProgress, TableRows};

@@ -482,3 +482,26 @@ fn a_shops_best_sellers_and_a_new_product() {
     let listed = server.rows("/v1/recommendations?liked=22697,22698,22699&k=100");
     assert!(column(&listed, "title_id").contains(&"blue".to_owned()));
 }
+
+#[test]
+#[ignore = "needs real data"]
+fn a_shops_invoices_load_with_their_guests_and_returns() {
+    let line =
+        "activity --events real/online-retail/invoices.csv.gz --type return -k 10000 --format json";
+    let outcome = real()
+        .run(line)
+        .ends(0, "stands in for the user in 135,080 rows");
+    // Of the 541,909 lines, 531,149 differ in their buyer, product, sign or time.
+    assert!(
+        outcome.err.contains("531,149 events") && outcome.err.contains("10,760 values were lost"),
+        "{}",
+        outcome.err
+    );
+    let returns: f64 = numbers(
+        &serde_json::from_str::<Vec<_>>(&outcome.out).unwrap(),
+        "events",
+    )
+    .iter()
+    .sum();
+    assert_eq!(returns, 10_475.0);
+}

@@ -167,7 +167,7 @@ impl Serve {
     }
 
     fn database(&self) -> Result<Option<Postgres>> {
-        let is_needed = self.resync || !self.data.names_ratings_or_events();
+        let is_needed = self.resync || self.data.wants_database()?;
         let database = match self.data.database.database(is_needed)? {
             None if self.resync => self.data.database.url.required()?,
             None => return Ok(None),

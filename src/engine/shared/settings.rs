@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::advice::Diagnostic;
-use crate::domain::Scale;
-use crate::input::{ReadOptions, Role, Source};
+use crate::domain::{EventWeights, Fed, Scale};
+use crate::input::{ReadOptions, Source};
 use crate::models::{Model, Training};
 use crate::views::Plan;
 
@@ -115,7 +115,9 @@ pub(crate) struct Settings {
     pub is_copy_of_store: bool,
     pub records_changes: bool,
     /// The kinds of data that only a followed table may change.
-    pub fed_by_tables: Vec<Role>,
+    pub fed_by_tables: Fed,
+    /// The weights as they were given. The plan has them with the usual ones added.
+    pub stated_weights: EventWeights,
     /// The files that say which user gave which tag.
     pub tag_sources: Vec<Source>,
     pub notifier: Notifier,

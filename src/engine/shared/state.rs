@@ -23,6 +23,8 @@ pub(crate) struct State {
     pub last_release: RwLock<Option<Arc<Release>>>,
     /// Held from checking the privacy budget until the cost is recorded.
     pub release_turn: Mutex<()>,
+    /// Held from looking for the receipts of tracking calls until theirs are written.
+    pub(in crate::engine) tracking_turn: Mutex<()>,
     pub(in crate::engine) writes: WriteQueue,
     pub(in crate::engine) waiting_lists: WaitingLists,
     pub(in crate::engine) subscribers: Mutex<Subscribers>,
@@ -44,6 +46,7 @@ impl State {
             settings,
             last_release: RwLock::default(),
             release_turn: Mutex::default(),
+            tracking_turn: Mutex::default(),
             writes: WriteQueue::default(),
             waiting_lists: WaitingLists::default(),
             subscribers: Mutex::default(),

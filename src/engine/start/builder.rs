@@ -10,7 +10,10 @@ use crate::domain::{EventWeights, IdStyle, Scale, Title, TitleChange};
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Notice, Notifier, Upkeep};
 use crate::error::{Error, Result};
-use crate::input::{DataPaths, ReadOptions, Source, deliveries, recognise_events};
+use crate::input::{
+    DataPaths, ReadOptions, Role, Source, Sources, deliveries, match_catalogue_ids,
+    recognise_events,
+};
 use crate::math::noise::Epsilon;
 use crate::mesh::Progress;
 use crate::models::Training;
@@ -54,6 +57,7 @@ pub struct EngineBuilder {
     pub(crate) sources: Vec<Source>,
     /// The style that those call for, where nothing else gives one.
     pub(crate) usual_ids: Option<IdStyle>,
+    pub(super) listed: Sources,
     is_sample: bool,
     pub(super) postgres: Option<Postgres>,
     pub(super) catalogue: Option<Vec<Title>>,
@@ -88,6 +92,7 @@ impl Default for EngineBuilder {
             updates: Vec::new(),
             sources: Vec::new(),
             usual_ids: None,
+            listed: Sources::default(),
             is_sample: false,
             postgres: None,
             catalogue: None,
@@ -155,6 +160,12 @@ impl EngineBuilder {
             weights: Some(weights),
             ..self
         }
+    }
+
+    /// Files and tables that each have settings of their own. They add to those that the other methods name, and take the
+    /// [shared settings](Self::reading) wherever their own say nothing.
+    pub fn sources(self, listed: Sources) -> Self {
+        Self { listed, ..self }
     }
 
     /// The titles file.
@@ -368,6 +379,7 @@ impl EngineBuilder {
     pub(super) fn names_data(&self) -> bool {
         self.paths.all().next().is_some()
             || !self.sources.is_empty()
+            || !self.listed.files.is_empty()
             || self.catalogue.is_some()
             || self.is_sample
     }
@@ -413,7 +425,23 @@ impl EngineBuilder {
         found
             .inputs
             .retain(|file| self.sources.iter().all(|source| source.role != file.role));
-        found.inputs.extend(self.sources.iter().cloned());
+        let listed = self.listed.find_files()?;
+        found
+            .inputs
+            .extend(self.sources.iter().cloned().chain(listed.inputs));
+        found.passed_over.extend(listed.passed_over);
+        // Tags come after the titles that they are of.
+        found
+            .inputs
+            .sort_by_key(|source| source.role != Role::Titles);
+        match_catalogue_ids(
+            &mut found.inputs,
+            &ReadOptions {
+                ids,
+                scale: self.scale,
+                ..self.reading.clone()
+            },
+        );
 
         let set = |title: &Title| {
             let mut title = title.clone();

@@ -3,11 +3,11 @@
 use super::builder::{EngineBuilder, StoreAccess};
 use super::starting_data::{Initial, StartingData};
 use crate::advice::Advice;
-use crate::domain::{EventOp, Op, Row};
+use crate::domain::{EventOp, Fed, Op, SiteChange, UpdateKind};
 use crate::engine::fed_kinds::keep_fed_rows_in_place;
 use crate::engine::following::left_behind;
 use crate::error::{Error, Result};
-use crate::input::{ReadOptions, Role, Source};
+use crate::input::{CheckedBatch, ReadOptions, Role, Source, read_whole};
 use crate::postgres::{
     Address, PlannedSnapshot, Subscription, Watchdog, check_resumption, give_up,
 };
@@ -19,7 +19,7 @@ pub(super) struct DatabasePlan {
     /// Where to follow from, once the start has succeeded.
     pub following: Option<(Address, Watchdog)>,
     /// The kinds of data that only the tables may change.
-    pub fed: Vec<Role>,
+    pub fed: Fed,
 }
 
 impl DatabasePlan {
@@ -43,11 +43,18 @@ impl EngineBuilder {
         facts: &mut Option<StoreFacts>,
     ) -> Result<DatabasePlan> {
         let earlier = Subscription::stored_in(store)?;
-        let fed = earlier
-            .as_ref()
-            .map(Subscription::roles)
-            .unwrap_or_default();
-        let Some(database) = &self.postgres else {
+        let fed = earlier.as_ref().map(Subscription::fed).unwrap_or_default();
+        let Some(database) = &self
+            .postgres
+            .clone()
+            .map(|database| database.with_listed(&self.listed.tables))
+        else {
+            if self.listed.has_tables() {
+                return Err(refusal(
+                    "the list of sources names tables",
+                    Advice::new("name their database with").switch("postgres"),
+                ));
+            }
             return Ok(DatabasePlan {
                 fed,
                 ..DatabasePlan::default()
@@ -111,14 +118,14 @@ impl EngineBuilder {
             .collect();
         let snapshot = PlannedSnapshot::new(database, options, &files, earlier.as_ref(), follows)?;
         if let Some(facts) = facts {
-            data.initial.take_out(&snapshot.roles());
+            data.initial.take_out(&snapshot.fed(), options)?;
             *facts = self.facts_after(&snapshot, *facts, &data.initial)?;
         }
 
         let fed = if follows {
-            snapshot.roles()
+            snapshot.fed()
         } else {
-            Vec::new()
+            Fed::default()
         };
         Ok(DatabasePlan {
             snapshot: Some(snapshot),
@@ -133,7 +140,7 @@ impl EngineBuilder {
         before: StoreFacts,
         kept: &Initial,
     ) -> Result<StoreFacts> {
-        let (roles, timed) = (snapshot.roles(), snapshot.is_timed().or(before.timed));
+        let (fed, timed) = (snapshot.fed(), snapshot.is_timed().or(before.timed));
         if timed != before.timed && kept.has_rows() {
             let cause =
                 "either the tables have times or the rest of the store's data has, but not both";
@@ -146,40 +153,52 @@ impl EngineBuilder {
             .map(StoredScale::Stated);
         Ok(StoreFacts {
             epoch: before.epoch.next(),
-            scale: if roles.contains(&Role::Ratings) {
+            scale: if fed.ratings {
                 stated.unwrap_or(StoredScale::FollowsData)
             } else {
                 before.scale
             },
-            lists_rated_ids: before.lists_rated_ids && !roles.contains(&Role::Titles),
+            lists_rated_ids: before.lists_rated_ids && !fed.titles,
             timed,
         })
     }
 }
 
 impl Initial {
-    /// Of a store's data. Tags, and being hidden, are no part of the titles.
-    fn take_out(&mut self, roles: &[Role]) {
-        self.sources.retain(|source| !roles.contains(&source.role));
+    /// Takes out what tables will replace, and returns how many events that was among those that had to be read for it.
+    /// Tags, and being hidden, are no part of the titles.
+    pub fn take_out(&mut self, fed: &Fed, options: &ReadOptions) -> Result<usize> {
+        self.sources.retain(|source| {
+            !(source.role == Role::Ratings && fed.ratings
+                || source.role == Role::Events && fed.events)
+        });
+        self.titles
+            .retain(|change| !(fed.titles && change.changes_the_title()));
 
-        let log = &mut self.log.batch;
-        keep_fed_rows_in_place(log, roles);
-        if roles.contains(&Role::Ratings) {
-            log.ratings
-                .retain(|row: &Row| row.slot.op().is_in_both_lists());
+        let mut all = CheckedBatch::default();
+        for source in self.sources.extract_if(.., |source| {
+            source.role == Role::Events && fed.has_events(None)
+        }) {
+            all.append(read_whole(&source, options)?, &source.name)?;
         }
-        if roles.contains(&Role::Events) {
-            log.events.retain(|row| row.slot.op().is_in_both_lists());
-        }
-        if roles.contains(&Role::Titles) {
-            for changes in [&mut self.titles, &mut log.titles] {
-                changes.retain(|change| !change.changes_the_title());
+        all.append(std::mem::take(&mut self.log), "the store")?;
+        keep_fed_rows_in_place(&mut all.batch, fed);
+
+        let mut dropped = 0;
+        self.log.findings = all.findings;
+        for update in all.batch.updates() {
+            let is_quiet_mark = matches!(&update.0, UpdateKind::Site(change) if matches!(**change, SiteChange::QuietEpochs(_)));
+            if fed.covers(&update.0) || is_quiet_mark {
+                dropped += usize::from(matches!(update.0, UpdateKind::Event { .. }));
+            } else {
+                self.log.batch.push(update).map_err(Error::Store)?;
             }
         }
 
         if !self.has_rows() {
             (self.log.findings.timed, self.log.findings.first_untimed) = (false, None);
         }
+        Ok(dropped)
     }
 
     fn has_rows(&self) -> bool {

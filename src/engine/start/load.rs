@@ -7,7 +7,7 @@ use super::builder::{EngineBuilder, StoreAccess};
 use super::prepared::PreparedEngine;
 use super::starting_data::{Initial, StartingData};
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{EventType, HashSet, Scale};
+use crate::domain::{HashSet, Scale};
 use crate::engine::ResolvesLists;
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Settings, Upkeep};
@@ -19,7 +19,7 @@ use crate::input::{Role, SourceSummary};
 use crate::postgres::{Monitor, Subscription};
 use crate::runtime::{EpochReport, Inputs, Lane, Runtime, Setup, Warnings, nothing_liked};
 use crate::store::{SourceProgress, StoreFacts, StoredScale};
-use crate::text::{counted, duration, excerpt, grouped, listed};
+use crate::text::{counted, duration, grouped, listed};
 
 /// How many files are described before those that are read alike are left out.
 const DESCRIBED_FILES: usize = 8;
@@ -95,6 +95,16 @@ impl PreparedEngine {
             let started = Instant::now();
             let mut following = None;
             if let Some(snapshot) = database.snapshot {
+                let fed = snapshot.fed();
+                if facts.is_none()
+                    && !fed.event_types.is_empty()
+                    && let dropped @ 1.. = data.initial.take_out(&fed, &state.reading())?
+                {
+                    let events = counted(grouped(dropped), "event", "events");
+                    state.settings.notifier.warn(format!(
+                        "left out {events} of the files, since a table gives those of that type"
+                    ));
+                }
                 let taken = snapshot.take(
                     &mut data.initial.log,
                     &state.store,
@@ -148,7 +158,11 @@ impl PreparedEngine {
         let builder = &self.builder;
         let mut plan = builder.plan.clone();
         plan.settings.lists_rated_ids = !self.has_titles();
-        plan.settings.weights = self.remembered.weights.clone();
+        plan.settings.weights = self
+            .remembered
+            .weights
+            .clone()
+            .completed(self.remembered.has_usual_weights);
 
         Settings {
             plan,
@@ -164,6 +178,7 @@ impl PreparedEngine {
                 .unwrap_or_else(|| self.store.is_durable().then(Upkeep::default)),
             is_copy_of_store: builder.store.is_some() && builder.store_access == StoreAccess::Read,
             records_changes: builder.records_changes,
+            stated_weights: self.remembered.weights.clone(),
             fed_by_tables: self.database.fed.clone(),
             tag_sources: self.data.sources_of(Role::Tags).cloned().collect(),
             notifier: builder.notifier.clone(),
@@ -275,6 +290,7 @@ impl Engine {
         let first = state.load_first_epoch(data.initial, facts)?;
         descriptions.note(state, first.warnings.sources());
         state.note_load(started.elapsed());
+        state.note_lost_values(first.warnings.findings());
 
         let mut warnings = Warnings::default();
         warnings.merge(&first.warnings);
@@ -296,6 +312,7 @@ impl Engine {
             .into_iter()
             .for_each(|warning| state.settings.notifier.warn(warning));
         state.warn_of_unmatched_weights();
+        state.warn_if_few_events_are_listed();
         outcome
     }
 }
@@ -354,25 +371,6 @@ impl State {
             warnings,
             ..report
         })
-    }
-
-    /// A mistyped name would leave its type at the weight of 1.
-    fn warn_of_unmatched_weights(&self) {
-        let mut found = self.runtime.last_snapshot().shards.names.types_in_use();
-        found.sort();
-        let names = |types: &mut dyn Iterator<Item = &EventType>| {
-            listed(&types.map(|kind| excerpt(kind.name())).collect::<Vec<_>>())
-        };
-        let named = self.settings.plan.settings.weights.named_types();
-        let mut unmatched = named.filter(|kind| !found.contains(kind)).peekable();
-
-        if !found.is_empty() && unmatched.peek().is_some() {
-            self.settings.notifier.warn(format!(
-                "the weights name {}, which no event has; the types are {}",
-                names(&mut unmatched),
-                names(&mut found.iter())
-            ));
-        }
     }
 
     fn check_ratings_fit(&self, scale: Scale) -> Result<()> {
@@ -468,9 +466,7 @@ impl State {
         let snapshot = self.runtime.snapshot()?;
         let scale = match self.settings.stated_scale {
             Some(scale) => StoredScale::Stated(scale),
-            None if snapshot.counts.actions == 0
-                || self.settings.fed_by_tables.contains(&Role::Ratings) =>
-            {
+            None if snapshot.counts.actions == 0 || self.settings.fed_by_tables.ratings => {
                 StoredScale::FollowsData
             }
             None => StoredScale::Imported(snapshot.scale()),

@@ -3,6 +3,7 @@
 pub(super) mod builder;
 pub(super) mod cluster;
 mod database;
+mod doubts;
 mod load;
 pub(super) mod prepared;
 mod starting_data;

@@ -10,7 +10,7 @@ use crate::advice::Advice;
 use crate::domain::{Id, Table, UpdateKind};
 use crate::error::{Error, Result};
 use crate::input::{
-    ReadOptions, Role, Source, check_options, inspect, read_in_batches, read_pairs,
+    ReadOptions, Role, Source, check_options, inspect, read_first_rows, read_pairs,
 };
 use crate::runtime::Release;
 use crate::store::{Contents, Remembered, Store, StoreFacts, files_of_store};
@@ -157,6 +157,7 @@ impl EngineBuilder {
             ids,
             lists_given_titles_only,
             frame_id_types: stored.frame_id_types,
+            has_usual_weights: stored.has_usual_weights || store.facts()?.is_none(),
         })
     }
 
@@ -290,20 +291,14 @@ impl PreparedEngine {
 
     /// The user of the first rating or event in the first file of updates.
     pub fn first_rater(&self) -> Option<Id> {
-        let (source, mut found) = (self.data.updates.first()?.sources.first()?, None);
-
-        // The error only ends the reading. A real one comes again when the file is applied.
-        let _ = read_in_batches(source, &self.options, 1, &mut |rows| {
-            found = rows.batch.updates().find_map(|update| match update.0 {
-                UpdateKind::Rate { user, .. } | UpdateKind::Event { user, .. } => Some(user),
-                _ => None,
-            });
-            if found.is_some() {
-                Err(Error::stopped())
-            } else {
-                Ok(())
-            }
-        });
-        found
+        let first_rows = read_first_rows(
+            self.data.updates.first()?.sources.first()?,
+            &self.options,
+            10_000,
+        );
+        first_rows.into_iter().find_map(|update| match update.0 {
+            UpdateKind::Rate { user, .. } | UpdateKind::Event { user, .. } => Some(user),
+            _ => None,
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! Where bytes come from: files, zip members, standard input and memory, decompressed.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
@@ -15,6 +16,7 @@ use crate::advice::Diagnostic;
 use crate::domain::pod_bytes;
 use crate::error::{Error, InputError, Result};
 use crate::input::formats::typed::TypedTable;
+use crate::input::options::ReadOptions;
 
 /// Each piece leaves a chunk of rows partly empty, and one block fills only a few.
 const BLOCKS_A_SOURCE: usize = 16;
@@ -110,6 +112,8 @@ pub(crate) struct Source {
     pub(in crate::input) is_part: bool,
     /// The sheet or the database table to read.
     pub(in crate::input) table: Option<String>,
+    /// The options that hold for it alone.
+    pub(in crate::input) own_options: Option<Arc<ReadOptions>>,
     /// Keeps the copy of a stream on disk for as long as it is needed.
     #[serde(skip)]
     spool: Option<Arc<TempPath>>,
@@ -127,6 +131,7 @@ impl Source {
             partition: Partition::default(),
             is_part: false,
             table: None,
+            own_options: None,
             spool: None,
             archive: None,
         }
@@ -190,6 +195,25 @@ impl Source {
             spool: Some(Arc::new(path)),
             ..Self::new(name, role, location)
         })
+    }
+
+    /// Its own options, with the engine's wherever those say nothing.
+    pub(in crate::input) fn options<'a>(&self, shared: &'a ReadOptions) -> Cow<'a, ReadOptions> {
+        self.own_options
+            .as_ref()
+            .map_or(Cow::Borrowed(shared), |own| Cow::Owned(own.over(shared)))
+    }
+
+    pub fn with_options(self, own: &ReadOptions) -> Self {
+        Self {
+            own_options: Some(own.clone().into()),
+            ..self
+        }
+    }
+
+    /// Whether it has only the first rows of a database's table.
+    pub(in crate::input) fn is_sample(&self) -> bool {
+        self.typed_table().is_some_and(|table| table.is_sample())
     }
 
     pub(in crate::input) fn given_as(&self, role: Role) -> Self {

@@ -162,20 +162,37 @@ fn hexadecimal(bytes: &[u8]) -> String {
         .collect()
 }
 
-/// Of a list of structs, only the `name` counts.
-fn joined(items: &dyn Array) -> Option<String> {
-    let items = items.as_struct_opt().map_or(Some(items), |fields| {
-        Some(&**fields.column_by_name("name")?)
-    })?;
+/// A struct, or a list that holds structs, as JSON.
+fn nested(array: &dyn Array, row: usize) -> Option<String> {
+    let json_of = |array: &dyn Array, row| {
+        let mut cells = Cells::default();
+        push_cell(array, row, &mut cells);
+        Some(cells.untrimmed(0))
+            .filter(|cell| *cell != Cell::Null)
+            .map_or("null".into(), Cell::to_json)
+    };
+    if let Some(fields) = array.as_struct_opt() {
+        let members = fields.column_names().into_iter().zip(fields.columns());
+        let members: Vec<String> = members
+            .map(|(name, values)| format!("{}:{}", serde_json::json!(name), json_of(values, row)))
+            .collect();
+        return Some(format!("{{{}}}", members.join(",")));
+    }
+    let items = items(array, row).filter(|items| items.as_struct_opt().is_some())?;
+    Some(format!(
+        "[{}]",
+        Vec::from_iter((0..items.len()).map(|item| json_of(&items, item))).join(",")
+    ))
+}
+
+fn joined(items: &dyn Array) -> String {
     let mut cells = Cells::default();
     (0..items.len()).for_each(|item| push_cell(items, item, &mut cells));
-    Some(
-        cells
-            .iter()
-            .filter(|cell| !cell.is_blank())
-            .map(|cell| format!("{}{ITEM_SEPARATOR}", cell.shown()))
-            .collect(),
-    )
+    cells
+        .iter()
+        .filter(|cell| !cell.is_blank())
+        .map(|cell| format!("{}{ITEM_SEPARATOR}", cell.shown()))
+        .collect()
 }
 
 pub(super) fn push_cell(array: &dyn Array, row: usize, cells: &mut Cells) {
@@ -196,8 +213,10 @@ pub(super) fn push_cell(array: &dyn Array, row: usize, cells: &mut Cells) {
         }
     } else if let Some(bytes) = bytes(array, row) {
         cells.push(Cell::Str(&hexadecimal(bytes)));
-    } else if let Some(items) = items(array, row).and_then(|items| joined(&items)) {
-        cells.push(Cell::List(&items));
+    } else if let Some(json) = nested(array, row) {
+        cells.push(Cell::Json(&json));
+    } else if let Some(items) = items(array, row) {
+        cells.push(Cell::List(&joined(&items)));
     } else {
         // No field takes an object, so it is refused wherever it is read.
         cells.push(Cell::Json(

@@ -7,6 +7,9 @@ use crate::domain::Time;
 /// Stands between the items of a [`Cell::List`].
 pub(crate) const ITEM_SEPARATOR: char = '\u{1f}';
 
+/// Stands in the name of a column that holds one field of a list of structs, as in `items[].sku`.
+pub(in crate::input) const LIST_MARK: &str = "[].";
+
 /// One value. `T` is how its text is held.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Cell<T> {
@@ -217,6 +220,12 @@ impl Cells {
     pub fn set(&mut self, index: usize, cell: Cell<&str>) {
         self.resize(self.len().max(index + 1));
         self.cells[index] = self.hold(cell);
+    }
+
+    /// Gives a cell the value of another, with no copy of its text.
+    pub fn copy(&mut self, from: usize, to: usize) {
+        self.resize(self.len().max(from.max(to) + 1));
+        self.cells[to] = self.cells[from];
     }
 
     /// Drops cells from the end, or adds null ones.

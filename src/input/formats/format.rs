@@ -13,6 +13,7 @@ use super::{netflix, parquet, sqlite, workbook};
 use crate::input::bytes::scanner::Scanner;
 use crate::input::bytes::source::Source;
 use crate::input::bytes::text::Coding;
+use crate::input::options::Delimiter;
 use crate::text::excerpt;
 
 pub(in crate::input) const EVERYTHING: Range<u64> = 0..u64::MAX;
@@ -73,6 +74,14 @@ impl Format {
             Self::Sqlite { table } => format!("SQLite table {}", excerpt(table)),
             Self::Typed { name, .. } => name.clone(),
             Self::Empty => "empty".into(),
+        }
+    }
+
+    pub fn delimiter(&self) -> Option<Delimiter> {
+        if let Self::Text(_, TextFormat::Delimited(delimited)) = self {
+            Some(delimited.dialect.delimiter)
+        } else {
+            None
         }
     }
 

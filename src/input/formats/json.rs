@@ -243,7 +243,7 @@ impl<'a> Objects<'a> {
                 self.cells.set(index, REMOVED);
                 return Ok(());
             }
-            set_cell(&mut self.cells, index, value)
+            set_cell(&mut self.cells, index, value.get())
         }))
     }
 
@@ -262,7 +262,7 @@ impl<'a> Objects<'a> {
                 None => sink.surprise(line, Surprise::NewKey(key))?,
                 Some(column) if !sink.wants(column) => Ok(()),
                 Some(column) if self.cells.untrimmed(column) != Cell::Null => Err(repeated(key)),
-                Some(column) => set_cell(&mut self.cells, column, value),
+                Some(column) => set_cell(&mut self.cells, column, value.get()),
             };
             if filled.is_err() {
                 return Ok(filled);
@@ -287,8 +287,12 @@ fn repeated(key: &str) -> Diagnostic {
     format!("the key {} comes twice", excerpt(key)).into()
 }
 
-fn set_cell(cells: &mut Cells, index: usize, value: &RawValue) -> Result<(), Diagnostic> {
-    let text = value.get();
+/// `text` must be valid JSON.
+pub(in crate::input) fn set_cell(
+    cells: &mut Cells,
+    index: usize,
+    text: &str,
+) -> Result<(), Diagnostic> {
     let unescaped: String;
     let cell = match text.as_bytes().first() {
         None | Some(b'n') => Cell::Null,

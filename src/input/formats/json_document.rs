@@ -92,9 +92,18 @@ fn table_in(document: &RawValue) -> Option<Rows<'_>> {
         .into_iter()
         .filter_map(|key| members.get(key))
         .filter(|list| list.starts_with('['));
-    let is_a_row = ["id", "title", "name", "user"]
-        .iter()
-        .any(|key| members.get(key).is_some());
+    let is_a_row = [
+        "id",
+        "title",
+        "name",
+        "user",
+        "user_id",
+        "userId",
+        "user_pseudo_id",
+        "customer_id",
+    ]
+    .iter()
+    .any(|key| members.get(key).is_some());
     if let (Some(list), None, false) = (lists.next(), lists.next(), is_a_row) {
         let items: Vec<&RawValue> = serde_json::from_str(list).ok()?;
         if items.iter().all(|item| item.get().starts_with('{')) {

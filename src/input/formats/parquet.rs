@@ -10,7 +10,7 @@ use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::reader::{FileReader, RowGroupReader, SerializedFileReader};
 use parquet::schema::types::ColumnDescriptor;
 
-use super::cell::Cells;
+use super::cell::{Cells, LIST_MARK};
 use super::parquet_limits::{CountedPages, LimitedFile, Limits};
 use super::parquet_values::{ByteOrder, ColumnValues};
 use super::sink::{RowSink, Stop};
@@ -95,7 +95,7 @@ impl<'a> ParquetFile<'a> {
     }
 }
 
-/// What a leaf is called as a column. Of a list of structs, only the `name` counts.
+/// What a leaf is called as a column. In a list of structs, `name` stands for the list, and another field is `items[].sku`.
 fn column_name(leaf: &ColumnDescriptor) -> String {
     let is_wrapper = |part: &String| {
         ["list", "element", "item", "array", "bag", "array_element"].contains(&&**part)
@@ -106,6 +106,18 @@ fn column_name(leaf: &ColumnDescriptor) -> String {
             if inside.iter().all(|part| is_wrapper(part) || part == "name") =>
         {
             list.clone()
+        }
+        (parts @ [.., last], 1)
+            if !is_wrapper(last)
+                && let Some(list) =
+                    parts.iter().position(is_wrapper).filter(|place| *place > 0) =>
+        {
+            let fields: Vec<&str> = parts[list..]
+                .iter()
+                .skip_while(|part| is_wrapper(part))
+                .map(String::as_str)
+                .collect();
+            format!("{}{LIST_MARK}{}", parts[..list].join("."), fields.join("."))
         }
         _ => String::new(),
     }

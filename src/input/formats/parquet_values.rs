@@ -272,9 +272,13 @@ impl ColumnValues {
 
         let mut list = std::mem::take(&mut self.list);
         list.clear();
+        // A field of a list of structs keeps its nulls as blanks, so that it stays in line with the other fields.
+        let keeps_nulls = !["element", "item", "array", "array_element", "name"]
+            .contains(&self.leaf.name())
+            && self.leaf.path().parts().len() > 1;
         loop {
             self.with_next_value(|item| {
-                if item != Cell::Null && list.len() <= MAX_LINE_BYTES {
+                if (keeps_nulls || item != Cell::Null) && list.len() <= MAX_LINE_BYTES {
                     list.push_str(&item.shown());
                     list.push(ITEM_SEPARATOR);
                 }

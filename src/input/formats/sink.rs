@@ -15,6 +15,8 @@ pub(in crate::input) enum Stop {
     SurveyWhole,
     /// An id is not spelled as it prints, so the source must be read again with all spellings compared.
     WatchSpellings,
+    /// A row depends on those before it, so the source must be read again in one piece.
+    ReadWhole,
 }
 
 impl From<Error> for Stop {

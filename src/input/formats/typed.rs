@@ -14,6 +14,11 @@ pub(crate) trait TypedTable: Debug + Send + Sync {
 
     fn row_count(&self) -> u64;
 
+    /// Whether these are only the first rows of a larger table.
+    fn is_sample(&self) -> bool {
+        false
+    }
+
     /// Hands over these rows, numbered from 1.
     fn decode(&self, rows: Range<u64>, sink: &mut dyn RowSink) -> Result<(), Stop>;
 }

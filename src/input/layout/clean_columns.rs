@@ -5,9 +5,7 @@ use std::ops::Range;
 use super::columns::{Kind, Layout};
 use super::values::ids::is_plain_number;
 use super::values::times::{COMPACT_TIMES, unix_seconds};
-use crate::domain::{
-    Dictionary, EventRow, EventSlot, EventType, EventValue, Key, Rating, Row, Time,
-};
+use crate::domain::{Dictionary, EventRow, EventSlot, EventValue, Key, Rating, Row, Time};
 use crate::input::batch::BatchBuilder;
 use crate::input::field::Field;
 use crate::input::findings::Oddity;
@@ -42,7 +40,10 @@ pub(super) fn read(
     // The general path notes where the first untimed row is.
     let is_noted = times.is_some() || findings.first_untimed.is_some();
     if !matches!(layout.kind, Kind::Ratings | Kind::Events)
-        || !layout.fields().all(|(field, _)| FIELDS.contains(&field))
+        || !layout
+            .fields()
+            .all(|(field, _)| FIELDS.contains(&field) || field == Field::Guest)
+        || !layout.is_plain()
         || !is_noted
     {
         return 0;
@@ -50,9 +51,14 @@ pub(super) fn read(
 
     let may_drop_fractions = findings.has(Oddity::DroppedFraction);
     let (scale, batch) = (builder.scale, &mut builder.checked.batch);
-    let usual_kind = batch
-        .dictionary
-        .find_type(EventType::default().name().as_bytes());
+    let usual_kind = batch.dictionary.find_type(
+        layout
+            .event_type
+            .clone()
+            .unwrap_or_default()
+            .name()
+            .as_bytes(),
+    );
     let mut read_row = |row: usize| {
         let time = times.map_or(Some(None), |times| {
             time(times, row, layout, may_drop_fractions).map(Some)

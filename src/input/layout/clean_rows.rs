@@ -40,8 +40,8 @@ const NETFLIX: [Part; 3] = [Part::User, Part::Rating, Part::Date];
 
 const EVENTS: [Part; 5] = [Part::User, Part::Title, Part::Type, Part::Value, Part::Time];
 
-/// What each cell of a line is. The lines are events unless one is a rating.
-pub(super) struct Shape(Vec<Part>);
+/// What each cell of a line is. The lines are events unless one is a rating, and of this type unless one is a type.
+pub(super) struct Shape(Vec<Part>, EventType);
 
 impl Shape {
     /// `None` if such lines cannot take the fast path.
@@ -56,14 +56,17 @@ impl Shape {
                 Field::Type => Part::Type,
                 Field::Value => Part::Value,
                 Field::ListId => Part::Seldom,
+                Field::Guest => continue,
                 Field::Time if layout.time_style.is_compact => Part::Date,
                 Field::Time => Part::Time,
                 _ => return None,
             };
             *parts.get_mut(column)? = part;
         }
-        (matches!(layout.kind, Kind::Ratings | Kind::Events) && layout.has(Field::User))
-            .then_some(Self(parts))
+        (matches!(layout.kind, Kind::Ratings | Kind::Events)
+            && layout.has(Field::User)
+            && layout.is_plain())
+        .then(|| Self(parts, layout.event_type.clone().unwrap_or_default()))
     }
 }
 
@@ -101,7 +104,7 @@ pub(super) fn read(
     ) {
         (true, _) => None,
         (false, true) => Some(TypeKey::default()),
-        (false, false) => match builder.type_key(&EventType::default()) {
+        (false, false) => match builder.type_key(&shape.1) {
             Ok(kind) => Some(kind),
             Err(_) => return Taken::default(),
         },

@@ -2,9 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::condition::RowCondition;
+use super::derived::Derived;
+use super::values::amounts::Comma;
 use super::values::times::TimeStyle;
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{Keyword, Scale};
+use crate::domain::{EventType, Keyword, Scale};
 use crate::input::bytes::source::Role;
 use crate::input::field::Field;
 use crate::input::formats::cell::{Cell, Cells};
@@ -43,6 +46,14 @@ pub(in crate::input) struct Layout {
     columns: Vec<Option<usize>>,
     /// The columns that a title's attributes come from, with their names.
     pub attributes: Vec<(String, usize)>,
+    /// Each with its place, after those that it is worked out from.
+    pub derived: Vec<(usize, Derived)>,
+    /// Only the rows for which it holds are read.
+    pub filter: Option<RowCondition>,
+    pub hidden: Option<RowCondition>,
+    /// Of the events whose row names none.
+    pub event_type: Option<EventType>,
+    pub comma: Comma,
     /// Columns that could also have been a field.
     pub rivals: Vec<(Field, usize)>,
     /// The fields that are where `--columns` put them.
@@ -60,6 +71,11 @@ impl Layout {
             kind,
             columns: vec![None; Field::COUNT],
             attributes: Vec::new(),
+            derived: Vec::new(),
+            filter: None,
+            hidden: None,
+            event_type: None,
+            comma: Comma::default(),
             rivals: Vec::new(),
             stated: Vec::new(),
             time_style: TimeStyle::default(),
@@ -124,6 +140,51 @@ impl Layout {
         self.columns.contains(&Some(column))
             || self.attributes.iter().any(|(_, own)| *own == column)
             || self.open_end().is_some_and(|first| column >= first)
+    }
+
+    /// Whether a field, a condition or a derived column needs it.
+    pub fn needs(&self, column: usize) -> bool {
+        let conditions = self
+            .filter
+            .iter()
+            .chain(&self.hidden)
+            .map(|condition| &condition.columns[..]);
+        self.reads(column)
+            || conditions
+                .chain(self.derived.iter().map(|(_, how)| how.inputs()))
+                .any(|columns| columns.contains(&column))
+    }
+
+    /// Takes in those of these derived columns that it needs.
+    pub fn derive(&mut self, derived: &[(usize, Derived)]) {
+        for column in derived.iter().rev() {
+            if self.needs(column.0) {
+                self.derived.insert(0, column.clone());
+            }
+        }
+    }
+
+    /// Whether each row gives one update, straight from its own cells.
+    pub fn is_plain(&self) -> bool {
+        self.derived.is_empty() && self.filter.is_none()
+    }
+
+    /// A path through an array gives a title a list, where it would give more ratings or events.
+    pub fn makes_lists(&self) -> bool {
+        matches!(self.kind, Kind::Titles(_))
+    }
+
+    /// Whether the title comes from a path, which many rows of an export lack.
+    pub fn has_nested_title(&self) -> bool {
+        let is_path = |column: &usize| {
+            self.derived
+                .iter()
+                .any(|(own, how)| own == column && matches!(how, Derived::Path { .. }))
+        };
+        self.derived.iter().any(|(own, how)| {
+            Some(*own) == self.column(Field::Title)
+                && (is_path(own) || how.inputs().iter().any(is_path))
+        })
     }
 
     pub fn fits_role(&self, role: Role) -> bool {

@@ -3,14 +3,15 @@
 use super::columns::{Kind, Layout, TitleShape};
 use super::names::{Name, Rank};
 use super::sample::Sample;
+use super::suggestion::{explain_missing, suggestion};
 use super::values::times;
 use crate::advice::{Advice, Diagnostic};
 use crate::domain;
 use crate::input::bytes::source::Role;
 use crate::input::field::Field;
-use crate::input::formats::cell::Cell;
+use crate::input::formats::cell::{Cell, LIST_MARK};
 use crate::input::options::ReadOptions;
-use crate::text::{excerpt, listed};
+use crate::text::excerpt;
 
 const RATING_FIELDS: [Field; 3] = [Field::User, Field::Title, Field::Rating];
 const EVENT_FIELDS: [Field; 2] = [Field::User, Field::Title];
@@ -18,8 +19,8 @@ const TITLE_FIELDS: [Field; 2] = [Field::Name, Field::Id];
 
 /// Gives columns to fields one at a time. No column goes to two.
 pub(super) struct Matcher<'a> {
-    sample: &'a Sample,
-    options: &'a ReadOptions,
+    pub sample: &'a Sample,
+    pub options: &'a ReadOptions,
     pub layout: Layout,
     /// Why a field could not be given to any one of its columns.
     tie: Option<Diagnostic>,
@@ -27,27 +28,12 @@ pub(super) struct Matcher<'a> {
 
 /// The column that `--columns` names. Another source may call it something else, so a miss is no error here.
 fn stated_column(sample: &Sample, options: &ReadOptions, field: Field) -> Option<usize> {
-    let stated = Name::new(
+    sample.find(
         options
             .columns
             .get(field)
             .filter(|_| !options.columns.rules_out(field))?,
-    );
-    let exact = sample
-        .names
-        .iter()
-        .position(|name| name.spelled == stated.spelled && !name.spelled.is_empty());
-    let by_position = || {
-        stated
-            .spelled
-            .parse::<usize>()
-            .ok()?
-            .checked_sub(1)
-            .filter(|&index| index < sample.names.len())
-    };
-    exact
-        .or_else(|| sample.names.iter().position(|name| name.is_same(&stated)))
-        .or_else(by_position)
+    )
 }
 
 impl<'a> Matcher<'a> {
@@ -89,12 +75,15 @@ impl<'a> Matcher<'a> {
         self.tie.map_or(Ok(self.layout), Err)
     }
 
-    fn free_columns(&self) -> impl Iterator<Item = (usize, &'a Name)> {
-        self.sample
+    /// The table's own columns that no field has yet.
+    pub fn free_columns(&self) -> impl Iterator<Item = (usize, &'a Name)> {
+        let own = self
+            .sample
             .names
             .iter()
             .enumerate()
-            .filter(|(column, _)| !self.layout.reads(*column))
+            .filter(|(_, name)| !name.is_derived && !name.spelled.contains(LIST_MARK));
+        own.filter(|(column, _)| !self.layout.reads(*column))
     }
 
     pub fn is_open(&self, field: Field) -> bool {
@@ -117,7 +106,8 @@ impl<'a> Matcher<'a> {
             Field::Rating | Field::Previous => sample.holds_ratings(column),
             Field::Year => sample.holds_years_or_dates(column),
             Field::Added => sample.holds_times(column),
-            Field::Value => sample.holds_numbers(column),
+            Field::Value => sample.holds_amounts(column),
+            Field::User | Field::Title => !sample.holds_objects(column),
             _ => true,
         }
     }
@@ -144,7 +134,11 @@ impl<'a> Matcher<'a> {
             .iter()
             .filter(|&&(rank, column)| self.values_fit(field, column, rank))
             .collect();
-        let insists = |(rank, _): &&(Rank, usize)| rank.is_usual && field != Field::Previous;
+        let insists = |&&(rank, column): &&(Rank, usize)| {
+            rank.is_usual
+                && field != Field::Previous
+                && !(field == Field::Title && self.sample.holds_objects(column))
+        };
         let Some(&(rank, best)) = fitting
             .first()
             .copied()
@@ -189,6 +183,9 @@ impl<'a> Matcher<'a> {
     /// in `title`, but `user,title,shop_id` with numbers there has the id.
     fn match_title(&mut self, field: Field) {
         self.match_by_name(field);
+        if field == Field::Title {
+            self.match_nested_title();
+        }
         let named = |joined| {
             self.free_columns()
                 .find(|(_, name)| name.is(joined))
@@ -223,6 +220,92 @@ impl<'a> Matcher<'a> {
         );
         if let ([one, other, ..], None) = (&ids[..], numeric_title) {
             self.note_tie(field, *one, *other);
+        }
+    }
+
+    /// Takes the id of a title inside JSON, unless a column of the table itself is named so.
+    fn match_nested_title(&mut self) {
+        let sample = self.sample;
+        let is_sure = |column: usize| {
+            let name = &sample.names[column];
+            self.layout.stated.contains(&Field::Title)
+                || name.rank(Field::Title).is_some_and(|rank| rank.is_usual)
+                || name.is_id_of_title()
+        };
+        if self.layout.column(Field::Title).is_some_and(is_sure) {
+            return;
+        }
+
+        let paths = sample
+            .derived
+            .iter()
+            .map(|(column, _)| (*column, sample.names[*column].last_key()));
+        let paths = paths.filter(|(column, key)| {
+            key.is_id_of_title() && sample.holds_ids(*column) && !self.layout.reads(*column)
+        });
+        let mut ranked: Vec<_> = paths
+            .map(|(column, key)| (key.rank(Field::Title), column))
+            .collect();
+        ranked.sort();
+
+        let Some(&(rank, best)) = ranked.first() else {
+            return;
+        };
+        let others = ranked[1..]
+            .iter()
+            .map(|(_, column)| *column)
+            .chain(self.layout.column(Field::Title));
+        self.layout
+            .rivals
+            .extend(Vec::from_iter(others.map(|column| (Field::Title, column))));
+        self.layout.set(Field::Title, best);
+
+        if let Some((_, other)) = ranked.get(1).filter(|(own, _)| *own == rank) {
+            let [one, other] = [best, *other].map(|column| sample.label(column));
+            let advice = Advice::new("name one, or both as in")
+                .option("columns", format!("title={one}|{other}"));
+            self.tie.get_or_insert(Diagnostic::advised(
+                format!(
+                    "{} and {} could each be the title",
+                    excerpt(&one),
+                    excerpt(&other)
+                ),
+                advice,
+            ));
+        }
+    }
+
+    /// A column that says the same in every row gives way to one that holds usual types.
+    fn match_type(&mut self) {
+        self.match_by_name(Field::Type);
+        let sample = self.sample;
+        let says_nothing =
+            |column: &usize| sample.has_one_value(*column) && !sample.holds_event_types(*column);
+        let chosen = self.layout.column(Field::Type).filter(says_nothing);
+
+        let is_better = |(field, column): &&mut (Field, usize)| {
+            *field == Field::Type && sample.holds_event_types(*column)
+        };
+        if let Some((chosen, (_, rival))) =
+            chosen.zip(self.layout.rivals.iter_mut().find(is_better))
+        {
+            let better = std::mem::replace(rival, chosen);
+            self.layout.set(Field::Type, better);
+        }
+    }
+
+    /// The first rows may have no guest, so this goes by names alone. A followed table must not depend on a column that it may
+    /// never need, so there the user names it.
+    fn match_guest(&mut self) {
+        let is_wanted = self.layout.has(Field::User)
+            && self.is_open(Field::Guest)
+            && self.sample.table.is_none();
+        let ranked = self
+            .free_columns()
+            .filter(|(column, _)| !self.sample.holds_objects(*column))
+            .filter_map(|(column, name)| Some((name.rank(Field::Guest)?, column)));
+        if let Some((_, column)) = ranked.min().filter(|_| is_wanted) {
+            self.layout.set(Field::Guest, column);
         }
     }
 
@@ -288,7 +371,7 @@ impl<'a> Matcher<'a> {
                 .names
                 .iter()
                 .enumerate()
-                .filter(|(column, _)| !layout.reads(*column))
+                .filter(|(column, name)| !layout.reads(*column) && !name.is_derived)
         };
         free()
             .filter_map(|(_, name)| name.before_unit("month"))
@@ -306,7 +389,7 @@ impl<'a> Matcher<'a> {
             })
     }
 
-    fn missing(&self, needed: &[Field]) -> Vec<Field> {
+    pub fn missing(&self, needed: &[Field]) -> Vec<Field> {
         let is_given = |field: &Field| {
             self.layout.has(*field) || (*field == Field::User && self.options.as_user.is_some())
         };
@@ -372,7 +455,7 @@ fn ratings<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
 fn events<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     use Field::*;
     let fields = [
-        &[User, Title, Type, Value, Time, TimeOfDay, ListId][..],
+        &[User, Title, Type, Value, Time, TimeOfDay, ListId, Guest][..],
         &Field::TIME_PARTS,
     ]
     .concat();
@@ -382,9 +465,9 @@ fn events<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     matcher.match_list_id();
     matcher.match_title(Title);
     matcher.match_time();
-    [Type, Value]
-        .into_iter()
-        .for_each(|field| matcher.match_by_name(field));
+    matcher.match_type();
+    matcher.match_by_name(Value);
+    matcher.match_guest();
     matcher
 }
 
@@ -393,7 +476,7 @@ fn are_events(sample: &Sample, events: &Matcher<'_>, ratings: &Layout) -> bool {
     let is_rating = |column: usize| {
         !sample.names[column].is("value") || ratings.stated.contains(&Field::Rating)
     };
-    events.layout.has(Field::Type)
+    (events.layout.has(Field::Type) || events.options.event_type.is_some())
         && events.missing(&EVENT_FIELDS).is_empty()
         && !ratings.column(Field::Rating).is_some_and(is_rating)
 }
@@ -430,9 +513,8 @@ fn titles<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
         .for_each(|field| matcher.match_by_name(field));
     for wanted in &options.attributes {
         let column = sample
-            .names
-            .iter()
-            .position(|name| name.is_same(&Name::new(wanted)));
+            .find(wanted)
+            .filter(|_| wanted.parse::<usize>().is_err());
         matcher
             .layout
             .attributes
@@ -597,62 +679,4 @@ fn ask_whether_events(ratings: &Matcher<'_>) -> Diagnostic {
         .words("or, if the values are ratings, give")
         .option("columns", format!("rating={label}"));
     Diagnostic::advised("this has a type and a value, as events do", advice)
-}
-
-/// Names every field that has no column, with a whole `--columns` value to try.
-fn explain_missing(matcher: &Matcher<'_>, needed: &[Field]) -> Diagnostic {
-    let mut missing = matcher.missing(needed);
-    let names: Vec<String> = matcher
-        .sample
-        .names
-        .iter()
-        .map(|name| excerpt(&name.spelled))
-        .collect();
-    let lacking: Vec<String> = missing
-        .iter()
-        .map(|field| format!("no {} column", field.name()))
-        .collect();
-    let cause = format!("found {} among {}", lacking.join(" and "), listed(&names));
-
-    let mut advice =
-        Advice::new("name the columns, as in").option("columns", suggestion(matcher, needed));
-    missing.retain(|field| {
-        *field != Field::Title || !matcher.free_columns().any(|(_, name)| name.is("name"))
-    });
-    if missing == [Field::User] {
-        advice = advice
-            .words("or, if these are one person's ratings, give")
-            .option("as-user", "NAME");
-    }
-    Diagnostic::advised(cause, advice)
-}
-
-/// The fields that were found, and for each of the others the first free column whose values could be it.
-fn suggestion(matcher: &Matcher<'_>, needed: &[Field]) -> String {
-    let (sample, mut layout) = (matcher.sample, matcher.layout.clone());
-    let could_be = |field: Field, column: usize| match field {
-        Field::Time => sample.holds_times(column),
-        Field::Rating => sample.values(column).all(|cell| {
-            super::values::ratings::number(cell).is_some_and(|stars| (0.0..=10.0).contains(&stars))
-        }),
-        Field::Name | Field::Tag => !sample.holds_whole_numbers(column),
-        _ => sample.holds_ids(column) && !sample.holds_times(column),
-    };
-
-    let optional = needed.contains(&Field::User).then_some(Field::Time);
-    let mut entries = Vec::new();
-    for field in needed.iter().copied().chain(optional) {
-        let mut free = (0..sample.names.len())
-            .filter(|&column| !layout.reads(column) && could_be(field, column));
-        let column = layout.column(field).or_else(|| free.next());
-        let label = column.map(|column| {
-            layout.set(field, column);
-            Some(sample.label(column))
-                .filter(|label| !label.contains(','))
-                .unwrap_or_else(|| (column + 1).to_string())
-        });
-        let label = label.or((!field.is_optional()).then(|| "NAME".into()));
-        entries.extend(label.map(|label| format!("{}={label}", field.name())));
-    }
-    entries.join(",")
 }

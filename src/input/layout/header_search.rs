@@ -45,8 +45,11 @@ impl HeaderSearch<'_> {
             .options
             .columns
             .iter()
-            .filter(|(_, name)| name.parse::<usize>().is_err());
-        let stated: Vec<Name> = stated.map(|(_, name)| Name::new(name)).collect();
+            .flat_map(|(_, name)| name.split('|').chain(name.split('.').next()).chain([name]));
+        let stated: Vec<Name> = stated
+            .filter(|name| name.parse::<usize>().is_err())
+            .map(Name::new)
+            .collect();
         let is_word =
             |cell: &&str| !cell.is_empty() && !cell.starts_with(|c: char| c.is_ascii_digit());
 
@@ -112,7 +115,8 @@ impl HeaderSearch<'_> {
         let sample = Sample::new(
             self.names(&rows[index].cells),
             rows[index + 1..].to_vec(),
-            &self.source.partition,
+            self.source,
+            self.options,
         );
         let layout = header::resolve(&sample, self.source.role, self.options)?;
         Ok(Table {
@@ -142,19 +146,52 @@ impl HeaderSearch<'_> {
         let sample = Sample::new(
             vec![Name::new(""); width],
             rows.to_vec(),
-            &self.source.partition,
+            self.source,
+            self.options,
         );
         let layout = Headerless {
             sample: &sample,
             options: self.options,
             delimiter: self.delimiter,
         }
-        .resolve(self.source.role)?;
-        Ok(Table {
-            sample,
-            layout,
-            header,
-        })
+        .resolve(self.source.role);
+
+        match layout {
+            Err(_)
+                if header.is_none()
+                    && self.source.role == Role::Events
+                    && self.starts_with_names(rows) =>
+            {
+                self.under_header(rows, 0)
+            }
+            layout => Ok(Table {
+                sample,
+                layout: layout?,
+                header,
+            }),
+        }
+    }
+
+    /// Whether the first row has only words, and every other row has a number or a date in some one column.
+    fn starts_with_names(&self, rows: &[SampleRow]) -> bool {
+        let has_digits = |row: &SampleRow, column: usize| {
+            row.cells
+                .get(column)
+                .shown()
+                .starts_with(|c: char| c.is_ascii_digit())
+        };
+        let [first, rest @ ..] = rows else {
+            return false;
+        };
+        let mut columns = 0..first.cells.len();
+
+        self.options.format != Some(InputFormat::Headerless)
+            && !rest.is_empty()
+            && columns.clone().all(|column| !has_digits(first, column))
+            && columns.any(|column| {
+                !first.cells.get(column).is_blank()
+                    && rest.iter().all(|row| has_digits(row, column))
+            })
     }
 
     /// For a table that can be split into cells in only one way. An error comes with its line.

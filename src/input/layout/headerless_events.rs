@@ -9,8 +9,9 @@ use crate::input::field::Field::{Time, TimeOfDay, Title, Type, User, Value};
 use crate::input::options::ReadOptions;
 
 fn ask_for_columns(cause: String) -> Diagnostic {
-    let advice = Advice::new("name the columns by position, as in")
-        .option("columns", "user=1,title=2,type=3,value=4,time=5");
+    let advice = Advice::new("name the columns by their positions from 1, as in")
+        .option("columns", "user=N,title=N,time=N");
+    let advice = advice.words("and likewise any type or value");
     Diagnostic::advised(cause, advice)
 }
 
@@ -34,14 +35,7 @@ pub(super) fn resolve(sample: &Sample, options: &ReadOptions) -> Result<Layout, 
         }
     }
     if starts_with_unknown_names(sample, &layout) {
-        let advice = Advice::new("if it is one, give")
-            .option("input-format", "csv")
-            .words("and")
-            .switch("columns");
-        return Err(Diagnostic::advised(
-            "the first row looks like a header, but has no name that is known",
-            advice,
-        ));
+        return Err("the first row looks like a header, but has no name that is known".into());
     }
 
     refuse_misplaced_ids(sample, &layout)?;
@@ -49,7 +43,7 @@ pub(super) fn resolve(sample: &Sample, options: &ReadOptions) -> Result<Layout, 
     for column in free.filter(|&column| sample.values(column).next().is_some()) {
         let field = if sample.holds_times(column) {
             Time
-        } else if sample.holds_numbers(column) {
+        } else if sample.holds_amounts(column) {
             Value
         } else {
             Type
@@ -87,6 +81,8 @@ fn refuse_misplaced_ids(sample: &Sample, layout: &Layout) -> Result<(), Diagnost
     {
         let holds = if has_spare_column && sample.holds_event_types(column) {
             "types of event"
+        } else if sample.holds_times(column) && !sample.holds_numbers(column) {
+            "times"
         } else if has_spare_ids && field == User && sample.counts_rows(column) {
             "the numbers of the rows"
         } else {

@@ -10,7 +10,18 @@ const TITLE_NOUNS: &str = "movie title item film product content video show book
 const ID_WORDS: &str = "id uuid guid key no number idx";
 /// Ids that a table of ratings may have beside the title's.
 const OTHER_NOUNS: &str = "review rating row record session event order transaction request log entry interaction \
-                           genre category country region device source campaign experiment tenant date time type";
+                           genre category country region device source campaign experiment tenant date time type \
+                           message msg visit team site org organization workspace stream invoice cart basket checkout \
+                           anonymous anon guest distinct pseudo cookie insert trace correlation";
+/// What tells a guest from the others, from the id that lasts longest to that of one order.
+const GUEST_NOUNS: [&str; 3] = [
+    "anonymous anon guest pseudo distinct",
+    "visitor client cookie device browser session visit",
+    "order invoice transaction cart basket",
+];
+/// Columns that say whether a row still counts.
+const STATE_NAMES: &str = "deleted isdeleted deletedat deletedon discardedat removedat cancelledat canceledat iscancelled hidden ishidden \
+                           archived isarchived archivedat published ispublished active isactive visible isvisible enabled disabled draft";
 /// Words before "rating" that make it the user's own.
 const OWN_WORDS: &str = "my your user review reviews given customer member personal";
 
@@ -97,6 +108,8 @@ pub(in crate::input) struct Name {
     /// In lower case, less a `:type` suffix.
     words: Vec<String>,
     joined: String,
+    /// Whether it is a path or a list of alternatives, and not a column of the table itself.
+    pub is_derived: bool,
 }
 
 impl Name {
@@ -129,7 +142,20 @@ impl Name {
             spelled: spelled.to_owned(),
             joined: words.concat(),
             words,
+            is_derived: false,
         }
+    }
+
+    pub fn of_derived(spelled: &str) -> Self {
+        Self {
+            is_derived: true,
+            ..Self::new(spelled)
+        }
+    }
+
+    /// The last key of a path.
+    pub fn last_key(&self) -> Self {
+        Self::new(self.spelled.rsplit('.').next().unwrap_or_default())
     }
 
     /// Whether the two differ at most in case, punctuation and a type suffix.
@@ -178,7 +204,45 @@ impl Name {
 
     /// Whether this is the id of something that could be what was rated.
     pub fn is_some_id(&self) -> bool {
-        matches!(self.words.as_slice(), [.., noun, last] if last == "id" && !has(OTHER_NOUNS, noun) && !has(USER_NOUNS, noun))
+        let is_other = |noun: &str| has(OTHER_NOUNS, noun) || has(USER_NOUNS, noun);
+        matches!(self.words.as_slice(), [.., noun, last] if last == "id" && !is_other(noun) && !noun.strip_suffix('s').is_some_and(is_other))
+    }
+
+    /// Whether it is the id of a user or of a title, by its name alone.
+    pub fn names_an_id(&self) -> bool {
+        [Field::User, Field::Title]
+            .iter()
+            .any(|field| self.rank(*field).is_some())
+    }
+
+    /// Inside JSON a bare `movie` or `product` is more likely a name, and `app_id` is that of the sender.
+    pub fn is_id_of_title(&self) -> bool {
+        self.rank(Field::Title).is_some()
+            && !has(TITLE_NOUNS, &self.joined)
+            && !self.has_word("app")
+    }
+
+    /// Whether it says if a row is deleted, hidden or the like.
+    pub fn is_state(&self) -> bool {
+        has(STATE_NAMES, &self.last_key().joined)
+    }
+
+    /// Whether its words hint at the field, too weakly to be taken without asking.
+    pub fn hints_at(&self, field: Field) -> bool {
+        let last = self.words.last().map_or("", String::as_str);
+        match field {
+            Field::User => {
+                has("email login", last)
+                    || self
+                        .rank(Field::Guest)
+                        .is_some_and(|rank| rank.order < 2 * LATER)
+            }
+            Field::Title | Field::Id => {
+                has("sku handle slug", last)
+                    || (self.has_word(TITLE_NOUNS) && has("uri url code ref", last))
+            }
+            _ => false,
+        }
     }
 
     /// As data frames and query engines name the columns of a table that came without names.
@@ -215,6 +279,11 @@ impl Name {
         Field::all().any(|field| self.rank(field).is_some())
             || self.is_some_id()
             || self.has_word("year month day")
+            || self.is_state()
+            || has(
+                "listid properties eventproperties items products",
+                &self.joined,
+            )
     }
 
     /// Whether the name is one that tells a header from a row of data.
@@ -252,12 +321,26 @@ impl Name {
             {
                 Rank::by_words(2 * LATER)
             }
+            Field::User if has("distinctid anonymousid profilename", &self.joined) => {
+                Rank::by_words(3 * LATER)
+            }
+            Field::Guest => {
+                let lasts = |nouns: &str| {
+                    self.is_id_of(nouns)
+                        || (nouns != GUEST_NOUNS[2] && has(nouns, &self.joined))
+                        || self.ends_with_pair(nouns, "token")
+                };
+                Rank::by_words(GUEST_NOUNS.into_iter().position(lasts)? as u16 * LATER + words)
+            }
 
             Field::Title | Field::Id if self.is_id_of(TITLE_NOUNS) => Rank::by_words(LATER + words),
             Field::Title | Field::Id
                 if has("isbn isbn13 isbn10 sku const parentasin", &self.joined) =>
             {
                 Rank::by_words(2 * LATER)
+            }
+            Field::Title | Field::Id if self.is_pair("stock product item article", "code sku") => {
+                Rank::by_words(2 * LATER + 1)
             }
             Field::Title if has("product book game song track article", &self.joined) => {
                 Rank::by_words(3 * LATER)

@@ -1,12 +1,17 @@
 //! The first rows of a table, and what the values of each column could be.
 
+use super::derived::{Derived, json_in};
 use super::names::Name;
+use super::spread::{Spread, SpreadSurvey};
+use super::values::amounts::{self, Comma};
 use super::values::times::{self, TimeStyle};
 use super::values::{ids, ratings, years};
-use crate::domain::{IdStyle, Time};
+use crate::domain::{IdStyle, Members, Time};
 use crate::input::bytes::partition::Partition;
-use crate::input::formats::cell::{Cell, Cells};
-use crate::input::options::DateOrder;
+use crate::input::bytes::source::{Role, Source};
+use crate::input::formats::cell::{Cell, Cells, LIST_MARK};
+use crate::input::options::{DateOrder, ReadOptions};
+use crate::text::excerpt;
 
 pub(in crate::input) const SAMPLE_ROWS: usize = 100;
 
@@ -20,9 +25,12 @@ pub(super) struct SampleRow {
 }
 
 pub(super) struct Sample {
-    /// The table's own columns, which are nameless if it has no header, and then those of its partition.
+    /// The table's own columns, which are nameless if it has no header, then those of its partition, and then the derived ones.
     pub names: Vec<Name>,
     pub own_width: usize,
+    pub derived: Vec<(usize, Derived)>,
+    /// The name of a database's table.
+    pub table: Option<String>,
     pub rows: Vec<SampleRow>,
 }
 
@@ -37,16 +45,60 @@ pub(super) fn add_partition(cells: &mut Cells, own_width: usize, partition: &Par
 }
 
 impl Sample {
-    pub fn new(mut names: Vec<Name>, mut rows: Vec<SampleRow>, partition: &Partition) -> Self {
-        let own_width = names.len();
+    pub fn new(
+        mut names: Vec<Name>,
+        mut rows: Vec<SampleRow>,
+        source: &Source,
+        options: &ReadOptions,
+    ) -> Self {
+        let (own_width, partition) = (names.len(), &source.partition);
         names.extend(partition.names().map(Name::new));
         rows.iter_mut()
             .for_each(|row| add_partition(&mut row.cells, own_width, partition));
-        Self {
+        let table = source.table.clone().filter(|_| source.is_sample());
+        let mut sample = Self {
             names,
             own_width,
             rows,
-        }
+            derived: Vec::new(),
+            table,
+        };
+        sample.add_derived(options, !matches!(source.role, Role::Titles | Role::Tags));
+        sample
+    }
+
+    /// The number of columns that are not derived.
+    pub fn plain_width(&self) -> usize {
+        self.names.len() - self.derived.len()
+    }
+
+    /// The names of all those, for a message that must let the reader choose.
+    pub fn listed_names(&self) -> String {
+        const MOST: usize = 100;
+        let shown = self.names.iter().filter(|name| !name.spelled.is_empty());
+        let mut names: Vec<String> = shown
+            .map(|name| excerpt(&name.spelled.replace(LIST_MARK, ".")))
+            .collect();
+        names.dedup();
+        let more = if names.len() > MOST {
+            format!(" and {} more", names.len() - MOST)
+        } else {
+            String::new()
+        };
+        names.truncate(MOST);
+        names.join(", ") + &more
+    }
+
+    /// Whether the first rows have too few or too many different values in the column for it to name titles.
+    pub fn spread(&self, column: usize) -> Option<Spread> {
+        let mut survey = SpreadSurvey::default();
+        self.values(column).for_each(|cell| _ = survey.add(cell));
+        survey.verdict()
+    }
+
+    pub fn has_one_value(&self, column: usize) -> bool {
+        let first = self.values(column).next();
+        self.values(column).all(|cell| Some(cell) == first)
     }
 
     /// The column's name, or else its position as `--columns` takes it.
@@ -81,12 +133,22 @@ impl Sample {
         })
     }
 
+    pub fn holds_objects(&self, column: usize) -> bool {
+        self.mostly(column, |cell| json_in(cell).and_then(Members::of).is_some())
+    }
+
     pub fn holds_whole_numbers(&self, column: usize) -> bool {
         self.mostly(column, is_whole_number)
     }
 
     pub fn holds_numbers(&self, column: usize) -> bool {
         self.mostly(column, |cell| ratings::number(cell).is_some())
+    }
+
+    pub fn holds_amounts(&self, column: usize) -> bool {
+        self.mostly(column, |cell| {
+            amounts::read(cell, Comma::Thousands).is_some()
+        })
     }
 
     pub fn holds_event_types(&self, column: usize) -> bool {

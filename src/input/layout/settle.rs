@@ -3,12 +3,16 @@
 use serde::{Deserialize, Serialize};
 
 use super::columns::{Kind, Layout};
+use super::condition::RowCondition;
+use super::evidence::Remark;
 use super::header_search::{HEADING_ROWS, HeaderSearch, Table};
 use super::headerless::Headerless;
 use super::names::Name;
+use super::paths::could_be_read;
 use super::sample::{SAMPLE_ROWS, Sample, SampleRow};
+use super::scan::Scan;
 use super::text_table::TextTable;
-use super::time_check::{TimeCheck, refuse_unread_times};
+use super::time_check::refuse_unread_times;
 use super::values::{ids, ratings};
 use super::{header, movielens};
 use crate::advice::Diagnostic;
@@ -18,12 +22,13 @@ use crate::input::bytes::source::{Role, Source, is_compressed};
 use crate::input::bytes::tables::{Container, NOT_XLSX};
 use crate::input::bytes::text::{Survey, TextSample};
 use crate::input::field::Field;
+use crate::input::findings::Oddity;
 use crate::input::formats::cell::Cells;
 use crate::input::formats::format::{Format, TextFormat};
 use crate::input::formats::sink::{RowSink, Stop, Surprise, Visit};
 use crate::input::formats::{json, netflix, parquet, sqlite};
 use crate::input::options::{InputFormat, ReadOptions};
-use crate::text::listed;
+use crate::text::{excerpt, listed};
 
 /// Past this many, a JSON key is a column only if its name could be a field's.
 const MAX_KEYS: usize = 256;
@@ -51,8 +56,10 @@ pub(in crate::input) struct Reading {
     pub unused_columns: Vec<String>,
     /// The format, and which column became which field.
     pub description: String,
-    /// For a request, which is applied all the same.
-    pub early_times: Option<InputError>,
+    /// What the reader of its start tells the user.
+    pub remarks: Vec<(Oddity, InputError)>,
+    /// For titles whose ids were guessed, the other columns that could be the ids.
+    pub other_ids: Vec<(usize, String)>,
 }
 
 pub(in crate::input) fn settle(
@@ -60,6 +67,7 @@ pub(in crate::input) fn settle(
     options: &ReadOptions,
     survey: Survey,
 ) -> Result<Reading> {
+    let options = &*source.options(options);
     if let Some(typed) = source.typed_table() {
         let (names, format) = (
             typed.names(),
@@ -140,17 +148,6 @@ fn ended(outcome: Result<(), Stop>) -> Result<()> {
     }
 }
 
-fn is_stated(options: &ReadOptions, name: &Name) -> bool {
-    options
-        .attributes
-        .iter()
-        .any(|wanted| Name::new(wanted).is_same(name))
-        || options
-            .columns
-            .iter()
-            .any(|(_, stated)| stated.parse::<usize>().is_ok() || Name::new(stated).is_same(name))
-}
-
 /// Columns that no field could be are not decoded, since they may be huge or of a kind that is not read.
 fn columnar_sample(
     source: &Source,
@@ -181,9 +178,8 @@ fn columnar_sample(
         }
     }
 
-    let is_wanted = |name: Name| {
-        names.len() <= 6 || name.is_known() || name.is("title") || is_stated(options, &name)
-    };
+    let is_wanted =
+        |name: Name| names.len() <= 6 || name.is("title") || could_be_read(options, &name);
     let mut sampler = Sampler {
         wanted: names
             .iter()
@@ -204,7 +200,7 @@ fn settle_named(
     let names: Vec<Name> = names.iter().map(|name| Name::new(name)).collect();
     let is_made_up = |name: &Name| name.is_generated() || name.spelled.parse::<usize>().is_ok();
     let is_nameless = names.len() > 1 && names.iter().all(is_made_up);
-    let sample = Sample::new(names, rows, &source.partition);
+    let sample = Sample::new(names, rows, source, options);
 
     let layout = match is_nameless {
         true => Headerless {
@@ -295,7 +291,8 @@ fn settle_text(
             let sample = Sample::new(
                 netflix::COLUMNS.map(Name::new).into(),
                 first_rows(source, &format, 1)?,
-                &Default::default(),
+                source,
+                options,
             );
             (
                 TextFormat::Netflix,
@@ -340,17 +337,12 @@ impl RowSink for KeySurvey<'_> {
         if let Surprise::NewKey(key) = surprise
             && !self.keys.iter().any(|known| known == key)
             && (self.keys.len() < MAX_KEYS
-                || (self.keys.len() < 2 * MAX_KEYS && could_be_field(self.options, key)))
+                || (self.keys.len() < 2 * MAX_KEYS && could_be_read(self.options, &Name::new(key))))
         {
             self.keys.push(key.to_owned());
         }
         Ok(Ok(()))
     }
-}
-
-pub(super) fn could_be_field(options: &ReadOptions, key: &str) -> bool {
-    let name = Name::new(key);
-    name.is_known() || is_stated(options, &name)
 }
 
 fn settle_json(
@@ -437,7 +429,8 @@ fn check(
         watches_spellings: false,
         fields: Vec::new(),
         unused_columns: Vec::new(),
-        early_times: None,
+        remarks: Vec::new(),
+        other_ids: Vec::new(),
     };
     let Some(Table { sample, layout, .. }) = table else {
         return Ok(reading);
@@ -449,12 +442,24 @@ fn check(
     movielens::attach_names(source, &mut layout.kind)?;
     layout.apparent_scale = apparent_scale(&sample, &layout);
 
-    let early_times = TimeCheck {
+    let scan = Scan {
         source,
         format: &reading.format,
         sample: &sample,
-    }
-    .settle(&mut layout, options)?;
+    };
+    let mut remarks = Vec::from_iter(apply_options(&sample, &mut layout, options));
+    remarks.extend(
+        scan.settle_comma(&mut layout)
+            .into_iter()
+            .chain(scan.remarks(&layout, options)?),
+    );
+    reading.remarks.extend(
+        remarks
+            .into_iter()
+            .map(|(oddity, cause)| (oddity, InputError::in_file(&source.name, cause))),
+    );
+
+    let early_times = scan.settle_times(&mut layout, options)?;
     let is_named = layout.column(Field::Time).is_some_and(|column| {
         sample
             .names
@@ -463,7 +468,7 @@ fn check(
     });
     match early_times {
         Some(complaint) if options.is_request && (is_named || sample.own_width == 4) => {
-            reading.early_times = Some(complaint)
+            reading.remarks.push((Oddity::EarlyTimes, complaint))
         }
         Some(complaint) => return Err(complaint.into()),
         None => {}
@@ -476,9 +481,61 @@ fn check(
     reading.watches_spellings =
         options.ids == IdStyle::Auto && has_unusual_spelling(&sample, &layout);
     reading.own_width = sample.own_width;
+    reading.other_ids = other_ids(&sample, &layout);
     reading.layout = layout;
     reading.describe(&sample, options);
     Ok(reading)
+}
+
+/// Gives the layout those of the conditions and the type that suit it. Titles seldom have the columns that a condition on the
+/// events reads, but another source that lacks one is remarked on.
+fn apply_options(sample: &Sample, layout: &mut Layout, options: &ReadOptions) -> Option<Remark> {
+    let are_titles = matches!(layout.kind, Kind::Titles(_));
+    let filter = options
+        .filter
+        .as_ref()
+        .map(|condition| RowCondition::on(sample, condition));
+    let lacking = filter
+        .as_ref()
+        .and_then(|filter| filter.as_ref().err().copied());
+
+    layout.filter = filter.and_then(Result::ok);
+    layout.hidden = options
+        .hidden
+        .as_ref()
+        .filter(|_| are_titles)
+        .and_then(|condition| RowCondition::on(sample, condition).ok());
+    layout.event_type = options
+        .event_type
+        .clone()
+        .filter(|_| layout.kind == Kind::Events && !layout.has(Field::Type));
+    layout.derive(&sample.derived);
+
+    let cause = format!(
+        "all its rows are read, since it has no column {} for the condition",
+        excerpt(lacking?)
+    );
+    matches!(layout.kind, Kind::Ratings | Kind::Events).then(|| (Oddity::Unfiltered, cause.into()))
+}
+
+fn other_ids(sample: &Sample, layout: &Layout) -> Vec<(usize, String)> {
+    let is_guess = matches!(layout.kind, Kind::Titles(_))
+        && !layout
+            .stated
+            .iter()
+            .any(|field| matches!(field, Field::Id | Field::Title));
+    let is_other_id = |(column, name): &(usize, &Name)| {
+        !layout.reads(*column)
+            && (name.rank(Field::Id).is_some() || name.is_some_id() || name.hints_at(Field::Id))
+    };
+    let others = sample.names[..sample.own_width]
+        .iter()
+        .enumerate()
+        .filter(is_other_id);
+    others
+        .filter(|_| is_guess)
+        .map(|(column, name)| (column, name.spelled.clone()))
+        .collect()
 }
 
 fn apparent_scale(sample: &Sample, layout: &Layout) -> Scale {
@@ -565,12 +622,31 @@ impl Reading {
             entries.push(format!("attributes = {}", columns.join(" and ")));
         }
 
+        entries.extend(
+            layout
+                .event_type
+                .iter()
+                .map(|kind| format!("type = {:?} on every row", kind.name())),
+        );
+        entries.extend(
+            layout
+                .filter
+                .iter()
+                .map(|filter| format!("where {}", filter.expression.text())),
+        );
+        entries.extend(
+            layout
+                .hidden
+                .iter()
+                .map(|hidden| format!("hidden if {}", hidden.expression.text())),
+        );
+
         let is_unused = |&column: &usize| {
-            !layout.reads(column)
+            !layout.needs(column)
                 && (!sample.names[column].spelled.is_empty()
                     || sample.values(column).next().is_some())
         };
-        self.unused_columns = (0..sample.names.len())
+        self.unused_columns = (0..sample.plain_width())
             .filter(is_unused)
             .map(phrase)
             .collect();

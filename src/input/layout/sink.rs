@@ -1,11 +1,16 @@
 //! Takes a decoder's rows and reads them by the settled layout.
 
+use std::sync::LazyLock;
+
 use super::clean_columns;
 use super::clean_rows::{self, Shape};
 use super::columns::{Kind, Layout, TitleShape};
+use super::derived::Deriver;
+use super::names::Name;
+use super::paths::could_be_read;
 use super::rows::RowReader;
 use super::sample::add_partition;
-use super::settle::{Reading, could_be_field};
+use super::settle::Reading;
 use super::spellings::Spellings;
 use crate::advice::{Advice, Diagnostic};
 use crate::domain::HashSet;
@@ -13,9 +18,10 @@ use crate::error::InputError;
 use crate::input::batch::{BatchBuilder, CheckedBatch};
 use crate::input::bytes::source::Source;
 use crate::input::bytes::text::{Charset, Survey};
+use crate::input::field::Field;
 use crate::input::findings::{Oddity, SourceSummary};
 use crate::input::formats::cell::Cells;
-use crate::input::formats::format::{Format, TextFormat};
+use crate::input::formats::format::Format;
 use crate::input::formats::sink::{RawLines, RowSink, Stop, Surprise, Taken, Values};
 use crate::input::options::Delimiter;
 use crate::text::{excerpt, listed};
@@ -26,26 +32,33 @@ const MAX_IDLE_KEYS: usize = 1024;
 pub(in crate::input) struct LayoutSink<'a> {
     source: &'a Source,
     reading: &'a Reading,
-    operations: Layout,
+    /// Whether the layout needs each of the own columns.
+    needed: Vec<bool>,
     builder: BatchBuilder<'a>,
     spellings: Option<Spellings>,
     /// Worked out at the first lines. The inner `None` if they cannot take the fast path.
     shape: Option<Option<Shape>>,
     idle_keys: HashSet<Box<str>>,
+    deriver: Deriver,
+    reads_start: bool,
 }
 
 impl<'a> LayoutSink<'a> {
     pub fn new(source: &'a Source, reading: &'a Reading, builder: BatchBuilder<'a>) -> Self {
         let spellings = reading.watches_spellings.then(Spellings::default);
-        let (operations, idle_keys) = (Layout::of_operations(), HashSet::default());
+        let needed = (0..reading.own_width)
+            .map(|column| reading.layout.needs(column))
+            .collect();
         Self {
             source,
             reading,
-            operations,
+            needed,
             builder,
             spellings,
             shape: None,
-            idle_keys,
+            idle_keys: HashSet::default(),
+            deriver: Deriver::default(),
+            reads_start: false,
         }
     }
 
@@ -53,7 +66,7 @@ impl<'a> LayoutSink<'a> {
     pub fn introduce(&mut self) {
         let Reading {
             description,
-            early_times,
+            remarks,
             unused_columns,
             ..
         } = self.reading;
@@ -63,8 +76,9 @@ impl<'a> LayoutSink<'a> {
             description: description.clone(),
         });
 
-        if let Some(complaint) = early_times {
-            findings.note(Oddity::EarlyTimes, || complaint.clone());
+        self.reads_start = true;
+        for (oddity, remark) in remarks {
+            findings.note(*oddity, || remark.clone());
         }
         if self.builder.options.is_request && !unused_columns.is_empty() {
             let cause = format!(
@@ -78,7 +92,11 @@ impl<'a> LayoutSink<'a> {
         }
     }
 
-    pub fn finish(self) -> (CheckedBatch, Option<Spellings>) {
+    pub fn finish(mut self) -> (CheckedBatch, Option<Spellings>) {
+        let (layout, findings) = (&self.reading.layout, &mut self.builder.checked.findings);
+        if layout.kind == Kind::Events {
+            findings.count_events(findings.updates, layout.has(Field::Value));
+        }
         (self.builder.checked, self.spellings)
     }
 
@@ -92,10 +110,7 @@ impl<'a> LayoutSink<'a> {
 
     /// These data sets are published in Latin-1, so finding it there is no news.
     fn is_latin1_family(&self) -> bool {
-        let Format::Text(_, TextFormat::Delimited(delimited)) = &self.reading.format else {
-            return false;
-        };
-        delimited.dialect.delimiter == Delimiter::Colons
+        self.reading.format.delimiter() == Some(Delimiter::Colons)
             || matches!(
                 self.reading.layout.kind,
                 Kind::Titles(TitleShape::GenreFlags(_) | TitleShape::NameRunsOn)
@@ -117,53 +132,45 @@ impl<'a> LayoutSink<'a> {
     }
 
     fn is_idle_key(&mut self, key: &str) -> bool {
-        let is_idle = self.idle_keys.contains(key) || !could_be_field(&self.builder.options, key);
+        let is_idle =
+            self.idle_keys.contains(key) || !could_be_read(&self.builder.options, &Name::new(key));
         if is_idle && self.idle_keys.len() < MAX_IDLE_KEYS && !self.idle_keys.contains(key) {
             self.idle_keys.insert(key.into());
         }
         is_idle
     }
-}
 
-impl RowSink for LayoutSink<'_> {
-    fn row(&mut self, line: u64, row: Result<&mut Cells, Diagnostic>) -> Result<(), Stop> {
-        self.builder.line = line;
-        let outcome = row.and_then(|cells| {
-            let layout = if cells.is_operation {
-                &self.operations
-            } else {
-                &self.reading.layout
-            };
-            if !cells.is_operation {
-                if self.reading.own_width == 0 {
-                    return Err("the object is empty".into());
-                }
-                add_partition(cells, self.reading.own_width, &self.source.partition);
+    fn read_row(&mut self, layout: &Layout, cells: &Cells) -> Result<(), Stop> {
+        let mut reader = RowReader {
+            layout,
+            cells,
+            builder: &mut self.builder,
+            spellings: &mut self.spellings,
+        };
+        if !self.reads_start && reader.is_nameless_title() {
+            return Err(Stop::ReadWhole);
+        }
+        if reader.is_passed_over() {
+            return Ok(());
+        }
+
+        let outcome = reader.read().map_err(|cause| {
+            // A frame has no line to look at, so its column is named.
+            let field = reader
+                .faulty_field()
+                .filter(|_| matches!(self.reading.format, Format::Typed { .. }));
+            match self
+                .reading
+                .fields
+                .iter()
+                .find(|known| Some(known.field) == field)
+            {
+                Some(known) => Diagnostic {
+                    text: format!("column {}: {}", excerpt(&known.column), cause.text),
+                    ..cause
+                },
+                None => cause,
             }
-            let mut reader = RowReader {
-                layout,
-                cells,
-                builder: &mut self.builder,
-                spellings: &mut self.spellings,
-            };
-            reader.read().map_err(|cause| {
-                // A frame has no line to look at, so its column is named.
-                let field = reader
-                    .faulty_field()
-                    .filter(|_| matches!(self.reading.format, Format::Typed { .. }));
-                match self
-                    .reading
-                    .fields
-                    .iter()
-                    .find(|known| Some(known.field) == field)
-                {
-                    Some(known) => Diagnostic {
-                        text: format!("column {}: {}", excerpt(&known.column), cause.text),
-                        ..cause
-                    },
-                    None => cause,
-                }
-            })
         });
 
         // Batches that were handed over cannot be taken back, so there the watch begins late.
@@ -173,9 +180,39 @@ impl RowSink for LayoutSink<'_> {
         }
         Ok(self.builder.end_row(outcome)?)
     }
+}
+
+impl RowSink for LayoutSink<'_> {
+    fn row(&mut self, line: u64, row: Result<&mut Cells, Diagnostic>) -> Result<(), Stop> {
+        static OPERATIONS: LazyLock<Layout> = LazyLock::new(Layout::of_operations);
+        let Reading {
+            layout, own_width, ..
+        } = self.reading;
+        self.builder.line = line;
+
+        let started = match row {
+            Ok(cells) if cells.is_operation => return self.read_row(&OPERATIONS, cells),
+            Ok(_) if *own_width == 0 => Err("the object is empty".into()),
+            Ok(cells) => {
+                add_partition(cells, *own_width, &self.source.partition);
+                let rows = self
+                    .deriver
+                    .start(&layout.derived, cells, layout.makes_lists());
+                rows.map(|rows| (cells, rows))
+            }
+            Err(cause) => Err(cause),
+        };
+        match started {
+            Ok((cells, rows)) => (0..rows).try_for_each(|element| {
+                self.deriver.fill(&layout.derived, element, cells);
+                self.read_row(layout, cells)
+            }),
+            Err(cause) => Ok(self.builder.end_row(Err(cause))?),
+        }
+    }
 
     fn wants(&self, column: usize) -> bool {
-        self.reading.layout.reads(column)
+        self.needed.get(column).copied().unwrap_or(false)
     }
 
     fn raw_lines(&mut self, lines: RawLines<'_>) -> Result<Taken, Stop> {

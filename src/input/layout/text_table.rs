@@ -347,9 +347,14 @@ impl TextTable<'_> {
             layout,
             header,
         } = table;
-        let own_columns = layout.fields().filter(|(_, column)| {
-            header.is_none() && sample.names.len() == sample.own_width || *column < sample.own_width
-        });
+        // A row may end before a column that it seldom needs.
+        let own_columns = layout
+            .fields()
+            .filter(|(field, _)| !matches!(field, Field::Guest | Field::ListId))
+            .filter(|(_, column)| {
+                header.is_none() && sample.names.len() == sample.own_width
+                    || *column < sample.own_width
+            });
 
         // Headerless titles may leave out their genres.
         let may_be_left_out = |field| {

@@ -1,26 +1,22 @@
 //! Settles how a column's times are written, and refuses a column that cannot be times.
 
 use super::columns::{Kind, Layout};
-use super::sample::{Sample, add_partition};
+use super::sample::Sample;
+use super::scan::Scan;
 use super::values::times::{self, TimeStyle};
 use crate::advice::{Advice, Diagnostic};
 use crate::error::{InputError, Result};
-use crate::input::bytes::source::Source;
 use crate::input::field::Field;
-use crate::input::formats::cell::{Cell, Cells};
-use crate::input::formats::format::Format;
-use crate::input::formats::sink::{Stop, Visit};
+use crate::input::formats::cell::Cell;
 use crate::input::options::ReadOptions;
 
-pub(super) struct TimeCheck<'a> {
-    pub source: &'a Source,
-    pub format: &'a Format,
-    pub sample: &'a Sample,
-}
-
-impl TimeCheck<'_> {
+impl Scan<'_> {
     /// Returns a complaint if all the times fall at the start of 1970, and the user did not insist on them.
-    pub fn settle(&self, layout: &mut Layout, options: &ReadOptions) -> Result<Option<InputError>> {
+    pub fn settle_times(
+        &self,
+        layout: &mut Layout,
+        options: &ReadOptions,
+    ) -> Result<Option<InputError>> {
         let Some(column) = layout.column(Field::Time) else {
             return Ok(None);
         };
@@ -32,7 +28,7 @@ impl TimeCheck<'_> {
                 .values(column)
                 .any(|cell| times::order_shown(cell).is_some())
         {
-            style.order = self.find_in_column(column, |cell| times::order_shown(cell)?)?;
+            style.order = self.first(|cells| times::order_shown(cells.get(column))?)?;
         }
 
         layout.time_style = style;
@@ -57,29 +53,11 @@ impl TimeCheck<'_> {
             times::read(cell, style).is_ok_and(|moment| !times::is_near_zero(moment.time))
         };
         let has_real_time = self
-            .find_in_column(column, |cell| is_real(cell).then_some(()))?
+            .first(|cells| is_real(cells.get(column)).then_some(()))?
             .is_some();
         Ok((!has_real_time)
             .then(|| self.complain(column, style))
             .flatten())
-    }
-
-    /// Looks past the sample, through the whole source if it must.
-    fn find_in_column<T>(
-        &self,
-        column: usize,
-        find: impl Fn(Cell<&str>) -> Option<T>,
-    ) -> Result<Option<T>> {
-        let mut found = None;
-        let mut visit = Visit(|_, cells: &mut Cells| {
-            add_partition(cells, self.sample.own_width, &self.source.partition);
-            found = find(cells.get(column)).filter(|_| !cells.is_operation);
-            found.is_none()
-        });
-        match self.format.decode_all(self.source, &mut visit) {
-            Err(Stop::Error(error)) => Err(error),
-            _ => Ok(found),
-        }
     }
 
     fn complain(&self, column: usize, style: TimeStyle) -> Option<InputError> {

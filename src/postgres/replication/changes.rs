@@ -5,17 +5,17 @@ use std::borrow::Cow;
 use super::messages::{StreamedColumn, Tuple, Value};
 use super::reread::Reread;
 use crate::advice::Diagnostic;
-use crate::domain::{Update, UpdateKind};
+use crate::domain::{Fed, Update, UpdateKind};
 use crate::input::Role;
-use crate::postgres::client::connection::TextRow;
 use crate::postgres::client::encoding::TextEncoding;
 use crate::postgres::fault::Fault;
 use crate::postgres::position::{Lsn, Oid, Xid};
 use crate::postgres::rows::BlockWriter;
 use crate::postgres::rows::datum::TypeClass;
 use crate::postgres::rows::decoder::{RowDecoder, Skipped};
-use crate::postgres::rows::mirror::{Mirror, Revision};
+use crate::postgres::rows::mirror::Mirror;
 use crate::postgres::rows::row::{Fact, RowChange, RowId};
+use crate::postgres::rows::texts::Texts;
 use crate::postgres::schema::table::Table;
 use crate::text::excerpt;
 
@@ -122,7 +122,7 @@ impl<'a> Replacement<'a> {
         let old_id = self
             .old
             .as_ref()
-            .map(|old| decoder.id(self.partition, &decoder.of_texts(filled(old, &[]))));
+            .map(|old| decoder.id(self.partition, &decoder.of_texts(filled(old, None))));
         let before = old_id.and_then(|id| Some((id, mirror.get(id)?)));
 
         let after = self.new.as_ref().and_then(|new| {
@@ -134,19 +134,21 @@ impl<'a> Replacement<'a> {
                         .cloned()
                         .unwrap_or_else(|| texts_of(fact, table, decoder))
                 });
-            let texts = || filled(new, remembered.as_deref().unwrap_or_default());
+            let texts = || filled(new, remembered.as_ref());
 
             let values = decoder.of_texts(texts());
             let fact = decoder
                 .fact(&values)
                 .map_err(|cause| skipped.add(table, &values, cause));
             let id = decoder.id(self.partition, &values);
-            match table.role {
-                Role::Titles => {
-                    let owned: TextRow = texts().map(|text| text.map(str::to_owned)).collect();
-                    Some((id, fact.unwrap_or(Fact::NO_TITLE), Some(owned)))
-                }
-                _ => Some((id, fact.ok()?, None)),
+            if table.keeps_values() {
+                Some((
+                    id,
+                    fact.unwrap_or(Fact::NOTHING),
+                    Some(Texts::from_iter(texts())),
+                ))
+            } else {
+                Some((id, fact.ok()?, None))
             }
         });
 
@@ -167,16 +169,19 @@ impl<'a> Replacement<'a> {
 /// The texts, with those that were left out taken from `remembered`.
 fn filled<'a>(
     texts: &'a [Text<'_>],
-    remembered: &'a [Option<String>],
+    remembered: Option<&'a Texts>,
 ) -> impl Iterator<Item = Option<&'a str>> {
-    texts.iter().enumerate().map(|(place, text)| match text {
-        Text::Given(text) => text.as_deref(),
-        Text::Unchanged => remembered.get(place)?.as_deref(),
-    })
+    texts
+        .iter()
+        .enumerate()
+        .map(move |(place, text)| match text {
+            Text::Given(text) => text.as_deref(),
+            Text::Unchanged => remembered?.get(place),
+        })
 }
 
 /// Values that would be read as this rating or event.
-fn texts_of(fact: Fact, table: &Table, decoder: &mut RowDecoder) -> TextRow {
+fn texts_of(fact: Fact, table: &Table, decoder: &mut RowDecoder) -> Texts {
     let dictionary = &*decoder.reader.dictionary();
     let text = |column| match table.role {
         Role::Ratings => table
@@ -277,52 +282,28 @@ impl FollowedTable {
     }
 
     /// The updates that bring the engine in line with the changes since the last call.
-    pub fn take_updates(&mut self, role: Role, mut take: impl FnMut(Update)) {
+    pub fn take_updates(&mut self, table: &Table, fed: &Fed, take: &mut dyn FnMut(Update)) {
         let decoder = &mut self.decoder;
-        self.mirror.take_revisions(
-            |mirror,
-             Revision {
-                 subject,
-                 starts_over,
-                 rows,
-             }| {
-                let dictionary = &*decoder.reader.dictionary();
-                let (user, title) = (dictionary.id(subject.user), dictionary.id(subject.title));
-
-                match role {
-                    Role::Ratings => {
-                        starts_over.then(|| take(Update::unrate(&user, &title)));
-                        for slot in rows.iter().map(|(_, fact)| fact.rating().slot) {
-                            take(Update::rate(&user, &title, slot.rating(), slot.time()));
-                        }
-                    }
-                    Role::Events => {
-                        starts_over.then(|| {
-                            take(Update(UpdateKind::ForgetEvents {
-                                user: user.clone(),
-                                title,
-                                kind: None,
-                                until: None,
-                            }))
-                        });
-                        for (_, fact) in rows {
-                            take(Update(UpdateKind::Event {
-                                user: user.clone(),
-                                event: fact.event().slot.unpack(dictionary),
-                            }));
-                        }
-                    }
-                    _ if subject == Fact::NO_TITLE.subject => {}
-                    _ => {
-                        let standing = rows
-                            .first()
-                            .and_then(|(id, _)| decoder.title(mirror.values(*id)?));
-                        take(
-                            standing.map_or_else(|| Update::remove_title(title), Update::set_title),
-                        );
-                    }
+        self.mirror.take_revisions(|mirror, revision| {
+            if table.role != Role::Titles {
+                return revision.give_updates(table.role, fed, decoder.reader.dictionary(), take);
+            }
+            match revision
+                .rows
+                .first()
+                .and_then(|(id, _)| decoder.title(mirror.values(*id)?))
+            {
+                _ if revision.subject == Fact::NOTHING.subject => {}
+                Some(changes) => changes.for_each(|change| take(Update(UpdateKind::Title(change)))),
+                None => {
+                    let title = decoder.reader.dictionary().id(revision.subject.title);
+                    table
+                        .layout
+                        .hides_titles()
+                        .then(|| take(Update::show_title(&title)));
+                    take(Update::remove_title(title));
                 }
-            },
-        );
+            }
+        });
     }
 }

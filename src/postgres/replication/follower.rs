@@ -21,8 +21,8 @@ use super::reread::{Reread, visibility};
 use super::slot;
 use super::status::{Monitor, PostgresState};
 use crate::advice::Diagnostic;
-use crate::domain::{EventType, HashMap};
-use crate::error::Result;
+use crate::domain::{Dictionary, EventType, HashMap};
+use crate::error::{Error, Result};
 use crate::input::{CheckedBatch, ReadOptions, Role};
 use crate::postgres::client::address::Address;
 use crate::postgres::client::connection::{Connection, Purpose};
@@ -30,8 +30,10 @@ use crate::postgres::client::wire::take_value;
 use crate::postgres::fault::{Fault, code};
 use crate::postgres::position::{Lsn, Oid, Xid};
 use crate::postgres::rows::BlockWriter;
+use crate::postgres::rows::assembly::Assembly;
 use crate::postgres::rows::datum::ORIGIN_SECONDS;
 use crate::postgres::rows::decoder::{RowDecoder, Skipped};
+use crate::postgres::rows::feed_reader::FeedReader;
 use crate::postgres::rows::mirror::Mirror;
 use crate::postgres::rows::row::RowChange;
 use crate::postgres::subscription::{Landmark, Subscription};
@@ -60,6 +62,7 @@ pub(crate) struct Follower<'a> {
     /// Its position and its landmark are those of the store.
     subscription: Subscription,
     tables: Vec<FollowedTable>,
+    assemblies: Vec<Assembly>,
     /// Every transaction up to here is in the mirrors.
     reached: Lsn,
     /// The last transaction up to there.
@@ -93,20 +96,26 @@ impl<'a> Follower<'a> {
         destination: &'a dyn Destination,
         monitor: &'a Mutex<Monitor>,
     ) -> Result<Self> {
-        let subscription =
-            Subscription::stored_in(store)?.ok_or_else(crate::error::Error::stopped)?;
+        let subscription = Subscription::stored_in(store)?.ok_or_else(Error::stopped)?;
         let options = subscription.reading(options);
+
+        let count_types = |role: Role, dictionary: &mut Dictionary| {
+            event_types
+                .iter()
+                .filter(|_| role == Role::Events)
+                .for_each(|kind| _ = dictionary.intern_type(kind));
+        };
 
         let mut tables = Vec::new();
         for table in &subscription.tables {
             let mut decoder = RowDecoder::new(table, &options);
-            let dictionary = decoder.reader.dictionary();
-            if table.role == Role::Events {
-                event_types
-                    .iter()
-                    .for_each(|kind| _ = dictionary.intern_type(kind));
-            }
-            let mirror = Mirror::load(store.table_rows(table.role)?, dictionary)?;
+            count_types(table.role, decoder.reader.dictionary());
+            let is_own = |partition| !table.is_assembled || table.has_partition(partition);
+            let mirror = Mirror::load(
+                store.table_rows(table.role)?,
+                decoder.reader.dictionary(),
+                is_own,
+            )?;
             tables.push(FollowedTable {
                 decoder,
                 mirror,
@@ -115,7 +124,17 @@ impl<'a> Follower<'a> {
             });
         }
 
+        let readers = FeedReader::all(&subscription.feeds, &subscription.tables, &options);
+        let readers =
+            readers.ok_or_else(|| Error::Store("its record of PostgreSQL is damaged".into()))?;
+        let mirrors: Vec<&Mirror> = tables.iter().map(|table| &table.mirror).collect();
+        let assemblies = readers.into_iter().map(|(mut reader, feeds)| {
+            count_types(reader.role, reader.reader.dictionary());
+            Assembly::new(reader, feeds, &subscription.tables, &mirrors)
+        });
+
         Ok(Self {
+            assemblies: assemblies.collect(),
             destination,
             monitor,
             options,
@@ -455,9 +474,33 @@ impl<'a> Follower<'a> {
             .tables
             .iter_mut()
             .flat_map(FollowedTable::take_warnings);
+        let of_feeds = self
+            .assemblies
+            .iter_mut()
+            .flat_map(|assembly| Vec::from_iter(assembly.reader.reader.take_findings().warnings()));
         of_rows
+            .chain(of_feeds)
             .chain(self.skipped.take_warning())
             .for_each(|warning| self.destination.warn(warning));
+    }
+
+    /// Hands the changed rows of the assembled tables to their assemblies.
+    fn assemble(&mut self) {
+        let tables = &self.subscription.tables;
+        let changed = self.tables.iter_mut().zip(tables).map(|(followed, table)| {
+            if table.is_assembled {
+                followed.mirror.take_changed()
+            } else {
+                Vec::new()
+            }
+        });
+        let (changed, skipped_before) = (Vec::from_iter(changed), self.skipped.count);
+
+        let mirrors: Vec<&Mirror> = self.tables.iter().map(|table| &table.mirror).collect();
+        for assembly in &mut self.assemblies {
+            assembly.follow(tables, &mirrors, &changed, &mut self.skipped);
+        }
+        self.subscription.skipped_rows += self.skipped.count - skipped_before;
     }
 
     fn save(&mut self) -> Result<(), Fault> {
@@ -465,12 +508,16 @@ impl<'a> Follower<'a> {
             return Ok(());
         }
 
-        let mut rows = Vec::new();
+        self.assemble();
+        let (mut rows, fed) = (Vec::new(), self.subscription.fed());
         let batch = CheckedBatch::from_each(&self.options, |take| {
             for (followed, table) in self.tables.iter_mut().zip(&self.subscription.tables) {
-                followed.take_updates(table.role, &mut *take);
+                followed.take_updates(table, &fed, take);
                 rows.push((table.role, followed.unsaved.take()));
             }
+            self.assemblies
+                .iter_mut()
+                .for_each(|assembly| assembly.take_updates(&fed, take));
         })?;
 
         // If the commit fails, all of this is thrown away.

@@ -5,7 +5,7 @@ use postgres_protocol::escape::escape_literal;
 use crate::advice::Diagnostic;
 use crate::postgres::client::connection::Connection;
 use crate::postgres::fault::Fault;
-use crate::postgres::schema::discovery::Settled;
+use crate::postgres::schema::settling::Settled;
 
 const OLDEST_VERSION: u32 = 13;
 

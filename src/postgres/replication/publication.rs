@@ -13,7 +13,7 @@ use crate::postgres::client::connection::Connection;
 use crate::postgres::fault::{Fault, code};
 use crate::postgres::position::Oid;
 use crate::postgres::schema::catalog::{Column, Description, Identity, Kind, Relation, Version};
-use crate::postgres::schema::discovery::Settled;
+use crate::postgres::schema::settling::Settled;
 use crate::postgres::schema::table::Table;
 use crate::postgres::subscription::Subscription;
 

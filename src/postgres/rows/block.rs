@@ -7,7 +7,7 @@
 //! ```
 //!
 //! Numbers are LEB128. A change is ten numbers (see `numbers`), and its mask has a bit for each that differs from the
-//! change before, with a zigzag difference for it. The values of a row of titles are JSON.
+//! change before, with a zigzag difference for it. The values of a row, where they are kept, are JSON.
 
 use super::row::{Fact, RowChange, RowId, RowKey, Subject};
 use crate::domain::{Dictionary, EventType, Id, Key, TypeKey, UsedTypes};

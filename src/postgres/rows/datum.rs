@@ -49,8 +49,13 @@ pub(in crate::postgres) enum Datum<'a> {
 const FAR_TIME: Datum<'static> = Datum::Text("infinity, or a year outside 1 to 9999");
 
 /// What to select for a column: the value itself where binary is faster, or else the text that the stream would bring.
-pub(in crate::postgres) fn selected(column: &Column, most_characters: Option<usize>) -> String {
-    let name = escape_identifier(&column.name);
+/// `qualifier` stands before its name.
+pub(in crate::postgres) fn selected(
+    qualifier: &str,
+    column: &Column,
+    most_characters: Option<usize>,
+) -> String {
+    let name = format!("{qualifier}{}", escape_identifier(&column.name));
     let text = match column.value_type() {
         BOOL | INT2 | INT4 | INT8 | FLOAT4 | FLOAT8 | DATE | TIMESTAMP | TIMESTAMPTZ => {
             return name;

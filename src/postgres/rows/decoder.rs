@@ -2,10 +2,10 @@
 
 use super::datum::{Datum, TypeClass};
 use super::row::{Fact, RowId, RowKey};
+use super::texts::Texts;
 use crate::advice::Diagnostic;
-use crate::domain::Title;
+use crate::domain::TitleChange;
 use crate::input::{Cells, ReadOptions, RowContent, TableReader};
-use crate::postgres::client::connection::TextRow;
 use crate::postgres::position::Oid;
 use crate::postgres::schema::table::Table;
 use crate::text::counted;
@@ -14,15 +14,17 @@ pub(in crate::postgres) struct RowDecoder {
     pub reader: TableReader,
     pub classes: Vec<TypeClass>,
     key: Vec<usize>,
+    is_assembled: bool,
     cells: Cells,
 }
 
 impl RowDecoder {
     pub fn new(table: &Table, options: &ReadOptions) -> Self {
         Self {
-            reader: TableReader::new(&table.name, table.role, &table.layout, options),
+            reader: TableReader::new(&table.name, table.role, [&table.layout], options),
             classes: table.classes(),
             key: table.key.clone(),
+            is_assembled: table.is_assembled,
             cells: Cells::default(),
         }
     }
@@ -43,30 +45,44 @@ impl RowDecoder {
         }
     }
 
+    /// `None` for a title that is left out.
     #[inline]
-    fn content(&mut self, values: &[Datum<'_>]) -> Result<RowContent, Diagnostic> {
+    fn content(&mut self, values: &[Datum<'_>]) -> Result<Option<RowContent>, Diagnostic> {
         self.cells.clear();
         for (value, &class) in values.iter().zip(&self.classes) {
             value.push_to(class, &mut self.cells);
         }
-        self.reader.read(&self.cells)
+        let mut content = None;
+        self.reader
+            .read(0, &mut self.cells, |read| content = Some(read));
+        content.transpose()
     }
 
     /// The error is why the row is not valid.
     #[inline]
     pub fn fact(&mut self, values: &[Datum<'_>]) -> Result<Fact, Diagnostic> {
+        if self.is_assembled {
+            return Ok(Fact::NOTHING);
+        }
         Ok(match self.content(values)? {
-            RowContent::Rating(row) => Fact::of_rating(row),
-            RowContent::Event(row) => Fact::of_event(row),
-            RowContent::Title(title) => Fact::of_title(self.reader.dictionary().intern(title.id())),
+            Some(RowContent::Rating(row)) => Fact::of_rating(row),
+            Some(RowContent::Event(row)) => Fact::of_event(row),
+            Some(RowContent::Title(title, _)) => {
+                Fact::of_title(self.reader.dictionary().intern(title.id()))
+            }
+            None => Fact::NOTHING,
         })
     }
 
-    pub fn title(&mut self, texts: &TextRow) -> Option<Title> {
-        match self.content(&self.of_texts(texts.iter().map(Option::as_deref))) {
-            Ok(RowContent::Title(title)) => Some(*title),
-            _ => None,
-        }
+    /// The changes that set the row's title, and hide or show it if the table says which.
+    pub fn title(&mut self, texts: &Texts) -> Option<impl Iterator<Item = TitleChange> + use<>> {
+        let Ok(Some(RowContent::Title(title, is_hidden))) =
+            self.content(&self.of_texts(texts.iter()))
+        else {
+            return None;
+        };
+        let hiding = is_hidden.map(|is_hidden| if is_hidden { TitleChange::Hide } else { TitleChange::Show }(title.id().clone()));
+        Some([TitleChange::Set(*title)].into_iter().chain(hiding))
     }
 }
 

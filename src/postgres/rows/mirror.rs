@@ -6,18 +6,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::block::{self, BlockWriter};
-use super::row::{Fact, RowChange, RowId, RowKey, Subject};
+use super::revision::Revision;
+use super::row::{Fact, RowChange, RowId, Subject};
+use super::texts::Texts;
 use crate::domain::{Dictionary, HashMap, HashSet};
 use crate::error::{Error, Result};
-use crate::postgres::client::connection::TextRow;
 use crate::postgres::position::Oid;
 use crate::postgres::schema::discovery::ROLES;
 use crate::store::Store;
-
-const LAST_ID: RowId = RowId {
-    key: RowKey([u32::MAX; 3]),
-    partition: Oid(u32::MAX),
-};
 
 #[derive(Default)]
 pub(in crate::postgres) struct Mirror {
@@ -29,23 +25,22 @@ pub(in crate::postgres) struct Mirror {
     /// With the number of rows that have the id.
     new: BTreeMap<RowId, (Fact, u32)>,
     new_by_subject: BTreeSet<(Subject, RowId)>,
-    /// Of rows of titles.
-    values: HashMap<RowId, TextRow>,
+    /// Of the rows of a table that keeps them.
+    values: HashMap<RowId, Texts>,
     /// The subjects of the rows that came or went, since they were last taken.
     touched: Vec<Subject>,
-}
-
-/// What the engine must be told of one user and title.
-pub(in crate::postgres) struct Revision {
-    pub subject: Subject,
-    /// Whether something is gone. The engine can only drop all that a pair has, so the rows are then all that are left.
-    pub starts_over: bool,
-    pub rows: Vec<(RowId, Fact)>,
+    /// The ids of those among them that have values.
+    changed: Vec<RowId>,
 }
 
 impl Mirror {
-    pub fn load(blocks: Vec<Vec<u8>>, dictionary: &mut Dictionary) -> Result<Self> {
-        let mut mirror = Self::read(blocks, dictionary)?;
+    /// The blocks may be of several tables. `is_own` tells the partitions of this one.
+    pub fn load(
+        blocks: Vec<Vec<u8>>,
+        dictionary: &mut Dictionary,
+        is_own: impl Fn(Oid) -> bool,
+    ) -> Result<Self> {
+        let mut mirror = Self::read(blocks, dictionary, is_own)?;
         let mut order: Vec<(Subject, u32)> = mirror
             .old
             .iter()
@@ -58,10 +53,15 @@ impl Mirror {
     }
 
     /// Leaves out the order by subject.
-    fn read(blocks: Vec<Vec<u8>>, dictionary: &mut Dictionary) -> Result<Self> {
+    fn read(
+        blocks: Vec<Vec<u8>>,
+        dictionary: &mut Dictionary,
+        is_own: impl Fn(Oid) -> bool,
+    ) -> Result<Self> {
         let (mut mirror, mut is_sorted) = (Self::default(), false);
         for block in blocks {
             let read = block::read(&block, dictionary, |change| match change {
+                _ if !is_own(change.partition()) => {}
                 RowChange::Insert(id, fact, values) if !is_sorted => {
                     mirror.push_old(id, fact, values)
                 }
@@ -73,7 +73,7 @@ impl Mirror {
                 }
             });
             read.ok_or_else(|| Error::Store("the rows of a followed table are damaged".into()))?;
-            mirror.touched = Vec::new();
+            mirror.take_changed();
         }
 
         if !is_sorted {
@@ -83,7 +83,7 @@ impl Mirror {
     }
 
     /// Adds a row as it is first read. [`Self::sort_old`] must follow before any other use.
-    pub fn push_old(&mut self, id: RowId, fact: Fact, values: Option<TextRow>) {
+    pub fn push_old(&mut self, id: RowId, fact: Fact, values: Option<Texts>) {
         self.old.push((id, fact));
         self.values.extend(values.map(|values| (id, values)));
     }
@@ -108,8 +108,18 @@ impl Mirror {
             .or_else(|| Some(self.old[self.old_place(id)?].1))
     }
 
-    pub fn values(&self, id: RowId) -> Option<&TextRow> {
+    pub fn values(&self, id: RowId) -> Option<&Texts> {
         self.values.get(&id)
+    }
+
+    pub fn ids_with_values(&self) -> impl Iterator<Item = RowId> {
+        self.values.keys().copied()
+    }
+
+    /// For an assembled table, the rows that came, went or changed since the last call.
+    pub fn take_changed(&mut self) -> Vec<RowId> {
+        self.touched = Vec::new();
+        std::mem::take(&mut self.changed)
     }
 
     pub fn apply(&mut self, change: RowChange) {
@@ -117,6 +127,7 @@ impl Mirror {
             RowChange::Insert(id, fact, values) => {
                 self.new.entry(id).or_insert((fact, 0)).1 += 1;
                 self.new_by_subject.insert((fact.subject, id));
+                self.changed.extend(values.is_some().then_some(id));
                 self.values.extend(values.map(|values| (id, values)));
                 self.touched.push(fact.subject);
             }
@@ -140,6 +151,7 @@ impl Mirror {
 
         if self.values.contains_key(&id) && self.get(id).is_none() {
             self.values.remove(&id);
+            self.changed.push(id);
         }
     }
 
@@ -154,7 +166,11 @@ impl Mirror {
             .extract_if(.., |(_, id)| id.partition == partition);
         self.touched.extend(gone.map(|(subject, _)| subject));
         self.new.retain(|id, _| id.partition != partition);
-        self.values.retain(|id, _| id.partition != partition);
+        self.changed.extend(
+            self.values
+                .extract_if(|id, _| id.partition == partition)
+                .map(|(id, _)| id),
+        );
     }
 
     /// The row that stands for each subject from `first` to `last`.
@@ -173,7 +189,7 @@ impl Mirror {
 
         let new = self
             .new_by_subject
-            .range((first, RowId::default())..=(last, LAST_ID));
+            .range((first, RowId::default())..=(last, RowId::LAST));
         let mut rows: Vec<_> = old
             .chain(new.filter_map(|(_, id)| Some((*id, self.new.get(id)?.0))))
             .collect();
@@ -184,28 +200,12 @@ impl Mirror {
 
     /// What the changes since the last call come to. A delete costs by the rows of its user and title.
     pub fn take_revisions(&mut self, mut take: impl FnMut(&Self, Revision)) {
-        let mut touched = std::mem::take(&mut self.touched);
-        touched.sort_unstable();
-        touched.dedup();
-
-        for of_pair in
-            touched.chunk_by(|left, right| (left.user, left.title) == (right.user, right.title))
-        {
-            let rows: Option<Vec<_>> = of_pair
-                .iter()
-                .map(|&subject| self.standing(subject, subject).pop())
-                .collect();
-            let (subject, [first, last]) = (of_pair[0], of_pair[0].pair_range());
-            let starts_over = rows.is_none();
-            take(
-                self,
-                Revision {
-                    subject,
-                    starts_over,
-                    rows: rows.unwrap_or_else(|| self.standing(first, last)),
-                },
-            );
-        }
+        self.changed = Vec::new();
+        Revision::for_each(
+            std::mem::take(&mut self.touched),
+            |first, last| self.standing(first, last),
+            |revision| take(self, revision),
+        );
     }
 
     /// Every row, by id.
@@ -220,7 +220,7 @@ impl Mirror {
             .flat_map(|(&id, &(fact, copies))| std::iter::repeat_n((id, fact), copies as usize))
             .peekable();
         std::iter::from_fn(move || {
-            let next_new = new.peek().map_or(LAST_ID, |(id, _)| *id);
+            let next_new = new.peek().map_or(RowId::LAST, |(id, _)| *id);
             old.next_if(|(id, _)| *id <= next_new)
                 .or_else(|| new.next())
         })
@@ -264,7 +264,7 @@ pub(crate) fn compact_mirrors(store: &Store) -> Result<()> {
     ROLES.into_iter().try_for_each(|role| {
         store.rewrite_table_rows(role, |blocks| {
             let mut dictionary = Dictionary::default();
-            Ok(Mirror::read(blocks, &mut dictionary)?.write(&dictionary))
+            Ok(Mirror::read(blocks, &mut dictionary, |_| true)?.write(&dictionary))
         })
     })
 }

@@ -3,8 +3,8 @@
 use sha2::{Digest, Sha256};
 
 use super::datum::Datum;
+use super::texts::Texts;
 use crate::domain::{EventRow, EventSlot, EventValue, Key, Rating, Row, Time, TypeKey};
-use crate::postgres::client::connection::TextRow;
 use crate::postgres::position::Oid;
 
 /// Stands for the values of a row's key. Stores keep it, so the way it is made never changes.
@@ -61,6 +61,13 @@ pub(in crate::postgres) struct RowId {
     pub partition: Oid,
 }
 
+impl RowId {
+    pub const LAST: Self = Self {
+        key: RowKey([u32::MAX; 3]),
+        partition: Oid(u32::MAX),
+    };
+}
+
 /// What the engine takes for one rating action, one event or one title. Of the rows that share it, the last by id stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[repr(C, packed(4))]
@@ -105,8 +112,9 @@ pub(in crate::postgres) struct Fact {
 }
 
 impl Fact {
-    /// Of a row of titles that is not valid. It is kept, since an update may mend it and leave out its large values.
-    pub const NO_TITLE: Self = Self {
+    /// Of a row that says nothing by itself: one of an assembled table, or one of titles that is left out or not valid. Such a
+    /// title is kept, since an update may mend it and leave out its large values.
+    pub const NOTHING: Self = Self {
         subject: Subject {
             user: Key(1),
             title: Key(0),
@@ -162,8 +170,17 @@ impl Fact {
 }
 
 pub(in crate::postgres) enum RowChange {
-    /// A row of titles comes with its values.
-    Insert(RowId, Fact, Option<TextRow>),
+    /// The row comes with its values, if its table keeps those.
+    Insert(RowId, Fact, Option<Texts>),
     Delete(RowId),
     Truncate(Oid),
+}
+
+impl RowChange {
+    pub fn partition(&self) -> Oid {
+        match self {
+            Self::Insert(id, ..) | Self::Delete(id) => id.partition,
+            Self::Truncate(partition) => *partition,
+        }
+    }
 }

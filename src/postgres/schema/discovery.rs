@@ -1,17 +1,14 @@
-//! Finds the tables, and settles which of their columns is which field.
+//! Finds the tables.
 //!
 //! A name that the user gave is only ever compared here. SQL gets the catalog's own spelling.
 
 use serde::Deserialize;
 
-use super::catalog::{Column, Description};
-use super::table::Table;
 use crate::advice::{Advice, Diagnostic};
-use crate::input::{Cells, ReadOptions, Role, SampledTable, Source, TableLayout};
+use crate::input::{Role, StatedColumns, TableSource};
 use crate::postgres::client::connection::Connection;
-use crate::postgres::fault::{Fault, code};
+use crate::postgres::fault::Fault;
 use crate::postgres::position::Oid;
-use crate::postgres::rows::datum::{Datum, TypeClass, selected};
 use crate::text::{excerpt, listed};
 
 /// In the order in which they are loaded.
@@ -35,7 +32,7 @@ fn flag(role: Role) -> String {
 }
 
 /// The parts of a name as SQL reads them: `Shop."A ""B"""` is `shop` and `A "B"`.
-fn sql_parts(name: &str) -> Vec<String> {
+pub(super) fn sql_parts(name: &str) -> Vec<String> {
     let (mut parts, mut part, mut is_quoted) = (Vec::new(), String::new(), false);
     let mut chars = name.trim().chars().peekable();
     while let Some(next) = chars.next() {
@@ -139,98 +136,52 @@ impl Listing {
     }
 }
 
-/// A table, ready to be read.
-pub(in crate::postgres) struct Settled {
-    pub table: Table,
-    pub description: Description,
-    /// Its first rows.
-    pub sample: Source,
-    /// Which column became which field, in words.
-    pub note: String,
-    /// Whether row security keeps rows of it from this role.
-    pub hides_rows: bool,
+/// A source whose tables have been found.
+pub(in crate::postgres) struct Found {
+    pub role: Role,
+    pub id: Oid,
+    pub join: Option<Oid>,
+    pub stated: StatedColumns,
 }
 
-impl Settled {
-    pub fn row_security_remedy(&self, connection: &Connection) -> Option<String> {
-        let (name, role) = (&self.table.name, connection.address.quoted_user());
-        self.hides_rows.then(|| {
-            format!("row security may hide rows of {name} from {role}; to read them all, run: ALTER ROLE {role} BYPASSRLS;")
-        })
-    }
-}
-
-/// With `row_security` off, the server refuses a query that a policy would filter, also one through a view.
-fn hides_rows(connection: &mut Connection, name: &str) -> Result<bool, Fault> {
-    let probe = connection.reading(|connection| {
-        connection.query("SET LOCAL row_security = off")?;
-        connection.query(&format!("SELECT FROM {name} LIMIT 0"))
-    });
-    match probe {
-        Err(fault) if fault.has_code(code::NO_PRIVILEGE) => Ok(true),
-        other => other.map(|_| false),
-    }
-}
-
-pub(in crate::postgres) fn settle(
+/// Those that are named, or else those whose names say what they hold. None is looked for where `files` has its kind of data.
+pub(in crate::postgres) fn find_tables(
     connection: &mut Connection,
-    role: Role,
-    id: Oid,
-    options: &ReadOptions,
-) -> Result<Settled, Fault> {
-    let description = Description::read(connection, id)?
-        .ok_or_else(|| Fault::Lost("a table was dropped as it was found".into()))?;
-    let name = &description.root.name;
-
-    // In a file, a column of that name makes each row an operation.
-    let columns: Vec<&Column> = description
-        .columns
-        .iter()
-        .filter(|column| !column.name.eq_ignore_ascii_case("op"))
-        .collect();
-    let values: Vec<String> = columns
-        .iter()
-        .map(|column| selected(column, Some(300)))
-        .collect();
-    let first_rows = connection.query(&format!(
-        "SELECT {} FROM {name} LIMIT {}",
-        values.join(", "),
-        SampledTable::ROWS
-    ));
-    let first_rows = first_rows.map_err(|fault| {
-        fault.explained(code::NO_PRIVILEGE, || {
-            let schema = postgres_protocol::escape::escape_identifier(&sql_parts(name)[0]);
-            format!("have its owner run: GRANT USAGE ON SCHEMA {schema} TO {0}; GRANT SELECT ON {name} TO {0};", connection.address.quoted_user())
-        })
-    })?;
-
-    let mut sample = SampledTable::new(
-        "PostgreSQL table",
-        columns.iter().map(|column| column.name.clone()).collect(),
-    );
-    for row in &first_rows {
-        let mut cells = Cells::default();
-        for (column, text) in columns.iter().zip(row) {
-            let class = TypeClass::of(column);
-            Datum::of_text(class, text.as_deref()).push_to(class, &mut cells);
+    named: &[TableSource],
+    files: &[Role],
+) -> Result<Vec<Found>, Fault> {
+    let (listing, mut found) = (Listing::read(connection)?, Vec::new());
+    for role in ROLES {
+        for TableSource {
+            table,
+            join,
+            stated,
+            ..
+        } in named.iter().filter(|source| source.role == role)
+        {
+            let join = join
+                .as_ref()
+                .map(|parent| listing.named(role, parent))
+                .transpose()?;
+            found.push(Found {
+                role,
+                id: listing.named(role, table)?,
+                join,
+                stated: stated.clone(),
+            });
         }
-        sample.push(cells);
+        if named.is_empty() && !files.contains(&role) {
+            found.extend(listing.fitting(role)?.map(|id| Found {
+                role,
+                id,
+                join: None,
+                stated: StatedColumns::default(),
+            }));
+        }
     }
-    if first_rows.is_empty() {
-        sample.push_typical(
-            columns
-                .iter()
-                .map(|column| TypeClass::of(column).value_kind()),
-        );
+    if found.is_empty() {
+        Err(listing.none_found())
+    } else {
+        Ok(found)
     }
-
-    let sample = Source::sampled(name, role, sample);
-    let (layout, note) = TableLayout::settle(&sample, options)?;
-    Ok(Settled {
-        hides_rows: hides_rows(connection, name)?,
-        table: Table::new(role, &description, &columns, layout),
-        description,
-        sample,
-        note,
-    })
 }

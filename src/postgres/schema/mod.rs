@@ -2,5 +2,8 @@
 
 pub(super) mod catalog;
 pub(super) mod discovery;
+pub(super) mod feed;
+mod join;
+pub(super) mod settling;
 pub(super) mod table;
 pub(super) mod watch;

@@ -28,7 +28,11 @@ pub(in crate::postgres) struct Table {
     pub columns: Vec<Column>,
     /// The places of the columns that tell one row from another: its key's, or else all.
     pub key: Vec<usize>,
+    /// It is empty if the table is assembled.
     pub layout: TableLayout,
+    /// Whether it is read by [feeds](super::feed), and not a row at a time.
+    #[serde(default)]
+    pub is_assembled: bool,
     /// A table that has none is its own.
     pub partitions: Vec<Partition>,
     /// The stale partitions are read again once the stream has passed this position.
@@ -41,12 +45,12 @@ pub(in crate::postgres) struct Table {
 }
 
 impl Table {
-    /// `layout` counts in `columns`, which are among the description's.
+    /// `layout` counts in the columns of these numbers. An assembled table has none.
     pub fn new(
         role: Role,
         description: &Description,
-        columns: &[&Column],
-        mut layout: TableLayout,
+        numbers: &[i16],
+        layout: Option<TableLayout>,
     ) -> Self {
         let mut kept: Vec<Column> = Vec::new();
         let mut place_of = |column: &Column| {
@@ -57,7 +61,13 @@ impl Table {
                     kept.len() - 1
                 })
         };
-        layout.renumber(|place| place_of(columns[place]));
+        for number in numbers {
+            description
+                .columns
+                .iter()
+                .find(|column| column.number == *number)
+                .map(&mut place_of);
+        }
         let key: Vec<usize> = description
             .root
             .key
@@ -76,7 +86,8 @@ impl Table {
                 key
             },
             columns: kept,
-            layout,
+            is_assembled: layout.is_none(),
+            layout: layout.unwrap_or_default(),
             partitions: partitions_of(description),
             reread_after: None,
             altered_column: None,
@@ -87,6 +98,11 @@ impl Table {
     /// For a snapshot, which reads whatever partitions there are.
     pub fn adopt_partitions(&mut self, description: &Description) {
         self.partitions = partitions_of(description);
+    }
+
+    /// Whether its mirror has each row's values, and not only what the row says.
+    pub fn keeps_values(&self) -> bool {
+        self.is_assembled || self.role == Role::Titles
     }
 
     pub fn has_partition(&self, id: Oid) -> bool {

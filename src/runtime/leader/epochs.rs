@@ -175,7 +175,7 @@ impl Leader {
         {
             self.worker
                 .mesh
-                .send(worker, Command::Read(share, options.clone()))?;
+                .send(worker, Command::Read(share, options.clone().into()))?;
             helpers.push(worker);
         }
         let own = self.worker.read(own, options);

@@ -4,7 +4,7 @@
 //! through such a batch in order. A guest's rows are written to the account and dropped from the guest, and a later row of
 //! the guest is written as the account's. Of the account it reads only the titles that the guest has.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::state::Leader;
 use crate::domain::{
@@ -102,7 +102,7 @@ impl Leader {
         Merge {
             guest,
             account,
-            moved,
+            fed,
         }: &Merge,
         into: &mut Rewritten,
         site: &mut Site,
@@ -113,7 +113,7 @@ impl Leader {
 
         for (title, Pair { ratings, events }) in &of_guest {
             let own = of_account.get(title);
-            if moved.ratings && !ratings.is_empty() {
+            if !fed.ratings && !ratings.is_empty() {
                 into.push(Update::unrate(guest, title).0)?;
                 for (time, rating) in ratings
                     .iter()
@@ -122,25 +122,33 @@ impl Leader {
                     into.push(Update::rate(account, title, *rating, *time).0)?;
                 }
             }
-            if moved.events && !events.is_empty() {
-                into.push(Update::forget_events(guest, title, None)?.0)?;
-                for ((time, kind), value) in events
-                    .iter()
-                    .filter(|(key, _)| own.is_none_or(|own| !own.events.contains_key(key)))
-                {
-                    let event = Event {
-                        time: *time,
-                        title: title.clone(),
-                        kind: kind.clone(),
-                        value: *value,
-                    };
-                    let list = site.credits.list_of(guest, &event).cloned();
-                    site.credits.set(account, &event, list, rows);
-                    into.push(UpdateKind::Event {
-                        user: account.clone(),
-                        event,
-                    })?;
-                }
+
+            let moving = events
+                .iter()
+                .filter(|((_, kind), _)| !fed.has_events(Some(kind)));
+            for kind in BTreeSet::from_iter(moving.clone().map(|((_, kind), _)| kind)) {
+                into.push(UpdateKind::ForgetEvents {
+                    user: guest.clone(),
+                    title: title.clone(),
+                    kind: Some(kind.clone()),
+                    until: None,
+                })?;
+            }
+            for ((time, kind), value) in
+                moving.filter(|(key, _)| own.is_none_or(|own| !own.events.contains_key(key)))
+            {
+                let event = Event {
+                    time: *time,
+                    title: title.clone(),
+                    kind: kind.clone(),
+                    value: *value,
+                };
+                let list = site.credits.list_of(guest, &event).cloned();
+                site.credits.set(account, &event, list, rows);
+                into.push(UpdateKind::Event {
+                    user: account.clone(),
+                    event,
+                })?;
             }
         }
         Ok(())

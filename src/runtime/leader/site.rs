@@ -102,8 +102,9 @@ impl Leader {
                 }
                 SiteChange::Shown(shown) => *uncounted += u64::from(!site.count_shown(shown, rows)),
                 SiteChange::Credit(mut credit) if is_timed => {
-                    site.aliases
-                        .redirect(&mut credit.user, |moved| moved.events);
+                    site.aliases.redirect(&mut credit.user, |fed| {
+                        fed.has_events(Some(&credit.event.kind))
+                    });
                     site.credits
                         .set(&credit.user, &credit.event, Some(credit.list), rows);
                 }

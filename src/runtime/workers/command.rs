@@ -10,7 +10,7 @@ use crate::views::Tick;
 #[derive(Clone, Serialize, Deserialize)]
 pub(in crate::runtime) enum Command {
     /// Read these pieces, each with its place in the batch, keep their rows and report on them.
-    Read(Vec<(usize, Piece)>, ReadOptions),
+    Read(Vec<(usize, Piece)>, Box<ReadOptions>),
     /// Forget what was read: the batch is refused.
     Discard,
     Commit(Commit),

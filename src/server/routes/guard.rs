@@ -20,6 +20,8 @@ pub(super) struct Guard {
     pub metrics: Arc<Metrics>,
     /// The routes on which a `POST` only reads.
     pub reading_posts: Arc<[&'static str]>,
+    /// Those that the write key opens.
+    pub tracking_routes: Arc<[&'static str]>,
 }
 
 pub(super) async fn guard(
@@ -27,8 +29,9 @@ pub(super) async fn guard(
         access,
         metrics,
         reading_posts,
+        tracking_routes,
     }): State<Guard>,
-    request: Request,
+    mut request: Request,
     next: Next,
 ) -> Response {
     let started = Instant::now();
@@ -36,7 +39,11 @@ pub(super) async fn guard(
     let route = matched.as_ref().map_or("unknown", MatchedPath::as_str);
     let only_reads =
         matches!(*request.method(), Method::GET | Method::HEAD) || reading_posts.contains(&route);
-    let mut response = match access.check(&request, only_reads) {
+    let admitted = match tracking_routes.contains(&route) {
+        true => access.check_tracking(&mut request),
+        false => access.check(&request, only_reads),
+    };
+    let mut response = match admitted {
         Ok(()) => {
             warn_if_exposed(access, &request);
             next.run(request).await

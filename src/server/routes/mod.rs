@@ -11,6 +11,7 @@ mod privacy;
 mod reply;
 mod route;
 mod schemas;
+mod tracking;
 mod training;
 mod updates;
 
@@ -247,7 +248,9 @@ fn routes() -> Vec<Route> {
 }
 
 pub(super) fn router(readiness: Readiness, access: Access, metrics: Arc<Metrics>) -> Router {
-    let routes = routes();
+    let (mut routes, tracking) = (routes(), tracking::routes());
+    let tracking_routes = tracking.iter().map(|route| route.path).collect();
+    routes.extend(tracking);
     let document = Arc::new(openapi::document(&routes));
     let only_reading = routes
         .iter()
@@ -256,6 +259,7 @@ pub(super) fn router(readiness: Readiness, access: Access, metrics: Arc<Metrics>
     let guard = Guard {
         access,
         metrics,
+        tracking_routes,
         reading_posts: only_reading.chain(["/v1/lookup"]).collect(),
     };
     let api = routes.into_iter().fold(Router::new(), |router, route| {

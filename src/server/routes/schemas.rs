@@ -95,6 +95,16 @@ pub(super) fn shared() -> Json {
             "required": ["epoch"],
             "properties": {"epoch": count("The epoch that the batch made."), "warnings": texts()},
         },
+        "Tracked": {
+            "type": "object",
+            "required": ["success", "epoch", "passed_over", "repeated"],
+            "properties": {
+                "success": {"type": "boolean"},
+                "epoch": count("An epoch that has all the calls."),
+                "passed_over": count("The calls that name no title or no user."),
+                "repeated": count("The calls whose messageId had been applied before."),
+            },
+        },
         "Problem": {
             "type": "object",
             "required": ["status", "title", "detail"],
@@ -144,7 +154,7 @@ fn updates() -> Vec<Json> {
         "rating": {"type": "number", "description": "On the service's scale, and exact to hundredths."},
         "time": {"type": ["integer", "string"], "description": "Unix time, or as in 2024-05-17T20:15:00Z. The default is the present."},
         "type": name,
-        "value": {"type": "number", "minimum": 0},
+        "value": {"type": "number", "description": "A negative one makes the event a return."},
         "name": {"type": "string"},
         "year": {"type": "integer"},
         "genres": texts(),

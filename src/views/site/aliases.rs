@@ -3,11 +3,11 @@
 //! An account is never a guest itself: merging it hands its guests on. So one lookup finds where a row goes.
 
 use crate::cow::CowMap;
-use crate::domain::{Id, Merge, Moved};
+use crate::domain::{Fed, Id, Merge};
 
 #[derive(Clone, Default)]
 pub(crate) struct Aliases {
-    accounts: CowMap<Id, (Id, Moved)>,
+    accounts: CowMap<Id, (Id, Fed)>,
     /// Each account with each of its guests.
     guests: CowMap<(Id, Id), ()>,
 }
@@ -17,22 +17,22 @@ impl Aliases {
         self.accounts.len() == 0
     }
 
-    pub fn account_of(&self, guest: &Id) -> Option<&(Id, Moved)> {
+    pub fn account_of(&self, guest: &Id) -> Option<&(Id, Fed)> {
         self.accounts.get(guest)
     }
 
-    /// Puts a merged guest's account in their place. `moves` tells whether a merge moves the kind of row at hand.
-    pub fn redirect(&self, user: &mut Id, moves: fn(&Moved) -> bool) {
-        if let Some((account, _)) = self.account_of(user).filter(|(_, moved)| moves(moved)) {
+    /// Puts a merged guest's account in their place, unless the row at hand `stays` under the merge.
+    pub fn redirect(&self, user: &mut Id, stays: impl Fn(&Fed) -> bool) {
+        if let Some((account, _)) = self.account_of(user).filter(|(_, fed)| !stays(fed)) {
             *user = account.clone();
         }
     }
 
     pub(super) fn merges(&self) -> impl Iterator<Item = Merge> {
-        self.accounts.iter().map(|(guest, (account, moved))| Merge {
+        self.accounts.iter().map(|(guest, (account, fed))| Merge {
             guest: guest.clone(),
             account: account.clone(),
-            moved: *moved,
+            fed: fed.clone(),
         })
     }
 
@@ -41,7 +41,7 @@ impl Aliases {
         let Merge {
             guest,
             account,
-            moved,
+            fed,
         } = merge;
         let account = self
             .account_of(&account)
@@ -53,14 +53,14 @@ impl Aliases {
         for earlier in self.guests_of(&guest) {
             let kinds = self
                 .account_of(&earlier)
-                .map_or(moved, |(_, kinds)| kinds.and(moved));
+                .map_or_else(|| fed.clone(), |(_, own)| own.or(&fed));
             self.set(&earlier, Some((account.clone(), kinds)));
         }
-        self.set(&guest, Some((account.clone(), moved)));
+        self.set(&guest, Some((account.clone(), fed.clone())));
         Some(Merge {
             guest,
             account,
-            moved,
+            fed,
         })
     }
 
@@ -78,7 +78,7 @@ impl Aliases {
             .collect()
     }
 
-    fn set(&mut self, guest: &Id, account: Option<(Id, Moved)>) {
+    fn set(&mut self, guest: &Id, account: Option<(Id, Fed)>) {
         if let Some((old, _)) = self.accounts.get(guest) {
             self.guests.set((old.clone(), guest.clone()), None);
         }

@@ -40,10 +40,11 @@ impl Site {
     pub fn follow(&mut self, update: &mut UpdateKind, rows: &mut SiteRows) {
         match update {
             UpdateKind::Rate { user, .. } | UpdateKind::Unrate { user, .. } => {
-                self.aliases.redirect(user, |moved| moved.ratings)
+                self.aliases.redirect(user, |fed| fed.ratings)
             }
             UpdateKind::Event { user, event } => {
-                self.aliases.redirect(user, |moved| moved.events);
+                self.aliases
+                    .redirect(user, |fed| fed.has_events(Some(&event.kind)));
                 self.credits.set(user, event, None, rows);
             }
             UpdateKind::ForgetEvents {
@@ -52,7 +53,8 @@ impl Site {
                 kind,
                 until,
             } => {
-                self.aliases.redirect(user, |moved| moved.events);
+                self.aliases
+                    .redirect(user, |fed| fed.has_events(kind.as_ref()));
                 self.credits
                     .forget(user, title, kind.as_ref(), *until, rows);
             }
@@ -78,7 +80,7 @@ impl Site {
     ) -> bool {
         let mut is_counted = true;
         if let Some(mut user) = user.filter(|_| list.arm.is_some()) {
-            self.aliases.redirect(&mut user, |_| true);
+            self.aliases.redirect(&mut user, |_| false);
             match self.definitions.arm_of(&list, time) {
                 Some(arm) => self.exposures.add(user, arm, time, rows),
                 None => is_counted = false,
@@ -100,11 +102,11 @@ impl Site {
         Merge {
             guest,
             account,
-            moved,
+            fed,
         }: &Merge,
         rows: &mut SiteRows,
     ) {
-        if moved.events {
+        if !fed.events {
             self.credits.erase(guest, rows);
         }
         for (arm, time) in self.exposures.take(guest, rows) {

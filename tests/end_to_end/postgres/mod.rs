@@ -4,6 +4,7 @@ mod connections;
 mod database;
 mod following;
 mod guide;
+mod orders;
 mod publication;
 mod random;
 mod random_migrations;

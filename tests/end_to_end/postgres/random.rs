@@ -6,7 +6,7 @@ use std::time::Duration;
 use rand::RngExt;
 
 use super::database::Database;
-use crate::support::{Random, seeded};
+use crate::support::{Random, Server, seeded};
 
 struct Schema {
     tables: &'static str,
@@ -124,85 +124,20 @@ impl Schema {
         }
     }
 
-    /// Those that fail, by a conflict or a restart, are part of the test.
-    fn transactions(&self, random: &mut Random, count: usize) -> String {
-        let transaction = |_| {
-            let body: String = (0..random.random_range(1..6))
-                .map(|_| self.statement(random) + ";\n")
-                .collect();
-            format!(
-                "BEGIN;\n{body}{};\n",
-                if random.random_ratio(1, 8) {
-                    "ROLLBACK"
-                } else {
-                    "COMMIT"
-                }
-            )
-        };
-        (0..count)
-            .map(transaction)
-            .fold("SET lock_timeout = 100;".into(), |all: String, next| {
-                all + &next
-            })
-    }
-
-    fn follow_through_failures(&self, seed: u64, kills: usize) {
-        let (database, mut random) = (Database::with(self.tables), seeded(seed));
-        database.attempt(&self.transactions(&mut random, 100), &[]);
-        let (is_over, tables) = (
-            AtomicBool::new(false),
-            if self.flags.contains("table") {
-                self.flags
-            } else {
-                ""
-            },
-        );
-
-        let server = std::thread::scope(|scope| {
-            for connection in 1..=3 {
-                let (database, is_over) = (&database, &is_over);
-                scope.spawn(move || {
-                    let mut random = seeded(seed + 100 * connection);
-                    while !is_over.load(Relaxed) {
-                        database.attempt(&self.transactions(&mut random, 15), &[]);
-                        std::thread::sleep(Duration::from_millis(100));
-                    }
-                });
-            }
-            let _ends_the_writers = SetOnDrop(&is_over);
-
-            // Killed before, during or after the snapshot.
-            for wait in [30, 80, 150] {
-                let _early = database.scratch.start(&format!(
-                    "serve --listen 127.0.0.1:0 {}",
-                    database.flags(self.flags)
-                ));
-                std::thread::sleep(Duration::from_millis(wait));
-            }
-            for kill in 0..kills {
-                let server = database.serve(self.flags);
-                std::thread::sleep(Duration::from_millis(random.random_range(0..400)));
-                if kill % 6 == 1 {
-                    database.control(if kill % 12 == 1 {
-                        "-m immediate restart"
-                    } else {
-                        "-m fast restart"
-                    });
-                    database.wait_for(&server);
-                }
-                if kill % 8 == 7 {
-                    drop(server);
-                    database.scratch.ok("compact --store store");
-                }
-            }
-            database.serve(self.flags)
+    fn follow(&self, seed: u64, kills: usize) {
+        let (database, statement) = (Database::with(self.tables), |random: &mut Random| {
+            self.statement(random)
         });
+        let server = follow_through_failures(&database, self.flags, &statement, seed, kills);
+        let tables = if self.flags.contains("table") {
+            self.flags
+        } else {
+            ""
+        };
 
         // So that no table is empty, whenever it was last truncated.
         database.attempt(
-            &self
-                .transactions(&mut random, 100)
-                .replace("TRUNCATE", "ANALYZE"),
+            &transactions(&statement, &mut seeded(seed + 10), 100).replace("TRUNCATE", "ANALYZE"),
             &[],
         );
         database.assert_equal(&server, tables, &self.exports);
@@ -213,6 +148,82 @@ impl Schema {
         );
         assert_eq!(database.traces(), "1|1");
     }
+}
+
+type Statement<'a> = dyn Fn(&mut Random) -> String + Sync + 'a;
+
+/// Those that fail, by a conflict or a restart, are part of the test.
+pub fn transactions(statement: &Statement, random: &mut Random, count: usize) -> String {
+    let transaction = |_| {
+        let body: String = (0..random.random_range(1..6))
+            .map(|_| statement(random) + ";\n")
+            .collect();
+        format!(
+            "BEGIN;\n{body}{};\n",
+            if random.random_ratio(1, 8) {
+                "ROLLBACK"
+            } else {
+                "COMMIT"
+            }
+        )
+    };
+    (0..count)
+        .map(transaction)
+        .fold("SET lock_timeout = 100;".into(), |all: String, next| {
+            all + &next
+        })
+}
+
+/// Writes from three connections while reelflow is killed and the server restarted. Returns reelflow as it last started.
+pub fn follow_through_failures(
+    database: &Database,
+    flags: &str,
+    statement: &Statement,
+    seed: u64,
+    kills: usize,
+) -> Server {
+    let (is_over, mut random) = (AtomicBool::new(false), seeded(seed));
+    database.attempt(&transactions(statement, &mut random, 100), &[]);
+
+    std::thread::scope(|scope| {
+        for connection in 1..=3 {
+            let is_over = &is_over;
+            scope.spawn(move || {
+                let mut random = seeded(seed + 100 * connection);
+                while !is_over.load(Relaxed) {
+                    database.attempt(&transactions(statement, &mut random, 15), &[]);
+                    std::thread::sleep(Duration::from_millis(100));
+                }
+            });
+        }
+        let _ends_the_writers = SetOnDrop(&is_over);
+
+        // Killed before, during or after the snapshot.
+        for wait in [30, 80, 150] {
+            let _early = database.scratch.start(&format!(
+                "serve --listen 127.0.0.1:0 {}",
+                database.flags(flags)
+            ));
+            std::thread::sleep(Duration::from_millis(wait));
+        }
+        for kill in 0..kills {
+            let server = database.serve(flags);
+            std::thread::sleep(Duration::from_millis(random.random_range(0..400)));
+            if kill % 6 == 1 {
+                database.control(if kill % 12 == 1 {
+                    "-m immediate restart"
+                } else {
+                    "-m fast restart"
+                });
+                database.wait_for(&server);
+            }
+            if kill % 8 == 7 {
+                drop(server);
+                database.scratch.ok("compact --store store");
+            }
+        }
+        database.serve(flags)
+    })
 }
 
 pub struct SetOnDrop<'a>(pub &'a AtomicBool);
@@ -226,17 +237,17 @@ impl Drop for SetOnDrop<'_> {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn tables_keyed_by_user_and_title_or_by_nothing() {
-    KEYED_BY_PAIR.follow_through_failures(1, 20);
+    KEYED_BY_PAIR.follow(1, 20);
 }
 
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn tables_as_rails_makes_them_on_a_cluster() {
-    AS_RAILS_MAKES_IT.follow_through_failures(2, 20);
+    AS_RAILS_MAKES_IT.follow(2, 20);
 }
 
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn partitions_quoted_names_and_wide_ids() {
-    PARTITIONED_WITH_WIDE_IDS.follow_through_failures(3, 8);
+    PARTITIONED_WITH_WIDE_IDS.follow(3, 8);
 }

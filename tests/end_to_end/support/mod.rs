@@ -1,5 +1,6 @@
 //! A scratch folder to run the binary in.
 
+mod case;
 pub mod http;
 mod server;
 
@@ -7,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
+pub use case::Case;
 pub use server::Server;
 
 pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
@@ -154,6 +156,7 @@ impl Scratch {
         for secret in [
             "REELFLOW_TOKEN",
             "REELFLOW_READ_TOKEN",
+            "REELFLOW_WRITE_KEY",
             "REELFLOW_CLUSTER_SECRET",
             "REELFLOW_POSTGRES",
             "PGPASSWORD",

@@ -9,8 +9,8 @@ use super::columns::{Kind, Layout};
 use super::spellings::Spellings;
 use super::values::ids::{self, CellId, Side};
 use super::values::times::{self, Moment};
-use super::values::{lists, ratings};
-use crate::advice::Diagnostic;
+use super::values::{amounts, lists, ratings};
+use crate::advice::{Advice, Diagnostic};
 use crate::domain::{
     Credit, Event, EventType, EventValue, IdStyle, ListId, Op, Rating, Row, SiteChange, Time,
 };
@@ -47,14 +47,34 @@ impl<'r> RowReader<'r, '_> {
                 }
                 Field::Time => self.moment().is_err(),
                 Field::Type => self.event_type().is_err(),
-                Field::Value => {
-                    !cell.is_missing() && ratings::number(cell).and_then(EventValue::new).is_none()
-                }
+                Field::Value => self.value().is_err(),
                 Field::Name => matches!(cell, Cell::List(_) | Cell::Json(_)),
                 _ => false,
             }
         };
         self.layout.fields().map(|(field, _)| field).find(is_bad)
+    }
+
+    /// Whether the row is left out, though nothing is wrong with it. Each such row is counted.
+    pub fn is_passed_over(&mut self) -> bool {
+        let Self { layout, cells, .. } = *self;
+        if layout
+            .filter
+            .as_ref()
+            .is_some_and(|filter| !filter.holds(cells))
+        {
+            self.builder.note(Oddity::FilteredRow, || "".into());
+        } else if !layout.derived.is_empty()
+            && layout.has_nested_title()
+            && self.cell(Field::Title).is_missing()
+        {
+            self.builder.note(Oddity::RowWithoutTitle, || "".into());
+        } else if self.is_nameless_title() && self.repeats_title() {
+            self.builder.note(Oddity::VariantRow, || "".into());
+        } else {
+            return false;
+        }
+        true
     }
 
     pub fn read(&mut self) -> Result<(), Diagnostic> {
@@ -105,8 +125,55 @@ impl<'r> RowReader<'r, '_> {
                     CellId::Text(text) => CellId::Text(text.into_owned().into()),
                 },
             ),
+            _ if self.is_guest() => self.guest(),
             _ => self.id(self.cell(Field::User), Side::User),
         }
+    }
+
+    /// In a typed format, text such as `NA` is an id like any other.
+    #[inline]
+    fn is_guest(&self) -> bool {
+        let lacks_user = || {
+            let user = self.cell(Field::User);
+            user.is_blank() || (user.is_missing() && !matches!(user, Cell::Str(_)))
+        };
+        self.layout.has(Field::Guest) && lacks_user() && !self.cell(Field::Guest).is_missing()
+    }
+
+    /// A number could also be some user's, so it gets a prefix.
+    fn guest(&mut self) -> Result<CellId<'r>, Diagnostic> {
+        let id = match ids::read(
+            self.cell(Field::Guest),
+            Side::User,
+            self.builder.options.ids,
+        )? {
+            CellId::Number(number) => CellId::Text(format!("guest-{number}").into()),
+            text => text,
+        };
+        self.builder.note(Oddity::Guest, || "".into());
+        Ok(id)
+    }
+
+    /// With the type that a negative value brings.
+    #[inline]
+    fn value(&self) -> Result<(EventValue, Option<EventType>), Diagnostic> {
+        let cell = self.cell(Field::Value);
+        if cell.is_missing() {
+            return Ok((EventValue::ONE, None));
+        }
+        amounts::read(cell, self.layout.comma)
+            .and_then(EventValue::of_signed)
+            .ok_or_else(|| {
+                let cause = EventValue::refusal(excerpt(&cell.shown()));
+                match self.cells.is_operation || self.layout.stated.contains(&Field::Value) {
+                    true => cause.into(),
+                    false => Diagnostic::advised(
+                        cause,
+                        Advice::new("if this column is not the value, give")
+                            .option("columns", "value=none"),
+                    ),
+                }
+            })
     }
 
     #[inline]
@@ -174,11 +241,15 @@ impl<'r> RowReader<'r, '_> {
 
     fn event(&mut self) -> Result<(), Diagnostic> {
         let (user, title, moment) = (self.user()?, self.title()?, self.moment()?);
-        let value = match self.cell(Field::Value) {
-            cell if cell.is_missing() => EventValue::ONE,
-            cell => ratings::number(cell)
-                .and_then(EventValue::new)
-                .ok_or_else(|| EventValue::refusal(excerpt(&cell.shown())))?,
+        let (value, of_return) = self.value()?;
+        let named_type = |reader: &Self| {
+            Ok::<_, Diagnostic>(
+                of_return
+                    .clone()
+                    .or(reader.event_type()?)
+                    .or_else(|| reader.layout.event_type.clone())
+                    .unwrap_or_default(),
+            )
         };
         if self.layout.has(Field::ListId)
             && let Some(list) = self.list_id()
@@ -186,7 +257,7 @@ impl<'r> RowReader<'r, '_> {
             let event = Event {
                 time: moment.map(|moment| moment.time),
                 title: title.to_id(),
-                kind: self.event_type()?.unwrap_or_default(),
+                kind: named_type(self)?,
                 value,
             };
             self.note_if_fraction(moment);
@@ -206,11 +277,9 @@ impl<'r> RowReader<'r, '_> {
             .batch
             .dictionary
             .find_type(self.cells_type_name());
-        let kind = match known {
+        let kind = match known.filter(|_| of_return.is_none()) {
             Some(known) => known,
-            None => self
-                .builder
-                .type_key(&self.event_type()?.unwrap_or_default())?,
+            None => self.builder.type_key(&named_type(self)?)?,
         };
         self.note_if_fraction(moment);
 

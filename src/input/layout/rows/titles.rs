@@ -14,8 +14,8 @@ use crate::input::field::Field;
 use crate::input::findings::Oddity;
 use crate::input::formats::cell::{Cell, Cells};
 use crate::input::formats::json::REMOVED;
-use crate::input::layout::columns::TitleShape;
-use crate::input::layout::values::ids::{CellId, Side};
+use crate::input::layout::columns::{Kind, TitleShape};
+use crate::input::layout::values::ids::{self, CellId, Side};
 use crate::input::layout::values::times::{self, TimeStyle};
 use crate::input::layout::values::{lists, ratings, years};
 use crate::text::{excerpt, is_digits};
@@ -29,6 +29,17 @@ impl<'r> RowReader<'r, '_> {
             self.builder.note(Oddity::BadOptionalCell, || cause);
             T::default()
         })
+    }
+
+    pub fn is_nameless_title(&self) -> bool {
+        matches!(self.layout.kind, Kind::Titles(TitleShape::Columns))
+            && self.cell(Field::Name).is_blank()
+    }
+
+    /// A shop's export has a row for each variant of a product, and names only the first.
+    pub(super) fn repeats_title(&mut self) -> bool {
+        let id = ids::read(self.cell(Field::Id), Side::Title, self.builder.options.ids);
+        id.is_ok_and(|id| self.builder.has_set_title(&id.to_id()))
     }
 
     pub(super) fn set_title(
@@ -98,11 +109,21 @@ impl<'r> RowReader<'r, '_> {
             .transpose();
         title.added = self.or_empty(added).map(|moment| moment.time);
 
-        let tags = self.cell(Field::Tags);
+        let (tags, id) = (self.cell(Field::Tags), title.id().clone());
         self.builder.set_title(
             title.with_genres(genres).with_tags(lists::read(tags)?),
             !tags.is_missing(),
-        )
+        )?;
+
+        let hiding = self.layout.hidden.as_ref().map(|hidden| {
+            if hidden.holds(cells) {
+                TitleChange::Hide(id)
+            } else {
+                TitleChange::Show(id)
+            }
+        });
+        self.builder.checked.batch.titles.extend(hiding);
+        Ok(())
     }
 
     pub(super) fn genome_score(&mut self, names: &[(u64, Keyword)]) -> Result<(), Diagnostic> {

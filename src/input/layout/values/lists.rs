@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::advice::Diagnostic;
 use crate::input::formats::cell::{Cell, ITEM_SEPARATOR};
-use crate::text::excerpt;
+use crate::text::{comma_separated, excerpt};
 
 const MAX_DEPTH: usize = 16;
 
@@ -23,6 +23,8 @@ pub(in crate::input) fn read(cell: Cell<&str>) -> Result<Vec<Cow<'_, str>>, Diag
             {
                 Err(refusal(text))
             }
+            // WooCommerce writes a comma within a name so.
+            None if text.contains("\\,") => Ok(comma_separated(text).map(Cow::from).collect()),
             None => Ok(text.split([',', ';']).map(Cow::from).collect()),
         },
         other => Ok(vec![other.shown()]),

@@ -1,5 +1,6 @@
 //! Reads one kind of value from a cell of any type.
 
+pub(in crate::input) mod amounts;
 pub(in crate::input) mod ids;
 pub(in crate::input) mod lists;
 mod numbers;
