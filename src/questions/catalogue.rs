@@ -11,6 +11,7 @@ use crate::engine::{Engine, State};
 use crate::error::Result;
 use crate::options::{Named, QuestionOption, choice, given, option, strings};
 use crate::views::averages::Averages;
+use crate::views::event_totals::EventTotals;
 use crate::views::keywords::{self, Match};
 use crate::views::titles::{self, Titles};
 use crate::views::{Index, Listing, Plan, Rows, Snapshot, View, ViewTable};
@@ -19,7 +20,18 @@ const DETAIL_COLUMNS: &[&str] = &[
     "title_id", "title", "year", "keywords", "ratings", "average",
 ];
 
-const DETAIL_EXTRAS: &[&str] = &["attributes", "hidden", "description", "added"];
+const DETAIL_EXTRAS: &[&str] = &["attributes", "hidden", "description", "added", "events"];
+
+/// `None` if it has none, or if they are not counted.
+fn events_of(snapshot: &Snapshot, title: &Listing) -> Option<i64> {
+    Some(
+        snapshot
+            .get::<EventTotals>()
+            .ok()?
+            .get(&(None, title.label.clone()))?
+            .0,
+    )
+}
 
 /// The cells of [`TitleDetails`].
 pub(super) fn details(averages: &Rows<Averages>, title: &Listing) -> Vec<Value> {
@@ -51,6 +63,7 @@ fn details_table<'a>(
                 title
                     .added
                     .map_or(Value::Null, |time| Value::Int(time.unix())),
+                events_of(snapshot, title).map_or(Value::Null, Value::Int),
             ],
         ]
         .concat())
@@ -154,7 +167,11 @@ impl TitleDetails {
 
 impl Question for TitleDetails {
     fn answer_columns(&self) -> Vec<Column> {
-        Column::all(&[DETAIL_COLUMNS, DETAIL_EXTRAS].concat())
+        let mut columns = Column::all(&[DETAIL_COLUMNS, DETAIL_EXTRAS].concat());
+        columns[DETAIL_COLUMNS.len()..]
+            .iter_mut()
+            .for_each(|extra| extra.is_optional = true);
+        columns
     }
 
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
@@ -192,6 +209,8 @@ pub enum TitleOrder {
     Year,
     /// The highest average first
     Average,
+    /// The most ratings and events first
+    Activity,
 }
 
 choice!(TitleOrder);
@@ -226,7 +245,7 @@ impl Default for SearchTitles {
 }
 
 impl SearchTitles {
-    /// Only titles whose names hold these words, in any letter case.
+    /// Only titles whose names hold these words, in any letter case. The title that has them as its id comes first.
     pub fn named(self, words: impl Into<String>) -> Self {
         Self {
             words: Some(words.into()),
@@ -288,18 +307,21 @@ impl SearchTitles {
             (None, Some(ids)) => ids.iter().filter_map(|id| catalogue.get(id)).collect(),
             (None, None) => catalogue.values().collect(),
         };
+        let words = self.words.as_deref().unwrap_or_default().trim();
+        let exact = (!words.is_empty()).then(|| state.resolve(&Id::from(words)));
+        let is_exact = |title: &Listing| Some(title.id()) == exact.as_ref();
         found.retain(|title| match &self.ids {
             Some(_) => with_genres
                 .as_ref()
                 .is_none_or(|ids| ids.binary_search(&title.id()).is_ok()),
-            None => !title.is_hidden,
+            None => !title.is_hidden || is_exact(title),
         });
 
-        let words = self.words.as_deref().unwrap_or_default().to_lowercase();
-        if !words.trim().is_empty() {
+        let words = words.to_lowercase();
+        if !words.is_empty() {
             found.retain(|title| {
                 let name = title.label.name.to_lowercase();
-                words.split_whitespace().all(|word| name.contains(word))
+                is_exact(title) || words.split_whitespace().all(|word| name.contains(word))
             });
         }
 
@@ -313,11 +335,17 @@ impl SearchTitles {
         match self.order {
             TitleOrder::Id => {}
             TitleOrder::Ratings => found.sort_by_cached_key(|title| Reverse(totals(title).count)),
+            TitleOrder::Activity => found.sort_by_cached_key(|title| {
+                Reverse(totals(title).count + events_of(snapshot, title).unwrap_or(0))
+            }),
             TitleOrder::Year => found.sort_by_key(|title| Reverse(title.year)),
             TitleOrder::Average => found.sort_by_cached_key(|title| {
                 let totals = totals(title);
                 Reverse((totals.count > 0, totals.mean(), totals.count))
             }),
+        }
+        if let Some(place) = found.iter().position(|title| is_exact(title)) {
+            found[..=place].rotate_right(1);
         }
         Ok(found)
     }
@@ -332,7 +360,7 @@ impl Question for SearchTitles {
         vec![
             option(
                 "q",
-                "Words that the name must hold, in any letter case",
+                "Words that the name must hold, in any letter case, or an id",
                 &mut self.words,
             ),
             option(
@@ -344,7 +372,7 @@ impl Question for SearchTitles {
             option("ids", "Only the titles with these ids", &mut self.ids),
             option(
                 "sort",
-                "By id, or the most rated, the newest or the highest average first",
+                "By id, or the most rated, the newest, the highest average or the most active first",
                 &mut self.order,
             ),
             option("limit", "How many titles to list", &mut self.limit)
@@ -361,7 +389,10 @@ impl Question for SearchTitles {
 
 impl Answerable for SearchTitles {
     fn needs(&self, plan: &mut Plan) {
-        plan.add(&[View::Averages], &[Index::Titles, Index::Keywords]);
+        plan.add(
+            &[View::Averages, View::Activity],
+            &[Index::Titles, Index::Keywords],
+        );
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {

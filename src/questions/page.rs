@@ -4,8 +4,8 @@ use super::columns::{Column, with_nulls};
 use super::list_options::{at_option, ids, variables_option};
 use super::question::{Answer, Answerable, Origin, Question};
 use super::shelf_list::{Lacking, ListQuestion, Visit, needs_of_any, question_of};
-use crate::domain::{ArmId, Extent, Id, ListId, Name, Table, Time, Value};
-use crate::engine::State;
+use crate::domain::{ArmId, Extent, Id, ListDefinition, ListId, Name, Table, Time, Value};
+use crate::engine::{ResolvesLists, State};
 use crate::error::{Error, Result};
 use crate::expression;
 use crate::lists::Request;
@@ -59,6 +59,8 @@ pub struct Page {
 #[derive(Clone, Debug, Default)]
 struct Part {
     shelf: String,
+    /// For a shelf that is not in the store, its list and the JSON of its options.
+    draft: Option<(String, String)>,
     offset: Option<usize>,
     limit: Option<usize>,
 }
@@ -79,6 +81,19 @@ impl Page {
                 shelf: shelf.into(),
                 ..Part::default()
             }),
+            ..Self::default()
+        }
+    }
+
+    /// Asks what a shelf with this list and these options would give, without [setting](crate::Update::set_shelf) one.
+    pub fn preview(list: &str, options: &str) -> Self {
+        let part = Part {
+            shelf: "preview".into(),
+            draft: Some((list.into(), options.into())),
+            ..Part::default()
+        };
+        Self {
+            part: Some(part),
             ..Self::default()
         }
     }
@@ -127,13 +142,25 @@ impl Page {
         Some(user)
     }
 
-    /// The shelf's list, or that of the user's arm, with its options and with those of the request that every list takes.
-    fn list_of(
+    /// The shelf's list, or that of the user's arm.
+    fn definition_of(
         &self,
         shelf: &str,
         state: &State,
         snapshot: &Snapshot,
-    ) -> Result<(ListId, Box<dyn ListQuestion>)> {
+    ) -> Result<(ListId, ListDefinition)> {
+        if let Some((list, options)) = self.part.as_ref().and_then(|part| part.draft.as_ref()) {
+            let draft = ListDefinition {
+                list: list.as_str().into(),
+                options: options.trim().into(),
+            };
+            let id = ListId {
+                shelf: Name::new("shelf", shelf).map_err(Error::Usage)?,
+                arm: None,
+            };
+            return Ok((id, State::resolve_list(&draft, "{}").map_err(Error::Usage)?));
+        }
+
         let shelves = &snapshot.site.definitions.shelves;
         let found = Name::new("shelf", shelf)
             .ok()
@@ -142,7 +169,7 @@ impl Page {
             .ok_or_else(|| Error::NotFound(format!("there is no shelf {}", excerpt(shelf))))?;
 
         let (list, arm) = match &shelf.running {
-            None => (&shelf.list, None),
+            None => (shelf.list.clone(), None),
             Some((experiment, lists)) => {
                 // This hash must never change, or an upgrade would move users to other arms.
                 let hash = |user| hash_words([hash_text(experiment.name.text()), hash_id(&user)]);
@@ -153,11 +180,22 @@ impl Page {
                     experiment: experiment.name.clone(),
                     arm: experiment.arms[place].name.clone(),
                 };
-                (&lists[place], Some(arm))
+                (lists[place].clone(), Some(arm))
             }
         };
-        let mut question =
-            question_of(list).map_err(|cause| Error::usage(format!("shelf {name}: {cause}")))?;
+        Ok((ListId { shelf: name, arm }, list))
+    }
+
+    /// That list with its options, and with those of the request that every list takes.
+    fn list_of(
+        &self,
+        shelf: &str,
+        state: &State,
+        snapshot: &Snapshot,
+    ) -> Result<(ListId, Box<dyn ListQuestion>)> {
+        let (id, list) = self.definition_of(shelf, state, snapshot)?;
+        let mut question = question_of(&list)
+            .map_err(|cause| Error::usage(format!("shelf {}: {cause}", id.shelf)))?;
 
         let options = question.list_options();
         options.variables.0.extend(self.variables.0.clone());
@@ -173,7 +211,7 @@ impl Page {
         {
             value.map_or(Ok(()), |value| question.set(option, &value.to_string()))?;
         }
-        Ok((ListId { shelf: name, arm }, question))
+        Ok((id, question))
     }
 
     /// `above` has the titles of the shelves before this one.
@@ -238,7 +276,9 @@ impl Page {
     }
 
     fn record(&self, answers: &[Answer], state: &State, snapshot: &Snapshot) {
-        if self.is_recorded == Some(true) {
+        if self.is_recorded == Some(true)
+            && self.part.as_ref().is_none_or(|part| part.draft.is_none())
+        {
             for origin in answers.iter().filter_map(|answer| answer.origin.as_ref()) {
                 let user = origin
                     .list
@@ -290,9 +330,26 @@ impl Question for Page {
                 .required(),
             ],
             Some(Part {
+                draft: Some((list, options)),
+                ..
+            }) => vec![
+                option(
+                    "list",
+                    "A command that lists titles, such as recommend or trending",
+                    list,
+                )
+                .required(),
+                option(
+                    "options",
+                    "The options of that list, as the text of a JSON object",
+                    options,
+                ),
+            ],
+            Some(Part {
                 shelf,
                 offset,
                 limit,
+                ..
             }) => vec![
                 option("shelf", "The shelf", shelf).required(),
                 option(

@@ -2,11 +2,11 @@
 
 use super::columns::{Column, with_nulls};
 use super::question::{Answer, Answerable, Question};
-use crate::domain::{Event, Extent, History, Id, Table, Time, Value};
+use crate::domain::{Event, Extent, HashSet, History, Id, Table, Time, Value};
 use crate::engine::{Engine, State};
 use crate::error::Result;
 use crate::models::twins::{self, TwinPair, TwinSearch, Twins};
-use crate::options::{QuestionOption, choice, given, length, option};
+use crate::options::{Named, QuestionOption, choice, given, length, option};
 use crate::views::titles::Titles;
 use crate::views::{Index, Plan, Snapshot};
 
@@ -17,6 +17,7 @@ const EVENT_COLUMNS: &[&str] = &["user_id", "title_id", "title", "type", "value"
 #[derive(Clone, Debug, Default)]
 pub struct UserRatings {
     user: Option<Id>,
+    titles: Option<Named<Id>>,
     order: TimeOrder,
     offset: usize,
     limit: Option<usize>,
@@ -66,6 +67,7 @@ impl Question for UserRatings {
     fn options(&mut self) -> Vec<QuestionOption<'_>> {
         vec![
             option("user", "The user", &mut self.user).required(),
+            option("titles", "Only the rows of these titles", &mut self.titles),
             option("sort", "Which rows come first", &mut self.order),
             option(
                 "limit",
@@ -176,6 +178,10 @@ fn answer_from_history(
     let catalogue = snapshot.get::<Titles>()?;
 
     let mut all = rows_of(&history);
+    if let Some(titles) = &asked.titles {
+        let titles = HashSet::from_iter(titles.titles(&snapshot, |id| state.resolve(id)));
+        all.retain(|(title, ..)| titles.contains(title));
+    }
     if asked.order == TimeOrder::Latest {
         all.reverse();
     }

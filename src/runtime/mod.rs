@@ -24,6 +24,8 @@ pub(crate) use checkpoint::Checkpoint;
 pub(crate) use cluster::inputs::Inputs;
 pub(crate) use cluster::membership::{Address, Membership};
 pub(crate) use executor::Lane;
+pub use executor::user_search::UserOrder;
+pub(crate) use executor::user_search::UserSearch;
 pub(crate) use handle::{Runtime, follow};
 pub(crate) use leader::state::Setup;
 pub use lookups::Lookups;

@@ -131,6 +131,10 @@ impl Access {
         self.write.is_none() && self.read.is_none()
     }
 
+    pub(super) fn may_write(self, headers: &HeaderMap) -> bool {
+        self.is_open() || Token::presented(headers).is_some_and(|token| Some(token) == self.write)
+    }
+
     /// Once there is a write key, the tracking routes need that or the token that may write, even on an open server.
     pub(super) fn check_tracking(self, request: &mut Request) -> Result<(), Problem> {
         let Some(key) = self.write_key else {

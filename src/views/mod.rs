@@ -11,6 +11,7 @@ pub(crate) mod buckets;
 mod catalogue;
 pub(crate) mod contrarians;
 mod dataflow;
+pub(crate) mod days;
 pub(crate) mod event_totals;
 pub(crate) mod experiments;
 pub(crate) mod genres;

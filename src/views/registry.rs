@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::dataflow::{Flow, Snapshot, ViewTable};
 use super::{
-    activity, averages, buckets, contrarians, event_totals, experiments, genres, keywords, newest,
-    popular, results, similar, titles, trending, users, years,
+    activity, averages, buckets, contrarians, days, event_totals, experiments, genres, keywords,
+    newest, popular, results, similar, titles, trending, users, years,
 };
 use crate::domain::{Table, Value};
 use crate::error::{Error, Result};
@@ -107,6 +107,7 @@ registry! {
         ActiveUsers => activity::ActiveUsers,
         Loved => contrarians::LovedTitles,
         Newest => newest::Newest,
+        Days => days::Days,
         ExperimentDays => experiments::ExperimentDays,
     }
 }

@@ -99,8 +99,8 @@ fn bad_events_are_refused_with_their_line() {
         .collect();
     for (rows, saying) in [
         (
-            "1,1,view,1,1600000000\n1,2,view,-1,1600000000\n",
-            "e.csv:3: value \"-1\" is not a count",
+            "1,1,view,1,1600000000\n1,2,view,3:75,1600000000\n",
+            "e.csv:3: value \"3:75\" is not a count",
         ),
         (
             &format!("1,1,{},1,1600000000\n", "x".repeat(65)),
@@ -115,7 +115,7 @@ fn bad_events_are_refused_with_their_line() {
             .refuses("trending --events e.csv", saying);
     }
     Scratch::with(&[("e.csv", "wer,was\n1,1\n2,2\n")])
-        .refuses("trending --events e.csv", "looks like a header");
+        .refuses("trending --events e.csv", r#"among "wer", "was""#);
     Scratch::new().refuses("trending data/sample --weights view", "TYPE=NUMBER");
 }
 
@@ -206,11 +206,12 @@ fn events_are_a_set_that_a_store_keeps_and_that_no_view_of_ratings_shows() {
 fn weights_say_what_is_interest_and_a_store_remembers_them() {
     let scratch = Scratch::with(&[("events.csv", EVENTS)]);
     assert_eq!(
-        scratch.lines("trending ."),
+        scratch.lines("trending . --weights impression=1,dislike=1"),
         ["a,a,3", "c,c,2", "b,b,1", "d,d,1"]
     );
     let weighed = ["a,a,3", "b,b,1", "c,c,1"];
     assert_eq!(scratch.lines(&format!("trending . {WEIGHTS}")), weighed);
+    assert_eq!(scratch.lines("trending ."), weighed);
 
     // Seen and disliked titles are not recommended, and neither is a reason.
     for model in ["sequence", "ials", "most-rated"] {
@@ -233,7 +234,11 @@ fn weights_say_what_is_interest_and_a_store_remembers_them() {
 
     Server::start(&scratch, &format!(". --store s {WEIGHTS}")).stop();
     assert_eq!(scratch.lines("trending --store s"), weighed);
-    Server::start(&scratch, "--store s --weights view=0").stop();
+    Server::start(
+        &scratch,
+        "--store s --weights view=0,impression=1,dislike=1",
+    )
+    .stop();
     assert_eq!(
         scratch.lines("trending --store s"),
         ["b,b,1", "c,c,1", "d,d,1"]

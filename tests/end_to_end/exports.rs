@@ -311,6 +311,25 @@ fn a_path_leads_into_json_and_through_arrays() {
 }
 
 #[test]
+fn nested_users_times_and_types_are_found_and_an_orders_line_is_no_title() {
+    for text in [
+        r#"{"event":"cart","properties":{"time":1772359200,"distinct_id":"ann","product_id":7}}"#,
+        r#"{"id":1,"user":{"id":"ann"},"item":{"id":7,"type":"mug","created_at":1},"type":"cart","created_at":1772359200}"#,
+        r#"{"userId":"ann","eventList":[{"eventType":"cart","itemId":"7","sentAt":1772359200}]}"#,
+        "order_item_id,order_id,customer_id,sku,type,created_at\n1,2,ann,7,cart,1772359200",
+        "line_item_id,customer_id,variant_id,type,created_at\n1,ann,7,cart,1772359200",
+    ] {
+        let converted = Scratch::with(&[("events", &format!("{text}\n"))])
+            .ok("convert --events events --to csv --out -");
+        assert_eq!(
+            converted.lines().nth(1),
+            Some("ann,7,cart,1.0,1772359200"),
+            "{text}"
+        );
+    }
+}
+
+#[test]
 fn a_guests_id_stands_in_for_a_missing_user() {
     let (case, note) = (Case::named("anonymous-rows"), "a guest's id stands in");
     assert_eq!(case.counts("--events ga4.csv", note), FOUR_THREE_ONE);

@@ -414,7 +414,7 @@ fn flags_are_obeyed_or_refused() {
         ),
         (
             "odd.csv",
-            "--columns 'user=who,title=what,rating=how good,time=stamp'",
+            "--columns 'user=COLUMN,title=COLUMN,rating=how good,time=stamp'",
         ),
     ] {
         scratch.refuses(&format!("averages {flags}"), saying);

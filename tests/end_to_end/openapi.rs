@@ -68,6 +68,7 @@ fn every_row_has_the_documented_columns_and_types() {
         {"op": "rate", "user": 1, "title": "unlisted", "rating": 4, "time": 86_400_000},
         {"op": "event", "user": 1, "title": "unlisted"},
         {"op": "event", "user": 2, "title": "bare", "type": "watch", "value": 0.5},
+        {"op": "event", "user": 3, "title": 1},
         {"op": "hide_title", "title": 2},
         {"op": "set_shelf", "shelf": "1", "list": "related"},
         {"op": "start_experiment", "experiment": "1", "shelf": "1", "goal": "watch", "arms": [{"arm": "a"}, {"arm": "b"}]},
@@ -83,6 +84,7 @@ fn every_row_has_the_documented_columns_and_types() {
             "/v1/together" => &["basket=1,3"],
             "/v1/rank" => &["only=bare,2,none"],
             "/v1/shelves/{id}" => &["title=1", "user=1"],
+            "/v1/preview" => &["list=related&title=1"],
             "/v1/page" => &["shelves=1&user=1"],
             "/v1/experiments/{id}" => &["", "by=day"],
             "/v1/rollup" => &["keywords=Drama"],
@@ -120,5 +122,5 @@ fn every_row_has_the_documented_columns_and_types() {
             check(&answer, schema, &document, &line);
         }
     }
-    assert_eq!(routes, 35);
+    assert_eq!(routes, 39);
 }

@@ -178,7 +178,7 @@ fn every_documented_route_exists() {
     server.post(r#"{"op":"start_experiment","experiment":"1","shelf":"1","goal":"watch","arms":[{"arm":"a"},{"arm":"b"}]}"#);
     let document = server.get("/openapi.json");
     let paths = document["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 44);
+    assert_eq!(paths.len(), 49);
     for (path, methods) in paths {
         let method = methods
             .as_object()

@@ -251,6 +251,19 @@ fn a_store_of_format_2_opens_whole() {
 }
 
 #[test]
+fn a_return_weighs_one_in_a_store_of_format_2_and_nothing_in_a_new_one() {
+    let scratch = Scratch::new();
+    restore(&scratch, "store-2");
+    for (store, trending) in [("s", 1), ("new", 0)] {
+        // The second start finds the store migrated.
+        Server::start(&scratch, &format!("--store {store} --train most-rated")).stop();
+        let server = Server::start(&scratch, &format!("--store {store} --train most-rated"));
+        server.post(r#"[{"op":"set_title","title":"sent back","name":"A"},{"op":"event","user":1,"title":"sent back","value":-1}]"#);
+        assert_eq!(server.rows("/v1/trending?only=sent%20back").len(), trending);
+    }
+}
+
+#[test]
 fn a_store_that_follows_a_database_opens_whole() {
     let scratch = Scratch::new();
     let answers = restore(&scratch, "store-2-postgres");

@@ -23,7 +23,7 @@ pub(super) struct Matcher<'a> {
     pub options: &'a ReadOptions,
     pub layout: Layout,
     /// Why a field could not be given to any one of its columns.
-    tie: Option<Diagnostic>,
+    pub tie: Option<Diagnostic>,
 }
 
 /// The column that `--columns` names. Another source may call it something else, so a miss is no error here.
@@ -137,7 +137,8 @@ impl<'a> Matcher<'a> {
         let insists = |&&(rank, column): &&(Rank, usize)| {
             rank.is_usual
                 && field != Field::Previous
-                && !(field == Field::Title && self.sample.holds_objects(column))
+                && !(matches!(field, Field::User | Field::Title)
+                    && self.sample.holds_objects(column))
         };
         let Some(&(rank, best)) = fitting
             .first()
@@ -159,11 +160,17 @@ impl<'a> Matcher<'a> {
             *other == rank && *column != best && *column < self.sample.own_width
         });
         if let Some(&&(_, other)) = equal.filter(|_| rank.is_usual || !field.is_optional()) {
-            self.note_tie(field, best, other);
+            self.note_tie(field, [best, other], best + 1);
         }
     }
 
-    fn note_tie(&mut self, field: Field, one: usize, other: usize) {
+    /// `example` is what the advice gives as the column.
+    fn note_tie(
+        &mut self,
+        field: Field,
+        [one, other]: [usize; 2],
+        example: impl std::fmt::Display,
+    ) {
         let [one_name, other_name] = [one, other].map(|column| &self.sample.names[column]);
         let cause = match one_name.is_same(other_name) {
             true => format!("two columns are named {}", excerpt(&one_name.spelled)),
@@ -174,8 +181,8 @@ impl<'a> Matcher<'a> {
                 field.name()
             ),
         };
-        let advice = Advice::new("pick one by position, as in")
-            .option("columns", format!("{}={}", field.name(), one + 1));
+        let advice = Advice::new("pick one by name or position, as in")
+            .option("columns", format!("{}={example}", field.name()));
         self.tie.get_or_insert(Diagnostic::advised(cause, advice));
     }
 
@@ -219,59 +226,7 @@ impl<'a> Matcher<'a> {
                 .map(|&column| (field, column)),
         );
         if let ([one, other, ..], None) = (&ids[..], numeric_title) {
-            self.note_tie(field, *one, *other);
-        }
-    }
-
-    /// Takes the id of a title inside JSON, unless a column of the table itself is named so.
-    fn match_nested_title(&mut self) {
-        let sample = self.sample;
-        let is_sure = |column: usize| {
-            let name = &sample.names[column];
-            self.layout.stated.contains(&Field::Title)
-                || name.rank(Field::Title).is_some_and(|rank| rank.is_usual)
-                || name.is_id_of_title()
-        };
-        if self.layout.column(Field::Title).is_some_and(is_sure) {
-            return;
-        }
-
-        let paths = sample
-            .derived
-            .iter()
-            .map(|(column, _)| (*column, sample.names[*column].last_key()));
-        let paths = paths.filter(|(column, key)| {
-            key.is_id_of_title() && sample.holds_ids(*column) && !self.layout.reads(*column)
-        });
-        let mut ranked: Vec<_> = paths
-            .map(|(column, key)| (key.rank(Field::Title), column))
-            .collect();
-        ranked.sort();
-
-        let Some(&(rank, best)) = ranked.first() else {
-            return;
-        };
-        let others = ranked[1..]
-            .iter()
-            .map(|(_, column)| *column)
-            .chain(self.layout.column(Field::Title));
-        self.layout
-            .rivals
-            .extend(Vec::from_iter(others.map(|column| (Field::Title, column))));
-        self.layout.set(Field::Title, best);
-
-        if let Some((_, other)) = ranked.get(1).filter(|(own, _)| *own == rank) {
-            let [one, other] = [best, *other].map(|column| sample.label(column));
-            let advice = Advice::new("name one, or both as in")
-                .option("columns", format!("title={one}|{other}"));
-            self.tie.get_or_insert(Diagnostic::advised(
-                format!(
-                    "{} and {} could each be the title",
-                    excerpt(&one),
-                    excerpt(&other)
-                ),
-                advice,
-            ));
+            self.note_tie(field, [*one, *other], "COLUMN");
         }
     }
 
@@ -425,6 +380,7 @@ fn ratings<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     }
     matcher.match_title(Title);
     matcher.match_time();
+    matcher.match_nested(&[User, Time]);
     matcher.match_by_name(Previous);
 
     if matcher.layout.has(Op) {
@@ -466,6 +422,7 @@ fn events<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     matcher.match_title(Title);
     matcher.match_time();
     matcher.match_type();
+    matcher.match_nested(&[User, Time, Type]);
     matcher.match_by_name(Value);
     matcher.match_guest();
     matcher

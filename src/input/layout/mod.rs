@@ -16,6 +16,7 @@ mod headerless;
 mod headerless_events;
 mod movielens;
 pub(super) mod names;
+mod nested_fields;
 mod paths;
 pub(super) mod rows;
 pub(super) mod sample;

@@ -12,7 +12,7 @@ const ID_WORDS: &str = "id uuid guid key no number idx";
 const OTHER_NOUNS: &str = "review rating row record session event order transaction request log entry interaction \
                            genre category country region device source campaign experiment tenant date time type \
                            message msg visit team site org organization workspace stream invoice cart basket checkout \
-                           anonymous anon guest distinct pseudo cookie insert trace correlation";
+                           anonymous anon guest distinct pseudo cookie insert trace correlation line";
 /// What tells a guest from the others, from the id that lasts longest to that of one order.
 const GUEST_NOUNS: [&str; 3] = [
     "anonymous anon guest pseudo distinct",
@@ -153,9 +153,16 @@ impl Name {
         }
     }
 
-    /// The last key of a path.
+    /// What a path leads to: its last key, with the one before it if that is a bare `id`. So `products.id` is a `product id`.
     pub fn last_key(&self) -> Self {
-        Self::new(self.spelled.rsplit('.').next().unwrap_or_default())
+        let mut keys = self.spelled.rsplit('.');
+        match (Self::new(keys.next().unwrap_or_default()), keys.next()) {
+            (last, Some(object)) if has("id oid", &last.joined) => Self::new(&format!(
+                "{} id",
+                object.strip_suffix('s').unwrap_or(object)
+            )),
+            (last, _) => last,
+        }
     }
 
     /// Whether the two differ at most in case, punctuation and a type suffix.
@@ -205,7 +212,8 @@ impl Name {
     /// Whether this is the id of something that could be what was rated.
     pub fn is_some_id(&self) -> bool {
         let is_other = |noun: &str| has(OTHER_NOUNS, noun) || has(USER_NOUNS, noun);
-        matches!(self.words.as_slice(), [.., noun, last] if last == "id" && !is_other(noun) && !noun.strip_suffix('s').is_some_and(is_other))
+        !self.is_id_of_order_line()
+            && matches!(self.words.as_slice(), [.., noun, last] if last == "id" && !is_other(noun) && !noun.strip_suffix('s').is_some_and(is_other))
     }
 
     /// Whether it is the id of a user or of a title, by its name alone.
@@ -215,11 +223,29 @@ impl Name {
             .any(|field| self.rank(*field).is_some())
     }
 
-    /// Inside JSON a bare `movie` or `product` is more likely a name, and `app_id` is that of the sender.
-    pub fn is_id_of_title(&self) -> bool {
-        self.rank(Field::Title).is_some()
-            && !has(TITLE_NOUNS, &self.joined)
-            && !self.has_word("app")
+    /// Whether a key inside JSON is surely that field. There a bare `movie` or `user` is more likely a name, `app_id` is the
+    /// sender's, and a `type` or a `created_at` may be the title's.
+    pub fn is_nested_name_of(&self, field: Field) -> bool {
+        match field {
+            Field::Title => {
+                self.rank(field).is_some()
+                    && !has(TITLE_NOUNS, &self.joined)
+                    && !self.has_word("app")
+            }
+            Field::User => self.is_id_of("user customer") || self.is("distinctid"),
+            Field::Time => has("time timestamp eventtime sentat", &self.joined),
+            Field::Type => has("eventtype eventname", &self.joined),
+            _ => false,
+        }
+    }
+
+    /// As `order_item_id`, which is the id of the line and not of what was bought.
+    fn is_id_of_order_line(&self) -> bool {
+        self.joined.strip_suffix("itemid").is_some_and(|start| {
+            ["line", "order", "cart", "basket", "invoice"]
+                .iter()
+                .any(|noun| start.ends_with(noun))
+        })
     }
 
     /// Whether it says if a row is deleted, hidden or the like.
@@ -333,6 +359,7 @@ impl Name {
                 Rank::by_words(GUEST_NOUNS.into_iter().position(lasts)? as u16 * LATER + words)
             }
 
+            Field::Title if self.is_id_of_order_line() => None,
             Field::Title | Field::Id if self.is_id_of(TITLE_NOUNS) => Rank::by_words(LATER + words),
             Field::Title | Field::Id
                 if has("isbn isbn13 isbn10 sku const parentasin", &self.joined) =>

@@ -4,12 +4,13 @@ use super::derived::{Derived, Deriver, json_in};
 use super::names::Name;
 use super::sample::Sample;
 use crate::domain::Members;
+use crate::input::field::Field;
 use crate::input::formats::cell::LIST_MARK;
 use crate::input::options::ReadOptions;
 
-/// How far into JSON an id of a title is looked for, and how many such paths are kept.
+/// How far into JSON a field is looked for, and how many such paths are kept.
 const DEEPEST_SEARCH: usize = 3;
-const MOST_FOUND: usize = 16;
+const MOST_FOUND: usize = 32;
 
 /// Each way of cutting a path into a column's name and the keys after it, the longest name first.
 pub(super) fn splits(path: &str) -> impl Iterator<Item = (&str, &str)> {
@@ -60,12 +61,12 @@ impl Sample {
             .or_else(in_other_table)
     }
 
-    /// Adds the columns that the options name, and the paths that could lead to a title.
-    pub fn add_derived(&mut self, options: &ReadOptions, looks_for_titles: bool) {
+    /// Adds the columns that the options name, and the paths that could lead to a field of a rating or an event.
+    pub fn add_derived(&mut self, options: &ReadOptions, looks_for_fields: bool) {
         for spelled in options.named_columns() {
             self.find_or_derive(spelled);
         }
-        if !looks_for_titles {
+        if !looks_for_fields {
             return;
         }
 
@@ -74,13 +75,13 @@ impl Sample {
             let name = &self.names[column].spelled;
             match name.split_once(LIST_MARK) {
                 Some((list, field)) => {
-                    paths.extend(is_title_key(field).then(|| format!("{list}.{field}")))
+                    paths.extend(Some(format!("{list}.{field}")).filter(|path| names_a_field(path)))
                 }
                 None if name.is_empty() => {}
                 None => self
                     .values(column)
                     .filter_map(json_in)
-                    .for_each(|json| find_titles(json, name, DEEPEST_SEARCH, &mut paths)),
+                    .for_each(|json| find_fields(json, name, DEEPEST_SEARCH, &mut paths)),
             }
         }
         paths.iter().for_each(|path| _ = self.find_or_derive(path));
@@ -133,12 +134,15 @@ impl Sample {
     }
 }
 
-fn is_title_key(key: &str) -> bool {
-    Name::new(key).is_id_of_title()
+fn names_a_field(path: &str) -> bool {
+    let key = Name::new(path).last_key();
+    [Field::Title, Field::User, Field::Time, Field::Type]
+        .into_iter()
+        .any(|field| key.is_nested_name_of(field))
 }
 
-/// Adds the paths in this JSON whose last key names the id of a title.
-fn find_titles(json: &str, path: &str, levels: usize, paths: &mut Vec<String>) {
+/// Adds the paths in this JSON whose last key names a field.
+fn find_fields(json: &str, path: &str, levels: usize, paths: &mut Vec<String>) {
     let first_item = || {
         serde_json::from_str::<Vec<&serde_json::value::RawValue>>(json)
             .ok()?
@@ -154,8 +158,8 @@ fn find_titles(json: &str, path: &str, levels: usize, paths: &mut Vec<String>) {
     for (key, value) in object.and_then(Members::of).unwrap_or_default().0 {
         let inner = format!("{path}.{key}");
         if value.get().starts_with(['{', '[']) {
-            (levels > 1).then(|| find_titles(value.get(), &inner, levels - 1, paths));
-        } else if is_title_key(&key) && !paths.contains(&inner) && paths.len() < MOST_FOUND {
+            (levels > 1).then(|| find_fields(value.get(), &inner, levels - 1, paths));
+        } else if names_a_field(&inner) && !paths.contains(&inner) && paths.len() < MOST_FOUND {
             paths.push(inner);
         }
     }

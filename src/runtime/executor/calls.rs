@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::Lane;
 use super::scans::{BoundedTotals, EncodeBlocks, ListUsers, RatingRange, UnusedTypes};
 use super::task::{ComputeViews, Task, TwinsAround};
+use super::user_search::{UserSearch, UserSummary};
 use crate::domain::{Extent, Id, Rating, Time, TypeKey};
 use crate::error::{Error, Result};
 use crate::lists::BlendTraining;
@@ -119,6 +120,15 @@ impl Runtime {
                 with_events: true,
             },
         )
+    }
+
+    /// The first users who match, and how many match in all.
+    pub fn search_users(
+        &self,
+        snapshot: &Snapshot,
+        search: UserSearch,
+    ) -> Result<(Vec<UserSummary>, usize)> {
+        self.perform(Lane::Pass, snapshot, search)
     }
 
     /// The lowest and the highest rating of any action.

@@ -9,6 +9,7 @@
 mod calls;
 mod scans;
 mod task;
+pub(super) mod user_search;
 
 use std::sync::Arc;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel, sync_channel};

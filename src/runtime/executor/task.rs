@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use timely::dataflow::operators::generic::operator::empty;
 
 use super::scans::{BoundedTotals, EncodeBlocks, ListUsers, RatingRange, UnusedTypes};
+use super::user_search::UserSearch;
 use crate::domain::{Id, Key, Time};
 use crate::error::Result;
 use crate::lists::BlendTraining;
@@ -59,6 +60,7 @@ tasks!(
     TwinsAround,
     ComputeViews,
     ListUsers,
+    UserSearch,
     EncodeBlocks,
     BoundedTotals,
     RatingRange,

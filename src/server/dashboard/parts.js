@@ -1,98 +1,100 @@
-// Building blocks of the pages. Data only ever becomes text nodes, never markup.
+// The small parts that pages are made of.
 
-export function element(tag, attributes = {}, ...children) {
-  const node = document.createElement(tag);
-  for (const [name, value] of Object.entries(attributes)) {
-    if (name.startsWith('on')) node.addEventListener(name.slice(2), value);
-    else if (name === 'style') Object.assign(node.style, value);
-    else if (value !== false && value != null) node.setAttribute(name, value);
-  }
-  node.append(...children.flat().filter((child) => child != null));
-  return node;
-}
+import { hashOf } from './address.js';
+import { element } from './dom.js';
+import { sentence } from './format.js';
 
-export async function api(path, options) {
-  // A page opened with a token in its address cannot fetch relative to that address.
-  // The header shows that this is the server's own page, also behind a proxy that changes the host.
-  const headers = { ...options?.headers, 'X-Requested-With': 'reelflow' };
-  const response = await fetch(location.origin + path, { ...options, headers }).catch(() => {
-    throw new Error('The server cannot be reached.');
-  });
-  const body = await response.json().catch(() => ({}));
-  if (!response.ok) throw new Error(body.detail ?? `The server answered ${response.status}.`);
-  return body;
-}
+/** @import { Content, Properties } from './dom.js' */
+/** @import { Titled } from './client.js' */
 
-export const rows = async (path) => (await api(path)).rows;
-export const whole = (number) => number.toLocaleString('en');
-export const average = (row) => (row.ratings ? row.average.toFixed(2) : '–');
+/** @param {string} text */
+export const heading = (text) => element('h1', {}, text);
+/** @param {Content} text */
 export const empty = (text) => element('p', { class: 'empty' }, text);
-export const card = (heading, ...content) => element('section', { class: 'card' }, element('h2', {}, heading), ...content);
+/** @param {Content[]} text */
+export const help = (...text) => element('p', { class: 'help' }, text);
+/** @param {Content} text */
 export const note = (text) => element('small', {}, text);
-export const link = (hash, text) => element('a', { href: hash, 'data-key': hash }, text);
-export const titleLink = (row) => link(`#/titles/${encodeURIComponent(row.title_id)}`, row.title ?? `Title ${row.title_id}`);
-export const userLink = (id) => link(`#/users/${encodeURIComponent(id)}`, `User ${id}`);
-export const genreLink = (genre) => link(`#/titles?genres=${encodeURIComponent(genre)}`, genre);
+/** @param {Content[]} cards */
+export const grid = (...cards) => element('div', { class: 'grid', key: 'grid' }, cards);
+/** @param {Content[]} cards */
+export const stack = (...cards) => element('div', { class: 'stack' }, cards);
+/** @param {Content[]} controls */
+export const row = (...controls) => element('div', { class: 'controls', key: 'controls' }, controls);
+/** @param {string} id @param {string} name @param {Content[]} content */
+export const card = (id, name, ...content) => element('section', { class: 'card', id, key: id }, element('h2', {}, name), content);
+/** @param {string[] | undefined} notes */
+export const warnings = (notes) => notes?.map((text) => element('p', { class: 'warning', key: 'warning' }, sentence(text)));
 
-export function showAlert(text) {
-  Object.assign(document.getElementById('alert'), { textContent: text ?? '', hidden: !text });
-}
+/** @param {string} href @param {string} text */
+export const link = (href, text) => element('a', { href }, text);
+/** @param {string} href @param {string} text */
+export const linkButton = (href, text) => element('a', { href, class: 'button' }, text);
+/** @param {Titled} title */
+export const nameOf = (title) => title.title ?? `Title ${title.title_id}`;
+/** @param {Titled} title @param {string} [user] The title's page then shows what this user did with it. */
+export const titleLink = (title, user) => link(hashOf(['titles', title.title_id], { user }), nameOf(title));
+/** @param {string} id */
+export const userLink = (id) => link(hashOf(['users', id]), `User ${id}`);
+/** @param {string} genre */
+export const genreLink = (genre) => link(hashOf(['titles'], { genres: genre }), genre);
+/** @param {string} name */
+export const shelfLink = (name) => link(hashOf(['shelves', name]), name);
+/** @param {string} name */
+export const experimentLink = (name) => link(hashOf(['experiments', name]), name);
 
+/** @param {string} text @param {() => void} onclick @param {Properties} [more] */
+export const button = (text, onclick, more) => element('button', { type: 'button', onclick, ...more }, text);
+
+/** @param {([string, string] | false)[]} entries */
 export function figures(entries) {
-  const figure = ([name, value]) =>
-    element('div', {}, element('dt', {}, name), element('dd', { 'data-figure': name }, value));
-  return element('dl', { class: 'figures' }, entries.map(figure));
+  const figure = (/** @type {[string, string]} */ [name, value]) =>
+    element('div', { key: name }, element('dt', {}, name), element('dd', { 'data-figure': name }, value));
+  return element('dl', { class: 'figures' }, entries.map((entry) => entry && figure(entry)));
 }
 
-// Each column is [heading, cell, class].
-export function table(items, columns, ifEmpty) {
-  if (!items.length) return empty(ifEmpty);
-  const head = element('tr', {}, columns.map(([heading, , kind]) => element('th', { class: kind, scope: 'col' }, heading)));
-  const line = (item) => element('tr', {}, columns.map(([, cell, kind]) => element('td', { class: kind }, cell(item))));
-  return element('table', {}, element('thead', {}, head), element('tbody', {}, items.map(line)));
+/** @param {string} submit @param {() => void} onSubmit @param {Content[]} fields */
+export function form(submit, onSubmit, ...fields) {
+  const onsubmit = (/** @type {Event} */ event) => {
+    event.preventDefault();
+    onSubmit();
+  };
+  return element('form', { onsubmit }, fields, row(element('button', { class: 'primary' }, submit)));
 }
 
-// Each point is [label, value]. About six of the labels stand under their bars.
-export function columnChart(points, format, ifEmpty) {
-  if (!points.length) return empty(ifEmpty);
-  const [peakLabel, peak] = points.reduce((best, point) => (point[1] > best[1] ? point : best));
-  const summary = `Highest: ${format(peak)} (${peakLabel})`;
-  const every = Math.ceil(points.length / 6);
-  const column = ([label, value], place) =>
-    element('div', { title: `${label}: ${format(value)}`, style: { height: `${(100 * value) / peak}%` } },
-      place % every === Math.floor(every / 2) ? element('span', {}, label) : null);
-  return element('div', {},
-    element('div', { class: 'columns', role: 'img', 'aria-label': summary }, points.map(column)),
-    element('p', { class: 'muted' }, summary));
+/**
+ * @typedef {object} Field
+ * @property {string} name
+ * @property {string} label
+ * @property {string} value
+ * @property {(value: string) => void} set
+ * @property {string} [hint]
+ * @property {string} [mistake]
+ * @property {[value: string, text: string][]} [choices]
+ * @property {boolean} [hasLines]
+ * @property {Properties} [more]
+ */
+
+/** @param {Field} field */
+export function field({ name, label, value, set, hint, mistake, choices, hasLines, more }) {
+  const id = `field-${name}`;
+  const control = element(
+    choices ? 'select' : hasLines ? 'textarea' : 'input',
+    {
+      id, name, value, autocomplete: 'off', spellcheck: 'false', rows: hasLines && '2',
+      'aria-invalid': Boolean(mistake) && 'true', 'aria-describedby': `${id}-about`,
+      oninput: (/** @type {{ target: HTMLInputElement }} */ { target }) => set(target.value),
+      ...more,
+    },
+    choices?.map(([choice, text]) => element('option', { key: choice, value: choice }, text)),
+  );
+  const about = element('small', { id: `${id}-about`, class: mistake && 'mistake', 'aria-live': 'polite' }, mistake ? sentence(mistake) : hint);
+  return element('div', { class: 'field', key: name }, element('label', { for: id }, label), control, about);
 }
 
-export function barChart(points, ifEmpty) {
-  if (!points.length) return empty(ifEmpty);
-  const peak = Math.max(1, ...points.map(([, value]) => value));
-  const bar = ([label, value]) => [
-    label,
-    element('div', { style: { width: `${(100 * value) / peak}%` } }),
-    element('span', { class: 'number muted' }, whole(value)),
-  ];
-  return element('div', { class: 'bars' }, points.flatMap(bar));
-}
-
-// Whole steps up the scale, or halves if an end of it is a half. A scale of more than 21 such steps gets 21 even ones.
-function steps({ scale_low: low, scale_high: high }) {
-  const step = Number.isInteger(low) && Number.isInteger(high) ? 1 : 0.5;
-  const count = Math.max(1, Math.min(20, Math.round((high - low) / step)));
-  return Array.from({ length: count + 1 }, (_, index) => Math.round(100 * (low + ((high - low) * index) / count)) / 100);
-}
-
-// `rate` gets the step that is pressed.
-export function rater(row, status, rate, place) {
-  const buttons = steps(status).map((value) =>
-    element('button', {
-      type: 'button',
-      'aria-label': `Rate ${value}`,
-      'aria-pressed': String(row.rating === value),
-      'data-key': `${place}/${value}`,
-      onclick: () => rate(row, value),
-    }, String(value)));
-  return element('span', { class: 'rater', role: 'group', 'aria-label': `Rate ${row.title ?? row.title_id}` }, buttons);
-}
+/**
+ * A field whose value is the address's of that name. Another value starts the list of that page again.
+ * @param {import('./address.js').Address} address @param {string} name @param {string} label @param {Partial<Field>} [more]
+ */
+export const addressField = (address, name, label, more) =>
+  field({ name, label, value: address.text(name), set: (value) => address.set({ [name]: value || null, offset: null }), ...more });

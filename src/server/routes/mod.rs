@@ -1,6 +1,7 @@
 //! The routes. One list makes both the router and the OpenAPI document, so neither can miss one.
 
 mod asking;
+mod dashboard;
 mod extract;
 mod guard;
 mod lookup;
@@ -21,9 +22,10 @@ use axum::Router;
 use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
 use reelflow::questions::{
-    Activity, Audience, Experiment, Experiments, Genres, Newest, Page, Popular, Predict,
-    PrivateAverages, Rank, Recent, Related, Results, Rollup, SearchTitles, Shelves, Similar,
-    Status, TitleDetails, Together, Trending, UserEvents, UserRatings, Years,
+    Activity, Audience, Days, Experiment, Experiments, Genres, Newest, Page, Popular, Predict,
+    PrivateAverages, Rank, Recent, Related, Results, Rollup, SearchTitles, SearchUsers, Shelves,
+    Similar, Status, TitleActivity, TitleDetails, Together, Trending, UserEvents, UserRatings,
+    Years,
 };
 use reelflow::{Contrarians, Id, Recommend, Twins};
 
@@ -35,7 +37,7 @@ use asking::Asking;
 use guard::Guard;
 use route::Route;
 
-fn routes() -> Vec<Route> {
+fn routes(access: Access) -> Vec<Route> {
     vec![
         updates::post_updates(),
         updates::changes(),
@@ -72,6 +74,24 @@ fn routes() -> Vec<Route> {
                 "audience",
                 "The users who should hear of this title.",
             ),
+        Asking::new(TitleActivity::default())
+            .id_is("title")
+            .get("/v1/titles/{id}/activity")
+            .named(
+                "titles",
+                "title_activity",
+                "The title's events of each type.",
+            ),
+        Asking::new(SearchUsers::default()).get("/v1/users").named(
+            "users",
+            "list_users",
+            "Search the users.",
+        ),
+        Asking::new(Days::default()).get("/v1/days").named(
+            "analytics",
+            "days",
+            "The ratings and the events of each type, by day.",
+        ),
         lookup::lookup(),
         Asking::new(Newest::default())
             .get_or_post("/v1/newest")
@@ -207,6 +227,14 @@ fn routes() -> Vec<Route> {
                 "page",
                 "The lists of some shelves, of one epoch and with no title twice.",
             ),
+        Asking::new(Page::preview("", "{}"))
+            .get_or_post("/v1/preview")
+            .answering("The answer of the list.", "ShelfAnswer")
+            .named(
+                "shelves",
+                "preview",
+                "What a shelf would give, before it is set.",
+            ),
         Asking::new(Results::default())
             .id_is("shelf")
             .get("/v1/shelves/{id}/results")
@@ -241,6 +269,7 @@ fn routes() -> Vec<Route> {
                 "Release every title's average with differential privacy.",
             ),
         privacy::public_title(),
+        pages::rights(access),
         pages::healthz(),
         pages::readyz(),
         pages::metrics(),
@@ -248,7 +277,7 @@ fn routes() -> Vec<Route> {
 }
 
 pub(super) fn router(readiness: Readiness, access: Access, metrics: Arc<Metrics>) -> Router {
-    let (mut routes, tracking) = (routes(), tracking::routes());
+    let (mut routes, tracking) = (routes(access), tracking::routes());
     let tracking_routes = tracking.iter().map(|route| route.path).collect();
     routes.extend(tracking);
     let document = Arc::new(openapi::document(&routes));
@@ -266,7 +295,7 @@ pub(super) fn router(readiness: Readiness, access: Access, metrics: Arc<Metrics>
         router.route(route.path, route.handler)
     });
 
-    api.merge(pages::dashboard())
+    api.merge(dashboard::files())
         .route(
             "/openapi.json",
             axum::routing::get(async move || reply::json(&document)),

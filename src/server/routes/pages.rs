@@ -1,39 +1,25 @@
-//! The dashboard's files, the probes and the metrics.
+//! The probes, the metrics, and what a token may do.
 
-use axum::Router;
 use axum::extract::State;
+use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
-use axum::routing::get;
 use serde_json::{Value as Json, json};
 
 use super::extract::Ready;
-use super::reply::Reply;
-use super::route::Route;
+use super::reply::{self, Reply};
+use super::route::{Route, response};
+use crate::server::access::Access;
 use crate::server::problem::Problem;
 use crate::server::service::Readiness;
 
-pub(super) fn dashboard() -> Router<Readiness> {
-    const SCRIPT: &str = "text/javascript; charset=utf-8";
-    let files = [
-        (
-            "/",
-            "text/html; charset=utf-8",
-            include_str!("../dashboard/index.html"),
-        ),
-        (
-            "/style.css",
-            "text/css; charset=utf-8",
-            include_str!("../dashboard/style.css"),
-        ),
-        ("/app.js", SCRIPT, include_str!("../dashboard/app.js")),
-        ("/parts.js", SCRIPT, include_str!("../dashboard/parts.js")),
-        ("/pages.js", SCRIPT, include_str!("../dashboard/pages.js")),
-    ];
-    let add = |router: Router<_>, (path, kind, text)| {
-        router.route(path, get(async move || ([(CONTENT_TYPE, kind)], text)))
+pub(super) fn rights(access: Access) -> Route {
+    let answer = async move |headers: HeaderMap| {
+        reply::json(&json!({"may_write": access.may_write(&headers)}))
     };
-    files.into_iter().fold(Router::new(), add)
+    Route::get("/v1/access", answer)
+        .named("pages", "access", "What the request's token may do.")
+        .with_success(response("Its rights.", "application/json", "Rights"))
 }
 
 fn plain_text(description: &str) -> Json {

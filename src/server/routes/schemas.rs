@@ -95,6 +95,7 @@ pub(super) fn shared() -> Json {
             "required": ["epoch"],
             "properties": {"epoch": count("The epoch that the batch made."), "warnings": texts()},
         },
+        "Rights": {"type": "object", "required": ["may_write"], "properties": {"may_write": {"type": "boolean"}}},
         "Tracked": {
             "type": "object",
             "required": ["success", "epoch", "passed_over", "repeated"],
