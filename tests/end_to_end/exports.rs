@@ -317,6 +317,7 @@ fn nested_users_times_and_types_are_found_and_an_orders_line_is_no_title() {
         r#"{"id":1,"user":{"id":"ann"},"item":{"id":7,"type":"mug","created_at":1},"type":"cart","created_at":1772359200}"#,
         r#"{"userId":"ann","eventList":[{"eventType":"cart","itemId":"7","sentAt":1772359200}]}"#,
         "order_item_id,order_id,customer_id,sku,type,created_at\n1,2,ann,7,cart,1772359200",
+        "Sales report\nStockCode,CustomerID,Action,InvoiceDate\n7,ann,cart,1772359200",
         "line_item_id,customer_id,variant_id,type,created_at\n1,ann,7,cart,1772359200",
     ] {
         let converted = Scratch::with(&[("events", &format!("{text}\n"))])

@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 use serde_json::{Value, json};
 
-use crate::support::{Random, Scratch, Server, column, seeded};
+use crate::support::{Random, Scratch, Server, column, seeded, survives_restarts};
 
 const USERS: [&str; 8] = [
     "1",
@@ -105,49 +105,13 @@ fn state(server: &Server) -> Vec<Value> {
 
 #[test]
 fn they_survive_kills_compactions_and_backups_in_any_shape() {
-    let (scratch, mut random) = (Scratch::new(), seeded(7));
-    let steady = Server::start(&scratch, "-w 1 --scale 1..5");
-    for (round, shape) in [
-        "-w 1",
-        "-w 3",
-        "-w 2 --local-processes 2",
-        "-w 2",
-        "-w 2 --local-processes 2",
-        "-w 1",
-    ]
-    .iter()
-    .enumerate()
-    {
-        let server = Server::start(&scratch, &format!("--store store --scale 1..5 {shape}"));
-        assert_eq!(
-            state(&server),
-            state(&steady),
-            "at the start of round {round}"
-        );
-        for count in [1, 40, 3, 30] {
-            let batch = lines(&mut random, count, true);
-            server.post(&batch);
-            batch.lines().for_each(|update| _ = steady.post(update));
-            assert_eq!(state(&server), state(&steady), "in round {round}");
-        }
-
-        if round == 3 {
-            drop(server);
-            scratch.ok("compact --store store");
-        } else if shape.contains("processes") {
-            server.stop();
-        }
-    }
-    scratch.ok("backup --store store --out copy");
-    assert!(
-        scratch
-            .json("verify --store store")
-            .iter()
-            .all(|row| row["equal"] == true)
-    );
-    assert_eq!(
-        state(&Server::start(&scratch, "--store copy")),
-        state(&steady)
+    let mut random = seeded(7);
+    survives_restarts(
+        &Scratch::new(),
+        "",
+        "--scale 1..5",
+        |count| lines(&mut random, count, true),
+        state,
     );
 }
 

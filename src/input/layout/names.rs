@@ -320,6 +320,10 @@ impl Name {
             .any(|rank| rank.is_usual)
             || self.is_pair(USER_NOUNS, ID_WORDS)
             || self.is_pair(TITLE_NOUNS, ID_WORDS)
+            || has(
+                "sku stockcode productcode itemcode distinctid anonymousid eventtype eventname",
+                &self.joined,
+            )
     }
 
     pub fn rank(&self, field: Field) -> Option<Rank> {

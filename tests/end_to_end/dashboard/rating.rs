@@ -95,7 +95,14 @@ fn a_word_that_is_being_composed_and_a_refusal_outlast_the_epochs() {
 fn reasons_are_true_and_names_stay_text() {
     let site = Site::of(Data::Ratings, Hand::Keyboard);
     let browser = &site.browser;
+    let first = &site.server.rows("/v1/recommendations")[0]["title_id"];
+    let rush = (0..60).map(
+        |user| json!({"op": "rate", "user": format!("fan{user}"), "title": first, "rating": 5}),
+    );
+    site.server
+        .post(&serde_json::Value::from_iter(rush).to_string());
     site.open("visitor", "Trending now");
+    browser.shows("#recommended", "Popular with other people");
     let called_trending = browser.evaluate("[...document.querySelectorAll('#recommended td:first-child')].filter((cell) => cell.innerText.includes('Trending now')).map((cell) => cell.firstChild.innerText)");
     let trending = column(&site.server.rows("/v1/trending?k=1000"), "title");
     assert!(

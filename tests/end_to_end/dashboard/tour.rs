@@ -189,7 +189,7 @@ impl Site {
         browser.fill("list1", "Best sellers");
         browser.fill("options1", r#"{"diversity":7}"#);
         browser.press("button", "Start");
-        browser.until("document.querySelector('#field-options1-about.mistake')?.innerText.includes('diversity')");
+        browser.until("document.querySelector('#field-options1-about.mistake')?.innerText.includes('Diversity')");
         browser.check_layout(&format!("{data:?}-new-experiment"));
         browser.fill("options1", "");
         browser.press("button", "Start");

@@ -5,7 +5,7 @@ use rand::seq::IndexedRandom;
 use serde_json::{Value, json};
 
 use super::{DAY, START, lines};
-use crate::support::{Random, Scratch, Server, column, seeded};
+use crate::support::{Random, Scratch, Server, column, seeded, survives_restarts};
 
 const SHELVES: [&str; 2] = ["home", "cart"];
 const ARMS: [&str; 3] = ["a", "b", "c"];
@@ -182,50 +182,11 @@ fn state(server: &Server) -> Vec<Value> {
 fn they_survive_kills_compactions_and_backups_in_any_shape() {
     let (scratch, (mut site, first)) = (Scratch::new(), Site::new(11));
     scratch.write("first.jsonl", &first);
-    let steady = Server::start(&scratch, "-w 1 --train most-rated --retrain-every 0");
-    steady.post(&first);
-
-    let shapes = [
-        "-w 1 --events first.jsonl",
-        "-w 3",
-        "-w 2 --local-processes 2",
-        "-w 2",
-        "-w 2 --local-processes 2",
-        "-w 1",
-    ];
-    for (round, shape) in shapes.iter().enumerate() {
-        let server = Server::start(
-            &scratch,
-            &format!("--store store --train most-rated --retrain-every 0 {shape}"),
-        );
-        assert_eq!(
-            state(&server),
-            state(&steady),
-            "at the start of round {round}"
-        );
-        for count in [1, 50, 3, 30] {
-            let batch = site.batch(count);
-            server.post(&batch);
-            batch.lines().for_each(|update| _ = steady.post(update));
-            assert_eq!(state(&server), state(&steady), "in round {round}");
-        }
-
-        if round == 3 {
-            drop(server);
-            scratch.ok("compact --store store");
-        } else if shape.contains("processes") {
-            server.stop();
-        }
-    }
-    scratch.ok("backup --store store --out copy");
-    assert!(
-        scratch
-            .json("verify --store store")
-            .iter()
-            .all(|row| row["equal"] == true)
-    );
-    assert_eq!(
-        state(&Server::start(&scratch, "--store copy --train most-rated")),
-        state(&steady)
+    survives_restarts(
+        &scratch,
+        "--events first.jsonl",
+        "--train most-rated --retrain-every 0",
+        |count| site.batch(count),
+        state,
     );
 }

@@ -29,8 +29,7 @@ const SOURCES: &str = r#"
 
     [[titles]]
     table = "products"
-    hidden = "NOT published"
-    attributes = ["price"]"#;
+    hidden = "NOT published""#;
 const FLAGS: &str = "--sources sources.toml";
 
 const EVENTS_IN_SQL: &str = "SELECT customer_id, sku, type, value, time FROM (\
@@ -139,6 +138,9 @@ fn clicks_by_http_stay_beside_the_tables_through_a_resync() {
     let database = shop(
         "INSERT INTO orders VALUES (1, 1, 'paid', '2024-03-02'); INSERT INTO order_items VALUES (1, 1, 'S1', 5)",
     );
+    database
+        .scratch
+        .write("sources.toml", format!("{SOURCES}\nattributes = ['price']"));
     let mut server = database.serve(FLAGS);
     let event = |kind: &str| {
         format!(r#"[{{"op":"event","user":1,"title":"S1","type":"{kind}","time":"2024-03-01"}}]"#)

@@ -2,6 +2,7 @@
 
 mod case;
 pub mod http;
+mod restarts;
 mod server;
 
 use std::path::{Path, PathBuf};
@@ -9,6 +10,7 @@ use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
 pub use case::Case;
+pub use restarts::survives_restarts;
 pub use server::Server;
 
 pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
