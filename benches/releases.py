@@ -15,7 +15,7 @@ from pathlib import Path
 from client import Client, served
 from harness import MILLION, REELFLOW, WORK, first_updates, generated, together
 
-ROUNDS = 7
+ROUNDS = 16
 OUT = WORK / "out/releases"
 SLOW_QUESTIONS = [
     "/v1/titles?q=the&sort=average",
@@ -47,7 +47,8 @@ def run(binary: object, *flags: object) -> Figures:
 
 
 def compare(name: str, ours: list[object], theirs: list[object], figures: list[str]) -> None:
-    rounds = [(run(*ours), run(*theirs)) for _ in range(ROUNDS)]
+    """Each goes first in half of the rounds, since a run pays for any memory that the one before it did not touch."""
+    rounds = [(run(*ours), run(*theirs)) if turn % 2 else (run(*theirs), run(*ours))[::-1] for turn in range(ROUNDS)]
     for figure in figures:
         now, then = (statistics.median(getattr(side, figure) for side in sides) for sides in zip(*rounds))
         print(f"{name}, {figure}: {now:.3f} against {then:.3f}, or {now / then:.2f} times", flush=True)

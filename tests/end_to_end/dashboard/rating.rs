@@ -93,25 +93,14 @@ fn a_word_that_is_being_composed_and_a_refusal_outlast_the_epochs() {
 #[test]
 #[ignore = "needs chromium and chromedriver"]
 fn reasons_are_true_and_names_stay_text() {
-    let site = Site::of(Data::Ratings, Hand::Keyboard);
+    let site = Site::of(Data::Empty, Hand::Keyboard);
     let browser = &site.browser;
-    let first = &site.server.rows("/v1/recommendations")[0]["title_id"];
-    let rush = (0..60).map(
-        |user| json!({"op": "rate", "user": format!("fan{user}"), "title": first, "rating": 5}),
-    );
-    site.server
-        .post(&serde_json::Value::from_iter(rush).to_string());
-    site.open("visitor", "Trending now");
-    browser.shows("#recommended", "Popular with other people");
-    let called_trending = browser.evaluate("[...document.querySelectorAll('#recommended td:first-child')].filter((cell) => cell.innerText.includes('Trending now')).map((cell) => cell.firstChild.innerText)");
-    let trending = column(&site.server.rows("/v1/trending?k=1000"), "title");
-    assert!(
-        called_trending
-            .as_array()
-            .unwrap()
-            .iter()
-            .all(|title| trending.iter().any(|own| title == own))
-    );
+    let rows = (1..=20).map(|user| {
+        format!("{user},old,5,2020-01-01\n{user},older,5,2020-01-01\n{user},hot,5,2024-01-01\n")
+    });
+    site.server.post(&rows.collect::<String>());
+    site.open("visitor", "hot\nTrending now");
+    browser.shows("#recommended", "old\nPopular with other people");
 
     site.server.post(
         &json!({"op": "set_title", "title": "x/y?", "name": MARKUP, "genres": [MARKUP]})
@@ -121,7 +110,7 @@ fn reasons_are_true_and_names_stay_text() {
     browser.fill("q", "onerror");
     browser.press("td a", MARKUP);
     browser.shows("h1", MARKUP);
-    site.server.post("other,x/y?,1,1800000000\n");
+    site.server.post("other,x/y?,1,2024-01-01\n");
     browser.shows("[data-figure=Average]", "1.00");
     let is_safe = "!document.images.length && document.title !== 'ran' && performance.getEntriesByType('resource').every((entry) => entry.name.startsWith(location.origin))";
     assert_eq!(browser.evaluate(is_safe), true);
