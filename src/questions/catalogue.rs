@@ -389,10 +389,10 @@ impl Question for SearchTitles {
 
 impl Answerable for SearchTitles {
     fn needs(&self, plan: &mut Plan) {
-        plan.add(
-            &[View::Averages, View::Activity],
-            &[Index::Titles, Index::Keywords],
-        );
+        plan.add(&[View::Averages], &[Index::Titles, Index::Keywords]);
+        if self.order == TitleOrder::Activity {
+            plan.add(&[View::Activity], &[]);
+        }
     }
 
     fn answer(&self, state: &State) -> Result<Answer> {
