@@ -39,7 +39,7 @@ def test_new_titles_audiences_and_vectors(engine):
 def test_rules_and_pages(engine):
     engine.apply([{"op": "patch_title", "title": title, "attributes": {"price": price}} for title, price in [("tea", 2), ("pot", 30), ("cup", 5)]])
     assert engine.activity(filter="price <= $most", vars={"most": 5})["title_id"] == ["tea", "cup"]
-    assert engine.rank(["none", "pot"], user=2)["title_id"] == ["pot", "none"]
+    assert engine.rank(2, only=["none", "pot"])["title_id"] == ["pot", "none"]
 
     engine.apply([{"op": "set_shelf", "shelf": shelf, "list": shelf} for shelf in ["recent", "activity"]])
     page = engine.page(["recent", "activity"], user=2)

@@ -71,9 +71,11 @@ impl Frame {
     fn settled(&self, kind: FrameKind, options: &ReadOptions) -> Result<(Source, IdTypes, bool)> {
         let source = self.source(kind);
         let layout = TableLayout::settle(&source, options)?.0;
+        // Ids that come from a path have no column of the frame, and so no type to keep.
+        let fields = self.table.schema.fields();
         let [user, title] = layout
             .id_columns()
-            .map(|column| Some(self.table.schema.field(column?).data_type().clone()));
+            .map(|column| Some(fields.get(column?)?.data_type().clone()));
         Ok((source, IdTypes { user, title }, layout.is_timed()))
     }
 
