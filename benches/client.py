@@ -2,10 +2,12 @@
 
 import http.client
 import json
+import re
 import subprocess
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from harness import REELFLOW
@@ -33,6 +35,14 @@ class Client:
         started = time.perf_counter()
         self.ask(path, body)
         return 1000 * (time.perf_counter() - started)
+
+    def metrics(self) -> str:
+        self.connection.request("GET", "/metrics")
+        return self.connection.getresponse().read().decode()
+
+    def memory(self, figure: str) -> int:
+        """The server's bytes, on Linux: `VmRSS` now, or `VmHWM` at the peak."""
+        return int(re.findall(figure + r":\s+(\d+)", Path(f"/proc/{self.process}/status").read_text())[0]) * 1024
 
     def wait_for_model(self, path: str) -> None:
         """Until then, the answers come from a simpler model and say so."""

@@ -1,6 +1,8 @@
-//! Personal lists under live writes, on Linux: `cargo bench --bench live_lists -- DATA [SECONDS] [LISTS_A_SECOND] [passes]`.
+//! Personal lists under live writes, on Linux: `cargo bench --bench live_lists -- DATA [SECONDS] [LISTS_A_SECOND] [KIND]`.
 //!
-//! With `passes`, one more client keeps asking the questions that take a pass over all the data.
+//! - With `passes`, one more client keeps asking the questions that take a pass over all the data.
+//! - With `level`, every write is an event, and the server keeps events for three minutes.
+//! - With `upkeep`, there are half as many writes, and it times a training and a compaction against those of an idle server.
 
 mod served;
 
@@ -25,7 +27,16 @@ const PASSES: [&str; 4] = [
     "GET /v1/trending?window=30d",
 ];
 
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Plain,
+    Passes,
+    Level,
+    Upkeep,
+}
+
 struct Load {
+    kind: Kind,
     server: Server,
     users: u64,
     titles: Vec<String>,
@@ -53,13 +64,16 @@ impl Load {
                     [(random.random::<f64>().powi(3) * self.titles.len() as f64) as usize];
                 let user = self.user(&mut random);
                 match row % 2 {
-                    0 => format!("rate,{user},{title},{},\n", random.random_range(2..=5)),
+                    0 if self.kind != Kind::Level => {
+                        format!("rate,{user},{title},{},\n", random.random_range(2..=5))
+                    }
                     _ => format!("event,{user},{title},,view\n"),
                 }
             });
             format!("op,user,title,rating,type\n{}", rows.collect::<String>())
         };
-        paced(BATCH_INTERVAL, &self.is_done, batch, |batch| {
+        let interval = BATCH_INTERVAL * if self.kind == Kind::Upkeep { 2 } else { 1 };
+        paced(interval, &self.is_done, batch, |batch| {
             drop(ask("POST /v1/updates", &batch))
         })
     }
@@ -98,6 +112,47 @@ impl Load {
         }
     }
 
+    /// The seconds that the server logs for a compaction and for a training. An erasure starts the first, and a request the second.
+    fn time_upkeep(&self) -> [f64; 2] {
+        let (mut ask, log) = (self.server.client(), &self.server.log);
+        let steps = [
+            (
+                "POST /v1/updates",
+                r#"{"op":"erase_user","user":"nobody"}"#,
+                "compacted the store",
+            ),
+            ("POST /v1/train", "", "trained a model"),
+        ];
+        steps.map(|(line, body, saying)| {
+            log.lock().unwrap().clear();
+            ask(line, body);
+            loop {
+                sleep(Duration::from_millis(100));
+                if let Some(logged) = log
+                    .lock()
+                    .unwrap()
+                    .iter()
+                    .find(|logged| logged.contains(saying))
+                {
+                    break logged.rsplit_once("seconds=").unwrap().1.parse().unwrap();
+                }
+            }
+        })
+    }
+
+    fn compare_upkeep(&self, idle: [f64; 2]) {
+        for ((name, loaded), idle) in ["a compaction", "a training"]
+            .into_iter()
+            .zip(self.time_upkeep())
+            .zip(idle)
+        {
+            println!(
+                "{name}: {loaded:.1} s against {idle:.1} s when idle, or {:.1} times",
+                loaded / idle
+            );
+        }
+    }
+
     fn metric(&self, name: &str) -> f64 {
         let text = self.server.client()("GET /metrics", "").body;
         let value = text
@@ -121,7 +176,8 @@ impl Load {
         );
     }
 
-    fn run(&self, seconds: u64, lists_a_second: u64, with_passes: bool, store: &Path) {
+    fn run(&self, seconds: u64, lists_a_second: u64, store: &Path) {
+        let idle_upkeep = (self.kind == Kind::Upkeep).then(|| self.time_upkeep());
         let every = Duration::from_micros(1_000_000 * READERS / lists_a_second);
         scope(|scope| {
             let readers: Vec<_> = (0..READERS)
@@ -131,9 +187,12 @@ impl Load {
                 scope.spawn(|| self.write()),
                 scope.spawn(|| self.follow_events()),
             );
-            // A short run would not come to a retraining by itself.
-            scope.spawn(|| self.server.send_without_checking("POST /v1/train"));
-            if with_passes {
+            match idle_upkeep {
+                Some(idle) => scope.spawn(move || self.compare_upkeep(idle)),
+                // A short run would not come to a retraining by itself.
+                None => scope.spawn(|| self.server.send_without_checking("POST /v1/train")),
+            };
+            if self.kind == Kind::Passes {
                 scope.spawn(|| self.ask_for_passes());
             }
 
@@ -176,24 +235,26 @@ fn main() {
     let data = words.first().map_or("data/sample", String::as_str);
 
     let folder = tempfile::tempdir().unwrap();
-    let server = Server::start(&[data, "--store", folder.path().to_str().unwrap()]);
+    let (kind, flags): (_, &[&str]) = match words.get(3).map(String::as_str) {
+        None => (Kind::Plain, &[]),
+        Some("passes") => (Kind::Passes, &[]),
+        Some("level") => (Kind::Level, &["--keep-events", "3m"]),
+        Some("upkeep") => (Kind::Upkeep, &["--retrain-every", "0"]),
+        Some(other) => panic!("{other} is not passes, level or upkeep"),
+    };
+    let server =
+        Server::start(&[&[data, "--store", folder.path().to_str().unwrap()], flags].concat());
     let (users, titles) = server.users_and_titles();
     server.settle();
     println!("ready after {:.2?}", server.started_in);
 
     let load = Load {
+        kind,
         server,
         users,
         titles,
         is_done: false.into(),
     };
     load.show_progress(0, folder.path());
-    noting_stolen_time(|| {
-        load.run(
-            number(1, 180),
-            number(2, 2000),
-            words.len() > 3,
-            folder.path(),
-        )
-    });
+    noting_stolen_time(|| load.run(number(1, 180), number(2, 2000), folder.path()));
 }

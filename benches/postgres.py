@@ -83,10 +83,6 @@ def snapshot() -> None:
     print(f"10M ratings, until they are stored and served: {ours:.1f} s against {theirs:.1f} s, or {ours / theirs:.2f} times")
 
 
-def peak_bytes(client: Client) -> int:
-    return int(re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{client.process}/status").read_text())[0]) * 1024
-
-
 def join() -> None:
     """Three million synthetic order lines with their million orders, beside one table that holds the same events."""
     sql(f"""DROP TABLE IF EXISTS {TABLE}, reelflow_bench_lines, reelflow_bench_orders;
@@ -110,7 +106,7 @@ def join() -> None:
         with following(("--sources", WORK / "sources.toml")) as client:
             seconds = time.perf_counter() - started
             seconds_to_catch_up(client)
-            return seconds, peak_bytes(client)
+            return seconds, client.memory("VmHWM")
 
     ours, plain = (sorted(runs)[1] for runs in zip(*[(measure(joined), measure(f'table = "{TABLE}"')) for _ in range(3)]))
     print(f"joined: {ours[0]:.1f} s against {plain[0]:.1f} s, or {ours[0] / plain[0]:.2f} times; {ours[1] / 1e6:.0f} MB against {plain[1] / 1e6:.0f} MB")
@@ -156,7 +152,7 @@ def large() -> None:
         with following() as client:
             insert(rows)
             seconds = seconds_to_catch_up(client)
-            peak = peak_bytes(client)
+            peak = client.memory("VmHWM")
             print(f"one transaction of {rows} rows: {seconds:.1f} s after its commit, {peak / 1e6:.0f} MB, or {peak / rows:.0f} bytes a row")
 
 

@@ -38,6 +38,9 @@ pub enum Error {
     /// A store could not be opened, read or written.
     #[error("store: {0}")]
     Store(String),
+    /// A shared store cannot be written just now, or an epoch has not arrived yet. The engine carries on, and a later try may succeed.
+    #[error("{0}")]
+    Unavailable(String),
     /// A worker or a peer process failed. The engine answers nothing after this.
     #[error("{0}")]
     Failed(String),
@@ -124,6 +127,7 @@ impl Error {
                 Self::of_file(path, std::io::Error::new(source.kind(), source.to_string()))
             }
             Self::Store(cause) => Self::Store(cause.clone()),
+            Self::Unavailable(cause) => Self::Unavailable(cause.clone()),
             Self::Failed(cause) => Self::Failed(cause.clone()),
             Self::Interrupted => Self::Interrupted,
         }

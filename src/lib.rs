@@ -49,6 +49,7 @@ mod models;
 mod options;
 mod output;
 mod postgres;
+mod postgres_client;
 pub mod questions;
 mod runtime;
 mod server;
@@ -63,12 +64,12 @@ pub use advice::{Advice, Diagnostic};
 #[doc(hidden)]
 pub use cli::{run_arguments, run_command_line};
 pub use domain::{
-    Change, Epoch, EventWeights, Id, IdStyle, Rating, Record, Scale, Table, Time, Title, Update,
-    Value,
+    Change, Epoch, EventWeights, Id, IdStyle, Rating, Record, Retention, Scale, Table, Time, Title,
+    Update, Value,
 };
 pub use engine::{
-    Applied, CatalogueRule, Cluster, Counters, Engine, EngineBuilder, Notice, Notification,
-    PreparedEngine, StoreAccess, Tracked, Upkeep, back_up,
+    Applied, CatalogueRule, Cluster, Counters, Engine, EngineBuilder, InstanceState,
+    InstanceStatus, Notice, Notification, PreparedEngine, StoreAccess, Tracked, Upkeep, back_up,
 };
 pub use error::{Error, InputError, OptionError, Result};
 pub use evaluate::{Cold, Evaluate, Evaluation, HeldOutPart, ReplayModel, ReplayRequest, Tune};

@@ -7,6 +7,7 @@ mod http;
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -16,6 +17,9 @@ pub struct Server {
     process: Child,
     address: String,
     pub started_in: Duration,
+    /// What it has logged since it was ready.
+    #[allow(dead_code, reason = "only one benchmark reads it")]
+    pub log: Arc<Mutex<Vec<String>>>,
 }
 
 impl Server {
@@ -34,7 +38,11 @@ impl Server {
         let address = lines
             .find_map(|line| Some(line.strip_prefix("listening on http://")?.to_owned()))
             .unwrap();
+        let log = Arc::<Mutex<Vec<String>>>::default();
+        let kept = log.clone();
+        std::thread::spawn(move || lines.for_each(|line| kept.lock().unwrap().push(line)));
         Self {
+            log,
             process,
             address,
             started_in: started.elapsed(),

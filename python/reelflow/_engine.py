@@ -30,7 +30,8 @@ class Engine:
     """Ratings, events and titles, with every view of them kept up to date. Threads can share one.
 
     `ratings`, `events`, `titles` and `tags` are each a path or a data frame, and `data` is a folder or an archive. With `store`,
-    every batch is kept in that folder, and one that holds data is opened as it is. Other keywords are the commands' flags.
+    every batch is kept in that folder or at that `postgresql://` URL, and a store that holds data is opened as it is.
+    Other keywords are the commands' flags.
     """
 
     def __init__(
@@ -51,6 +52,8 @@ class Engine:
         window: str | None = None,
         seeds: Iterable[int] | None = None,
         budget: float | None = None,
+        keep_events: str | None = None,
+        yes: bool = False,
         **reading: Unpack[ReadOptions],
     ) -> None:
         if data is not None and not isinstance(data, (str, os.PathLike)):
@@ -58,7 +61,8 @@ class Engine:
         kinds = {"ratings": ratings, "events": events, "titles": titles, "tags": tags}
         inputs = [(kind, exportable(each)) for kind, value in kinds.items() for each in _several(value)]
         of_data = {"postgres": postgres, "read_only": read_only, "scale": scale, "weights": weights}
-        settings = {**of_data, "workers": workers, "window": window, "seeds": seeds, "budget": budget}
+        of_store = {"budget": budget, "keep_events": keep_events, "yes": yes}
+        settings = {**of_data, **of_store, "workers": workers, "window": window, "seeds": seeds}
 
         self._native = _native.Engine(data, store, _several(updates), inputs, given({**settings, **reading}))
         # Also at the interpreter's exit, so that a store is left whole in its one file.

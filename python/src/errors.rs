@@ -40,7 +40,9 @@ pub fn raised(py: Python<'_>, error: Error) -> PyErr {
             )),
             Error::Usage(cause) => class("UsageError")?.call1((cause,)),
             Error::NotFound(cause) => class("NotFoundError")?.call1((cause,)),
-            Error::Store(_) | Error::Io { .. } => class("StoreError")?.call1((error.to_string(),)),
+            Error::Store(_) | Error::Unavailable(_) | Error::Io { .. } => {
+                class("StoreError")?.call1((error.to_string(),))
+            }
             Error::Interrupted => {
                 Err(signals::take_pending().unwrap_or_else(|| PyKeyboardInterrupt::new_err(())))
             }

@@ -70,6 +70,8 @@ pub fn configured(
                 )
             }
             "budget" => builder = builder.privacy_budget(parsed(name, text)?),
+            "keep_events" => builder = builder.keep_events(text.parse()?),
+            "yes" => builder = builder.may_drop_events(parsed(name, text)?),
             "read_only" if parsed(name, text)? => builder = builder.store_access(StoreAccess::Read),
             "read_only" => {}
 

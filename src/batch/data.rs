@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::domain::{
     Credit, Day, Definition, Event, Experiment, Fed, Id, Keyword, ListId, Merge, Name, Rated,
-    Shown, SiteChange, Time, Title, TitleChange, Update, UpdateKind,
+    Settled, Shown, SiteChange, Time, Title, TitleChange, Update, UpdateKind,
 };
 
 /// All the data so far, kept as it came.
@@ -21,6 +21,10 @@ pub(crate) struct Data {
     /// For each user, the experiment, the time and the arm's place of every list that counts.
     pub(super) exposures: BTreeMap<Id, Vec<(Name, Time, usize)>>,
     pub(super) lists: BTreeMap<(ListId, Day), u64>,
+    /// The events that a cut-off has dropped, for as long as they may give later events their list.
+    pub(super) lately_dropped: BTreeMap<Id, Vec<(Event, Option<ListId>)>>,
+    pub(super) settled: Vec<Settled>,
+    cut_off: Option<Time>,
     /// Each merged guest's account.
     accounts: BTreeMap<Id, (Id, Fed)>,
     /// Settled by the first rating or event.
@@ -66,14 +70,20 @@ impl Data {
                 .or_default()
                 .splice(..0, rows);
         }
-        let of_guest = self.events.entry(guest.clone()).or_default();
-        let rows: Vec<_> = of_guest
-            .extract_if(.., |(event, _)| !fed.has_events(Some(&event.kind)))
-            .collect();
-        self.events
-            .entry(account.clone())
-            .or_default()
-            .splice(..0, rows);
+        for events in [&mut self.events, &mut self.lately_dropped] {
+            let of_guest = events.entry(guest.clone()).or_default();
+            let rows: Vec<_> = of_guest
+                .extract_if(.., |(event, _)| !fed.has_events(Some(&event.kind)))
+                .collect();
+            events.entry(account.clone()).or_default().splice(..0, rows);
+        }
+        for settled in self.settled.iter_mut().filter(|_| !fed.events) {
+            if let Settled::Goal { user, .. } = settled
+                && *user == guest
+            {
+                user.clone_from(&account);
+            }
+        }
         let shown = self.exposures.remove(&guest).unwrap_or_default();
         self.exposures
             .entry(account.clone())
@@ -132,7 +142,24 @@ impl Data {
             time: event.time.filter(|_| timed),
             ..event
         };
-        self.events.entry(user).or_default().push((event, list));
+        if event.time >= self.cut_off {
+            self.events.entry(user).or_default().push((event, list));
+        }
+    }
+
+    fn cut_off(&mut self, time: Option<Time>) {
+        self.cut_off = time;
+        for (user, events) in &mut self.events {
+            let dropped = events.extract_if(.., |(event, _)| event.time < time);
+            self.lately_dropped
+                .entry(user.clone())
+                .or_default()
+                .extend(dropped);
+        }
+        let earliest = time.map(|time| Time(time.unix() - Credit::SECONDS));
+        self.lately_dropped
+            .values_mut()
+            .for_each(|events| events.retain(|(event, _)| event.time >= earliest));
     }
 
     pub fn apply(&mut self, mut update: Update) {
@@ -163,6 +190,8 @@ impl Data {
                     event,
                     Some(list),
                 ),
+                SiteChange::CutOff(time) => self.cut_off(time),
+                SiteChange::Settled(settled) => self.settled.push(settled),
                 SiteChange::QuietEpochs(_) => {}
             },
             UpdateKind::Title(TitleChange::Patch(id, patch)) => {
@@ -192,7 +221,11 @@ impl Data {
             UpdateKind::EraseUser { user } => {
                 self.accounts
                     .retain(|guest, (account, _)| *guest != user && *account != user);
+                self.settled.retain(
+                    |settled| !matches!(settled, Settled::Goal { user: own, .. } if *own == user),
+                );
                 drop((
+                    self.lately_dropped.remove(&user),
                     self.actions.remove(&user),
                     self.events.remove(&user),
                     self.exposures.remove(&user),
@@ -210,10 +243,12 @@ impl Data {
                         && kind.as_ref().is_none_or(|kind| *kind == event.kind)
                         && (until.is_none() || event.time <= until)
                 };
-                self.events
-                    .entry(user)
-                    .or_default()
-                    .retain(|(event, _)| !is_dropped(event));
+                for events in [&mut self.events, &mut self.lately_dropped] {
+                    events
+                        .entry(user.clone())
+                        .or_default()
+                        .retain(|(event, _)| !is_dropped(event));
+                }
             }
             UpdateKind::Title(TitleChange::ClearTags(id)) => drop(self.tags.remove(&id)),
             UpdateKind::Title(TitleChange::Hide(id)) => _ = self.hidden.insert(id),

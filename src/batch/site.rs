@@ -1,10 +1,10 @@
 //! The views of shelves and experiments, computed directly from their definitions.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::data::Data;
 use crate::domain::{
-    Credit, Event, EventValue, Experiment, Id, ListId, Measure, Name, Time, Value,
+    Credit, Event, EventValue, Experiment, Id, ListId, Measure, Name, Settled, Time, Value,
 };
 use crate::math::lift::{self, Cap, Moments};
 
@@ -15,34 +15,58 @@ fn text(name: Option<&Name>) -> Value {
     name.map_or(Value::Null, |name| Value::Text(name.text().clone()))
 }
 
-impl Data {
-    /// The user's events that have a time and that no later one replaced, by title, time and type.
-    fn standing_events(&self, user: &Id) -> Vec<(Time, &Listed)> {
-        let arrived = self.events.get(user).into_iter().flatten();
-        let by_key = arrived.filter_map(|listed @ (event, _)| {
-            Some(((&event.title, event.time?, &event.kind), listed))
-        });
-        let mut standing = BTreeMap::new();
-        standing.extend(by_key);
-        standing
-            .into_iter()
-            .map(|((_, time, _), listed)| (time, listed))
-            .collect()
-    }
+/// The user's events that have a time and that no later one replaced, by title, time and type.
+fn standing<'a>(events: &'a BTreeMap<Id, Vec<Listed>>, user: &Id) -> Vec<(Time, &'a Listed)> {
+    let arrived = events.get(user).into_iter().flatten();
+    let by_key = arrived
+        .filter_map(|listed @ (event, _)| Some(((&event.title, event.time?, &event.kind), listed)));
+    let mut standing = BTreeMap::new();
+    standing.extend(by_key);
+    standing
+        .into_iter()
+        .map(|((_, time, _), listed)| (time, listed))
+        .collect()
+}
 
+impl Data {
     pub(super) fn results(&self) -> Vec<Vec<Value>> {
         let mut days = BTreeMap::<_, (u64, BTreeMap<_, (i64, i128)>)>::new();
         for ((list, day), count) in &self.lists {
             days.entry((&list.shelf, *day, &list.arm)).or_default().0 = *count;
         }
 
+        for settled in &self.settled {
+            if let Settled::Credited {
+                list,
+                day,
+                kind,
+                events,
+                value,
+            } = settled
+            {
+                let sums = days
+                    .entry((&list.shelf, *day, &list.arm))
+                    .or_default()
+                    .1
+                    .entry(kind)
+                    .or_default();
+                *sums = (sums.0 + events, sums.1 + value);
+            }
+        }
+
         for user in self.events.keys() {
-            let events = self.standing_events(user);
+            let (events, dropped) = (
+                standing(&self.events, user),
+                standing(&self.lately_dropped, user),
+            );
             for of_title in
                 events.chunk_by(|(_, (one, _)), (_, (other, _))| one.title == other.title)
             {
-                let credits: Vec<_> = of_title
+                let earlier = dropped
                     .iter()
+                    .filter(|(_, (event, _))| event.title == of_title[0].1.0.title);
+                let credits: Vec<_> = earlier
+                    .chain(of_title)
                     .filter_map(|(time, (_, list))| Some((time, list.as_ref()?)))
                     .collect();
                 for (time, (event, own)) in of_title {
@@ -98,20 +122,46 @@ impl Data {
         rows
     }
 
-    /// A user's outcome in the seconds from `from` to `to`, both included.
-    fn outcome(&self, user: &Id, experiment: &Experiment, from: i64, to: i64) -> i128 {
-        let events = self.standing_events(user).into_iter();
+    /// A user's outcome in the seconds from `from` to `to`, both included. `settled` is what their dropped events had added to it.
+    fn outcome(
+        &self,
+        user: &Id,
+        experiment: &Experiment,
+        from: i64,
+        to: i64,
+        settled: Option<&i128>,
+    ) -> i128 {
+        let events = standing(&self.events, user).into_iter();
         let counted = events.filter(|(time, (event, _))| {
             event.kind == experiment.goal && (from..=to).contains(&time.unix())
         });
         let values: Vec<i128> = counted
             .map(|(_, (event, _))| event.value.millionths())
             .collect();
+        let settled = settled.copied().unwrap_or(0);
         match experiment.measure {
-            Measure::Users => i128::from(!values.is_empty()) * Measure::ONE,
-            Measure::Events => values.len() as i128 * Measure::ONE,
-            Measure::Value => values.iter().sum(),
+            Measure::Users => i128::from(!values.is_empty() || settled > 0) * Measure::ONE,
+            Measure::Events => values.len() as i128 * Measure::ONE + settled,
+            Measure::Value => values.iter().sum::<i128>() + settled,
         }
+    }
+
+    /// Each user's settled amount of the past, or of the experiment's days.
+    fn settled_amounts(&self, name: &Name, is_past: bool) -> BTreeMap<&Id, i128> {
+        let mut amounts = BTreeMap::new();
+        for settled in &self.settled {
+            if let Settled::Goal {
+                user,
+                experiment,
+                day,
+                amount,
+            } = settled
+                && (experiment, day.is_none()) == (name, is_past)
+            {
+                *amounts.entry(user).or_default() += amount;
+            }
+        }
+        amounts
     }
 
     fn arms_of(&self, experiment: &Experiment) -> Vec<Moments> {
@@ -119,17 +169,20 @@ impl Data {
             experiment.start.unix(),
             experiment.stop.map_or(i64::MAX, Time::unix),
         );
+        let [settled_past, settled] =
+            [true, false].map(|is_past| self.settled_amounts(&experiment.name, is_past));
         let past = |user| {
             self.outcome(
                 user,
                 experiment,
                 start - Experiment::PAST_SECONDS,
                 start - 1,
+                settled_past.get(user),
             )
         };
-        let mut totals: Vec<i128> = self
-            .events
-            .keys()
+        let users = BTreeSet::from_iter(self.events.keys().chain(settled_past.keys().copied()));
+        let mut totals: Vec<i128> = users
+            .into_iter()
             .map(past)
             .filter(|total| *total > 0)
             .collect();
@@ -150,7 +203,7 @@ impl Data {
             };
             let moments = match own.iter().all(|(.., other)| *other == place) {
                 true => Moments::of_user(
-                    self.outcome(user, experiment, first.unix(), stop),
+                    self.outcome(user, experiment, first.unix(), stop, settled.get(user)),
                     past(user),
                     cap,
                 ),

@@ -51,8 +51,8 @@ pub(super) struct DataArgs {
     /// A TOML file that lists files and tables, each with settings of its own
     #[arg(long, value_name = "FILE", help_heading = "Data")]
     sources: Option<PathBuf>,
-    /// A store that `serve` made
-    #[arg(long, value_name = "DIR", help_heading = "Data")]
+    /// A store that `serve` makes: a folder, or a postgresql:// URL that several instances can share
+    #[arg(long, value_name = "DIR|URL", help_heading = "Data")]
     pub store: Option<PathBuf>,
     /// A file of updates, or a folder of them in name order; each file is one epoch; may be repeated
     #[arg(long, value_name = "PATH", help_heading = "Data")]

@@ -12,6 +12,7 @@ use super::experiment::Experiment;
 use super::fed::Fed;
 use super::id::Id;
 use super::list_id::{ListId, Name};
+use super::retention::Settled;
 use super::time::Time;
 
 /// A kind of list with its options.
@@ -87,6 +88,10 @@ pub(crate) enum SiteChange {
     Define(Definition),
     Shown(Shown),
     Credit(Credit),
+    /// Drops the events before this time, and any such event that comes later.
+    CutOff(Option<Time>),
+    /// It comes just before the cut-off that drops its events.
+    Settled(Settled),
     /// From a store: how many of its last epochs brought nothing but [`Shown`].
     QuietEpochs(u64),
 }
@@ -123,7 +128,10 @@ impl SiteChange {
             }
             Self::Shown(shown) => [shown.user.as_mut(), None],
             Self::Credit(credit) => [Some(&mut credit.user), Some(&mut credit.event.title)],
-            Self::Define(_) | Self::QuietEpochs(_) => [None, None],
+            Self::Settled(Settled::Goal { user, .. }) => [Some(user), None],
+            Self::Define(_) | Self::CutOff(_) | Self::Settled(_) | Self::QuietEpochs(_) => {
+                [None, None]
+            }
         }
     }
 }

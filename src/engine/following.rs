@@ -1,25 +1,26 @@
 //! Keeps an engine in line with the tables of a database, on a thread of its own.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::handle::Engine;
 use super::shared::state::State;
 use super::shared::write_queue::{Write, Written};
+use super::threads::StopSignal;
 use crate::advice::{Advice, Diagnostic};
 use crate::error::{Error, Result};
 use crate::input::CheckedBatch;
-use crate::postgres::{
-    Address, Destination, Fault, Follower, Monitor, PostgresState, PostgresStatus, give_up,
-};
+use crate::postgres::{Destination, Follower, Monitor, PostgresState, PostgresStatus, give_up};
+use crate::postgres_client::address::Address;
+use crate::postgres_client::fault::Fault;
 use crate::runtime::Lane;
-use crate::store::{RequestKeys, SourceProgress, StoreFacts};
+use crate::store::{Duty, RequestKeys, SourceProgress, StoreFacts};
 use crate::sync::Mutex;
 
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
-/// A larger batch is stored as a checkpoint. In the log it would slow a restart, and could pass SQLite's limit on a value.
+const STANDBY_INTERVAL: Duration = Duration::from_millis(100);
+/// A folder gets a larger batch as a checkpoint. In the log it would slow a restart, and could pass SQLite's limit on a value.
 const LARGEST_LOGGED_BATCH: u64 = 1_000_000;
 
 pub(super) fn left_behind(failure: &Fault) -> String {
@@ -41,40 +42,75 @@ impl State {
         Some(self.postgres.get()?.lock().status())
     }
 
-    /// Returns once `stop` is set and this thread is unparked, or when only a new snapshot would help.
-    pub(super) fn follow_database(&self, address: &Address, stop: &Arc<AtomicBool>) {
+    /// Follows the tables whenever this instance does the upkeep.
+    pub(super) fn follow_database(&self, address: &Address, stop: &StopSignal) {
         let Some(monitor) = self.postgres.get() else {
             return;
         };
+        loop {
+            match self.store.duty() {
+                Some(duty) => self.follow_on_duty(address, monitor, &duty, stop),
+                None => _ = monitor.lock().set(PostgresState::Standby, None),
+            }
+            if stop.arrives_within(STANDBY_INTERVAL) || self.runtime.snapshot().is_err() {
+                return;
+            }
+        }
+    }
+
+    /// Returns once the duty is over, which it also is when the engine closes.
+    fn follow_on_duty(
+        &self,
+        address: &Address,
+        monitor: &Mutex<Monitor>,
+        duty: &Duty,
+        stop: &StopSignal,
+    ) {
         let (mut kept, mut wait) = (None, FIRST_RETRY);
+        let is_over = |wait: Duration| {
+            let steps = wait.div_duration_f32(STANDBY_INTERVAL) as u32;
+            (0..=steps)
+                .any(|_| duty.is_over.load(Relaxed) || stop.arrives_within(wait / (steps + 1)))
+        };
+        monitor.lock().set(PostgresState::Connecting, None);
         tracing::info!(position = %monitor.lock().status().lsn(), "following PostgreSQL");
 
         loop {
             let fault = match kept.take().map_or_else(|| self.load_follower(monitor), Ok) {
                 Ok(mut follower) => {
-                    let fault = follower.follow(address, stop);
+                    let fault = follower.follow(address, &duty.is_over);
                     kept = Some(follower).filter(Follower::is_as_stored);
                     fault
                 }
                 Err(error) => error.into(),
             };
-            if stop.load(Relaxed) || self.runtime.snapshot().is_err() {
+            if is_over(Duration::ZERO) || self.runtime.snapshot().is_err() {
                 return;
             }
 
             if monitor.lock().status().state == PostgresState::Streaming {
                 wait = FIRST_RETRY;
             }
-            if fault.is_final() {
-                return self.stop_following(&fault, address, monitor, stop);
+            // To an instance that was frozen, its successor's progress looks like a fault.
+            if fault.is_final()
+                && self
+                    .store
+                    .shared()
+                    .is_none_or(|shared| shared.confirm_duty().is_ok())
+            {
+                drop(kept);
+                return self.stop_following(&fault, address, monitor, is_over);
             }
             self.report(&fault, PostgresState::Connecting, monitor);
-            std::thread::park_timeout(wait);
+            if is_over(wait) {
+                return;
+            }
             wait = LONGEST_RETRY.min(2 * wait);
         }
     }
 
     fn load_follower<'a>(&'a self, monitor: &'a Mutex<Monitor>) -> Result<Follower<'a>> {
+        self.catch_up()?;
         let event_types = self.runtime.snapshot()?.shards.names.types_in_use();
         Follower::load(
             &self.store,
@@ -85,25 +121,23 @@ impl State {
         )
     }
 
-    /// Keeps trying to clean up for as long as the server is out of reach.
+    /// Keeps trying to clean up for as long as the server is out of reach, and returns once the duty `is_over`.
     fn stop_following(
         &self,
         fault: &Fault,
         address: &Address,
         monitor: &Mutex<Monitor>,
-        stop: &AtomicBool,
+        is_over: impl Fn(Duration) -> bool,
     ) {
         let mut outcome = give_up(&self.store, address, fault);
         self.report(fault, PostgresState::Stopped, monitor);
         if let Err(failure) = &outcome {
             self.settings.notifier.warn(left_behind(failure));
         }
-        while outcome.as_ref().is_err_and(Fault::is_passing) {
-            std::thread::park_timeout(LONGEST_RETRY);
-            if stop.load(Relaxed) {
-                return;
+        while !is_over(LONGEST_RETRY) {
+            if outcome.as_ref().is_err_and(Fault::is_passing) {
+                outcome = give_up(&self.store, address, fault);
             }
-            outcome = give_up(&self.store, address, fault);
         }
     }
 
@@ -172,33 +206,37 @@ const SOURCE: &str = "postgres";
 
 impl Destination for State {
     fn commit(&self, batch: CheckedBatch, progress: SourceProgress) -> Result<()> {
-        match batch.findings.updates {
-            0 => self.store.save_source(&progress),
-            1..=LARGEST_LOGGED_BATCH => {
-                let mut entry = self.store.log_entry(&batch, RequestKeys::default())?;
-                entry.source = Some(progress);
-
-                // In no group, so that an erasure is checked against every row that came before it.
-                let _turn = self.pause_writes();
-                self.commit(vec![Write {
-                    source: SOURCE.into(),
-                    batch,
-                    entry,
-                }])
-                .into_iter()
-                .try_for_each(|outcome| {
-                    if let Written::Applied(report) = outcome? {
-                        report
-                            .warnings
-                            .of_time_ahead()
-                            .into_iter()
-                            .for_each(|warning| self.warn(warning));
-                    }
-                    Ok(())
-                })
-            }
-            _ => self.commit_as_checkpoint(batch, &progress),
+        if batch.findings.updates == 0 {
+            return self.store.save_source(&progress);
         }
+        // The other instances of a shared store would have to load a checkpoint anew.
+        if batch.findings.updates > LARGEST_LOGGED_BATCH && self.store.shared().is_none() {
+            return self.commit_as_checkpoint(batch, &progress);
+        }
+        let mut entry = self
+            .store
+            .log_entry(SOURCE, &batch, RequestKeys::default())?;
+        entry.source = Some(progress);
+
+        // In no group, so that an erasure is checked against every row that came before it.
+        let _turn = self.pause_writes();
+        for outcome in State::commit(
+            self,
+            vec![Write {
+                batch,
+                entry,
+                is_of_recorder: false,
+            }],
+        ) {
+            if let Written::Applied(report) = outcome? {
+                report
+                    .warnings
+                    .of_time_ahead()
+                    .into_iter()
+                    .for_each(|warning| self.warn(warning));
+            }
+        }
+        Ok(())
     }
 
     fn warn(&self, warning: Diagnostic) {

@@ -1,16 +1,14 @@
 //! The handle that callers hold, and the end of its engine.
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc::{Receiver, Sender, channel};
-use std::thread::JoinHandle;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
 
 use super::shared::state::State;
+use super::threads::{Background, Threads};
 use crate::domain::{Epoch, Scale};
 use crate::error::{Error, Result};
-use crate::postgres::{Address, Watchdog};
-use crate::sync::Mutex;
+use crate::sync::{Mutex, MutexGuard, RwLock};
 
 /// A running engine. All threads can share one, or hold clones; dropping the last [closes](Self::close) it.
 ///
@@ -35,24 +33,23 @@ pub struct Engine(Arc<Owner>);
 impl UnwindSafe for Engine {}
 impl RefUnwindSafe for Engine {}
 
-/// The upkeep thread holds the state and not this, so it keeps no engine alive.
+/// The threads hold the state and not this, so they keep no engine alive.
 struct Owner {
-    state: Arc<State>,
-    upkeep: Mutex<Option<Background>>,
-    recorder: Mutex<Option<Background>>,
-    follower: Mutex<Option<Following>>,
+    /// It is replaced when an instance of a shared store loads again.
+    state: RwLock<Arc<State>>,
+    /// Those that work on that state.
+    threads: Mutex<Threads>,
+    /// The thread that applies other instances' batches, and that does the replacing.
+    tailer: Mutex<Option<Background>>,
     is_closed: Mutex<bool>,
 }
 
-/// Dropping the sender tells the thread to end.
-type Background = (Sender<()>, JoinHandle<()>);
+pub(super) struct WeakEngine(Weak<Owner>);
 
-/// The thread that follows a database.
-struct Following {
-    stop: Arc<AtomicBool>,
-    thread: JoinHandle<()>,
-    /// It outlasts the thread, which ends when following stops.
-    _watchdog: Watchdog,
+impl WeakEngine {
+    pub fn upgrade(&self) -> Option<Engine> {
+        self.0.upgrade().map(Engine)
+    }
 }
 
 /// How much an engine holds, and how much it has done since it started.
@@ -88,46 +85,34 @@ impl std::fmt::Debug for Engine {
 impl Engine {
     pub(super) fn new(state: State) -> Self {
         Self(Arc::new(Owner {
-            state: state.into(),
-            upkeep: Mutex::default(),
-            recorder: Mutex::default(),
-            follower: Mutex::default(),
+            state: Arc::new(state).into(),
+            threads: Mutex::default(),
+            tailer: Mutex::default(),
             is_closed: Mutex::default(),
         }))
     }
 
-    pub(crate) fn state(&self) -> &State {
-        &self.0.state
+    /// A call that needs it twice must keep it, since a reload may come in between.
+    pub(crate) fn state(&self) -> Arc<State> {
+        self.0.state.read().clone()
     }
 
-    pub(super) fn start_upkeep(&self) -> Result<()> {
-        self.state().ready_default_model();
-
-        *self.0.upkeep.lock() = Some(self.in_background("upkeep", State::run_upkeep)?);
-        Ok(())
+    pub(super) fn threads(&self) -> MutexGuard<'_, Threads> {
+        self.0.threads.lock()
     }
 
-    pub(super) fn start_recorder(&self) -> Result<()> {
-        *self.0.recorder.lock() = Some(self.in_background("recorder", State::run_recorder)?);
-        Ok(())
+    pub(super) fn downgrade(&self) -> WeakEngine {
+        WeakEngine(Arc::downgrade(&self.0))
     }
 
-    fn in_background(&self, job: &str, work: fn(&State, &Receiver<()>)) -> Result<Background> {
-        let (state, (stop, stopped)) = (self.0.state.clone(), channel());
-        Ok((stop, spawn(job, move || work(&state, &stopped))?))
+    pub(super) fn keep_tailer(&self, tailer: Background) {
+        *self.0.tailer.lock() = Some(tailer);
     }
 
-    pub(super) fn start_following(&self, address: Address, watchdog: Watchdog) -> Result<()> {
-        let (state, stop) = (self.0.state.clone(), Arc::<AtomicBool>::default());
-        let is_stopped = stop.clone();
-        *self.0.follower.lock() = Some(Following {
-            stop,
-            thread: spawn("postgres", move || {
-                state.follow_database(&address, &is_stopped)
-            })?,
-            _watchdog: watchdog,
-        });
-        Ok(())
+    /// Each engine takes the other's state and threads.
+    pub(super) fn swap_with(&self, other: &Self) {
+        std::mem::swap(&mut *self.0.state.write(), &mut *other.0.state.write());
+        std::mem::swap(&mut *self.threads(), &mut *other.threads());
     }
 
     /// The last epoch.
@@ -147,10 +132,8 @@ impl Engine {
 
     /// The counts as they stand. It costs next to nothing, and fails only if the engine has.
     pub fn counters(&self) -> Result<Counters> {
-        let (counts, upkeep) = (
-            self.state().runtime.snapshot()?.counts,
-            &self.state().upkeep,
-        );
+        let state = self.state();
+        let (counts, upkeep) = (state.runtime.snapshot()?.counts, &state.upkeep);
         Ok(Counters {
             ratings: counts.ratings as u64,
             actions: counts.actions as u64,
@@ -159,11 +142,12 @@ impl Engine {
             commits: upkeep.commits.load(Relaxed),
             trainings: upkeep.trainings.load(Relaxed),
             compactions: upkeep.compactions.load(Relaxed),
-            shown_dropped: self.state().waiting_lists.dropped.load(Relaxed),
+            shown_dropped: state.waiting_lists.dropped.load(Relaxed),
         })
     }
 
     /// Stops the workers, for every clone. A store is left whole in its one file, and free for another writer.
+    /// Over a shared store, another instance can take over the upkeep at once.
     ///
     /// An export or an evaluation that another thread is running ends with an error.
     pub fn close(&self) -> Result<()> {
@@ -177,51 +161,20 @@ impl Engine {
     }
 }
 
-fn spawn(job: &str, work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>> {
-    let thread = std::thread::Builder::new()
-        .name(format!("reelflow-{job}"))
-        .spawn(work);
-    thread.map_err(|error| Error::Failed(format!("the thread for {job} could not start: {error}")))
-}
-
-/// The last clone may be dropped on that very thread, by a listener that held it.
-fn join(thread: JoinHandle<()>) {
-    if thread.thread().id() != std::thread::current().id() {
-        let _ = thread.join();
-    }
-}
-
 impl Owner {
     fn close(&self) -> Result<()> {
         let mut is_closed = self.is_closed.lock();
         if std::mem::replace(&mut is_closed, true) {
             return Ok(());
         }
-        if let Some(Following { stop, thread, .. }) = self.follower.lock().take() {
-            stop.store(true, Relaxed);
-            thread.thread().unpark();
-            join(thread);
-        }
-        if let Some((stop, recorder)) = self.recorder.lock().take() {
-            drop(stop);
-            join(recorder);
-        }
-        let (state, upkeep) = (
-            &self.state,
-            self.upkeep.lock().take().map(|(_stop, thread)| thread),
+        let tailer = self.tailer.lock().take();
+        tailer.into_iter().for_each(Background::stop);
+
+        let (state, threads) = (
+            self.state.read().clone(),
+            std::mem::take(&mut *self.threads.lock()),
         );
-
-        let paused = state.pause_writes();
-        if upkeep.is_some() {
-            state.scrub_before_closing();
-        }
-        // Stopping the workers ends a training that upkeep is waiting for.
-        let stopped = state.runtime.stop(state.exit_status.load(Relaxed));
-        drop(paused);
-
-        upkeep.into_iter().for_each(join);
-        *state.subscribers.lock() = Default::default();
-        state.store.close().and(stopped)
+        threads.stop(&state)
     }
 }
 

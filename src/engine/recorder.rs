@@ -1,11 +1,13 @@
 //! Records which lists were served. A request only adds to a count in memory, and a thread of its own writes those as a batch.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use super::shared::state::State;
-use crate::domain::{Id, ListId, SiteChange, Time};
+use super::shared::write_queue::{Write, Written};
+use super::threads::StopSignal;
+use crate::domain::{Id, ListId, Shown, SiteChange, Time};
+use crate::error::Result;
 use crate::input::{CheckedBatch, ReadOptions};
 use crate::store::RequestKeys;
 use crate::views::Snapshot;
@@ -28,9 +30,8 @@ impl State {
             .add(list.clone(), user.filter(is_first), now);
     }
 
-    /// Returns once the sender of `stop` is dropped.
-    pub(super) fn run_recorder(&self, stop: &Receiver<()>) {
-        while stop.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
+    pub(super) fn run_recorder(&self, stop: &StopSignal) {
+        while !stop.arrives_within(INTERVAL) {
             self.write_waiting_lists();
         }
         self.write_waiting_lists();
@@ -39,21 +40,36 @@ impl State {
     /// Those that cannot be written are dropped and counted. Writes must not be paused by the caller.
     pub(super) fn write_waiting_lists(&self) {
         let _turn = self.waiting_lists.turn.lock();
-        let shown = self.waiting_lists.take();
-        if shown.is_empty() {
-            return;
+        let mut shown = self.waiting_lists.take();
+        loop {
+            let erased = std::mem::take(&mut *self.waiting_lists.erased.lock());
+            shown
+                .iter_mut()
+                .for_each(|shown| drop(shown.user.take_if(|user| erased.contains(user))));
+            if shown.is_empty() {
+                return;
+            }
+            match self.write_shown(&shown) {
+                Ok(Written::Outdated) => {}
+                Ok(_) => return,
+                Err(_) => {
+                    self.waiting_lists
+                        .dropped
+                        .fetch_add(shown.iter().map(|shown| shown.count).sum(), Relaxed);
+                    return;
+                }
+            }
         }
+    }
 
-        let lists = shown.iter().map(|shown| shown.count).sum();
+    fn write_shown(&self, shown: &[Shown]) -> Result<Written> {
         let updates = shown
-            .into_iter()
-            .map(|shown| SiteChange::Shown(shown).into());
-        let batch = CheckedBatch::from_updates(updates, &ReadOptions::default());
-        if batch
-            .and_then(|batch| self.write("shown", batch, RequestKeys::default()))
-            .is_err()
-        {
-            self.waiting_lists.dropped.fetch_add(lists, Relaxed);
-        }
+            .iter()
+            .map(|shown| SiteChange::Shown(shown.clone()).into());
+        let batch = CheckedBatch::from_updates(updates, &ReadOptions::default())?;
+        self.submit(Write {
+            is_of_recorder: true,
+            ..self.prepare_write("shown", batch, RequestKeys::default())?
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! Hearing of each epoch.
 
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
 
 use super::handle::Engine;
@@ -33,18 +34,23 @@ impl Engine {
         after: Option<Epoch>,
         notify: impl FnMut(Notification<'_>) -> bool + Send + 'static,
     ) -> Result<()> {
-        let state = self.state();
         let subscriber = Subscriber {
             wants_rows: !views.is_empty(),
             notify: Box::new(notify),
         };
 
-        let _paused = state.pause_writes();
-        let last = state.runtime.snapshot()?.epoch;
-        state
-            .subscribers
-            .lock()
-            .add(subscriber, after.unwrap_or(last), last);
-        Ok(())
+        loop {
+            let state = self.state();
+            let _paused = state.pause_writes();
+            // A reload may have replaced it meanwhile.
+            if Arc::ptr_eq(&state, &self.state()) {
+                let last = state.runtime.snapshot()?.epoch;
+                state
+                    .subscribers
+                    .lock()
+                    .add(subscriber, after.unwrap_or(last), last);
+                return Ok(());
+            }
+        }
     }
 }

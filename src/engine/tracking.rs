@@ -2,10 +2,10 @@
 
 use super::handle::Engine;
 use super::shared::write_queue::Written;
-use crate::domain::{Epoch, HashSet, Time};
+use crate::domain::{Epoch, HashSet, Time, Update};
 use crate::error::{InputError, Result};
 use crate::input::{CheckedBatch, read_calls};
-use crate::store::{RequestKey, RequestKeys};
+use crate::store::{Receipts, RequestKey, RequestKeys};
 
 /// The answer to [`Engine::apply_tracking`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,42 +32,63 @@ impl Engine {
         let calls = read_calls(body, method, options.ids, now)
             .map_err(|cause| InputError::in_file("the request body", cause))?;
 
-        let _turn = state.tracking_turn.lock();
-        let mut tracked = Tracked {
-            epoch: self.epoch(),
-            passed_over: 0,
-            repeated: 0,
-        };
-        let (mut updates, mut keys, mut met) =
-            (Vec::new(), RequestKeys::default(), HashSet::default());
-        for mut call in calls {
-            call.updates
-                .retain(|update| !state.settings.fed_by_tables.covers(&update.0));
-            // No idempotency key has a line end in it, so the two kinds of receipt cannot collide.
-            let key = call
-                .message_id
-                .map(|id| RequestKey::new(&format!("message\n{id}"), &[]));
-            match key {
-                _ if call.updates.is_empty() => tracked.passed_over += 1,
-                Some(key) if !met.insert(key.key) || state.store.receipt(&key)?.is_some() => {
-                    tracked.repeated += 1
-                }
-                _ => {
-                    updates.append(&mut call.updates);
-                    keys.messages.extend(key);
+        let calls: Vec<(Option<RequestKey>, Vec<Update>)> = calls
+            .into_iter()
+            .map(|mut call| {
+                call.updates
+                    .retain(|update| !state.settings.fed_by_tables.covers(&update.0));
+                // No idempotency key has a line end in it, so the two kinds of receipt cannot collide.
+                (
+                    call.message_id
+                        .map(|id| RequestKey::new(&format!("message\n{id}"), &[])),
+                    call.updates,
+                )
+            })
+            .collect();
+
+        // Few calls are repeated, so the receipts are read only once the write has met one.
+        let mut receipts = Receipts::default();
+        loop {
+            let mut tracked = Tracked {
+                epoch: self.epoch(),
+                passed_over: 0,
+                repeated: 0,
+            };
+            let (mut updates, mut keys, mut met) =
+                (Vec::new(), RequestKeys::default(), HashSet::default());
+            for (key, own) in &calls {
+                match key {
+                    _ if own.is_empty() => tracked.passed_over += 1,
+                    Some(key) if !met.insert(key.key) || receipts.of(key).is_some() => {
+                        tracked.repeated += 1
+                    }
+                    _ => {
+                        updates.extend_from_slice(own);
+                        keys.messages.extend(key);
+                    }
                 }
             }
-        }
+            if updates.is_empty() {
+                return Ok(tracked);
+            }
 
-        if !updates.is_empty()
-            && let Written::Applied(report) = state.write(
+            match state.write(
                 "segment",
                 CheckedBatch::from_updates(updates, &options)?,
                 keys,
-            )?
-        {
-            tracked.epoch = report.epoch;
+            )? {
+                Written::Applied(report) => {
+                    return Ok(Tracked {
+                        epoch: report.epoch,
+                        ..tracked
+                    });
+                }
+                _ => {
+                    receipts = state
+                        .store
+                        .receipts(&Vec::from_iter(calls.iter().filter_map(|(key, _)| *key)))?
+                }
+            }
         }
-        Ok(tracked)
     }
 }

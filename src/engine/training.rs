@@ -12,7 +12,7 @@ use crate::domain::{Epoch, Table, Time, Value};
 use crate::error::{Error, Result};
 use crate::mesh::POLL_INTERVAL;
 use crate::models::{Holdout, Model, Trained, Training, TrainingJob};
-use crate::store::TrainedModel;
+use crate::store::{Replacing, TrainedModel};
 use crate::sync::MutexGuard;
 use crate::text::{duration, seconds_since};
 use crate::views::Snapshot;
@@ -25,6 +25,8 @@ const CHECK_COLUMNS: &[&str] = &["ndcg", "ndcg_plain"];
 pub(super) enum Occasion {
     /// The result depends on nothing but the data and the settings.
     Asked,
+    /// The same, but a question needs it. If another instance stores one first, that one is used.
+    Missing,
     /// Nobody asked, so a ranker of `blend` stays in use if the new one does worse.
     Due,
 }
@@ -55,7 +57,10 @@ impl Engine {
         };
         let (started, trained) = (
             Instant::now(),
-            state.train(model).inspect_err(restore)?.trained,
+            state
+                .train(model, Occasion::Asked)
+                .inspect_err(restore)?
+                .trained,
         );
         state.models.chosen.lock().insert(model);
         let loss = trained
@@ -107,10 +112,12 @@ impl Engine {
         }
         let trained = models
             .into_iter()
-            .map(|model| state.train(model))
+            .map(|model| state.train(model, Occasion::Asked))
             .collect::<Result<Vec<_>>>()?;
         drop(turn);
-        state.finish_erasures()?;
+        if state.upkeep.last_erasure().is_some() {
+            state.store.with_duty(|| state.finish_erasures())?;
+        }
 
         Ok(table_of(trained))
     }
@@ -179,7 +186,11 @@ impl Engine {
     }
 }
 
-fn cells_of(TrainedModel { trained, timing }: &TrainedModel) -> Vec<Value> {
+fn cells_of(
+    TrainedModel {
+        trained, timing, ..
+    }: &TrainedModel,
+) -> Vec<Value> {
     vec![
         Value::text(trained.training.model),
         Value::count(trained.epoch.number()),
@@ -236,7 +247,7 @@ impl State {
         };
         let found = match self.models.training_turn.try_lock_for(wait) {
             Some(_turn) => match in_memory().or_else(|| self.load_stored(model)) {
-                None if is_quick => Some(self.train(model)?),
+                None if is_quick => Some(self.train(model, Occasion::Missing)?),
                 found => found,
             },
             None => None,
@@ -303,7 +314,9 @@ impl State {
 
         let _turn = self.training_turn()?;
         let found = in_memory().or_else(|| self.load_stored(model));
-        Ok(found.map_or_else(|| self.train(model), Ok)?.trained)
+        Ok(found
+            .map_or_else(|| self.train(model, Occasion::Missing), Ok)?
+            .trained)
     }
 
     /// `None` if nobody has said how the model is trained.
@@ -346,10 +359,14 @@ impl State {
         };
         let stored = self.store.model(model).inspect_err(complain).ok()??;
 
-        let has_settings = self
-            .settings_of(model)
-            .is_none_or(|wanted| wanted == stored.trained.training);
-        if !has_settings || stored.trained.scale != self.runtime.last_snapshot().scale() {
+        let has_settings = self.settings.is_reload
+            || self
+                .settings_of(model)
+                .is_none_or(|wanted| wanted == stored.trained.training);
+        if !has_settings
+            || !self.reaches_soon(stored.trained.epoch)
+            || stored.trained.scale != self.runtime.last_snapshot().scale()
+        {
             return None;
         }
 
@@ -361,22 +378,36 @@ impl State {
             .in_use
             .write()
             .insert(model, ModelInUse::new(stored.clone(), Mark::default()));
+        self.freshness.must_refresh.store(true, Relaxed);
         Some(stored)
     }
 
-    /// Trains on the data as it stands, and answers from the result from now on. The caller holds the training turn.
-    pub(super) fn train(&self, model: Model) -> Result<TrainedModel> {
-        self.train_on(model, &*self.runtime.snapshot()?, Occasion::Asked)
+    /// Another instance may have trained on batches that this one is about to apply.
+    fn reaches_soon(&self, epoch: Epoch) -> bool {
+        let started = Instant::now();
+        while self.store.shared().is_some() && self.runtime.last_snapshot().epoch < epoch {
+            if started.elapsed() >= LONGEST_WAIT {
+                return false;
+            }
+            std::thread::sleep(LONGEST_WAIT / 500);
+        }
+        true
     }
 
-    pub(super) fn train_on(
+    /// Trains on the data as it stands, and answers from the result from now on. The caller holds the training turn.
+    pub(super) fn train(&self, model: Model, occasion: Occasion) -> Result<TrainedModel> {
+        self.train_on(model, &*self.runtime.snapshot()?, occasion)
+    }
+
+    fn train_on(
         &self,
         model: Model,
         snapshot: &Snapshot,
         occasion: Occasion,
     ) -> Result<TrainedModel> {
         let training = self.settings_of(model).unwrap_or_else(|| model.into());
-        let (began, started) = (self.upkeep.mark(), Instant::now());
+        let (began, started) = (self.upkeep.mark(snapshot), Instant::now());
+        let replacing = self.replaceable(model, occasion);
         let builds_on_last = match model {
             Model::Blend => occasion == Occasion::Due,
             _ => training.warm_start,
@@ -392,25 +423,64 @@ impl State {
                 .fit_after(previous, snapshot, &training, Holdout::Nothing)?
                 .into(),
             timing: Some((Time::now(), started.elapsed())),
+            stored_as: None,
         };
 
-        // A model that follows every epoch is of no use after its own, and the next may have erased a user that it knows.
-        let mut in_use = self.models.in_use.write();
-        if !model.follows_every_epoch() || self.runtime.last_snapshot().has_data_of(snapshot.epoch)
-        {
-            in_use.insert(model, ModelInUse::new(trained.clone(), began));
+        if model.follows_every_epoch() {
+            // It is of no use after its own epoch, and the next may have erased a user that it knows.
+            let mut in_use = self.models.in_use.write();
+            if self.runtime.last_snapshot().has_data_of(snapshot.epoch) {
+                in_use.insert(model, ModelInUse::new(trained.clone(), began));
+            }
+            return Ok(trained);
         }
-        drop(in_use);
+        let kept = self.keep_model(trained, began, replacing);
+        self.upkeep.trainings.fetch_add(1, Relaxed);
+        tracing::info!(%model, epoch = snapshot.epoch.number(), seconds = seconds_since(started), "trained a model");
+        Ok(kept)
+    }
 
-        if !model.follows_every_epoch() {
-            self.upkeep.trainings.fetch_add(1, Relaxed);
-            tracing::info!(%model, epoch = snapshot.epoch.number(), seconds = seconds_since(started), "trained a model");
-            // The model answers whether or not it could be kept.
-            self.store
-                .save_model(&trained)
-                .unwrap_or_else(|error| self.warn_of_failure("storing a model", &error));
+    fn replaceable(&self, model: Model, occasion: Occasion) -> Replacing {
+        if occasion == Occasion::Asked || self.store.shared().is_none() {
+            return Replacing::Any;
         }
-        Ok(trained)
+        let entries = self.store.model_entries().unwrap_or_default();
+        Replacing::Only(
+            entries
+                .into_iter()
+                .find(|entry| entry.model == model)
+                .map(|entry| entry.id),
+        )
+    }
+
+    /// Stores the model and takes it into use, or else the one that another instance stored first. It answers even if it cannot be stored.
+    fn keep_model(&self, mut new: TrainedModel, began: Mark, replacing: Replacing) -> TrainedModel {
+        let model = new.trained.training.model;
+        let take_into_use = |new: &TrainedModel| {
+            self.models
+                .in_use
+                .write()
+                .insert(model, ModelInUse::new(new.clone(), began))
+        };
+        let is_shared = self.store.shared().is_some();
+        if !is_shared {
+            take_into_use(&new);
+        }
+
+        let saved = self.store.save_model(&new, replacing);
+        new.stored_as = saved
+            .inspect_err(|error| self.warn_of_failure("storing a model", error))
+            .unwrap_or_default();
+        if is_shared {
+            match new.stored_as.is_none().then(|| self.adopt_stored(model)) {
+                Some(Ok(Some(rival))) if rival.trained.training == new.trained.training => {
+                    new = rival
+                }
+                _ => drop(take_into_use(&new)),
+            }
+            self.freshness.must_refresh.store(true, Relaxed);
+        }
+        new
     }
 
     /// Trains a model that is not kept.

@@ -1,13 +1,13 @@
 //! The work that no caller waits for: compaction, retraining and the end of erasures.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use super::handle::Engine;
 use super::shared::models::ModelInUse;
 use super::shared::state::State;
 use super::shared::upkeep_state::LastCompaction;
+use super::threads::StopSignal;
 use super::training::Occasion;
 use crate::domain::{Epoch, Time};
 use crate::error::{Error, Result};
@@ -18,11 +18,16 @@ use crate::text::seconds_since;
 
 const INTERVAL: Duration = Duration::from_millis(500);
 const AFTER_FAILURE: Duration = Duration::from_secs(30);
+/// A shared store is soon back, or has another instance for the upkeep.
+const AFTER_UNAVAILABLE: Duration = Duration::from_secs(2);
 /// After a step, this many times its duration passes before the next of its kind.
 const REST: u32 = 4;
 /// The log is compacted once it holds this many updates, or one for every so many actions if that is more.
 const LEAST_BACKLOG: u64 = 20_000;
 const ACTIONS_PER_BACKLOG: u64 = 50;
+/// For the sake of dropped events alone, compactions take at most one part in so many of the time.
+const REST_AFTER_COMPACTION: u32 = 100;
+const LEAST_REST_AFTER_COMPACTION: Duration = Duration::from_secs(5);
 /// By default a model is retrained after one update for every so many ratings.
 const RATINGS_PER_RETRAINING: u64 = 20;
 const DEFAULT_RETRAIN_AFTER: Duration = Duration::from_secs(3600);
@@ -42,17 +47,19 @@ impl Engine {
     /// Writes wait while the file is rewritten. An engine with [`Upkeep`](crate::Upkeep) needs no such call.
     pub fn compact(&self) -> Result<()> {
         let state = self.state();
-        state.compact(&mut state.upkeep.last_compaction.lock(), Lane::Bulk)?;
-        state.finish_erasures()?;
+        state.store.with_duty(|| {
+            state.catch_up()?;
+            state.compact_now()?;
+            state.finish_erasures()?;
 
-        state.store.shrink()?;
-        state.store.scrub()
+            state.store.shrink()?;
+            state.store.scrub()
+        })
     }
 }
 
 impl State {
-    /// Returns once the sender of `stop` is dropped.
-    pub(super) fn run_upkeep(&self, stop: &Receiver<()>) {
+    pub(super) fn run_upkeep(&self, stop: &StopSignal) {
         for model in self.models_to_train_at_start() {
             self.model_in_use(model)
                 .map(drop)
@@ -61,25 +68,34 @@ impl State {
 
         let steps: [(&str, UpkeepStep); 4] = [
             ("training", Self::train_wanted),
-            ("compaction", Self::compact_if_due),
-            ("retraining", Self::retrain_unless_training),
-            ("erasure", Self::finish_erasures_if_due),
+            ("compaction", |state| state.if_on_duty(Self::compact_if_due)),
+            ("retraining", |state| {
+                state.if_on_duty(Self::retrain_unless_training)
+            }),
+            ("erasure", |state| {
+                state.if_on_duty(Self::finish_erasures_if_due)
+            }),
         ];
         let mut next_tries = [Instant::now(); 4];
-        while stop.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
+        while !stop.arrives_within(INTERVAL) {
             for ((name, step), next_try) in steps.iter().zip(&mut next_tries) {
                 let started = Instant::now();
                 if started >= *next_try {
-                    let outcome = step(self).inspect_err(|error| self.warn_of_failure(name, error));
-                    *next_try = Instant::now()
-                        + if outcome.is_ok() {
-                            started.elapsed() * REST
-                        } else {
-                            AFTER_FAILURE
+                    let rest =
+                        match step(self).inspect_err(|error| self.warn_of_failure(name, error)) {
+                            Ok(()) => started.elapsed() * REST,
+                            Err(Error::Unavailable(_)) => AFTER_UNAVAILABLE,
+                            Err(_) => AFTER_FAILURE,
                         };
+                    *next_try = Instant::now() + rest;
                 }
             }
         }
+    }
+
+    /// Of the instances of a shared store, only one takes the step.
+    pub(super) fn if_on_duty(&self, step: UpkeepStep) -> Result<()> {
+        self.store.duty().map_or(Ok(()), |_duty| step(self))
     }
 
     /// So that the first answers do not have to do without it, where that costs little.
@@ -187,8 +203,7 @@ impl State {
             return Ok(());
         }
         self.models.asked.lock().remove(&model);
-        self.train_on(model, &*self.runtime.snapshot()?, Occasion::Due)
-            .map(drop)
+        self.train(model, Occasion::Due).map(drop)
     }
 
     fn is_retraining_due(&self, in_use: &ModelInUse) -> Result<bool> {
@@ -197,12 +212,12 @@ impl State {
             return Ok(false);
         }
 
-        let now = self.upkeep.mark();
+        let now = self.upkeep.mark(&snapshot);
         let epochs = snapshot
             .epoch
             .number()
             .saturating_sub(trained.epoch.number());
-        let age = epochs.saturating_sub(now.quiet_epochs - in_use.began.quiet_epochs);
+        let age = epochs.saturating_sub(now.quiet_epochs.saturating_sub(in_use.began.quiet_epochs));
         let waited = Duration::from_secs((Time::now().unix() - in_use.since.unix()).max(0) as u64);
         if age > 0 && self.retrain_after().is_some_and(|after| waited >= after) {
             return Ok(true);
@@ -227,15 +242,23 @@ impl State {
     fn compact_if_due(&self) -> Result<()> {
         let mut last = self.upkeep.last_compaction.lock();
         let backlog = self.upkeep.updates.load(Relaxed) - last.updates;
-        let counts = self.runtime.snapshot()?.counts;
+        let (counts, cut_off) = self
+            .runtime
+            .snapshot()
+            .map(|snapshot| (snapshot.counts, snapshot.site.cut_off))?;
         let actions = (counts.actions + counts.events) as u64;
 
         if backlog >= LEAST_BACKLOG.max(actions / ACTIONS_PER_BACKLOG)
             || last.scrubbed_up_to < self.upkeep.last_erasure()
+            || (last.cut_off < cut_off && last.rests_until < Some(Instant::now()))
         {
             self.compact(&mut last, Lane::Bulk)?;
         }
         Ok(())
+    }
+
+    pub(super) fn compact_now(&self) -> Result<()> {
+        self.compact(&mut self.upkeep.last_compaction.lock(), Lane::Bulk)
     }
 
     fn compact(&self, last: &mut LastCompaction, lane: Lane) -> Result<()> {
@@ -247,11 +270,15 @@ impl State {
             self.upkeep.last_erasure(),
         );
 
-        let started = Instant::now();
+        let (started, cut_off) = (Instant::now(), self.runtime.last_snapshot().site.cut_off);
         self.store
             .write_checkpoint(self.runtime.checkpoint(lane)?, facts, None)?;
         compact_mirrors(&self.store)?;
-        last.updates = updates;
+        (last.updates, last.cut_off) = (updates, cut_off);
+        last.rests_until = Some(
+            Instant::now()
+                + LEAST_REST_AFTER_COMPACTION.max(started.elapsed() * REST_AFTER_COMPACTION),
+        );
         self.upkeep.compactions.fetch_add(1, Relaxed);
         tracing::info!(seconds = seconds_since(started), "compacted the store");
 
@@ -265,6 +292,14 @@ impl State {
     /// Frees the types that no event has any more. A compaction comes first, since a start takes in every type of the log
     /// at once, and those and the new ones together could be past the limit.
     pub(super) fn free_event_types(&self) -> Result<()> {
+        let checked_at = self.upkeep.last_compaction.lock().types_checked_at;
+        if checked_at == Some(self.runtime.snapshot()?.epoch) {
+            return Ok(());
+        }
+        self.store.with_duty(|| self.free_event_types_on_duty())
+    }
+
+    fn free_event_types_on_duty(&self) -> Result<()> {
         let mut last = self.upkeep.last_compaction.lock();
         let _paused = self.pause_writes();
         let epoch = Some(self.runtime.snapshot()?.epoch);

@@ -1,7 +1,6 @@
-//! The one write path: check, log, apply, publish.
+//! The ways in which a batch comes in. Each reads it, and hands it to the [one write path](super::commit).
 
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::fed_kinds::keep_fed_rows_in_place;
@@ -9,18 +8,15 @@ use super::handle::Engine;
 use super::shared::state::State;
 use super::shared::write_queue::{Write, Written};
 use crate::advice::Diagnostic;
-use crate::domain::{
-    Epoch, EventType, HashSet, ListDefinition, SiteChange, Time, TitleChange, Update,
-};
+use crate::domain::{Epoch, HashSet, Time, TitleChange, Update};
 use crate::error::{Error, Result};
 use crate::input::{
     CheckedBatch, Delivery, ReadOptions, Role, Source, deliveries, new_event_types,
     read_in_batches, read_whole,
 };
 use crate::runtime::{EpochReport, Warnings};
-use crate::store::{Erasure, RequestKey, RequestKeys};
+use crate::store::{RequestKey, RequestKeys};
 use crate::views::Catalogue;
-use crate::views::site::Definitions;
 
 /// The answer to [`Engine::apply_bytes`], which a retry gets again.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,19 +26,6 @@ pub struct Applied {
     pub epoch: Epoch,
     /// What was odd about the batch, though not wrong.
     pub warnings: Vec<Diagnostic>,
-}
-
-/// The questions implement this for [`State`], so that a bad shelf or arm is refused when it is set.
-pub(crate) trait ResolvesLists {
-    /// This is a [`ResolveList`](crate::views::site::ResolveList).
-    fn resolve_list(list: &ListDefinition, inherited: &str) -> Result<ListDefinition, String>;
-}
-
-/// What the batches of a group that were accepted so far will leave.
-struct Accepted {
-    timed: Option<bool>,
-    new_types: Vec<EventType>,
-    definitions: Definitions,
 }
 
 /// The updates of one epoch, read or not.
@@ -69,6 +52,10 @@ fn stamp_new_titles(changes: &mut [TitleChange], catalogue: &Catalogue) {
             title.added.get_or_insert(now);
         }
     }
+}
+
+fn not_applied() -> Error {
+    Error::Failed("a batch was taken for a retry, though it has no such key".into())
 }
 
 impl Engine {
@@ -154,6 +141,7 @@ impl Engine {
                 (report.epoch, report.warnings.depending_on_earlier_epochs())
             }
             Written::Replayed { epoch, warnings } => (epoch, warnings),
+            Written::Outdated => return Err(not_applied()),
         };
         warnings.extend(others);
         Ok(Applied { epoch, warnings })
@@ -236,9 +224,7 @@ impl State {
 
         match self.write(source, rows, RequestKeys::default())? {
             Written::Applied(report) => Ok(report),
-            Written::Replayed { .. } => Err(Error::Failed(
-                "a batch with no key was taken for a retry".into(),
-            )),
+            _ => Err(not_applied()),
         }
     }
 
@@ -273,9 +259,19 @@ impl State {
     pub(super) fn write(
         &self,
         source: &str,
-        mut batch: CheckedBatch,
+        batch: CheckedBatch,
         keys: RequestKeys,
     ) -> Result<Written> {
+        self.submit(self.prepare_write(source, batch, keys)?)
+    }
+
+    /// Does all that needs no turn.
+    pub(super) fn prepare_write(
+        &self,
+        source: &str,
+        mut batch: CheckedBatch,
+        keys: RequestKeys,
+    ) -> Result<Write> {
         if self.store.is_durable() && !self.has_started.load(Relaxed) {
             return Err(Error::usage(
                 "the store takes no batch until the engine's start has succeeded",
@@ -297,181 +293,11 @@ impl State {
         }
 
         keep_fed_rows_in_place(&mut batch.batch, &self.settings.fed_by_tables);
-        let entry = self.store.log_entry(&batch, keys)?;
-        self.writes.submit(
-            Write {
-                source: source.into(),
-                batch,
-                entry,
-            },
-            |group| self.commit(group),
-        )
-    }
-
-    pub(super) fn records_changes(&self) -> bool {
-        self.settings.records_changes || self.subscribers.lock().want_rows()
-    }
-
-    /// Gives an outcome for each write, in order.
-    pub(super) fn commit(&self, group: Vec<Write>) -> Vec<Result<Written>> {
-        let (last, mut accepted) = (self.runtime.last_snapshot(), Vec::new());
-        let mut so_far = Accepted {
-            timed: last.timed,
-            new_types: Vec::new(),
-            definitions: last.site.definitions.clone(),
-        };
-        // Holding it would make the epoch copy what it changes.
-        drop(last);
-
-        let mut check = |write: Write| {
-            let settled = self.check(&write, &mut so_far).transpose();
-            accepted.extend(settled.is_none().then_some(write));
-            settled
-        };
-        let settled: Vec<Option<Result<Written>>> = group.into_iter().map(&mut check).collect();
-
-        let mut reports = self
-            .log_and_apply(accepted, so_far.timed)
-            .map(Vec::into_iter);
-        if reports.is_ok() {
-            self.warn_of_unweighted(&so_far.new_types);
-        }
-        let mut next_report = || match &mut reports {
-            Ok(reports) => reports
-                .next()
-                .map(Written::Applied)
-                .ok_or_else(Error::stopped),
-            Err(error) => Err(error.duplicate()),
-        };
-        settled
-            .into_iter()
-            .map(|outcome| outcome.unwrap_or_else(&mut next_report))
-            .collect()
-    }
-
-    /// Refuses whatever the dataflow would, since a logged batch must apply. Gives the earlier answer to a retry.
-    fn check(&self, write: &Write, so_far: &mut Accepted) -> Result<Option<Written>> {
-        if let Some(request) = &write.entry.request
-            && let Some(receipt) = self.store.receipt(request)?
-        {
-            if receipt.digest != request.digest {
-                return Err(Error::bad_option(
-                    "idempotency-key",
-                    "this Idempotency-Key was used for another batch",
-                ));
-            }
-            return Ok(Some(Written::Replayed {
-                epoch: receipt.epoch,
-                warnings: receipt.warnings,
-            }));
-        }
-
-        if write.entry.source.is_none() {
-            self.refuse_fed_kinds(&write.batch.batch)?;
-        }
-        let CheckedBatch { batch, findings } = &write.batch;
-        let timed = findings.timed_after(so_far.timed)?;
-        let types = [&so_far.new_types, batch.dictionary.event_types()].concat();
-        let new_types = new_event_types(
-            &self.runtime.last_snapshot().shards.names.types_in_use(),
-            &types,
-        )?;
-
-        let mut definitions = so_far.definitions.clone();
-        for (place, definition) in batch
-            .site
-            .iter()
-            .filter_map(SiteChange::definition)
-            .enumerate()
-        {
-            let outcome =
-                definitions.apply(definition.clone(), Self::resolve_list, &mut Vec::new());
-            outcome.map_err(|cause| findings.refusal_of_definition(place, cause))?;
-        }
-        *so_far = Accepted {
-            timed,
-            new_types,
-            definitions,
-        };
-        Ok(None)
-    }
-
-    fn log_and_apply(&self, group: Vec<Write>, timed: Option<bool>) -> Result<Vec<EpochReport>> {
-        if group.is_empty() {
-            return Ok(Vec::new());
-        }
-
-        let last = self.runtime.snapshot()?.epoch;
-        let logged = self
-            .store
-            .append(last, group.iter().map(|write| &write.entry), timed);
-        logged.inspect_err(|error| {
-            self.settings
-                .notifier
-                .warn(format!("a batch failed: {error}"))
-        })?;
-        self.upkeep.commits.fetch_add(1, Relaxed);
-
-        let (batches, origins): (Vec<_>, Vec<_>) = group
-            .into_iter()
-            .map(|write| (write.batch, (write.source, write.entry.request)))
-            .unzip();
-        let reports = self.runtime.apply(batches, self.records_changes());
-        let reports = reports.and_then(|reports| reports.into_iter().collect::<Result<Vec<_>>>());
-        let reports = reports.map_err(|error| self.unconfirmed(error))?;
-
-        let requests = origins
-            .iter()
-            .zip(&reports)
-            .filter_map(|((_, request), report)| {
-                Some(((*request)?, report.warnings.depending_on_earlier_epochs()))
-            });
-        self.keep_warnings(
-            &requests
-                .filter(|(_, warnings)| !warnings.is_empty())
-                .collect::<Vec<_>>(),
-        );
-
-        Ok(origins
-            .into_iter()
-            .zip(reports)
-            .map(|((source, _), report)| self.publish(source, report))
-            .collect())
-    }
-
-    fn unconfirmed(&self, error: Error) -> Error {
-        if !self.store.is_durable() {
-            return error;
-        }
-        Error::Failed(format!(
-            "{error}; the batch may have been kept, so retry it only with its Idempotency-Key"
-        ))
-    }
-
-    /// The batches stand whether or not a retry will get their warnings again.
-    fn keep_warnings(&self, warnings: &[(RequestKey, Vec<Diagnostic>)]) {
-        if !warnings.is_empty()
-            && let Err(error) = self.store.add_warnings(warnings)
-        {
-            self.settings
-                .notifier
-                .warn(format!("storing a batch's warnings failed: {error}"));
-        }
-    }
-
-    pub(super) fn publish(&self, source: Arc<str>, report: EpochReport) -> EpochReport {
-        let report = EpochReport { source, ..report };
-
-        self.upkeep.count_epoch(report.warnings.findings());
-        if let users @ 1.. = report.warnings.erased_users() {
-            tracing::info!(users, epoch = report.epoch.number(), "erased users");
-            self.upkeep.add_erasure(Erasure {
-                epoch: report.epoch,
-                users,
-            });
-        }
-
-        self.subscribers.lock().publish(&report);
-        report
+        let entry = self.store.log_entry(source, &batch, keys)?;
+        Ok(Write {
+            batch,
+            entry,
+            is_of_recorder: false,
+        })
     }
 }

@@ -608,7 +608,7 @@ impl Engine {
     /// Trains each model without some ratings, and scores it on those. The models that answer questions stay as they are.
     pub fn evaluate(&self, request: &Evaluate) -> Result<Evaluation> {
         request.check()?;
-        request.run(self.state())
+        request.run(&self.state())
     }
 
     /// A [replay](Evaluate::replay) that also scores models of your own, on the same moments.
@@ -619,7 +619,7 @@ impl Engine {
     ) -> Result<Evaluation> {
         let request = request.clone().replay();
         request.check()?;
-        request.run_replay(self.state(), models)
+        request.run_replay(&self.state(), models)
     }
 }
 

@@ -37,7 +37,8 @@ impl Engine {
         format: ExportFormat,
         with_previous: bool,
     ) -> Result<()> {
-        let (state, snapshot) = (self.state(), &*self.state().runtime.snapshot()?);
+        let state = &*self.state();
+        let snapshot = &*state.runtime.snapshot()?;
         let writer = data_writer(snapshot, format, with_previous)?;
         let (users, mut rows) = (
             state.runtime.users(snapshot, 1)?,
@@ -59,7 +60,8 @@ impl Engine {
 
     /// Writes every event, by user and time: as Parquet in that format, and otherwise as CSV.
     pub fn export_events(&self, path: impl AsRef<Path>, format: ExportFormat) -> Result<()> {
-        let (state, snapshot) = (self.state(), &*self.state().runtime.snapshot()?);
+        let state = &*self.state();
+        let snapshot = &*state.runtime.snapshot()?;
         let writer = DataWriter {
             layout: format,
             ..data_writer(snapshot, ExportFormat::Csv, false)?

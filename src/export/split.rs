@@ -17,7 +17,8 @@ impl Engine {
     /// They are Parquet if the first name ends in `.parquet`, and otherwise CSV. All are of one epoch. The answer has
     /// `file` and `rows`.
     pub fn export_split(&self, paths: &[PathBuf; 3]) -> Result<Table> {
-        let (state, snapshot) = (self.state(), &*self.state().runtime.snapshot()?);
+        let state = &*self.state();
+        let snapshot = &*state.runtime.snapshot()?;
         snapshot.need_times("a split by time")?;
 
         let (format, layout) = formats(paths);
@@ -67,7 +68,8 @@ impl Engine {
 
     /// As [`Self::export_split`], for each user's events.
     pub fn export_split_of_events(&self, paths: &[PathBuf; 3]) -> Result<Table> {
-        let (state, snapshot) = (self.state(), &*self.state().runtime.snapshot()?);
+        let state = &*self.state();
+        let snapshot = &*state.runtime.snapshot()?;
         snapshot.need_times("a split by time")?;
 
         let writer = data_writer(snapshot, formats(paths).1, false)?;

@@ -44,7 +44,7 @@ impl Engine {
         for (known, new) in remembered.frame_id_types.iter_mut().zip([user, title]) {
             *known = known.take().or(new.map(|new| new.to_string()));
         }
-        store.remember(&remembered)
+        store.remember(&remembered, None)
     }
 }
 

@@ -3,8 +3,6 @@
 //! [`schema`] finds the tables and watches them for changes. [`snapshot`] copies their rows, and [`replication`] streams
 //! what comes after. Both decode through [`rows`], whose mirror of each table turns changes of rows into updates.
 
-mod client;
-mod fault;
 mod options;
 mod position;
 mod replication;
@@ -14,8 +12,6 @@ mod snapshot;
 mod start;
 mod subscription;
 
-pub(crate) use client::address::Address;
-pub(crate) use fault::Fault;
 pub use options::Postgres;
 pub(crate) use replication::ending::give_up;
 pub(crate) use replication::follower::{Destination, Follower};

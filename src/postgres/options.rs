@@ -1,6 +1,8 @@
 //! What the user says of a database.
 
+use crate::error::Result;
 use crate::input::{Role, TableSource};
+use crate::postgres_client::address::Address;
 
 /// A PostgreSQL database, and the tables to read from it. See [`EngineBuilder::postgres`](crate::EngineBuilder::postgres).
 ///
@@ -9,7 +11,7 @@ use crate::input::{Role, TableSource};
 #[derive(Clone)]
 #[must_use]
 pub struct Postgres {
-    pub(super) url: String,
+    url: String,
     pub(super) tables: Vec<(Role, String)>,
     /// Those of a list of sources.
     pub(super) listed: Vec<TableSource>,
@@ -54,6 +56,10 @@ impl Postgres {
     /// Whether a store that holds data takes a new snapshot. The kinds of data that no table feeds are kept.
     pub fn resync(self, resyncs: bool) -> Self {
         Self { resyncs, ..self }
+    }
+
+    pub(crate) fn address(&self) -> Result<Address> {
+        Address::of(&self.url)
     }
 
     pub(crate) fn with_listed(self, listed: &[TableSource]) -> Self {

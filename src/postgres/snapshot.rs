@@ -5,10 +5,6 @@ use std::time::Duration;
 
 use bytes::Buf;
 
-use super::client::connection::Connection;
-use super::client::encoding::TextEncoding;
-use super::client::wire::{copied_row, take_value};
-use super::fault::Fault;
 use super::position::Oid;
 use super::rows::BlockWriter;
 use super::rows::datum::{Datum, TypeClass, selected};
@@ -21,6 +17,10 @@ use super::schema::table::Table;
 use crate::domain::HashMap;
 use crate::input::{CheckedBatch, ReadOptions, Role, TableReader};
 use crate::mesh::Progress;
+use crate::postgres_client::connection::Connection;
+use crate::postgres_client::encoding::TextEncoding;
+use crate::postgres_client::fault::Fault;
+use crate::postgres_client::wire::{copied_row, take_value};
 
 /// Rows are gathered in chunks of this many. One growing array would be copied, and could not be freed as it is used.
 const CHUNK_ROWS: usize = 1 << 16;

@@ -1,8 +1,5 @@
 //! The start of an engine on a database: all checks first, and only then anything that leaves a trace there.
 
-use super::client::address::Address;
-use super::client::connection::Connection;
-use super::fault::{Fault, code};
 use super::options::Postgres;
 use super::position::Lsn;
 use super::replication::prerequisites;
@@ -23,6 +20,8 @@ use crate::input::{
     CheckedBatch, Findings, ReadOptions, Role, Source, StatedColumns, TableLayout, TableSource,
 };
 use crate::mesh::Progress;
+use crate::postgres_client::connection::Connection;
+use crate::postgres_client::fault::{Fault, code};
 use crate::store::{SourceProgress, Store, TableRows};
 
 const SNAPSHOT_ATTEMPTS: usize = 20;
@@ -56,7 +55,7 @@ impl PlannedSnapshot {
         earlier: Option<&Subscription>,
         will_follow: bool,
     ) -> Result<Self, Fault> {
-        let mut connection = Connection::for_queries(&Address::of(database)?)?;
+        let mut connection = Connection::for_queries(&database.address()?)?;
 
         let mut options = ReadOptions {
             as_user: None,
@@ -220,6 +219,9 @@ impl PlannedSnapshot {
         let mut guard = SlotGuard::new(&self.connection.address, &name);
         let mut stream = slot::open_for_replication(&mut self.connection)?;
         prerequisites::check_room(&mut self.connection, &name)?;
+        if store.shared().is_some() {
+            slot::end_its_user(&mut self.connection, &name)?;
+        }
         slot::drop_slot(&mut self.connection, &name)?;
         guard.made_publication = publish(&mut self.connection, &name, &self.tables)?;
         guard.made_slot = true;
@@ -340,6 +342,7 @@ fn lock_unchanged(stream: &mut Connection, tables: &mut [Table]) -> Result<bool,
 /// give a warning.
 pub(crate) fn check_resumption(
     database: &Postgres,
+    store: &Store,
     subscription: &Subscription,
     options: &ReadOptions,
 ) -> Result<Option<Diagnostic>, Fault> {
@@ -359,9 +362,12 @@ pub(crate) fn check_resumption(
         return Err(Fault::Diverged(failure.clone()));
     }
 
-    let mut connection = Connection::for_queries(&Address::of(database)?)?;
-    slot::check(&mut connection, subscription)?;
-    subscription.clone().look_again(&mut connection)?;
+    let mut connection = Connection::for_queries(&database.address()?)?;
+    // Another instance may be following, and be further on already. Whichever takes over makes these checks.
+    if store.shared().is_none() {
+        slot::check(&mut connection, subscription)?;
+        subscription.clone().look_again(&mut connection)?;
+    }
 
     let listing = Listing::read(&mut connection)?;
     for (role, name) in &database.tables {

@@ -104,6 +104,11 @@ impl Answerable for PrivateAverages {
 
     fn answer(&self, state: &State) -> Result<Answer> {
         let _turn = state.release_turn.lock();
+        if self.epsilon.is_some() {
+            // Another instance may have made this very release already.
+            state.refresh_ledger()?;
+            state.catch_up()?;
+        }
         let last = state.last_release.read().clone();
         let Some(epsilon) = self.epsilon else {
             let nothing = || {
@@ -127,15 +132,15 @@ impl Answerable for PrivateAverages {
                 "a release must be recorded in the store, which is open only to be read",
             ));
         }
-        if let Some(refusal) = state.store.account()?.refusal(epsilon) {
-            return Err(Error::bad_option("budget", refusal));
-        }
+        state.store.account()?.check(epsilon)?;
 
         let release = Arc::new(state.runtime.release(&snapshot, terms)?);
         state.store.record_release(&release)?;
         *state.last_release.write() = Some(release.clone());
 
-        let account = state.store.account()?;
+        // The release is paid for, so it is given even if the ledger cannot be read again.
+        let _ = state.refresh_ledger();
+        let account = state.privacy_account()?;
         let budget = account
             .budget
             .map_or(", and has no budget".into(), |budget| {
@@ -170,7 +175,7 @@ impl PublicTitle {
 impl Engine {
     /// What private averages have cost, and may.
     pub fn privacy_account(&self) -> Result<PrivacyAccount> {
-        self.state().store.account()
+        self.state().privacy_account()
     }
 
     /// What may be shown of a title to anybody. An id that is listed only for being rated is not found.

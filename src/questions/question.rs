@@ -205,12 +205,12 @@ impl Engine {
     /// Answers a question as of the last epoch.
     pub fn ask(&self, question: &impl Question) -> Result<Answer> {
         question.check()?;
-        question.answer(self.state())
+        question.answer(&self.state())
     }
 
     /// Whether the answer takes only a look at a few rows, so that a thread which must not block can ask.
     pub fn answers_at_once(&self, question: &impl Question) -> bool {
-        question.is_quick(self.state())
+        question.is_quick(&self.state())
     }
 
     /// For the methods that give a bare table, and refuse a bad setting with [`Error::Usage`].

@@ -445,7 +445,7 @@ impl Engine {
         users: Option<&[Id]>,
         mut take: impl FnMut(Table) -> Result<()>,
     ) -> Result<()> {
-        let state = self.state();
+        let state = &*self.state();
         let (trained, snapshot) = state.model(request.model_in(state))?;
         let resolved = |users: &[Id]| Ok(users.iter().map(|user| state.resolve(user)).collect());
         let users: Vec<Id> =

@@ -118,9 +118,10 @@ fn correlation(one: &History, other: &History) -> Option<f64> {
 impl Engine {
     /// Finds twins, and compares their ratings' correlation with that of seeded random pairs.
     pub fn validate_twins(&self, request: &Twins) -> Result<TwinValidation> {
-        let snapshot = &*self.state().runtime.snapshot()?;
-        let (pairs, answer) = request.find(self.state(), snapshot)?;
-        let users = self.state().runtime.users(snapshot, request.min_ratings)?;
+        let state = &*self.state();
+        let snapshot = &*state.runtime.snapshot()?;
+        let (pairs, answer) = request.find(state, snapshot)?;
+        let users = state.runtime.users(snapshot, request.min_ratings)?;
 
         let mut random = seeded([request.seed]);
         let draws = if users.len() < 2 {

@@ -6,6 +6,15 @@ use crate::input::{Findings, SourceSummary};
 use crate::text::counted;
 use crate::views::{RatingCounts, Snapshot};
 
+/// The updates that the site could not take whole.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Unapplied {
+    /// How many `shown` were of a user and an arm that was not there.
+    pub uncounted: u64,
+    /// How many events were older than the cut-off.
+    pub expired: u64,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Warnings {
     findings: Findings,
@@ -19,8 +28,7 @@ pub(crate) struct Warnings {
     ahead: Option<Time>,
     /// The first patch that did not apply whole, and how many did not.
     unpatched: Option<(String, usize)>,
-    /// How many `shown` were of an arm that was not there.
-    uncounted: u64,
+    unapplied: Unapplied,
 }
 
 impl Warnings {
@@ -40,16 +48,16 @@ impl Warnings {
             dropped_times,
             ahead: latest.filter(|_| !dropped_times && latest > after.clock),
             unpatched: None,
-            uncounted: 0,
+            unapplied: Unapplied::default(),
         }
     }
 
-    /// Takes a warning for each patch that did not apply whole, and the number of `shown` that put no user in an experiment.
-    pub fn with_unapplied(self, warnings: Vec<String>, uncounted: u64) -> Self {
+    /// Takes a warning for each patch that did not apply whole.
+    pub fn with_unapplied(self, warnings: Vec<String>, unapplied: Unapplied) -> Self {
         let count = warnings.len();
         Self {
             unpatched: warnings.into_iter().next().map(|first| (first, count)),
-            uncounted,
+            unapplied,
             ..self
         }
     }
@@ -62,7 +70,8 @@ impl Warnings {
         let first = self.scales.or(later.scales).map(|(before, _)| before);
         self.scales = first.zip(later.scales.or(self.scales).map(|(_, after)| after));
         self.dropped_times |= later.dropped_times;
-        self.uncounted += later.uncounted;
+        self.unapplied.uncounted += later.unapplied.uncounted;
+        self.unapplied.expired += later.unapplied.expired;
         self.ahead = self.ahead.max(later.ahead);
         if let Some((first, count)) = &later.unpatched {
             self.unpatched.get_or_insert((first.clone(), 0)).1 += count;
@@ -130,8 +139,14 @@ impl Warnings {
             1 => first,
             _ => format!("{count} patches did not apply whole; the first: {first}"),
         }));
-        if self.uncounted > 0 {
-            let shown = counted(self.uncounted, "shown names", "shown name");
+        if self.unapplied.expired > 0 {
+            let events = counted(self.unapplied.expired, "event is", "events are");
+            lines.push(format!(
+                "{events} older than events are kept for, and dropped at once"
+            ));
+        }
+        if self.unapplied.uncounted > 0 {
+            let shown = counted(self.unapplied.uncounted, "shown names", "shown name");
             lines.push(format!("{shown} an arm that had not started on that shelf: counted among the lists, but in no experiment"));
         }
         if self.dropped_times {

@@ -9,7 +9,10 @@ use prometheus::{
     Opts, Registry, TextEncoder,
 };
 use reelflow::questions::Status;
-use reelflow::{Engine, EpochReport, Error, PostgresState, PostgresStatus, Table, Time, Value};
+use reelflow::{
+    Engine, EpochReport, Error, InstanceState, InstanceStatus, PostgresState, PostgresStatus,
+    Table, Time, Value,
+};
 
 use crate::sync::Mutex;
 
@@ -124,6 +127,7 @@ impl Metrics {
             resident_bytes()
                 .map(|bytes| ("memory_bytes", "Resident memory of this process.", bytes)),
         );
+        readings.extend(engine.instance_status().iter().flat_map(instance_readings));
         readings.extend(engine.postgres_status().iter().flat_map(postgres_readings));
 
         let text = registry_of(&readings, &engine.models()).and_then(|read| {
@@ -220,6 +224,26 @@ fn engine_readings(engine: &Engine) -> reelflow::Result<Vec<Reading>> {
         )
     }));
     Ok(readings)
+}
+
+fn instance_readings(status: &InstanceStatus) -> [Reading; 3] {
+    [
+        (
+            "store_connected",
+            "Whether the shared store's database answers.",
+            f64::from(status.state != InstanceState::Disconnected),
+        ),
+        (
+            "store_lag_seconds",
+            "The instance has every batch that is older than this.",
+            status.lag.as_secs_f64(),
+        ),
+        (
+            "does_upkeep",
+            "Whether this instance compacts, trains, finishes erasures and follows tables.",
+            f64::from(status.does_upkeep),
+        ),
+    ]
 }
 
 fn postgres_readings(status: &PostgresStatus) -> [Reading; 5] {

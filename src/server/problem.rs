@@ -58,7 +58,7 @@ impl From<Error> for Problem {
             Error::Store(_) | Error::Io { .. } => {
                 Self::new(StatusCode::INSUFFICIENT_STORAGE, error)
             }
-            Error::Failed(cause) => Self::unavailable(cause),
+            Error::Failed(cause) | Error::Unavailable(cause) => Self::unavailable(cause),
             _ => Self::bad_request(error),
         }
     }

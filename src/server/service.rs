@@ -1,9 +1,10 @@
 //! What the routes share.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::http::StatusCode;
-use reelflow::{Engine, Notification, Result};
+use reelflow::{Engine, Epoch, Notification, Result};
 use tokio::sync::{Semaphore, watch};
 
 use super::events::EventStreams;
@@ -15,6 +16,8 @@ const MAX_QUESTIONS: usize = 128;
 const MAX_BATCHES: usize = 256;
 /// The most bytes of request bodies that may be held at once.
 const MAX_BODY_BYTES: usize = 64 << 20;
+/// How long a read waits for the epoch that it names.
+const EPOCH_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// The service, once its data is loaded.
 #[derive(Clone)]
@@ -29,6 +32,8 @@ pub(super) struct Service {
     pub streams: EventStreams,
     pub metrics: Arc<Metrics>,
     pub body_bytes: Semaphore,
+    /// It changes with each epoch.
+    epochs: watch::Receiver<()>,
     questions: Arc<Semaphore>,
     batches: Arc<Semaphore>,
 }
@@ -42,11 +47,12 @@ pub(super) fn overloaded() -> Problem {
 
 impl Service {
     pub fn new(engine: Engine, metrics: Arc<Metrics>) -> Result<Arc<Self>> {
-        let counted = metrics.clone();
+        let (counted, (new_epoch, epochs)) = (metrics.clone(), watch::channel(()));
         engine.subscribe(&[], None, move |notification| {
             if let Notification::Epoch(report) = notification {
                 counted.count_epoch(report);
             }
+            new_epoch.send_replace(());
             true
         })?;
 
@@ -55,6 +61,7 @@ impl Service {
             streams: EventStreams::new(metrics.dropped_subscribers.clone()),
             metrics,
             body_bytes: Semaphore::new(MAX_BODY_BYTES),
+            epochs,
             questions: Semaphore::new(MAX_QUESTIONS).into(),
             batches: Semaphore::new(MAX_BATCHES).into(),
         }))
@@ -62,6 +69,21 @@ impl Service {
 
     pub fn health(&self) -> Result<()> {
         self.engine.counters().map(drop)
+    }
+
+    pub async fn wait_for_epoch(&self, wanted: Epoch) -> Result<(), Problem> {
+        let mut epochs = self.epochs.clone();
+        let arrival = tokio::time::timeout(
+            EPOCH_TIMEOUT,
+            epochs.wait_for(|()| self.engine.epoch() >= wanted),
+        );
+        match arrival.await {
+            Ok(Ok(_)) => Ok(()),
+            _ => Err(Problem::unavailable(&format!(
+                "epoch {wanted} has not arrived; this instance is at epoch {}",
+                self.engine.epoch()
+            ))),
+        }
     }
 
     /// Runs work that may take a while, off the threads that serve connections.

@@ -1,15 +1,14 @@
 //! All the data at one epoch: written by an import or a compaction, and read at a start.
 
-use rusqlite::params;
-
-use super::database::{Store, damaged};
 use super::encoding::Stored;
 use super::facts::{self, StoreFacts};
-use super::schema::CHECKSUMMED;
+use super::handle::Store;
+use super::log;
+use super::sets::{self, Set};
 use super::source::SourceProgress;
-use super::{integrity, log, sets};
+use super::sql::{Transaction, damaged, params};
 use crate::domain::{IdStyle, TitleChange, Update, UpdateKind};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::{CheckedBatch, Role, Source};
 use crate::runtime::Checkpoint;
 
@@ -34,6 +33,7 @@ fn parse_titles(parts: &[Vec<u8>], ids: IdStyle) -> Result<Vec<TitleChange>> {
 }
 
 impl Store {
+    /// An instance of a shared store goes on from this moment.
     pub fn contents(&self, ids: IdStyle) -> Result<Option<Contents>> {
         // The allocator lets the workers reuse the blocks' memory only if the thread that took it has ended.
         let read = std::thread::scope(|scope| scope.spawn(|| self.read_contents(ids)).join());
@@ -41,29 +41,27 @@ impl Store {
     }
 
     fn read_contents(&self, ids: IdStyle) -> Result<Option<Contents>> {
-        let mut connection = self.connection()?;
-        let moment = connection.transaction()?;
-        let Some(facts) = facts::read(&moment)? else {
+        let mut moment = self.read()?;
+        if let Transaction::Shared(own) = &mut moment {
+            own.start_from_here()?;
+        }
+        let Some(facts) = facts::read(&mut moment)? else {
             return Ok(None);
         };
-        let titles = sets::read(&moment, "titles")?;
-        let (site, batches) = (sets::read(&moment, "site")?, log::read(&moment)?);
+        let titles = sets::read(&mut moment, "titles")?;
+        let (site, batches) = (sets::read(&mut moment, "site")?, log::read(&mut moment)?);
 
         // Reading the blocks takes about as long as parsing the rest.
         let ([actions, events], parsed) = std::thread::scope(|scope| {
             let parser =
                 scope.spawn(|| (parse_titles(&titles, ids), log::parse(&site, &batches, ids)));
-            (
-                ["actions", "events"].map(|name| sets::read(&moment, name)),
-                parser.join(),
-            )
+            let blocks = ["actions", "events"].map(|name| sets::read(&mut moment, name));
+            drop(moment);
+            (blocks, parser.join())
         });
         let (titles, log) = parsed.map_err(|_| damaged("the log cannot be read"))?;
 
-        let name = self
-            .folder
-            .as_deref()
-            .map_or(String::new(), |folder| folder.display().to_string());
+        let name = self.name();
         Ok(Some(Contents {
             facts,
             titles: titles?,
@@ -92,48 +90,55 @@ impl Store {
         let site: Vec<Stored> = checkpoint.site.into_iter().map(Stored::from).collect();
         let site = sets::to_json_parts(&site)?;
         let mut sets = vec![
-            (
-                "actions".into(),
-                checkpoint
-                    .blocks
-                    .iter()
-                    .map(|block| block.0.as_slice())
-                    .collect(),
+            Set::new(
+                "actions",
+                checkpoint.blocks.iter().map(|block| block.0.as_slice()),
             ),
-            (
-                "events".into(),
+            Set::new(
+                "events",
                 checkpoint
                     .event_blocks
                     .iter()
-                    .map(|block| block.0.as_slice())
-                    .collect(),
+                    .map(|block| block.0.as_slice()),
             ),
-            ("titles".into(), titles.iter().map(Vec::as_slice).collect()),
-            ("site".into(), site.iter().map(Vec::as_slice).collect()),
+            Set::new("titles", titles.iter().map(Vec::as_slice)),
+            Set::new("site", site.iter().map(Vec::as_slice)),
         ];
         sets.extend(source.into_iter().flat_map(SourceProgress::sets));
 
         let (scale, scale_is_stated) = facts.scale.columns();
+        let epoch = checkpoint.epoch.number() as i64;
         let values = params![
-            checkpoint.epoch.number() as i64,
+            epoch,
             scale,
             scale_is_stated,
             facts.lists_rated_ids,
             facts.timed
         ];
         self.replace_sets(&sets, |transaction| {
+            transaction.require_duty()?;
+            // The batches up to a later checkpoint may be gone.
+            if transaction.value::<i64>("SELECT checkpoint_epoch FROM facts", &[])? > Some(epoch) {
+                return Err(Error::Unavailable("another instance has stored a later checkpoint".into()));
+            }
+            if let Transaction::Shared(own) = transaction {
+                own.start_new_history_if_reserved(checkpoint.epoch)?;
+            }
             if let Some(source) = source {
-                transaction.execute("DELETE FROM facts", [])?;
+                transaction.execute("DELETE FROM facts", &[])?;
                 source.write(transaction)?;
             }
-            let upsert = "INSERT INTO facts VALUES (1, ?1, ?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET checkpoint_epoch = ?1";
+            let upsert = r#"INSERT INTO facts VALUES (1, ?1, ?1, ?2, ?3, ?4, ?5) ON CONFLICT ("only") DO UPDATE SET checkpoint_epoch = ?1"#;
             transaction.execute(upsert, values)?;
-            if self.format >= CHECKSUMMED {
-                integrity::seal_table(transaction, "batches")?;
+            match transaction {
+                Transaction::Sqlite(own) if self.has_checksums() => own.seal_log(),
+                _ => Ok(()),
             }
-            Ok(())
         })?;
 
-        self.drop_covered_batches()
+        match self {
+            Self::Sqlite(own) => own.drop_covered_batches(),
+            Self::Shared(own) => own.drop_covered_batches().map(drop),
+        }
     }
 }

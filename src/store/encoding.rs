@@ -5,8 +5,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::{
-    Credit, Definition, Event, EventType, EventValue, Fed, Id, Keyword, ListId, Merge, Rating,
-    Shown, SiteChange, Time, Title, TitleChange, TitlePatch, Update, UpdateKind,
+    Credit, Definition, Event, EventType, EventValue, Fed, Id, Keyword, ListId, Merge, Name,
+    Rating, Settled, Shown, SiteChange, Time, Title, TitleChange, TitlePatch, Update, UpdateKind,
 };
 
 /// A variant never changes; a later format adds others.
@@ -47,6 +47,12 @@ pub(super) enum Stored {
     Shown(ListId, Option<String>, i64, u64),
     /// As [`Self::Event`], with its list.
     Credit(String, String, EventType, EventValue, Option<i64>, ListId),
+    CutOff(Option<i64>),
+    /// The list, the start of the day, the type, the number of events, and their value in millionths.
+    SettledCredits(ListId, i64, EventType, i64, i128),
+    /// The user, the experiment, the start of the day or none for the past, and the amount in millionths.
+    SettledGoal(String, Name, Option<i64>, i128),
+    SettledUntil(i64),
     /// Only a checkpoint has it, as the last record of its site.
     QuietEpochs(u64),
 }
@@ -128,6 +134,26 @@ impl From<SiteChange> for Stored {
                 event.time.map(Time::unix),
                 list,
             ),
+            SiteChange::CutOff(time) => Self::CutOff(time.map(Time::unix)),
+            SiteChange::Settled(Settled::Credited {
+                list,
+                day,
+                kind,
+                events,
+                value,
+            }) => Self::SettledCredits(list, day.start().unix(), kind, events, value),
+            SiteChange::Settled(Settled::Goal {
+                user,
+                experiment,
+                day,
+                amount,
+            }) => Self::SettledGoal(
+                user.to_string(),
+                experiment,
+                day.map(|day| day.start().unix()),
+                amount,
+            ),
+            SiteChange::Settled(Settled::Until(time)) => Self::SettledUntil(time.unix()),
             SiteChange::QuietEpochs(count) => Self::QuietEpochs(count),
         }
     }
@@ -271,6 +297,27 @@ impl From<Stored> for Update {
                 })
                 .into()
             }
+            Stored::CutOff(time) => SiteChange::CutOff(time.map(Time)).into(),
+            Stored::SettledCredits(list, day, kind, events, value) => {
+                SiteChange::Settled(Settled::Credited {
+                    list,
+                    day: Time(day).day(),
+                    kind,
+                    events,
+                    value,
+                })
+                .into()
+            }
+            Stored::SettledGoal(user, experiment, day, amount) => {
+                SiteChange::Settled(Settled::Goal {
+                    user: user.into(),
+                    experiment,
+                    day: day.map(|day| Time(day).day()),
+                    amount,
+                })
+                .into()
+            }
+            Stored::SettledUntil(time) => SiteChange::Settled(Settled::Until(Time(time))).into(),
             Stored::QuietEpochs(count) => SiteChange::QuietEpochs(count).into(),
             Stored::HideTitle(id) => Self::hide_title(id),
             Stored::ShowTitle(id) => Self::show_title(id),

@@ -1,11 +1,14 @@
 //! What a store knows of its data, and the settings that it remembers.
 
-use rusqlite::{Connection, OptionalExtension, params};
 use serde::{Deserialize, Serialize};
 
-use super::database::{Store, damaged};
-use crate::domain::{Epoch, EventWeights, IdStyle, Scale};
+use super::handle::Store;
+use super::sets;
+use super::sql::{Transaction, damaged, params};
+use crate::domain::{Epoch, EventWeights, IdStyle, Retention, Scale};
 use crate::error::Result;
+
+const REMEMBERED: &str = "engine";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum StoredScale {
@@ -58,13 +61,43 @@ pub(crate) struct Remembered {
     pub has_usual_weights: bool,
     /// Arrow's names of the types in which frames brought users' ids and titles' ids.
     pub frame_id_types: [Option<String>; 2],
+    #[serde(skip_serializing_if = "Retention::is_forever")]
+    pub keep_events: Retention,
 }
 
-pub(super) fn read(connection: &Connection) -> Result<Option<StoreFacts>> {
+impl Remembered {
+    /// Whether the same data gives the same views under both.
+    pub fn gives_views_of(&self, other: &Self) -> bool {
+        let deciding = |all: &Self| {
+            (
+                all.ids,
+                all.lists_given_titles_only,
+                all.weights.clone(),
+                all.has_usual_weights,
+            )
+        };
+        deciding(self) == deciding(other)
+    }
+}
+
+pub(super) fn setting(transaction: &mut Transaction<'_>, name: &str) -> Result<Option<String>> {
+    transaction.value("SELECT value FROM settings WHERE name = ?1", params![name])
+}
+
+pub(super) fn set_setting(
+    transaction: &mut Transaction<'_>,
+    name: &str,
+    value: &str,
+) -> Result<()> {
+    transaction.execute(
+        "INSERT INTO settings VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET value = ?2",
+        params![name, value],
+    )
+}
+
+pub(super) fn read(transaction: &mut Transaction<'_>) -> Result<Option<StoreFacts>> {
     let query = "SELECT epoch, scale, scale_is_stated, lists_rated_ids, timed FROM facts";
-    let found: Option<(i64, String, bool, _, _)> = connection
-        .query_row(query, [], |row| row.try_into())
-        .optional()?;
+    let found: Option<(i64, String, bool, _, _)> = transaction.row(query, &[])?;
     let Some((epoch, scale, is_stated, lists_rated_ids, timed)) = found else {
         return Ok(None);
     };
@@ -85,61 +118,66 @@ pub(super) fn read(connection: &Connection) -> Result<Option<StoreFacts>> {
 impl Store {
     /// `None` until an import has finished.
     pub fn facts(&self) -> Result<Option<StoreFacts>> {
-        read(&*self.connection()?)
-    }
-
-    pub fn set_scale(&self, scale: StoredScale) -> Result<()> {
-        let (scale, is_stated) = scale.columns();
-        self.connection()?.execute(
-            "UPDATE facts SET scale = ?, scale_is_stated = ?",
-            params![scale, is_stated],
-        )?;
-        Ok(())
+        read(&mut self.read()?)
     }
 
     pub fn remembered(&self) -> Result<Remembered> {
-        if self.format < 2 {
+        if self.format() < 2 {
             return Ok(Remembered::default());
         }
-
-        let query = "SELECT value FROM settings WHERE name = 'engine'";
-        let found: Option<String> = self
-            .connection()?
-            .query_row(query, [], |row| row.get(0))
-            .optional()?;
+        let found = setting(&mut self.read()?, REMEMBERED)?;
         found.map_or(Ok(Remembered::default()), |text| {
             serde_json::from_str(&text).map_err(damaged)
         })
     }
 
-    pub fn remember(&self, settings: &Remembered) -> Result<()> {
+    /// Stores the settings, and a new scale. A shared store must be reserved if the views change with them.
+    pub fn remember(&self, settings: &Remembered, scale: Option<StoredScale>) -> Result<()> {
         let before = self.remembered()?;
-        if settings.weights != before.weights {
-            // They learned from events that now mean something else.
-            self.drop_models_before(Epoch(i64::MAX as u64))?;
+        if *settings == before && scale.is_none() {
+            return Ok(());
         }
 
-        if *settings != before {
-            let text = serde_json::to_string(settings).map_err(damaged)?;
-            self.connection()?.execute(
-                "INSERT OR REPLACE INTO settings VALUES ('engine', ?)",
-                [text],
-            )?;
-        }
-        Ok(())
+        let text = serde_json::to_string(settings).map_err(damaged)?;
+        let dropped = self.announced(|transaction| {
+            set_setting(transaction, REMEMBERED, &text)?;
+            if let Some((scale, is_stated)) = scale.map(StoredScale::columns) {
+                transaction.execute(
+                    "UPDATE facts SET scale = ?1, scale_is_stated = ?2",
+                    params![scale, is_stated],
+                )?;
+            }
+            if let Some(facts) = read(transaction)?
+                && let Transaction::Shared(own) = transaction
+            {
+                own.start_new_history_if_reserved(facts.epoch)?;
+            }
+            if settings.weights == before.weights {
+                return Ok(Vec::new());
+            }
+            // They learned from events that now mean something else.
+            transaction.execute("DELETE FROM models", &[])?;
+            sets::unname(transaction, "name LIKE 'model %'")
+        })?;
+        self.drop_sets(&dropped)
     }
 
-    /// Makes a store that has never held data new again, so that it can take an import.
-    pub fn forget_if_blank(&self) -> Result<()> {
-        let if_blank = "DELETE FROM facts WHERE epoch = 0 AND NOT EXISTS (SELECT 1 FROM settings WHERE name = 'postgres')
-            AND NOT EXISTS (SELECT 1 FROM parts JOIN sets ON set_id = id WHERE name IN ('actions', 'events', 'titles', 'site'))";
+    /// Whether it has never held data.
+    pub fn is_blank(&self) -> Result<bool> {
+        let has_held_data = "SELECT 1 FROM facts WHERE epoch > 0 OR EXISTS (SELECT 1 FROM settings WHERE name = 'postgres')
+            OR EXISTS (SELECT 1 FROM parts JOIN sets ON set_id = id WHERE name IN ('actions', 'events', 'titles', 'site'))";
+        Ok(self.read()?.value::<i64>(has_held_data, &[])?.is_none())
+    }
 
-        let mut connection = self.connection()?;
-        let transaction = connection.transaction()?;
-        if transaction.execute(if_blank, [])? > 0 {
-            transaction
-                .execute_batch("DELETE FROM sets; DELETE FROM parts; DELETE FROM models;")?;
+    /// Makes a blank store new again, so that it can take an import. A shared one must be reserved.
+    pub fn forget_if_blank(&self) -> Result<()> {
+        if self.facts()?.is_none() || !self.is_blank()? {
+            return Ok(());
         }
-        Ok(transaction.commit()?)
+        let mut transaction = self.write()?;
+        for table in ["facts", "sets", "parts", "models"] {
+            transaction.execute(&format!("DELETE FROM {table}"), &[])?;
+        }
+        transaction.commit()
     }
 }

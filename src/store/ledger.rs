@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use rusqlite::{OptionalExtension, params};
-
-use super::database::{Store, damaged};
-use super::sets;
-use super::witness::Count;
+use super::handle::Store;
+use super::sets::{self, Set};
+use super::sql::{Transaction, damaged, params};
+use super::sqlite::Count;
 use crate::domain::{Epoch, IdStyle, Title};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::math::noise::Epsilon;
 use crate::runtime::{PrivateAverage, Release, Terms};
 
@@ -26,41 +25,57 @@ pub struct PrivacyAccount {
 }
 
 impl PrivacyAccount {
-    /// Why this cost cannot be met, if it cannot.
-    pub(crate) fn refusal(self, cost: Epsilon) -> Option<String> {
-        let (spent, budget) = (
-            self.spent,
-            self.budget
-                .filter(|budget| self.spent.0 + cost.0 > budget.0)?,
-        );
-        Some(format!(
-            "epsilon {cost} is beyond the privacy budget: {spent} of {budget} is spent"
-        ))
+    /// Refuses a cost that the budget cannot meet.
+    pub(crate) fn check(self, cost: Epsilon) -> Result<()> {
+        let Self { spent, budget } = self;
+        match budget.filter(|budget| spent.0 + cost.0 > budget.0) {
+            Some(budget) => Err(Error::bad_option(
+                "budget",
+                format!(
+                    "epsilon {cost} is beyond the privacy budget: {spent} of {budget} is spent"
+                ),
+            )),
+            None => Ok(()),
+        }
     }
+}
+
+fn account(transaction: &mut Transaction<'_>) -> Result<PrivacyAccount> {
+    let query = "SELECT (SELECT CAST(coalesce(sum(millionths), 0) AS BIGINT) FROM releases), (SELECT millionths FROM budget)";
+    let (spent, budget): (i64, Option<i64>) = transaction.row(query, &[])?.unwrap_or_default();
+    Ok(PrivacyAccount {
+        spent: Epsilon(spent as u64),
+        budget: budget.map(|budget| Epsilon(budget as u64)),
+    })
 }
 
 impl Store {
     pub fn set_budget(&self, budget: Epsilon) -> Result<()> {
         // It writes nothing if the budget is the same, so that a start needs no room on the disk.
-        self.connection()?.execute(
-            "INSERT INTO budget VALUES (1, ?1) ON CONFLICT DO UPDATE SET millionths = ?1 WHERE millionths <> ?1",
-            [budget.0 as i64],
-        )?;
-        Ok(())
+        if self.account()?.budget == Some(budget) {
+            return Ok(());
+        }
+        let upsert = r#"INSERT INTO budget VALUES (1, ?1) ON CONFLICT ("only") DO UPDATE SET millionths = ?1"#;
+        self.announced(|transaction| transaction.execute(upsert, params![budget.0 as i64]))
     }
 
     pub fn account(&self) -> Result<PrivacyAccount> {
-        let query = "SELECT (SELECT coalesce(sum(millionths), 0) FROM releases), (SELECT millionths FROM budget)";
-        let (spent, budget): (i64, Option<i64>) =
-            self.connection()?
-                .query_row(query, [], |row| row.try_into())?;
-        Ok(PrivacyAccount {
-            spent: Epsilon(spent as u64),
-            budget: budget.map(|budget| Epsilon(budget as u64)),
+        account(&mut self.read()?)
+    }
+
+    /// Makes the ledger show at least this much, after the database was put back to an earlier time. Such a row has no release, and
+    /// a number below 1.
+    pub fn restore_spending(&self, spent: Epsilon) -> Result<()> {
+        self.announced(|transaction| match spent.0.saturating_sub(account(transaction)?.spent.0) {
+            0 => Ok(()),
+            lost => transaction.execute(
+                "INSERT INTO releases SELECT coalesce(min(number), 1) - 1, 0, ?1, 0, '' FROM releases",
+                params![lost as i64],
+            ),
         })
     }
 
-    /// Puts the release and its cost on disk together.
+    /// Puts the release and its cost on disk together, unless the budget cannot meet that.
     pub fn record_release(
         &self,
         Release {
@@ -84,37 +99,22 @@ impl Store {
             },
         );
         let parts = sets::to_json_parts(&stored.collect::<Vec<StoredAverage>>())?;
-        self.replace_sets(
-            &[("release".into(), parts.iter().map(Vec::as_slice).collect())],
-            |transaction| {
-                let cost = params![
-                    epoch.number() as i64,
-                    terms.epsilon.0 as i64,
-                    terms.titles_per_user,
-                    terms.scale.to_string()
-                ];
-                transaction.execute("INSERT INTO releases VALUES (NULL, ?, ?, ?, ?)", cost)?;
-                Ok(())
-            },
-        )?;
-        self.acknowledge(Count::PrivateReleases, self.release_count()?);
+        self.replace_sets(&[Set::new("release", parts.iter().map(Vec::as_slice))], |transaction| {
+            transaction.announce()?;
+            account(transaction)?.check(terms.epsilon)?;
+            let cost = params![epoch.number() as i64, terms.epsilon.0 as i64, terms.titles_per_user, terms.scale.to_string()];
+            transaction.execute("INSERT INTO releases SELECT coalesce(max(number), 0) + 1, ?1, ?2, ?3, ?4 FROM releases WHERE number > 0", cost)
+        })?;
+        if let Self::Sqlite(own) = self {
+            own.acknowledge(Count::PrivateReleases, own.release_count()?);
+        }
         Ok(())
     }
 
-    pub(super) fn release_count(&self) -> Result<u64> {
-        let count: i64 =
-            self.connection()?
-                .query_row("SELECT count(*) FROM releases", [], |row| row.get(0))?;
-        Ok(count as u64)
-    }
-
     pub fn last_release(&self, ids: IdStyle) -> Result<Option<Release>> {
-        let mut connection = self.connection()?;
-        let moment = connection.transaction()?;
-        let query = "SELECT epoch, millionths, titles_per_user, scale FROM releases ORDER BY number DESC LIMIT 1";
-        let found: Option<(i64, i64, u32, String)> = moment
-            .query_row(query, [], |row| row.try_into())
-            .optional()?;
+        let mut moment = self.read()?;
+        let query = "SELECT epoch, millionths, titles_per_user, scale FROM releases WHERE number > 0 ORDER BY number DESC LIMIT 1";
+        let found: Option<(i64, i64, u32, String)> = moment.row(query, &[])?;
         let Some((epoch, epsilon, titles_per_user, scale)) = found else {
             return Ok(None);
         };
@@ -123,18 +123,19 @@ impl Store {
             titles_per_user,
             scale: scale.parse().map_err(damaged)?,
         };
-        let averages = sets::from_json_parts::<StoredAverage>(&sets::read(&moment, "release")?)?
-            .into_iter()
-            .map(|(id, name, average, margin)| {
-                let title = Title::new(ids.resolve((*id).into()), &name)
-                    .with_spelling(&id)
-                    .label;
-                PrivateAverage {
-                    title,
-                    average: f64::from_bits(average),
-                    margin: f64::from_bits(margin),
-                }
-            });
+        let averages =
+            sets::from_json_parts::<StoredAverage>(&sets::read(&mut moment, "release")?)?
+                .into_iter()
+                .map(|(id, name, average, margin)| {
+                    let title = Title::new(ids.resolve((*id).into()), &name)
+                        .with_spelling(&id)
+                        .label;
+                    PrivateAverage {
+                        title,
+                        average: f64::from_bits(average),
+                        margin: f64::from_bits(margin),
+                    }
+                });
         Ok(Some(Release {
             epoch: Epoch(epoch as u64),
             terms,

@@ -1,74 +1,150 @@
-//! The batches since the checkpoint, and the receipts of those that came with an idempotency key.
+//! The batches since the checkpoint.
 
 use std::iter::repeat;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::Arc;
 
-use rusqlite::{Connection, OptionalExtension, params};
-use sha2::{Digest, Sha256};
-
-use super::database::{Store, damaged};
 use super::encoding::Stored;
-use super::schema::{FORMAT, hashed_key};
+use super::handle::Store;
+use super::receipts::{self, Receipts, RequestKey, RequestKeys};
+use super::shared::Position;
 use super::source::SourceProgress;
-use super::witness::Count;
-use crate::advice::Diagnostic;
+use super::sql::{Transaction, damaged, params};
+use super::sqlite::{Count, FORMAT};
 use crate::domain::{Epoch, IdStyle, Scale, SiteChange, Time};
 use crate::error::{Error, Result};
 use crate::input::{CheckedBatch, ReadOptions};
 
-const RECEIPT_SECONDS: i64 = 7 * 86_400;
-/// A site sends many more messages than batches, so their receipts are dated back to last only a day.
-const MESSAGE_RECEIPT_SECONDS: i64 = 86_400;
-
-/// What tells a retry of a request from a new one: the hashes of its idempotency key and of its body.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct RequestKey {
-    pub key: [u8; 32],
-    pub digest: [u8; 32],
+/// A batch, ready to be written.
+pub(crate) struct LogEntry {
+    /// Where it came from, for reports.
+    pub origin: Arc<str>,
+    pub(super) updates: u64,
+    pub(super) erased_users: u64,
+    pub keys: RequestKeys,
+    /// For a batch from a database.
+    pub source: Option<SourceProgress>,
+    pub(super) body: Vec<u8>,
 }
 
-impl RequestKey {
-    pub fn new(key: &str, body: &[u8]) -> Self {
-        Self {
-            key: hashed_key(key),
-            digest: Sha256::digest(body).into(),
-        }
+/// A batch that another instance wrote.
+pub(crate) struct LoggedBatch {
+    pub origin: Arc<str>,
+    pub position: Position,
+    pub(super) body: Vec<u8>,
+}
+
+impl LoggedBatch {
+    /// Its writer has checked it.
+    pub fn parse(&self, ids: IdStyle) -> Result<CheckedBatch> {
+        let records: Vec<Stored> = serde_json::from_slice(&self.body).map_err(damaged)?;
+        CheckedBatch::from_each(&reading(ids), |take| {
+            records.into_iter().for_each(|record| take(record.into()))
+        })
+        .map_err(damaged)
     }
 }
 
-/// What a batch leaves receipts for.
-#[derive(Default)]
-pub(crate) struct RequestKeys {
-    pub request: Option<RequestKey>,
-    /// Of the calls to the tracking API that it was made from.
-    pub messages: Vec<RequestKey>,
+/// While this lives, nobody else adds to the log.
+pub(crate) struct LogEnd<'a> {
+    store: &'a Store,
+    transaction: Transaction<'a>,
 }
 
-/// Proof that a request was applied.
-pub(crate) struct Receipt {
-    pub digest: [u8; 32],
-    pub epoch: Epoch,
-    /// Those that reading the body again would not give.
-    pub warnings: Vec<Diagnostic>,
+impl LogEnd<'_> {
+    /// The batches that this instance must apply before it may add any. `None` if they are too many to keep other writers waiting for.
+    pub fn missed(&mut self) -> Result<Option<Vec<LoggedBatch>>> {
+        match &mut self.transaction {
+            Transaction::Sqlite(_) => Ok(Some(Vec::new())),
+            Transaction::Shared(own) => own.lock_log(),
+        }
+    }
+
+    /// Fails unless this instance is still the one that does upkeep.
+    pub fn require_duty(&mut self) -> Result<()> {
+        self.transaction.require_duty()
+    }
+
+    pub fn receipts(&mut self, keys: &[RequestKey]) -> Result<Receipts> {
+        Receipts::read(&mut self.transaction, keys)
+    }
+
+    /// Writes the entries as the epochs after `last`, all or none, and returns once they are on disk. `timed` is
+    /// whether the data has times once they are applied.
+    pub fn append(self, last: Epoch, entries: &[&LogEntry], timed: Option<bool>) -> Result<()> {
+        let Self {
+            store,
+            mut transaction,
+        } = self;
+        let has_keys = entries
+            .iter()
+            .any(|entry| entry.keys.iter().next().is_some());
+        if !store.is_durable() && !has_keys {
+            return Ok(());
+        }
+        if store.format() < FORMAT {
+            return Err(Error::Store("the disk was too full to bring it to this release's format; make room, and restart".into()));
+        }
+
+        let (mut epoch, now) = (last, Time::now());
+        if has_keys {
+            receipts::drop_expired(&mut transaction, now)?;
+        }
+        for entry in entries {
+            epoch = epoch.next();
+            if let Some(source) = &entry.source {
+                transaction.require_duty()?;
+                source.write(&mut transaction)?;
+            }
+            if store.is_durable() {
+                entry.write(&mut transaction, epoch)?;
+            }
+            entry.keys.write(&mut transaction, epoch, now)?;
+        }
+
+        transaction.execute(
+            "UPDATE facts SET epoch = ?1, timed = coalesce(timed, ?2)",
+            params![epoch.number() as i64, timed],
+        )?;
+        transaction.commit()?;
+        if let Store::Sqlite(own) = store {
+            own.acknowledge(Count::Epoch, epoch.number());
+        }
+        Ok(())
+    }
 }
 
-/// A batch, ready to be written.
-pub(crate) struct LogEntry {
-    pub updates: u64,
-    pub erased_users: u64,
-    pub request: Option<RequestKey>,
-    messages: Vec<RequestKey>,
-    /// For a batch from a database.
-    pub source: Option<SourceProgress>,
-    body: Vec<u8>,
+impl LogEntry {
+    fn write(&self, transaction: &mut Transaction<'_>, epoch: Epoch) -> Result<()> {
+        let number = epoch.number() as i64;
+        match transaction {
+            Transaction::Shared(own) => own.add_batch(epoch, self)?,
+            Transaction::Sqlite(_) => transaction.execute(
+                "INSERT INTO batches VALUES (?1, ?2, ?3, ?4)",
+                params![
+                    number,
+                    self.updates as i64,
+                    self.erased_users > 0,
+                    self.body
+                ],
+            )?,
+        }
+        match self.erased_users {
+            0 => Ok(()),
+            users => transaction.execute(
+                "INSERT INTO erasures VALUES (?1, ?2)",
+                params![number, users as i64],
+            ),
+        }
+    }
 }
 
 impl Store {
     /// Encodes a batch, which any thread can do ahead of its turn to write.
     pub fn log_entry(
         &self,
+        origin: &str,
         checked: &CheckedBatch,
-        RequestKeys { request, messages }: RequestKeys,
+        keys: RequestKeys,
     ) -> Result<LogEntry> {
         let mut body = Vec::new();
         if self.is_durable() {
@@ -77,157 +153,51 @@ impl Store {
                 .map_err(damaged)?;
         }
         Ok(LogEntry {
+            origin: origin.into(),
             updates: checked.findings.updates,
             erased_users: checked.findings.erasures,
-            request,
-            messages,
+            keys,
             source: None,
             body,
         })
     }
 
-    /// Writes the entries as the epochs after `last`, all or none, and returns once they are on disk. `timed` is
-    /// whether the data has times once they are applied.
-    pub fn append<'a>(
-        &self,
-        last: Epoch,
-        entries: impl Iterator<Item = &'a LogEntry> + Clone,
-        timed: Option<bool>,
-    ) -> Result<()> {
-        if !self.is_durable()
-            && entries
-                .clone()
-                .all(|entry| entry.request.is_none() && entry.messages.is_empty())
-        {
-            return Ok(());
-        }
-
-        if self.format < FORMAT {
-            return Err(Error::Store("the disk was too full to bring it to this release's format; make room, and restart".into()));
-        }
-
-        self.requests.fetch_add(1, Relaxed);
-        let mut connection = self.connection()?;
-        let (transaction, now) = (connection.transaction()?, Time::now().unix());
-        let execute = |statement, values: &[&dyn rusqlite::ToSql]| {
-            transaction.prepare_cached(statement)?.execute(values)
-        };
-
-        let mut epoch = last.number() as i64;
-        for entry in entries {
-            epoch += 1;
-            if self.is_durable() {
-                execute(
-                    "INSERT INTO batches VALUES (?, ?, ?, ?)",
-                    params![
-                        epoch,
-                        entry.updates as i64,
-                        entry.erased_users > 0,
-                        entry.body
-                    ],
-                )?;
-            }
-            if self.is_durable() && entry.erased_users > 0 {
-                execute(
-                    "INSERT INTO erasures VALUES (?, ?)",
-                    params![epoch, entry.erased_users as i64],
-                )?;
-            }
-            if let Some(source) = &entry.source {
-                source.write(&transaction)?;
-            }
-            let of_messages = entry
-                .messages
-                .iter()
-                .zip(repeat(now + MESSAGE_RECEIPT_SECONDS - RECEIPT_SECONDS));
-            for (RequestKey { key, digest }, time) in
-                entry.request.iter().zip([now]).chain(of_messages)
-            {
-                execute(
-                    "DELETE FROM receipts WHERE time < ?",
-                    params![now - RECEIPT_SECONDS],
-                )?;
-                execute(
-                    "INSERT INTO receipts VALUES (?, ?, ?, ?, NULL)",
-                    params![key, digest, epoch, time],
-                )?;
-            }
-        }
-
-        execute(
-            "UPDATE facts SET epoch = ?, timed = coalesce(timed, ?)",
-            params![epoch, timed],
-        )?;
-        transaction.commit()?;
-        drop(connection);
-        self.acknowledge(Count::Epoch, epoch as u64);
-        Ok(())
+    pub fn log_end(&self) -> Result<LogEnd<'_>> {
+        self.expect_batch();
+        Ok(LogEnd {
+            store: self,
+            transaction: self.write()?,
+        })
     }
 
-    pub fn receipt(&self, request: &RequestKey) -> Result<Option<Receipt>> {
-        self.requests.fetch_add(1, Relaxed);
-        let connection = self.connection()?;
-        let mut query = connection
-            .prepare_cached("SELECT digest, epoch, warnings FROM receipts WHERE key = ?")?;
-        let found: Option<(_, i64, Option<String>)> = query
-            .query_row([request.key], |row| row.try_into())
-            .optional()?;
-
-        Ok(found.map(|(digest, epoch, warnings)| {
-            let warnings: Vec<String> = warnings
-                .and_then(|text| serde_json::from_str(&text).ok())
-                .unwrap_or_default();
-            Receipt {
-                digest,
-                epoch: Epoch(epoch as u64),
-                warnings: warnings.into_iter().map(Diagnostic::from).collect(),
-            }
-        }))
-    }
-
-    /// Adds to receipts the warnings that applying their batches brought.
-    pub fn add_warnings(&self, warnings: &[(RequestKey, Vec<Diagnostic>)]) -> Result<()> {
-        let mut connection = self.connection()?;
-        let transaction = connection.transaction()?;
-        for (request, warnings) in warnings {
-            let texts: Vec<String> = warnings.iter().map(ToString::to_string).collect();
-            let values = params![serde_json::to_string(&texts).map_err(damaged)?, request.key];
-            transaction
-                .prepare_cached("UPDATE receipts SET warnings = ? WHERE key = ?")?
-                .execute(values)?;
+    pub(super) fn expect_batch(&self) {
+        if let Self::Sqlite(own) = self {
+            own.expect_batch();
         }
-        Ok(transaction.commit()?)
-    }
-
-    /// Drops the batches that the checkpoint covers, a few at a time so that no new one waits long.
-    pub(super) fn drop_covered_batches(&self) -> Result<()> {
-        let a_few = "DELETE FROM batches WHERE epoch IN (
-            SELECT epoch FROM batches WHERE epoch <= (SELECT checkpoint_epoch FROM facts) ORDER BY epoch LIMIT 128)";
-        while self.execute_and_rest(a_few, [])? > 0 {}
-        Ok(())
     }
 
     /// How many updates a compaction would fold in. A batch with none counts as one.
     pub fn logged_updates(&self) -> Result<u64> {
-        let sum = "SELECT coalesce(sum(max(updates, 1)), 0) FROM batches";
-        Ok(self
-            .connection()?
-            .query_row(sum, [], |row| row.get::<_, i64>(0))? as u64)
+        let sum = "SELECT CAST(coalesce(sum(CASE WHEN updates > 0 THEN updates ELSE 1 END), 0) AS BIGINT) FROM batches";
+        Ok(self.read()?.value::<i64>(sum, &[])?.unwrap_or_default() as u64)
     }
 }
 
 /// The batches since the checkpoint, oldest first.
-pub(super) fn read(connection: &Connection) -> Result<Vec<Vec<u8>>> {
-    let mut bodies = connection.prepare(
-        "SELECT body FROM batches WHERE epoch > (SELECT checkpoint_epoch FROM facts) ORDER BY epoch",
-    )?;
-    Ok(bodies
-        .query_map([], |row| row.get(0))?
-        .collect::<Result<_, _>>()?)
+pub(super) fn read(transaction: &mut Transaction<'_>) -> Result<Vec<Vec<u8>>> {
+    transaction.column("SELECT body FROM batches WHERE epoch > (SELECT checkpoint_epoch FROM facts) ORDER BY epoch", &[])
 }
 
-/// The parts of a checkpoint's site and the logged batches, all as one. The batches may hold ratings, since dropped, from before
-/// a change of the scale.
+/// A batch may hold ratings, since dropped, from before a change of the scale.
+fn reading(ids: IdStyle) -> ReadOptions {
+    ReadOptions {
+        scale: Some(Scale::UNLIMITED),
+        ids,
+        ..ReadOptions::default()
+    }
+}
+
+/// The parts of a checkpoint's site and the logged batches, all as one.
 pub(super) fn parse(site: &[Vec<u8>], log: &[Vec<u8>], ids: IdStyle) -> Result<CheckedBatch> {
     let mut quiet_epochs = 0;
     let mut records_of = |body: &[u8], is_batch: bool| {
@@ -244,13 +214,8 @@ pub(super) fn parse(site: &[Vec<u8>], log: &[Vec<u8>], ids: IdStyle) -> Result<C
         Ok::<_, Error>(records)
     };
 
-    let options = ReadOptions {
-        scale: Some(Scale::UNLIMITED),
-        ids,
-        ..ReadOptions::default()
-    };
     let mut outcome = Ok(());
-    let mut checked = CheckedBatch::from_each(&options, |take| {
+    let mut checked = CheckedBatch::from_each(&reading(ids), |take| {
         let mut bodies = site
             .iter()
             .zip(repeat(false))

@@ -3,10 +3,11 @@
 //! A table's rows are one set of blocks. Each batch adds to the end of it, and a compaction rewrites what is before that.
 
 use rand::RngExt;
-use rusqlite::{Connection, OptionalExtension, Transaction, params};
 
-use super::database::Store;
+use super::facts::{set_setting, setting};
+use super::handle::Store;
 use super::sets::{self, Set};
+use super::sql::{Transaction, params};
 use crate::error::Result;
 use crate::input::Role;
 
@@ -32,14 +33,6 @@ fn set_name(role: Role) -> String {
     format!("postgres {}", role.name())
 }
 
-fn setting(connection: &Connection, name: &str) -> Result<Option<String>> {
-    Ok(connection
-        .query_row("SELECT value FROM settings WHERE name = ?", [name], |row| {
-            row.get(0)
-        })
-        .optional()?)
-}
-
 impl SourceProgress {
     /// The sets that it replaces.
     pub(super) fn sets(&self) -> Vec<Set<'_>> {
@@ -54,25 +47,21 @@ impl SourceProgress {
                 .map(Vec::as_slice)
         };
         ROLES
-            .map(|role| (set_name(role), blocks(role).collect()))
+            .map(|role| Set::new(set_name(role), blocks(role)))
             .into()
     }
 
     /// Writes all the rest.
-    pub(super) fn write(&self, transaction: &Transaction<'_>) -> Result<()> {
-        transaction
-            .prepare_cached("INSERT OR REPLACE INTO settings VALUES (?, ?)")?
-            .execute([STATE, &self.state])?;
+    pub(super) fn write(&self, transaction: &mut Transaction<'_>) -> Result<()> {
+        set_setting(transaction, STATE, &self.state)?;
         let TableRows::Changes(tables) = &self.rows else {
             return Ok(());
         };
 
-        let mut append = transaction.prepare_cached(
-            "INSERT INTO parts SELECT id, coalesce((SELECT max(number) + 1 FROM parts WHERE set_id = id), 0), ? FROM sets WHERE name = ?",
-        )?;
+        let append = "INSERT INTO parts SELECT id, coalesce((SELECT max(number) + 1 FROM parts WHERE set_id = id), 0), ?1 FROM sets WHERE name = ?2";
         for (role, blocks) in tables {
             for block in blocks {
-                append.execute(params![block, set_name(*role)])?;
+                transaction.execute(append, params![block, set_name(*role)])?;
             }
         }
         Ok(())
@@ -82,36 +71,35 @@ impl SourceProgress {
 impl Store {
     /// `None` unless it follows a database.
     pub fn source_state(&self) -> Result<Option<String>> {
-        if self.format < 2 {
+        if self.format() < 2 {
             Ok(None)
         } else {
-            setting(&*self.connection()?, STATE)
+            setting(&mut self.read()?, STATE)
         }
     }
 
     /// The name of whatever this store makes in a database. It is drawn once, and stored before it is used.
     pub fn source_name(&self) -> Result<String> {
-        let (connection, drawn) = (
-            self.connection()?,
-            format!("reelflow_{:012x}", rand::rng().random::<u64>() >> 16),
-        );
-        connection.execute(
-            "INSERT OR IGNORE INTO settings VALUES (?, ?)",
-            [NAME, &drawn],
+        let drawn = format!("reelflow_{:012x}", rand::rng().random::<u64>() >> 16);
+        let mut transaction = self.write()?;
+        transaction.execute(
+            "INSERT INTO settings VALUES (?1, ?2) ON CONFLICT DO NOTHING",
+            params![NAME, drawn],
         )?;
-        Ok(setting(&connection, NAME)?.unwrap_or(drawn))
+        let name = setting(&mut transaction, NAME)?;
+        transaction.commit().map(|()| name.unwrap_or(drawn))
     }
 
     /// For progress that changes no view.
     pub fn save_source(&self, progress: &SourceProgress) -> Result<()> {
-        let mut connection = self.connection()?;
-        let transaction = connection.transaction()?;
-        progress.write(&transaction)?;
-        Ok(transaction.commit()?)
+        let mut transaction = self.write()?;
+        transaction.require_duty()?;
+        progress.write(&mut transaction)?;
+        transaction.commit()
     }
 
     pub fn table_rows(&self, role: Role) -> Result<Blocks> {
-        sets::read(&*self.connection()?, &set_name(role))
+        sets::read(&mut self.read()?, &set_name(role))
     }
 
     /// Replaces the blocks that a table has now. Those that are added meanwhile stay after them.
@@ -121,7 +109,7 @@ impl Store {
         rewrite: impl FnOnce(Blocks) -> Result<Blocks>,
     ) -> Result<()> {
         let name = set_name(role);
-        let Some(old_id) = sets::id_of(&*self.connection()?, &name)? else {
+        let Some(old_id) = sets::id_of(&mut self.read()?, &name)? else {
             return Ok(());
         };
         let old = self.read_in_turns(old_id)?;
@@ -131,25 +119,25 @@ impl Store {
         }
 
         let new = rewrite(old)?;
-        self.replace_sets(&[(name.clone(), new.iter().map(Vec::as_slice).collect())], |transaction| {
-            let values = params![sets::id_of(transaction, &name)?, new.len() as i64, old_id, old_count];
-            transaction.execute("UPDATE parts SET set_id = ?1, number = number - ?4 + ?2 WHERE set_id = ?3 AND number >= ?4", values)?;
-            Ok(())
+        let set = [Set::new(name, new.iter().map(Vec::as_slice))];
+        self.replace_sets(&set, |transaction| {
+            transaction.require_duty()?;
+            let values = params![set[0].id.0, new.len() as i64, old_id.0, old_count];
+            transaction.execute("UPDATE parts SET set_id = ?1, number = number - ?4 + ?2 WHERE set_id = ?3 AND number >= ?4", values)
         })
     }
 
-    /// The data stays.
+    /// The data stays. A shared store must be reserved.
     pub fn forget_source(&self) -> Result<()> {
-        let mut connection = self.connection()?;
-        let transaction = connection.transaction()?;
-        transaction.execute("DELETE FROM settings WHERE name = ?", [STATE])?;
-        transaction.execute(
-            "DELETE FROM sets WHERE name IN (?, ?, ?)",
-            ROLES.map(set_name),
-        )?;
-        transaction.commit()?;
-
-        drop(connection);
-        self.drop_unnamed_sets()
+        let dropped = self.announced(|transaction| {
+            if let Some(facts) = super::facts::read(transaction)?
+                && let Transaction::Shared(own) = transaction
+            {
+                own.start_new_history_if_reserved(facts.epoch)?;
+            }
+            transaction.execute("DELETE FROM settings WHERE name = ?1", params![STATE])?;
+            sets::unname(transaction, "name LIKE 'postgres %'")
+        })?;
+        self.drop_sets(&dropped)
     }
 }

@@ -66,8 +66,18 @@ type Credited = (ListId, Day, EventType, EventValue);
 
 impl Maintained for Results {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, Self::Row)> {
-        let lists = weighed(flow.inputs.site.clone(), |row, count| match row {
+        let given = weighed(flow.inputs.site.clone(), |row, count| match row {
             SiteRow::List(list, day) => Some((((list, day), None), (count, 0))),
+            SiteRow::SettledCredits {
+                list,
+                day,
+                kind,
+                events,
+                value,
+            } => Some((
+                ((list, day), Some(kind)),
+                (count * events, i128::from(count) * value),
+            )),
             _ => None,
         });
         let credited = weighed(
@@ -79,7 +89,7 @@ impl Maintained for Results {
                 ))
             },
         );
-        summarise(lists.concat(credited), "Results", |key, sums| {
+        summarise(given.concat(credited), "Results", |key, sums| {
             Some(rows_of_day(key, sums))
         })
         .flat_map(|rows| rows)

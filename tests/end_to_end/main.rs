@@ -37,6 +37,7 @@ mod proxy;
 mod real_data;
 mod replay;
 mod requests;
+mod retention;
 mod round_trips;
 mod rules;
 mod saved_files;

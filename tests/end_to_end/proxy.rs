@@ -14,19 +14,27 @@ pub struct Nginx {
 impl Nginx {
     /// `location` passes requests to `127.0.0.1:7878`, for which the server's address is put in.
     pub fn start(scratch: &Scratch, server: &Server, location: &str) -> Self {
+        Self::configured(
+            scratch,
+            "",
+            &location.replace("127.0.0.1:7878", &server.address),
+        )
+    }
+
+    /// `upstream` stands beside the `server` block, and `location` in it.
+    pub fn configured(scratch: &Scratch, upstream: &str, location: &str) -> Self {
         let (address, folder) = (scratch.hostfile(1).remove(0), scratch.path(""));
         let paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
             .map(|kind| format!("{kind}_temp_path {kind};"));
         scratch.write(
             "nginx.conf",
             format!(
-                "daemon off; master_process off; pid nginx.pid; events {{}} http {{ access_log off; {} server {{ listen {address}; {} }} }}",
-                paths.concat(),
-                location.replace("127.0.0.1:7878", &server.address)
+                "daemon off; master_process off; pid nginx.pid; events {{}} http {{ access_log off; {} {upstream} server {{ listen {address}; {location} }} }}",
+                paths.concat()
             ),
         );
         let process = Running::start(scratch.shell(&format!(
-            "PATH=$PATH:/usr/sbin exec nginx -e stderr -p {} -c nginx.conf",
+            "PATH=$PATH:/usr/sbin exec nginx -e nginx.log -p {} -c nginx.conf",
             folder.display()
         )));
         eventually(|| Connection::open(&address).ok());

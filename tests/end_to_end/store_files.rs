@@ -157,7 +157,7 @@ fn a_stored_model_that_cannot_be_read_is_trained_again() {
 }
 
 /// Copies a fixture's files into the store `s`, and returns what the server that wrote it answered.
-fn restore(scratch: &Scratch, fixture: &str) -> serde_json::Map<String, serde_json::Value> {
+pub fn restore(scratch: &Scratch, fixture: &str) -> serde_json::Map<String, serde_json::Value> {
     for entry in std::fs::read_dir(format!("{ROOT}/tests/fixtures/{fixture}")).unwrap() {
         let entry = entry.unwrap();
         scratch.write(
@@ -170,7 +170,7 @@ fn restore(scratch: &Scratch, fixture: &str) -> serde_json::Map<String, serde_js
 
 /// Every recorded column is as it was. Scores may differ in their last digits between processors.
 #[track_caller]
-fn assert_answers(server: &Server, answers: &serde_json::Map<String, serde_json::Value>) {
+pub fn assert_answers(server: &Server, answers: &serde_json::Map<String, serde_json::Value>) {
     for (path, recorded) in answers {
         let (found, recorded) = (server.rows(path), recorded.as_array().unwrap());
         assert_eq!(found.len(), recorded.len(), "{path}");

@@ -22,7 +22,7 @@ fn source_files(folder: &Path) -> Vec<PathBuf> {
 }
 
 /// From the bottom up. A module may use its own layer and those before it.
-const LAYERS: [&str; 20] = [
+const LAYERS: [&str; 21] = [
     "sync text memory advice error domain",
     "math",
     "cow",
@@ -35,6 +35,7 @@ const LAYERS: [&str; 20] = [
     "options",
     "lists",
     "runtime",
+    "postgres_client",
     "store",
     "postgres",
     "batch",

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use clap::Args;
-use reelflow::{EngineBuilder, Epsilon, Error, Model, Postgres, Result, Upkeep};
+use reelflow::{EngineBuilder, Epsilon, Error, Model, Postgres, Result, Retention, Upkeep};
 
 use super::ask::{SeedsArgs, WindowArgs};
 use super::training::{ModelArgs, RetrainArgs};
@@ -38,6 +38,12 @@ pub(in crate::cli) struct Serve {
     /// The most epsilon that private averages may ever spend; a store remembers it
     #[arg(long, value_name = "E")]
     budget: Option<Epsilon>,
+    /// Drop events that are older than this, as in 400d, 36h or 90m, or keep them `forever`; a store remembers it
+    #[arg(long, value_name = "TIME", help_heading = "Data")]
+    keep_events: Option<Retention>,
+    /// Go ahead although a new or shorter --keep-events drops events of the store
+    #[arg(long, help_heading = "Data")]
+    yes: bool,
     #[command(flatten)]
     seeds: SeedsArgs,
     #[command(flatten)]
@@ -91,6 +97,11 @@ impl Serve {
             builder.model_settings(settings).upkeep(upkeep),
             self.budget,
             EngineBuilder::privacy_budget,
+        );
+        let builder = if_given(
+            builder.may_drop_events(self.yes),
+            self.keep_events,
+            EngineBuilder::keep_events,
         );
 
         Ok(if_given(builder, self.database()?, EngineBuilder::postgres))

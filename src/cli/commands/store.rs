@@ -11,10 +11,10 @@ use crate::cli::database::UrlArgs;
 #[derive(Args)]
 pub(in crate::cli) struct Backup {
     /// The store to copy
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR|URL")]
     store: PathBuf,
-    /// A new folder, which becomes a store
-    #[arg(long, value_name = "DIR")]
+    /// A new folder, or a postgresql:// URL whose schema holds no store yet
+    #[arg(long, value_name = "DIR|URL")]
     out: PathBuf,
 }
 
@@ -22,9 +22,16 @@ impl Backup {
     pub fn run(self, context: &Context) -> Result<u8> {
         if !context.cluster.is_follower() {
             back_up(&self.store, &self.out)?;
+            // A URL may hold a password.
+            let is_url = self.out.to_string_lossy().contains("://");
+            let copy = if is_url {
+                "the database's schema".into()
+            } else {
+                self.out.display().to_string()
+            };
             context
                 .console
-                .note(format!("{} is a copy of the store", self.out.display()));
+                .note(format!("{copy} is a copy of the store"));
         }
         Ok(0)
     }
@@ -32,8 +39,8 @@ impl Backup {
 
 #[derive(Args)]
 pub(in crate::cli) struct Compact {
-    /// A store that is not being served; a server compacts its own
-    #[arg(long, value_name = "DIR")]
+    /// A folder that is not being served, or any store in PostgreSQL; a server compacts its own
+    #[arg(long, value_name = "DIR|URL")]
     store: PathBuf,
 }
 
@@ -53,8 +60,8 @@ impl Compact {
 
 #[derive(Args)]
 pub(in crate::cli) struct Detach {
-    /// A store that is not being served
-    #[arg(long, value_name = "DIR")]
+    /// A folder that is not being served, or any store in PostgreSQL
+    #[arg(long, value_name = "DIR|URL")]
     store: PathBuf,
     #[command(flatten)]
     url: UrlArgs,

@@ -1,5 +1,6 @@
 //! What the threads of one engine share.
 
+pub(super) mod freshness;
 pub(super) mod models;
 pub(super) mod settings;
 pub(super) mod state;

@@ -113,6 +113,8 @@ pub(crate) struct Settings {
     pub upkeep: Option<Upkeep>,
     /// Whether the data is from a store that does not get what this engine does.
     pub is_copy_of_store: bool,
+    /// Whether the engine takes the place of one that a shared store has left behind. The store's models then hold, whatever their settings.
+    pub is_reload: bool,
     pub records_changes: bool,
     /// The kinds of data that only a followed table may change.
     pub fed_by_tables: Fed,

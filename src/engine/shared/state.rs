@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, AtomicU8};
 use std::sync::{Arc, OnceLock};
 
+use super::freshness::Freshness;
 use super::models::Models;
 use super::settings::Settings;
 use super::subscribers::Subscribers;
@@ -23,13 +24,13 @@ pub(crate) struct State {
     pub last_release: RwLock<Option<Arc<Release>>>,
     /// Held from checking the privacy budget until the cost is recorded.
     pub release_turn: Mutex<()>,
-    /// Held from looking for the receipts of tracking calls until theirs are written.
-    pub(in crate::engine) tracking_turn: Mutex<()>,
     pub(in crate::engine) writes: WriteQueue,
     pub(in crate::engine) waiting_lists: WaitingLists,
     pub(in crate::engine) subscribers: Mutex<Subscribers>,
     pub(in crate::engine) models: Models,
     pub(in crate::engine) upkeep: UpkeepState,
+    /// It is kept only for a shared store.
+    pub(in crate::engine) freshness: Freshness,
     /// Set at the start, if the store follows a database.
     pub(in crate::engine) postgres: OnceLock<Mutex<Monitor>>,
     /// False until the store holds the starting data, which a logged batch must follow.
@@ -46,12 +47,12 @@ impl State {
             settings,
             last_release: RwLock::default(),
             release_turn: Mutex::default(),
-            tracking_turn: Mutex::default(),
             writes: WriteQueue::default(),
             waiting_lists: WaitingLists::default(),
             subscribers: Mutex::default(),
             models: Models::default(),
             upkeep: UpkeepState::default(),
+            freshness: Freshness::default(),
             postgres: OnceLock::new(),
             has_started: AtomicBool::default(),
             exit_status: AtomicU8::default(),

@@ -89,6 +89,13 @@ impl Subscribers {
         self.forget_old_epochs();
     }
 
+    /// Takes over those of an engine that this one replaces. They must read the views again.
+    pub fn inherit(&mut self, earlier: Self, last: Epoch) {
+        let mut list = earlier.list;
+        list.retain_mut(|subscriber| subscriber.tell(Notification::Reset(last)));
+        self.list.append(&mut list);
+    }
+
     fn forget_old_epochs(&mut self) {
         while let Some((then, oldest)) = self.recent.front() {
             if self.recent.len() <= KEPT_EPOCHS

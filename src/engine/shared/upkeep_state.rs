@@ -3,10 +3,11 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use crate::domain::Epoch;
+use crate::domain::{Epoch, Retention, Time};
 use crate::input::Findings;
 use crate::store::Erasure;
 use crate::sync::Mutex;
+use crate::views::Snapshot;
 
 /// Past this many, a new erasure is merged with the one before it.
 const MAX_PENDING: usize = 1024;
@@ -25,14 +26,10 @@ pub(in crate::engine) struct LastCompaction {
     pub scrubbed_up_to: Option<Epoch>,
     /// When the events were last searched for unused types, so that retries of a refused batch cost no pass.
     pub types_checked_at: Option<Epoch>,
-}
-
-/// What must not bring a retraining nearer. It counts from the start.
-#[derive(Clone, Copy, Default)]
-pub(in crate::engine) struct ShownSoFar {
-    pub updates: u64,
-    /// The epochs that had no other update, with those that the store ended on.
-    pub quiet_epochs: u64,
+    /// The store's files hold no event before this time.
+    pub cut_off: Option<Time>,
+    /// Until then, a few dropped events are no reason for another.
+    pub rests_until: Option<Instant>,
 }
 
 /// How far the engine had come at some moment.
@@ -47,7 +44,9 @@ pub(in crate::engine) struct Mark {
 pub(in crate::engine) struct UpkeepState {
     /// Since the start, counting the log that was found then. A batch with none counts as one.
     pub updates: AtomicU64,
-    pub shown: Mutex<ShownSoFar>,
+    /// The same, less those that are `shown`, which must not bring a retraining nearer.
+    changes: AtomicU64,
+    pub retention: Mutex<Retention>,
     pub commits: AtomicU64,
     pub trainings: AtomicU64,
     pub compactions: AtomicU64,
@@ -59,22 +58,30 @@ pub(in crate::engine) struct UpkeepState {
 
 impl UpkeepState {
     pub fn count_epoch(&self, findings: &Findings) {
-        let mut shown = self.shown.lock();
-        shown.updates += findings.shown;
-        shown.quiet_epochs += u64::from(findings.is_only_shown());
-        self.updates.fetch_add(findings.updates.max(1), Relaxed);
+        self.count_updates(findings.updates.max(1), findings.shown);
     }
 
-    pub fn mark(&self) -> Mark {
-        let shown = self.shown.lock();
+    pub fn count_updates(&self, all: u64, shown: u64) {
+        self.updates.fetch_add(all, Relaxed);
+        self.changes.fetch_add(all - shown, Relaxed);
+    }
+
+    pub fn mark(&self, snapshot: &Snapshot) -> Mark {
         Mark {
-            updates: self.updates.load(Relaxed).saturating_sub(shown.updates),
-            quiet_epochs: shown.quiet_epochs,
+            updates: self.changes.load(Relaxed),
+            quiet_epochs: snapshot.site.all_quiet_epochs,
         }
     }
 
     pub fn add_erasure(&self, erasure: Erasure) {
         let mut pending = self.erasures.lock();
+        // A start may read one from the store that it has also met in the log.
+        if pending
+            .last()
+            .is_some_and(|last| last.erasure.epoch >= erasure.epoch)
+        {
+            return;
+        }
         let is_full = pending.len() >= MAX_PENDING;
 
         match pending.last_mut().filter(|_| is_full) {

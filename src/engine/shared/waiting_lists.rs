@@ -3,7 +3,7 @@
 use std::collections::hash_map::Entry;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::domain::{Day, HashMap, Id, ListId, Shown, Time};
+use crate::domain::{Day, HashMap, HashSet, Id, ListId, Shown, Time};
 use crate::sync::Mutex;
 
 /// Past this many rows, as when the store hangs, further lists are dropped.
@@ -17,6 +17,8 @@ pub(in crate::engine) struct WaitingLists {
     counts: Mutex<Counts>,
     /// Held from taking the lists until they are written, so that no erasure can come in between.
     pub turn: Mutex<()>,
+    /// The users whom other instances have erased since this was last taken. No waiting list may bring them back.
+    pub erased: Mutex<HashSet<Id>>,
     pub dropped: AtomicU64,
 }
 

@@ -3,7 +3,6 @@
 //! A lone writer commits on its own thread, so it pays for no hand-over.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 
 use crate::advice::Diagnostic;
 use crate::domain::{Epoch, HashMap};
@@ -17,9 +16,10 @@ use crate::sync::{Condvar, Mutex, MutexGuard};
 const MAX_GROUP: usize = 256;
 
 pub(in crate::engine) struct Write {
-    pub source: Arc<str>,
     pub batch: CheckedBatch,
     pub entry: LogEntry,
+    /// Whether it holds the lists that this instance has served.
+    pub is_of_recorder: bool,
 }
 
 #[expect(clippy::large_enum_variant, reason = "nearly every write is applied")]
@@ -30,6 +30,8 @@ pub(in crate::engine) enum Written {
         epoch: Epoch,
         warnings: Vec<Diagnostic>,
     },
+    /// Nothing was written, since an earlier batch has one of its messages, or has erased a user whom the recorder may name.
+    Outdated,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -52,7 +54,7 @@ impl Queue {
     }
 
     fn take_group(&mut self) -> (Vec<Ticket>, Vec<Write>) {
-        let key = |write: &Write| write.entry.request.map(|request| request.key);
+        let key = |write: &Write| write.entry.keys.request.map(|request| request.key);
         let (mut tickets, mut group) = (Vec::new(), Vec::<Write>::new());
 
         while let Some((ticket, next)) =

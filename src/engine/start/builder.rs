@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::starting_data::{Initial, StartingData};
-use crate::domain::{EventWeights, IdStyle, Scale, Title, TitleChange};
+use crate::domain::{EventWeights, IdStyle, Retention, Scale, Title, TitleChange};
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Notice, Notifier, Upkeep};
 use crate::error::{Error, Result};
@@ -19,13 +19,14 @@ use crate::mesh::Progress;
 use crate::models::Training;
 use crate::postgres::Postgres;
 use crate::runtime::default_workers;
+use crate::store::GivenLocation;
 use crate::views::{Contrarians, Plan, PopularRule, View, Window};
 
 /// What an engine may do with its store.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StoreAccess {
-    /// Writes it, and makes it from the data given if there is none. Only one engine can write a store.
+    /// Writes it, and makes it from the data given if there is none. Only one engine can write a folder.
     #[default]
     Create,
     /// Writes one that exists.
@@ -67,15 +68,19 @@ pub struct EngineBuilder {
     pub(super) scale: Option<Scale>,
     pub(super) ids: Option<IdStyle>,
     pub(super) weights: Option<EventWeights>,
-    pub(super) store: Option<PathBuf>,
+    pub(super) store: Option<GivenLocation>,
     pub(super) store_access: StoreAccess,
     /// `None` leaves it to whether a store is written.
     pub(super) upkeep: Option<Option<Upkeep>>,
     pub(super) training: Option<Training>,
     pub(super) privacy_budget: Option<Epsilon>,
+    pub(super) retention: Option<Retention>,
+    pub(super) may_drop_events: bool,
     pub(crate) plan: Plan,
     maintains_everything: bool,
     pub(super) records_changes: bool,
+    /// Whether it is for an instance that loads its shared store again.
+    pub(super) is_reload: bool,
     pub(super) notifier: Notifier,
     pub(super) progress: Option<Arc<Progress>>,
 }
@@ -107,9 +112,12 @@ impl Default for EngineBuilder {
             upkeep: None,
             training: None,
             privacy_budget: None,
+            retention: None,
+            may_drop_events: false,
             plan: Plan::everything(),
             maintains_everything: true,
             records_changes: false,
+            is_reload: false,
             notifier: Notifier::default(),
             progress: None,
         }
@@ -244,10 +252,13 @@ impl EngineBuilder {
 
 /// The store and the models.
 impl EngineBuilder {
-    /// Keeps every epoch in this folder. A store that holds data is opened as it is, and no files are read.
-    pub fn store(self, folder: impl Into<PathBuf>) -> Self {
+    /// Keeps every epoch in this folder, or in the database of this `postgresql://` URL. A store that holds data is opened as it is,
+    /// and no files are read.
+    ///
+    /// Any number of engines can share a store in PostgreSQL. It is in the schema `reelflow`, unless the URL has `?schema=NAME`.
+    pub fn store(self, place: impl Into<PathBuf>) -> Self {
         Self {
-            store: Some(folder.into()),
+            store: Some(GivenLocation(place.into())),
             ..self
         }
     }
@@ -272,6 +283,25 @@ impl EngineBuilder {
     pub fn model_settings(self, training: Training) -> Self {
         Self {
             training: Some(training),
+            ..self
+        }
+    }
+
+    /// Drops older events from the views, the models and the store. Age counts back from the latest rating or event. A store remembers it.
+    ///
+    /// The results of shelves and experiments stay as they were. A start that would drop a store's events because of a new or shorter
+    /// time is refused, unless [`Self::may_drop_events`] allows it.
+    pub fn keep_events(self, retention: Retention) -> Self {
+        Self {
+            retention: Some(retention),
+            ..self
+        }
+    }
+
+    /// Whether the start may drop events that [`Self::keep_events`] newly leaves out.
+    pub fn may_drop_events(self, may_drop_events: bool) -> Self {
+        Self {
+            may_drop_events,
             ..self
         }
     }
@@ -376,6 +406,47 @@ impl EngineBuilder {
 }
 
 impl EngineBuilder {
+    /// The same engine on the store alone. The store says all that it remembers, since another instance may have changed that.
+    pub(super) fn for_reload(&self) -> Self {
+        Self {
+            workers: self.workers,
+            postgres: self.postgres.clone().map(|database| database.resync(false)),
+            reading: self.reading.clone(),
+            batch_size: self.batch_size,
+            store: self.store.clone(),
+            store_access: StoreAccess::Write,
+            upkeep: self.upkeep.clone(),
+            training: self.training.clone(),
+            plan: self.plan.clone(),
+            records_changes: self.records_changes,
+            is_reload: true,
+            notifier: self.notifier.clone(),
+            progress: self.progress.clone(),
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn is_resync(&self) -> bool {
+        self.postgres
+            .as_ref()
+            .is_some_and(|database| database.resyncs)
+    }
+
+    /// A cluster's process 0 would have to load again alone, which the others cannot follow.
+    pub(super) fn check_for_cluster(&self) -> Result<()> {
+        match self
+            .store
+            .as_ref()
+            .is_some_and(|store| store.folder().is_none())
+        {
+            true => Err(Error::bad_option(
+                "store",
+                "a cluster cannot use a store in PostgreSQL; run each instance as one process",
+            )),
+            false => Ok(()),
+        }
+    }
+
     pub(super) fn names_data(&self) -> bool {
         self.paths.all().next().is_some()
             || !self.sources.is_empty()

@@ -106,6 +106,7 @@ impl EngineBuilder {
             ));
         }
 
+        self.check_for_cluster()?;
         let data = if self.is_shareable() {
             self.find_files(self.ids.unwrap_or_default())
         } else {

@@ -8,9 +8,8 @@ use crate::engine::fed_kinds::keep_fed_rows_in_place;
 use crate::engine::following::left_behind;
 use crate::error::{Error, Result};
 use crate::input::{CheckedBatch, ReadOptions, Role, Source, read_whole};
-use crate::postgres::{
-    Address, PlannedSnapshot, Subscription, Watchdog, check_resumption, give_up,
-};
+use crate::postgres::{PlannedSnapshot, Subscription, Watchdog, check_resumption, give_up};
+use crate::postgres_client::address::Address;
 use crate::store::{Store, StoreFacts, StoredScale};
 
 #[derive(Default)]
@@ -47,6 +46,7 @@ impl EngineBuilder {
         let Some(database) = &self
             .postgres
             .clone()
+            .filter(|_| !self.is_reload || earlier.is_some())
             .map(|database| database.with_listed(&self.listed.tables))
         else {
             if self.listed.has_tables() {
@@ -74,7 +74,7 @@ impl EngineBuilder {
                 Advice::new("leave out").switch("updates"),
             ));
         }
-        let address = Address::of(database)?;
+        let address = database.address()?;
         let notifier = self.notifier.clone();
         let watchdog = follows.then(|| {
             Watchdog::start(address.clone(), store.source_name()?, move |warning| {
@@ -90,15 +90,22 @@ impl EngineBuilder {
                 .switch("resync");
             let subscription = earlier
                 .ok_or_else(|| refusal("the store holds data, and follows no database", advice))?;
-            match check_resumption(database, &subscription, options) {
+            let resumption = if self.is_reload {
+                Ok(None)
+            } else {
+                check_resumption(database, store, &subscription, options)
+            };
+            match resumption {
                 Ok(warning) => warning
                     .into_iter()
                     .for_each(|warning| self.notifier.warn(warning)),
                 // A server that is away does not keep the store from being served.
                 Err(fault) if fault.is_passing() => {}
                 Err(fault) => {
-                    give_up(store, &address, &fault)
-                        .unwrap_or_else(|failure| self.notifier.warn(left_behind(&failure)));
+                    if store.shared().is_none() {
+                        give_up(store, &address, &fault)
+                            .unwrap_or_else(|failure| self.notifier.warn(left_behind(&failure)));
+                    }
                     return Err(fault.into());
                 }
             }

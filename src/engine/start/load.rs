@@ -1,4 +1,4 @@
-//! Starts the workers, loads the first epoch and the files of updates, and brings the store in line.
+//! Starts the workers, and loads the first epoch and the files of updates.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -7,18 +7,16 @@ use super::builder::{EngineBuilder, StoreAccess};
 use super::prepared::PreparedEngine;
 use super::starting_data::{Initial, StartingData};
 use crate::advice::{Advice, Diagnostic};
-use crate::domain::{HashSet, Scale};
+use crate::domain::{HashSet, Retention};
 use crate::engine::ResolvesLists;
 use crate::engine::handle::Engine;
 use crate::engine::shared::settings::{Settings, Upkeep};
 use crate::engine::shared::state::State;
-use crate::engine::shared::upkeep_state::LastCompaction;
 use crate::engine::writes::Batch;
 use crate::error::{Error, Result};
 use crate::input::{Role, SourceSummary};
-use crate::postgres::{Monitor, Subscription};
-use crate::runtime::{EpochReport, Inputs, Lane, Runtime, Setup, Warnings, nothing_liked};
-use crate::store::{SourceProgress, StoreFacts, StoredScale};
+use crate::runtime::{EpochReport, Inputs, Runtime, Setup, Warnings, nothing_liked};
+use crate::store::StoreFacts;
 use crate::text::{counted, duration, grouped, listed};
 
 /// How many files are described before those that are read alike are left out.
@@ -84,6 +82,7 @@ impl PreparedEngine {
             store,
             facts,
             remembered,
+            stored_settings,
             last_release,
             ..
         } = self;
@@ -119,13 +118,16 @@ impl PreparedEngine {
             let (progress, slot) = following.unzip();
             engine.load(data, facts, started, observer)?;
 
-            state.store.remember(&remembered)?;
+            if let Some(retention) = builder.retention {
+                let before = facts.map_or(Retention::FOREVER, |_| stored_settings.keep_events);
+                state.check_retention(retention, before, builder.may_drop_events)?;
+            }
+            *state.upkeep.retention.lock() = remembered.keep_events;
             match facts {
-                Some(facts) => state.resume_store(facts, progress)?,
-                None if state.store.is_durable() => {
-                    state.import(starts_without_titles, progress)?
+                Some(facts) => {
+                    state.resume_store(facts, &stored_settings, &remembered, progress)?
                 }
-                None => {}
+                None => state.make_store(&remembered, starts_without_titles, progress)?,
             }
             slot.into_iter().for_each(|slot| slot.keep());
             builder
@@ -133,22 +135,7 @@ impl PreparedEngine {
                 .map_or(Ok(()), |budget| state.store.set_budget(budget))?;
 
             state.has_started.store(true, Relaxed);
-            engine.start_recorder()?;
-            if let Some(subscription) = Subscription::stored_in(&state.store)? {
-                state
-                    .postgres
-                    .get_or_init(|| Monitor::new(&subscription).into());
-                match database.following {
-                    Some((address, watchdog)) => engine.start_following(address, watchdog)?,
-                    None if state.settings.upkeep.is_some() => state.report_no_database(),
-                    None => {}
-                }
-            }
-            if state.settings.upkeep.is_some() {
-                engine.start_upkeep()
-            } else {
-                Ok(())
-            }
+            engine.start_threads(&builder, database.following)
         };
         finish().inspect_err(|error| state.exit_status.store(error.exit_status(), Relaxed))?;
         Ok(engine)
@@ -177,6 +164,7 @@ impl PreparedEngine {
                 .clone()
                 .unwrap_or_else(|| self.store.is_durable().then(Upkeep::default)),
             is_copy_of_store: builder.store.is_some() && builder.store_access == StoreAccess::Read,
+            is_reload: builder.is_reload,
             records_changes: builder.records_changes,
             stated_weights: self.remembered.weights.clone(),
             fed_by_tables: self.database.fed.clone(),
@@ -186,6 +174,9 @@ impl PreparedEngine {
     }
 
     fn start_runtime(&mut self, settings: &Settings) -> Result<Runtime> {
+        self.cluster
+            .iter()
+            .try_for_each(|_| self.builder.check_for_cluster())?;
         let membership = match self.cluster.take() {
             Some(cluster) if !cluster.is_first() => {
                 return Err(Error::bad_option(
@@ -283,7 +274,7 @@ impl Engine {
         started: Instant,
         observer: &mut dyn LoadObserver,
     ) -> Result<()> {
-        let state = self.state();
+        let state = &*self.state();
         let mut descriptions = Descriptions::default();
 
         observer.before_first_epoch(self, &data.initial)?;
@@ -362,31 +353,16 @@ impl State {
         {
             self.check_ratings_fit(scale)?;
         }
-        self.upkeep.shown.lock().quiet_epochs = self.runtime.last_snapshot().site.quiet_epochs;
 
         // Whoever sent the log's updates has heard of those that did not apply whole.
-        let warnings = report.warnings.with_unapplied(Vec::new(), 0);
+        let warnings = report
+            .warnings
+            .with_unapplied(Vec::new(), Default::default());
         Ok(EpochReport {
             source,
             warnings,
             ..report
         })
-    }
-
-    fn check_ratings_fit(&self, scale: Scale) -> Result<()> {
-        match self.runtime.rating_range()? {
-            Some((low, high)) if !scale.holds(low) || !scale.holds(high) => {
-                let cause = format!(
-                    "the store has ratings from {low} to {high}, which do not fit the scale {scale}"
-                );
-                Err(Error::option(
-                    "scale",
-                    cause,
-                    Advice::new("widen or leave out").switch("scale"),
-                ))
-            }
-            _ => Ok(()),
-        }
     }
 
     fn note_load(&self, took: Duration) {
@@ -428,80 +404,5 @@ impl State {
                 .notifier
                 .note(Diagnostic::advised(text, advice));
         }
-    }
-
-    /// Takes up the work that the store's last writer left.
-    fn resume_store(&self, facts: StoreFacts, new_snapshot: Option<SourceProgress>) -> Result<()> {
-        if !self.store.is_durable() {
-            return Ok(());
-        }
-        if let Some(progress) = new_snapshot {
-            self.store.drop_models_before(facts.epoch)?;
-            self.store.write_checkpoint(
-                self.runtime.checkpoint(Lane::Bulk)?,
-                facts,
-                Some(&progress),
-            )?;
-        }
-
-        if let Some(scale) = self
-            .settings
-            .stated_scale
-            .filter(|scale| facts.scale.stated() != Some(*scale))
-        {
-            self.store.set_scale(StoredScale::Stated(scale))?;
-        }
-        self.upkeep
-            .updates
-            .store(self.store.logged_updates()?, Relaxed);
-        self.store
-            .pending_erasures()?
-            .into_iter()
-            .for_each(|erasure| self.upkeep.add_erasure(erasure));
-        Ok(())
-    }
-
-    /// Writes what has been loaded as a new store's first checkpoint. Ratings that came in files fix the scale.
-    fn import(&self, lists_rated_ids: bool, source: Option<SourceProgress>) -> Result<()> {
-        let snapshot = self.runtime.snapshot()?;
-        let scale = match self.settings.stated_scale {
-            Some(scale) => StoredScale::Stated(scale),
-            None if snapshot.counts.actions == 0 || self.settings.fed_by_tables.ratings => {
-                StoredScale::FollowsData
-            }
-            None => StoredScale::Imported(snapshot.scale()),
-        };
-        let facts = StoreFacts {
-            epoch: snapshot.epoch,
-            scale,
-            lists_rated_ids,
-            timed: snapshot.timed,
-        };
-        drop(snapshot);
-
-        scale
-            .fixed()
-            .map_or(Ok(()), |scale| self.runtime.fix_scale(scale))?;
-        self.store.write_checkpoint(
-            self.runtime.checkpoint(Lane::Bulk)?,
-            facts,
-            source.as_ref(),
-        )?;
-
-        // The store never held the rows of whom the files of updates erased, but a model may have learned from them.
-        *self.upkeep.last_compaction.lock() = LastCompaction {
-            updates: self.upkeep.updates.load(Relaxed),
-            scrubbed_up_to: Some(facts.epoch),
-            types_checked_at: None,
-        };
-        self.finish_erasures()?;
-
-        let fixed = scale.fixed().map_or(String::new(), |scale| {
-            format!(", with the scale fixed at {scale}")
-        });
-        self.settings
-            .notifier
-            .report(format!("made the store{fixed}"));
-        Ok(())
     }
 }

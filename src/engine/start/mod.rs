@@ -1,5 +1,6 @@
 //! The start of an engine: settings, then files found and the store opened, then the load.
 
+mod background;
 pub(super) mod builder;
 pub(super) mod cluster;
 mod database;
@@ -7,4 +8,5 @@ mod doubts;
 mod load;
 pub(super) mod prepared;
 mod starting_data;
+mod store;
 mod verify;

@@ -13,7 +13,7 @@ use crate::input::{
     ReadOptions, Role, Source, check_options, inspect, read_first_rows, read_pairs,
 };
 use crate::runtime::Release;
-use crate::store::{Contents, Remembered, Store, StoreFacts, files_of_store};
+use crate::store::{Contents, GivenLocation, Remembered, Store, StoreFacts, files_of_store};
 
 /// An engine whose files are found and whose store is open, with nothing loaded yet.
 #[must_use]
@@ -26,6 +26,8 @@ pub struct PreparedEngine {
     /// `None` unless the data is a store's.
     pub(super) facts: Option<StoreFacts>,
     pub(super) remembered: Remembered,
+    /// As the store had them, before this start changed any.
+    pub(super) stored_settings: Remembered,
     pub(super) last_release: Option<Release>,
     pub(super) cluster: Option<Cluster>,
     pub(super) database: DatabasePlan,
@@ -51,14 +53,19 @@ impl EngineBuilder {
 
         let store = self.open_store()?;
         store
-            .warnings
+            .warnings()
             .iter()
             .for_each(|warning| self.notifier.warn(warning.as_str()));
-        let remembered = self.remembered_settings(&store)?;
-        let (contents, last_release) = (
-            store.contents(remembered.ids)?,
-            store.last_release(remembered.ids)?,
-        );
+        let (stored_settings, remembered, contents) = loop {
+            let stored = store.remembered()?;
+            let remembered = self.remembered_settings(&store, stored.clone())?;
+            let contents = store.contents(remembered.ids)?;
+            // Another process may have changed them meanwhile.
+            if store.remembered()? == stored {
+                break (stored, remembered, contents);
+            }
+        };
+        let last_release = store.last_release(remembered.ids)?;
         let store = if self.store_access == StoreAccess::Read {
             Store::in_memory()?
         } else {
@@ -67,10 +74,6 @@ impl EngineBuilder {
 
         self.warn_of_store(&store, contents.is_some());
         let mut facts = contents.as_ref().map(|contents| contents.facts);
-        let is_resync = self
-            .postgres
-            .as_ref()
-            .is_some_and(|database| database.resyncs);
         let stated = ReadOptions {
             scale: self.scale.or(facts.and_then(|facts| facts.scale.stated())),
             ids: remembered.ids,
@@ -82,7 +85,7 @@ impl EngineBuilder {
             None => self.find_files(remembered.ids)?,
         };
         let database = self.plan_database(&store, &stated, &mut data, &mut facts)?;
-        if facts.is_none() || is_resync {
+        if facts.is_none() || self.is_resync() {
             check_options(
                 data.sources()
                     .filter(|_| facts.is_none())
@@ -103,17 +106,27 @@ impl EngineBuilder {
             store,
             facts,
             remembered,
+            stored_settings,
             last_release,
             cluster: None,
         })
     }
 
     fn open_store(&self) -> Result<Store> {
-        match (&self.store, self.store_access) {
+        let location = self.store.as_ref().map(GivenLocation::parse).transpose()?;
+        match (&location, self.store_access) {
             (None, _) => Store::in_memory(),
-            (Some(folder), StoreAccess::Create) => {
-                let store = Store::create_or_open(folder)?;
-                if self.names_data() || self.postgres.is_some() {
+            (Some(location), StoreAccess::Create) => {
+                let (store, imports) = (
+                    Store::create_or_open(location)?,
+                    self.names_data() || self.postgres.is_some(),
+                );
+                store.reserve_if(|| {
+                    Ok(self.is_resync()
+                        || store.facts()?.is_none()
+                        || (imports && store.is_blank()?))
+                })?;
+                if imports {
                     store.forget_if_blank()?;
                 }
                 Ok(store)
@@ -124,14 +137,16 @@ impl EngineBuilder {
                     .words("but not both");
                 Err(Error::option("store", "the store holds the data", advice))
             }
-            (Some(folder), StoreAccess::Write) => Store::open(folder),
-            (Some(folder), StoreAccess::Read) => Store::open_to_read(folder),
+            (Some(location), StoreAccess::Write) => {
+                let store = Store::open(location)?;
+                store.reserve_if(|| Ok(self.is_resync())).map(|()| store)
+            }
+            (Some(location), StoreAccess::Read) => Store::open_to_read(location),
         }
     }
 
     /// What the store remembers, changed by what is given now.
-    fn remembered_settings(&self, store: &Store) -> Result<Remembered> {
-        let stored = store.remembered()?;
+    fn remembered_settings(&self, store: &Store, stored: Remembered) -> Result<Remembered> {
         let of_new_store = self.usual_ids.filter(|_| matches!(store.facts(), Ok(None)));
         let ids = self.ids.or(of_new_store).unwrap_or(stored.ids);
 
@@ -158,26 +173,21 @@ impl EngineBuilder {
             lists_given_titles_only,
             frame_id_types: stored.frame_id_types,
             has_usual_weights: stored.has_usual_weights || store.facts()?.is_none(),
+            keep_events: self.retention.unwrap_or(stored.keep_events),
         })
     }
 
     fn warn_of_store(&self, store: &Store, holds_data: bool) {
-        let Some(folder) = self
-            .store
-            .as_ref()
-            .filter(|_| store.is_durable())
-            .map(|folder| folder.display())
-        else {
+        if !store.is_durable() {
             return;
-        };
-
+        }
+        let name = store.name();
         if holds_data && (self.names_data() || !self.updates.is_empty()) {
             self.notifier.warn(format!(
-                "{folder} holds data already and is served as it is; the files given are not read"
+                "{name} holds data already and is served as it is; the files given are not read"
             ));
         } else if !holds_data && !self.names_data() && self.postgres.is_none() {
-            self.notifier
-                .warn(format!("{folder} is a new, empty store"));
+            self.notifier.warn(format!("{name} is a new, empty store"));
         }
     }
 
@@ -228,7 +238,8 @@ impl PreparedEngine {
                 self.builder
                     .store
                     .iter()
-                    .flat_map(|folder| files_of_store(folder)),
+                    .filter_map(GivenLocation::folder)
+                    .flat_map(files_of_store),
             )
             .collect()
     }

@@ -27,13 +27,13 @@ impl PreparedEngine {
     /// `take_row` gets a row for each comparison. A difference ends the load with [`Error::Failed`].
     pub fn verify(self, take_row: impl FnMut(&[Value]) -> Result<()>) -> Result<Engine> {
         // A store that is written has been checked whole.
-        if let Some(folder) = self
+        if let Some(store) = self
             .builder
             .store
             .as_ref()
             .filter(|_| !self.store.is_durable())
         {
-            Store::verify(folder)?;
+            Store::verify(&store.parse()?)?;
         }
         let data = Data::new(self.is_timed());
         self.start_observed(&mut Verifier { data, take_row })

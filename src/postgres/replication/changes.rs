@@ -7,8 +7,6 @@ use super::reread::Reread;
 use crate::advice::Diagnostic;
 use crate::domain::{Fed, Update, UpdateKind};
 use crate::input::Role;
-use crate::postgres::client::encoding::TextEncoding;
-use crate::postgres::fault::Fault;
 use crate::postgres::position::{Lsn, Oid, Xid};
 use crate::postgres::rows::BlockWriter;
 use crate::postgres::rows::datum::TypeClass;
@@ -17,6 +15,8 @@ use crate::postgres::rows::mirror::Mirror;
 use crate::postgres::rows::row::{Fact, RowChange, RowId};
 use crate::postgres::rows::texts::Texts;
 use crate::postgres::schema::table::Table;
+use crate::postgres_client::encoding::TextEncoding;
+use crate::postgres_client::fault::Fault;
 use crate::text::excerpt;
 
 /// How the stream lays out the rows of one partition.

@@ -5,23 +5,27 @@ use std::path::Path;
 use super::publication::{Publication, drop_publication, switch_off};
 use super::slot::{self, drop_slot};
 use crate::error::Result;
-use crate::postgres::client::address::Address;
-use crate::postgres::client::connection::Connection;
-use crate::postgres::fault::Fault;
 use crate::postgres::options::Postgres;
 use crate::postgres::subscription::Subscription;
-use crate::store::{Store, TableRows};
+use crate::postgres_client::address::Address;
+use crate::postgres_client::connection::Connection;
+use crate::postgres_client::fault::Fault;
+use crate::store::{Location, Store, TableRows};
 
 impl Postgres {
     /// Drops the slot and the publication of a store that is not open, and says whether either was in this database.
     ///
-    /// The store keeps its data, and from then on takes every kind of update.
+    /// The store keeps its data, and from then on takes every kind of update. A shared store may be open, and its instances load it again.
     pub fn detach(&self, store: impl AsRef<Path>) -> Result<bool> {
-        let address = Address::of(self)?;
-        let store = Store::open_even_if_blank(store.as_ref())?;
+        let address = self.address()?;
+        let store = Store::open_even_if_blank(&Location::of(store.as_ref())?)?;
+        store.reserve_if(|| Ok(true))?;
         let (mut connection, name) = (Connection::for_queries(&address)?, store.source_name()?);
 
         let had_publication = Publication::read(&mut connection, &name)?.is_some();
+        if store.shared().is_some() {
+            slot::end_its_user(&mut connection, &name)?;
+        }
         let had_slot = drop_slot(&mut connection, &name)?;
         drop_publication(&mut connection, &name)?;
 

@@ -24,10 +24,6 @@ use crate::advice::Diagnostic;
 use crate::domain::{Dictionary, EventType, HashMap};
 use crate::error::{Error, Result};
 use crate::input::{CheckedBatch, ReadOptions, Role};
-use crate::postgres::client::address::Address;
-use crate::postgres::client::connection::{Connection, Purpose};
-use crate::postgres::client::wire::take_value;
-use crate::postgres::fault::{Fault, code};
 use crate::postgres::position::{Lsn, Oid, Xid};
 use crate::postgres::rows::BlockWriter;
 use crate::postgres::rows::assembly::Assembly;
@@ -37,6 +33,10 @@ use crate::postgres::rows::feed_reader::FeedReader;
 use crate::postgres::rows::mirror::Mirror;
 use crate::postgres::rows::row::RowChange;
 use crate::postgres::subscription::{Landmark, Subscription};
+use crate::postgres_client::address::Address;
+use crate::postgres_client::connection::{Connection, Purpose};
+use crate::postgres_client::fault::{Fault, code};
+use crate::postgres_client::wire::take_value;
 use crate::store::{SourceProgress, Store, TableRows};
 use crate::sync::Mutex;
 
@@ -74,6 +74,8 @@ pub(crate) struct Follower<'a> {
     silence_limit: Duration,
     /// After a failed read the next session streams for this long first, so that the slot moves on.
     reread_delay: Option<Duration>,
+    /// Whether another instance of the store may have frozen while it had the slot.
+    is_shared: bool,
 }
 
 /// What lasts as long as one pair of connections.
@@ -147,6 +149,7 @@ impl<'a> Follower<'a> {
             skipped: Skipped::default(),
             silence_limit: FIRST_SILENCE_LIMIT,
             reread_delay: None,
+            is_shared: store.shared().is_some(),
         })
     }
 
@@ -157,6 +160,9 @@ impl<'a> Follower<'a> {
 
     /// Returns only with what ended it.
     pub fn follow(&mut self, address: &Address, stop: &Arc<AtomicBool>) -> Fault {
+        if let Some(failure) = &self.subscription.failure {
+            return Fault::Diverged(failure.clone());
+        }
         (self.reached, self.landmark) = (self.subscription.position, self.subscription.landmark);
         let started = Instant::now();
         let fault = loop {
@@ -188,6 +194,9 @@ impl<'a> Follower<'a> {
         };
         // The history comes last, since it cannot be read without the publication. Nothing is stored before it is checked.
         let confirmed = slot::check(&mut session.catalog, &self.subscription)?;
+        if self.is_shared {
+            slot::end_its_user(&mut session.catalog, &self.subscription.name)?;
+        }
         self.look_again(&mut session)?;
         slot::check_history(&mut session.catalog, &self.subscription, confirmed)?;
         check_not_synchronous(&mut session.catalog)?;

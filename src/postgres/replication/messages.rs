@@ -2,9 +2,9 @@
 
 use bytes::Buf;
 
-use crate::postgres::client::wire::take_value;
-use crate::postgres::fault::Fault;
 use crate::postgres::position::{Commit, Lsn, Oid, Xid};
+use crate::postgres_client::fault::Fault;
+use crate::postgres_client::wire::take_value;
 
 pub(super) struct StreamedColumn<'a> {
     pub name: &'a [u8],

@@ -3,9 +3,9 @@
 use postgres_protocol::escape::escape_literal;
 
 use crate::advice::Diagnostic;
-use crate::postgres::client::connection::Connection;
-use crate::postgres::fault::Fault;
 use crate::postgres::schema::settling::Settled;
+use crate::postgres_client::connection::Connection;
+use crate::postgres_client::fault::Fault;
 
 const OLDEST_VERSION: u32 = 13;
 

@@ -9,13 +9,13 @@ use postgres_protocol::escape::{escape_identifier, escape_literal};
 use serde::Deserialize;
 
 use crate::advice::Diagnostic;
-use crate::postgres::client::connection::Connection;
-use crate::postgres::fault::{Fault, code};
 use crate::postgres::position::Oid;
 use crate::postgres::schema::catalog::{Column, Description, Identity, Kind, Relation, Version};
 use crate::postgres::schema::settling::Settled;
 use crate::postgres::schema::table::Table;
 use crate::postgres::subscription::Subscription;
+use crate::postgres_client::connection::Connection;
+use crate::postgres_client::fault::{Fault, code};
 
 /// From this version on, a generated column in a replica identity must be published.
 const STRICT_ABOUT_GENERATED: u32 = 18;

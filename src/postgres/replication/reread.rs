@@ -9,14 +9,14 @@
 use postgres_protocol::escape::escape_literal;
 
 use super::publication::Publication;
-use crate::postgres::client::connection::Connection;
-use crate::postgres::fault::{Fault, code};
 use crate::postgres::position::{Lsn, Visibility};
 use crate::postgres::rows::decoder::{RowDecoder, Skipped};
 use crate::postgres::rows::mirror::Mirror;
 use crate::postgres::schema::table::Table;
 use crate::postgres::schema::watch::mark_log;
 use crate::postgres::snapshot::{Selection, TableScan};
+use crate::postgres_client::connection::Connection;
+use crate::postgres_client::fault::{Fault, code};
 
 pub(super) struct Reread {
     pub rows: Mirror,

@@ -8,12 +8,12 @@ use serde::Deserialize;
 use super::messages::Message;
 use super::prerequisites::is_rds;
 use super::publication::{drop_publication, switch_off};
-use crate::postgres::client::address::Address;
-use crate::postgres::client::connection::{Connection, Purpose};
-use crate::postgres::client::wire::{copied_row, take_value};
-use crate::postgres::fault::{Fault, code};
 use crate::postgres::position::{Commit, Lsn};
 use crate::postgres::subscription::{Landmark, Subscription};
+use crate::postgres_client::address::Address;
+use crate::postgres_client::connection::{Connection, Purpose};
+use crate::postgres_client::fault::{Fault, code};
+use crate::postgres_client::wire::{copied_row, take_value};
 
 /// How long the server may take to notice that the last user of a slot is gone.
 const RELEASE_WAIT: Duration = Duration::from_secs(5);
@@ -69,6 +69,15 @@ fn this_slot(name: &str) -> String {
         "pg_replication_slots WHERE slot_name = {} AND database = current_database()",
         escape_literal(name)
     )
+}
+
+/// Ends the session that has the slot, if it is one of this role.
+pub(in crate::postgres) fn end_its_user(
+    connection: &mut Connection,
+    name: &str,
+) -> Result<(), Fault> {
+    let users = format!("SELECT active_pid FROM {}", this_slot(name));
+    connection.query(&format!("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = session_user AND pid IN ({users})")).map(drop)
 }
 
 /// Says whether there was one.

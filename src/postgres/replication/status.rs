@@ -20,6 +20,8 @@ pub enum PostgresState {
     Connecting,
     /// They will not until somebody acts.
     Stopped,
+    /// The store is shared, and it is another instance's turn to follow.
+    Standby,
 }
 
 impl fmt::Display for PostgresState {
@@ -28,6 +30,7 @@ impl fmt::Display for PostgresState {
             Self::Streaming => "streaming",
             Self::Connecting => "connecting",
             Self::Stopped => "stopped",
+            Self::Standby => "standby",
         })
     }
 }
@@ -85,7 +88,10 @@ impl Monitor {
         self.not_streaming_since = self
             .not_streaming_since
             .or(Some(Instant::now()))
-            .filter(|_| state != PostgresState::Streaming);
+            .filter(|_| !matches!(state, PostgresState::Streaming | PostgresState::Standby));
+        if state == PostgresState::Standby {
+            self.marks.clear();
+        }
         std::mem::replace(&mut self.problem, problem) != self.problem
     }
 

@@ -11,10 +11,10 @@ use std::time::{Duration, Instant};
 use super::publication::{Blockage, Publication, publish_generated_columns, switch_off};
 use super::reread::give_way;
 use crate::error::{Error, Result};
-use crate::postgres::client::address::Address;
-use crate::postgres::client::connection::{Connection, Purpose};
-use crate::postgres::fault::Fault;
 use crate::postgres::schema::catalog::Description;
+use crate::postgres_client::address::Address;
+use crate::postgres_client::connection::{Connection, Purpose};
+use crate::postgres_client::fault::Fault;
 
 const INTERVAL: Duration = Duration::from_millis(200);
 /// With thousands of partitions a look is slow, so the pause is at least this many times as long.

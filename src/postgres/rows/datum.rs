@@ -5,10 +5,10 @@ use jiff::civil::{DateTime, date};
 use postgres_protocol::escape::escape_identifier;
 
 use crate::input::{Cell, Cells, ITEM_SEPARATOR, Seconds, ValueKind};
-use crate::postgres::client::encoding::TextEncoding;
-use crate::postgres::fault::Fault;
 use crate::postgres::position::Oid;
 use crate::postgres::schema::catalog::Column;
+use crate::postgres_client::encoding::TextEncoding;
+use crate::postgres_client::fault::Fault;
 
 const BOOL: Oid = Oid(16);
 const INT8: Oid = Oid(20);

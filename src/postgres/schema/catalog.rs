@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::postgres::client::connection::Connection;
-use crate::postgres::fault::Fault;
 use crate::postgres::position::Oid;
+use crate::postgres_client::connection::Connection;
+use crate::postgres_client::fault::Fault;
 
 /// The id of the transaction that last wrote a row of a catalog.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

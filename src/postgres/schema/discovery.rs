@@ -6,9 +6,9 @@ use serde::Deserialize;
 
 use crate::advice::{Advice, Diagnostic};
 use crate::input::{Role, StatedColumns, TableSource};
-use crate::postgres::client::connection::Connection;
-use crate::postgres::fault::Fault;
 use crate::postgres::position::Oid;
+use crate::postgres_client::connection::Connection;
+use crate::postgres_client::fault::Fault;
 use crate::text::{excerpt, listed};
 
 /// In the order in which they are loaded.

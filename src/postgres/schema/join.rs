@@ -3,8 +3,8 @@
 use serde::Deserialize;
 
 use super::catalog::{Column, Description};
-use crate::postgres::client::connection::Connection;
-use crate::postgres::fault::Fault;
+use crate::postgres_client::connection::Connection;
+use crate::postgres_client::fault::Fault;
 
 /// Each column of the lines, with the parent's column that it refers to.
 pub(super) type KeyColumns<'a> = Vec<(&'a Column, &'a Column)>;

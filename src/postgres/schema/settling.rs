@@ -11,10 +11,10 @@ use crate::error::Error;
 use crate::input::{
     Cells, Findings, ReadOptions, Role, SampledTable, Source, TableLayout, check_options,
 };
-use crate::postgres::client::connection::Connection;
-use crate::postgres::fault::{Fault, code};
 use crate::postgres::position::Oid;
 use crate::postgres::rows::datum::{Datum, TypeClass, selected};
+use crate::postgres_client::connection::Connection;
+use crate::postgres_client::fault::{Fault, code};
 
 /// A table, ready to be read.
 pub(in crate::postgres) struct Settled {

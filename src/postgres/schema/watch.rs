@@ -5,10 +5,10 @@
 
 use super::catalog::{Column, Description};
 use super::table::{Table, partitions_of};
-use crate::postgres::client::connection::Connection;
-use crate::postgres::fault::Fault;
 use crate::postgres::position::{Lsn, Oid};
 use crate::postgres::rows::datum::TypeClass;
+use crate::postgres_client::connection::Connection;
+use crate::postgres_client::fault::Fault;
 use crate::text::excerpt;
 
 /// What a look at a table has found since the last one.

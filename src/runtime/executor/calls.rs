@@ -4,10 +4,12 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Lane;
-use super::scans::{BoundedTotals, EncodeBlocks, ListUsers, RatingRange, UnusedTypes};
+use super::scans::{
+    BoundedTotals, EncodeBlocks, EventsBefore, ListUsers, RatingRange, TimesBefore, UnusedTypes,
+};
 use super::task::{ComputeViews, Task, TwinsAround};
 use super::user_search::{UserSearch, UserSummary};
-use crate::domain::{Extent, Id, Rating, Time, TypeKey};
+use crate::domain::{Extent, Id, Rating, Settled, Time, TypeKey};
 use crate::error::{Error, Result};
 use crate::lists::BlendTraining;
 use crate::lists::rank::orders::CountOrders;
@@ -120,6 +122,36 @@ impl Runtime {
                 with_events: true,
             },
         )
+    }
+
+    /// How many events are older than this, and earlier cut-offs that drop them about `part` at a time.
+    pub fn events_before(
+        &self,
+        snapshot: &Snapshot,
+        time: Time,
+        part: u64,
+    ) -> Result<(u64, Vec<Time>)> {
+        let (count, times) = self.perform(Lane::Pass, snapshot, TimesBefore(time))?;
+        let stride = (part / TimesBefore::SPACING).max(1) as usize;
+        let mut steps: Vec<Time> = times.into_iter().skip(stride).step_by(stride).collect();
+        steps.dedup();
+        Ok((count, steps))
+    }
+
+    /// What the events before this time add to the results of shelves and experiments.
+    pub fn settle(&self, snapshot: &Snapshot, time: Time) -> Result<Vec<Settled>> {
+        if !snapshot.site.measures_events() {
+            return Ok(Vec::new());
+        }
+        let (names, rows) = (
+            &snapshot.shards.names,
+            self.perform(Lane::Pass, snapshot, EventsBefore(time))?,
+        );
+        Ok(snapshot.site.settle(
+            rows.into_iter()
+                .map(|row| (names.id(row.user), row.slot.unpack(names))),
+            time,
+        ))
     }
 
     /// The first users who match, and how many match in all.

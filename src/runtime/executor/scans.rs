@@ -6,7 +6,9 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use crate::domain::{HashMap, HashSet, Id, Key, Names, Rating, Scale, Totals, TypeKey};
+use crate::domain::{
+    EventRow, HashMap, HashSet, Id, Key, Names, Rating, Scale, Time, Totals, TypeKey,
+};
 use crate::error::Result;
 use crate::input::Bytes;
 use crate::input::block::BlockWriter;
@@ -200,5 +202,51 @@ impl Task for UnusedTypes {
         let (count, of_workers) = (is_used.len(), mesh.gather(is_used)?);
         let unused = (0..count).filter(|&place| of_workers.iter().all(|is_used| !is_used[place]));
         Ok(unused.map(|place| TypeKey(place as u8)).collect())
+    }
+}
+
+/// How many events are older than this, and the time of one in every [`Self::SPACING`] of them, in order.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct TimesBefore(pub Time);
+
+impl TimesBefore {
+    pub const SPACING: u64 = 1021;
+}
+
+impl Task for TimesBefore {
+    type Output = (u64, Vec<Time>);
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh, _: &Progress) -> Result<Self::Output> {
+        let (mut count, mut times) = (0_u64, Vec::new());
+        share.events.each_before(self.0, |_, event| {
+            count += 1;
+            times.extend(event.time().filter(|_| count.is_multiple_of(Self::SPACING)));
+        });
+
+        let (counts, times): (Vec<u64>, Vec<Vec<Time>>) =
+            mesh.gather((count, times))?.into_iter().unzip();
+        let mut times = times.concat();
+        times.sort_unstable();
+        Ok((counts.into_iter().sum(), times))
+    }
+}
+
+/// The events that are older than this.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct EventsBefore(pub Time);
+
+impl Task for EventsBefore {
+    type Output = Vec<EventRow>;
+
+    fn run(&self, share: &WorkerData, mesh: &mut Mesh, _: &Progress) -> Result<Self::Output> {
+        let mut own = Vec::new();
+        share
+            .events
+            .each_before(self.0, |user, slot| own.push(EventRow { user, slot }));
+        let of_workers = mesh.gather(Bytes(bytemuck::cast_slice(&own).to_vec()))?;
+        Ok(of_workers
+            .iter()
+            .flat_map(|bytes| bytemuck::pod_collect_to_vec::<u8, EventRow>(&bytes.0))
+            .collect())
     }
 }

@@ -9,7 +9,9 @@ use differential_dataflow::input::Input;
 use serde::{Deserialize, Serialize};
 use timely::dataflow::operators::generic::operator::empty;
 
-use super::scans::{BoundedTotals, EncodeBlocks, ListUsers, RatingRange, UnusedTypes};
+use super::scans::{
+    BoundedTotals, EncodeBlocks, EventsBefore, ListUsers, RatingRange, TimesBefore, UnusedTypes,
+};
 use super::user_search::UserSearch;
 use crate::domain::{Id, Key, Time};
 use crate::error::Result;
@@ -64,7 +66,9 @@ tasks!(
     EncodeBlocks,
     BoundedTotals,
     RatingRange,
-    UnusedTypes
+    UnusedTypes,
+    TimesBefore,
+    EventsBefore
 );
 
 impl Task for TrainingJob {

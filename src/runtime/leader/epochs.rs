@@ -205,7 +205,7 @@ impl Leader {
             NextSite {
                 site,
                 rows,
-                uncounted,
+                unapplied,
             },
         ) = self.follow_site(last.batch, &staged.findings, timed != Some(false))?;
         staged.describe(&mut batch);
@@ -232,6 +232,7 @@ impl Leader {
             differences,
             unpatched,
         } = self.catalogue.apply(titles, tags_file)?;
+        let raises_cut_off = site.cut_off > self.site.cut_off;
         self.site = site;
 
         let mut dictionary = self.worker.dictionary.write();
@@ -261,6 +262,8 @@ impl Leader {
             new_ids,
             new_types,
             clock: Some(clock),
+            cut_off: self.site.cut_off,
+            raises_cut_off,
             forget_times,
             in_step,
             ..Commit::default()
@@ -286,7 +289,7 @@ impl Leader {
             (
                 changed,
                 Warnings::new(findings, counts_and_scale, snapshot, forget_times, latest)
-                    .with_unapplied(unpatched, uncounted),
+                    .with_unapplied(unpatched, unapplied),
             )
         };
         let (changed, warnings) = if updates <= MOST_UPDATES_IN_PLACE {

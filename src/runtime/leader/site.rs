@@ -8,14 +8,14 @@ use super::state::Leader;
 use crate::domain::{EventOp, HashSet, Id, Op, PackedBatch, SiteChange, UpdateKind};
 use crate::error::Result;
 use crate::input::Findings;
+use crate::runtime::warnings::Unapplied;
 use crate::views::site::{Site, SiteRows};
 
 /// The site after a batch.
 pub(super) struct NextSite {
     pub site: Site,
     pub rows: SiteRows,
-    /// How many `shown` were of a user and an arm that was not there.
-    pub uncounted: u64,
+    pub unapplied: Unapplied,
 }
 
 impl Leader {
@@ -23,7 +23,7 @@ impl Leader {
     pub(super) fn must_see_rows(&self, findings: &Findings) -> bool {
         findings.changes_site
             || (findings.updates > 0 && self.site.follows_rows())
-            || (findings.erasures > 0 && !self.site.exposures.is_empty())
+            || (findings.erasures > 0 && self.site.knows_users())
     }
 
     fn concerns_site(&self, batch: &PackedBatch, findings: &Findings) -> bool {
@@ -47,7 +47,15 @@ impl Leader {
                 is_guest(row.user) || credits.has(&id(row.user), &id(row.slot.title()), replaced)
             })
         };
-        !batch.site.is_empty() || (self.must_see_rows(findings) && (in_ratings() || in_events()))
+        let has_expired = || {
+            batch
+                .events
+                .iter()
+                .any(|row| row.slot.op() == EventOp::Add && self.site.is_cut_off(row.slot.time()))
+        };
+        !batch.site.is_empty()
+            || (self.site.cut_off.is_some() && has_expired())
+            || (self.must_see_rows(findings) && (in_ratings() || in_events()))
     }
 
     /// Returns what the dataflow's arrangements get of the batch.
@@ -60,13 +68,14 @@ impl Leader {
         let mut next = NextSite {
             site: self.site.clone(),
             rows: Vec::new(),
-            uncounted: 0,
+            unapplied: Unapplied::default(),
         };
         next.site.quiet_epochs = if findings.is_only_shown() {
             self.site.quiet_epochs + 1
         } else {
             0
         };
+        next.site.all_quiet_epochs += u64::from(findings.is_only_shown());
         if !self.concerns_site(&batch, findings) {
             return Ok((batch, next));
         }
@@ -77,10 +86,14 @@ impl Leader {
             let NextSite {
                 site,
                 rows,
-                uncounted,
+                unapplied,
             } = &mut next;
             let change = match update.0 {
                 UpdateKind::Site(change) => *change,
+                UpdateKind::Event { event, .. } if site.is_cut_off(event.time) => {
+                    unapplied.expired += 1;
+                    continue;
+                }
                 mut row => {
                     site.follow(&mut row, rows);
                     rewritten.push(row)?;
@@ -100,8 +113,12 @@ impl Leader {
                     outcome.map_err(|cause| findings.refusal_of_definition(definitions, cause))?;
                     definitions += 1;
                 }
-                SiteChange::Shown(shown) => *uncounted += u64::from(!site.count_shown(shown, rows)),
-                SiteChange::Credit(mut credit) if is_timed => {
+                SiteChange::Shown(shown) => {
+                    unapplied.uncounted += u64::from(!site.count_shown(shown, rows))
+                }
+                SiteChange::Credit(mut credit)
+                    if is_timed && !site.is_cut_off(credit.event.time) =>
+                {
                     site.aliases.redirect(&mut credit.user, |fed| {
                         fed.has_events(Some(&credit.event.kind))
                     });
@@ -109,7 +126,13 @@ impl Leader {
                         .set(&credit.user, &credit.event, Some(credit.list), rows);
                 }
                 SiteChange::Credit(_) => {}
-                SiteChange::QuietEpochs(count) => site.quiet_epochs = count,
+                SiteChange::CutOff(time) => site.set_cut_off(time, rows),
+                SiteChange::Settled(settled) => {
+                    site.settlements.add(settled, &site.definitions, rows)
+                }
+                SiteChange::QuietEpochs(count) => {
+                    (site.quiet_epochs, site.all_quiet_epochs) = (count, count)
+                }
             }
         }
         Ok((rewritten.batch, next))

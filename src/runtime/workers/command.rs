@@ -37,6 +37,10 @@ pub(in crate::runtime) struct Commit {
     pub freed_types: Vec<TypeKey>,
     /// The latest time that can be real, if the tick is an epoch.
     pub clock: Option<Time>,
+    /// No event before this time is taken in.
+    pub cut_off: Option<Time>,
+    /// Whether such events are arranged already, and must be dropped.
+    pub raises_cut_off: bool,
     pub forget_times: bool,
     /// Whether the workers send their rows in step. Otherwise a large batch piles up in network buffers.
     pub in_step: bool,

@@ -12,7 +12,9 @@ use timely::dataflow::operators::vec::Input as _;
 use timely::dataflow::operators::vec::input::Handle;
 
 use super::command::Commit;
-use crate::domain::{Chunks, Dictionary, EventRow, Key, Names, PackedBatch, Row, Time};
+use crate::domain::{
+    Chunks, Dictionary, EventOp, EventRow, EventSlot, Key, Names, PackedBatch, Row, Time,
+};
 use crate::error::Result;
 use crate::input::{Piece, PieceReport, ReadOptions};
 use crate::math::Signature;
@@ -217,12 +219,47 @@ impl WorkerState {
         Ok(())
     }
 
+    /// An update for each of this worker's users and titles that have an event before this time.
+    fn forget_before(&self, cut_off: Time) -> Chunks<EventRow> {
+        let shard = self
+            .process
+            .live_shards
+            .lock()
+            .get(&self.mesh.index())
+            .map(LiveShard::shard);
+        let (mut updates, mut last) = (Chunks::default(), None);
+        shard
+            .unwrap_or_default()
+            .events
+            .each_before(cut_off, |user, event| {
+                if last.replace((user, event.title())) != last {
+                    let slot = EventSlot::of_op(
+                        EventOp::Forget,
+                        event.title(),
+                        event.kind(),
+                        Some(Time(cut_off.unix() - 1)),
+                    );
+                    updates.push(EventRow { user, slot });
+                }
+            });
+        updates
+    }
+
     fn send_staged(&mut self, commit: &Commit) -> Result<()> {
+        let expired = commit
+            .cut_off
+            .filter(|_| commit.raises_cut_off)
+            .map(|time| self.forget_before(time));
         let mut sender = RowSender {
             mesh: &mut self.mesh,
             in_step: commit.in_step,
             ahead: 0,
         };
+
+        // Their place among the other updates does not matter, since no event that old is added.
+        expired.map_or(Ok(()), |updates| {
+            sender.send(usize::MAX - 1, updates, &mut self.event_packets, |_| {})
+        })?;
 
         for (place, batch) in std::mem::take(&mut self.staged) {
             let (wide_keys, type_keys) = self.dictionary.write().absorb(&batch.dictionary);
@@ -240,6 +277,11 @@ impl WorkerState {
                     .for_each(|row| row.rekey(&wide_keys, &type_keys));
                 if commit.forget_times {
                     rows.iter_mut().for_each(EventRow::forget_time);
+                }
+                if commit.cut_off.is_some() {
+                    rows.retain(|row| {
+                        row.slot.op() != EventOp::Add || row.slot.time() >= commit.cut_off
+                    });
                 }
             })?;
         }
@@ -268,7 +310,7 @@ impl RowSender<'_> {
         place: usize,
         rows: Chunks<R>,
         input: &mut Handle<Tick, RowPacket<R>>,
-        prepare: impl Fn(&mut [R]),
+        prepare: impl Fn(&mut Vec<R>),
     ) -> Result<()> {
         let mut partitioner = Partitioner::new(place, self.mesh.peers());
         for mut rows in rows.into_chunks() {

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequestParts, Path, Query};
-use axum::http::StatusCode;
 use axum::http::request::Parts;
+use axum::http::{StatusCode, Uri};
 use futures_util::StreamExt;
-use reelflow::Id;
+use reelflow::{Epoch, Id};
 use tokio::sync::SemaphorePermit;
 
 use crate::server::problem::Problem;
@@ -19,19 +19,44 @@ const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long a request waits for the data to load.
 const START_TIMEOUT: Duration = Duration::from_secs(10);
 
+pub(super) const MIN_EPOCH: &str = "min-epoch";
+
+/// The service, once it has loaded its data and has the epoch that the query asks for.
 pub(super) struct Ready(pub Arc<Service>);
 
 impl FromRequestParts<Readiness> for Ready {
     type Rejection = Problem;
 
-    async fn from_request_parts(_: &mut Parts, readiness: &Readiness) -> Result<Self, Problem> {
+    async fn from_request_parts(parts: &mut Parts, readiness: &Readiness) -> Result<Self, Problem> {
+        let min_epoch = min_epoch(&parts.uri)?;
         let mut service = readiness.service.clone();
         let loaded = tokio::time::timeout(START_TIMEOUT, service.wait_for(Option::is_some)).await;
         let service = loaded.ok().and_then(|loaded| loaded.ok()?.clone());
-        service
-            .map(Self)
-            .ok_or_else(|| Problem::unavailable(&readiness.waiting_for))
+        let service = service.ok_or_else(|| Problem::unavailable(&readiness.waiting_for))?;
+        if let Some(epoch) = min_epoch {
+            service.wait_for_epoch(epoch).await?;
+        }
+        Ok(Self(service))
     }
+}
+
+fn is_min_epoch(name: &str) -> bool {
+    name == MIN_EPOCH || name == "min_epoch"
+}
+
+fn min_epoch(uri: &Uri) -> Result<Option<Epoch>, Problem> {
+    let pairs = uri
+        .query()
+        .unwrap_or_default()
+        .split('&')
+        .map(|pair| pair.split_once('=').unwrap_or((pair, "true")));
+    let given = pairs
+        .rev()
+        .find(|(name, value)| is_min_epoch(name) && !value.is_empty());
+    let epoch = given.map(|(_, value)| value.parse::<u64>().map(Epoch::from));
+    epoch
+        .transpose()
+        .map_err(|_| Problem::bad_request(format!("{MIN_EPOCH}: expected the number of an epoch")))
 }
 
 impl Ready {
@@ -98,7 +123,7 @@ impl<S: Sync> FromRequestParts<S> for Parameters {
             }
         }
         // `_` is how scripts get past caches.
-        pairs.retain(|(name, _)| !matches!(name.as_str(), "" | "_"));
+        pairs.retain(|(name, _)| !matches!(name.as_str(), "" | "_") && !is_min_epoch(name));
         Ok(Self(pairs))
     }
 }

@@ -2,6 +2,7 @@
 
 use serde_json::{Value as Json, json};
 
+use super::extract::MIN_EPOCH;
 use super::route::{Route, response};
 use super::schemas;
 
@@ -20,6 +21,16 @@ pub(super) fn document(routes: &[Route]) -> Json {
             paths[route.path]["post"] = posted(&operation, body);
         }
         paths[route.path][route.method] = operation;
+
+        if route.path.starts_with("/v1/") && route.path != "/v1/access" && route.method == "get" {
+            let operations = paths[route.path]
+                .as_object_mut()
+                .into_iter()
+                .flat_map(|methods| methods.values_mut());
+            operations
+                .filter_map(|operation| operation["parameters"].as_array_mut())
+                .for_each(|parameters| parameters.push(min_epoch()));
+        }
     }
 
     json!({
@@ -34,6 +45,11 @@ pub(super) fn document(routes: &[Route]) -> Json {
         "components": {"schemas": schemas, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
         "security": [{"token": []}],
     })
+}
+
+fn min_epoch() -> Json {
+    let description = "Wait up to three seconds for this epoch, so as to read a write that another instance took. The answer is 503 if it does not arrive.";
+    json!({"name": MIN_EPOCH, "in": "query", "required": false, "description": description, "schema": {"type": "integer", "minimum": 0}})
 }
 
 /// The same operation, with a body in place of its query.

@@ -4,6 +4,7 @@ use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
+use reelflow::{InstanceState, InstanceStatus};
 use serde_json::{Value as Json, json};
 
 use super::extract::Ready;
@@ -33,16 +34,34 @@ pub(super) fn healthz() -> Route {
         .needing_no_token()
 }
 
+/// With the database away no instance is better off than another, and reads should go on.
+fn readiness_of(status: InstanceStatus) -> Result<&'static str, Problem> {
+    match status.state {
+        InstanceState::Behind => Err(Problem::unavailable(&format!(
+            "not ready: this instance is {} s behind the store",
+            status.lag.as_secs()
+        ))),
+        InstanceState::Reloading => Err(Problem::unavailable(
+            "not ready: this instance is loading the store again",
+        )),
+        InstanceState::Disconnected => {
+            Ok("ready for reads: the store's database is out of reach\n")
+        }
+        _ => Ok("ready\n"),
+    }
+}
+
 pub(super) fn readyz() -> Route {
     let answer = async |State(readiness): State<Readiness>| {
-        let health = readiness
-            .service
-            .borrow()
-            .as_ref()
-            .map(|service| service.health());
-        match health {
-            Some(Ok(())) => Ok("ready\n"),
-            Some(Err(_)) => Err(Problem::unavailable("not ready: the engine has stopped")),
+        let service = readiness.service.borrow().clone();
+        match service {
+            Some(service) if service.health().is_err() => {
+                Err(Problem::unavailable("not ready: the engine has stopped"))
+            }
+            Some(service) => service
+                .engine
+                .instance_status()
+                .map_or(Ok("ready\n"), readiness_of),
             None => Err(Problem::unavailable(&format!(
                 "not ready: {}",
                 readiness.waiting_for
@@ -54,7 +73,7 @@ pub(super) fn readyz() -> Route {
         .named(
             "pages",
             "readyz",
-            "Whether the data is loaded and the engine is well.",
+            "Whether the data is loaded and current, and the engine is well.",
         )
         .with_success(plain_text("It is."))
         .needing_no_token()

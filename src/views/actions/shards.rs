@@ -6,7 +6,7 @@ use super::long_history::{LongHistory, MOST_ROWS_READ_WHOLE};
 use super::run::{Run, add_slots, of_title};
 use super::slot::Diffs;
 use crate::cow::CowMap;
-use crate::domain::{EventSlot, HashSet, Key, Names, Slot, TypeKey};
+use crate::domain::{EventSlot, HashSet, Key, Names, Slot, Time, TypeKey};
 use crate::sync::RwLock;
 use crate::views::dataflow::collection::Tick;
 
@@ -244,6 +244,28 @@ impl<S: Diffs> Runs<S> {
         Self {
             runs: vec![run.into()],
             ..Self::default()
+        }
+    }
+}
+
+impl Runs<EventSlot> {
+    /// Gives the events before this time, by user and title. It costs a pass over all of them.
+    pub fn each_before(&self, time: Time, mut take: impl FnMut(Key, EventSlot)) {
+        let is_older = |event: &EventSlot| event.time().is_some_and(|own| own < time);
+        let of_runs = self.runs.iter().flat_map(|run| run.by_user());
+        let mut users: Vec<Key> = of_runs
+            .filter_map(|(user, events)| events.iter().any(is_older).then_some(user))
+            .collect();
+        users.sort();
+        users.dedup();
+
+        let mut scratch = Vec::new();
+        for user in users {
+            self.actions(user, &mut scratch)
+                .iter()
+                .copied()
+                .filter(is_older)
+                .for_each(|event| take(user, event));
         }
     }
 }

@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 use crate::domain::Measure;
 use crate::math::lift::Cap;
 use crate::views::actions::Diffs;
-use crate::views::dataflow::operators::summarise;
+use crate::views::dataflow::operators::{summarise, weighed};
 use crate::views::dataflow::{Collection, Flow};
-use crate::views::site::ExperimentNumber;
+use crate::views::site::{ExperimentNumber, SiteRow};
 
 /// What is counted for an experiment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -55,12 +55,25 @@ pub(super) fn of_experiments<'s>(flow: &Flow<'s>) -> Collection<'s, (ExperimentN
             }
         });
 
-    let buyers = amounts.count_total().flat_map(|((number, _), total)| {
-        [
-            (number, Counted::Buyer),
-            (number, Counted::BuyerWithTotal(total)),
-        ]
+    let settled = weighed(flow.inputs.site.clone(), |row, count| match row {
+        SiteRow::SettledGoal {
+            user,
+            experiment,
+            day: None,
+            amount,
+        } => Some(((experiment, user), amount * i128::from(count))),
+        _ => None,
     });
+
+    let buyers = amounts
+        .concat(settled)
+        .count_total()
+        .flat_map(|((number, _), total)| {
+            [
+                (number, Counted::Buyer),
+                (number, Counted::BuyerWithTotal(total)),
+            ]
+        });
     summarise(
         buyers.concat(goals.map(|(number, _)| (number, Counted::Experiment))),
         "Caps",

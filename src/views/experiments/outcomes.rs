@@ -47,12 +47,18 @@ struct Exposure {
     arm: ArmNumber,
 }
 
-/// What belongs to one exposure. An amount is in the difference.
+/// What belongs to one exposure, or with none to whichever is the first. An amount is in the difference.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 enum Part {
     Shown(Measure),
     Past,
     On(Day),
+}
+
+impl Part {
+    fn of_period(day: Option<Day>) -> Self {
+        day.map_or(Self::Past, Self::On)
+    }
 }
 
 pub(super) fn of_users<'s>(flow: &Flow<'s>) -> Collection<'s, (ExperimentNumber, Outcome)> {
@@ -61,7 +67,7 @@ pub(super) fn of_users<'s>(flow: &Flow<'s>) -> Collection<'s, (ExperimentNumber,
         Some((
             (
                 (user, exposure.arm.experiment),
-                (exposure, Part::Shown(terms.goal.measure)),
+                (Some(exposure), Part::Shown(terms.goal.measure)),
             ),
             i128::from(count),
         ))
@@ -77,22 +83,40 @@ pub(super) fn of_users<'s>(flow: &Flow<'s>) -> Collection<'s, (ExperimentNumber,
                 .iter()
                 .filter(|event| *names.event_type(event.kind()) == goal.kind)
             {
-                let part = match event.time() {
-                    Some(time) if goal.is_past(time) => Part::Past,
-                    Some(time) if time >= exposure.time && !terms.is_over_at(time) => {
-                        Part::On(time.day())
-                    }
-                    _ => continue,
+                let Some(day) = event
+                    .time()
+                    .and_then(|time| terms.period_of(time, Some(exposure.time)))
+                else {
+                    continue;
                 };
                 let amount = goal.measure.of_event(event.value())
                     * i128::from(count as i64 * event.action_diff());
-                give(((user, exposure.arm.experiment), (*exposure, part)), amount);
+                give(
+                    (
+                        (user, exposure.arm.experiment),
+                        (Some(*exposure), Part::of_period(day)),
+                    ),
+                    amount,
+                );
             }
         },
     );
 
+    let settled = weighed(flow.inputs.site.clone(), |row, count| match row {
+        SiteRow::SettledGoal {
+            user,
+            experiment,
+            day,
+            amount,
+        } => Some((
+            ((user, experiment), (None, Part::of_period(day))),
+            amount * i128::from(count),
+        )),
+        _ => None,
+    });
+
     let outcomes = shown
-        .concat(amounts)
+        .concatenate([amounts, settled])
         .reduce(|_, parts, outcome| outcome.extend(outcome_of(parts).zip(Some(1_isize))));
     outcomes.map(|((_, experiment), outcome)| (experiment, outcome))
 }
@@ -112,26 +136,34 @@ fn exposures<'s>(flow: &Flow<'s>) -> Collection<'s, (Key, (Exposure, Arc<Terms>)
 }
 
 /// The user's earliest exposure counts, until any second one.
-fn outcome_of(parts: &[(&(Exposure, Part), i128)]) -> Option<Outcome> {
-    let &(&(first, Part::Shown(measure)), _) = parts.first()? else {
+fn outcome_of(parts: &[(&(Option<Exposure>, Part), i128)]) -> Option<Outcome> {
+    let &(&(Some(first), Part::Shown(measure)), _) =
+        parts.iter().find(|((exposure, _), _)| exposure.is_some())?
+    else {
         return None;
     };
+    let (counted, later) =
+        parts.split_at(parts.partition_point(|((exposure, _), _)| *exposure <= Some(first)));
+    let mut amounts: Vec<(Part, i128)> = counted
+        .iter()
+        .map(|&(&(_, part), amount)| (part, amount))
+        .collect();
+    amounts.sort_unstable();
+
     let mut outcome = Outcome {
         arm: first.arm,
         past: 0,
         so_far: vec![(first.time.day(), 0)],
-        left_out: None,
+        left_out: later
+            .first()
+            .and_then(|((second, _), _)| Some(second.as_ref()?.time.day())),
     };
 
-    let mut total = 0;
-    for &(&(exposure, part), amount) in parts {
+    let (mut past, mut total) = (0, 0);
+    for (part, amount) in amounts {
         match part {
-            _ if exposure != first => {
-                outcome.left_out = Some(exposure.time.day());
-                break;
-            }
             Part::Shown(_) => {}
-            Part::Past => outcome.past = measure.of_total(amount),
+            Part::Past => past += amount,
             Part::On(day) => {
                 total += amount;
                 let stage = (day, measure.of_total(total));
@@ -145,5 +177,8 @@ fn outcome_of(parts: &[(&(Exposure, Part), i128)]) -> Option<Outcome> {
             }
         }
     }
-    Some(outcome)
+    Some(Outcome {
+        past: measure.of_total(past),
+        ..outcome
+    })
 }

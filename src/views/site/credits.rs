@@ -1,8 +1,9 @@
-//! The events that came with a list id. Each is here for as long as the event itself stands.
+//! The events that came with a list id. Each is here for as long as the event itself stands, and after a cut-off for as long as
+//! it gives later events their list.
 
 use super::row::{SiteRow, SiteRows};
 use crate::cow::CowMap;
-use crate::domain::{Credit, Event, EventType, EventValue, Id, ListId, Time};
+use crate::domain::{Credit, Event, EventType, EventValue, Fed, Id, ListId, Time};
 
 /// A user, a title, a time and a type, which are what makes two events the same.
 type EventKey = (Id, Id, Time, EventType);
@@ -34,6 +35,54 @@ impl Credits {
 
     pub fn list_of(&self, user: &Id, event: &Event) -> Option<&ListId> {
         self.0.get(&key_of(user, event)?).map(|(_, list)| list)
+    }
+
+    /// The list that the event goes to: its own, or else the latest one of the days before it.
+    pub(super) fn list_for(&self, user: &Id, event: &Event) -> Option<&ListId> {
+        self.list_of(user, event).or_else(|| {
+            let time = event.time?;
+            let earlier = self.keys_from(
+                user,
+                &event.title,
+                Some(Time(time.unix() - Credit::SECONDS)),
+            );
+            let latest = earlier
+                .take_while(|key| key.1 == event.title && key.2 <= time)
+                .last()?;
+            self.0.get(latest).map(|(_, list)| list)
+        })
+    }
+
+    /// Drops those that no event from this time on can go to.
+    pub(super) fn cut_off(&mut self, time: Time, rows: &mut SiteRows) {
+        let spent = self
+            .0
+            .keys()
+            .filter(|key| key.2.unix() < time.unix() - Credit::SECONDS);
+        for key in Vec::from_iter(spent.cloned()) {
+            self.replace(key, None, rows);
+        }
+    }
+
+    /// Gives the account those of the guest whose events were dropped, and so could not take them along.
+    pub(super) fn copy_before(
+        &mut self,
+        time: Time,
+        guest: &Id,
+        account: &Id,
+        fed: &Fed,
+        rows: &mut SiteRows,
+    ) {
+        let older = self
+            .keys_from(guest, &Id::LEAST, None)
+            .filter(|key| key.2 < time && !fed.has_events(Some(&key.3)));
+        for key in Vec::from_iter(older.cloned()) {
+            let credit = self.0.get(&key).cloned();
+            let moved = (account.clone(), key.1, key.2, key.3);
+            if self.0.get(&moved).is_none() {
+                self.replace(moved, credit, rows);
+            }
+        }
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = Credit> {

@@ -52,6 +52,16 @@ impl Definitions {
         Some((number, self.experiments.get(&number)?))
     }
 
+    pub(super) fn experiments(&self) -> impl Iterator<Item = (ExperimentNumber, &Experiment)> {
+        self.experiments
+            .iter()
+            .map(|(number, experiment)| (*number, &**experiment))
+    }
+
+    pub(super) fn name_of(&self, number: ExperimentNumber) -> Option<&Name> {
+        Some(&self.experiments.get(&number)?.name)
+    }
+
     /// The arm that the list came from, if its experiment had started on that shelf by this time.
     pub fn arm_of(&self, list: &ListId, time: Time) -> Option<ArmNumber> {
         let id = list.arm.as_ref()?;

@@ -1,6 +1,6 @@
 //! When each user was first shown each arm. Later lists change nothing here, so it grows with the users alone.
 
-use super::row::{ArmNumber, SiteRow, SiteRows};
+use super::row::{ArmNumber, ExperimentNumber, SiteRow, SiteRows};
 use crate::cow::CowMap;
 use crate::domain::{Id, Time};
 
@@ -14,6 +14,22 @@ impl Exposures {
 
     pub fn first(&self, user: &Id, arm: ArmNumber) -> Option<Time> {
         self.0.get(&(user.clone(), arm)).copied()
+    }
+
+    /// Of any of the experiment's arms.
+    pub(super) fn first_in(&self, user: &Id, experiment: ExperimentNumber) -> Option<Time> {
+        let from_first_arm = self.0.iter_from(&(
+            user.clone(),
+            ArmNumber {
+                experiment,
+                place: 0,
+            },
+        ));
+        from_first_arm
+            .map_while(|((own, arm), time)| {
+                (own == user && arm.experiment == experiment).then_some(*time)
+            })
+            .min()
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (&Id, ArmNumber, Time)> {

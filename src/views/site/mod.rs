@@ -8,15 +8,17 @@ mod credits;
 mod definitions;
 mod exposures;
 mod row;
+mod settlements;
 
 pub(crate) use aliases::Aliases;
 pub(crate) use definitions::{Definitions, ResolveList};
 pub(crate) use row::{ArmNumber, ExperimentNumber, SiteRow, SiteRows, Terms};
 
 use crate::cow::CowMap;
-use crate::domain::{Day, Id, ListId, Merge, Shown, SiteChange, UpdateKind};
+use crate::domain::{Day, Id, ListId, Merge, Shown, SiteChange, Time, UpdateKind};
 use credits::Credits;
 use exposures::Exposures;
+use settlements::Settlements;
 
 #[derive(Clone, Default)]
 pub(crate) struct Site {
@@ -24,16 +26,36 @@ pub(crate) struct Site {
     pub definitions: Definitions,
     pub credits: Credits,
     pub exposures: Exposures,
+    pub settlements: Settlements,
+    /// No event before this time is kept.
+    pub cut_off: Option<Time>,
     /// How many lists were served.
     lists: CowMap<(ListId, Day), u64>,
     /// How many of the last epochs brought nothing but `shown`.
     pub quiet_epochs: u64,
+    /// All such epochs since the start, with those that the store ended on.
+    pub all_quiet_epochs: u64,
 }
 
 impl Site {
     /// Whether any rating or event could change it, or be changed by it.
     pub fn follows_rows(&self) -> bool {
         !(self.aliases.is_empty() && self.credits.is_empty())
+    }
+
+    /// Whether an erasure could change it, though no other row could.
+    pub fn knows_users(&self) -> bool {
+        !self.exposures.is_empty() || self.settlements.has_users()
+    }
+
+    pub fn is_cut_off(&self, time: Option<Time>) -> bool {
+        time.is_some() && time < self.cut_off
+    }
+
+    pub fn set_cut_off(&mut self, time: Option<Time>, rows: &mut SiteRows) {
+        self.cut_off = time;
+        time.into_iter()
+            .for_each(|time| self.credits.cut_off(time, rows));
     }
 
     /// Takes note of a rating, an event or an erasure, and gives a merged guest's row to the account.
@@ -62,6 +84,7 @@ impl Site {
                 self.aliases.erase(user);
                 self.credits.erase(user, rows);
                 self.exposures.take(user, rows);
+                self.settlements.hand_over(user, None, rows);
             }
             UpdateKind::Title(_) | UpdateKind::Site(_) => {}
         }
@@ -106,7 +129,11 @@ impl Site {
         }: &Merge,
         rows: &mut SiteRows,
     ) {
+        if let Some(time) = self.cut_off {
+            self.credits.copy_before(time, guest, account, fed, rows);
+        }
         if !fed.events {
+            self.settlements.hand_over(guest, Some(account), rows);
             self.credits.erase(guest, rows);
         }
         for (arm, time) in self.exposures.take(guest, rows) {
@@ -138,6 +165,12 @@ impl Site {
             .chain(lists)
             .chain(exposures)
             .chain(self.credits.iter().map(SiteChange::Credit))
+            .chain(
+                self.settlements
+                    .iter(&self.definitions)
+                    .map(SiteChange::Settled),
+            )
+            .chain(self.cut_off.map(|time| SiteChange::CutOff(Some(time))))
             .chain(self.aliases.merges().map(SiteChange::Alias))
             .chain((self.quiet_epochs > 0).then_some(SiteChange::QuietEpochs(self.quiet_epochs)))
     }

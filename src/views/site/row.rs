@@ -62,6 +62,14 @@ impl Terms {
     pub fn is_over_at(&self, time: Time) -> bool {
         self.stop.is_some_and(|stop| time > stop)
     }
+
+    /// Where a goal's event counts, for a user who was first shown a list at that time: on a day, or with no day in their past.
+    pub fn period_of(&self, time: Time, first_shown: Option<Time>) -> Option<Option<Day>> {
+        if self.goal.is_past(time) {
+            return Some(None);
+        }
+        (time >= first_shown? && !self.is_over_at(time)).then(|| Some(time.day()))
+    }
 }
 
 /// The leader makes these with ids, and the dataflow gets them with keys.
@@ -83,6 +91,20 @@ pub(crate) enum SiteRow<I = Key> {
         time: Time,
         kind: EventType,
         list: ListId,
+    },
+    /// These two are [settled](crate::domain::Settled) sums. They add up, and are never taken back.
+    SettledCredits {
+        list: ListId,
+        day: Day,
+        kind: EventType,
+        events: i64,
+        value: i128,
+    },
+    SettledGoal {
+        user: I,
+        experiment: ExperimentNumber,
+        day: Option<Day>,
+        amount: i128,
     },
 }
 
@@ -111,6 +133,30 @@ impl SiteRow<Id> {
                 time,
                 kind,
                 list,
+            },
+            Self::SettledCredits {
+                list,
+                day,
+                kind,
+                events,
+                value,
+            } => SiteRow::SettledCredits {
+                list,
+                day,
+                kind,
+                events,
+                value,
+            },
+            Self::SettledGoal {
+                user,
+                experiment,
+                day,
+                amount,
+            } => SiteRow::SettledGoal {
+                user: key_of(&user),
+                experiment,
+                day,
+                amount,
             },
         }
     }

@@ -5,7 +5,7 @@ use rand::seq::IndexedRandom;
 use serde_json::{Value, json};
 
 use super::{DAY, START, lines};
-use crate::support::{Random, Scratch, Server, column, seeded, survives_restarts};
+use crate::support::{Random, Scratch, Server, column, eventually, seeded, survives_restarts};
 
 const SHELVES: [&str; 2] = ["home", "cart"];
 const ARMS: [&str; 3] = ["a", "b", "c"];
@@ -189,4 +189,61 @@ fn they_survive_kills_compactions_and_backups_in_any_shape() {
         |count| site.batch(count),
         state,
     );
+}
+
+#[test]
+fn a_cut_off_changes_no_result_then_or_later() {
+    for (seed, shape) in (20..).zip(["-w 1", "-w 3", "-w 1 --local-processes 2"]) {
+        let (scratch, (mut site, first)) = (Scratch::new(), Site::new(seed));
+        scratch.write("first.jsonl", first + &site.batch(400));
+        let serve = |flags: &str| Server::start(&scratch, &format!("--train most-rated {flags}"));
+        let (whole, cut) = (
+            serve("--events first.jsonl"),
+            serve(&format!(
+                "--events first.jsonl --store s --keep-events 5d --yes {shape}"
+            )),
+        );
+        assert!(cut.metric("events") < whole.metric("events") / 4);
+        assert_eq!(state(&cut), state(&whole));
+
+        // Later events still go to the lists of dropped ones, and a user who is shown a list only now still has a past.
+        let later = |_| {
+            let (user, title) = (site.user(), site.random.random_range(1..3));
+            let time = START + site.random.random_range(5 * DAY..9 * DAY);
+            [
+                event(&user, title, "buy", 25, time),
+                json!({"op": "shown", "shelf": "home", "user": user, "experiment": "e0", "arm": "a", "time": time}),
+            ]
+        };
+        let later = lines((0..60).flat_map(later).chain([event(
+            &json!(0),
+            1,
+            "view",
+            1,
+            START + 13 * DAY,
+        )]));
+        let before = cut.metric("epoch");
+        for server in [&whole, &cut] {
+            server.post(&later);
+        }
+        eventually(|| (cut.metric("epoch") > before + 1).then_some(()));
+        assert_eq!(state(&cut), state(&whole));
+
+        // Merges, erasures and late events meet the settled sums alike in a running server, a restart and a batch run.
+        for _ in 0..4 {
+            cut.post(&site.batch(40));
+        }
+        let live = state(&cut);
+        cut.stop();
+        for _ in 0..2 {
+            assert!(
+                scratch
+                    .json("verify --store s")
+                    .iter()
+                    .all(|row| row["equal"] == true)
+            );
+            assert_eq!(state(&serve("--store s")), live);
+            scratch.ok("compact --store s");
+        }
+    }
 }

@@ -217,7 +217,7 @@ fn an_erasure_reaches_the_lists_that_wait_and_leaves_their_tally() {
 fn a_shown_list_is_no_activity_and_costs_no_training_and_no_privacy() {
     let scratch = Scratch::new();
     let flags =
-        "--train ials --rank 2 --iterations 1 --retrain-every 3 --scale 0.5..5 --store store";
+        "--train ials --rank 2 --iterations 1 --retrain-every 2 --scale 0.5..5 --store store";
     let mut server = Server::start(
         &scratch,
         &format!("data/sample --updates data/shelves.jsonl {flags}"),

@@ -1,4 +1,4 @@
-//! Following a real PostgreSQL server, which each test starts for itself.
+//! Following a real PostgreSQL server, and sharing a store in one. Each test starts a server for itself.
 
 mod connections;
 mod database;
@@ -12,4 +12,5 @@ mod refusals;
 mod restores;
 mod schema_changes;
 mod security;
+mod shared;
 mod values;

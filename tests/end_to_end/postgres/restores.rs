@@ -12,11 +12,11 @@ impl Database {
         self.control("start");
     }
 
-    fn copy_data_folder(&self) {
+    pub fn copy_data_folder(&self) {
         self.while_stopped("cp -a data earlier");
     }
 
-    fn restore_data_folder(&self) {
+    pub fn restore_data_folder(&self) {
         self.while_stopped("rm -r data; cp -a earlier data");
     }
 

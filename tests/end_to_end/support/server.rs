@@ -22,8 +22,14 @@ impl Server {
 
     /// `prelude` is shell commands that set the process up.
     pub fn start_after(scratch: &Scratch, prelude: &str, arguments: &str) -> Self {
-        let line = format!("{prelude}\nexec reelflow serve --listen 127.0.0.1:0 {arguments}");
-        let (mut process, mut notes) = (Running::start(scratch.shell(&line)), String::new());
+        Self::start_line(
+            scratch,
+            &format!("{prelude}\nexec reelflow serve --listen 127.0.0.1:0 {arguments}"),
+        )
+    }
+
+    pub fn start_line(scratch: &Scratch, line: &str) -> Self {
+        let (mut process, mut notes) = (Running::start(scratch.shell(line)), String::new());
         // A byte at a time, so that what it says afterwards stays in the pipe.
         let stderr = process.0.as_mut().unwrap().stderr.as_mut().unwrap();
         let lines = BufReader::with_capacity(1, stderr)

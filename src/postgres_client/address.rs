@@ -8,7 +8,6 @@ use clap::ValueEnum;
 
 use super::parameters::{Parameters, chosen, malformed, named, refusal};
 use crate::error::Result;
-use crate::postgres::options::Postgres;
 
 /// The weakest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
@@ -226,8 +225,8 @@ fn allowed_methods(given: &Parameters) -> Result<Vec<Method>> {
 }
 
 impl Address {
-    pub fn of(database: &Postgres) -> Result<Self> {
-        Self::parse(&database.url, &|name| std::env::var(name).ok())
+    pub fn of(url: &str) -> Result<Self> {
+        Self::parse(url, &|name| std::env::var(name).ok())
     }
 
     fn parse(url: &str, variable: &dyn Fn(&str) -> Option<String>) -> Result<Self> {
@@ -289,8 +288,20 @@ impl Address {
         Ok(address)
     }
 
-    pub(in crate::postgres) fn quoted_user(&self) -> String {
+    pub(crate) fn quoted_user(&self) -> String {
         postgres_protocol::escape::escape_identifier(&self.user)
+    }
+
+    /// The URL without its password and its parameters, for messages.
+    pub fn public_url(&self) -> String {
+        let Self {
+            user,
+            host,
+            port,
+            database,
+            ..
+        } = self;
+        format!("postgresql://{user}@{host}:{port}/{database}")
     }
 
     pub(super) fn is_socket(&self) -> bool {

@@ -1,17 +1,20 @@
-//! The connection that every part of the store shares.
+//! The one connection to the database, and its transactions.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use parking_lot::MappedMutexGuard;
-use rusqlite::Connection;
+use rusqlite::{Connection, params_from_iter};
 
 use super::folder::FolderLock;
-use super::witness::{self, Count};
+use super::integrity;
+use super::witness::{self, Count, Witness};
 use crate::error::{Error, Result};
 use crate::mesh::Throttle;
+use crate::store::shared::Duty;
+use crate::store::sql::{TakeRow, Values};
 use crate::sync::{Mutex, MutexGuard};
 
 pub(super) const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
@@ -24,30 +27,27 @@ impl From<rusqlite::Error> for Error {
     }
 }
 
-pub(super) fn damaged(cause: impl std::fmt::Display) -> Error {
-    Error::Store(format!("its contents are damaged ({cause})"))
-}
-
 struct Open {
     connection: Connection,
     /// Declared last, so that it is released only once the connection is closed.
     lock: Option<Arc<FolderLock>>,
 }
 
-pub(crate) struct Store {
+pub(crate) struct SqliteStore {
     open: Mutex<Option<Open>>,
     /// `None` for a store in memory, which keeps receipts and the ledger but no data.
-    pub(super) folder: Option<PathBuf>,
-    /// An earlier one only in a store that is opened to be read, or that a full disk kept from being migrated.
-    pub(super) format: i64,
+    pub(in crate::store) folder: Option<PathBuf>,
+    pub(in crate::store) format: i64,
     /// Batches make the demand, and the writing of sets gives way.
-    pub(super) requests: Arc<AtomicU64>,
+    requests: Arc<AtomicU64>,
     pub(super) throttle: Mutex<Throttle>,
-    /// What was found wrong at the opening, though not enough to refuse the store.
-    pub warnings: Vec<String>,
+    pub(in crate::store) warnings: Vec<String>,
+    /// What the last writer had acknowledged when this was opened.
+    pub(super) witness: Witness,
+    pub(in crate::store) duty: Duty,
 }
 
-impl Store {
+impl SqliteStore {
     pub(super) fn new(
         connection: Connection,
         format: i64,
@@ -62,11 +62,21 @@ impl Store {
             throttle: Throttle::on(&requests).into(),
             requests,
             warnings: Vec::new(),
+            witness: Witness::default(),
+            duty: Duty::default(),
         }
     }
 
-    pub fn is_durable(&self) -> bool {
-        self.folder.is_some()
+    pub(in crate::store) fn begin(&self) -> Result<Transaction<'_>> {
+        Ok(Transaction {
+            connection: self.connection()?,
+            has_begun: false,
+        })
+    }
+
+    /// Tells the writing of sets that a batch is on its way.
+    pub(in crate::store) fn expect_batch(&self) {
+        self.requests.fetch_add(1, Relaxed);
     }
 
     pub(super) fn connection(&self) -> Result<MappedMutexGuard<'_, Connection>> {
@@ -77,7 +87,7 @@ impl Store {
     }
 
     /// Call it after the commit that made this count, and before anybody is told of that.
-    pub(super) fn acknowledge(&self, count: Count, value: u64) {
+    pub(in crate::store) fn acknowledge(&self, count: Count, value: u64) {
         if let Some(lock) = self
             .open
             .lock()
@@ -90,7 +100,7 @@ impl Store {
 
     /// Leaves everything in the database file alone, and lets another writer in.
     pub fn close(&self) -> Result<()> {
-        let Some(open) = self.open.lock().take().filter(|_| self.is_durable()) else {
+        let Some(open) = self.open.lock().take().filter(|_| self.folder.is_some()) else {
             return Ok(());
         };
 
@@ -127,6 +137,60 @@ impl Store {
             [file.as_os_str().as_encoded_bytes()],
         )?;
         Ok(())
+    }
+}
+
+/// It begins with its first statement, so one that has none costs nothing.
+pub(in crate::store) struct Transaction<'a> {
+    connection: MappedMutexGuard<'a, Connection>,
+    has_begun: bool,
+}
+
+impl Transaction<'_> {
+    pub fn each_row(
+        &mut self,
+        statement: &str,
+        values: Values<'_>,
+        take: TakeRow<'_>,
+    ) -> Result<()> {
+        if !self.has_begun {
+            self.connection.prepare_cached("BEGIN")?.execute([])?;
+            self.has_begun = true;
+        }
+        let mut statement = self.connection.prepare_cached(statement)?;
+        let columns = statement.column_count();
+        let mut rows = statement.query(params_from_iter(
+            values.iter().map(|value| value.as_value()),
+        ))?;
+        while let Some(row) = rows.next()? {
+            take(
+                &(0..columns)
+                    .map(|place| row.get_ref(place))
+                    .collect::<Result<Vec<_>, _>>()?,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// For the log once the checkpoint has moved.
+    pub fn seal_log(&self) -> Result<()> {
+        integrity::seal_table(&self.connection, "batches")
+    }
+
+    pub fn commit(self) -> Result<()> {
+        if self.has_begun {
+            self.connection.prepare_cached("COMMIT")?.execute([])?;
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Transaction<'_> {
+    fn drop(&mut self) {
+        // A commit has ended it, and so have some failures.
+        if !self.connection.is_autocommit() {
+            let _ = self.connection.execute_batch("ROLLBACK");
+        }
     }
 }
 

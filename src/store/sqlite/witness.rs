@@ -15,7 +15,7 @@ const RECORD_BYTES: usize = 12;
 
 /// Each has its own record, at this place in the file.
 #[derive(Clone, Copy)]
-pub(super) enum Count {
+pub(in crate::store) enum Count {
     Epoch = 0,
     PrivateReleases = 1,
 }
@@ -34,6 +34,7 @@ pub(super) fn clear(lock: &File) {
 }
 
 /// What the last writer had acknowledged. It must be read before the database, which a writer changes first.
+#[derive(Default)]
 pub(super) struct Witness(Vec<u8>);
 
 impl Witness {

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use bytes::BytesMut;
 
+use super::fault::Fault;
 use crate::error::Error;
-use crate::postgres::fault::Fault;
 
 /// How long one read waits, and so how soon an order to stop is seen.
 pub(super) const READ_TIMEOUT: Duration = Duration::from_millis(100);
@@ -19,7 +19,7 @@ const HEADER: usize = 5;
 pub(super) trait Transport: Read + Write + Send + Sync {}
 impl<T: Read + Write + Send + Sync> Transport for T {}
 
-pub(in crate::postgres) struct Wire {
+pub(crate) struct Wire {
     stream: Box<dyn Transport>,
     buffer: Vec<u8>,
     unread: std::ops::Range<usize>,
@@ -27,6 +27,8 @@ pub(in crate::postgres) struct Wire {
     /// How long the server may be silent while an answer is due.
     pub silence_limit: Duration,
     pub stop: Arc<AtomicBool>,
+    /// The server's process, as it was named at the sign-in. A pooler makes this number up.
+    pub(super) announced_process: Option<u32>,
 }
 
 impl Wire {
@@ -42,6 +44,7 @@ impl Wire {
             last_heard: Instant::now(),
             silence_limit,
             stop,
+            announced_process: None,
         }
     }
 
@@ -51,8 +54,19 @@ impl Wire {
     ) -> Result<(), Fault> {
         let mut message = BytesMut::new();
         write(&mut message).map_err(|error| Fault::refused(error.to_string()))?;
-        self.stream.write_all(&message)?;
+        self.send_bytes(&message)
+    }
+
+    pub(super) fn send_bytes(&mut self, messages: &[u8]) -> Result<(), Fault> {
+        self.stream.write_all(messages)?;
         Ok(self.stream.flush()?)
+    }
+
+    /// Gives back the room that a large message took.
+    pub(super) fn shrink(&mut self) {
+        if self.unread.is_empty() && self.buffer.len() > 4 * READ_BYTES {
+            (self.buffer, self.unread) = (Vec::new(), 0..0);
+        }
     }
 
     /// Starts the wait for an answer.
@@ -143,6 +157,15 @@ impl Wire {
     }
 }
 
+impl Drop for Wire {
+    /// Without this the server logs the end of every connection as an error.
+    fn drop(&mut self) {
+        if self.announced_process.is_some() {
+            let _ = self.send_bytes(b"X\0\0\0\x04");
+        }
+    }
+}
+
 fn server_error(body: &[u8]) -> Fault {
     let field = |code: u8| {
         let found = body
@@ -159,7 +182,7 @@ fn server_error(body: &[u8]) -> Fault {
 
 /// Takes a value with its length before it. A length of -1 is a null.
 #[inline]
-pub(in crate::postgres) fn take_value<'a>(bytes: &mut &'a [u8]) -> Result<Option<&'a [u8]>, Fault> {
+pub(crate) fn take_value<'a>(bytes: &mut &'a [u8]) -> Result<Option<&'a [u8]>, Fault> {
     let Ok(length) = usize::try_from(bytes::Buf::try_get_i32(bytes)?) else {
         return Ok(None);
     };
@@ -171,7 +194,7 @@ pub(in crate::postgres) fn take_value<'a>(bytes: &mut &'a [u8]) -> Result<Option
 
 /// The values of a row, if this message of a binary `COPY` holds one.
 #[inline]
-pub(in crate::postgres) fn copied_row(tag: u8, body: &[u8]) -> Result<Option<&[u8]>, Fault> {
+pub(crate) fn copied_row(tag: u8, body: &[u8]) -> Result<Option<&[u8]>, Fault> {
     /// A signature, and two fields of flags that are always zero.
     const COPY_HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 

@@ -4,7 +4,7 @@ use crate::advice::{Advice, Diagnostic};
 use crate::error::{Error, InputError};
 
 /// The SQLSTATE codes that are told apart.
-pub(super) mod code {
+pub(crate) mod code {
     pub const NOT_AUTHORISED: &str = "28000";
     pub const WRONG_PASSWORD: &str = "28P01";
     pub const DEADLOCK: &str = "40P01";
@@ -39,20 +39,20 @@ pub(crate) enum Fault {
 }
 
 impl Fault {
-    pub(super) fn garbled() -> Self {
+    pub(crate) fn garbled() -> Self {
         Self::Lost("the server's answer is not in PostgreSQL's protocol".into())
     }
 
-    pub(super) fn refused(cause: impl Into<Diagnostic>) -> Self {
+    pub(crate) fn refused(cause: impl Into<Diagnostic>) -> Self {
         Self::Refused(cause.into())
     }
 
-    pub(super) fn has_code(&self, wanted: &str) -> bool {
+    pub(crate) fn has_code(&self, wanted: &str) -> bool {
         matches!(self, Self::Server { code, .. } if code == wanted)
     }
 
     /// Puts what to do after the server's own words, if they have this code.
-    pub(super) fn explained(self, wanted: &str, remedy: impl FnOnce() -> String) -> Self {
+    pub(crate) fn explained(self, wanted: &str, remedy: impl FnOnce() -> String) -> Self {
         match self {
             Self::Server { code, message } if code == wanted => {
                 Self::refused(format!("{message}; {}", remedy()))
@@ -69,6 +69,14 @@ impl Fault {
                 .iter()
                 .any(|class| code.starts_with(class)),
             _ => false,
+        }
+    }
+
+    /// Whether the connection is closed, as it is after a restart of the server or a limit on idle sessions.
+    pub fn has_ended_session(&self) -> bool {
+        match self {
+            Self::Server { code, .. } => code.starts_with("57P") || code.starts_with("08"),
+            other => matches!(other, Self::Lost(_)),
         }
     }
 

@@ -12,13 +12,13 @@ use postgres_protocol::message::frontend;
 use socket2::{SockRef, TcpKeepalive};
 
 use super::address::{Address, ChannelBinding, Method, SslMode};
+use super::fault::{Fault, code};
 use super::parameters::named;
 use super::tls;
 use super::wire::{READ_TIMEOUT, Transport, Wire};
-use crate::postgres::fault::{Fault, code};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::postgres) enum Purpose {
+pub(crate) enum Purpose {
     Queries,
     /// Takes replication commands as well.
     Replication,
@@ -173,8 +173,13 @@ fn start_session(
     wire.send(|out| frontend::startup_message(parameters, out))?;
 
     authenticate(wire, address, end_point)?;
-    while wire.receive()?.0 != b'Z' {}
-    Ok(())
+    loop {
+        match wire.receive()? {
+            (b'K', mut body) => wire.announced_process = Some(body.try_get_u32()?),
+            (b'Z', _) => return Ok(()),
+            _ => {}
+        }
+    }
 }
 
 fn next_request(wire: &mut Wire) -> Result<(u32, Vec<u8>), Fault> {

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::{Connection, OpenFlags};
 
-use super::database::{BUSY_TIMEOUT, Store, damaged};
+use super::database::{BUSY_TIMEOUT, SqliteStore};
 use super::folder::{self, DATABASE, FolderLock, WRITE_AHEAD_LOG};
 use super::integrity::{self, Condition, Scope};
 use super::schema::{self, CHECKSUMMED, EMPTY, FORMAT};
 use super::witness::{self, Count, Witness};
 use crate::error::{Error, Result};
+use crate::store::sql::damaged;
 
 /// `secure_delete` overwrites deleted content, so that an erased user leaves no trace in free pages. On macOS only
 /// `fullfsync` empties the drive's own cache.
@@ -19,9 +20,13 @@ const WRITING: &str =
     "PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON; PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;";
 
+/// With fewer, upkeep would push the statements of a batch out, and each takes long to prepare with its triggers.
+const CACHED_STATEMENTS: usize = 64;
+
 fn connect(path: &Path, flags: OpenFlags) -> Result<Connection> {
     let connection = Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
     connection.busy_timeout(BUSY_TIMEOUT)?;
+    connection.set_prepared_statement_cache_capacity(CACHED_STATEMENTS);
     integrity::add_function(&connection)?;
     Ok(connection)
 }
@@ -31,8 +36,7 @@ fn database_path(folder: &Path) -> Result<std::path::PathBuf> {
     std::path::absolute(folder.join(DATABASE)).map_err(Error::io(folder))
 }
 
-impl Store {
-    /// Opens for writing, and makes or migrates the store if need be. Only one writer can have it.
+impl SqliteStore {
     pub fn create_or_open(folder: &Path) -> Result<Self> {
         folder::create_private(folder)?;
         let lock = folder::lock_for_writing(folder)?;
@@ -45,7 +49,8 @@ impl Store {
             }
             opened => opened,
         }?;
-        store.warn_of_loss(&witness, folder)?;
+        store.witness = witness;
+        store.warn_of_loss()?;
 
         // What the store opened with may still be in the write-ahead log alone.
         witness::clear(&lock.file);
@@ -65,7 +70,7 @@ impl Store {
         }
 
         let mut store = Self::new(connection, FORMAT, Some(folder), Some(lock));
-        let condition = store.check(Scope::Everything, folder)?;
+        let condition = store.check(Scope::Everything)?;
         integrity::keep_sums(&*store.connection()?)?;
         if condition == Condition::ModelsDamaged {
             store.drop_damaged_models()?;
@@ -87,7 +92,7 @@ impl Store {
         connection.execute_batch(WRITING)?;
 
         let mut store = Self::new(connection, format, Some(folder), Some(lock));
-        store.check(Scope::Everything, folder)?;
+        store.check(Scope::Everything)?;
         if format >= CHECKSUMMED {
             integrity::keep_sums(&*store.connection()?)?;
         }
@@ -98,32 +103,30 @@ impl Store {
         Ok(store)
     }
 
-    /// Opens a store that exists, for writing.
-    pub fn open(folder: &Path) -> Result<Self> {
-        drop(Self::open_unchecked(folder)?);
-        Self::create_or_open(folder)
-    }
-
-    /// As [`Self::open`], also for one whose first start did not succeed.
-    pub fn open_even_if_blank(folder: &Path) -> Result<Self> {
-        if folder.join(DATABASE).is_file() {
-            Self::create_or_open(folder)
-        } else {
-            Self::open(folder)
+    /// Opens the folder's database to read it, and checks nothing. `None` if there is none.
+    pub fn find(folder: &Path) -> Result<Option<Self>> {
+        match folder.join(DATABASE).metadata() {
+            Ok(meta) if meta.is_file() => {}
+            Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => {
+                return Err(Error::io(folder)(error));
+            }
+            _ => return Ok(None),
         }
-    }
 
-    /// Works while another process writes, and without the right to write. It migrates nothing.
-    pub fn open_to_read(folder: &Path) -> Result<Self> {
         let witness = Witness::read(folder);
-        let mut store = Self::open_unchecked(folder)?;
-        store.check(Scope::Data, folder)?;
-        store.warn_of_loss(&witness, folder).map(|()| store)
+        let mut store = Self::read_in_place(folder)
+            .or_else(|error| Self::read_unlocked(folder).map_err(|_| error))?;
+        store.witness = witness;
+        Ok(Some(store))
     }
 
-    /// Also checks what no query reads.
-    pub fn verify(folder: &Path) -> Result<()> {
-        match Self::open_unchecked(folder)?.check(Scope::Everything, folder)? {
+    pub fn check_for_reading(&mut self) -> Result<()> {
+        self.check(Scope::Data)?;
+        self.warn_of_loss()
+    }
+
+    pub fn verify(&self) -> Result<()> {
+        match self.check(Scope::Everything)? {
             Condition::Whole => Ok(()),
             Condition::ModelsDamaged => Err(damaged(
                 "the checksum of a model is wrong; serving it trains the models again",
@@ -131,10 +134,10 @@ impl Store {
         }
     }
 
-    fn check(&self, scope: Scope, folder: &Path) -> Result<Condition> {
-        if self.format < CHECKSUMMED {
+    fn check(&self, scope: Scope) -> Result<Condition> {
+        let Some(folder) = self.folder.as_ref().filter(|_| self.format >= CHECKSUMMED) else {
             return Ok(Condition::Whole);
-        }
+        };
         integrity::check(&mut *self.connection()?, scope).map_err(|error| match error {
             Error::Store(cause) => Error::Store(format!(
                 "{}: {cause}; restore it from a backup",
@@ -144,38 +147,28 @@ impl Store {
         })
     }
 
-    fn last_epoch(&self) -> Result<u64> {
-        Ok(self.facts()?.map_or(0, |facts| facts.epoch.number()))
+    fn count(&self, query: &str) -> Result<u64> {
+        Ok(self
+            .connection()?
+            .query_row(query, [], |row| row.get::<_, i64>(0))? as u64)
     }
 
-    fn warn_of_loss(&mut self, witness: &Witness, folder: &Path) -> Result<()> {
-        let loss = witness.loss(folder, self.last_epoch()?, self.release_count()?);
+    fn last_epoch(&self) -> Result<u64> {
+        self.count("SELECT coalesce(max(epoch), 0) FROM facts")
+    }
+
+    pub(in crate::store) fn release_count(&self) -> Result<u64> {
+        self.count("SELECT count(*) FROM releases")
+    }
+
+    fn warn_of_loss(&mut self) -> Result<()> {
+        let (epoch, releases) = (self.last_epoch()?, self.release_count()?);
+        let loss = self
+            .folder
+            .as_ref()
+            .and_then(|folder| self.witness.loss(folder, epoch, releases));
         self.warnings.extend(loss);
         Ok(())
-    }
-
-    fn open_unchecked(folder: &Path) -> Result<Self> {
-        let absent = || {
-            Error::usage(format!(
-                "there is no store in {}; `reelflow serve DATA --store DIR` makes one",
-                folder.display()
-            ))
-        };
-        match folder.join(DATABASE).metadata() {
-            Ok(meta) if meta.is_file() => {}
-            Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => {
-                return Err(Error::io(folder)(error));
-            }
-            _ => return Err(absent()),
-        }
-
-        let store = Self::read_in_place(folder)
-            .or_else(|error| Self::read_unlocked(folder).map_err(|_| error))?;
-        if store.format == EMPTY || store.facts()?.is_none() {
-            Err(absent())
-        } else {
-            Ok(store)
-        }
     }
 
     /// SQLite reads a database in WAL mode only if its side files are there or can be made.

@@ -6,17 +6,16 @@ use std::time::Duration;
 
 use bytes::{Buf, BufMut};
 use postgres_protocol::escape::escape_literal;
-use postgres_protocol::message::frontend;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use super::address::{Address, Target};
 use super::encoding::TextEncoding;
+use super::fault::Fault;
 use super::parameters::named;
-pub(in crate::postgres) use super::sign_in::Purpose;
+pub(crate) use super::sign_in::Purpose;
 use super::sign_in::sign_in;
 use super::wire::{Wire, take_value};
-use crate::postgres::fault::Fault;
 
 /// Values print in one way whatever the role's defaults are, no time limit cuts a snapshot or the stream short, and the
 /// server lets go of our locks if this machine vanishes. It is one statement, since a replication connection of version 13.5
@@ -27,11 +26,11 @@ const SETTINGS: &str = "SELECT set_config(name, value, false) FROM (VALUES
     ('jit', 'off'), ('tcp_keepalives_idle', '30'), ('tcp_keepalives_interval', '10'), ('tcp_keepalives_count', '3')
     ) AS wanted (name, value) WHERE current_setting(name, true) IS NOT NULL";
 
-pub(in crate::postgres) type TextRow = Vec<Option<String>>;
+pub(crate) type TextRow = Vec<Option<String>>;
 
 /// What a connection learns of its other end when it opens.
 #[derive(Default, Deserialize)]
-pub(in crate::postgres) struct Backend {
+pub(crate) struct Backend {
     /// The major version.
     pub version: u32,
     pub is_standby: bool,
@@ -40,7 +39,7 @@ pub(in crate::postgres) struct Backend {
     encoding: String,
 }
 
-pub(in crate::postgres) struct Connection {
+pub(crate) struct Connection {
     pub wire: Wire,
     pub address: Address,
     pub backend: Backend,
@@ -228,15 +227,5 @@ impl Connection {
 
     pub fn holds(&mut self, condition: &str) -> Result<bool, Fault> {
         Ok(self.value(&format!("SELECT ({condition}) IS TRUE"))? == "t")
-    }
-}
-
-impl Drop for Connection {
-    /// Without this the server logs the end of every connection as an error.
-    fn drop(&mut self) {
-        let _ = self.wire.send(|out| {
-            frontend::terminate(out);
-            Ok(())
-        });
     }
 }

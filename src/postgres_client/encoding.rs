@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use encoding_rs::{Encoding, WINDOWS_1252};
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(in crate::postgres) enum TextEncoding {
+pub(crate) enum TextEncoding {
     /// Also for `SQL_ASCII`, which holds any bytes. Those that are not UTF-8 are read as Windows-1252.
     #[default]
     Utf8,

@@ -3,16 +3,16 @@
 use std::path::Path;
 
 use rusqlite::{Connection, Transaction, params};
-use sha2::{Digest, Sha256};
 
-use super::database::damaged;
 use super::integrity;
 use crate::error::{Error, Result};
+use crate::store::receipts::hashed_key;
+use crate::store::sql::damaged;
 
 /// Raised with every change to the schema or to an encoding, together with a step in [`migrate`].
-pub(super) const FORMAT: i64 = 3;
+pub(in crate::store) const FORMAT: i64 = 3;
 /// The first format with checksums.
-pub(super) const CHECKSUMMED: i64 = 3;
+pub(in crate::store) const CHECKSUMMED: i64 = 3;
 /// The format of a database with nothing in it.
 pub(super) const EMPTY: i64 = 0;
 /// "reel"
@@ -93,11 +93,6 @@ pub(super) fn migrate(connection: &mut Connection, from: i64) -> Result<()> {
     transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
     transaction.pragma_update(None, "user_version", FORMAT)?;
     Ok(transaction.commit()?)
-}
-
-/// An idempotency key may hold a user's id, which an erasure could not find there.
-pub(super) fn hashed_key(key: &str) -> [u8; 32] {
-    Sha256::digest(key).into()
 }
 
 fn hash_receipt_keys(transaction: &Transaction<'_>) -> Result<()> {

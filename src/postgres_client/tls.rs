@@ -27,8 +27,8 @@ use x509_cert::der::{Decode, Encode};
 use x509_cert::{Certificate, Version};
 
 use super::address::{Address, Roots, SslMode, Tls, TlsVersion};
+use super::fault::Fault;
 use super::parameters::named;
-use crate::postgres::fault::Fault;
 
 pub(super) type Encrypted = StreamOwned<ClientConnection, TcpStream>;
 

@@ -8,8 +8,8 @@ use rusqlite::functions::{Context, FunctionFlags};
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OptionalExtension};
 
-use super::database::damaged;
 use crate::error::Result;
+use crate::store::sql::damaged;
 
 const TABLES: [&str; 10] = [
     "facts", "sets", "settings", "batches", "erasures", "budget", "releases", "receipts", "models",
