@@ -29,7 +29,9 @@ def write_synthetic_visits(folder: Path) -> None:
 
 def settled_bytes(binary: object, data: Path) -> tuple[int, int]:
     """What a server holds once it has trained the default model and rested, and its peak."""
-    with served(data, binary=binary) as client:
+    # Release 2 reads attributes only from the columns that this flag names.
+    flags = ["--attributes", "attributes"] if (data / "titles.jsonl").exists() else []
+    with served(data, *flags, binary=binary) as client:
         client.wait_for_model("/v1/recommendations?liked=sku1")
         time.sleep(3)
         client.ask("/v1/recommendations?liked=sku1")

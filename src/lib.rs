@@ -82,6 +82,7 @@ pub mod fuzzing {
 }
 pub use input::{Arrivals, DateOrder, InputFormat, ReadOptions, Sources};
 pub use math::noise::Epsilon;
+pub use memory::set_memory_trim;
 pub use mesh::Progress;
 pub use models::blend::Targets;
 pub use models::twins::Twins;

@@ -1,4 +1,21 @@
-//! Gives a load's staged rows back to the system as they are used up.
+//! Gives memory back to the system.
+
+use std::sync::OnceLock;
+
+static TRIM: OnceLock<fn()> = OnceLock::new();
+
+/// Only the `reelflow` command calls it, since only a program knows its allocator. It is no part of the library's interface.
+#[doc(hidden)]
+pub fn set_memory_trim(trim: fn()) {
+    TRIM.get_or_init(|| trim);
+}
+
+/// Has the allocator return what this thread has freed, and what threads that have ended left behind.
+///
+/// It does that by itself only while it is in use, so a server at rest would keep what its load or its training freed.
+pub(crate) fn trim() {
+    TRIM.get().inspect(|trim| trim());
+}
 
 /// Frees rows whose memory will not be needed again soon.
 ///

@@ -95,3 +95,13 @@ def test_its_exceptions_come_through(engine):
         engine.evaluate("trending", replay=True, from_=0.4, own={"broken": Broken()})
     with pytest.raises(reelflow.UsageError, match="needs a method together"):
         engine.evaluate("trending", replay=True, targets="basket", own={"last": LastTitles()})
+
+
+def test_old_events_are_dropped_only_with_a_yes(tmp_path):
+    events = pandas.DataFrame({"user": 1, "title": ["tea", "pot"], "time": [1_600_000_000, 1_700_000_000]})
+    reelflow.Engine(events=events, store=tmp_path / "store").close()
+
+    with pytest.raises(reelflow.UsageError, match="would drop 1 of 2 events"):
+        reelflow.Engine(store=tmp_path / "store", keep_events="30d")
+    with reelflow.Engine(store=tmp_path / "store", keep_events="30d", yes=True) as engine:
+        assert engine.events(1)["title_id"] == ["pot"]

@@ -58,7 +58,7 @@ impl<'a> Answers<'a> {
                     .iter()
                     .chain(data.tags.get(id).into_iter().flatten()),
             );
-            title.tags = keywords[title.genres.len()..].to_vec();
+            title.tags = keywords[title.genres.len()..].into();
             Some((id.clone(), title))
         });
         let unnamed = totals
@@ -141,7 +141,7 @@ impl<'a> Answers<'a> {
                 top.map_or(Value::Null, |(title, _)| title.label.id_cell()),
                 top.map_or(Value::Null, |(title, _)| title.label.name_cell()),
                 top.map_or(Value::Null, |(_, count)| Value::Int(count)),
-                Value::List(top.map_or(Vec::new(), |(title, _)| title.genres.clone())),
+                Value::List(top.map_or(Vec::new(), |(title, _)| title.genres.to_vec())),
             ])
         });
         rows.collect()
@@ -160,7 +160,7 @@ impl<'a> Answers<'a> {
                 .filter_map(|counts| counts.get(id))
                 .sum();
             let won = winners.iter().filter(|winner| **winner == id).count() as i64;
-            for genre in &title.genres {
+            for genre in &*title.genres {
                 let (spelling, counts) = genres.entry(fold_case(genre)).or_insert((genre, [0; 3]));
                 *spelling = genre.min(spelling);
                 *counts = [counts[0] + 1, counts[1] + actions, counts[2] + won];

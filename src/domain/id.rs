@@ -1,11 +1,15 @@
 //! Ids of users and titles.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use arcstr::ArcStr;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::short_text::ShortText;
 
 /// The id of a user or a title.
 ///
@@ -14,15 +18,80 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Id(Spelling);
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+/// Each kind fits in 16 bytes. A text that fits in a [`ShortText`] is always one, so equal ids are of one kind.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 enum Spelling {
-    Number(u64, #[serde(skip)] LeadingZeros),
-    // A thin pointer keeps an id at 16 bytes.
-    Text(Arc<String>),
+    Number(u64, LeadingZeros),
+    Short(ShortText),
+    Long(ArcStr),
+}
+
+impl Spelling {
+    #[inline]
+    fn text_bytes(&self) -> Option<&[u8]> {
+        match self {
+            Self::Number(..) => None,
+            Self::Short(text) => Some(text.as_bytes()),
+            Self::Long(text) => Some(text.as_bytes()),
+        }
+    }
+
+    fn as_str(&self) -> Option<&str> {
+        match self {
+            Self::Number(..) => None,
+            Self::Short(text) => Some(text.as_str()),
+            Self::Long(text) => Some(text),
+        }
+    }
+}
+
+impl Ord for Spelling {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        match (self, other) {
+            (Self::Number(own, _), Self::Number(other, _)) => own.cmp(other),
+            (Self::Short(own), Self::Short(other)) => own.cmp(other),
+            _ => self.text_bytes().cmp(&other.text_bytes()),
+        }
+    }
+}
+
+impl PartialOrd for Spelling {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// How an id is serialised. Stored models have ids in this form.
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "Spelling")]
+enum Serialised<'a> {
+    Number(u64, #[serde(skip)] ()),
+    Text(Cow<'a, str>),
+}
+
+impl Serialize for Spelling {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let serialised = match self {
+            Self::Number(number, _) => Serialised::Number(*number, ()),
+            text => Serialised::Text(text.as_str().unwrap_or_default().into()),
+        };
+        serialised.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Spelling {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(match Serialised::deserialize(deserializer)? {
+            Serialised::Number(number, ()) => Id::from(number).0,
+            Serialised::Text(text) => Id::verbatim(&text).0,
+        })
+    }
 }
 
 /// Plays no part in comparing ids. It lets an engine that keeps ids as text get the spelling back.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 struct LeadingZeros(u32);
 
 impl PartialEq for LeadingZeros {
@@ -32,18 +101,6 @@ impl PartialEq for LeadingZeros {
 }
 
 impl Eq for LeadingZeros {}
-
-impl Ord for LeadingZeros {
-    fn cmp(&self, _: &Self) -> Ordering {
-        Ordering::Equal
-    }
-}
-
-impl PartialOrd for LeadingZeros {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
 
 impl Hash for LeadingZeros {
     fn hash<H: Hasher>(&self, _: &mut H) {}
@@ -69,7 +126,7 @@ impl IdStyle {
                 Id::verbatim(&format!("{}{number}", "0".repeat(zeros as usize)))
             }
             Spelling::Number(number, _) => number.into(),
-            Spelling::Text(_) => id,
+            Spelling::Short(_) | Spelling::Long(_) => id,
         }
     }
 }
@@ -80,20 +137,38 @@ impl Id {
 
     /// A text id, whatever it looks like. The text must not be a number as [`Id`] prints one.
     pub(crate) fn verbatim(text: &str) -> Self {
-        Self(Spelling::Text(Arc::new(text.to_owned())))
+        Self(ShortText::of(text).map_or_else(|| Spelling::Long(text.into()), Spelling::Short))
     }
 
     pub(crate) fn as_number(&self) -> Option<u64> {
         match self.0 {
             Spelling::Number(number, _) => Some(number),
-            Spelling::Text(_) => None,
+            Spelling::Short(_) | Spelling::Long(_) => None,
         }
     }
 
     pub(crate) fn as_text(&self) -> Option<&str> {
-        match &self.0 {
-            Spelling::Number(..) => None,
-            Spelling::Text(text) => Some(text),
+        self.0.as_str()
+    }
+
+    pub(crate) fn to_shared_text(&self) -> Arc<str> {
+        match self.as_number() {
+            Some(number) => itoa::Buffer::new().format(number).into(),
+            None => self.as_text().unwrap_or_default().into(),
+        }
+    }
+
+    /// It is faster than [`Self::as_text`].
+    #[inline]
+    pub(crate) fn text_bytes(&self) -> Option<&[u8]> {
+        self.0.text_bytes()
+    }
+
+    #[inline]
+    pub(super) fn as_short_text(&self) -> Option<ShortText> {
+        match self.0 {
+            Spelling::Short(text) => Some(text),
+            Spelling::Number(..) | Spelling::Long(_) => None,
         }
     }
 }
@@ -133,7 +208,40 @@ impl fmt::Display for Id {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
             Spelling::Number(number, _) => number.fmt(out),
-            Spelling::Text(text) => text.fmt(out),
+            text => text.as_str().unwrap_or_default().fmt(out),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_come_first_and_texts_of_any_length_order_by_their_bytes() {
+        let mut texts: Vec<String> = (0..20)
+            .flat_map(|length| ["", "\0", "a", "b", "é"].map(|end| "a".repeat(length) + end))
+            .collect();
+        texts.sort();
+        texts.dedup();
+
+        let numbers = [0, 9, 10, u64::MAX].map(Id::from).into_iter();
+        let ids = Vec::from_iter(numbers.chain(texts.iter().map(|text| Id::verbatim(text))));
+        for (place, id) in ids.iter().enumerate() {
+            for (other_place, other) in ids.iter().enumerate() {
+                assert_eq!(id.cmp(other), place.cmp(&other_place), "{id:?}, {other:?}");
+            }
+        }
+        assert!(ids[4..].iter().map(Id::to_string).eq(texts));
+        assert_eq!(size_of::<Option<Id>>(), 16);
+    }
+
+    #[test]
+    fn ids_are_serialised_as_in_every_release() {
+        let ids = ["7", "sku1", "a text that is not short"].map(Id::from);
+        let json = r#"[{"Number":[7]},{"Text":"sku1"},{"Text":"a text that is not short"}]"#;
+
+        assert_eq!(serde_json::to_string(&ids).unwrap(), json);
+        assert_eq!(serde_json::from_str::<[Id; 3]>(json).unwrap(), ids);
     }
 }

@@ -3,8 +3,10 @@
 use super::keys::Key;
 use foldhash::HashMap;
 
-/// Keys below this, narrow or wide, are always looked up in an array. That covers the ids of most real data.
-const DIRECT: usize = 1 << 22;
+/// Keys below this, narrow or wide, are always looked up in an array. That covers the titles of most real data.
+const DIRECT: usize = 1 << 18;
+/// Beyond that, an array has at most so many places for each key in the map, and the other keys are hashed.
+const PLACES_A_KEY: usize = 8;
 const ABSENT: u32 = u32::MAX;
 /// Sorting costs a key about as much as stepping over this many places of the arrays.
 const PLACES_A_SORTED_KEY: usize = 16;
@@ -14,6 +16,7 @@ pub(crate) struct KeyMap<V> {
     /// For narrow keys, and for wide ones.
     direct: [Vec<u32>; 2],
     direct_below: usize,
+    /// A key moves to its array once that reaches it.
     hashed: HashMap<Key, u32>,
     entries: Vec<(Key, V)>,
 }
@@ -39,7 +42,7 @@ impl<V: Default> KeyMap<V> {
     /// A map for one pass over so many rows that longer arrays are worth their memory, if there are so many.
     pub fn for_many(rows: usize) -> Option<Self> {
         let direct_below = rows.saturating_mul(2);
-        (direct_below > DIRECT).then(|| Self {
+        (rows > PLACES_A_KEY * DIRECT).then(|| Self {
             // Room that is never reached takes no memory, and growing would copy.
             direct: [(); 2].map(|()| Vec::with_capacity(direct_below)),
             direct_below,
@@ -65,11 +68,12 @@ impl<V: Default> KeyMap<V> {
     #[inline(never)]
     fn find_or_add(&mut self, key: Key) -> usize {
         let ((kind, index), next) = (place(key), self.entries.len() as u32);
-        let number = if index < self.direct_below {
-            let direct = &mut self.direct[kind];
+        let reach = self.direct_below.max(PLACES_A_KEY * self.entries.len());
+        let direct = &mut self.direct[kind];
+        let number = if index < reach.max(direct.len()) {
             direct.resize(direct.len().max(index + 1), ABSENT);
-            direct[index] = next;
-            next
+            direct[index] = self.hashed.remove(&key).unwrap_or(next);
+            direct[index]
         } else {
             *self.hashed.entry(key).or_insert(next)
         };
@@ -81,6 +85,11 @@ impl<V: Default> KeyMap<V> {
 
     /// Numbers the keys again, in their order.
     pub fn sort(&mut self) {
+        self.hashed.retain(|&key, number| {
+            let (kind, index) = place(key);
+            let direct = self.direct[kind].get_mut(index);
+            direct.map(|direct| *direct = *number).is_none()
+        });
         let places: usize = self.direct.iter().map(Vec::len).sum();
         if places < self.entries.len() * PLACES_A_SORTED_KEY {
             return self.sort_by_arrays();
@@ -88,9 +97,10 @@ impl<V: Default> KeyMap<V> {
 
         self.entries.sort_unstable_by_key(|(key, _)| *key);
         for ((key, _), number) in self.entries.iter().zip(0..) {
-            match place(*key) {
-                (kind, index) if index < self.direct_below => self.direct[kind][index] = number,
-                _ => drop(self.hashed.insert(*key, number)),
+            let (kind, index) = place(*key);
+            match self.direct[kind].get_mut(index) {
+                Some(direct) => *direct = number,
+                None => drop(self.hashed.insert(*key, number)),
             }
         }
     }
@@ -120,13 +130,17 @@ impl<V: Default> KeyMap<V> {
 
     /// Empties the map in time by its number of entries, and returns them by number.
     pub fn take(&mut self) -> Vec<(Key, V)> {
-        for (kind, index) in self
-            .entries
-            .iter()
-            .map(|(key, _)| place(*key))
-            .filter(|(_, index)| *index < self.direct_below)
+        for direct in self
+            .direct
+            .iter_mut()
+            .filter(|direct| direct.len() > DIRECT)
         {
-            self.direct[kind][index] = ABSENT;
+            *direct = Vec::new();
+        }
+        for (kind, index) in self.entries.iter().map(|(key, _)| place(*key)) {
+            if let Some(direct) = self.direct[kind].get_mut(index) {
+                *direct = ABSENT;
+            }
         }
         self.hashed = HashMap::default();
         std::mem::take(&mut self.entries)
@@ -136,6 +150,24 @@ impl<V: Default> KeyMap<V> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_key_keeps_its_number_when_the_array_grows_past_it() {
+        let (far, mut map) = (
+            [5, 9].map(|more| Key(DIRECT as u32 + more)),
+            KeyMap::<()>::default(),
+        );
+        let near = (0..(DIRECT / 4) as u32)
+            .map(Key)
+            .chain([Key(DIRECT as u32 + 20)]);
+        let mut keys = Vec::from_iter(far.into_iter().chain(near));
+
+        assert!(keys.iter().map(|&key| map.number(key)).eq(0..keys.len()));
+        assert_eq!(map.number(far[1]), 1);
+        map.sort();
+        keys.sort();
+        assert!(keys.iter().map(|&key| map.number(key)).eq(0..keys.len()));
+    }
 
     #[test]
     fn sorting_numbers_keys_in_their_order_however_far_apart_they_are() {

@@ -1,6 +1,7 @@
 //! What is an id, a rating, a title, an update, a scale?
 
 pub(crate) mod attributes;
+mod dictionary;
 mod epoch;
 mod event;
 mod experiment;
@@ -8,6 +9,7 @@ mod fed;
 mod history;
 mod id;
 mod interaction;
+mod interner;
 mod key_map;
 mod keys;
 mod list_id;
@@ -17,6 +19,7 @@ mod packed_events;
 mod patch;
 mod rating;
 mod retention;
+mod short_text;
 mod site;
 mod site_updates;
 mod table;
@@ -25,6 +28,7 @@ mod title;
 mod update;
 mod value;
 
+pub(crate) use dictionary::{Dictionary, TextPrefix};
 pub use epoch::Epoch;
 pub use event::EventWeights;
 pub(crate) use event::{Event, EventType, EventValue, MAX_EVENT_TYPES};
@@ -33,8 +37,9 @@ pub(crate) use fed::Fed;
 pub(crate) use history::{Extent, HasTitle, History, Rated, TitleSet};
 pub use id::{Id, IdStyle};
 pub(crate) use interaction::{Engagement, IdHash, Interaction, Opinion, VISIT_GAP};
+pub(crate) use interner::Interner;
 pub(crate) use key_map::KeyMap;
-pub(crate) use keys::{Dictionary, Key, Names, TextPrefix, TypeKey, UsedTypes};
+pub(crate) use keys::{Key, Names, TypeKey, UsedTypes};
 pub(crate) use list_id::{ArmId, ListId, Name};
 pub(crate) use members::{MemberKey, Members};
 pub(crate) use packed::{CHUNK_ROWS, Chunks, Op, PackedBatch, Row, Slot, pod_bytes};

@@ -2,8 +2,9 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::dictionary::Dictionary;
 use super::event::{Event, EventType};
-use super::keys::{Dictionary, Key, Names, TypeKey};
+use super::keys::{Key, Names, TypeKey};
 use super::packed_events::{EventOp, EventRow, EventSlot};
 use super::rating::Rating;
 use super::site::SiteChange;

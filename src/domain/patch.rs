@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arcstr::ArcStr;
 use serde::{Deserialize, Serialize};
 
 use super::attributes::Fitted;
@@ -36,10 +37,10 @@ impl<T> Edit<T> {
 /// It is part of the store's format.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct TitlePatch {
-    pub name: Option<Arc<str>>,
+    pub name: Option<ArcStr>,
     pub year: Edit<i16>,
-    pub genres: Edit<Vec<Keyword>>,
-    pub description: Edit<Arc<str>>,
+    pub genres: Edit<Arc<[Keyword]>>,
+    pub description: Edit<ArcStr>,
     pub added: Edit<Time>,
     /// What it sets is a JSON merge patch.
     pub attributes: Edit<Arc<str>>,

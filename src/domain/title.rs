@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arcstr::ArcStr;
 use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
@@ -38,20 +39,29 @@ pub(crate) fn distinct_keywords<K: AsRef<str>>(
     keywords.into_iter().filter_map(keep).collect()
 }
 
-/// What a row shows of a title. Orders by id.
+/// An empty list takes no allocation.
+fn keyword_list(keywords: Vec<Keyword>) -> Arc<[Keyword]> {
+    if keywords.is_empty() {
+        Arc::default()
+    } else {
+        keywords.into()
+    }
+}
+
+/// What a row shows of a title. Orders by id. Most views have one for each title, so its pointers are thin.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Label {
     pub id: Id,
     /// The id with its leading zeros, if it came with any.
-    pub padded_id: Option<Arc<str>>,
-    pub name: Arc<str>,
+    pub padded_id: Option<ArcStr>,
+    pub name: ArcStr,
 }
 
 impl Label {
     pub fn spelled_id(&self) -> Arc<str> {
         self.padded_id
-            .clone()
-            .unwrap_or_else(|| self.id.to_string().into())
+            .as_deref()
+            .map_or_else(|| self.id.to_shared_text(), Arc::from)
     }
 
     pub fn id_cell(&self) -> Value {
@@ -59,7 +69,7 @@ impl Label {
     }
 
     pub fn name_cell(&self) -> Value {
-        Value::Text(self.name.clone())
+        Value::Text(self.name.as_str().into())
     }
 }
 
@@ -73,16 +83,16 @@ impl Label {
 pub struct Title {
     pub(crate) label: Label,
     pub(crate) year: Option<i16>,
-    pub(crate) genres: Vec<Keyword>,
+    pub(crate) genres: Arc<[Keyword]>,
     /// Tags that are not also genres of this title.
-    pub(crate) tags: Vec<Keyword>,
+    pub(crate) tags: Arc<[Keyword]>,
     /// The text of a JSON object.
     #[serde(default)]
     pub(crate) attributes: Option<Arc<str>>,
     #[serde(default)]
     pub(crate) is_hidden: bool,
     #[serde(default)]
-    pub(crate) description: Option<Arc<str>>,
+    pub(crate) description: Option<ArcStr>,
     #[serde(default)]
     pub(crate) added: Option<Time>,
 }
@@ -99,8 +109,8 @@ impl Title {
         Self {
             label,
             year: trailing_year(name),
-            genres: Vec::new(),
-            tags: Vec::new(),
+            genres: Arc::default(),
+            tags: Arc::default(),
             attributes: None,
             is_hidden: false,
             description: None,
@@ -118,14 +128,14 @@ impl Title {
     /// Sets the genres.
     #[must_use]
     pub fn with_genres<K: AsRef<str>>(mut self, genres: impl IntoIterator<Item = K>) -> Self {
-        self.genres = distinct_keywords(genres);
+        self.genres = keyword_list(distinct_keywords(genres));
         self
     }
 
     /// Sets tags, which replace those that the id has.
     #[must_use]
     pub fn with_tags<K: AsRef<str>>(mut self, tags: impl IntoIterator<Item = K>) -> Self {
-        self.tags = distinct_keywords(tags);
+        self.tags = keyword_list(distinct_keywords(tags));
         self
     }
 
@@ -199,7 +209,7 @@ impl Title {
     }
 
     pub(crate) fn keywords(&self) -> impl Iterator<Item = &Keyword> + Clone {
-        self.genres.iter().chain(&self.tags)
+        self.genres.iter().chain(&*self.tags)
     }
 
     pub(crate) fn keywords_cell(&self) -> Value {

@@ -102,7 +102,7 @@ impl TitleChange {
         [Self::Set(title)]
             .into_iter()
             .chain(cleared)
-            .chain(tags.into_iter().map(move |tag| Self::Tag(id.clone(), tag)))
+            .chain((0..tags.len()).map(move |place| Self::Tag(id.clone(), tags[place].clone())))
     }
 }
 

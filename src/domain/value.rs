@@ -64,10 +64,7 @@ impl Value {
     }
 
     pub(crate) fn id(id: &Id) -> Self {
-        Self::Id(match id.as_number() {
-            Some(number) => itoa::Buffer::new().format(number).into(),
-            None => id.as_text().unwrap_or_default().into(),
-        })
+        Self::Id(id.to_shared_text())
     }
 
     pub(crate) fn count(count: impl TryInto<i64>) -> Self {

@@ -198,7 +198,7 @@ impl DataWriter {
                 },
                 title.label.name_cell(),
             );
-            let genres = match title.genres.as_slice() {
+            let genres = match &*title.genres {
                 // Without a bar, a reader would take the commas for separators.
                 [lone]
                     if self.layout != ExportFormat::Parquet && lone.contains([',', ';', '[']) =>

@@ -1,15 +1,16 @@
 //! Where every reader puts its updates: checks them, counts them and cuts them into batches.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::bytes::source::Source;
 use super::findings::{Findings, Oddity};
 use super::options::ReadOptions;
 use crate::advice::{Advice, Diagnostic};
 use crate::domain::{
-    Credit, Event, EventRow, EventSlot, EventType, EventValue, HashSet, Id, Key, MAX_EVENT_TYPES,
-    MAX_KEYWORDS, PackedBatch, Rating, Row, Scale, SiteChange, Time, Title, TitleChange, TypeKey,
-    Update, UpdateKind,
+    Credit, Event, EventRow, EventSlot, EventType, EventValue, HashSet, Id, Interner, Key, Keyword,
+    MAX_EVENT_TYPES, MAX_KEYWORDS, PackedBatch, Rating, Row, Scale, SiteChange, Time, Title,
+    TitleChange, TypeKey, Update, UpdateKind,
 };
 use crate::error::{InputError, Result};
 
@@ -86,6 +87,7 @@ pub(super) struct BatchBuilder<'a> {
     cut: Option<(u64, TakeBatch<'a>)>,
     /// The ids that so many of the batch's first changes set. Only a row with no name needs them.
     set_titles: (usize, HashSet<Id>),
+    genre_lists: Interner<Arc<[Keyword]>>,
 }
 
 impl<'a> BatchBuilder<'a> {
@@ -112,6 +114,7 @@ impl<'a> BatchBuilder<'a> {
             line: 0,
             cut: None,
             set_titles: Default::default(),
+            genre_lists: Interner::default(),
         }
     }
 
@@ -268,12 +271,13 @@ impl<'a> BatchBuilder<'a> {
     }
 
     /// The title's tags replace its id's, if it has any or if `clears_tags`.
-    pub fn set_title(&mut self, title: Title, clears_tags: bool) -> Result<(), Diagnostic> {
+    pub fn set_title(&mut self, mut title: Title, clears_tags: bool) -> Result<(), Diagnostic> {
         if title.genres.len().max(title.tags.len()) > MAX_KEYWORDS {
             return Err(
                 format!("the title has more keywords than the limit of {MAX_KEYWORDS}").into(),
             );
         }
+        title.genres = self.genre_lists.shared(title.genres);
         self.checked
             .batch
             .titles

@@ -161,6 +161,39 @@ mod tests {
         }
     }
 
+    /// Each file has lines of every length that the fastest path takes, and in one line a byte is changed or added.
+    #[test]
+    fn short_lines_of_ratings_are_read_as_the_general_path_reads_them() {
+        let mut random = seeded([4]);
+        for _ in 0..3000 {
+            let (mut text, ending) = (
+                b"userId,movieId,rating,timestamp\n".to_vec(),
+                ["\n", "\r\n"][random.random_range(0..2)],
+            );
+            let header = text.len();
+            for _ in 0..12 {
+                let [user, title] = [(); 2].map(|()| {
+                    random.random_range(0..1_000_000_000) / 10_u32.pow(random.random_range(0..9))
+                });
+                let rating = ["4", "10", "0.5", "3.0", "9.9"][random.random_range(0..5)];
+                let time = random.random_range(900_000_000..1_200_000_000);
+                text.extend(format!("{user},{title},{rating},{time}{ending}").bytes());
+            }
+            assert_eq!(
+                updates(text.clone(), Role::Ratings, &ReadOptions::default()).map(|all| all.len()),
+                Some(12)
+            );
+
+            let (place, odd) = (
+                random.random_range(header..text.len()),
+                b"0019.,-/: \"\r\nx\xff",
+            );
+            let replaced = place..place + random.random_range(0..2);
+            text.splice(replaced, [odd[random.random_range(0..odd.len())]]);
+            rows(&[&[4 * random.random_range(0..2)], &text[..]].concat());
+        }
+    }
+
     /// The seeds, and every input with which a target has found a fault.
     #[test]
     fn the_kept_inputs_pass() {

@@ -146,7 +146,7 @@ impl<'a> Recommender<'a> {
             .map(|item| IdHash::of(item.title.id()))
             .collect();
         let reasons =
-            explains.then(|| explain::blend::reasons(&ranking, &titles, request.filter.catalogue));
+            explains.then(|| explain::blend::reasons(&ranking, &titles, &snapshot.numbered));
         Ok((page, reasons.unwrap_or_default()))
     }
 

@@ -22,17 +22,21 @@ pub(crate) fn hash_words(words: impl IntoIterator<Item = u64>) -> u64 {
 }
 
 pub(crate) fn hash_text(text: &str) -> u64 {
+    hash_bytes(text.as_bytes())
+}
+
+fn hash_bytes(text: &[u8]) -> u64 {
     let word = |bytes: &[u8]| {
         bytes
             .iter()
             .fold(1, |word, &byte| word << 8 | u64::from(byte))
     };
-    hash_words(text.as_bytes().chunks(7).map(word))
+    hash_words(text.chunks(7).map(word))
 }
 
 pub(crate) fn hash_id(id: &Id) -> u64 {
     id.as_number()
-        .map_or_else(|| hash_text(id.as_text().unwrap_or_default()), mix)
+        .map_or_else(|| hash_bytes(id.text_bytes().unwrap_or_default()), mix)
 }
 
 /// A generator of its own for each combination of, say, seed, id and sweep.

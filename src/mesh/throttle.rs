@@ -6,11 +6,13 @@ use std::time::{Duration, Instant};
 
 /// How long after the last demand more is expected.
 const DEMAND_WINDOW: Duration = Duration::from_millis(100);
-/// While there is demand, background work gets a fifth of the time.
-const REST_PER_WORK: u32 = 4;
-/// After so many turns in a row with new demand, the cores are taken to be busy, and it gets a tenth.
-const BUSY_TURNS: u32 = 20;
+/// While there is demand, background work gets half of the time.
+const REST_PER_WORK: u32 = 1;
+/// It gets a tenth while the process uses more than this share of the cores. Beyond that share, queues grow quickly.
+const BUSY_SHARE: f64 = 0.8;
 const BUSY_REST_PER_WORK: u32 = 9;
+/// How often that share is measured.
+const LOAD_WINDOW: Duration = Duration::from_millis(50);
 /// A sleeping task does not notice that it should stop.
 const LONGEST_REST: Duration = Duration::from_millis(500);
 
@@ -20,7 +22,7 @@ pub(crate) struct Throttle {
     requests_seen: u64,
     turn_began: Instant,
     last_demand: Option<Instant>,
-    turns_with_demand: u32,
+    load: Load,
 }
 
 impl Throttle {
@@ -30,7 +32,7 @@ impl Throttle {
             requests_seen: requests.load(Relaxed),
             turn_began: Instant::now(),
             last_demand: None,
-            turns_with_demand: 0,
+            load: Load::new(),
         }
     }
 
@@ -42,19 +44,64 @@ impl Throttle {
     /// Ends a turn of work, and sleeps in proportion to it if requests have been coming.
     pub fn rest(&mut self) {
         let (requests, worked) = (self.requests.load(Relaxed), self.turn_began.elapsed());
-        if std::mem::replace(&mut self.requests_seen, requests) == requests {
-            self.turns_with_demand = 0;
-        } else {
-            self.turns_with_demand = BUSY_TURNS.min(self.turns_with_demand + 1);
+        if std::mem::replace(&mut self.requests_seen, requests) != requests {
             self.last_demand = Some(Instant::now());
         }
 
         let is_recent = |then: Instant| then.elapsed() < worked + DEMAND_WINDOW;
-        if self.turns_with_demand == BUSY_TURNS {
-            std::thread::sleep(LONGEST_REST.min(worked * BUSY_REST_PER_WORK));
-        } else if self.last_demand.is_some_and(is_recent) {
-            std::thread::sleep(LONGEST_REST.min(worked * REST_PER_WORK));
+        if self.last_demand.is_some_and(is_recent) {
+            let rest_per_work = if self.load.share() > BUSY_SHARE {
+                BUSY_REST_PER_WORK
+            } else {
+                REST_PER_WORK
+            };
+            std::thread::sleep(LONGEST_REST.min(worked * rest_per_work));
         }
         self.begin_turn();
     }
+}
+
+/// How much of the cores the whole process has used lately.
+struct Load {
+    cores: f64,
+    measured_at: Instant,
+    used_until_then: Duration,
+    share: f64,
+}
+
+impl Load {
+    fn new() -> Self {
+        Self {
+            cores: std::thread::available_parallelism().map_or(1, usize::from) as f64,
+            measured_at: Instant::now(),
+            used_until_then: processor_time(),
+            share: 0.0,
+        }
+    }
+
+    fn share(&mut self) -> f64 {
+        let window = self.measured_at.elapsed();
+        if window >= LOAD_WINDOW {
+            let before = std::mem::replace(&mut self.used_until_then, processor_time());
+            self.share = self
+                .used_until_then
+                .saturating_sub(before)
+                .div_duration_f64(window)
+                / self.cores;
+            self.measured_at = Instant::now();
+        }
+        self.share
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn processor_time() -> Duration {
+    let time = rustix::time::clock_gettime(rustix::time::ClockId::ProcessCPUTime);
+    time.try_into().unwrap_or_default()
+}
+
+/// Elsewhere the process never counts as busy.
+#[cfg(not(target_os = "linux"))]
+fn processor_time() -> Duration {
+    Duration::ZERO
 }

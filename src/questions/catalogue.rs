@@ -59,7 +59,7 @@ fn details_table<'a>(
             vec![
                 title.attributes_cell(),
                 is_hidden,
-                title.description.clone().map_or(Value::Null, Value::Text),
+                title.description.as_ref().map_or(Value::Null, Value::text),
                 title
                     .added
                     .map_or(Value::Null, |time| Value::Int(time.unix())),

@@ -19,7 +19,7 @@ pub(super) struct Process {
     pub failure: FailureFlag,
     pub progress: Arc<Progress>,
     pub paths: LocalPaths,
-    /// The leader's dictionary. An id never loses its key, so it finds the ids of every snapshot.
+    /// All its workers share it. An id never loses its key, so it finds the ids of every snapshot.
     pub dictionary: Arc<RwLock<Dictionary>>,
     /// Each worker's arrangements, by the worker's number.
     pub live_shards: Mutex<BTreeMap<usize, LiveShard>>,

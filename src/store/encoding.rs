@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arcstr::ArcStr;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::{
@@ -16,14 +17,14 @@ pub(super) enum Stored {
     Rate(String, String, i16, Option<i64>),
     Unrate(String, String),
     EraseUser(String),
-    SetTitle(Arc<str>, Arc<str>, Option<i16>, Vec<Keyword>),
+    SetTitle(Arc<str>, ArcStr, Option<i16>, Arc<[Keyword]>),
     RemoveTitle(String),
     Tag(String, Keyword),
     // From format 2 on.
     /// The value is the bits of a 32-bit float.
     Event(String, String, EventType, EventValue, Option<i64>),
     ForgetEvents(String, String, Option<EventType>),
-    SetTitleWithAttributes(Arc<str>, Arc<str>, Option<i16>, Vec<Keyword>, Arc<str>),
+    SetTitleWithAttributes(Arc<str>, ArcStr, Option<i16>, Arc<[Keyword]>, Arc<str>),
     ClearTags(String),
     HideTitle(String),
     ShowTitle(String),
@@ -31,11 +32,11 @@ pub(super) enum Stored {
     ForgetEventsUntil(String, String, Option<EventType>, i64),
     SetDescribedTitle {
         id: Arc<str>,
-        name: Arc<str>,
+        name: ArcStr,
         year: Option<i16>,
-        genres: Vec<Keyword>,
+        genres: Arc<[Keyword]>,
         attributes: Option<Arc<str>>,
-        description: Option<Arc<str>>,
+        description: Option<ArcStr>,
         added: Option<i64>,
     },
     PatchTitle(String, Box<TitlePatch>),

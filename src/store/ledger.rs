@@ -92,7 +92,7 @@ impl Store {
              }| {
                 (
                     title.spelled_id(),
-                    title.name.clone(),
+                    title.name.as_str().into(),
                     average.to_bits(),
                     margin.to_bits(),
                 )

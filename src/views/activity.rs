@@ -115,12 +115,12 @@ impl Maintained for ActiveUsers {
         let changes = by_user(&flow.inputs.actions).concat(by_user(&flow.inputs.events));
 
         // All of a user's rows are on one worker, so only the sum is exchanged.
-        let mut counts = HashMap::<Key, i64>::default();
+        let mut counts = HashMap::<Key, u32>::default();
         let active = eagerly(changes.inner, Pipeline, "ActiveUsers", move |changes| {
             let before = counts.len() as i64;
             for (user, _, change) in changes {
                 let count = counts.entry(user).or_default();
-                *count += change;
+                *count = count.wrapping_add(change as u32);
                 if *count == 0 {
                     counts.remove(&user);
                 }

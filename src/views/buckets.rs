@@ -1,7 +1,7 @@
 //! The signature of each title's keywords. Titles with one whole signature form a bucket.
 
 use super::dataflow::{Collection, Flow, Maintained, ViewTable};
-use crate::domain::{Label, Value};
+use crate::domain::{Interner, Label, Value};
 use crate::math::Signature;
 
 pub(crate) struct Buckets;
@@ -19,14 +19,14 @@ impl ViewTable for Buckets {
 
 impl Maintained for Buckets {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
-        let seeds = flow.settings.seeds.clone();
+        let (seeds, mut signatures) = (flow.settings.seeds.clone(), Interner::default());
         flow.titles
             .clone()
             .filter(|(_, title)| !title.is_hidden)
             .flat_map(move |(_, title)| {
                 Some((
                     (
-                        Signature::of(title.keywords(), &seeds)?,
+                        signatures.shared(Signature::of(title.keywords(), &seeds)?),
                         title.label.clone(),
                     ),
                     (),

@@ -201,7 +201,7 @@ impl Catalogue {
         }
         let entry = match draft.title.or_else(|| self.listing(id).cloned().map(Some)) {
             Some(Some(mut title)) => {
-                (title.is_hidden, title.tags) = (is_hidden, Vec::new());
+                (title.is_hidden, title.tags) = (is_hidden, Arc::default());
                 if !tags.is_empty() {
                     let genres: HashSet<Keyword> =
                         title.genres.iter().map(|genre| fold_case(genre)).collect();

@@ -4,7 +4,6 @@
 //! few records, unless it changes which titles are loved: then their ratings are read from the arrangement.
 
 use std::cmp::Reverse;
-use std::sync::Arc;
 
 use differential_dataflow::AsCollection;
 use differential_dataflow::consolidation::consolidate;
@@ -16,9 +15,10 @@ use super::actions::Side;
 use super::dataflow::operators::{eagerly, top_k};
 use super::dataflow::{Collection, Flow, Listing, Maintained, ViewTable};
 use crate::domain::{HashMap, Id, Key, Mean, Rating, Time, Totals, Value};
+use arcstr::ArcStr;
 
 /// The newest title first, and one with no year last; then by name; then by id.
-type TieBreak = (Reverse<Option<i16>>, Arc<str>, Id);
+type TieBreak = (Reverse<Option<i16>>, ArcStr, Id);
 
 fn tie_break(title: &Listing) -> TieBreak {
     (
@@ -57,7 +57,7 @@ impl ViewTable for LovedTitles {
     fn cells((_, (_, name, id), totals): &Loved, _: &Key) -> Vec<Value> {
         vec![
             Value::id(id),
-            Value::Text(name.clone()),
+            Value::text(name),
             Value::Float(totals.average()),
             Value::Int(totals.count),
         ]
@@ -142,16 +142,11 @@ impl ViewTable for ContrarianFavourites {
     const NAME: &'static str = "contrarians";
     const COLUMNS: &'static [&'static str] = &["user_id", "title", "year", "date"];
     type Key = LovedSum;
-    type Row = (Arc<str>, Option<i16>, Option<Time>);
+    type Row = (ArcStr, Option<i16>, Option<Time>);
 
     fn cells((_, user): &LovedSum, (name, year, day): &Self::Row) -> Vec<Value> {
         let date = day.map_or(Value::Null, |day| Value::text(day.date()));
-        vec![
-            Value::id(user),
-            Value::Text(name.clone()),
-            Value::year(*year),
-            date,
-        ]
+        vec![Value::id(user), Value::text(name), Value::year(*year), date]
     }
 }
 

@@ -4,7 +4,7 @@ use super::averages::Averages;
 use super::dataflow::{Collection, Flow, Maintained, Snapshot, ViewTable};
 use super::titles::Titles;
 use crate::advice::Diagnostic;
-use crate::domain::{Id, Keyword, Table, Value, distinct_keywords, fold_case};
+use crate::domain::{Id, Interner, Keyword, Table, Value, distinct_keywords, fold_case};
 use crate::error::{Error, Result};
 
 pub(crate) struct Keywords;
@@ -23,12 +23,11 @@ impl ViewTable for Keywords {
 
 impl Maintained for Keywords {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
-        flow.titles.clone().flat_map(|(_, title)| {
+        let mut folded = Interner::default();
+        flow.titles.clone().flat_map(move |(_, title)| {
             let entry = |keyword: &Keyword| {
-                (
-                    (fold_case(keyword), keyword.clone(), title.id().clone()),
-                    (),
-                )
+                let key = folded.shared(fold_case(keyword));
+                ((key, keyword.clone(), title.id().clone()), ())
             };
             title.keywords().map(entry).collect::<Vec<_>>()
         })

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use differential_dataflow::operators::ThresholdTotal;
 
 use super::dataflow::{Collection, Flow, Maintained, ViewTable};
-use crate::domain::{Id, Value, fold_case};
+use crate::domain::{Id, Interner, Value, fold_case};
 use crate::math::random::hash_text;
 
 /// The sorted 64-bit hashes of keywords in lower case.
@@ -35,10 +35,13 @@ impl ViewTable for KeywordSets {
 
 impl Maintained for KeywordSets {
     fn build<'s>(flow: &mut Flow<'s>) -> Collection<'s, (Self::Key, ())> {
-        let entries = flow
-            .titles
-            .clone()
-            .map(|(_, title)| ((set_of(title.keywords()), title.id().clone()), ()));
+        let mut sets = Interner::default();
+        let entries = flow.titles.clone().map(move |(_, title)| {
+            (
+                (sets.shared(set_of(title.keywords())), title.id().clone()),
+                (),
+            )
+        });
         entries.filter(|((set, _), ())| !set.is_empty())
     }
 }

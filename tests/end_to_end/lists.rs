@@ -260,6 +260,33 @@ fn a_title_with_no_activity_is_related_to_its_similar_titles() {
 }
 
 #[test]
+fn a_titles_file_may_have_its_attributes_as_an_object() {
+    let lines = r#"{"id":"tea","name":"Tea","attributes":{"price":2,"stock":["DE"]}}
+{"id":"pot","name":"Pot","attributes":{"price":30}}
+{"id":"cup","name":"Cup","attributes":{"price":5}}
+{"id":"lid","name":"Lid"}
+"#;
+    let table = "id,name,attributes\ntea,Tea,\"{\"\"price\"\":2}\"\n";
+    let scratch = Scratch::with(&[
+        ("titles.jsonl", lines),
+        ("titles.csv", table),
+        ("words.csv", "id,name,attributes\ntea,Tea,green\n"),
+        (
+            "events.csv",
+            "user,item,time\n1,tea,1700000000\n1,pot,1700000001\n",
+        ),
+    ]);
+    let trending =
+        |titles: &str| scratch.json(&format!("trending --events events.csv --titles {titles}"));
+
+    for file in ["titles.jsonl", "titles.csv"] {
+        let cheap = trending(&format!("{file} --filter 'price < 10'"));
+        assert_eq!(column(&cheap, "title"), ["Tea"], "{file}");
+    }
+    assert_eq!(column(&trending("words.csv"), "title"), ["Tea"]);
+}
+
+#[test]
 fn attributes_and_tags_come_back_as_given() {
     let scratch = Scratch::with(&[
         (

@@ -135,27 +135,42 @@ pub(super) fn read(
     let is_usual = lines.delimiter == Delimiter::COMMA && spellings.is_none();
 
     let taken = if is_usual && shape.0 == MOVIELENS {
-        read_rows(lines, usual(&MOVIELENS, None), builder)
+        #[cfg(target_arch = "x86_64")]
+        let short = super::short_ratings::read(lines, builder);
+        #[cfg(not(target_arch = "x86_64"))]
+        let short = Taken::default();
+        read_rows(lines, usual(&MOVIELENS, None), builder, short)
     } else if is_usual && shape.0 == NETFLIX {
-        read_rows(lines, usual(&NETFLIX, None), builder)
+        read_rows(lines, usual(&NETFLIX, None), builder, Taken::default())
     } else if is_usual && shape.0 == EVENTS {
-        read_rows(lines, usual(&EVENTS, Some(TypeKey::default())), builder)
+        read_rows(
+            lines,
+            usual(&EVENTS, Some(TypeKey::default())),
+            builder,
+            Taken::default(),
+        )
     } else {
-        read_rows(lines, context, builder)
+        read_rows(lines, context, builder, Taken::default())
     };
     builder.checked.findings.timed |= is_timed && taken.lines > 0;
     taken
 }
 
+/// Goes on after the lines that are `taken` already.
 #[inline(always)]
-fn read_rows(lines: &RawLines<'_>, context: Context<'_>, builder: &mut BatchBuilder<'_>) -> Taken {
+fn read_rows(
+    lines: &RawLines<'_>,
+    context: Context<'_>,
+    builder: &mut BatchBuilder<'_>,
+    mut taken: Taken,
+) -> Taken {
     let (room, limit, window) = (builder.room(), lines.limit, lines.bytes);
     let batch = &mut builder.checked.batch;
-    let (mut taken, mut start, mut last_user) = (Taken::default(), 0, None);
+    let (first, mut start, mut last_user) = (taken.bytes, taken.bytes, None);
     let mut waiting = Waiting::default();
 
     // Finding the line ends apart lets the processor start on a row before it has finished the one before.
-    for (end, _) in memchr::memchr_iter(b'\n', window).zip(0..room) {
+    for (end, _) in memchr::memchr_iter(b'\n', &window[first..]).zip(taken.lines..room) {
         if start as u64 >= limit {
             break;
         }
@@ -163,7 +178,7 @@ fn read_rows(lines: &RawLines<'_>, context: Context<'_>, builder: &mut BatchBuil
         if cells.read_all(context, &mut batch.dictionary).is_none() {
             break;
         }
-        start = end + 1;
+        start = first + end + 1;
 
         match cells.title_text {
             Some(text) => {

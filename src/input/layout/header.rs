@@ -468,6 +468,12 @@ fn titles<'a>(sample: &'a Sample, options: &'a ReadOptions) -> Matcher<'a> {
     [Year, Genres, Description, Added]
         .into_iter()
         .for_each(|field| matcher.match_by_name(field));
+    let whole = matcher.free_columns().find(|&(column, name)| {
+        options.attributes.is_empty() && name.is("attributes") && sample.holds_objects(column)
+    });
+    if let Some((column, _)) = whole {
+        matcher.layout.set(Field::Attributes, column);
+    }
     for wanted in &options.attributes {
         let column = sample
             .find(wanted)

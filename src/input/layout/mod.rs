@@ -22,6 +22,8 @@ pub(super) mod rows;
 pub(super) mod sample;
 mod scan;
 pub(super) mod settle;
+#[cfg(target_arch = "x86_64")]
+mod short_ratings;
 pub(super) mod sink;
 pub(super) mod spellings;
 mod spread;

@@ -37,12 +37,16 @@ fn add_most_similar(search: &Search<'_>, titles: Vec<IdHash>, found: &mut Vec<Id
     let cosines = states
         .into_iter()
         .map(|state| state.map_or(0.0, |state| search.taste.cosines(state)[2]));
-    let mut titles: Vec<_> = cosines.zip(titles).collect();
-    titles.sort_by(|left, right| right.0.total_cmp(&left.0));
-    found.extend(
-        titles
-            .into_iter()
-            .take(search.breadth * COUNT)
-            .map(|(_, title)| title),
-    );
+    // The few that are taken are kept in order. Most titles lose to the last of them at once.
+    let (count, mut best) = (search.breadth * COUNT, Vec::<(f32, IdHash)>::new());
+    for (cosine, title) in cosines.zip(titles) {
+        if best.get(count - 1).is_none_or(|(least, _)| cosine > *least) {
+            best.truncate(count - 1);
+            best.insert(
+                best.partition_point(|(other, _)| *other >= cosine),
+                (cosine, title),
+            );
+        }
+    }
+    found.extend(best.into_iter().map(|(_, title)| title));
 }

@@ -7,5 +7,5 @@ const COUNT: usize = 20;
 
 pub(super) fn find(search: &Search<'_>, found: &mut Vec<IdHash>) {
     let matches = search.words.matches(search.live, search.breadth);
-    found.extend(search.first_of(matches.into_iter(), COUNT));
+    found.extend(search.first_of(matches, COUNT));
 }

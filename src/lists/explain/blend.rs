@@ -9,11 +9,9 @@ use super::Reason;
 use crate::domain::IdHash;
 use crate::lists::features::{Context, Evidence, Personal, RECENT_DAYS};
 use crate::lists::profile::Seed;
-use crate::lists::profile::pair_scores::Scores;
 use crate::lists::rank::blend::Ranking;
-use crate::views::Rows;
 use crate::views::live::Description;
-use crate::views::titles::Titles;
+use crate::views::numbered::NumberedTitles;
 
 /// A reason names a title only if that gave this share of what all the user's titles gave.
 const LEAST_SHARE: f64 = 0.15;
@@ -23,7 +21,7 @@ const TREND_LEADERS: usize = 3;
 pub(in crate::lists) fn reasons<'a>(
     ranking: &Ranking<'_>,
     titles: &[IdHash],
-    catalogue: &'a Rows<Titles>,
+    catalogue: &'a NumberedTitles,
 ) -> Vec<Reason<'a>> {
     let context = &ranking.context;
     let popular = median(&ranking.evidence, |evidence| {
@@ -46,7 +44,8 @@ pub(in crate::lists) fn reasons<'a>(
         ]
     });
     let scores = ranking.scores(&losses.collect::<Vec<_>>());
-    let by_seed = LazyCell::new(|| context.pairs.by_seed(titles));
+    let by_seed = LazyCell::new(|| context.pairs.by_seed(titles, &context.pair_weights()));
+    let seeds = context.profile.liked.len();
 
     let reasons = evidence.iter().zip(scores.as_chunks().0).enumerate();
     let reasons = reasons.map(|(place, (whole, &[impersonal, unpopular, older]))| {
@@ -68,9 +67,9 @@ pub(in crate::lists) fn reasons<'a>(
             ("trending", unpopular)
         };
 
-        let parts =
-            (impersonal < without_basis).then(|| parts(context, whole.title, &by_seed[place]));
-        let find = |title| catalogue.get(&context.live.titles.description(title)?.id);
+        let parts = (impersonal < without_basis)
+            .then(|| parts(context, whole.title, &by_seed[place * seeds..]));
+        let find = |title| catalogue.get(catalogue.find(title)?);
         match parts {
             Some(mut parts) if !parts.is_empty() => {
                 let least = LEAST_SHARE * parts.iter().map(|(_, part)| part).sum::<f64>();
@@ -84,23 +83,24 @@ pub(in crate::lists) fn reasons<'a>(
 }
 
 fn median(all: &[Evidence], key: fn(&Evidence) -> f32) -> Option<&Evidence> {
-    let mut keys: Vec<(f32, usize)> = all.iter().map(key).zip(0..).collect();
+    // No key is negative, so they order as their bits do.
+    let keys = all
+        .iter()
+        .map(|evidence| u64::from(key(evidence).abs().to_bits()) << 32);
+    let mut keys = Vec::from_iter(keys.zip(0..).map(|(key, place)| key | place));
     let half = keys.len().checked_sub(1)?.div_ceil(2);
-    keys.select_nth_unstable_by(half, |left, right| {
-        left.0.total_cmp(&right.0).then(left.1.cmp(&right.1))
-    });
-    Some(&all[keys[half].1])
+    Some(&all[*keys.select_nth_unstable(half).1 as u32 as usize])
 }
 
 /// What each liked title adds through its pairs. If none adds anything, it is what each adds through shared keywords and words.
-fn parts(context: &Context<'_>, title: IdHash, pairs: &[Scores]) -> Vec<(IdHash, f64)> {
+fn parts(context: &Context<'_>, title: IdHash, pairs: &[f32]) -> Vec<(IdHash, f64)> {
     let live = context.live;
     let keywords = |title| {
         live.titles
             .description(title)
             .map_or(&[][..], Description::terms)
     };
-    let by_pairs = |place: usize, _: &Seed| context.share_by_pairs(&pairs[place]);
+    let by_pairs = |place: usize, _: &Seed| pairs[place];
     let by_keywords = |_: usize, seed: &Seed| {
         let shared = keywords(seed.title)
             .iter()

@@ -164,6 +164,11 @@ impl<'a> Context<'a> {
             states.clone().map(std::slice::from_ref),
             TitleState::touch_each_cache_line,
         );
+        let numbers = self.numbers.iter().flatten().map(std::slice::from_ref);
+        prefetch(numbers, |&number| {
+            let time = self.live.recent.last_active(number);
+            time.map_or(0, |time| time.unix() as u64)
+        });
         prefetch_keywords(states);
 
         let all = self.candidates.iter().zip(&self.scores).zip(&self.numbers);
@@ -183,7 +188,7 @@ impl<'a> Context<'a> {
                 cosines: self.taste.cosines(state),
                 word_cosines: self.words.cosines(state.description.as_ref()),
             },
-            popular: self.popular(state),
+            popular: self.popular(state, number),
             novel: Novel {
                 log_age: log_age(state, self.at),
                 mean_time: state.sums.mean_time(),
@@ -200,7 +205,7 @@ impl<'a> Context<'a> {
         }
     }
 
-    fn popular(&self, state: &TitleState) -> Popular {
+    fn popular(&self, state: &TitleState, number: Option<TitleNumber>) -> Popular {
         const LONGEST_IDLE: f32 = 365.0 * 1440.0;
 
         let count = state.sums.count as f32;
@@ -215,8 +220,8 @@ impl<'a> Context<'a> {
             };
         }
 
-        let idle = state
-            .last_active
+        let idle = number
+            .and_then(|number| self.live.recent.last_active(number))
             .map(|time| (self.now.unix() - time.unix()).max(0) as f32 / 60.0);
         Popular {
             trends: std::array::from_fn(|decay| {

@@ -31,8 +31,17 @@ const HABIT_WEIGHT: f32 = 4.0;
 const NEW_TITLE_CHANCE: f32 = 0.008;
 
 impl Context<'_> {
+    /// What a score of 1, by each measure, adds to [`Self::share_by_pairs`].
+    pub fn pair_weights(&self) -> Scores {
+        let mut weights = Scores::default();
+        for (measure, weight, floor) in PAIR_MIX {
+            weights[measure as usize] = weight / (self.total[measure as usize] + floor);
+        }
+        weights
+    }
+
     /// A title's share of what the user's titles point to.
-    pub fn share_by_pairs(&self, pairs: &Scores) -> f32 {
+    fn share_by_pairs(&self, pairs: &Scores) -> f32 {
         let shares = PAIR_MIX.map(|(measure, weight, floor)| {
             weight * (pairs[measure as usize] / (self.total[measure as usize] + floor))
         });

@@ -79,7 +79,7 @@ impl<const MEASURES: usize> Accumulator<MEASURES> {
         &self.sums[number.map_or(0, |number| self.rows[number as usize].into())]
     }
 
-    /// The wanted titles with the highest scores above zero, the highest first.
+    /// The wanted titles with the highest scores above zero. Their order depends on no title's number, but is not by score.
     pub fn strongest(
         &self,
         measure: usize,
@@ -88,9 +88,6 @@ impl<const MEASURES: usize> Accumulator<MEASURES> {
         is_wanted: impl Fn(IdHash) -> bool,
     ) -> Vec<(IdHash, f32)> {
         let scores: Vec<f32> = self.sums.iter().map(|sums| sums[measure]).collect();
-        if scores.iter().fold(0, |bits, score| bits | score.to_bits()) == 0 {
-            return Vec::new();
-        }
         let mut rows = vec![0_u16; scores.len()];
 
         // Some will not be wanted. If too many are not, the bar is lowered.
@@ -109,8 +106,10 @@ impl<const MEASURES: usize> Accumulator<MEASURES> {
             (sought, last_bar) = (3 * sought, bar.min(last_bar));
         }
 
-        best.sort_unstable_by_key(|&(title, score)| best_first(score, title));
-        best.truncate(count);
+        if best.len() > count {
+            best.select_nth_unstable_by_key(count, |&(title, score)| best_first(score, title));
+            best.truncate(count);
+        }
         best
     }
 }

@@ -16,6 +16,8 @@ pub(super) use accumulator::best_first;
 pub(crate) use visitor::add_liked;
 pub(super) use visitor::basket;
 
+use std::cmp::Reverse;
+
 use self::emphasis::Emphasis;
 use crate::domain::{
     HasTitle, HashMap, HashSet, History, IdHash, Interaction, Opinion, Scale, Time, TypeKey,
@@ -105,16 +107,20 @@ impl Profile {
             .collect();
         interactions.retain(|interaction| interaction.opinion != Opinion::Weighed(0.0));
         // Of one moment's titles, those that the user returns to are the last to be left out.
-        let order =
-            |interaction: &Interaction| (interaction.time, interaction.returns, interaction.title);
-        let latest_first = |left: &Interaction, right: &Interaction| order(right).cmp(&order(left));
+        // One number compares without a branch, which a tuple does not.
+        let order = |interaction: &Interaction| {
+            let first = interaction.time.unix() << 8 | i64::from(interaction.returns);
+            i128::from(first) << 64 | i128::from(interaction.title.0)
+        };
+        let latest_first = |interaction: &Interaction| Reverse(order(interaction));
         if interactions.len() > RECENT {
-            interactions.select_nth_unstable_by(RECENT, latest_first);
+            interactions.select_nth_unstable_by_key(RECENT, latest_first);
             interactions.truncate(RECENT);
         }
-        interactions.sort_unstable_by(latest_first);
+        interactions.sort_unstable_by_key(latest_first);
 
-        let (mut liked, mut disliked, mut age) = (Vec::new(), Vec::new(), 0.0);
+        let (mut liked, mut disliked, mut age) =
+            (Vec::with_capacity(interactions.len()), Vec::new(), 0.0);
         // Nothing tells the order of one moment's titles, so they are of one age.
         for second in interactions.chunk_by(|left, right| left.time == right.time) {
             let ageing = HALF_LIVES.map(|half_life: f32| (-age / half_life).exp2());

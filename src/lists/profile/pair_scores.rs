@@ -87,6 +87,8 @@ pub(in crate::lists) struct PairScores<'a> {
     recent_pairs: RecentPairs<'a>,
     /// By [`Place`].
     long_run: Accumulator<LONG_RUN>,
+    /// Whether any title has a score by each of its measures. Most data leaves several empty.
+    is_used: [bool; LONG_RUN],
     /// By [`TitleNumber`].
     live: Accumulator<LIVE>,
 }
@@ -124,6 +126,7 @@ impl<'a> PairScores<'a> {
             followed: followed.collect(),
             recent_pairs: RecentPairs::of(profile, live, now),
             long_run: Accumulator::below(neighbours.len()),
+            is_used: [false; LONG_RUN],
             live: Accumulator::below(live.titles.range()),
         };
         all.add_live();
@@ -194,6 +197,9 @@ impl<'a> PairScores<'a> {
             weights,
         } in steps
         {
+            for (is_used, weight) in self.is_used[block * BLOCK..].iter_mut().zip(weights) {
+                *is_used |= weight != 0.0 && !neighbours.is_empty();
+            }
             for neighbour in neighbours {
                 let mut amounts = weights;
                 for amount in &mut amounts {
@@ -227,7 +233,7 @@ impl<'a> PairScores<'a> {
         scores
     }
 
-    /// The wanted titles with the highest scores above zero, the highest first.
+    /// The wanted titles with the highest scores above zero, in no order of those.
     pub fn strongest(
         &self,
         measure: Measure,
@@ -239,6 +245,7 @@ impl<'a> PairScores<'a> {
                 let title_of = |number| self.counts.titles.hash_of(TitleNumber(number));
                 self.live.strongest(measure, count, title_of, is_wanted)
             }
+            None if !self.is_used[measure as usize] => Vec::new(),
             None => {
                 let title_of = |place| self.neighbours.title_at(Place(place));
                 self.long_run
@@ -247,9 +254,10 @@ impl<'a> PairScores<'a> {
         }
     }
 
-    /// For each title, what each liked one adds to the pair scores that the prior mixes.
-    pub fn by_seed(&self, titles: &[IdHash]) -> Vec<Vec<Scores>> {
-        let mut all = vec![vec![Scores::default(); self.followed.len()]; titles.len()];
+    /// For each title in turn, what each liked one adds to its pair scores. `weights` say how much each measure counts.
+    pub fn by_seed(&self, titles: &[IdHash], weights: &Scores) -> Vec<f32> {
+        let seeds = self.followed.len();
+        let mut all = vec![0.0; titles.len() * seeds];
 
         let listed = Listed::of(
             titles
@@ -266,7 +274,8 @@ impl<'a> PairScores<'a> {
             ] {
                 for neighbour in *followed {
                     if let Some(title) = listed.place_of(neighbour.place.0) {
-                        all[title][liked][measure as usize] = neighbour.strength * seed.weights[1];
+                        all[title * seeds + liked] +=
+                            weights[measure as usize] * neighbour.strength * seed.weights[1];
                     }
                 }
             }
@@ -279,7 +288,7 @@ impl<'a> PairScores<'a> {
         );
         self.recent_pairs.each_close(|liked, title, [close, ..]| {
             if let Some(title) = listed.place_of(title.0) {
-                all[title][liked][Measure::LiveClose as usize] += close;
+                all[title * seeds + liked] += weights[Measure::LiveClose as usize] * close;
             }
         });
         all

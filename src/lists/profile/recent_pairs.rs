@@ -59,7 +59,7 @@ pub(super) struct RecentPairs<'a> {
 }
 
 /// A liked title's place among those, its number, and who met it.
-type Met<'a> = (usize, TitleNumber, &'a Postings);
+type Met<'a> = (usize, TitleNumber, Postings<'a>);
 
 impl<'a> RecentPairs<'a> {
     pub fn of(profile: &'a Profile, live: &'a LiveCounts, now: Time) -> Self {
@@ -74,14 +74,14 @@ impl<'a> RecentPairs<'a> {
             });
         let met: Vec<Met<'_>> = met.collect();
         prefetch(
-            met.iter().map(|(.., postings)| postings.latest()),
+            met.iter().map(|(.., postings)| postings.latest),
             |posting| posting.user().0,
         );
 
         let mut histories = Vec::with_capacity(SEEDS * USERS);
         for &(liked, title, postings) in met.iter().take_while(|(liked, ..)| *liked < SEEDS) {
             let others = postings
-                .latest()
+                .latest
                 .iter()
                 .rev()
                 .filter(|posting| Some(posting.user()) != profile.user);
@@ -195,8 +195,8 @@ fn similar_users(
         Default::default(),
     );
     for &(liked, _, postings) in met {
-        let weight = profile.liked[liked].weights[2] / (postings.count() as f32 + 2.0).sqrt();
-        for posting in postings.latest().iter().rev().take(USERS) {
+        let weight = profile.liked[liked].weights[2] / (postings.count as f32 + 2.0).sqrt();
+        for posting in postings.latest.iter().rev().take(USERS) {
             shared
                 .entry(posting.user())
                 .or_insert((posting.history(), 0.0))

@@ -1,5 +1,7 @@
 //! What the names and descriptions of a user's liked titles have in common, and which other titles have those words.
 
+use std::collections::BinaryHeap;
+
 use super::Seed;
 use crate::domain::{HashMap, IdHash};
 use crate::views::live::{Description, LiveCounts, Term};
@@ -22,9 +24,16 @@ fn add_scaled(sums: &mut [f32; 3], parts: &[f32; 3], factor: f32) {
 impl Words {
     pub fn of(seeds: &[Seed], live: &LiveCounts) -> Self {
         // The words are kept in the order of the seeds, so that sums are rounded alike everywhere.
-        let (mut vectors, mut in_order) = (HashMap::<Term, [f32; 3]>::default(), Vec::new());
-        for seed in seeds {
-            let title = live.titles.description(seed.title);
+        let titles = Vec::from_iter(seeds.iter().map(|seed| live.titles.description(seed.title)));
+        let most = titles
+            .iter()
+            .flatten()
+            .map(|title| title.words().len())
+            .sum();
+        let mut vectors =
+            HashMap::<Term, [f32; 3]>::with_capacity_and_hasher(most, Default::default());
+        let mut in_order = Vec::with_capacity(most);
+        for (seed, title) in seeds.iter().zip(titles) {
             for (words, share) in title.into_iter().flat_map(Description::weighted_words) {
                 for &word in words {
                     let parts = vectors.entry(word).or_insert_with(|| {
@@ -65,33 +74,29 @@ impl Words {
     }
 
     /// Titles that share the words of the last few liked titles, the best match first.
-    pub fn matches(&self, live: &LiveCounts, breadth: usize) -> Vec<IdHash> {
-        let best_first =
-            |weight: f32, hash: u64| u128::from(!weight.to_bits()) << 64 | u128::from(hash);
-        let mut words: Vec<_> = self
-            .vectors
-            .iter()
-            .map(|(word, parts)| (*word, parts[1]))
-            .collect();
-        words.sort_unstable_by_key(|&(word, weight)| best_first(weight, word.0));
-
-        let postings = words.into_iter().flat_map(|(word, weight)| {
-            let titles = live.titles_with(word).take(breadth * POSTINGS_READ / 4);
-            titles.map(move |title| (title, weight))
+    pub fn matches(&self, live: &LiveCounts, breadth: usize) -> impl Iterator<Item = IdHash> {
+        let words = self.vectors.iter().map(|(word, parts)| (word.0, parts[1]));
+        let postings = heaviest_first(words).flat_map(|(word, weight)| {
+            let titles = live
+                .titles_with(Term(word))
+                .take(breadth * POSTINGS_READ / 4);
+            titles.map(move |title| (title.0, weight))
         });
-        let mut sums = HashMap::<IdHash, f32>::default();
+
+        let mut sums =
+            HashMap::<u64, f32>::with_capacity_and_hasher(POSTINGS_READ, Default::default());
         for (title, weight) in postings.take(breadth * POSTINGS_READ) {
             *sums.entry(title).or_default() += weight;
         }
-
-        let mut ranked: Vec<u128> = sums
-            .into_iter()
-            .map(|(title, sum)| best_first(sum, title.0))
-            .collect();
-        ranked.sort_unstable();
-        ranked
-            .into_iter()
-            .map(|ranked| IdHash(ranked as u64))
-            .collect()
+        heaviest_first(sums.into_iter()).map(|(title, _)| IdHash(title))
     }
+}
+
+/// Ties go to the lower hash. Only the first few are ever taken, so the rest are not sorted. No weight may be negative.
+fn heaviest_first(hashes: impl Iterator<Item = (u64, f32)>) -> impl Iterator<Item = (u64, f32)> {
+    let packed =
+        hashes.map(|(hash, weight)| u128::from(weight.to_bits()) << 64 | u128::from(!hash));
+    let mut heap = BinaryHeap::from_iter(packed);
+    std::iter::from_fn(move || heap.pop())
+        .map(|packed| (!(packed as u64), f32::from_bits((packed >> 64) as u32)))
 }

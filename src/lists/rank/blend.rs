@@ -3,6 +3,8 @@
 //! The network scores the candidates. Below them come ever wider sets of titles, and at last all others, each set in the
 //! order of the prior and with a score of 0. So a page costs by its depth, and not by the size of the catalogue.
 
+use std::cell::OnceCell;
+
 use super::network::Network;
 use crate::domain::{HashSet, IdHash};
 use crate::lists::candidates::USUAL_COUNT;
@@ -21,6 +23,8 @@ const SMALL_CATALOGUE: usize = 2 * USUAL_COUNT;
 const DEEPEST_WITHIN_FILTER: usize = 4096;
 /// Each wider set is this many times the last, so all the narrower ones together cost a third of it.
 const GROWTH: usize = 4;
+/// This many are enough for most pages.
+const SORTED_AT_ONCE: usize = 20;
 
 /// The logarithm of each title's chance, up to a constant.
 pub(in crate::lists) fn scores(
@@ -51,10 +55,45 @@ fn is_narrow(filter: &Filter<'_>, usual: &[IdHash]) -> bool {
 
 /// What the network made of one request.
 pub(in crate::lists) struct Scored {
-    /// Each title with its chance, the best first.
-    ranked: Vec<(IdHash, f32)>,
+    /// Each title with its chance. The first [`SORTED_AT_ONCE`] are the best, and in order.
+    chances: Vec<(IdHash, f32)>,
+    /// The others in order, which few lists need.
+    sorted_rest: OnceCell<Vec<(IdHash, f32)>>,
     /// The candidates that depend on no rule.
     usual: Vec<IdHash>,
+}
+
+impl Scored {
+    fn new(mut chances: Vec<(IdHash, f32)>, usual: Vec<IdHash>) -> Self {
+        if chances.len() > SORTED_AT_ONCE {
+            chances.select_nth_unstable_by_key(SORTED_AT_ONCE, order);
+        }
+        let first = chances.len().min(SORTED_AT_ONCE);
+        chances[..first].sort_unstable_by_key(order);
+        Self {
+            chances,
+            sorted_rest: OnceCell::new(),
+            usual,
+        }
+    }
+
+    /// The best first.
+    fn ranked(&self) -> impl Iterator<Item = &(IdHash, f32)> {
+        let (first, rest) = self
+            .chances
+            .split_at(self.chances.len().min(SORTED_AT_ONCE));
+        let sort_rest = || {
+            let mut rest = rest.to_vec();
+            rest.sort_unstable_by_key(order);
+            rest
+        };
+        let rest = std::iter::once_with(move || self.sorted_rest.get_or_init(sort_rest));
+        first.iter().chain(rest.flatten())
+    }
+}
+
+fn order(&(title, chance): &(IdHash, f32)) -> u128 {
+    best_first(chance, title)
 }
 
 pub(in crate::lists) struct Ranking<'a> {
@@ -132,22 +171,20 @@ impl<'a> Ranking<'a> {
                 )
             });
 
-        let mut ranked: Vec<_> = chances.collect();
-        ranked.sort_unstable_by_key(|&(title, chance)| best_first(chance, title));
-        Scored { ranked, usual }
+        Scored::new(chances.collect(), usual)
     }
 
-    pub fn fill(&self, Scored { ranked, usual }: &Scored, list: &mut List<'_, '_>) {
+    pub fn fill(&self, scored: &Scored, list: &mut List<'_, '_>) {
         let filter = list.filter;
-        list.extend(ranked.iter().filter_map(|&(title, chance)| {
+        list.extend(scored.ranked().filter_map(|&(title, chance)| {
             Some(Item::scored(
                 filter.admitted_by_hash(title)?,
                 chance.min(1.0).into(),
             ))
         }));
         if list.room() > 0 {
-            let offered = ranked.iter().map(|(title, _)| *title).collect();
-            self.fill_up(list, offered, is_narrow(filter, usual));
+            let offered = scored.chances.iter().map(|(title, _)| *title).collect();
+            self.fill_up(list, offered, is_narrow(filter, &scored.usual));
         }
     }
 

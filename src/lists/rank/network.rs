@@ -3,6 +3,8 @@
 //! It learns by softmax over one moment's candidates, with Adam.
 
 use bytemuck::{Pod, Zeroable};
+use half::f16;
+use half::slice::HalfFloatSliceExt;
 use pulp::Arch;
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -31,6 +33,43 @@ pub(in crate::lists) struct Example {
     pub targets: u32,
 }
 
+/// An [`Example`] in half the memory. A training holds tens of thousands, and three digits of a feature are enough.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(in crate::lists) struct PackedExample {
+    features: [[f16; INPUTS]; GROUP],
+    priors: [f32; GROUP],
+    targets: u32,
+}
+
+impl Example {
+    pub fn packed(&self) -> PackedExample {
+        let mut features = [[f16::ZERO; INPUTS]; GROUP];
+        features
+            .as_flattened_mut()
+            .convert_from_f32_slice(self.features.as_flattened());
+        PackedExample {
+            features,
+            priors: self.priors,
+            targets: self.targets,
+        }
+    }
+}
+
+impl PackedExample {
+    fn unpacked(&self) -> Example {
+        let mut features = [[0.0; INPUTS]; GROUP];
+        self.features
+            .as_flattened()
+            .convert_to_f32_slice(features.as_flattened_mut());
+        Example {
+            features,
+            priors: self.priors,
+            targets: self.targets,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 struct Weights {
@@ -53,10 +92,10 @@ struct Scaling {
 pub(in crate::lists) struct Network<'a>(Option<(&'a Scaling, &'a Weights)>);
 
 impl Scaling {
-    fn of(examples: &[&Example]) -> Self {
+    fn of(examples: &[&PackedExample]) -> Self {
         let mut sums = [(f32::MAX, f32::MIN, 0.0, 0.0); INPUTS];
         let mut count = 0.0;
-        for example in examples {
+        for example in examples.iter().map(|example| example.unpacked()) {
             let rows = example
                 .features
                 .iter()
@@ -86,7 +125,15 @@ impl Scaling {
         scaling
     }
 
-    fn apply(&self, rows: &mut [Inputs]) {
+    fn apply(&self, arch: Arch, rows: &mut [Inputs]) {
+        arch.dispatch(
+            #[inline(always)]
+            || self.apply_in_any_vectors(rows),
+        );
+    }
+
+    #[inline(always)]
+    fn apply_in_any_vectors(&self, rows: &mut [Inputs]) {
         let Self {
             low,
             high,
@@ -121,7 +168,7 @@ impl<'a> Network<'a> {
     /// What to add to the prior of each.
     pub fn corrections(&self, mut rows: impl ExactSizeIterator<Item = Inputs>) -> Vec<f32> {
         let mut outputs = vec![0.0; rows.len()];
-        let Some((scaling, weights)) = self.0 else {
+        let Some((scaling, weights)) = self.0.filter(|_| !outputs.is_empty()) else {
             return outputs;
         };
         // A group at a time stays in the nearest cache. What fills up the last one is not read.
@@ -132,7 +179,7 @@ impl<'a> Network<'a> {
                 .iter_mut()
                 .zip(&mut rows)
                 .for_each(|(place, row)| *place = row);
-            scaling.apply(&mut group[..outputs.len()]);
+            scaling.apply(Arch::new(), &mut group[..outputs.len()]);
             weights.forward(Arch::new(), &group, &mut activations);
             outputs.copy_from_slice(&activations.outputs[..outputs.len()]);
         }
@@ -150,7 +197,7 @@ struct Activations {
 impl Network<'_> {
     /// `between` is called about every millisecond.
     pub fn learn(
-        examples: &[&Example],
+        examples: &[&PackedExample],
         mut random: Random,
         mut between: impl FnMut() -> Result<()>,
     ) -> Result<Ranker> {
@@ -172,8 +219,8 @@ impl Network<'_> {
             for batch in examples.chunks(GROUPS_A_STEP) {
                 let mut gradient = Weights::zeroed();
                 let second_transposed = weights.second_transposed();
-                for &&(mut example) in batch {
-                    scaling.apply(&mut example.features);
+                for mut example in batch.iter().map(|example| example.unpacked()) {
+                    scaling.apply(arch, &mut example.features);
                     weights.add_gradient(arch, &example, &second_transposed, &mut gradient);
                 }
                 adam.step(&mut weights, &gradient);

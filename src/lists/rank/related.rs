@@ -54,10 +54,7 @@ pub(crate) fn fill(
         } else {
             LEAST_NAME_COSINE
         };
-        let others = words
-            .matches(live, 1)
-            .into_iter()
-            .filter(|&other| other != seed.title);
+        let others = words.matches(live, 1).filter(|&other| other != seed.title);
         let matches = others.filter_map(|other| {
             let listing = list
                 .filter

@@ -8,17 +8,25 @@ use super::lesson::Question;
 use super::sampling::{MOST_OF_ONE_MOMENT, MOST_TARGETS};
 use crate::domain::{HashSet, pod_bytes};
 use crate::lists::features;
-use crate::lists::rank::network::{Example, GROUP};
+use crate::lists::rank::network::{Example, GROUP, PackedExample};
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Examples {
     /// The place of each example's moment among those of all workers.
     pub places: Vec<usize>,
     #[serde(with = "pod_bytes")]
-    pub examples: Vec<Example>,
+    pub examples: Vec<PackedExample>,
 }
 
 impl Examples {
+    /// Growing would copy them. The room that stays unused is never touched.
+    pub fn with_room_for(moments: usize) -> Self {
+        Self {
+            places: Vec::new(),
+            examples: Vec::with_capacity(MOST_OF_ONE_MOMENT * moments),
+        }
+    }
+
     /// A target that is no candidate gives no example, since no order of the candidates would have found it.
     pub fn add(
         &mut self,
@@ -53,7 +61,7 @@ impl Examples {
                 example.priors[row] = context.prior(&evidence);
             }
             self.places.push(place);
-            self.examples.push(example);
+            self.examples.push(example.packed());
         }
     }
 }

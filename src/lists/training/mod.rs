@@ -17,10 +17,11 @@ use self::check::Gains;
 use self::examples::Examples;
 use self::sampling::Chosen;
 use self::walk::{Past, Walk};
-use super::rank::network::{Example, Network};
+use super::rank::network::{Network, PackedExample};
 use crate::domain::Time;
 use crate::error::Result;
 use crate::math::random::seeded;
+use crate::memory;
 use crate::mesh::{Mesh, Progress};
 use crate::models::blend::{Blend, Neighbours, Ranker, Targets};
 use crate::models::{Trained, TrainingJob, WorkerData};
@@ -97,7 +98,10 @@ impl BlendTraining {
         };
 
         if let Some(mut walk) = past.walk(mesh)? {
-            let ((lessons, checks), mut examples) = (walk.choose(), <[Examples; 3]>::default());
+            let (lessons, checks) = walk.choose();
+            let mut examples = std::array::from_fn(|kind| {
+                Examples::with_room_for(lessons.values().filter(|kinds| kinds[kind]).count())
+            });
             walk.ask(&lessons, mesh, &mut |question| {
                 examples[question.targets as usize].add(question)
             })?;
@@ -108,6 +112,7 @@ impl BlendTraining {
             progress.advance(1);
         }
 
+        memory::trim();
         blend.neighbours = Neighbours::count(feedback, mesh)?;
         Ok(self.job.trained_blend(blend, self.ratings))
     }
@@ -149,7 +154,7 @@ impl BlendTraining {
 fn learn(own: [Examples; 3], seed: u64, mesh: &mut Mesh) -> Result<[Ranker; 3]> {
     let (shares, mut learned) = (mesh.all_gather(Arc::new(own))?, Vec::new());
     for kind in (mesh.index()..Targets::EACH.len()).step_by(mesh.peers()) {
-        let mut all: Vec<(usize, &Example)> = shares
+        let mut all: Vec<(usize, &PackedExample)> = shares
             .iter()
             .flat_map(|share| {
                 share[kind]
@@ -160,7 +165,7 @@ fn learn(own: [Examples; 3], seed: u64, mesh: &mut Mesh) -> Result<[Ranker; 3]> 
             })
             .collect();
         all.sort_by_key(|(place, _)| *place);
-        let all: Vec<&Example> = all.into_iter().map(|(_, example)| example).collect();
+        let all: Vec<&PackedExample> = all.into_iter().map(|(_, example)| example).collect();
         if all.len() >= FEWEST_EXAMPLES {
             learned.push((
                 kind,

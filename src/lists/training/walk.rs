@@ -12,6 +12,7 @@ use super::plan::Plan;
 use super::sampling::{Chosen, Sampling};
 use crate::domain::{HashMap, History, Id, IdHash, Interaction, Key, Scale, Time, TypeKey};
 use crate::error::Result;
+use crate::memory;
 use crate::mesh::Mesh;
 use crate::models::YieldCounter;
 use crate::models::blend::Neighbours;
@@ -194,6 +195,7 @@ impl Walk<'_> {
             // The old ones go first, so that the two are never in memory together.
             self.neighbours = Neighbours::default();
             self.neighbours = Neighbours::count(feedback.until(plan.cuts[cuts - 1]), mesh)?;
+            memory::trim();
         }
         Ok(())
     }
@@ -221,6 +223,7 @@ impl<'a> Past<'a> {
             Some(std::mem::replace(end, *end + moment.len())..*end)
         });
 
+        memory::trim();
         Ok(Some(Walk {
             past: self,
             own_users,

@@ -2,7 +2,9 @@
 //!
 //! [`lists`](crate::lists) trains the network and makes the lists.
 
+mod histories;
 mod neighbours;
+mod pair_counter;
 
 use serde::{Deserialize, Serialize};
 

@@ -21,6 +21,7 @@ use self::task::{AnyTask, Task};
 use super::process::Process;
 use super::threads::{local_network, spawn_workers};
 use crate::error::{Error, Result};
+use crate::memory;
 use crate::mesh::{LEADER, Mesh, POLL_INTERVAL, Progress, Throttle};
 use crate::models::WorkerData;
 use crate::sync::Mutex;
@@ -190,7 +191,7 @@ impl CrewMember {
         let is_shown = self.mesh.index() == LEADER && !is_pass;
         self.mesh.throttle = (!is_pass).then(|| Throttle::on(&self.process.requests));
 
-        match task.run(
+        let outcome = task.run(
             &share,
             &mut self.mesh,
             if is_shown {
@@ -198,7 +199,11 @@ impl CrewMember {
             } else {
                 &unshown
             },
-        ) {
+        );
+        if !is_pass {
+            memory::trim();
+        }
+        match outcome {
             // The first member goes on only once all are done, so that no process loses shards that it has yet to take.
             outcome @ (Ok(_) | Err(Error::Interrupted)) => self.mesh.gather(()).and(outcome),
             failure => failure,

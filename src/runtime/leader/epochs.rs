@@ -13,6 +13,7 @@ use crate::input::{
     CheckedBatch, Findings, Joined, Piece, PieceReport, Precautions, ReadOptions, RecentTimes,
     Role, Source, join, plan, read_whole,
 };
+use crate::memory;
 use crate::mesh::LEADER;
 use crate::runtime::report::EpochReport;
 use crate::runtime::warnings::Warnings;
@@ -235,10 +236,11 @@ impl Leader {
         let raises_cut_off = site.cut_off > self.site.cut_off;
         self.site = site;
 
-        let mut dictionary = self.worker.dictionary.write();
+        let is_cluster = self.has_other_processes();
+        let mut dictionary = self.worker.process.dictionary.write();
         let known = dictionary.wide_id_count();
-        for id in listed.iter().chain(&wide_ids) {
-            dictionary.intern(id);
+        for id in listed.into_iter().chain(wide_ids) {
+            dictionary.intern(&id);
         }
         for (id, entry, diff) in differences {
             self.worker
@@ -250,22 +252,25 @@ impl Leader {
                 .site
                 .update(row.with_keys(|id| dictionary.intern(id)), diff);
         }
-        let new_ids = dictionary.wide_ids(known).cloned().collect();
+        let wide_id_count = dictionary.wide_id_count();
+        let first_sent = if is_cluster { known } else { wide_id_count };
+        let new_ids = dictionary.wide_ids(first_sent).cloned().collect();
         drop(dictionary);
         let forget_times = findings.timed && timed == Some(false);
         let progress = self.worker.process.progress.clone();
         let _stage = progress.begin("updating the views", 0);
-        let in_step = self.has_other_processes() && findings.updates > ROWS_A_STEP as u64;
+        let is_large = findings.updates > ROWS_A_STEP as u64;
         let clock = self.site_clock.advance(&recent_times, Time::now());
 
         let shards = self.tick(Commit {
             new_ids,
+            wide_id_count,
             new_types,
             clock: Some(clock),
             cut_off: self.site.cut_off,
             raises_cut_off,
             forget_times,
-            in_step,
+            in_step: is_cluster && is_large,
             ..Commit::default()
         })?;
 
@@ -297,6 +302,10 @@ impl Leader {
         } else {
             self.published.change_a_copy(publish)
         };
+        if is_large {
+            self.worker.mesh.announce(&Command::Trim)?;
+            memory::trim();
+        }
 
         Ok(EpochReport {
             epoch,

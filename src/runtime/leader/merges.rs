@@ -183,7 +183,7 @@ impl Leader {
     fn stored_rows(&mut self, user: &Id, titles: Option<&[&Id]>) -> Result<Pairs> {
         let (shards, dictionary) = (
             self.published.latest().shards.clone(),
-            self.worker.dictionary.read(),
+            self.worker.process.dictionary.read(),
         );
         let titles: Option<Vec<_>> = titles.map(|titles| {
             titles

@@ -22,6 +22,8 @@ pub(in crate::runtime) enum Command {
     Buckets(Vec<Signature>),
     /// Keep the shards of these ticks, and let go of the others.
     Retain(Vec<Tick>),
+    /// Give the memory that a large batch has freed back to the system.
+    Trim,
     /// End, and give the process this exit status.
     Stop(u8),
 }
@@ -30,8 +32,10 @@ pub(in crate::runtime) enum Command {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(in crate::runtime) struct Commit {
     pub tick: Tick,
-    /// In the order in which they get their keys.
+    /// In the order in which they get their keys. The leader's process has them already, so only a cluster sends them.
     pub new_ids: Vec<Id>,
+    /// How many ids the dictionary has with those.
+    pub wide_id_count: usize,
     pub new_types: Vec<EventType>,
     /// No event has these any more.
     pub freed_types: Vec<TypeKey>,

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::command::Command;
 use super::state::WorkerState;
 use crate::error::Result;
+use crate::memory;
 use crate::mesh::{LEADER, Mesh};
 use crate::runtime::histories::{read_rows, read_titles};
 use crate::runtime::process::Process;
@@ -36,6 +37,7 @@ pub(in crate::runtime) fn run(mut mesh: Mesh, process: Arc<Process>) -> Result<u
                 worker.mesh.send(LEADER, buckets)?;
             }
             Command::Retain(ticks) => worker.retain_only(&ticks),
+            Command::Trim => memory::trim(),
             Command::Stop(status) => return Ok(status),
         }
         process.requests.fetch_add(1, Relaxed);

@@ -12,15 +12,12 @@ use timely::dataflow::operators::vec::Input as _;
 use timely::dataflow::operators::vec::input::Handle;
 
 use super::command::Commit;
-use crate::domain::{
-    Chunks, Dictionary, EventOp, EventRow, EventSlot, Key, Names, PackedBatch, Row, Time,
-};
+use crate::domain::{Chunks, EventOp, EventRow, EventSlot, Key, Names, PackedBatch, Row, Time};
 use crate::error::Result;
 use crate::input::{Piece, PieceReport, ReadOptions};
 use crate::math::Signature;
-use crate::mesh::{LEADER, Mesh};
+use crate::mesh::Mesh;
 use crate::runtime::process::Process;
-use crate::sync::RwLock;
 use crate::views::actions::{Actions, LiveShard, Partitioner, RowPacket, Shards, UserRow};
 use crate::views::bucket_index::BucketIndexes;
 use crate::views::site::SiteRow;
@@ -32,8 +29,6 @@ pub(in crate::runtime) const ROWS_A_STEP: usize = 1 << 18;
 pub(in crate::runtime) struct WorkerState {
     pub process: Arc<Process>,
     pub mesh: Mesh,
-    /// The same on every worker.
-    pub dictionary: Arc<RwLock<Dictionary>>,
     /// What the dictionary's keys stand for as of the last commit.
     names: Rc<RefCell<Arc<Names>>>,
     clock: Rc<Cell<Time>>,
@@ -53,11 +48,6 @@ pub(in crate::runtime) struct WorkerState {
 impl WorkerState {
     pub fn build(mut mesh: Mesh, process: Arc<Process>, plan: &Plan) -> Self {
         let index = mesh.index();
-        let dictionary = if index == LEADER {
-            process.dictionary.clone()
-        } else {
-            Arc::default()
-        };
         let (names, clock) = (Rc::default(), Rc::new(Cell::new(Time(0))));
         let (mut entries, mut site, mut hot) = (
             InputSession::new(),
@@ -102,7 +92,6 @@ impl WorkerState {
         Self {
             process,
             mesh,
-            dictionary,
             names,
             clock,
             settings: plan.settings.clone(),
@@ -183,22 +172,7 @@ impl WorkerState {
             self.clock.set(clock);
             self.epochs.send(());
         }
-        for &key in &commit.freed_types {
-            self.dictionary.write().free_type(key);
-        }
-        for kind in &commit.new_types {
-            self.dictionary.write().intern_type(kind);
-        }
-        for id in &commit.new_ids {
-            self.dictionary.write().intern(id);
-        }
-        if !(commit.freed_types.is_empty()
-            && commit.new_types.is_empty()
-            && commit.new_ids.is_empty())
-        {
-            self.names
-                .replace(Names::clone(&self.dictionary.read()).into());
-        }
+        self.update_names(commit);
         self.send_staged(commit)?;
         let next = commit.tick + 1;
         self.packets.advance_to(next);
@@ -217,6 +191,32 @@ impl WorkerState {
             self.retain_shards(commit.tick);
         }
         Ok(())
+    }
+
+    /// The workers of a process share a dictionary. The first to get here changes it, and the others find that done.
+    fn update_names(&self, commit: &Commit) {
+        let has_changes = !(commit.freed_types.is_empty()
+            && commit.new_types.is_empty()
+            && commit.new_ids.is_empty());
+        if has_changes {
+            let mut dictionary = self.process.dictionary.write();
+            for &key in &commit.freed_types {
+                dictionary.free_type(key);
+            }
+            for kind in &commit.new_types {
+                dictionary.intern_type(kind);
+            }
+            if dictionary.wide_id_count() < commit.wide_id_count {
+                commit
+                    .new_ids
+                    .iter()
+                    .for_each(|id| _ = dictionary.intern(id));
+            }
+        }
+        if has_changes || self.names.borrow().wide_id_count() < commit.wide_id_count {
+            self.names
+                .replace(Names::clone(&self.process.dictionary.read()).into());
+        }
     }
 
     /// An update for each of this worker's users and titles that have an event before this time.
@@ -262,7 +262,8 @@ impl WorkerState {
         })?;
 
         for (place, batch) in std::mem::take(&mut self.staged) {
-            let (wide_keys, type_keys) = self.dictionary.write().absorb(&batch.dictionary);
+            let (wide_keys, type_keys) = self.process.dictionary.read().keys_of(&batch.dictionary);
+            drop(batch.dictionary);
 
             sender.send(place, batch.ratings, &mut self.packets, |rows| {
                 if !wide_keys.is_empty() {

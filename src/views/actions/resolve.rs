@@ -91,6 +91,11 @@ pub(super) fn group_by_user<R: UserRow>(
 fn first_run(users: Vec<Key>, staged: Ragged<Slot>) -> Run {
     let (mut resolver, mut sorter) = (Resolver::default(), Sorter::default());
     let run = keep_in_place(users, staged, |slots, from| {
+        if are_ratings_of_rising_titles(&slots[from..]) {
+            let count = slots.len() - from;
+            (0..count).for_each(|place| slots[place] = slots[from + place].with_diffs(1, 1));
+            return count;
+        }
         if slots[from..].iter().all(|slot| slot.op() == Op::Rate) {
             sorter.sort(&mut slots[from..]);
             return keep_ratings(slots, from);
@@ -103,6 +108,15 @@ fn first_run(users: Vec<Key>, staged: Ragged<Slot>) -> Run {
         disagreements: resolver.disagreements,
         ..run
     }
+}
+
+/// Most files have each user's rows so. Then every one stands, and is current.
+fn are_ratings_of_rising_titles(slots: &[Slot]) -> bool {
+    let is_rating = |slot: &Slot| slot.op() == Op::Rate;
+    slots.first().is_some_and(is_rating)
+        && slots
+            .windows(2)
+            .all(|pair| pair[0].title() < pair[1].title() && is_rating(&pair[1]))
 }
 
 /// Makes a run in the memory of the updates. `keep` moves what stands of a user's, which are in `slots[from..]`, to the

@@ -1,5 +1,7 @@
 //! A row of the years view, which the genres view is built on too.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::domain::{Keyword, Label};
@@ -17,5 +19,5 @@ pub(crate) struct YearRow {
 pub(crate) struct Top {
     pub actions: i64,
     pub label: Label,
-    pub genres: Vec<Keyword>,
+    pub genres: Arc<[Keyword]>,
 }

@@ -78,7 +78,7 @@ impl LiveCounter {
     }
 
     pub fn settle(&mut self, live: &mut LiveCounts) {
-        self.recent_users.settle(&mut live.recent, &mut live.titles);
+        self.recent_users.settle(&mut live.recent, &live.titles);
         self.weights
             .move_to(live.present(), &mut live.trends, &mut live.titles);
         if !self.word_changes.is_empty() {
@@ -91,7 +91,7 @@ impl LiveCounter {
             );
         }
         for title in self.maybe_blank.drain(..) {
-            live.titles.forget_if_blank(title);
+            live.titles.forget_if_blank(title, &live.recent);
         }
     }
 
@@ -110,7 +110,7 @@ impl LiveCounter {
                 (sums.count > 0).then_some(sums.count),
                 sums.mean_time(),
                 inactive.map(|description| description.year.map_or(i64::MIN, i64::from)),
-                inactive.and_then(|description| Some(description.added?.unix())),
+                inactive.and_then(|description| Some(description.added()?.unix())),
             ]
         };
 

@@ -12,6 +12,8 @@ use crate::math::stats::shared_count;
 /// A title keeps so many keywords, words of its name, and words of its description. That bounds the cost of a list.
 const MOST_TERMS: [usize; 3] = [32, 32, 32];
 
+const NEVER_ADDED: Time = Time(i64::MIN);
+
 /// The hash of a keyword or of a word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Term(pub u64);
@@ -20,7 +22,8 @@ pub(crate) struct Term(pub u64);
 pub(crate) struct Description {
     pub id: Id,
     pub year: Option<i16>,
-    pub added: Option<Time>,
+    /// An `Option` would push a title's state into a third cache line.
+    added: Time,
     /// Its keywords, the words of its name, and the other words of its description. Each part is in order.
     terms: Arc<[Term]>,
     keyword_count: u8,
@@ -59,11 +62,15 @@ impl Description {
         Self {
             id: title.id().clone(),
             year: title.year,
-            added: title.added,
+            added: title.added.unwrap_or(NEVER_ADDED),
             keyword_count: parts[0].len() as u8,
             name_count: parts[1].len() as u8,
             terms: parts.concat().into(),
         }
+    }
+
+    pub fn added(&self) -> Option<Time> {
+        Some(self.added).filter(|added| *added != NEVER_ADDED)
     }
 
     pub fn terms(&self) -> &[Term] {

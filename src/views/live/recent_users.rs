@@ -2,9 +2,9 @@
 //!
 //! After [`RecentUsers::settle`], exactly the most recent users are in the index, however many workers sent theirs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::postings::{HistoryNumber, Posting, Postings};
+use super::postings::{HistoryNumber, Posting, PostingBlock, Postings, TITLES_A_BLOCK};
 use super::recent_history::{PackedHistory, Recency};
 use super::titles::{TitleNumber, Titles};
 use crate::cow::CowVec;
@@ -24,7 +24,7 @@ const FEWEST_USERS: usize = 100;
 #[derive(Clone, Default)]
 pub(crate) struct RecentIndex {
     histories: CowVec<PackedHistory, 4>,
-    by_title: CowVec<Postings, 4>,
+    by_title: CowVec<PostingBlock, 1>,
     pub(super) latest: Option<Time>,
     pub(super) present: Option<Time>,
 }
@@ -32,14 +32,30 @@ pub(crate) struct RecentIndex {
 impl RecentIndex {
     /// The recent users who have the title in their history, and since when.
     #[inline]
-    pub fn postings(&self, title: TitleNumber) -> &Postings {
-        &self.by_title[title.index()]
+    pub fn postings(&self, title: TitleNumber) -> Postings<'_> {
+        let (block, place) = block_and_place(title);
+        self.by_title[block].of(place)
+    }
+
+    /// The time of the title's latest interaction by a recent user.
+    #[inline]
+    pub fn last_active(&self, title: TitleNumber) -> Option<Time> {
+        let (block, place) = block_and_place(title);
+        self.by_title[block].last_time(place)
     }
 
     #[inline]
     pub fn history(&self, number: HistoryNumber) -> &PackedHistory {
         &self.histories[usize::from(number.0)]
     }
+}
+
+#[inline]
+fn block_and_place(title: TitleNumber) -> (usize, usize) {
+    (
+        title.index() / TITLES_A_BLOCK,
+        title.index() % TITLES_A_BLOCK,
+    )
 }
 
 /// Decides who is in the index.
@@ -50,8 +66,10 @@ pub(super) struct RecentUsers {
     /// The other users that the workers sent. Who they are depends on the number of workers, so no list may read them.
     spare: BTreeMap<Recency, Box<PackedHistory>>,
     free: Vec<HistoryNumber>,
-    /// The changes that the postings have yet to take in.
-    changes: Vec<(TitleNumber, Posting, isize)>,
+    /// The postings that have yet to enter the index (`true`) or to leave it.
+    changes: Vec<(TitleNumber, Posting, bool)>,
+    /// The titles whose postings have run low since the last refill.
+    low: BTreeSet<TitleNumber>,
 }
 
 impl RecentUsers {
@@ -71,7 +89,7 @@ impl RecentUsers {
         }
     }
 
-    pub fn settle(&mut self, index: &mut RecentIndex, titles: &mut Titles) {
+    pub fn settle(&mut self, index: &mut RecentIndex, titles: &Titles) {
         while let Some(best) = self.spare.last_entry() {
             let is_full = self.indexed.len() == RECENT_USERS;
             let worst = self.indexed.first_entry().filter(|_| is_full);
@@ -148,50 +166,61 @@ impl RecentUsers {
         index: &mut RecentIndex,
     ) -> PackedHistory {
         let old = &mut index.histories[usize::from(number.0)];
-        for (one, other, diff) in [(&*old, &new, -1), (&new, &*old, 1)] {
-            let change = |(title, time)| (title, Posting::new(time, user, number), diff);
+        for (one, other, enters) in [(&*old, &new, false), (&new, &*old, true)] {
+            let change = |(title, time)| (title, Posting::new(time, user, number), enters);
             self.changes.extend(one.without(other).map(change));
         }
         std::mem::replace(old, new)
     }
 
-    fn change_postings(&mut self, index: &mut RecentIndex, titles: &mut Titles) {
-        index.by_title.grow_to(titles.range());
+    fn change_postings(&mut self, index: &mut RecentIndex, titles: &Titles) {
+        index
+            .by_title
+            .grow_to(titles.range().div_ceil(TITLES_A_BLOCK));
         let mut drained = Vec::new();
 
         for changes in std::mem::take(&mut self.changes).chunks(CHANGES_AHEAD) {
-            let touched = changes
+            let blocks = changes
                 .iter()
-                .map(|&(title, posting, _)| (index.postings(title), posting));
-            let headers = touched
-                .clone()
-                .map(|(postings, _)| std::slice::from_ref(postings));
-            prefetch(headers, |postings| postings.count() as u64);
-            let searched = touched.map(|(postings, posting)| postings.searched_for(posting));
+                .map(|&(title, ..)| &index.by_title[block_and_place(title).0]);
+            prefetch(blocks.clone().map(std::slice::from_ref), |block| {
+                block.kept().len() as u64
+            });
+            let searched = changes
+                .iter()
+                .map(|&(title, ..)| index.postings(title).latest);
             prefetch(searched, |posting| posting.user().0);
 
-            for &(title, posting, diff) in changes {
-                let postings = &mut index.by_title[title.index()];
-                if postings.change(posting, diff) {
-                    titles[title].last_active = postings.latest().last().map(|last| last.time());
+            for &(title, posting, enters) in changes {
+                let (block, place) = block_and_place(title);
+                let block = &mut index.by_title[block];
+                if enters {
+                    block.add(place, posting);
+                } else {
+                    block.remove(place, posting);
+                    self.low.extend(block.runs_low(place).then_some(title));
+                    drained.extend(block.needs_refill(place).then_some(title));
                 }
-                drained.extend(postings.needs_refill().then_some(title));
             }
         }
 
-        drained.retain(|&title| index.postings(title).needs_refill());
-        if !drained.is_empty() {
-            self.refill(&drained, index, titles);
+        let is_drained = |title| {
+            let (block, place) = block_and_place(title);
+            index.by_title[block].needs_refill(place)
+        };
+        if drained.into_iter().any(is_drained) {
+            self.refill(index, titles);
         }
     }
 
-    /// This costs a pass over the indexed histories. A title needs it only after losing 25 more of its latest postings
-    /// than it gained.
-    fn refill(&self, drained: &[TitleNumber], index: &mut RecentIndex, titles: &mut Titles) {
-        let mut is_drained = vec![false; titles.range()];
-        drained
-            .iter()
-            .for_each(|title| is_drained[title.index()] = true);
+    /// This costs a pass over the indexed histories. After it, a title must lose over 20 more of its latest postings than it
+    /// gains before another is needed.
+    fn refill(&mut self, index: &mut RecentIndex, titles: &Titles) {
+        let mut is_low = vec![false; titles.range()];
+        for title in std::mem::take(&mut self.low) {
+            let (block, place) = block_and_place(title);
+            is_low[title.index()] = index.by_title[block].runs_low(place);
+        }
 
         let mut found = Vec::new();
         for (&Recency { user, .. }, &number) in &self.indexed {
@@ -199,7 +228,7 @@ impl RecentUsers {
             for &entry in history
                 .entries()
                 .iter()
-                .filter(|entry| is_drained[entry.title.index()])
+                .filter(|entry| is_low[entry.title.index()])
             {
                 found.push((
                     entry.title,
@@ -210,10 +239,8 @@ impl RecentUsers {
         found.sort_unstable();
 
         for of_title in found.chunk_by(|left, right| left.0 == right.0) {
-            let (title, last) = of_title[of_title.len() - 1];
-            index.by_title[title.index()]
-                .refill(of_title.iter().rev().map(|(_, posting)| *posting));
-            titles[title].last_active = Some(last.time());
+            let (block, place) = block_and_place(of_title[0].0);
+            index.by_title[block].refill(place, of_title.iter().map(|(_, posting)| *posting));
         }
     }
 }
@@ -267,7 +294,7 @@ mod tests {
                 );
                 histories.extend(history.map(|history| (user, history)));
             }
-            users.settle(&mut index, &mut titles);
+            users.settle(&mut index, &titles);
 
             let mut recent: Vec<_> = histories.iter().collect();
             recent.sort_by_key(|(user, history)| {
@@ -282,11 +309,11 @@ mod tests {
             for (mut expected, title) in expected.into_iter().zip(0..) {
                 expected.sort();
                 let title = titles.find(IdHash(title)).unwrap();
-                let latest = index.postings(title).latest();
+                let Postings { count, latest } = index.postings(title);
 
-                assert_eq!(index.postings(title).count(), expected.len());
+                assert_eq!(count, expected.len());
                 assert_eq!(
-                    titles[title].last_active,
+                    index.last_active(title),
                     expected.last().map(|(time, _)| *time)
                 );
                 let found: Vec<_> = latest

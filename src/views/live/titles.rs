@@ -4,9 +4,10 @@ use std::ops::{Index, IndexMut};
 
 use super::decay::DECAYS;
 use super::description::Description;
+use super::recent_users::RecentIndex;
 use super::sums::Sums;
 use crate::cow::{CowHashMap, CowMap, CowVec};
-use crate::domain::{IdHash, Time, Totals};
+use crate::domain::{IdHash, Totals};
 
 /// The number depends on the order in which titles arrived, so it must never decide the order of a list.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,11 +27,11 @@ pub(crate) struct TitleState {
     pub sums: Sums,
     /// Under each half-life, the sum of its weights in the present period and the one before, in that one's units.
     pub decayed_weights: [i64; DECAYS],
-    /// The time of its latest interaction by a recent user.
-    pub last_active: Option<Time>,
     /// `None` outside the catalogue.
     pub description: Option<Description>,
 }
+
+const _: () = assert!(size_of::<TitleState>() == 128);
 
 impl TitleState {
     pub const BLANK: &Self = &Self {
@@ -41,7 +42,6 @@ impl TitleState {
             ratings: Totals { count: 0, sum: 0 },
         },
         decayed_weights: [0; DECAYS],
-        last_active: None,
         description: None,
     };
 
@@ -111,11 +111,11 @@ impl Titles {
     }
 
     /// Frees the number of a title of which nothing is known any more.
-    pub(super) fn forget_if_blank(&mut self, title: IdHash) {
-        if let Some(number) = self
-            .find(title)
-            .filter(|&number| self[number] == *TitleState::BLANK)
-        {
+    pub(super) fn forget_if_blank(&mut self, title: IdHash, recent: &RecentIndex) {
+        let is_blank = |&number: &TitleNumber| {
+            self[number] == *TitleState::BLANK && recent.last_active(number).is_none()
+        };
+        if let Some(number) = self.find(title).filter(is_blank) {
             self.numbers.set(title.0, None);
             self.free.set(number, Some(()));
         }

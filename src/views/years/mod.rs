@@ -41,7 +41,7 @@ impl ViewTable for Years {
                 top.label.id_cell(),
                 top.label.name_cell(),
                 Value::Int(top.actions),
-                Value::List(top.genres.clone()),
+                Value::List(top.genres.to_vec()),
             ],
             None => [
                 Value::Null,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::domain::{HashMap, Key};
+use crate::domain::{HashMap, Id, Key};
 use crate::math::{Leaf, Tournament};
 use crate::views::dataflow::Listing;
 use crate::views::dataflow::year_row::Top;
@@ -20,17 +20,16 @@ pub(super) type YearChange = ((i16, Option<Top>), (i64, i64));
 /// Facts may come in any order. A count can then be negative for a moment, and the changes for that cancel.
 #[derive(Default)]
 pub(super) struct YearTotals {
-    titles: HashMap<Key, TitleCounts>,
+    /// Each title's counts, in the order of the years.
+    counts: HashMap<Key, Vec<YearCount>>,
+    listings: HashMap<Key, Listing>,
+    /// The multiplicities of a title's listings, while those are not just one of one. Between ticks it is empty.
+    unsettled: HashMap<Key, Vec<(Listing, i64)>>,
     years: Years,
 }
 
-#[derive(Default)]
-struct TitleCounts {
-    /// With their multiplicities. Between ticks there is at most one.
-    listings: Vec<(Listing, i64)>,
-    /// In order.
-    years: Vec<YearCount>,
-}
+/// A title's actions in a year. Most of those tie, and the id settles that without a read of the title.
+type Rank = (i64, Id, Key);
 
 struct YearCount {
     year: i16,
@@ -47,7 +46,7 @@ struct Years {
 #[derive(Default)]
 struct Year {
     /// The listed titles, by actions and then by id.
-    titles: Tournament<(i64, Listing)>,
+    titles: Tournament<Rank>,
     reported_top: Option<Top>,
     /// The change in titles rated and in actions, if anything has changed since the last report.
     unreported: Option<(i64, i64)>,
@@ -55,14 +54,72 @@ struct Year {
 
 impl YearTotals {
     pub fn add(&mut self, key: Key, fact: TitleFact, diff: i64) {
-        let title = self.titles.entry(key).or_default();
         match fact {
-            TitleFact::RatedIn(year) => title.add_actions(year, diff, &mut self.years),
-            TitleFact::ListedAs(listing) => title.add_listing(listing, diff, &mut self.years),
+            TitleFact::RatedIn(year) => self.add_actions(key, year, diff),
+            TitleFact::ListedAs(listing) => self.add_listing(key, listing, diff),
         }
+    }
 
-        if title.listings.is_empty() && title.years.is_empty() {
-            self.titles.remove(&key);
+    fn add_actions(&mut self, key: Key, year: i16, diff: i64) {
+        let counts = self.counts.entry(key).or_default();
+        let found = counts.binary_search_by_key(&year, |count| count.year);
+        let actions = diff + found.map_or(0, |place| counts[place].actions);
+        let titles = i64::from(actions != 0) - i64::from(found.is_ok());
+        let ranking = self.years.change(year, titles, diff);
+        let rank = self
+            .listings
+            .get(&key)
+            .map(|title| (actions, title.id().clone(), key));
+
+        match found {
+            Ok(place) if actions == 0 => ranking.release(counts.remove(place).leaf),
+            Ok(place) => {
+                counts[place].actions = actions;
+                ranking.set(counts[place].leaf, rank);
+            }
+            Err(_) if actions == 0 => {}
+            Err(place) => {
+                let leaf = ranking.reserve();
+                counts.insert(
+                    place,
+                    YearCount {
+                        year,
+                        actions,
+                        leaf,
+                    },
+                );
+                ranking.set(leaf, rank);
+            }
+        }
+        if counts.is_empty() {
+            self.counts.remove(&key);
+        }
+    }
+
+    fn add_listing(&mut self, key: Key, listing: Listing, diff: i64) {
+        let settled = self.listings.remove(&key).map(|old| (old, 1));
+        let mut all = self
+            .unsettled
+            .remove(&key)
+            .unwrap_or_else(|| Vec::from_iter(settled));
+        match all.iter_mut().find(|(known, _)| *known == listing) {
+            Some((_, count)) => *count += diff,
+            None => all.push((listing, diff)),
+        }
+        all.retain(|(_, count)| *count != 0);
+
+        let current = all
+            .iter()
+            .find(|(_, count)| *count > 0)
+            .map(|(title, _)| title);
+        for count in self.counts.get(&key).into_iter().flatten() {
+            let rank = current.map(|title| (count.actions, title.id().clone(), key));
+            self.years.change(count.year, 0, 0).set(count.leaf, rank);
+        }
+        self.listings
+            .extend(current.map(|title| (key, title.clone())));
+        if !matches!(all[..], [] | [(_, 1)]) {
+            self.unsettled.insert(key, all);
         }
     }
 
@@ -74,10 +131,13 @@ impl YearTotals {
             let sums = year.unreported.take().filter(|sums| *sums != (0, 0));
             changes.extend(sums.map(|sums| ((number, None), sums)));
 
-            let top = year.titles.greatest().map(|(actions, title)| Top {
-                actions: *actions,
-                label: title.label.clone(),
-                genres: title.genres.clone(),
+            let top = year.titles.greatest().and_then(|(actions, _, key)| {
+                let title = self.listings.get(key)?;
+                Some(Top {
+                    actions: *actions,
+                    label: title.label.clone(),
+                    genres: title.genres.clone(),
+                })
             });
             if top != year.reported_top {
                 let old = std::mem::replace(&mut year.reported_top, top.clone());
@@ -91,12 +151,7 @@ impl YearTotals {
 
 impl Years {
     /// Adds to a year's titles rated and actions, and lends its ranking.
-    fn change(
-        &mut self,
-        number: i16,
-        titles: i64,
-        actions: i64,
-    ) -> &mut Tournament<(i64, Listing)> {
+    fn change(&mut self, number: i16, titles: i64, actions: i64) -> &mut Tournament<Rank> {
         let year = self.by_number.entry(number).or_default();
         let sums = year.unreported.get_or_insert_with(|| {
             self.changed.push(number);
@@ -104,61 +159,5 @@ impl Years {
         });
         *sums = (sums.0 + titles, sums.1 + actions);
         &mut year.titles
-    }
-}
-
-impl TitleCounts {
-    fn rank(&self, actions: i64) -> Option<(i64, Listing)> {
-        let (listing, _) = self.listings.iter().find(|(_, count)| *count > 0)?;
-        Some((actions, listing.clone()))
-    }
-
-    fn add_actions(&mut self, year: i16, diff: i64, years: &mut Years) {
-        let found = self.years.binary_search_by_key(&year, |count| count.year);
-        let actions = diff + found.map_or(0, |place| self.years[place].actions);
-        let ranking = years.change(
-            year,
-            i64::from(actions != 0) - i64::from(found.is_ok()),
-            diff,
-        );
-
-        match found {
-            Ok(place) if actions == 0 => ranking.release(self.years.remove(place).leaf),
-            Ok(place) => {
-                self.years[place].actions = actions;
-                ranking.set(self.years[place].leaf, self.rank(actions));
-            }
-            Err(_) if actions == 0 => {}
-            Err(place) => {
-                let leaf = ranking.reserve();
-                self.years.insert(
-                    place,
-                    YearCount {
-                        year,
-                        actions,
-                        leaf,
-                    },
-                );
-                ranking.set(leaf, self.rank(actions));
-            }
-        }
-    }
-
-    fn add_listing(&mut self, listing: Listing, diff: i64, years: &mut Years) {
-        match self
-            .listings
-            .iter_mut()
-            .find(|(known, _)| *known == listing)
-        {
-            Some((_, count)) => *count += diff,
-            None => self.listings.push((listing, diff)),
-        }
-        self.listings.retain(|(_, count)| *count != 0);
-
-        for count in &self.years {
-            years
-                .change(count.year, 0, 0)
-                .set(count.leaf, self.rank(count.actions));
-        }
     }
 }

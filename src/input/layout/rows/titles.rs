@@ -98,7 +98,11 @@ impl<'r> RowReader<'r, '_> {
                 .or_empty(years::read(self.cell(Field::Year)))
                 .or(title.year);
         }
-        title.attributes = self.attributes(title.id())?;
+        let attributes = self.attributes(title.id());
+        title.attributes = match self.layout.kind {
+            Kind::Titles(_) => self.or_empty(attributes),
+            _ => attributes?,
+        };
         let description = self.description(title.id());
         title = title
             .with_description(&description)
@@ -221,7 +225,7 @@ impl<'r> RowReader<'r, '_> {
             many if many.len() > MAX_KEYWORDS => {
                 Err(format!("the title has more keywords than the limit of {MAX_KEYWORDS}").into())
             }
-            keywords => Ok(Some(keywords)),
+            keywords => Ok(Some(keywords.into())),
         };
         let described = |cell: Cell<&str>| {
             let title = Title::new(0, "").with_description(&cell.shown());
@@ -251,8 +255,8 @@ impl<'r> RowReader<'r, '_> {
         changes.extend((tags != Edit::Keep).then(|| TitleChange::ClearTags(title.clone())));
         if let Edit::Set(tags) = tags {
             changes.extend(
-                tags.into_iter()
-                    .map(|tag| TitleChange::Tag(title.clone(), tag)),
+                tags.iter()
+                    .map(|tag| TitleChange::Tag(title.clone(), tag.clone())),
             );
         }
         Ok(())
