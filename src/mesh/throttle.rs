@@ -9,7 +9,7 @@ const DEMAND_WINDOW: Duration = Duration::from_millis(100);
 /// While there is demand, background work gets half of the time.
 const REST_PER_WORK: u32 = 1;
 /// It gets a tenth while the process uses more than this share of the cores. Beyond that share, queues grow quickly.
-const BUSY_SHARE: f64 = 0.8;
+const BUSY_SHARE: f64 = 0.85;
 const BUSY_REST_PER_WORK: u32 = 9;
 /// How often that share is measured.
 const LOAD_WINDOW: Duration = Duration::from_millis(50);

@@ -24,6 +24,8 @@ use crate::views::{Revision, Snapshot};
 
 /// Readers wait for the publishing of a batch of up to this many updates, which takes well under a millisecond.
 const MOST_UPDATES_IN_PLACE: u64 = 16;
+/// They also wait for one of up to this many, which takes a few milliseconds.
+const MOST_UPDATES_BETWEEN_QUESTIONS: u64 = 200;
 
 /// A batch whose rows wait on the workers.
 #[derive(Default)]
@@ -299,6 +301,8 @@ impl Leader {
         };
         let (changed, warnings) = if updates <= MOST_UPDATES_IN_PLACE {
             self.published.change_in_place(publish)
+        } else if updates <= MOST_UPDATES_BETWEEN_QUESTIONS {
+            self.published.change_between_questions(publish)
         } else {
             self.published.change_a_copy(publish)
         };

@@ -72,6 +72,8 @@ impl RecentHistory {
             let place = self
                 .interactions
                 .partition_point(|old| old.order() < new.order());
+            // Doubling would waste as much again in each of a training's many histories.
+            self.interactions.reserve_exact(1);
             self.interactions.insert(place, new);
         }
         self.drop_oldest();
