@@ -12,7 +12,6 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from client import Client, served
 from harness import MILLION, REELFLOW, WORK

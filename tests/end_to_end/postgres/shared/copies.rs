@@ -76,3 +76,19 @@ fn stores_of_every_format_copy_into_the_database_and_back_whole() {
         scratch.run_line("rm -r s folder back").ends(0, "");
     }
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_shared_store_of_format_3_opens_whole_and_copies_into_a_folder() {
+    let database = Database::plain();
+    let (scratch, url) = (&database.scratch, database.url());
+    let answers = restore(scratch, "store-3-shared");
+    database.sql(&scratch.read("s/dump.sql"));
+    database.assert_verified();
+
+    scratch.ok(&format!("backup --store {url} --out folder"));
+    for store in [&*url, "folder"] {
+        let server = Server::start(scratch, &format!("--store {store} --train most-rated"));
+        assert_answers(&server, &answers);
+    }
+}
