@@ -78,7 +78,7 @@ fn folders_form_layers() {
 
         for rest in text.split("crate::").skip(1) {
             let used = rest
-                .split(|letter: char| !letter.is_alphanumeric())
+                .split(|letter: char| !letter.is_alphanumeric() && letter != '_')
                 .next()
                 .unwrap();
             uses += 1;
