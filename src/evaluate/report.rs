@@ -1,7 +1,10 @@
 //! An evaluation as one self-contained HTML page.
 
 use crate::math::metrics::DEEPEST;
+use crate::models::Training;
 use crate::output::charts::{self, COLOURS, Series};
+use crate::text::grouped;
+use crate::views::Snapshot;
 
 const TEMPLATE: &str = include_str!("report.html");
 const HEADLINE_K: usize = 10;
@@ -129,4 +132,42 @@ pub(super) fn page<S: Reported>(all: &[S], protocol: &[String]) -> String {
                 .map(|line| format!("<li>{}</li>\n", escape(line)))
                 .collect::<String>(),
         )
+}
+
+fn describe_settings(training: &Training) -> String {
+    let settings = [
+        ("rank", training.rank.map(|rank| rank as f64)),
+        ("reg", training.reg),
+        ("alpha", training.alpha),
+        ("iterations", training.iterations.map(|count| count as f64)),
+    ];
+    let settings = settings
+        .into_iter()
+        .filter_map(|(name, value)| Some(format!(", {name} {}", value?)));
+    format!("seed {}{}", training.seed, settings.collect::<String>())
+}
+
+pub(super) fn describe_data(snapshot: &Snapshot, trainings: &[Training]) -> String {
+    let mut settings: Vec<String> = trainings.iter().map(describe_settings).collect();
+    if settings.iter().all(|each| *each == settings[0]) {
+        settings.truncate(1);
+    } else {
+        settings
+            .iter_mut()
+            .zip(trainings)
+            .for_each(|(each, training)| *each += &format!(" for {}", training.model));
+    }
+
+    let (ratings, scale) = (grouped(snapshot.counts.ratings), snapshot.scale());
+    let events = (snapshot.counts.events > 0).then(|| {
+        format!(
+            ", and {} events, which list models take as ratings",
+            grouped(snapshot.counts.events)
+        )
+    });
+    format!(
+        "{ratings} ratings on the scale {scale}{}. Default settings, with {}.",
+        events.unwrap_or_default(),
+        settings.join("; ")
+    )
 }

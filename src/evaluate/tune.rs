@@ -1,6 +1,6 @@
 //! Grid search by cross-validation on the training part alone.
 
-use super::evaluation::protocol_options;
+use super::request::protocol_options;
 use super::scoring::{Cold, HeldOut, Protocol, Scores, evaluate};
 use crate::advice::Advice;
 use crate::domain::{Rating, Table, Value};

@@ -119,8 +119,7 @@ impl ListQuestion for Rank {
     }
 
     fn take_from(&mut self, visit: &Visit) -> Result<(), Lacking> {
-        self.user = self.user.take().or_else(|| visit.user.clone());
-        self.liked = self.liked.take().or_else(|| visit.liked.clone());
+        visit.fill_visitor(&mut self.user, &mut self.liked);
         self.is_on_shelf = true;
         fill(&mut self.list.rules.ids.only, &visit.only, Lacking("only"))
     }

@@ -387,8 +387,7 @@ impl ListQuestion for Recommend {
     }
 
     fn take_from(&mut self, visit: &Visit) -> Result<(), Lacking> {
-        self.user = self.user.take().or_else(|| visit.user.clone());
-        self.liked = self.liked.take().or_else(|| visit.liked.clone());
+        visit.fill_visitor(&mut self.user, &mut self.liked);
         if self.user.is_none() && self.liked.is_none() {
             // All that is known of a visitor is what the page has.
             let mut liked = visit.basket.clone();

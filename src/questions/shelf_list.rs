@@ -25,6 +25,14 @@ pub(super) struct Visit {
     pub only: Option<Named<Id>>,
 }
 
+impl Visit {
+    /// Fills the options that say whose list it is, unless the shelf has set them.
+    pub fn fill_visitor(&self, user: &mut Option<Id>, liked: &mut Option<Named<Id>>) {
+        *user = user.take().or_else(|| self.user.clone());
+        *liked = liked.take().or_else(|| self.liked.clone());
+    }
+}
+
 /// The option that a list cannot do without, and that neither its shelf nor the visit gives.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Lacking(pub &'static str);

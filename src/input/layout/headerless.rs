@@ -1,8 +1,8 @@
 //! Settles the layout of a table with no names: the first of the usual ones that its values fit.
 
 use super::columns::{Kind, Layout, TitleShape};
-use super::header::Matcher;
 use super::headerless_events;
+use super::matcher::Matcher;
 use super::movielens::ML_100K_GENRES;
 use super::sample::Sample;
 use super::values::{lists, ratings, times};

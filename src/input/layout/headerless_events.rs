@@ -1,7 +1,7 @@
 //! Settles the layout of events with no names: a user, a title, and then a type, a value and a time in any order.
 
 use super::columns::{Kind, Layout};
-use super::header::Matcher;
+use super::matcher::Matcher;
 use super::sample::Sample;
 use super::values::ratings;
 use crate::advice::{Advice, Diagnostic};

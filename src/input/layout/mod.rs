@@ -1,7 +1,7 @@
 //! Stage 3: settles which column is which field, checks that against the values, and makes updates of the rows.
 //!
 //! [`settle`] decides once for a source, from a [`sample`] of its rows: by the [`header`]'s [`names`], or for a
-//! [`headerless`] table by the values alone. [`rows`] then turns every row into an update by that decision.
+//! [`headerless`] table by the values alone. [`rows`] then turns every row into an update by that [`reading`].
 
 mod clean_cells;
 mod clean_columns;
@@ -14,10 +14,12 @@ mod header;
 mod header_search;
 mod headerless;
 mod headerless_events;
+mod matcher;
 mod movielens;
 pub(super) mod names;
 mod nested_fields;
 mod paths;
+pub(super) mod reading;
 pub(super) mod rows;
 pub(super) mod sample;
 mod scan;

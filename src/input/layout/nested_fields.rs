@@ -1,6 +1,6 @@
 //! Finds fields inside JSON, where no column of the table itself has them.
 
-use super::header::Matcher;
+use super::matcher::Matcher;
 use super::names::Rank;
 use crate::advice::{Advice, Diagnostic};
 use crate::input::field::Field;

@@ -1,6 +1,6 @@
 //! The advice for a table in which some field was not found. It names a column only where something speaks for that one.
 
-use super::header::Matcher;
+use super::matcher::Matcher;
 use super::values::ratings;
 use crate::advice::{Advice, Diagnostic};
 use crate::input::field::Field;
