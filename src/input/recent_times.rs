@@ -45,12 +45,12 @@ impl RecentTimes {
         Self(latest.into_iter().map(hashed).collect()).latest_users()
     }
 
-    pub fn merged(mut self, other: Self) -> Self {
-        self.0.extend(other.0);
-        self.0
-            .sort_unstable_by_key(|&(user, time)| (user, Reverse(time)));
-        self.0.dedup_by_key(|(user, _)| *user);
-        self.latest_users()
+    /// It sorts once, however many parts there are. A folder has one for each of its files.
+    pub fn merged(parts: impl IntoIterator<Item = Self>) -> Self {
+        let mut all: Vec<_> = parts.into_iter().flat_map(|part| part.0).collect();
+        all.sort_unstable_by_key(|&(user, time)| (user, Reverse(time)));
+        all.dedup_by_key(|(user, _)| *user);
+        Self(all).latest_users()
     }
 
     /// The latest come first.
@@ -63,5 +63,21 @@ impl RecentTimes {
 
     pub fn latest(&self) -> Option<Time> {
         self.0.first().map(|(_, time)| *time)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn merging_keeps_the_latest_users_each_with_their_latest_time() {
+        let parts =
+            (0..3000).map(|time| RecentTimes(vec![(IdHash(time % 1500), Time(time as i64))]));
+
+        let expected = (2000..3000)
+            .rev()
+            .map(|time| (IdHash(time - 1500), Time(time as i64)));
+        assert_eq!(RecentTimes::merged(parts).0, Vec::from_iter(expected));
     }
 }

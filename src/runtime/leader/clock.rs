@@ -113,7 +113,7 @@ mod tests {
         lead: impl Fn(i64) -> i64,
     ) -> i64 {
         let rows = users.map(|user| (IdHash(user), Time(WALL + lead(user as i64))));
-        let arrived = RecentTimes::default().merged(RecentTimes(rows.collect()));
+        let arrived = RecentTimes::merged([RecentTimes(rows.collect())]);
         clock.advance(&arrived, Time(WALL)).unix() - WALL - SLACK
     }
 

@@ -34,7 +34,8 @@ struct Staged {
     titles: Vec<TitleChange>,
     wide_ids: Vec<Id>,
     event_types: Vec<EventType>,
-    recent_times: RecentTimes,
+    /// One for each piece.
+    recent_times: Vec<RecentTimes>,
 }
 
 /// Reads the sources again on this thread, for a batch that the leader must go through in order.
@@ -141,7 +142,7 @@ impl Leader {
                         staged.titles.extend(report.titles);
                         staged.wide_ids.extend(report.wide_ids);
                         staged.event_types.extend(report.event_types);
-                        staged.recent_times = staged.recent_times.merged(report.recent_times);
+                        staged.recent_times.push(report.recent_times);
                     }
                     return Ok(staged);
                 }
@@ -200,7 +201,7 @@ impl Leader {
     ) -> Result<EpochReport> {
         let before = self.published.latest();
         staged.findings.merge(last.findings);
-        staged.recent_times = staged.recent_times.merged(RecentTimes::of(&last.batch));
+        staged.recent_times.push(RecentTimes::of(&last.batch));
         let timed = staged.findings.timed_after(before.timed)?;
 
         let (
@@ -262,6 +263,7 @@ impl Leader {
         let progress = self.worker.process.progress.clone();
         let _stage = progress.begin("updating the views", 0);
         let is_large = findings.updates > ROWS_A_STEP as u64;
+        let recent_times = RecentTimes::merged(recent_times);
         let clock = self.site_clock.advance(&recent_times, Time::now());
 
         let shards = self.tick(Commit {
