@@ -1,7 +1,7 @@
 //! Personal lists under live writes, on Linux: `cargo bench --bench live_lists -- DATA [SECONDS] [LISTS_A_SECOND] [KIND]`.
 //!
 //! - With `passes`, one more client keeps asking the questions that take a pass over all the data.
-//! - With `level`, every write is an event, and the server keeps events for three minutes.
+//! - With `level`, there are 70% as many writes, every one is an event, and the server keeps events for three minutes.
 //! - With `upkeep`, there are half as many writes, and it times a training and a compaction against those of an idle server.
 
 mod served;
@@ -33,6 +33,16 @@ enum Kind {
     Passes,
     Level,
     Upkeep,
+}
+
+impl Kind {
+    fn share_of_writes(self) -> f64 {
+        match self {
+            Self::Plain | Self::Passes => 1.0,
+            Self::Level => 0.7,
+            Self::Upkeep => 0.5,
+        }
+    }
 }
 
 struct Load {
@@ -72,7 +82,7 @@ impl Load {
             });
             format!("op,user,title,rating,type\n{}", rows.collect::<String>())
         };
-        let interval = BATCH_INTERVAL * if self.kind == Kind::Upkeep { 2 } else { 1 };
+        let interval = BATCH_INTERVAL.div_f64(self.kind.share_of_writes());
         paced(interval, &self.is_done, batch, |batch| {
             drop(ask("POST /v1/updates", &batch))
         })
