@@ -185,21 +185,20 @@ pub(super) fn check_history(
     subscription: &Subscription,
     confirmed: Lsn,
 ) -> Result<(), Fault> {
-    let expected = match subscription.landmark {
-        Some(Landmark::Snapshot(start)) if confirmed < start => {
-            return Err(restored(&subscription.name));
-        }
-        None => return Ok(()),
-        _ if confirmed == subscription.position => return Ok(()),
-        Some(Landmark::Commit(commit)) => Some(commit).filter(|commit| commit.end > confirmed),
-        Some(Landmark::Snapshot(_)) => None,
+    let is_same_history = match subscription.landmark {
+        None => true,
+        Some(Landmark::Snapshot(start)) if confirmed < start => false,
+        _ if confirmed == subscription.position => true,
+        Some(Landmark::Snapshot(_)) => last_commit(connection, subscription)?.is_none(),
+        Some(Landmark::Commit(stored)) => match last_commit(connection, subscription)? {
+            Some(found) => found == stored,
+            // The slot is read again, since its last user may have moved it past that transaction in the meantime.
+            None => stored.end <= check(connection, subscription)?,
+        },
     };
-
-    if last_commit(connection, subscription)? == expected {
-        Ok(())
-    } else {
-        Err(restored(&subscription.name))
-    }
+    is_same_history
+        .then_some(())
+        .ok_or_else(|| restored(&subscription.name))
 }
 
 /// The last commit that the slot has before the store's position. The slot stays where it is.

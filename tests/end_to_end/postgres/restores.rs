@@ -71,9 +71,8 @@ fn a_restore_while_reelflow_was_down_is_found_after_the_log_has_grown_again() {
     }
 }
 
-#[test]
-#[ignore = "needs PostgreSQL"]
-fn a_slot_that_a_crash_set_back_is_no_restore() {
+/// A database whose slot is behind the store by one transaction, and the store's position.
+fn set_back_by_a_crash() -> (Database, u64) {
     let database = Database::with(TABLES);
     let server = database.serve("");
     database.after(&server, NEW_RATING);
@@ -86,8 +85,51 @@ fn a_slot_that_a_crash_set_back_is_no_restore() {
         .parse()
         .unwrap();
     assert!(confirmed < position);
+    (database, position)
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_slot_that_a_crash_set_back_is_no_restore() {
+    let (database, _) = set_back_by_a_crash();
     assert_eq!(
         database.after(&database.serve(""), "DELETE FROM ratings WHERE id = 3")[1],
+        "Heat (1995) 1 5.0"
+    );
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_slot_that_its_last_user_confirms_late_is_no_restore() {
+    let (database, position) = set_back_by_a_crash();
+    let name = database.sql("SELECT slot_name FROM pg_replication_slots");
+    let last_commit = database.sql(&format!(
+        "SELECT max(lsn) FROM pg_logical_slot_peek_binary_changes('{name}', '0/{position:X}', NULL,
+            'proto_version', '1', 'publication_names', '{name}')"
+    ));
+    database.as_owner("mkfifo changes").ends(0, "");
+
+    let server = std::thread::scope(|scope| {
+        // It holds the slot until its output is read. Then it confirms the store's last transaction, and ends.
+        let last_user = format!(
+            "timeout 60 $BIN/pg_recvlogical --start --no-loop -d {} -S {name} -E {last_commit} -f changes \
+                -o proto_version=1 -o publication_names={name}",
+            database.url()
+        );
+        let database = &database;
+        scope.spawn(move || database.as_owner(&last_user).ends(0, ""));
+        eventually(|| {
+            (database.sql("SELECT active FROM pg_replication_slots") == "t").then_some(())
+        });
+
+        let server = database.serve("");
+        let is_waiting = || database.as_owner("grep 'is active for PID' log").status == Some(0);
+        eventually(|| is_waiting().then_some(()));
+        database.as_owner("cp changes /dev/null").ends(0, "");
+        server
+    });
+    assert_eq!(
+        database.after(&server, "DELETE FROM ratings WHERE id = 3")[1],
         "Heat (1995) 1 5.0"
     );
 }
